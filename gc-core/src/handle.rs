@@ -1,0 +1,213 @@
+//! Handles: an index into a heap's table and the stamp that the entry must carry.
+//!
+//! A handle is a plain number. Any bits at all may turn up here, so nothing trusts one.
+
+use std::any::type_name;
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::num::NonZeroU64;
+
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// A position in the handle table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Index(pub(crate) u32);
+
+/// Tells apart the objects that use one index in turn, and those of different heaps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Stamp(pub(crate) u32);
+
+impl Stamp {
+    /// Carried by free entries, and never by an object.
+    pub(crate) const FREE: Self = Self(0);
+}
+
+/// A [`Gc`] without its type: the stamp in the high half, the index in the low half.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[repr(transparent)]
+pub(crate) struct Handle(NonZeroU64);
+
+impl Handle {
+    /// Names no object: its stamp is the free one.
+    pub(crate) const DANGLING: Self = Self(NonZeroU64::MIN);
+
+    #[inline]
+    pub(crate) fn new(index: Index, stamp: Stamp) -> Self {
+        Self::from_bits(u64::from(stamp.0) << 32 | u64::from(index.0)).unwrap_or(Self::DANGLING)
+    }
+
+    #[inline]
+    pub(crate) fn from_bits(bits: u64) -> Option<Self> {
+        NonZeroU64::new(bits).map(Self)
+    }
+
+    #[inline]
+    pub(crate) fn to_bits(self) -> u64 {
+        self.0.get()
+    }
+
+    /// The handle `offset` entries further on, where `offset` has no bit in common with the index.
+    #[inline]
+    pub(crate) fn offset(self, offset: u32) -> Self {
+        Self(self.0 | u64::from(offset))
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> Index {
+        Index(self.0.get() as u32)
+    }
+
+    #[inline]
+    pub(crate) fn stamp(self) -> Stamp {
+        Stamp((self.0.get() >> 32) as u32)
+    }
+}
+
+/// A handle to a `T` in a heap.
+///
+/// It is a number: copy it, compare it, hash it and send it anywhere. Reading the object needs the
+/// heap, as in `heap[gc]`. A `Gc` alone does not keep its object alive; a scope, a
+/// [`Root`](crate::Root) or another live object does. Once the object is gone, every access through
+/// the handle is an [`AccessError`](crate::AccessError).
+///
+/// Equality, order and hash are those of the object's identity, and do not change when it moves.
+///
+/// ```
+/// use gc_core::Heap;
+///
+/// let mut heap = Heap::new();
+/// heap.scope(|s| {
+///     let (a, b) = (s.alloc(7), s.alloc(7));
+///     assert_ne!(a, b);
+///     assert_eq!(s[a], s[b]);
+/// });
+/// ```
+#[repr(transparent)]
+pub struct Gc<T: ?Sized> {
+    handle: Handle,
+    // Invariant, so that subtyping cannot change `T`; `Send + Sync`, because it holds no `T`.
+    target: PhantomData<fn(&T) -> &T>,
+}
+
+/// A handle to an object of any type. Made by [`Gc::erase`], and undone by
+/// [`downcast`](crate::GenericHeap::downcast).
+pub type AnyGc = Gc<Erased>;
+
+/// What an [`AnyGc`] points at: an object of which nothing is known but that it is alive.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Erased;
+
+impl<T: ?Sized> Gc<T> {
+    #[inline]
+    pub(crate) fn from_handle(handle: Handle) -> Self {
+        Self { handle, target: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn handle(self) -> Handle {
+        self.handle
+    }
+
+    /// The handle as a number that is never zero, for C callbacks and untyped stacks.
+    ///
+    /// The number means nothing in another process.
+    #[inline]
+    #[must_use]
+    pub fn to_bits(self) -> u64 {
+        self.handle.to_bits()
+    }
+
+    /// The handle with these bits, or `None` for zero. A made-up value, or the wrong `T`, fails on
+    /// access.
+    ///
+    /// ```
+    /// use gc_core::{Gc, Heap};
+    ///
+    /// Heap::new().scope(|s| {
+    ///     let bits = s.alloc(7_u8).to_bits();
+    ///     assert_eq!(s[Gc::<u8>::from_bits(bits).unwrap()], 7);
+    ///     assert!(s.try_get(Gc::<bool>::from_bits(bits).unwrap()).is_err());
+    /// });
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn from_bits(bits: u64) -> Option<Self> {
+        Handle::from_bits(bits).map(Self::from_handle)
+    }
+
+    /// The same handle without its type. See [`downcast`](crate::GenericHeap::downcast).
+    #[inline]
+    #[must_use]
+    pub fn erase(self) -> AnyGc {
+        Gc::from_handle(self.handle)
+    }
+}
+
+impl<T: ?Sized> Trace for Gc<T> {
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.report(self.handle);
+    }
+
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+}
+
+impl<T: ?Sized> Clone for Gc<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T: ?Sized> Copy for Gc<T> {}
+
+impl<T: ?Sized> PartialEq for Gc<T> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.handle == other.handle
+    }
+}
+
+impl<T: ?Sized> Eq for Gc<T> {}
+
+impl<T: ?Sized> PartialOrd for Gc<T> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: ?Sized> Ord for Gc<T> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.handle.cmp(&other.handle)
+    }
+}
+
+impl<T: ?Sized> Hash for Gc<T> {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.handle.hash(state);
+    }
+}
+
+impl fmt::Display for Handle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "#{}.{}", self.index().0, self.stamp().0)
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Gc<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Gc<{}>({})", type_name::<T>(), self.handle)
+    }
+}
+
+static_assertions::assert_eq_size!(Gc<u8>, Option<Gc<u8>>, Gc<str>, Option<Gc<dyn Trace>>, u64);
+static_assertions::assert_impl_all!(Gc<*mut u8>: Copy, Send, Sync, Unpin, Ord, Hash, fmt::Debug);

@@ -1,0 +1,1 @@
+//! `Trace` for the types that users keep in their structs.

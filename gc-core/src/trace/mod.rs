@@ -1,0 +1,94 @@
+//! How a value tells the collector which handles it holds.
+//!
+//! Everything that a [`Trace`] says is a hint about liveness. None of it bears on memory safety.
+
+mod impls;
+mod seen;
+mod tracer;
+
+pub(crate) use seen::Seen;
+pub use tracer::Tracer;
+pub(crate) use tracer::{KeyStatus, Report, Sink};
+
+/// A value that can report the [`Gc`](crate::Gc) handles inside it.
+///
+/// Derive it. The trait is safe: an impl that leaves a handle out lets that object die early, and
+/// the next access to it is an [`AccessError`](crate::AccessError).
+///
+/// A hand-written impl needs only [`trace`](Self::trace). The other methods make it faster.
+///
+/// ```
+/// use gc_core::{Gc, Mutability, Trace, Tracer};
+///
+/// struct Pair {
+///     left: Gc<u32>,
+///     right: Option<Gc<u32>>,
+/// }
+///
+/// impl Trace for Pair {
+///     fn trace(&self, tracer: &mut Tracer<'_>) {
+///         tracer.visit(&self.left);
+///         tracer.visit(&self.right);
+///     }
+///
+///     // Every field goes through `visit`, so the fields answer for themselves.
+///     fn edge_mutability(&self) -> Mutability {
+///         Mutability::Owned
+///     }
+/// }
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` does not implement `Trace`",
+    label = "the collector cannot look inside this",
+    note = "if the type is yours, add `#[derive(Trace)]` to it",
+    note = "if it holds no `Gc`, mark the field `#[trace(skip)]` or wrap the value in `Untraced`",
+    note = "a `Root` or `Pinned` inside an object would leak cycles: store its `Gc` instead"
+)]
+pub trait Trace {
+    /// Passes each field that may hold a handle to [`Tracer::visit`].
+    fn trace(&self, tracer: &mut Tracer<'_>);
+
+    /// How the set of things that `trace` visits can change without `&mut self`.
+    ///
+    /// The default is right for every type, and has the object rescanned by each young collection.
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Outside
+    }
+
+    /// Whether any value of this type can hold a handle. Collections of a type that says no are
+    /// not walked, and cells around it are not opened.
+    #[inline]
+    #[must_use]
+    fn holds_handles() -> bool
+    where
+        Self: Sized,
+    {
+        true
+    }
+
+    /// A cheap estimate of the memory that this value owns outside the heap, such as a `Vec`'s
+    /// buffer. It brings the next collection forward, and does not count toward the heap's limit.
+    #[inline]
+    fn outside_bytes(&self) -> usize {
+        0
+    }
+}
+
+/// How a value's own edges can change. See [`Trace::edge_mutability`].
+///
+/// The answer covers only what the value does itself: a field passed to [`Tracer::visit`] gives its
+/// own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Mutability {
+    /// The value holds no handle, and cannot gain one without `&mut`. It is not traced.
+    NoHandles,
+    /// Only through `&mut`, as in derived types and plain containers.
+    Owned,
+    /// Through `&self`, as in a cell or a lock. Reading the object runs the write barrier.
+    Cell,
+    /// Without touching the object, as in a cell behind an `Rc`. The object is rescanned by every
+    /// young collection, and counted in [`Stats`](crate::Stats).
+    Outside,
+}
