@@ -2,13 +2,17 @@
 //!
 //! Everything that a [`Trace`] says is a hint about liveness. None of it bears on memory safety.
 
-mod impls;
+mod atomic_gc;
+pub(crate) mod impls;
 mod seen;
 mod tracer;
+mod wrappers;
 
+pub use atomic_gc::AtomicGc;
 pub(crate) use seen::Seen;
 pub use tracer::Tracer;
 pub(crate) use tracer::{KeyStatus, Report, Sink};
+pub use wrappers::{OutsideBytes, Untraced};
 
 /// A value that can report the [`Gc`](crate::Gc) handles inside it.
 ///

@@ -1,1 +1,84 @@
-//! `Trace` for the types that users keep in their structs.
+//! `Trace` for the types that users keep in their structs, one file a family.
+//!
+//! A type that holds its parameters by value says `NoHandles` whenever they hold none, so plain data
+//! is never walked and a cell around it is never opened.
+
+mod cells;
+#[macro_use]
+mod collections;
+pub mod derive;
+mod estimate;
+mod functions;
+mod optional;
+mod plain;
+mod pointers;
+mod products;
+
+/// The methods of a `Trace` that has nothing to report. An unsized type has no `holds_handles`.
+macro_rules! holds_no_handles {
+    () => {
+        $crate::trace::impls::holds_no_handles!(unsized);
+
+        #[inline]
+        fn holds_handles() -> bool {
+            false
+        }
+    };
+    (unsized) => {
+        #[inline]
+        fn trace(&self, _: &mut Tracer<'_>) {}
+
+        #[inline]
+        fn edge_mutability(&self) -> Mutability {
+            Mutability::NoHandles
+        }
+    };
+}
+
+/// The methods of a `Trace` whose handles are those of its `$part`s, and change as `$how` says.
+macro_rules! holds_handles_of {
+    ($how:ident: $($part:ty),+) => {
+        $crate::trace::impls::holds_handles_of!(unsized $how: $($part),+);
+
+        #[inline]
+        fn holds_handles() -> bool {
+            $(<$part>::holds_handles())||+
+        }
+    };
+    (unsized $how:ident: $($part:ty),+) => {
+        #[inline]
+        fn edge_mutability(&self) -> Mutability {
+            if $(<$part>::holds_handles())||+ { Mutability::$how } else { Mutability::NoHandles }
+        }
+    };
+}
+
+/// Tells the derive that a type is plain data: always, or whenever its `$part`s are.
+macro_rules! plain_shape {
+    ([$($generics:tt)*] $ty:ty $(, if $($part:ty),+)?) => {
+        impl<$($generics)*> $crate::__derive::Shape for $ty
+        $(where $($part: $crate::__derive::Shape),+)?
+        {
+            #[inline]
+            fn is_plain<Left: $crate::__derive::Depth>() -> bool {
+                true $($(&& <$part as $crate::__derive::Shape>::is_plain::<Left>())+)?
+            }
+        }
+    };
+}
+
+/// `Trace` for types that hold no handles and own no buffer.
+macro_rules! leaves {
+    (for[$($generics:tt)*] $ty:ty) => {
+        impl<$($generics)*> Trace for $ty {
+            $crate::trace::impls::holds_no_handles!();
+        }
+
+        $crate::trace::impls::plain_shape!([$($generics)*] $ty);
+    };
+    ($($ty:ty),+ $(,)?) => {
+        $(leaves!(for[] $ty);)+
+    };
+}
+
+pub(super) use {holds_handles_of, holds_no_handles, leaves, plain_shape};

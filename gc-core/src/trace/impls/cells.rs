@@ -1,0 +1,98 @@
+//! Cells and locks, whose edges change through `&self`.
+//!
+//! Tracing never waits: one that cannot be opened at once is reported, and the collection frees
+//! nothing. One around plain data is never opened, so holding it blocks no collection. That takes
+//! `holds_handles`, and so a sized content: box a trait object first.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::sync::{Mutex, OnceLock, RwLock, TryLockError, TryLockResult};
+
+use super::{holds_handles_of, plain_shape};
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// `Trace` for a cell of `T`. `$open` gives a pointer to the content, or `None` if the cell is held.
+macro_rules! cell {
+    ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr) => {
+        impl<$($generics)*> Trace for $ty
+        where
+            T: Trace,
+        {
+            #[inline]
+            fn trace(&$this, tracer: &mut Tracer<'_>) {
+                if T::holds_handles() {
+                    tracer.note(Mutability::Cell);
+                    match $open {
+                        Some(content) => tracer.visit(&*content),
+                        None => tracer.report_locked(),
+                    }
+                }
+            }
+
+            holds_handles_of!(Cell: T);
+
+            #[inline]
+            fn outside_bytes(&$this) -> usize {
+                $open.map_or(0, |content| Trace::outside_bytes(&*content))
+            }
+        }
+
+        plain_shape!([$($generics)*] $ty, if T);
+    };
+}
+
+cell!([T: Copy] Cell<T>, |self| Some(&self.get()));
+cell!([T] RefCell<T>, |self| self.try_borrow().ok());
+cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()));
+cell!([T] RwLock<T>, |self| despite_poison(self.try_read()));
+
+/// A poisoned lock still holds its handles, and its owner can still read them.
+#[inline]
+fn despite_poison<Guard>(attempt: TryLockResult<Guard>) -> Option<Guard> {
+    match attempt {
+        Ok(guard) => Some(guard),
+        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => None,
+    }
+}
+
+macro_rules! lock_api_locks {
+    ($($api:ident)::+) => {
+        cell!([R: $($api)::+::RawMutex, T] $($api)::+::Mutex<R, T>, |self| self.try_lock());
+        cell!([R: $($api)::+::RawRwLock, T] $($api)::+::RwLock<R, T>, |self| self.try_read());
+        cell!(
+            [R: $($api)::+::RawMutex, G: $($api)::+::GetThreadId, T]
+            $($api)::+::ReentrantMutex<R, G, T>,
+            |self| self.try_lock()
+        );
+    };
+}
+
+// The locks of `parking_lot` 0.13, then those of 0.12.
+lock_api_locks!(parking_lot::lock_api);
+lock_api_locks!(lock_api);
+
+/// A cell that is written once is never held: it is empty until its value is whole.
+macro_rules! once_cells {
+    ($($ty:ty),+) => {$(
+        impl<T: Trace> Trace for $ty {
+            #[inline]
+            fn trace(&self, tracer: &mut Tracer<'_>) {
+                tracer.note(self.edge_mutability());
+                if let Some(content) = self.get() {
+                    tracer.visit(content);
+                }
+            }
+
+            holds_handles_of!(Cell: T);
+
+            #[inline]
+            fn outside_bytes(&self) -> usize {
+                self.get().map_or(0, T::outside_bytes)
+            }
+        }
+
+        plain_shape!([T] $ty, if T);
+    )+};
+}
+
+once_cells!(OnceCell<T>, OnceLock<T>);

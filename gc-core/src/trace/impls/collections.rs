@@ -1,0 +1,71 @@
+//! The collections of std, and the two macros that describe any collection. A hasher is not traced,
+//! so that every crate's works.
+
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
+
+/// `Trace` for a collection of `T`. `$items` iterates over references to them, and `$slots` is how
+/// many it has room for outside itself.
+macro_rules! sequence {
+    ([$($generics:tt)*] $ty:ty, |$this:ident| $items:expr, $slots:expr) => {
+        const _: () = {
+            use $crate::trace::impls::{estimate, holds_handles_of, plain_shape};
+            use $crate::trace::{Mutability, Trace, Tracer};
+
+            impl<T: Trace, $($generics)*> Trace for $ty {
+                #[inline]
+                fn trace(&self, tracer: &mut Tracer<'_>) {
+                    let $this = self;
+                    tracer.visit_all($items);
+                }
+
+                holds_handles_of!(Owned: T);
+
+                #[inline]
+                fn outside_bytes(&self) -> usize {
+                    let $this = self;
+                    estimate::buffer($slots, $items)
+                }
+            }
+
+            plain_shape!([T, $($generics)*] $ty, if T);
+        };
+    };
+}
+
+/// `Trace` for a map from `K` to `V`, whose method `$slots` says how many entries it has room for.
+macro_rules! map {
+    ([$($generics:tt)*] $ty:ty, $slots:ident) => {
+        const _: () = {
+            use $crate::trace::impls::{estimate, holds_handles_of, plain_shape};
+            use $crate::trace::{Mutability, Trace, Tracer};
+
+            impl<K: Trace, V: Trace, $($generics)*> Trace for $ty {
+                #[inline]
+                fn trace(&self, tracer: &mut Tracer<'_>) {
+                    tracer.visit_all(self.keys());
+                    tracer.visit_all(self.values());
+                }
+
+                holds_handles_of!(Owned: K, V);
+
+                #[inline]
+                fn outside_bytes(&self) -> usize {
+                    estimate::buffer(self.$slots(), self.keys())
+                        .saturating_add(estimate::buffer(self.$slots(), self.values()))
+                }
+            }
+
+            plain_shape!([K, V, $($generics)*] $ty, if K, V);
+        };
+    };
+}
+
+sequence!([] Vec<T>, |vec| vec.iter(), vec.capacity());
+sequence!([] VecDeque<T>, |deque| deque.iter(), deque.capacity());
+sequence!([] LinkedList<T>, |list| list.iter(), list.len());
+sequence!([] BinaryHeap<T>, |heap| heap.iter(), heap.capacity());
+sequence!([] BTreeSet<T>, |set| set.iter(), set.len());
+sequence!([S] HashSet<T, S>, |set| set.iter(), set.capacity());
+sequence!([] std::vec::IntoIter<T>, |rest| rest.as_slice().iter(), rest.len());
+map!([] BTreeMap<K, V>, len);
+map!([S] HashMap<K, V, S>, capacity);

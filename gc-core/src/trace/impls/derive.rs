@@ -1,0 +1,109 @@
+//! What `#[derive(Trace)]` expands to. None of it is part of the public API.
+//!
+//! A derived `holds_handles` cannot simply ask its fields: on a recursive type that never ends, and a
+//! macro cannot see recursion through another type or an alias. It asks [`Shape`] instead, which only
+//! this crate and the derive implement, and which gives up at a fixed depth. The depth is a type, so
+//! no function calls itself and the answer folds to a constant.
+
+use std::marker::PhantomData;
+
+use crate::trace::Trace;
+
+/// A type whose contents are known.
+pub trait Shape {
+    /// Whether no value can hold a handle. False when that is not shown within `Left`.
+    fn is_plain<Left: Depth>() -> bool;
+}
+
+/// How many more derived types may be entered.
+pub trait Depth {
+    /// None may.
+    const SPENT: bool;
+    /// One fewer.
+    type Next: Depth;
+}
+
+/// The depth at which a question starts: six derived types, one inside the other.
+pub type FullDepth = (((((((),),),),),),);
+
+impl Depth for () {
+    const SPENT: bool = true;
+    type Next = ();
+}
+
+impl<Rest: Depth> Depth for (Rest,) {
+    const SPENT: bool = false;
+    type Next = Rest;
+}
+
+/// Asks about a type without demanding a bound: where an inherent item does not apply, the compiler
+/// picks [`Fallback`]'s.
+pub struct Probe<T: ?Sized, Item: ?Sized = ()>(PhantomData<Item>, PhantomData<T>);
+
+impl<T: Shape + ?Sized> Probe<T> {
+    /// See [`Shape::is_plain`].
+    #[inline]
+    #[must_use]
+    pub fn is_plain<Left: Depth>() -> bool {
+        T::is_plain::<Left>()
+    }
+}
+
+impl<T: Trace> Probe<T> {
+    /// See [`Trace::holds_handles`].
+    #[inline]
+    #[must_use]
+    pub fn holds_handles() -> bool {
+        T::holds_handles()
+    }
+}
+
+impl<T: Wraps<Item> + ?Sized, Item: ?Sized> Probe<T, Item> {
+    /// `T` holds a handle only if `Item` does.
+    pub const WRAPS: bool = true;
+}
+
+/// A container of `Item`s and nothing else.
+pub trait Wraps<Item: ?Sized> {}
+impl<T> Wraps<T> for Option<T> {}
+impl<T> Wraps<T> for Vec<T> {}
+impl<T: ?Sized> Wraps<T> for Box<T> {}
+
+/// The answers that are right for any type.
+pub trait Fallback {
+    /// Nothing is known of the container.
+    const WRAPS: bool = false;
+
+    /// Nothing is known of the type.
+    #[inline]
+    #[must_use]
+    fn is_plain<Left: Depth>() -> bool {
+        false
+    }
+
+    /// The type may be unsized, and cannot be asked.
+    #[inline]
+    #[must_use]
+    fn holds_handles() -> bool {
+        true
+    }
+}
+
+impl<T: ?Sized, Item: ?Sized> Fallback for Probe<T, Item> {}
+
+/// `Copy`, with an error that says why it is needed.
+#[diagnostic::on_unimplemented(
+    message = "a traced field of a `#[repr(packed)]` struct must be `Copy`, and `{Self}` is not",
+    label = "this may be misaligned, so it cannot be borrowed",
+    note = "remove `packed`, or mark the field `#[trace(skip)]` if it holds no `Gc`"
+)]
+pub trait PackedField {}
+
+#[diagnostic::do_not_recommend]
+impl<T: Copy> PackedField for T {}
+
+/// Gives back an aligned copy of a packed struct's field.
+#[inline]
+pub fn copy_packed<T: PackedField>(field: T) -> T {
+    field
+}

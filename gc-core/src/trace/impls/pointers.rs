@@ -1,0 +1,95 @@
+//! Boxes, references and counted pointers.
+//!
+//! Their targets may be unsized, and `holds_handles` cannot be asked of such a type. So a pointer
+//! says that it may hold handles, and the tracer asks the target itself.
+
+use std::borrow::Cow;
+use std::cell::{Ref, RefMut};
+use std::ops::Deref;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::sync::{Arc, MutexGuard, RwLockReadGuard, RwLockWriteGuard};
+
+use super::{estimate, plain_shape};
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// `Trace` for a pointer to `T`, from how to visit the target and how much of it the pointer owns.
+macro_rules! pointer {
+    ($($ty:ty),+ => |$this:ident, $tracer:ident| $visit:expr, $owned_bytes:expr) => {$(
+        impl<T: Trace + ?Sized> Trace for $ty {
+            #[inline]
+            fn trace(&$this, $tracer: &mut Tracer<'_>) {
+                $visit;
+            }
+
+            #[inline]
+            fn edge_mutability(&self) -> Mutability {
+                Mutability::Owned
+            }
+
+            #[inline]
+            fn outside_bytes(&$this) -> usize {
+                $owned_bytes
+            }
+        }
+
+        plain_shape!([T: ?Sized] $ty, if T);
+    )+};
+}
+
+pointer!(Box<T> => |self, tracer| tracer.visit::<T>(self), estimate::boxed::<T>(self));
+pointer!(&mut T => |self, tracer| tracer.visit::<T>(self), 0);
+pointer!(
+    &T, Ref<'_, T>, RefMut<'_, T>, MutexGuard<'_, T>, RwLockReadGuard<'_, T>, RwLockWriteGuard<'_, T>
+    => |self, tracer| tracer.visit_borrowed::<T>(self), 0
+);
+// Each owner answers for its share, so a buffer that many objects hold is not counted in full by each.
+pointer!(
+    Rc<T>, Arc<T> => |self, tracer|
+    tracer.visit_counted::<T, _>(self, Self::strong_count(self), || Self::downgrade(self)),
+    estimate::boxed::<T>(self) / Self::strong_count(self).max(1)
+);
+
+/// A `Pin` does not show its pointer, so the target is taken to be shared.
+impl<P: Deref<Target: Trace>> Trace for Pin<P> {
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_borrowed::<P::Target>(self);
+    }
+
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+
+    #[inline]
+    fn outside_bytes(&self) -> usize {
+        // A pinned reference has nothing to drop, and owns nothing.
+        if std::mem::needs_drop::<P>() { estimate::boxed::<P::Target>(self) } else { 0 }
+    }
+}
+
+plain_shape!([P: Deref] Pin<P>, if P::Target);
+
+impl<B: Trace + ToOwned<Owned: Trace> + ?Sized> Trace for Cow<'_, B> {
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        match self {
+            Cow::Borrowed(target) => tracer.visit_borrowed::<B>(target),
+            Cow::Owned(value) => tracer.visit(value),
+        }
+    }
+
+    // The owned form can stand in for any borrowed one, so it answers for both.
+    super::holds_handles_of!(Owned: B::Owned);
+
+    #[inline]
+    fn outside_bytes(&self) -> usize {
+        match self {
+            Cow::Borrowed(_) => 0,
+            Cow::Owned(value) => value.outside_bytes(),
+        }
+    }
+}
+
+plain_shape!([B: ToOwned + ?Sized] Cow<'_, B>, if B::Owned);

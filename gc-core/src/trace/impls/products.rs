@@ -1,0 +1,87 @@
+//! Types that hold their parts in place: tuples, arrays, slices, `Option`, `Result`, ranges and
+//! std's one-field wrappers.
+
+use std::cmp::Reverse;
+use std::num::{Saturating, Wrapping};
+use std::ops::{Bound, ControlFlow, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
+use std::panic::AssertUnwindSafe;
+use std::task::Poll;
+
+use super::{estimate, holds_handles_of, plain_shape};
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// `Trace` for a type from a `match` whose arms list the parts.
+macro_rules! product {
+    ([$($part:ident),+] $ty:ty { $($pattern:pat => [$($field:expr),*]),+ $(,)? }) => {
+        impl<$($part: Trace),+> Trace for $ty {
+            #[inline]
+            fn trace(&self, tracer: &mut Tracer<'_>) {
+                match self {
+                    $($pattern => { $(tracer.visit($field);)* })+
+                }
+            }
+
+            holds_handles_of!(Owned: $($part),+);
+
+            #[inline]
+            fn outside_bytes(&self) -> usize {
+                match self {
+                    $($pattern => 0_usize $(.saturating_add(Trace::outside_bytes($field)))*,)+
+                }
+            }
+        }
+
+        plain_shape!([$($part),+] $ty, if $($part),+);
+    };
+}
+
+product!([T] Option<T> { Some(value) => [value], None => [] });
+product!([T, E] Result<T, E> { Ok(value) => [value], Err(error) => [error] });
+product!([T] Poll<T> { Poll::Ready(value) => [value], Poll::Pending => [] });
+product!([B, C] ControlFlow<B, C> { Self::Break(value) => [value], Self::Continue(value) => [value] });
+product!([T] Bound<T> { Self::Included(end) | Self::Excluded(end) => [end], Self::Unbounded => [] });
+product!([T] Range<T> { Range { start, end } => [start, end] });
+product!([T] RangeInclusive<T> { range => [range.start(), range.end()] });
+product!([T] RangeFrom<T> { RangeFrom { start } => [start] });
+product!([T] RangeTo<T> { RangeTo { end } => [end] });
+product!([T] RangeToInclusive<T> { RangeToInclusive { end } => [end] });
+product!([T] Reverse<T> { Reverse(value) => [value] });
+product!([T] Wrapping<T> { Wrapping(value) => [value] });
+product!([T] Saturating<T> { Saturating(value) => [value] });
+product!([T] AssertUnwindSafe<T> { AssertUnwindSafe(value) => [value] });
+
+/// The tuple of this length, and every shorter one.
+macro_rules! tuples {
+    () => {};
+    ($First:ident $first:ident $($Rest:ident $rest:ident)*) => {
+        product!([$First $(, $Rest)*] ($First, $($Rest,)*) {
+            ($first, $($rest,)*) => [$first $(, $rest)*]
+        });
+        tuples!($($Rest $rest)*);
+    };
+}
+
+tuples!(A a B b C c D d E e F f G g H h I i J j K k L l);
+
+macro_rules! run_of_items {
+    ([$($generics:tt)*] $ty:ty $(, $unsized:tt)?) => {
+        impl<T: Trace, $($generics)*> Trace for $ty {
+            #[inline]
+            fn trace(&self, tracer: &mut Tracer<'_>) {
+                tracer.visit_all(self);
+            }
+
+            holds_handles_of!($($unsized)? Owned: T);
+
+            #[inline]
+            fn outside_bytes(&self) -> usize {
+                estimate::owned_by(self.iter())
+            }
+        }
+
+        plain_shape!([T, $($generics)*] $ty, if T);
+    };
+}
+
+run_of_items!([][T], unsized);
+run_of_items!([const N: usize] [T; N]);

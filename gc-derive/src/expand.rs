@@ -1,0 +1,180 @@
+//! Writes the impls: `Trace`, and the hidden `Shape` that tells whether a type is plain data.
+//!
+//! Every path is absolute and every call fully qualified, so nothing in the user's scope changes
+//! the meaning. There is no `#[allow]`, which a user's `#![forbid]` would reject.
+
+use std::collections::HashSet;
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Ident, Type, WherePredicate, parse_quote};
+
+use crate::bounds::{is_parameter, traced_parameters, type_arguments};
+use crate::input::{Field, Input, unwrapped};
+
+pub(crate) fn impls(input: &Input<'_>) -> TokenStream {
+    let (trace, shape) = (trace_impl(input), shape_impl(input));
+    quote!(#trace #shape)
+}
+
+fn trace_impl(input: &Input<'_>) -> TokenStream {
+    let library = &input.library;
+    let header = impl_header(input, &quote!(#library::Trace), trace_bounds(input));
+    let tracer = Ident::new("__tracer", Span::mixed_site());
+    let trace = match_fields(input, |fields| {
+        let visits = fields.iter().map(
+            |(ty, value)| quote_spanned!(at(ty)=> #library::Tracer::visit::<#ty>(#tracer, #value);),
+        );
+        quote!(#(#visits)*)
+    });
+    let outside_bytes = match_fields(input, |fields| {
+        let sizes = fields.iter().map(
+            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::Trace>::outside_bytes(#value)),
+        );
+        quote!(0_usize #(.saturating_add(#sizes))*)
+    });
+    let holds_handles = input.fields().map(|field| holds_handles(input, field.ty));
+    let is_plain = is_plain(input, &quote!(Self));
+    quote! {
+        #header {
+            #[inline]
+            fn trace(&self, #tracer: &mut #library::Tracer<'_>) {
+                #trace
+            }
+
+            #[inline]
+            fn edge_mutability(&self) -> #library::Mutability {
+                use #library::__derive::Fallback as _;
+                if #is_plain { #library::Mutability::NoHandles } else { #library::Mutability::Owned }
+            }
+
+            #[inline]
+            fn holds_handles() -> ::core::primitive::bool {
+                use #library::__derive::Fallback as _;
+                #(#holds_handles ||)* false
+            }
+
+            #[inline]
+            fn outside_bytes(&self) -> ::core::primitive::usize {
+                #outside_bytes
+            }
+        }
+    }
+}
+
+fn shape_impl(input: &Input<'_>) -> TokenStream {
+    let library = &input.library;
+    let support = quote!(#library::__derive);
+    let bounds = input
+        .fields()
+        .flat_map(|field| traced_parameters(input, field.ty))
+        .filter(|ty| is_parameter(input, ty))
+        .map(|ty| parse_quote!(#ty: #support::Shape));
+    let header = impl_header(input, &quote!(#support::Shape), bounds.collect());
+    let types = input.fields().map(|field| field.ty);
+    quote! {
+        #[doc(hidden)]
+        #header {
+            #[inline]
+            fn is_plain<__Depth: #support::Depth>() -> ::core::primitive::bool {
+                use #support::Fallback as _;
+                #(!__Depth::SPENT && #support::Probe::<#types>::is_plain::<__Depth::Next>() &&)* true
+            }
+        }
+    }
+}
+
+fn impl_header(input: &Input<'_>, of: &TokenStream, bounds: Vec<WherePredicate>) -> TokenStream {
+    let mut generics = input.generics.clone();
+    let mut written = HashSet::new();
+    let bounds = bounds.into_iter().filter(|b| written.insert(b.to_token_stream().to_string()));
+    generics.make_where_clause().predicates.extend(bounds);
+    let (parameters, arguments, where_clause) = generics.split_for_impl();
+    let name = input.name;
+    quote! {
+        #[automatically_derived]
+        impl #parameters #of for #name #arguments #where_clause
+    }
+}
+
+fn trace_bounds(input: &Input<'_>) -> Vec<WherePredicate> {
+    let library = &input.library;
+    let copy = input.packed.then(|| quote!(+ ::core::marker::Copy));
+    let of_field = |field: &Field<'_>| match (&field.bound, &input.bound) {
+        (Some(written), _) => written.iter().cloned().collect(),
+        (None, Some(_)) => Vec::new(),
+        (None, None) => traced_parameters(input, field.ty)
+            .iter()
+            .map(|ty| parse_quote!(#ty: #library::Trace #copy))
+            .collect(),
+    };
+    input.bound.iter().flatten().cloned().chain(input.fields().flat_map(of_field)).collect()
+}
+
+/// A `match` on `self`. `body` gets each traced field's type and a reference to its value.
+fn match_fields(
+    input: &Input<'_>,
+    body: impl Fn(&[(&Type, TokenStream)]) -> TokenStream,
+) -> TokenStream {
+    let library = &input.library;
+    let by_reference = (!input.packed).then(|| quote!(ref));
+    let arms = input.variants.iter().map(|variant| {
+        let (patterns, fields): (Vec<_>, Vec<_>) = (variant.fields.iter().enumerate())
+            .map(|(position, Field { member, ty, .. })| {
+                let binding = format_ident!("__field_{position}", span = at(ty));
+                let value = if input.packed {
+                    quote_spanned!(at(ty)=> &#library::__derive::copy_packed::<#ty>(#binding))
+                } else {
+                    quote!(#binding)
+                };
+                (quote!(#member: #by_reference #binding), (*ty, value))
+            })
+            .unzip();
+        let (path, body) = (&variant.path, body(&fields));
+        quote!(#path { #(#patterns,)* .. } => { #body })
+    });
+    quote!(match *self { #(#arms)* })
+}
+
+/// An expression for whether a field of type `ty` can hold a handle.
+///
+/// It calls `Trace::holds_handles` only on a type parameter, which is a smaller type than `Self`, so
+/// the calls end.
+fn holds_handles(input: &Input<'_>, ty: &Type) -> TokenStream {
+    let library = &input.library;
+    let probe = quote!(#library::__derive::Probe);
+    if is_parameter(input, ty) {
+        return quote!(#probe::<#ty>::holds_handles());
+    }
+    let is_plain = is_plain(input, &ty.to_token_stream());
+    let unless_plain = quote!(!#is_plain);
+    if traced_parameters(input, ty).is_empty() {
+        return unless_plain;
+    }
+    match unwrapped(ty) {
+        Type::Array(array) => holds_handles(input, &array.elem),
+        Type::Tuple(tuple) => {
+            let elements = tuple.elems.iter().map(|element| holds_handles(input, element));
+            quote!(#(#elements)||*)
+        }
+        Type::Path(path) => match path.path.segments.last().map(type_arguments).as_deref() {
+            Some([item]) if !traced_parameters(input, item).is_empty() => {
+                let item_holds_handles = holds_handles(input, item);
+                quote!(!#probe::<#ty, #item>::WRAPS || #item_holds_handles)
+            }
+            _ => unless_plain,
+        },
+        _ => unless_plain,
+    }
+}
+
+fn is_plain(input: &Input<'_>, ty: &TokenStream) -> TokenStream {
+    let library = &input.library;
+    quote!(#library::__derive::Probe::<#ty>::is_plain::<#library::__derive::FullDepth>())
+}
+
+/// A span that points errors at a field, yet counts as the macro's for hygiene and for lints.
+fn at(ty: &Type) -> Span {
+    Span::mixed_site().located_at(ty.span())
+}

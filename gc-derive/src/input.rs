@@ -1,0 +1,187 @@
+//! Reads a type and its `#[trace(…)]` attributes. Every error that the derive reports is made here.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::meta::ParseNestedMeta;
+use syn::punctuated::Punctuated;
+use syn::{
+    Attribute, Data, DeriveInput, Error, Fields, Generics, Ident, LitStr, Member, Meta, Path,
+    Result, Token, Type, WherePredicate, parse_quote,
+};
+
+type Predicates = Punctuated<WherePredicate, Token![,]>;
+
+/// A type to derive `Trace` for.
+pub(crate) struct Input<'a> {
+    pub(crate) name: &'a Ident,
+    pub(crate) generics: &'a Generics,
+    /// The path of `gc_core`.
+    pub(crate) library: Path,
+    /// Replaces all the inferred bounds.
+    pub(crate) bound: Option<Predicates>,
+    /// Fields may be misaligned, so they are copied, not borrowed.
+    pub(crate) packed: bool,
+    /// A struct has one.
+    pub(crate) variants: Vec<Variant<'a>>,
+}
+
+pub(crate) struct Variant<'a> {
+    pub(crate) path: TokenStream,
+    /// Only those that are traced.
+    pub(crate) fields: Vec<Field<'a>>,
+}
+
+pub(crate) struct Field<'a> {
+    pub(crate) member: Member,
+    pub(crate) ty: &'a Type,
+    /// Replaces the bounds inferred from this field.
+    pub(crate) bound: Option<Predicates>,
+}
+
+impl<'a> Input<'a> {
+    pub(crate) fn parse(item: &'a DeriveInput) -> Result<Self> {
+        let options = Options::parse(&item.attrs, Place::Type)?;
+        let variants = match &item.data {
+            Data::Struct(data) => {
+                vec![Variant { path: quote!(Self), fields: traced_fields(&data.fields)? }]
+            }
+            Data::Enum(data) => data.variants.iter().map(Variant::parse).collect::<Result<_>>()?,
+            Data::Union(data) => {
+                return Err(Error::new_spanned(
+                    data.union_token,
+                    "cannot derive `Trace` for a union, whose active field is unknown: \
+                     use an enum, or implement `Trace` by hand",
+                ));
+            }
+        };
+        Ok(Self {
+            name: &item.ident,
+            generics: &item.generics,
+            library: options.library.unwrap_or_else(|| parse_quote!(::gc_core)),
+            bound: options.bound,
+            packed: item.attrs.iter().any(is_repr_packed),
+            variants,
+        })
+    }
+
+    /// The traced fields of every variant.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = &Field<'a>> {
+        self.variants.iter().flat_map(|variant| &variant.fields)
+    }
+}
+
+impl<'a> Variant<'a> {
+    fn parse(variant: &'a syn::Variant) -> Result<Self> {
+        let skip = Options::parse(&variant.attrs, Place::Variant)?.skip;
+        let fields = traced_fields(&variant.fields)?;
+        let name = &variant.ident;
+        Ok(Self { path: quote!(Self::#name), fields: if skip { Vec::new() } else { fields } })
+    }
+}
+
+fn traced_fields(fields: &Fields) -> Result<Vec<Field<'_>>> {
+    let mut traced = Vec::new();
+    for (field, member) in fields.iter().zip(fields.members()) {
+        let Options { skip, bound, .. } = Options::parse(&field.attrs, Place::Field)?;
+        let ty = unwrapped(&field.ty);
+        // No set of impls covers every signature, and a function holds no handle.
+        if !skip && !matches!(ty, Type::FnPtr(_)) {
+            traced.push(Field { member, ty, bound });
+        }
+    }
+    Ok(traced)
+}
+
+/// The type inside any parentheses, including the invisible ones that `macro_rules!` adds.
+pub(crate) fn unwrapped(ty: &Type) -> &Type {
+    match ty {
+        Type::Group(group) => unwrapped(&group.elem),
+        Type::Paren(paren) => unwrapped(&paren.elem),
+        _ => ty,
+    }
+}
+
+fn is_repr_packed(attribute: &Attribute) -> bool {
+    attribute.path().is_ident("repr")
+        && attribute
+            .parse_args_with(Punctuated::<Meta, Token![,]>::parse_terminated)
+            .is_ok_and(|hints| hints.iter().any(|hint| hint.path().is_ident("packed")))
+}
+
+/// What an attribute is attached to.
+#[derive(Clone, Copy)]
+enum Place {
+    Type,
+    Variant,
+    Field,
+}
+
+impl Place {
+    fn accepted(self) -> &'static str {
+        match self {
+            Self::Type => r#"a type takes `bound = "…"` and `crate = "…"`"#,
+            Self::Variant => "a variant takes only `skip`",
+            Self::Field => r#"a field takes `skip` or `bound = "…"`"#,
+        }
+    }
+}
+
+/// The `#[trace(…)]` attributes of one place.
+#[derive(Default)]
+struct Options {
+    skip: bool,
+    bound: Option<Predicates>,
+    library: Option<Path>,
+}
+
+impl Options {
+    fn parse(attributes: &[Attribute], place: Place) -> Result<Self> {
+        let mut options = Self::default();
+        for attribute in attributes.iter().filter(|attribute| attribute.path().is_ident("trace")) {
+            if !matches!(&attribute.meta, Meta::List(list) if !list.tokens.is_empty()) {
+                let message = format!("expected `#[trace(…)]`: {}", place.accepted());
+                return Err(Error::new_spanned(attribute, message));
+            }
+            attribute.parse_nested_meta(|option| options.add(&option, place))?;
+        }
+        Ok(options)
+    }
+
+    fn add(&mut self, option: &ParseNestedMeta<'_>, place: Place) -> Result<()> {
+        let path = &option.path;
+        let name = quote!(#path).to_string();
+        let repeated = match (name.as_str(), place) {
+            ("skip", Place::Variant | Place::Field) => {
+                if !option.input.is_empty() && !option.input.peek(Token![,]) {
+                    return Err(option.error("`skip` takes no value: write `#[trace(skip)]`"));
+                }
+                std::mem::replace(&mut self.skip, true)
+            }
+            ("bound", Place::Type | Place::Field) => {
+                let text = string_value(option, r#"bound = "T: Trace""#)?;
+                self.bound.replace(text.parse_with(Predicates::parse_terminated)?).is_some()
+            }
+            ("crate", Place::Type) => {
+                let text = string_value(option, r#"crate = "path::to::gc_core""#)?;
+                self.library.replace(text.parse_with(Path::parse_mod_style)?).is_some()
+            }
+            ("skip" | "bound" | "crate", _) => {
+                return Err(option.error(format!("`{name}` is misplaced: {}", place.accepted())));
+            }
+            _ => return Err(option.error(format!("unknown option `{name}`: {}", place.accepted()))),
+        };
+        if repeated {
+            return Err(option.error(format!("`{name}` is given twice: keep one")));
+        }
+        if self.skip && self.bound.is_some() {
+            return Err(option.error("a skipped field needs no bound: remove `skip` or `bound`"));
+        }
+        Ok(())
+    }
+}
+
+fn string_value(option: &ParseNestedMeta<'_>, example: &str) -> Result<LitStr> {
+    option.value().and_then(|value| value.parse()).map_err(|_| {
+        Error::new_spanned(&option.path, format!("expected a string, as in `#[trace({example})]`"))
+    })
+}
