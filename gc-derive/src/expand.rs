@@ -24,13 +24,13 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
     let tracer = Ident::new("__tracer", Span::mixed_site());
     let trace = match_fields(input, |fields| {
         let visits = fields.iter().map(
-            |(ty, value)| quote_spanned!(at(ty)=> #library::Tracer::visit::<#ty>(#tracer, #value);),
+            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::visit(#value, #tracer);),
         );
         quote!(#(#visits)*)
     });
     let outside_bytes = match_fields(input, |fields| {
         let sizes = fields.iter().map(
-            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::Trace>::outside_bytes(#value)),
+            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::outside_bytes(#value)),
         );
         quote!(0_usize #(.saturating_add(#sizes))*)
     });

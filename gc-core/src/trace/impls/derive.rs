@@ -7,7 +7,7 @@
 
 use std::marker::PhantomData;
 
-use crate::trace::Trace;
+use crate::trace::{Trace, Tracer};
 
 /// A type whose contents are known.
 pub trait Shape {
@@ -90,6 +90,33 @@ pub trait Fallback {
 }
 
 impl<T: ?Sized, Item: ?Sized> Fallback for Probe<T, Item> {}
+
+/// Everything that is done with a field, in one trait, so that a missing `Trace` is one error.
+#[diagnostic::on_unimplemented(
+    message = "this field cannot be traced: `{Self}` does not implement `Trace`",
+    label = "the collector cannot look inside this",
+    note = "derive `Trace` for the type or, if the field holds no `Gc`, mark it `#[trace(skip)]`",
+    note = "a `Root` or `Pinned` would leak cycles: store its `Gc` instead",
+    note = "if a type parameter lacks a bound, give it with `#[trace(bound = \"…\")]`"
+)]
+pub trait Field {
+    /// See [`Tracer::visit`].
+    fn visit(field: &Self, tracer: &mut Tracer<'_>);
+    /// See [`Trace::outside_bytes`].
+    fn outside_bytes(field: &Self) -> usize;
+}
+
+impl<T: Trace + ?Sized> Field for T {
+    #[inline(always)]
+    fn visit(field: &T, tracer: &mut Tracer<'_>) {
+        tracer.visit(field);
+    }
+
+    #[inline(always)]
+    fn outside_bytes(field: &T) -> usize {
+        field.outside_bytes()
+    }
+}
 
 /// `Copy`, with an error that says why it is needed.
 #[diagnostic::on_unimplemented(
