@@ -5,7 +5,7 @@
 use std::any::type_name;
 use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::marker::PhantomData;
 use std::num::NonZeroU64;
 
@@ -62,6 +62,35 @@ impl Handle {
     #[inline]
     pub(crate) fn stamp(self) -> Stamp {
         Stamp((self.0.get() >> 32) as u32)
+    }
+}
+
+/// A quick hash for handles and indices, which the heap chooses and an attacker does not.
+pub(crate) type HandleHash = BuildHasherDefault<HandleHasher>;
+
+#[derive(Default)]
+pub(crate) struct HandleHasher(u64);
+
+impl Hasher for HandleHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn write_u32(&mut self, word: u32) {
+        self.write_u64(word.into());
+    }
+
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        // Folding a wide product by 2⁶⁴/φ spreads both the index and the stamp over every bit.
+        let product = u128::from(self.0 ^ word) * 0x9E37_79B9_7F4A_7C15;
+        self.0 = (product >> 64) as u64 ^ product as u64;
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
     }
 }
 

@@ -1,0 +1,61 @@
+//! Sets of small numbers, one bit each.
+
+use std::collections::TryReserveError;
+
+/// The positions of a word's set bits, lowest first.
+pub(crate) struct Bits(pub(crate) u64);
+
+impl Iterator for Bits {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        (self.0 != 0).then(|| {
+            let lowest = self.0.trailing_zeros();
+            self.0 &= self.0 - 1;
+            lowest as usize
+        })
+    }
+}
+
+/// A word with its lowest `count` bits set.
+pub(crate) const fn low_bits(count: usize) -> u64 {
+    if count >= 64 { u64::MAX } else { (1 << count) - 1 }
+}
+
+/// Gives up its members lowest first, which keeps whatever they number dense.
+#[derive(Default)]
+pub(crate) struct BitQueue {
+    words: Vec<u64>,
+    /// Every word before this one is zero.
+    first: usize,
+}
+
+impl BitQueue {
+    /// Makes room for the members below `end`.
+    pub(crate) fn reserve(&mut self, end: usize) -> Result<(), TryReserveError> {
+        let words = end.div_ceil(64).max(self.words.len());
+        self.words.try_reserve(words - self.words.len())?;
+        self.words.resize(words, 0);
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn insert(&mut self, member: usize) {
+        self.words[member / 64] |= 1 << (member % 64);
+        self.first = self.first.min(member / 64);
+    }
+
+    #[inline]
+    pub(crate) fn remove(&mut self, member: usize) {
+        self.words[member / 64] &= !(1 << (member % 64));
+    }
+
+    #[inline]
+    pub(crate) fn lowest(&mut self) -> Option<usize> {
+        while *self.words.get(self.first)? == 0 {
+            self.first += 1;
+        }
+        Some(self.first * 64 + self.words[self.first].trailing_zeros() as usize)
+    }
+}

@@ -1,0 +1,54 @@
+//! Finds the object of the block space that an address points into.
+//!
+//! Objects do not know their own entries, so the first address that could be in the block space
+//! builds a sorted index. Programs without ambiguous roots pay nothing.
+
+use std::collections::TryReserveError;
+use std::ops::Range;
+
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index};
+use crate::table::{Entries, Place};
+
+#[derive(Default)]
+pub(crate) struct AddressIndex {
+    objects: Option<Vec<(Range<usize>, Handle)>>,
+}
+
+impl AddressIndex {
+    /// Looks among `indices`, which are read only by the first call.
+    pub(crate) fn find(
+        &mut self,
+        address: usize,
+        entries: &Entries,
+        indices: impl Iterator<Item = Index>,
+    ) -> Result<Option<Handle>, TryReserveError> {
+        let objects = match &mut self.objects {
+            Some(objects) => objects,
+            unbuilt => unbuilt.insert(build(entries, indices)?),
+        };
+        let after = objects.partition_point(|(value, _)| value.start <= address);
+        Ok(objects[..after]
+            .last()
+            .filter(|(value, _)| value.contains(&address))
+            .map(|found| found.1))
+    }
+}
+
+fn build(
+    entries: &Entries,
+    indices: impl Iterator<Item = Index>,
+) -> Result<Vec<(Range<usize>, Handle)>, TryReserveError> {
+    let mut objects = Vec::new();
+    for index in indices {
+        if let Some((entry, object)) = entries.occupant(index)
+            && entry.meta().place() != Place::BUMP
+        {
+            // A value of no size still has an address.
+            let value = object.address()..object.address() + object.size().max(1);
+            objects.try_push((value, Handle::new(index, entry.meta().stamp())))?;
+        }
+    }
+    objects.sort_unstable_by_key(|(value, _)| value.start);
+    Ok(objects)
+}

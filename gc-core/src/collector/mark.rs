@@ -1,0 +1,424 @@
+//! Marking: finding what the roots reach. Every plan and every kind of pass uses this one loop.
+//!
+//! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
+//! scan pointer, and black once traced. Tracing an object also arms its barrier, from what the
+//! tracer saw of its cells.
+
+use std::mem;
+use std::ops::Range;
+
+use super::budget::Budget;
+use super::ephemerons::Waiting;
+use super::finalize::Finalizers;
+use super::probe::{Event, Probe, RootSource};
+use super::{AddressIndex, Collector, Stopped};
+use crate::bits::Bits;
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index};
+use crate::memory::hints;
+use crate::object::{Object, WORD};
+use crate::roots::{Cursor, RootList};
+use crate::table::{Entries, Entry, Flags, Group, Place};
+use crate::tally::{ENTRY_BYTES, Tally};
+use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
+
+/// How many handles are gathered before they are marked.
+const BATCH: usize = 64;
+
+/// The state of marking in one generation.
+#[derive(Default)]
+pub(super) struct Front {
+    pub(super) grey: Vec<Index>,
+    /// The black objects.
+    pub(super) found: Tally,
+    /// Values whose keys are in this generation.
+    waiting: Waiting,
+    addresses: AddressIndex,
+}
+
+impl Front {
+    /// Gives what was found, and forgets the rest.
+    pub(super) fn finish(&mut self) -> Tally {
+        let mut grey = mem::take(&mut self.grey);
+        grey.clear();
+        mem::replace(self, Self { grey, ..Self::default() }).found
+    }
+}
+
+/// The state of marking, which lasts from one slice to the next.
+#[derive(Default)]
+pub(crate) struct Marks {
+    pub(super) young: Front,
+    pub(super) old: Front,
+    /// Keys that were marked while values waited for them.
+    pub(super) woken: Vec<Index>,
+    /// The weak maps that have been traced.
+    pub(super) weak_maps: Vec<Handle>,
+    /// Traced objects that no barrier can watch, and that so stay remembered.
+    pub(super) unwatched: Vec<Handle>,
+    /// The scope roots below this have yet to be marked by the cycle.
+    pub(super) unmarked_roots: usize,
+    /// The handles read from extra roots and from remembered objects by this pause.
+    pub(super) rescanned: usize,
+    /// Some edge may have been missed, so nothing may be freed.
+    pub(super) failed: bool,
+    pub(crate) probe: Probe,
+}
+
+/// Which generations a pass marks, as masks over a group.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Reach {
+    young: u64,
+    old: u64,
+}
+
+impl Reach {
+    pub(super) const YOUNG: Self = Self { young: u64::MAX, old: 0 };
+    pub(super) const OLD: Self = Self { young: 0, old: u64::MAX };
+    pub(super) const BOTH: Self = Self { young: u64::MAX, old: u64::MAX };
+
+    #[inline(always)]
+    fn white(self, group: &Group) -> u64 {
+        (group.young & self.young | group.old & self.old) & !group.marked
+    }
+}
+
+/// What happens to an object of the bump space when it is marked.
+pub(super) trait Copier {
+    const COPIES: bool;
+
+    /// Moves the object that `entry` names, and updates the entry.
+    fn copy(&mut self, entry: &Entry, object: Object<'_>);
+
+    fn has_grey(&self) -> bool;
+
+    /// The next copy that has not been traced.
+    fn next_grey<'a>(&mut self, entries: &'a Entries) -> Option<Object<'a>>;
+}
+
+/// Leaves it where it is.
+pub(super) struct InPlace;
+
+impl Copier for InPlace {
+    const COPIES: bool = false;
+
+    fn copy(&mut self, _: &Entry, _: Object<'_>) {}
+
+    #[inline(always)]
+    fn has_grey(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn next_grey<'a>(&mut self, _: &'a Entries) -> Option<Object<'a>> {
+        None
+    }
+}
+
+/// What the tracer works in.
+pub(super) struct Scratch {
+    batch: [Handle; BATCH],
+    seen: Seen,
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self { batch: [Handle::DANGLING; BATCH], seen: Seen::default() }
+    }
+}
+
+pub(super) struct Marker<'a, C> {
+    entries: &'a Entries,
+    groups: &'a mut [Group],
+    young_groups: &'a [usize],
+    block_extent: Range<usize>,
+    pub(super) marks: &'a mut Marks,
+    copier: &'a mut C,
+    pub(super) reach: Reach,
+    /// False in a young collection, which leaves grey old objects to the cycle's slices.
+    pub(super) traces_old: bool,
+    /// False where there is no barrier, and in a slice, which must not close a remembered object.
+    pub(super) arms_barriers: bool,
+}
+
+impl Collector {
+    /// Runs `mark`, and says whether its marks can be trusted.
+    pub(super) fn mark_with<C: Copier>(
+        &mut self,
+        copier: &mut C,
+        reach: Reach,
+        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &RootList, &mut Finalizers),
+    ) -> bool {
+        let mut marker = Marker {
+            entries: &self.table.entries,
+            groups: &mut self.table.groups,
+            young_groups: &self.table.young_groups,
+            block_extent: self.spaces.blocks.extent(),
+            marks: &mut self.marks,
+            copier,
+            reach,
+            traces_old: true,
+            arms_barriers: self.config.has_barrier(),
+        };
+        let (roots, finalizers) = (&self.roots, &mut self.finalizers);
+        let ran =
+            self.panics.shield(|| mark(&mut marker, &mut Scratch::default(), roots, finalizers));
+        !mem::take(&mut self.marks.failed) && ran.is_some()
+    }
+}
+
+impl<'a, C: Copier> Marker<'a, C> {
+    /// Marks from the roots, or from those made since the last collection, and all that they reach.
+    pub(super) fn mark_roots(
+        &mut self,
+        list: &RootList,
+        stopped: &mut Stopped<'_>,
+        only_new: bool,
+        scratch: &mut Scratch,
+    ) {
+        self.mark_listed_roots(list, only_new, scratch);
+        for mutator in &mut *stopped.mutators {
+            self.marks.failed |= mutator.lost_roots;
+            let from = if only_new { mutator.watermark } else { 0 };
+            for batch in mutator.roots.get_mut()[from..].chunks(BATCH) {
+                self.mark_batch_of_roots(RootSource::Scope, batch, scratch);
+            }
+        }
+        self.marks.probe.note(Event::Roots(RootSource::Extra));
+        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, stopped.extra);
+        self.count_rescan(report);
+        self.drain(scratch, &mut Budget::unlimited());
+    }
+
+    fn mark_listed_roots(&mut self, list: &RootList, only_new: bool, scratch: &mut Scratch) {
+        list.rewind(Cursor::Pause, only_new);
+        let mut handles = [Handle::DANGLING; BATCH];
+        while let batch @ [_, ..] = list.read(Cursor::Pause, &mut handles) {
+            self.mark_batch_of_roots(RootSource::List, batch, scratch);
+        }
+    }
+
+    fn mark_batch_of_roots(&mut self, source: RootSource, batch: &[Handle], scratch: &mut Scratch) {
+        self.marks.probe.note(Event::Roots(source));
+        self.strong(batch);
+        // This keeps the stacks short. A copying pass has none, and copies all the roots first.
+        if !C::COPIES && batch.len() == BATCH {
+            self.drain(scratch, &mut Budget::unlimited());
+        }
+    }
+
+    /// Traces old objects that may have gained edges.
+    pub(super) fn rescan_all(&mut self, objects: &[Handle], scratch: &mut Scratch) {
+        for batch in objects.chunks(16) {
+            for entry in batch.iter().filter_map(|object| self.entries.get(object.index())) {
+                hints::prefetch(entry.address().wrapping_sub(WORD));
+            }
+            for object in batch {
+                self.marks.probe.note(Event::Remembered(object.index()));
+                let (_, report) = self.scan(object.index(), scratch);
+                self.count_rescan(report);
+            }
+        }
+    }
+
+    fn count_rescan(&mut self, report: Report) {
+        self.marks.failed |= report.locked;
+        self.marks.rescanned = self.marks.rescanned.saturating_add(report.elements);
+    }
+
+    /// Traces grey objects until there are none, and says whether it got that far.
+    pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
+        loop {
+            let mut found = Tally::default();
+            while let Some(object) = self.copier.next_grey(self.entries) {
+                found += self.trace(object, scratch).0;
+            }
+            while let Some(index) = self.marks.young.grey.pop() {
+                found += self.scan(index, scratch).0;
+            }
+            self.marks.young.found += found;
+            if self.traces_old && !self.drain_old(scratch, budget) || self.marks.failed {
+                return false;
+            }
+            if !self.wake_values() && self.marks.young.grey.is_empty() && !self.copier.has_grey() {
+                return true;
+            }
+        }
+    }
+
+    fn drain_old(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
+        let (mut found, mut in_budget) = (Tally::default(), true);
+        while in_budget && let Some(index) = self.marks.old.grey.pop() {
+            let (object, report) = self.scan(index, scratch);
+            found += object;
+            let edges = report.elements.wrapping_mul(WORD);
+            in_budget = budget.spend(object.bytes.min(256) + ENTRY_BYTES.wrapping_add(edges));
+        }
+        self.marks.old.found += found;
+        self.marks.old.grey.is_empty()
+    }
+
+    /// Marks the values whose keys have been marked, and says whether there were such keys.
+    fn wake_values(&mut self) -> bool {
+        let any = !self.marks.woken.is_empty();
+        while let Some(key) = self.marks.woken.pop() {
+            self.marks.probe.note(Event::KeyFound(key));
+            while let Some(value) = self.front_of(key).waiting.pop(key) {
+                self.shade(value);
+            }
+        }
+        any
+    }
+
+    /// Makes a white object grey.
+    #[inline(always)]
+    pub(super) fn shade(&mut self, handle: Handle) {
+        self.marks.probe.note(Event::Edge(handle));
+        let index = handle.index();
+        let Some(group) = self.groups.get_mut(index.group()) else { return };
+        if self.reach.white(group) & index.bit() == 0 {
+            return;
+        }
+        let Some(entry) = self.entries.resolve(handle) else { return };
+        group.marked |= index.bit();
+        let meta = entry.meta();
+        if meta.has(Flags::KEY) {
+            entry.change_flags(Flags::KEY, Flags::NONE);
+            self.marks.failed |= self.marks.woken.try_push(index).is_err();
+        }
+        if C::COPIES
+            && meta.place() == Place::BUMP
+            && let Some((entry, object)) = self.entries.occupant(index)
+        {
+            self.copier.copy(entry, object);
+            self.marks.probe.note(Event::Copied { index, to: entry.address().addr() });
+            return;
+        }
+        hints::prefetch(entry.address().wrapping_sub(WORD));
+        let front = if group.young & index.bit() != 0 {
+            &mut self.marks.young
+        } else {
+            &mut self.marks.old
+        };
+        if front.grey.try_push(index).is_err() {
+            self.marks.failed = true;
+        }
+        self.marks.probe.note(Event::Marked(index));
+    }
+
+    #[inline(always)]
+    fn scan(&mut self, index: Index, scratch: &mut Scratch) -> (Tally, Report) {
+        let (entry, object) = self.entries.occupant(index).expect("a grey object has an entry");
+        let (found, report) = self.trace(object, scratch);
+        if report.mutability > Mutability::Owned || object.descriptor().is_weak_table() {
+            self.note_special(Handle::new(index, entry.meta().stamp()), entry, object, report);
+        } else if self.arms_barriers {
+            entry.change_flags(Flags::WRITABLE, Flags::READABLE);
+        }
+        (found, report)
+    }
+
+    #[inline(never)]
+    fn note_special(&mut self, handle: Handle, entry: &Entry, object: Object<'_>, report: Report) {
+        if object.descriptor().is_weak_table() {
+            self.marks.failed |= self.marks.weak_maps.try_push(handle).is_err();
+        }
+        match report.mutability {
+            _ if !self.arms_barriers => {}
+            Mutability::NoHandles | Mutability::Owned => {
+                entry.change_flags(Flags::WRITABLE, Flags::READABLE)
+            }
+            Mutability::Cell => entry.change_flags(Flags::OPEN, Flags::NONE),
+            Mutability::Outside => {
+                entry.change_flags(Flags::NONE, Flags::OPEN);
+                self.marks.failed |= self.marks.unwatched.try_push(handle).is_err();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn trace(&mut self, object: Object<'a>, scratch: &mut Scratch) -> (Tally, Report) {
+        self.marks.probe.note(Event::Scan { address: object.address() });
+        let mut found = Tally { objects: 1, bytes: object.footprint(), outside: 0 };
+        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
+            found.outside = object.trace(tracer);
+        });
+        if report.locked {
+            self.marks.failed = true;
+        }
+        self.marks.probe.note(Event::Scanned);
+        (found, report)
+    }
+
+    /// Whether this pass has yet to mark the entry at `index`, if it is one that the pass marks.
+    pub(super) fn is_white(&self, index: Index) -> bool {
+        self.groups
+            .get(index.group())
+            .is_some_and(|group| self.reach.white(group) & index.bit() != 0)
+    }
+
+    pub(super) fn is_young(&self, index: Index) -> bool {
+        self.groups.get(index.group()).is_some_and(|group| group.young & index.bit() != 0)
+    }
+
+    pub(super) fn entries(&self) -> &'a Entries {
+        self.entries
+    }
+
+    fn front_of(&mut self, index: Index) -> &mut Front {
+        if self.is_young(index) { &mut self.marks.young } else { &mut self.marks.old }
+    }
+}
+
+impl<C: Copier> Sink for Marker<'_, C> {
+    #[inline(always)]
+    fn strong(&mut self, handles: &[Handle]) {
+        for &handle in handles {
+            self.shade(handle);
+        }
+    }
+
+    fn object_at(&mut self, address: usize) -> Option<Handle> {
+        if !self.block_extent.contains(&address) {
+            return None;
+        }
+        let (groups, entries) = (&*self.groups, self.entries);
+        let members = |group: usize, bits| Bits(bits).map(move |at| Index::in_group(group, at));
+        let mut found = Ok(None);
+        if self.reach.young != 0 {
+            let young =
+                self.young_groups.iter().flat_map(|&group| members(group, groups[group].young));
+            found = self.marks.young.addresses.find(address, entries, young);
+        }
+        if self.reach.old != 0 && found == Ok(None) {
+            let old = (0..groups.len()).flat_map(|group| members(group, groups[group].old));
+            found = self.marks.old.addresses.find(address, entries, old);
+        }
+        self.marks.failed |= found.is_err();
+        found.unwrap_or(None)
+    }
+
+    fn key_status(&mut self, key: Handle) -> KeyStatus {
+        match self.entries.resolve(key) {
+            None => KeyStatus::Dead,
+            Some(_) if self.is_white(key.index()) => KeyStatus::Undecided,
+            Some(_) => KeyStatus::Live,
+        }
+    }
+
+    fn conditional(&mut self, key: Handle, handles: &[Handle]) {
+        let key = key.index();
+        for &value in handles {
+            // A young collection must settle every young object, and cannot wait for an old key.
+            let cannot_wait =
+                !self.traces_old && !self.is_young(key) && self.is_young(value.index());
+            if cannot_wait || !self.is_white(key) {
+                self.shade(value);
+            } else if self.is_white(value.index()) {
+                self.entries.get(key).inspect(|entry| entry.change_flags(Flags::NONE, Flags::KEY));
+                let added = self.front_of(key).waiting.add(key, value);
+                self.marks.failed |= added.is_err();
+            }
+        }
+    }
+}

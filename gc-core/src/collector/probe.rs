@@ -1,0 +1,63 @@
+//! Lets the `inspect` feature watch a real collection. Without the feature it compiles to nothing.
+#![allow(dead_code)]
+
+use crate::handle::{Handle, Index};
+
+/// One thing that a collection did.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Event {
+    /// The edges that follow, outside any scan, are roots of this kind.
+    Roots(RootSource),
+    /// The scan that follows is of a remembered old object.
+    Remembered(Index),
+    /// The object whose value is at this address is about to be traced.
+    Scan { address: usize },
+    /// That trace has ended.
+    Scanned,
+    /// The edges that follow are weak map values whose key has been marked.
+    KeyFound(Index),
+    /// A reference is being considered.
+    Edge(Handle),
+    /// Its target was unmarked, and is now on the mark stack.
+    Marked(Index),
+    /// Its target was unmarked, and its value is now at `to` in to-space.
+    Copied { index: Index, to: usize },
+    /// An unreachable object was put on the finalization queue.
+    Queued(Handle),
+    /// The entries of `group` that `dead` selects were freed, and those in `live` were kept.
+    Swept { group: usize, dead: u64, live: u64 },
+    /// A survivor's value moved from the nursery to `to` in the block space.
+    Promoted { index: Index, to: usize },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RootSource {
+    /// `Root`s, pins and the finalization queue.
+    List,
+    Scope,
+    Extra,
+}
+
+#[derive(Default)]
+pub(crate) struct Probe {
+    /// `Some` while recording.
+    #[cfg(feature = "inspect")]
+    pub(crate) events: Option<Vec<Event>>,
+}
+
+impl Probe {
+    #[inline(always)]
+    pub(super) fn note(&mut self, event: Event) {
+        #[cfg(feature = "inspect")]
+        if let Some(events) = &mut self.events {
+            push(events, event);
+        }
+        let _ = event;
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn push(events: &mut Vec<Event>, event: Event) {
+    events.push(event);
+}

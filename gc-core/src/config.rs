@@ -1,0 +1,193 @@
+//! What a user can choose about a heap, and the checks on those choices.
+
+use std::env;
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+/// Below this, the table and the first chunks would leave no room for objects.
+const SMALLEST_LIMIT: usize = 16 << 10;
+/// A shared heap's table starts with a whole page, and each thread has a buffer.
+const SMALLEST_SHARED_LIMIT: usize = 256 << 10;
+
+/// How a heap collects. Every program runs unchanged under every plan.
+///
+/// ```
+/// use gc_core::Plan;
+///
+/// assert_eq!("mark-sweep".parse(), Ok(Plan::MarkSweep));
+/// assert_eq!(Plan::default().to_string(), "generational");
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Plan {
+    /// Copies every survivor to fresh memory, breadth first. Compact, but needs room for two copies.
+    SemiSpace,
+    /// Never moves an object.
+    MarkSweep,
+    /// Collects new objects often and cheaply, and moves the survivors once. The fastest.
+    #[default]
+    Generational,
+}
+
+impl Plan {
+    /// Every plan, for tests that run under each.
+    pub const ALL: &[Self] = &[Self::SemiSpace, Self::MarkSweep, Self::Generational];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::SemiSpace => "semi-space",
+            Self::MarkSweep => "mark-sweep",
+            Self::Generational => "generational",
+        }
+    }
+}
+
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Plan {
+    type Err = ConfigError;
+
+    fn from_str(name: &str) -> Result<Self, ConfigError> {
+        let known = Self::ALL.iter().find(|plan| plan.name() == name);
+        known.copied().ok_or_else(|| Problem::UnknownPlan("plan", name.into()).into())
+    }
+}
+
+/// The settings of a heap.
+///
+/// ```
+/// use gc_core::{Config, Heap, Plan};
+///
+/// let heap = Heap::with_config(Config::new().plan(Plan::MarkSweep).max_heap_bytes(64 << 20))?;
+/// assert_eq!(heap.plan(), Plan::MarkSweep);
+/// # Ok::<(), gc_core::ConfigError>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Config {
+    pub(crate) plan: Plan,
+    pub(crate) limit: Option<usize>,
+    pub(crate) stress: bool,
+    pub(crate) pause_target: Option<Duration>,
+}
+
+impl Config {
+    /// The defaults: generational, with no limit, no stress and no pause target.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The defaults, changed by `GC_PLAN` (`semi-space`, `mark-sweep` or `generational`) and
+    /// `GC_STRESS` (`0` or `1`). An empty variable counts as unset.
+    ///
+    /// # Errors
+    ///
+    /// If either variable holds anything else.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// let heap = Heap::with_config(Config::from_env()?.max_heap_bytes(1 << 30))?;
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn from_env() -> Result<Self, ConfigError> {
+        let read = |name| {
+            let value = env::var_os(name)?.to_string_lossy().trim().to_owned();
+            (!value.is_empty()).then_some(value)
+        };
+        let plan = match read("GC_PLAN") {
+            Some(name) => name.parse().map_err(|_| Problem::UnknownPlan("GC_PLAN", name))?,
+            None => Plan::default(),
+        };
+        let stress = match read("GC_STRESS").as_deref() {
+            None | Some("0") => false,
+            Some("1") => true,
+            Some(other) => return Err(Problem::UnknownStress(other.into()).into()),
+        };
+        Ok(Self::new().plan(plan).stress(stress))
+    }
+
+    /// Chooses how the heap collects.
+    pub fn plan(mut self, plan: Plan) -> Self {
+        self.plan = plan;
+        self
+    }
+
+    /// Bounds [`Stats::heap_bytes`](crate::Stats::heap_bytes). At least 16 KiB, or 256 KiB for a
+    /// [`SharedHeap`](crate::SharedHeap); `usize::MAX` means no limit.
+    pub fn max_heap_bytes(mut self, bytes: usize) -> Self {
+        self.limit = (bytes != usize::MAX).then_some(bytes);
+        self
+    }
+
+    /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten root
+    /// fails at once. For tests: it is very slow.
+    pub fn stress(mut self, stress: bool) -> Self {
+        self.stress = stress;
+        self
+    }
+
+    /// Collects in slices, and aims to keep each pause below `target`. Not for
+    /// [`Plan::SemiSpace`] or a [`SharedHeap`](crate::SharedHeap).
+    pub fn pause_target(mut self, target: Duration) -> Self {
+        self.pause_target = Some(target);
+        self
+    }
+
+    pub(crate) fn check(&self, shared: bool) -> Result<(), ConfigError> {
+        let smallest = if shared { SMALLEST_SHARED_LIMIT } else { SMALLEST_LIMIT };
+        let problem = match (self.limit, self.pause_target) {
+            (Some(limit), _) if limit < smallest => Problem::LimitTooSmall { limit, smallest },
+            (_, Some(Duration::ZERO)) => Problem::ZeroPauseTarget,
+            (_, Some(_)) if shared => Problem::SharedPauseTarget,
+            (_, Some(_)) if self.plan == Plan::SemiSpace => Problem::SemiSpacePauseTarget,
+            _ => return Ok(()),
+        };
+        Err(problem.into())
+    }
+}
+
+/// A setting that no heap can honour. The message names it, and says what to use instead.
+///
+/// ```
+/// use gc_core::{Config, Heap};
+///
+/// let error = Heap::with_config(Config::new().max_heap_bytes(0)).unwrap_err();
+/// assert!(error.to_string().contains("max_heap_bytes"));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(Problem);
+
+impl From<Problem> for ConfigError {
+    fn from(problem: Problem) -> Self {
+        Self(problem)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+enum Problem {
+    #[error("max_heap_bytes is {limit}, too small for a heap: use at least {smallest}")]
+    LimitTooSmall { limit: usize, smallest: usize },
+    #[error("pause_target is zero: use a longer one, such as 1 ms, or leave it unset")]
+    ZeroPauseTarget,
+    #[error(
+        "pause_target cannot be honoured by Plan::SemiSpace, which copies everything in one pause: \
+         use Plan::Generational or Plan::MarkSweep"
+    )]
+    SemiSpacePauseTarget,
+    #[error(
+        "pause_target cannot be honoured by a SharedHeap, which waits for every thread: \
+         use a Heap or a SendHeap"
+    )]
+    SharedPauseTarget,
+    #[error("{0} is {1:?}: use semi-space, mark-sweep or generational")]
+    UnknownPlan(&'static str, String),
+    #[error("GC_STRESS is {0:?}: use 1 or 0")]
+    UnknownStress(String),
+}

@@ -1,0 +1,237 @@
+//! What can go wrong when a heap is used. Each message gives the cause and the cure.
+
+use std::any::type_name;
+use std::collections::TryReserveError;
+use std::fmt;
+
+use crate::handle::{Gc, Handle};
+
+/// A handle does not lead to an object of its type.
+///
+/// ```
+/// use gc_core::{AccessErrorKind, Heap};
+///
+/// let mut heap = Heap::new();
+/// let forgotten = heap.scope(|s| s.alloc(1));
+/// heap.collect();
+/// assert_eq!(heap.try_get(forgotten).unwrap_err().kind(), AccessErrorKind::Dead);
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("cannot access Gc<{wanted}>({handle}): {cause}")]
+pub struct AccessError {
+    wanted: &'static str,
+    handle: Handle,
+    cause: Denial,
+}
+
+/// Why an access failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum AccessErrorKind {
+    /// The object was collected, or the handle is another heap's or made up.
+    Dead,
+    /// The object has another type.
+    WrongType,
+    /// The object is still being built by [`alloc_cyclic`](crate::GenericScope::alloc_cyclic).
+    Unfinished,
+    /// Two mutable references to one object were asked for.
+    SameObject,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Denial {
+    #[error(
+        "its object was collected, or it belongs to another heap. Keep an object alive with a \
+         scope (`keep`), a `Root`, or a field that a live object's `Trace` reports"
+    )]
+    Dead,
+    #[error(
+        "its object is a `{0}`. Give `from_bits` the type that was allocated, or use `downcast`"
+    )]
+    WrongType(&'static str),
+    #[error("`alloc_cyclic` has not finished it. Store the handle, and read it afterwards")]
+    Unfinished,
+    #[error("both handles name the same object. Compare them first, and use `get_mut` if equal")]
+    SameObject,
+}
+
+impl AccessError {
+    #[cold]
+    pub(crate) fn new<T: ?Sized>(gc: Gc<T>, cause: Denial) -> Self {
+        Self { wanted: type_name::<T>(), handle: gc.handle(), cause }
+    }
+
+    /// Why the access failed.
+    #[must_use]
+    pub fn kind(&self) -> AccessErrorKind {
+        match self.cause {
+            Denial::Dead => AccessErrorKind::Dead,
+            Denial::WrongType(_) => AccessErrorKind::WrongType,
+            Denial::Unfinished => AccessErrorKind::Unfinished,
+            Denial::SameObject => AccessErrorKind::SameObject,
+        }
+    }
+}
+
+/// There is no room for an object. The heap stays usable, and the error holds the value.
+///
+/// ```
+/// use gc_core::{AllocErrorKind, Config, Heap};
+///
+/// let mut heap = Heap::with_config(Config::new().max_heap_bytes(16 << 10)).unwrap();
+/// let error = heap.scope(|s| s.try_alloc([7_u8; 20_000])).unwrap_err();
+/// assert_eq!(error.kind(), AllocErrorKind::HeapLimit);
+/// assert_eq!(error.into_inner()[0], 7);
+/// ```
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{failure}")]
+pub struct AllocError<T = ()> {
+    failure: Failure,
+    value: T,
+}
+
+/// Why an allocation failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum AllocErrorKind {
+    /// It would pass [`Config::max_heap_bytes`](crate::Config::max_heap_bytes).
+    HeapLimit,
+    /// The system allocator refused.
+    OutOfMemory,
+    /// The size overflows.
+    TooLarge,
+    /// The heap already holds 2³² objects.
+    TableFull,
+}
+
+impl From<TryReserveError> for AllocErrorKind {
+    fn from(_: TryReserveError) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+/// An [`AllocError`] without its value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Failure {
+    pub(crate) kind: AllocErrorKind,
+    /// The latest collection could not finish.
+    pub(crate) blocked: bool,
+    /// The call was one that may not collect.
+    pub(crate) unrooted: bool,
+}
+
+impl From<AllocErrorKind> for Failure {
+    fn from(kind: AllocErrorKind) -> Self {
+        Self { kind, blocked: false, unrooted: false }
+    }
+}
+
+impl Failure {
+    pub(crate) fn holding<T>(self, value: T) -> AllocError<T> {
+        AllocError { failure: self, value }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self.kind {
+            AllocErrorKind::HeapLimit => {
+                "cannot allocate: the heap is at its limit. Keep less alive, or raise `max_heap_bytes`"
+            }
+            AllocErrorKind::OutOfMemory => {
+                "cannot allocate: the system is out of memory. Keep less alive"
+            }
+            AllocErrorKind::TooLarge => {
+                "cannot allocate: the object's size overflows. Check the length that was asked for"
+            }
+            AllocErrorKind::TableFull => {
+                "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps"
+            }
+        })?;
+        if self.blocked {
+            f.write_str(
+                ". The last collection was blocked, and freed nothing: release the cell or lock that \
+                 is mutably borrowed or locked",
+            )?;
+        }
+        if self.unrooted {
+            f.write_str(". Unrooted allocation never collects: call `safepoint`, then try again")?;
+        }
+        Ok(())
+    }
+}
+
+impl<T> AllocError<T> {
+    /// The value that could not be stored.
+    pub fn into_inner(self) -> T {
+        self.value
+    }
+
+    /// Why there was no room.
+    #[must_use]
+    pub fn kind(&self) -> AllocErrorKind {
+        self.failure.kind
+    }
+
+    /// Whether the latest collection freed nothing because a cell was mutably borrowed or locked.
+    #[must_use]
+    pub fn collection_was_blocked(&self) -> bool {
+        self.failure.blocked
+    }
+
+    pub(crate) fn map<U>(self, unwrap: impl FnOnce(T) -> U) -> AllocError<U> {
+        self.failure.holding(unwrap(self.value))
+    }
+}
+
+impl<T> fmt::Debug for AllocError<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("AllocError")
+            .field("kind", &self.failure.kind)
+            .field("collection_was_blocked", &self.failure.blocked)
+            .finish_non_exhaustive()
+    }
+}
+
+/// An object could not be pinned. See [`try_pin`](crate::GenericHeap::try_pin).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PinError {
+    /// The handle does not lead to an object.
+    #[error(transparent)]
+    Access(#[from] AccessError),
+    /// There is no room for the object among those that never move.
+    #[error(transparent)]
+    Alloc(#[from] AllocError),
+}
+
+/// A heap's invariant does not hold. See [`verify`](crate::GenericHeap::verify).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the heap does not verify: {0}")]
+pub struct VerifyError(pub(crate) String);
+
+/// How the calls that have a `try_` twin fail.
+pub(crate) trait OrPanic<T> {
+    fn or_panic(self) -> T;
+}
+
+impl<T, E: fmt::Display> OrPanic<T> for Result<T, E> {
+    #[inline]
+    #[track_caller]
+    fn or_panic(self) -> T {
+        match self {
+            Ok(value) => value,
+            Err(error) => fail(&error),
+        }
+    }
+}
+
+#[cold]
+#[inline(never)]
+#[track_caller]
+fn fail(error: &dyn fmt::Display) -> ! {
+    panic!("{error}")
+}
+
+static_assertions::assert_impl_all!(AccessError: std::error::Error, Send, Sync);
+static_assertions::assert_impl_all!(AllocError<fn()>: std::error::Error, Send, Sync);

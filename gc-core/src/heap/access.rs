@@ -1,0 +1,235 @@
+//! From a handle to a reference.
+#![allow(unsafe_code)]
+
+use std::ops::{Index, IndexMut};
+use std::ptr::NonNull;
+
+use super::GenericHeap;
+use crate::error::{AccessError, Denial, OrPanic};
+use crate::handle::Gc;
+use crate::mode::{Exclusive, Mode};
+use crate::roots::Root;
+use crate::table::Flags;
+
+impl<M: Mode> GenericHeap<M> {
+    /// The common case: the object is exactly a `T`, and needs no barrier.
+    #[inline(always)]
+    fn find_quickly<T: ?Sized + 'static>(&self, gc: Gc<T>, access: Flags) -> Option<NonNull<T>> {
+        self.link.mutator.object(gc.handle(), access, M::SHARED)?.exactly()
+    }
+
+    /// The object that `gc` names. `heap[gc]` is the same.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if there is no such object.
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let pair = heap.alloc_unrooted((1, 2));
+    /// assert_eq!(heap.get(pair).0 + heap[pair].1, 3);
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    #[must_use]
+    pub fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> &T {
+        match self.find_quickly(gc, Flags::READABLE) {
+            // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays borrowed.
+            Some(value) => unsafe { value.as_ref() },
+            None => self.get_slowly(gc),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn get_slowly<T: ?Sized + 'static>(&self, gc: Gc<T>) -> &T {
+        self.try_get(gc).or_panic()
+    }
+
+    /// [`get`](Self::get), without the panic. See [`AccessError`] for an example.
+    ///
+    /// # Errors
+    ///
+    /// If the object is dead, is another heap's, or has another type.
+    #[inline]
+    pub fn try_get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
+        // SAFETY: as in `get`.
+        self.address_of(gc).map(|value| unsafe { value.as_ref() })
+    }
+
+    #[inline]
+    pub(super) fn address_of<T: ?Sized + 'static>(
+        &self,
+        gc: Gc<T>,
+    ) -> Result<NonNull<T>, AccessError> {
+        let mutator = &self.link.mutator;
+        let object = match mutator.object(gc.handle(), Flags::READABLE, M::SHARED) {
+            Some(object) if !mutator.sweeping.get() => Ok(object),
+            _ => self.link.open(gc.handle(), Flags::READABLE),
+        };
+        object.and_then(|object| object.cast()).map_err(|cause| AccessError::new(gc, cause))
+    }
+
+    /// Whether [`try_get`](Self::try_get) would succeed.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let unrooted = heap.alloc_unrooted(1);
+    /// assert!(heap.contains(unrooted));
+    /// heap.collect();
+    /// assert!(!heap.contains(unrooted));
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn contains<T: ?Sized + 'static>(&self, gc: Gc<T>) -> bool {
+        self.address_of(gc).is_ok()
+    }
+
+    /// The same handle with the type `U`, if its object is alive and is a `U`. It undoes
+    /// [`Gc::erase`] and [`unsize!`](crate::unsize). `U` may be a trait object if `unsize!` has been
+    /// used between those two types.
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let any = heap.alloc_unrooted('x').erase();
+    /// assert_eq!(heap.downcast::<u32>(any), None);
+    /// assert_eq!(heap[heap.downcast::<char>(any).unwrap()], 'x');
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn downcast<U: ?Sized + 'static>(&self, gc: Gc<impl ?Sized>) -> Option<Gc<U>> {
+        Some(Gc::from_handle(gc.handle())).filter(|&typed| self.contains(typed))
+    }
+}
+
+impl<M: Exclusive> GenericHeap<M> {
+    /// The object that `gc` names, to change. `&mut heap[gc]` is the same. It never collects.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if there is no such object.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let list = heap.alloc_unrooted(vec![1]);
+    /// heap.get_mut(list).push(2);
+    /// heap[list].push(3);
+    /// assert_eq!(heap[list], [1, 2, 3]);
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> &mut T {
+        match self.find_quickly(gc, Flags::WRITABLE) {
+            // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays mutably
+            // borrowed, and no other thread has it.
+            Some(mut value) => unsafe { value.as_mut() },
+            None => self.get_mut_slowly(gc),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn get_mut_slowly<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> &mut T {
+        self.try_get_mut(gc).or_panic()
+    }
+
+    /// [`get_mut`](Self::get_mut), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_get`](Self::try_get).
+    #[inline]
+    pub fn try_get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<&mut T, AccessError> {
+        // SAFETY: the heap stays mutably borrowed.
+        unsafe { self.borrow_mutably(gc) }
+    }
+
+    /// # Safety
+    ///
+    /// Nothing else refers to the object while the result lives.
+    #[inline]
+    #[expect(clippy::mut_from_ref, reason = "the caller vouches for exclusive access")]
+    unsafe fn borrow_mutably<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&mut T, AccessError> {
+        let mutator = &self.link.mutator;
+        let object = match mutator.object(gc.handle(), Flags::WRITABLE, false) {
+            Some(object) if !mutator.sweeping.get() => Ok(object),
+            _ => self.link.open(gc.handle(), Flags::WRITABLE),
+        };
+        // SAFETY: the caller's promise.
+        object
+            .and_then(|object| unsafe { object.cast_mut() })
+            .map_err(|cause| AccessError::new(gc, cause))
+    }
+
+    /// Two different objects, to change together.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if either is missing or they are the same.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (a, b) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// let (first, second) = heap.get_disjoint_mut(a, b);
+    /// std::mem::swap(first, second);
+    /// assert_eq!((heap[a], heap[b]), (2, 1));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn get_disjoint_mut<A: ?Sized + 'static, B: ?Sized + 'static>(
+        &mut self,
+        a: Gc<A>,
+        b: Gc<B>,
+    ) -> (&mut A, &mut B) {
+        self.try_get_disjoint_mut(a, b).or_panic()
+    }
+
+    /// [`get_disjoint_mut`](Self::get_disjoint_mut), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_get`](Self::try_get), or if both handles name one object.
+    #[inline]
+    pub fn try_get_disjoint_mut<A: ?Sized + 'static, B: ?Sized + 'static>(
+        &mut self,
+        a: Gc<A>,
+        b: Gc<B>,
+    ) -> Result<(&mut A, &mut B), AccessError> {
+        if a.handle() == b.handle() {
+            self.address_of(a)?;
+            return Err(AccessError::new(b, Denial::SameObject));
+        }
+        // SAFETY: the heap stays mutably borrowed. Invariant 1: an entry has one stamp and an object
+        // has one entry, so two handles that differ and both succeed name two objects.
+        unsafe { Ok((self.borrow_mutably(a)?, self.borrow_mutably(b)?)) }
+    }
+}
+
+/// Lets a handle, a root or a pin stand between the brackets.
+macro_rules! index_by {
+    ($key:ident: $type:ty => $gc:expr) => {
+        impl<M: Mode, T: ?Sized + 'static> Index<$type> for GenericHeap<M> {
+            type Output = T;
+
+            #[inline(always)]
+            #[track_caller]
+            fn index(&self, $key: $type) -> &T {
+                self.get($gc)
+            }
+        }
+
+        impl<M: Exclusive, T: ?Sized + 'static> IndexMut<$type> for GenericHeap<M> {
+            #[inline(always)]
+            #[track_caller]
+            fn index_mut(&mut self, $key: $type) -> &mut T {
+                self.get_mut($gc)
+            }
+        }
+    };
+}
+
+index_by!(gc: Gc<T> => gc);
+index_by!(root: &Root<T> => root.gc());
+index_by!(pinned: &super::Pinned<T> => pinned.gc());

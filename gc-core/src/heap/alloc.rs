@@ -1,0 +1,273 @@
+//! Making objects: in a scope, which roots them and may collect, or unrooted, which does neither.
+
+use std::marker::PhantomData;
+
+use super::{GenericHeap, GenericScope};
+use crate::error::{AllocError, OrPanic};
+use crate::handle::Gc;
+use crate::memory::Span;
+use crate::mode::{Mode, Storable};
+use crate::object::{Elements, RoomFor, Text, Value};
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// Moves `value` into the heap, and roots it until the scope ends.
+    ///
+    /// It may collect. The handles inside `value` survive that collection.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AllocError`], if there is no room even after a full collection.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let one = s.alloc(1);
+    ///     let pair = s.alloc((one, one));
+    ///     assert_eq!(s[s[pair].0], 1);
+    /// });
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn alloc<T: Storable<M>>(&mut self, value: T) -> Gc<T> {
+        self.place(Value(value))
+    }
+
+    /// [`alloc`](Self::alloc), without the panic. See [`AllocError`] for an example.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection. The error holds `value`.
+    #[inline]
+    pub fn try_alloc<T: Storable<M>>(&mut self, value: T) -> Result<Gc<T>, AllocError<T>> {
+        self.try_place(Value(value)).map_err(|error| error.map(|value| value.0))
+    }
+
+    /// Copies `text` into an object of its own, as [`alloc`](Self::alloc) does a value.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let name = s.alloc_str("Lox");
+    ///     assert_eq!(&s[name], "Lox");
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn alloc_str(&mut self, text: &str) -> Gc<str> {
+        self.place(Text(text))
+    }
+
+    /// [`alloc_str`](Self::alloc_str), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection.
+    #[inline]
+    pub fn try_alloc_str(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
+        self.try_place(Text(text)).map_err(|error| error.map(drop))
+    }
+
+    /// Moves `items` into one object, as [`alloc`](Self::alloc) does a value.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let squares = s.alloc_slice((1..4).map(|n| n * n));
+    ///     assert_eq!(s[squares], [1, 4, 9]);
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn alloc_slice<T: Storable<M>>(&mut self, items: impl IntoIterator<Item = T>) -> Gc<[T]> {
+        self.try_alloc_slice(items).or_panic()
+    }
+
+    /// [`alloc_slice`](Self::alloc_slice), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection. The error holds the items that were taken
+    /// from the iterator: none, if it promised more than could ever fit.
+    #[inline]
+    pub fn try_alloc_slice<T: Storable<M>>(
+        &mut self,
+        items: impl IntoIterator<Item = T>,
+    ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
+        let elements = Elements::gather(items.into_iter(), self.link.settings.limit)?;
+        self.try_place(elements).map_err(|error| error.map(Elements::into_vec))
+    }
+
+    /// Makes an object that holds its own handle. `build` gets the handle first, and may store it
+    /// anywhere, but cannot read through it.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    ///
+    /// ```
+    /// use gc_core::{Gc, Heap, Trace};
+    ///
+    /// #[derive(Trace)]
+    /// struct Ring(Gc<Ring>);
+    ///
+    /// Heap::new().scope(|s| {
+    ///     let first = s.alloc_cyclic(|s, first| Ring(s.alloc(Ring(first))));
+    ///     assert_eq!(s[s[first].0].0, first);
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn alloc_cyclic<T: Storable<M>>(
+        &mut self,
+        build: impl FnOnce(&mut Self, Gc<T>) -> T,
+    ) -> Gc<T> {
+        self.try_alloc_cyclic(build).or_panic()
+    }
+
+    /// [`alloc_cyclic`](Self::alloc_cyclic), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection. The error holds `build`, which has not run.
+    ///
+    /// # Panics
+    ///
+    /// If `build` puts another heap in the place of this scope's.
+    #[track_caller]
+    pub fn try_alloc_cyclic<T, F>(&mut self, build: F) -> Result<Gc<T>, AllocError<F>>
+    where
+        T: Storable<M>,
+        F: FnOnce(&mut Self, Gc<T>) -> T,
+    {
+        match self.try_place(RoomFor(PhantomData)) {
+            Ok(this) => {
+                let value = build(self, this);
+                self.give_birth(this, value).or_panic();
+                Ok(this)
+            }
+            Err(error) => Err(error.map(|_| build)),
+        }
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Moves `value` into the heap without collecting and without rooting it.
+    ///
+    /// It is for interpreters, which keep their own roots and give them to
+    /// [`safepoint`](Self::safepoint). The heap grows until then.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AllocError`], as soon as the heap is at its limit.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let stack = vec![heap.alloc_unrooted(1), heap.alloc_unrooted(2)];
+    /// heap.collect_with(&stack);
+    /// assert_eq!(heap[stack[1]], 2);
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn alloc_unrooted<T: Storable<M>>(&self, value: T) -> Gc<T> {
+        self.try_place_unrooted(Value(value)).or_panic()
+    }
+
+    /// [`alloc_unrooted`](Self::alloc_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As soon as the heap is at its limit, however much of it is garbage. The error holds `value`,
+    /// and the next [`safepoint`](Self::safepoint) is a full collection.
+    #[inline]
+    pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
+        self.try_place_unrooted(Value(value)).map_err(|error| error.map(|value| value.0))
+    }
+
+    /// Copies `text` into an object of its own, as [`alloc_unrooted`](Self::alloc_unrooted) does a
+    /// value.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let name = heap.alloc_str_unrooted("name");
+    /// assert_eq!(&heap[heap.alloc_str_unrooted(&heap[name][..2])], "na");
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn alloc_str_unrooted(&self, text: &str) -> Gc<str> {
+        self.try_place_unrooted(Text(text)).or_panic()
+    }
+
+    /// [`alloc_str_unrooted`](Self::alloc_str_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted).
+    #[inline]
+    pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
+        self.try_place_unrooted(Text(text)).map_err(|error| error.map(drop))
+    }
+
+    /// Moves `items` into one object, as [`alloc_unrooted`](Self::alloc_unrooted) does a value. The
+    /// iterator may use the heap.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let boxes = heap.alloc_slice_unrooted((0..3).map(|n| heap.alloc_unrooted(n)));
+    /// assert_eq!(heap[heap[boxes][2]], 2);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn alloc_slice_unrooted<T: Storable<M>>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+    ) -> Gc<[T]> {
+        self.try_alloc_slice_unrooted(items).or_panic()
+    }
+
+    /// [`alloc_slice_unrooted`](Self::alloc_slice_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted). The error holds the items that were
+    /// taken from the iterator.
+    #[inline]
+    pub fn try_alloc_slice_unrooted<T: Storable<M>>(
+        &self,
+        items: impl IntoIterator<Item = T>,
+    ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
+        let elements = Elements::gather(items.into_iter(), self.link.settings.limit)?;
+        self.try_place_unrooted(elements).map_err(|error| error.map(Elements::into_vec))
+    }
+
+    /// Brings collection forward, as if `bytes` had been allocated. It is for an object that has
+    /// grown since it was made; for a new one, see [`OutsideBytes`](crate::OutsideBytes).
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// heap.report_outside_bytes(1 << 30);
+    /// assert!(heap.safepoint(&()));
+    /// ```
+    pub fn report_outside_bytes(&self, bytes: usize) {
+        let mutator = &self.link.mutator;
+        self.link.with(|collector| collector.add_old_outside(bytes));
+        if mutator.add_outside(bytes) {
+            self.link.report_allocation();
+            if mutator.due.get() {
+                // The next allocation must notice.
+                mutator.set_buffer(Span::default());
+            }
+        }
+    }
+}

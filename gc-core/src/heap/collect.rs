@@ -1,0 +1,102 @@
+//! Asking for collections.
+
+use std::time::Duration;
+
+use super::GenericHeap;
+use crate::collector::{Effort, Request};
+use crate::mode::{Exclusive, Mode};
+use crate::trace::Trace;
+
+impl<M: Mode> GenericHeap<M> {
+    /// Frees all garbage, runs its destructors, and gives spare memory back to the system.
+    ///
+    /// If a cell that holds handles is mutably borrowed or locked, it frees nothing, and
+    /// [`Stats::blocked_collections`](crate::Stats::blocked_collections) says so.
+    ///
+    /// # Panics
+    ///
+    /// A panic in a `Trace` or a `Drop` goes on from here, as from any call that collects. The heap
+    /// stays whole: after a `Trace` nothing is freed, and after a `Drop` the others still run.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// heap.alloc_unrooted(1);
+    /// heap.collect();
+    /// assert_eq!(heap.stats().live_objects, 0);
+    /// ```
+    pub fn collect(&mut self) {
+        self.collect_with(&());
+    }
+
+    /// [`collect`](Self::collect), with the handles in `roots` as roots too. See
+    /// [`alloc_unrooted`](Self::alloc_unrooted) for an example.
+    pub fn collect_with<R: Trace + ?Sized>(&mut self, roots: &R) {
+        self.link.collect(Request::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
+    }
+
+    /// Frees the garbage among the objects made since the last collection. Under a plan with no
+    /// nursery, it collects everything.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let temporary = heap.alloc_unrooted(1);
+    /// heap.collect_young();
+    /// assert!(!heap.contains(temporary));
+    /// ```
+    pub fn collect_young(&mut self) {
+        self.collect_young_with(&());
+    }
+
+    /// [`collect_young`](Self::collect_young), with the handles in `roots` as roots too.
+    pub fn collect_young_with<R: Trace + ?Sized>(&mut self, roots: &R) {
+        self.link.collect(Request::Young, &|tracer| tracer.visit(roots));
+    }
+
+    /// Collects if that is due, with the handles in `roots` as roots too, and says whether it paused.
+    /// Otherwise it costs one test. On a shared heap it also lets other threads collect.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let mut latest = heap.alloc_unrooted(0);
+    /// for n in 1..=1000 {
+    ///     latest = heap.alloc_unrooted(n);
+    ///     heap.safepoint(&latest);
+    /// }
+    /// assert_eq!(heap[latest], 1000);
+    /// ```
+    #[inline(always)]
+    pub fn safepoint<R: Trace + ?Sized>(&mut self, roots: &R) -> bool {
+        let pauses = self.link.mutator.due.get() || M::SHARED && self.link.stop_is_requested();
+        if pauses {
+            self.link.safepoint(&|tracer| tracer.visit(roots));
+        }
+        pauses
+    }
+}
+
+impl<M: Exclusive> GenericHeap<M> {
+    /// Spends about `budget` on a full collection, starting one if none is in progress, and says
+    /// whether it ended. A budget of zero does the least work that makes progress.
+    ///
+    /// Without a [pause target](crate::Config::pause_target) there are no slices, so it does a whole
+    /// collection whatever the budget.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    /// use std::time::Duration;
+    ///
+    /// let mut heap = Heap::with_config(Config::new().pause_target(Duration::from_millis(1)))?;
+    /// let garbage = heap.alloc_unrooted(1);
+    /// while !heap.step(Duration::from_micros(200)) {}
+    /// assert!(!heap.contains(garbage));
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn step(&mut self, budget: Duration) -> bool {
+        self.step_with(&(), budget)
+    }
+
+    /// [`step`](Self::step), with the handles in `roots` as roots too.
+    pub fn step_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) -> bool {
+        self.link.collect(Request::Step(budget), &|tracer| tracer.visit(roots))
+    }
+}

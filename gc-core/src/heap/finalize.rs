@@ -1,0 +1,71 @@
+//! Getting an object back once it is unreachable, to run code that needs the heap.
+
+use std::any::TypeId;
+
+use super::GenericHeap;
+use crate::error::{AccessError, OrPanic};
+use crate::handle::Gc;
+use crate::mode::Mode;
+use crate::roots::Root;
+
+impl<M: Mode> GenericHeap<M> {
+    /// Asks for the object back, through [`take_finalized`](Self::take_finalized), once a collection
+    /// finds it unreachable. That happens once, unless it is registered again afterwards.
+    ///
+    /// All that the object reaches stays intact. Weak references to the object itself are cleared when
+    /// it is queued. Dropping the heap runs destructors only.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if the object cannot be accessed.
+    ///
+    /// ```
+    /// use gc_core::Gc;
+    ///
+    /// let mut heap = gc_core::Heap::new();
+    /// let file = heap.alloc_unrooted((heap.alloc_str_unrooted("notes.txt"), 3));
+    /// heap.register_finalizer(file);
+    /// heap.collect();
+    /// let file = heap.take_finalized::<(Gc<str>, i32)>().unwrap();
+    /// assert_eq!(&heap[heap[&file].0], "notes.txt");
+    /// ```
+    #[track_caller]
+    pub fn register_finalizer<T: ?Sized + 'static>(&self, gc: Gc<T>) {
+        self.try_register_finalizer(gc).or_panic();
+    }
+
+    /// [`register_finalizer`](Self::register_finalizer), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_get`](Self::try_get).
+    pub fn try_register_finalizer<T: ?Sized + 'static>(
+        &self,
+        gc: Gc<T>,
+    ) -> Result<(), AccessError> {
+        self.address_of(gc)?;
+        self.link.with(|collector| collector.finalizers.register(gc.handle(), TypeId::of::<T>()));
+        Ok(())
+    }
+
+    /// Withdraws a registration, and says whether there was one. A queued object stays queued.
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let closed_by_hand = heap.alloc_unrooted(3);
+    /// heap.register_finalizer(closed_by_hand);
+    /// assert!(heap.cancel_finalizer(closed_by_hand));
+    /// ```
+    pub fn cancel_finalizer<T: ?Sized>(&self, gc: Gc<T>) -> bool {
+        self.link.with(|collector| collector.finalizers.cancel(gc.handle()))
+    }
+
+    /// An unreachable object that was registered through a `Gc<T>`, if one is waiting. It dies when
+    /// the root is dropped, unless its handle has been stored in a live object.
+    ///
+    /// Each `T` has a queue of its own, which keeps its objects alive until they are taken.
+    #[must_use]
+    pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
+        self.link.with(|collector| collector.finalizers.take(TypeId::of::<T>())).map(Root::new)
+    }
+}

@@ -1,0 +1,122 @@
+//! Objects that keep their address.
+
+use std::fmt;
+use std::ptr::NonNull;
+
+use super::GenericHeap;
+use super::link::NO_ROOTS;
+use crate::error::{AccessError, Failure, OrPanic, PinError};
+use crate::handle::Gc;
+use crate::mode::Mode;
+use crate::roots::{Root, RootKind};
+use crate::table::Place;
+
+/// A [`Root`] whose object keeps its address, for code that knows nothing of handles.
+///
+/// The address is valid while both the pin and the heap exist. The pin may outlive the heap, so it
+/// gives a raw pointer and no reference.
+///
+/// ```
+/// let mut heap = gc_core::Heap::new();
+/// let buffer = heap.alloc_unrooted([0_u8; 16]);
+/// let pinned = heap.pin(buffer);
+/// heap.collect();
+/// assert!(std::ptr::eq(pinned.as_ptr(), &heap[buffer]));
+/// ```
+#[must_use = "the object is kept alive only as long as the `Pinned`"]
+pub struct Pinned<T: ?Sized> {
+    root: Root<T>,
+    address: NonNull<T>,
+}
+
+#[allow(unsafe_code)]
+// SAFETY: it never reads through the address; whoever does takes on that proof.
+unsafe impl<T: ?Sized> Send for Pinned<T> {}
+#[allow(unsafe_code)]
+// SAFETY: as for `Send`.
+unsafe impl<T: ?Sized> Sync for Pinned<T> {}
+
+impl<T: ?Sized> Pinned<T> {
+    /// The object's handle.
+    #[must_use]
+    pub fn gc(&self) -> Gc<T> {
+        self.root.gc()
+    }
+
+    /// The object's address. Do not read through it while the heap has lent out a `&mut T`.
+    #[must_use]
+    pub fn as_ptr(&self) -> *const T {
+        self.address.as_ptr()
+    }
+
+    /// The object's address, to write through.
+    ///
+    /// Do not write while the heap has lent out a reference to the object or is collecting, and store
+    /// no handles this way, since the barrier would not see them. To write to a trait object, pin its
+    /// concrete handle.
+    #[must_use]
+    pub fn as_mut_ptr(&self) -> *mut T {
+        self.address.as_ptr()
+    }
+}
+
+impl<T: ?Sized> Clone for Pinned<T> {
+    fn clone(&self) -> Self {
+        Self { root: self.root.clone(), address: self.address }
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Pinned<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Pinned").field(&self.gc()).field(&self.address).finish()
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Roots an object and fixes its address. See [`Pinned`] for an example.
+    ///
+    /// An object that could move is moved once, now. This does not collect, but on a shared heap it
+    /// stops the world, and another thread may collect meanwhile.
+    ///
+    /// # Panics
+    ///
+    /// With the message of a [`PinError`].
+    #[track_caller]
+    pub fn pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Pinned<T> {
+        self.try_pin(gc).or_panic()
+    }
+
+    /// [`pin`](Self::pin), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the object cannot be accessed, or the heap is at its limit and has no room to move it to.
+    /// A collection may make some.
+    pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
+        self.address_of(gc)?;
+        let handle = gc.handle();
+        let entry = self.link.live_entry(handle).map_err(|cause| AccessError::new(gc, cause))?;
+        let must_move = entry.meta().place() == Place::BUMP;
+        let root = Root::new(self.link.root_list(|list| list.add(handle, RootKind::Pinned)));
+        let fixed = must_move.then(|| {
+            self.link.stop(
+                NO_ROOTS,
+                |_| true,
+                |collector, stopped, own| {
+                    let fixed = collector.fix_in_place(handle);
+                    collector.brief(&stopped.mutators[own]);
+                    fixed.map_err(|kind| Failure {
+                        kind,
+                        blocked: collector.last_was_blocked(),
+                        unrooted: true,
+                    })
+                },
+            )
+        });
+        fixed.flatten().transpose().map_err(|failure| failure.holding(()))?;
+        Ok(Pinned { root, address: self.address_of(gc)? })
+    }
+}
+
+static_assertions::assert_impl_all!(Pinned<*mut u8>: Clone, Send, Sync);
+static_assertions::assert_not_impl_any!(Pinned<u8>: std::ops::Deref, crate::trace::Trace);

@@ -1,0 +1,229 @@
+//! Scopes and roots: the ways to keep an object alive from outside the heap.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::ptr;
+
+use super::{GenericHeap, gather};
+use crate::error::{AccessError, OrPanic};
+use crate::handle::Gc;
+use crate::mode::{Exclusive, Local, Mode, Sendable};
+use crate::roots::{Root, RootKind};
+use crate::trace::Trace;
+
+/// A scope of a [`Heap`](crate::Heap). Its methods are on [`GenericScope`].
+pub type Scope<'a> = GenericScope<'a, Local>;
+
+/// A scope of a [`SendHeap`](crate::SendHeap). Its methods are on [`GenericScope`].
+pub type SendScope<'a> = GenericScope<'a, Sendable>;
+
+/// A heap in which everything that is allocated stays alive until the scope ends.
+///
+/// It derefs to its heap, so it has every method of [`GenericHeap`] too.
+#[repr(transparent)]
+pub struct GenericScope<'a, M: Mode> {
+    heap: GenericHeap<M>,
+    /// Invariant, so that no two scopes have one type and `mem::swap` cannot exchange them.
+    brand: PhantomData<fn(&'a ()) -> &'a ()>,
+}
+
+impl<M: Mode> GenericScope<'_, M> {
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    pub(super) fn of(heap: &mut GenericHeap<M>) -> &mut Self {
+        // SAFETY: the scope is a transparent wrapper, and adds no invariant.
+        unsafe { &mut *ptr::from_mut(heap).cast() }
+    }
+}
+
+/// Drops the roots of one scope, even if it unwinds.
+struct Frame<'h, M: Mode> {
+    heap: &'h mut GenericHeap<M>,
+    /// The roots below this stay.
+    kept: usize,
+}
+
+impl<'h, M: Mode> Frame<'h, M> {
+    #[inline(always)]
+    fn open(heap: &'h mut GenericHeap<M>) -> Self {
+        Self { kept: heap.link.mutator.roots.len(), heap }
+    }
+
+    /// Ends the scope, and leaves the handles in `result` rooted.
+    #[inline(always)]
+    fn close_keeping(mut self, result: &impl Trace) {
+        let first = self.heap.link.mutator.roots.len();
+        let complete = gather::root_all(&self.heap.link, |tracer| tracer.visit(result));
+        let mutator = &mut self.heap.link.mutator;
+        let roots = mutator.roots.get_mut();
+        // If some handle could not be read, it may be any of this scope's, so they all stay.
+        if !complete || first <= self.kept {
+            self.kept = usize::MAX;
+            return;
+        }
+        mutator.watermark = mutator.watermark.min(self.kept);
+        for position in first..roots.len() {
+            roots[self.kept] = roots[position];
+            self.kept += 1;
+        }
+    }
+}
+
+impl<M: Mode> Drop for Frame<'_, M> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.heap.link.mutator.truncate_roots(self.kept);
+    }
+}
+
+impl<M: Exclusive> GenericHeap<M> {
+    /// Runs `body` in a scope. A handle that it returns is no longer rooted: return a [`Root`] to keep
+    /// an object. See [`Heap`](crate::Heap) for an example.
+    #[inline]
+    pub fn scope<R>(&mut self, body: impl FnOnce(&mut GenericScope<'_, M>) -> R) -> R {
+        let frame = Frame::open(self);
+        body(GenericScope::of(frame.heap))
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Keeps an object alive until the result is dropped. See [`Root`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if the object is already dead.
+    #[track_caller]
+    pub fn root<T: ?Sized>(&self, gc: Gc<T>) -> Root<T> {
+        self.try_root(gc).or_panic()
+    }
+
+    /// [`root`](Self::root), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the object is dead, or is another heap's.
+    pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
+        self.check_live(gc)?;
+        Ok(Root::new(self.link.root_list(|list| list.add(gc.handle(), RootKind::Root))))
+    }
+
+    #[inline]
+    pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
+        self.link.live_entry(gc.handle()).map(drop).map_err(|cause| AccessError::new(gc, cause))
+    }
+}
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// Runs `body` in a nested scope. Its roots end with it, except that the handles in its result
+    /// are rooted in this one.
+    ///
+    /// So a loop can allocate for ever:
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let total = s.alloc(0);
+    ///     for n in 1..=100 {
+    ///         s.scope(|s| {
+    ///             let temporary = s.alloc(n);
+    ///             s[total] += s[temporary];
+    ///         });
+    ///     }
+    ///     s.collect();
+    ///     assert_eq!((s[total], s.stats().live_objects), (5050, 1));
+    /// });
+    /// ```
+    #[inline]
+    pub fn scope<R: Trace>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
+        let frame = Frame::open(&mut self.heap);
+        let result = body(Self::of(frame.heap));
+        frame.close_keeping(&result);
+        result
+    }
+
+    /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`. Handles in
+    /// the error are not rooted.
+    ///
+    /// # Errors
+    ///
+    /// Whatever `body` gives.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let number = s.try_scope(|s| "42".parse::<u32>().map(|n| s.alloc(n)));
+    ///     s.collect();
+    ///     assert_eq!(s[number.unwrap()], 42);
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_scope<R: Trace, E>(
+        &mut self,
+        body: impl FnOnce(&mut Self) -> Result<R, E>,
+    ) -> Result<R, E> {
+        let frame = Frame::open(&mut self.heap);
+        let result = body(Self::of(frame.heap))?;
+        frame.close_keeping(&result);
+        Ok(result)
+    }
+
+    /// Roots a handle that was read out of an object, until the scope ends.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if the object is already dead.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let stack = s.scope(|s| {
+    ///         let item = s.alloc('a');
+    ///         s.alloc(vec![item])
+    ///     });
+    ///     let popped = s[stack].pop().unwrap();
+    ///     s.keep(popped);
+    ///     s.collect();
+    ///     assert_eq!(s[popped], 'a');
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn keep<T: ?Sized>(&self, gc: Gc<T>) -> Gc<T> {
+        self.try_keep(gc).or_panic()
+    }
+
+    /// [`keep`](Self::keep), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the object is dead, or is another heap's.
+    #[inline]
+    pub fn try_keep<T: ?Sized>(&self, gc: Gc<T>) -> Result<Gc<T>, AccessError> {
+        self.check_live(gc)?;
+        self.link.mutator.roots.push(gc.handle());
+        Ok(gc)
+    }
+}
+
+impl<M: Mode> Deref for GenericScope<'_, M> {
+    type Target = GenericHeap<M>;
+
+    #[inline(always)]
+    fn deref(&self) -> &GenericHeap<M> {
+        &self.heap
+    }
+}
+
+impl<M: Mode> DerefMut for GenericScope<'_, M> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut GenericHeap<M> {
+        &mut self.heap
+    }
+}
+
+impl<M: Mode> fmt::Debug for GenericScope<'_, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scope")
+            .field("roots", &self.link.mutator.roots.len())
+            .field("heap", &self.heap)
+            .finish()
+    }
+}

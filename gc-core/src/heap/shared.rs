@@ -1,0 +1,209 @@
+//! A heap that many threads use at once.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use super::link::{Home, Link, NO_ROOTS, Settings};
+use super::{GenericHeap, GenericScope};
+use crate::collector::Collector;
+use crate::config::{Config, ConfigError, Plan};
+use crate::error::{OrPanic, VerifyError};
+use crate::mode::Shared;
+use crate::stats::Stats;
+use crate::world::{State, Straggler, World};
+
+/// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
+///
+/// It has no mutable access: objects change through locks, atomics and
+/// [`AtomicGc`](crate::AtomicGc). The thread stops for a collection only in calls that take `&mut`.
+pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
+
+/// A heap of `Send + Sync` values that any number of threads allocate in at once.
+///
+/// A collection waits until every thread in a scope has reached a call that takes `&mut`, and runs
+/// on the thread that asked for it, destructors included.
+///
+/// # Panics
+///
+/// Every method but [`plan`](Self::plan) panics if it is called from inside one of this heap's own
+/// scopes, outside [`blocking`](SharedScope::blocking), or from a `Trace` or `Drop` that it is running.
+///
+/// ```
+/// use gc_core::SharedHeap;
+/// use std::sync::Mutex;
+///
+/// let heap = SharedHeap::new();
+/// let list = heap.scope(|s| {
+///     let list = s.alloc(Mutex::new(Vec::new()));
+///     s.root(list)
+/// });
+/// std::thread::scope(|threads| {
+///     for n in 0..4 {
+///         let (heap, list) = (&heap, &list);
+///         threads.spawn(move || {
+///             heap.scope(|s| {
+///                 let item = s.alloc(n);
+///                 s[list].lock().unwrap().push(item);
+///             });
+///         });
+///     }
+/// });
+/// heap.collect();
+/// assert_eq!(heap.stats().live_objects, 5);
+/// ```
+pub struct SharedHeap {
+    world: Arc<World>,
+    settings: Settings,
+}
+
+impl SharedHeap {
+    /// An empty heap, with the settings of [`Config::from_env`].
+    ///
+    /// # Panics
+    ///
+    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    #[must_use]
+    #[track_caller]
+    pub fn new() -> Self {
+        Self::try_new().or_panic()
+    }
+
+    /// [`new`](Self::new), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    pub fn try_new() -> Result<Self, ConfigError> {
+        Config::from_env().and_then(Self::with_config)
+    }
+
+    /// An empty heap with these settings. It reads no environment variable.
+    ///
+    /// # Errors
+    ///
+    /// If a setting cannot be honoured, as a pause target cannot.
+    pub fn with_config(config: Config) -> Result<Self, ConfigError> {
+        config.check(true)?;
+        let settings = Settings::of(&config);
+        Ok(Self { world: Arc::new(World::new(Collector::new(config, true))), settings })
+    }
+
+    /// How this heap collects.
+    #[must_use]
+    pub fn plan(&self) -> Plan {
+        self.settings.plan
+    }
+
+    /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so return
+    /// a [`Root`](crate::Root) to keep an object.
+    #[track_caller]
+    pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
+        let mut heap =
+            GenericHeap { link: Link::enter(&self.world, self.settings), mode: PhantomData };
+        body(GenericScope::of(&mut heap))
+    }
+
+    /// Stops the world, and does as [`GenericHeap::collect`].
+    #[track_caller]
+    pub fn collect(&self) {
+        self.scope(|s| s.collect());
+    }
+
+    /// Stops the world, and does as [`GenericHeap::collect_young`].
+    #[track_caller]
+    pub fn collect_young(&self) {
+        self.scope(|s| s.collect_young());
+    }
+
+    /// Stops the world, and does as [`GenericHeap::verify`].
+    ///
+    /// # Errors
+    ///
+    /// At the first broken invariant.
+    #[track_caller]
+    pub fn verify(&self) -> Result<(), VerifyError> {
+        self.scope(|s| s.verify())
+    }
+
+    /// What the heap holds. It stops no one, and so leaves out what each running thread has allocated
+    /// from its present buffer.
+    #[must_use]
+    #[track_caller]
+    pub fn stats(&self) -> Stats {
+        self.world.look(|state| state.collector.stats(&state.mutators))
+    }
+
+    /// The threads that a collection is waiting for at this moment. Call it from a watchdog thread.
+    ///
+    /// ```
+    /// # let heap = gc_core::SharedHeap::new();
+    /// for late in heap.stragglers() {
+    ///     eprintln!("{:?} has kept the heap waiting for {:?}", late.thread.name(), late.delay);
+    /// }
+    /// ```
+    #[must_use]
+    #[track_caller]
+    pub fn stragglers(&self) -> Vec<Straggler> {
+        self.world.look(State::stragglers)
+    }
+
+    /// The thread that has been slowest to stop for any collection so far.
+    #[must_use]
+    #[track_caller]
+    pub fn worst_straggler(&self) -> Option<Straggler> {
+        self.world.look(|state| state.worst_straggler.clone())
+    }
+}
+
+impl SharedScope<'_> {
+    /// Runs `wait`, which may sleep or take long, without delaying collections. The scope's roots hold,
+    /// and `wait` may call the [`SharedHeap`] itself.
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::new();
+    /// heap.scope(|s| {
+    ///     let kept = s.alloc(1);
+    ///     s.blocking(|| std::thread::scope(|t| t.spawn(|| heap.collect()).join().unwrap()));
+    ///     assert_eq!(s[kept], 1);
+    /// });
+    /// ```
+    pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        let link = &mut self.link;
+        match &link.home {
+            Home::Shared(world, seat) => world.blocking(*seat, &mut link.mutator, wait),
+            Home::Own(_) => unreachable!("only a SharedHeap makes a SharedScope"),
+        }
+    }
+
+    /// Stops the world, and does as [`GenericHeap::verify`].
+    ///
+    /// # Errors
+    ///
+    /// At the first broken invariant.
+    pub fn verify(&mut self) -> Result<(), VerifyError> {
+        let verified = self.link.stop(
+            NO_ROOTS,
+            |_| true,
+            |collector, stopped, _| collector.verify(stopped.mutators),
+        );
+        verified.transpose().map(drop)
+    }
+}
+
+impl Default for SharedHeap {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// It takes no lock, so it works anywhere.
+impl fmt::Debug for SharedHeap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SharedHeap").field("plan", &self.plan()).finish_non_exhaustive()
+    }
+}
+
+static_assertions::assert_impl_all!(SharedHeap: Send, Sync);
+static_assertions::assert_not_impl_any!(SharedScope<'static>: Send, Sync);

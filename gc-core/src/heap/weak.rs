@@ -1,0 +1,126 @@
+//! References that do not keep their object alive.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+
+use super::{GenericHeap, GenericScope};
+use crate::error::{AccessError, Denial, OrPanic};
+use crate::handle::Gc;
+use crate::mode::Mode;
+use crate::table::Serial;
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// A reference that does not keep its object alive, and never leads to any other object.
+///
+/// Besides the handle it has a 64-bit serial number, which unlike a stamp does not repeat.
+///
+/// ```
+/// let mut heap = gc_core::Heap::new();
+/// let object = heap.alloc_unrooted(1);
+/// let weak = heap.downgrade(object);
+/// heap.collect_with(&object);
+/// assert_eq!(heap.upgrade(&weak), Some(object));
+/// heap.collect();
+/// assert_eq!(heap.upgrade(&weak), None);
+/// ```
+pub struct Weak<T: ?Sized> {
+    gc: Gc<T>,
+    serial: Serial,
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// A weak reference to an object. See [`Weak`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if the object is already dead.
+    #[track_caller]
+    #[must_use]
+    pub fn downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Weak<T> {
+        self.try_downgrade(gc).or_panic()
+    }
+
+    /// [`downgrade`](Self::downgrade), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the object is dead, or is another heap's.
+    pub fn try_downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weak<T>, AccessError> {
+        self.check_live(gc)?;
+        let serial = self.link.with(|collector| collector.table.assign_serial(gc.handle()));
+        serial.map(|serial| Weak { gc, serial }).ok_or_else(|| AccessError::new(gc, Denial::Dead))
+    }
+
+    /// The object's handle, unless a collection has found it unreachable. The handle is not rooted.
+    #[inline]
+    #[must_use]
+    pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
+        let handle = weak.gc.handle();
+        let is_live =
+            self.link.with(|c| c.table.serial(handle) == Some(weak.serial) && c.is_live(handle));
+        is_live.then_some(weak.gc)
+    }
+}
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// The object's handle, rooted until the scope ends, unless a collection has found it unreachable.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let weak = heap.downgrade(heap.alloc_unrooted(1));
+    /// heap.scope(|s| {
+    ///     let object = s.upgrade(&weak).unwrap();
+    ///     s.collect();
+    ///     assert_eq!(s[object], 1);
+    /// });
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
+        self.try_keep((**self).upgrade(weak)?).ok()
+    }
+}
+
+impl<T: ?Sized> Trace for Weak<T> {
+    #[inline]
+    fn trace(&self, _: &mut Tracer<'_>) {}
+
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::NoHandles
+    }
+
+    #[inline]
+    fn holds_handles() -> bool {
+        false
+    }
+}
+
+impl<T: ?Sized> Clone for Weak<T> {
+    fn clone(&self) -> Self {
+        Self { gc: self.gc, serial: self.serial }
+    }
+}
+
+impl<T: ?Sized> PartialEq for Weak<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.serial == other.serial
+    }
+}
+
+impl<T: ?Sized> Eq for Weak<T> {}
+
+impl<T: ?Sized> Hash for Weak<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.serial.hash(state);
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Weak<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Weak").field(&self.gc).finish()
+    }
+}
+
+static_assertions::assert_eq_size!(Weak<str>, Option<Weak<str>>, [u64; 2]);
+static_assertions::assert_impl_all!(Weak<*mut u8>: Send, Sync);

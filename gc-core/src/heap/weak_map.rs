@@ -1,0 +1,235 @@
+//! Maps whose entries live only as long as their keys.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use parking_lot::{Mutex, MutexGuard};
+
+use super::GenericScope;
+use crate::error::{AllocError, OrPanic};
+use crate::handle::{Gc, HandleHash};
+use crate::mode::{Mode, Storable};
+use crate::object::{IsLive, Prune, WeakTable};
+use crate::trace::{Mutability, Trace, Tracer};
+
+/// A map from objects to values, in which an entry is removed when its key dies.
+///
+/// A value keeps what it points at alive only while both the map and the key are reachable some other
+/// way, so a value may point at its own key. A map exists only as an object of its own, made by
+/// [`alloc_weak_map`](GenericScope::alloc_weak_map).
+///
+/// ```
+/// gc_core::Heap::new().scope(|s| {
+///     let names = s.alloc_weak_map::<u32, String>();
+///     s.scope(|s| {
+///         let key = s.alloc(7);
+///         s[names].insert(key, "seven".into());
+///         s.collect();
+///         assert_eq!(s[names].get(key).unwrap(), "seven");
+///     });
+///     s.collect();
+///     assert!(s[names].is_empty());
+/// });
+/// ```
+pub struct WeakMap<K: ?Sized, V> {
+    entries: HashMap<Gc<K>, V, HandleHash>,
+}
+
+impl<K: ?Sized, V> WeakMap<K, V> {
+    fn new() -> Self {
+        Self { entries: HashMap::default() }
+    }
+
+    /// Sets the value of `key`, and gives the one that it had.
+    pub fn insert(&mut self, key: Gc<K>, value: V) -> Option<V> {
+        self.entries.insert(key, value)
+    }
+
+    /// The value of `key`.
+    #[must_use]
+    pub fn get(&self, key: Gc<K>) -> Option<&V> {
+        self.entries.get(&key)
+    }
+
+    /// The value of `key`, to change.
+    pub fn get_mut(&mut self, key: Gc<K>) -> Option<&mut V> {
+        self.entries.get_mut(&key)
+    }
+
+    /// Whether `key` has a value.
+    #[must_use]
+    pub fn contains_key(&self, key: Gc<K>) -> bool {
+        self.entries.contains_key(&key)
+    }
+
+    /// Removes the entry of `key`, and gives its value.
+    pub fn remove(&mut self, key: Gc<K>) -> Option<V> {
+        self.entries.remove(&key)
+    }
+
+    /// The number of entries whose keys have not yet been found dead.
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Whether there is no entry.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Removes every entry.
+    pub fn clear(&mut self) {
+        self.entries.clear();
+    }
+
+    /// The entries, in no fixed order. The keys are not rooted.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Gc<K>, &V)> {
+        self.entries.iter().map(|(&key, value)| (key, value))
+    }
+}
+
+impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        self.entries.iter().for_each(|(key, value)| tracer.visit_ephemeron(key.handle(), value));
+    }
+
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+
+    fn outside_bytes(&self) -> usize {
+        self.entries.capacity() * size_of::<(Gc<K>, V)>()
+    }
+}
+
+impl<K: ?Sized + 'static, V: Trace + 'static> Prune for WeakMap<K, V> {
+    fn prune(&mut self, is_live: IsLive<'_>) {
+        self.entries.extract_if(|key, _| !is_live(key.handle())).for_each(drop);
+        // Tracing walks the empty slots too.
+        let (mut smaller, len) = (HashMap::default(), self.len());
+        if self.entries.capacity() / 8 > len.max(64) && smaller.try_reserve(len * 2).is_ok() {
+            smaller.extend(self.entries.drain());
+            self.entries = smaller;
+        }
+    }
+}
+
+impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMap<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.entries.fmt(f)
+    }
+}
+
+/// A [`WeakMap`] behind a lock, for a [`SharedHeap`](crate::SharedHeap).
+///
+/// ```
+/// gc_core::SharedHeap::new().scope(|s| {
+///     let names = s.alloc_locked_weak_map::<u32, &str>();
+///     let key = s.alloc(7);
+///     s[names].lock().insert(key, "seven");
+///     assert_eq!(s[names].lock().get(key), Some(&"seven"));
+/// });
+/// ```
+pub struct LockedWeakMap<K: ?Sized, V>(Mutex<WeakMap<K, V>>);
+
+impl<K: ?Sized, V> LockedWeakMap<K, V> {
+    /// Waits for the map, and holds it until the guard is dropped. The lock is not re-entrant.
+    pub fn lock(&self) -> WeakMapGuard<'_, K, V> {
+        WeakMapGuard(self.0.lock())
+    }
+}
+
+impl<K: ?Sized, V: Trace> Trace for LockedWeakMap<K, V> {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit(&self.0);
+    }
+
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Cell
+    }
+
+    fn outside_bytes(&self) -> usize {
+        self.0.outside_bytes()
+    }
+}
+
+impl<K: ?Sized + 'static, V: Trace + 'static> Prune for LockedWeakMap<K, V> {
+    fn prune(&mut self, is_live: IsLive<'_>) {
+        self.0.get_mut().prune(is_live);
+    }
+}
+
+impl<K: ?Sized, V: fmt::Debug> fmt::Debug for LockedWeakMap<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// The [`WeakMap`] inside a [`LockedWeakMap`], while it is locked.
+#[derive(Debug)]
+#[must_use = "the map is unlocked when the guard is dropped"]
+pub struct WeakMapGuard<'a, K: ?Sized, V>(MutexGuard<'a, WeakMap<K, V>>);
+
+impl<K: ?Sized, V> Deref for WeakMapGuard<'_, K, V> {
+    type Target = WeakMap<K, V>;
+
+    fn deref(&self) -> &WeakMap<K, V> {
+        &self.0
+    }
+}
+
+impl<K: ?Sized, V> DerefMut for WeakMapGuard<'_, K, V> {
+    fn deref_mut(&mut self) -> &mut WeakMap<K, V> {
+        &mut self.0
+    }
+}
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// Makes an empty [`WeakMap`], as [`alloc`](Self::alloc) does any object.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    #[track_caller]
+    pub fn alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(&mut self) -> Gc<WeakMap<K, V>> {
+        self.try_alloc_weak_map().or_panic()
+    }
+
+    /// [`alloc_weak_map`](Self::alloc_weak_map), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection.
+    pub fn try_alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(
+        &mut self,
+    ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
+        self.try_place(WeakTable(WeakMap::new())).map_err(|error| error.map(drop))
+    }
+
+    /// Makes an empty [`LockedWeakMap`], as [`alloc`](Self::alloc) does any object.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    #[track_caller]
+    pub fn alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
+        &mut self,
+    ) -> Gc<LockedWeakMap<K, V>> {
+        self.try_alloc_locked_weak_map().or_panic()
+    }
+
+    /// [`alloc_locked_weak_map`](Self::alloc_locked_weak_map), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection.
+    pub fn try_alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
+        &mut self,
+    ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
+        let map = LockedWeakMap(Mutex::new(WeakMap::new()));
+        self.try_place(WeakTable(map)).map_err(|error| error.map(drop))
+    }
+}

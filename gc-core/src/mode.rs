@@ -1,0 +1,71 @@
+//! Which threads may use a heap, and so which values it may hold.
+//!
+//! These types only fill in the parameter of [`GenericHeap`](crate::GenericHeap). Name them to write
+//! code that works with any heap.
+//!
+//! ```
+//! use gc_core::mode::{Mode, Storable};
+//! use gc_core::{Gc, GenericScope, Heap, SharedHeap};
+//!
+//! fn twice<M: Mode, T: Storable<M> + Clone>(s: &mut GenericScope<'_, M>, value: T) -> [Gc<T>; 2] {
+//!     [s.alloc(value.clone()), s.alloc(value)]
+//! }
+//!
+//! Heap::new().scope(|s| twice(s, 1));
+//! SharedHeap::new().scope(|s| twice(s, 2));
+//! ```
+
+use std::marker::PhantomData;
+
+use crate::trace::Trace;
+
+/// The mode of a [`Heap`](crate::Heap): it stays on one thread, and holds any value.
+#[derive(Debug)]
+pub struct Local(PhantomData<*const ()>);
+
+/// The mode of a [`SendHeap`](crate::SendHeap): it may move to another thread, and holds `Send` values.
+#[derive(Debug)]
+pub struct Sendable(());
+
+/// The mode of a [`SharedScope`](crate::SharedScope): other threads use the heap too, and it holds
+/// `Send + Sync` values. The lifetime tells one thread's visit from any other.
+#[derive(Debug)]
+pub struct Shared<'a>(PhantomData<*mut &'a ()>);
+
+/// [`Local`], [`Sendable`] or [`Shared`].
+pub trait Mode: sealed::Mode {}
+
+/// A mode in which one thread has the heap at a time, so that objects can be borrowed mutably.
+pub trait Exclusive: Mode {}
+
+/// A value that a heap of mode `M` may hold. It follows from `Trace`, `Send` and `Sync`, and cannot
+/// be implemented by hand.
+pub trait Storable<M: Mode>: Trace + Sized + 'static + sealed::Storable<M> {}
+
+impl Mode for Local {}
+impl Mode for Sendable {}
+impl Mode for Shared<'_> {}
+impl Exclusive for Local {}
+impl Exclusive for Sendable {}
+impl<T: Trace + 'static> Storable<Local> for T {}
+impl<T: Trace + Send + 'static> Storable<Sendable> for T {}
+impl<T: Trace + Send + Sync + 'static> Storable<Shared<'_>> for T {}
+
+pub(crate) mod sealed {
+    use super::{Local, Sendable, Shared};
+
+    pub trait Mode {
+        const SHARED: bool = false;
+    }
+
+    pub trait Storable<M> {}
+
+    impl Mode for Local {}
+    impl Mode for Sendable {}
+    impl Mode for Shared<'_> {
+        const SHARED: bool = true;
+    }
+    impl<T> Storable<Local> for T {}
+    impl<T: Send> Storable<Sendable> for T {}
+    impl<T: Send + Sync> Storable<Shared<'_>> for T {}
+}

@@ -1,0 +1,155 @@
+//! What an object's header points at: its type's identity, size and functions.
+
+use std::any::{TypeId, type_name};
+use std::marker::PhantomData;
+use std::mem::needs_drop;
+use std::ptr::NonNull;
+
+use super::{WORD, stored_len};
+use crate::handle::Handle;
+use crate::trace::{Trace, Tracer};
+
+/// Says whether a weak map's key is alive.
+pub(crate) type IsLive<'a> = &'a dyn Fn(Handle) -> bool;
+
+/// An object that holds entries for keys that it does not keep alive.
+pub(crate) trait Prune: Trace + 'static {
+    fn prune(&mut self, is_live: IsLive<'_>);
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Value,
+    /// A `[T]` or a `str`, whose length lies before its header.
+    Slice,
+    /// Room for a value that is still being built.
+    Unborn,
+}
+
+/// Stands for a `T` that is not there yet. No user can name it, so no access matches it.
+pub(super) struct Unborn<T>(PhantomData<T>);
+
+/// One type may have several descriptors, so `type_id` is its identity and the address is not.
+/// Each function takes the address of an initialised value of that type.
+pub(crate) struct Descriptor {
+    pub(super) type_id: TypeId,
+    pub(super) name: fn() -> &'static str,
+    pub(super) kind: Kind,
+    /// Of the value, or of one element.
+    pub(super) size: usize,
+    /// At least a word.
+    pub(super) align: usize,
+    /// The bytes before the value: the header, and a slice's length.
+    pub(super) prefix: usize,
+    /// The footprint of a value, or of an empty slice.
+    pub(super) base_footprint: usize,
+    /// Also gives the value's outside bytes.
+    pub(super) trace: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
+    pub(super) drop: Option<unsafe fn(NonNull<u8>)>,
+    pub(super) prune: Option<unsafe fn(NonNull<u8>, IsLive<'_>)>,
+}
+
+impl Descriptor {
+    /// Room for `Element`s under the name `Named`, with nothing to trace or drop.
+    const fn inert<Named: ?Sized + 'static, Element>(kind: Kind) -> Self {
+        let align = if align_of::<Element>() > WORD { align_of::<Element>() } else { WORD };
+        let size = size_of::<Element>();
+        let (prefix, body) = match kind {
+            Kind::Slice => (2 * WORD, 0),
+            Kind::Value | Kind::Unborn => (WORD, size.next_multiple_of(WORD)),
+        };
+        Self {
+            type_id: TypeId::of::<Named>(),
+            name: type_name::<Named>,
+            kind,
+            size,
+            align,
+            prefix,
+            // The worst padding is always counted, so a footprint does not depend on the address.
+            base_footprint: prefix + (align - WORD) + body,
+            trace: |_, _| 0,
+            drop: None,
+            prune: None,
+        }
+    }
+
+    pub(super) const fn value<T: Trace + 'static>() -> Self {
+        Self {
+            // SAFETY: invariant 2: this descriptor heads only values of type `T`.
+            trace: |at, tracer| trace(unsafe { at.cast::<T>().as_ref() }, tracer),
+            drop: if needs_drop::<T>() { Some(drop_value::<T>) } else { None },
+            ..Self::inert::<T, T>(Kind::Value)
+        }
+    }
+
+    pub(super) const fn weak_table<T: Prune>() -> Self {
+        Self {
+            // SAFETY: invariant 2, as in `value`; `Object::prune` requires exclusive access.
+            prune: Some(|at, is_live| unsafe { at.cast::<T>().as_mut() }.prune(is_live)),
+            ..Self::value::<T>()
+        }
+    }
+
+    pub(super) const fn slice<T: Trace + 'static>() -> Self {
+        Self {
+            // SAFETY: invariant 2: this descriptor heads only slices of `T`.
+            trace: |at, tracer| trace(unsafe { elements::<T>(at).as_ref() }, tracer),
+            drop: if needs_drop::<T>() { Some(drop_elements::<T>) } else { None },
+            ..Self::inert::<[T], T>(Kind::Slice)
+        }
+    }
+
+    pub(super) const fn text() -> Self {
+        Self::inert::<str, u8>(Kind::Slice)
+    }
+
+    pub(super) const fn unborn<T: 'static>() -> Self {
+        Self { name: type_name::<T>, ..Self::inert::<Unborn<T>, T>(Kind::Unborn) }
+    }
+
+    /// The bytes that an object takes in a space. `len` counts only for a slice, whose elements must
+    /// fit in an `isize`.
+    #[inline(always)]
+    pub(crate) const fn footprint(&self, len: usize) -> usize {
+        match self.kind {
+            Kind::Slice => self.base_footprint + ((self.size * len + WORD - 1) & !(WORD - 1)),
+            Kind::Value | Kind::Unborn => self.base_footprint,
+        }
+    }
+
+    /// Weak maps stay out of the bump space, so that the collector always meets them by handle.
+    #[inline(always)]
+    pub(crate) const fn is_weak_table(&self) -> bool {
+        self.prune.is_some()
+    }
+}
+
+#[inline(always)]
+fn trace<T: Trace + ?Sized>(value: &T, tracer: &mut Tracer<'_>) -> usize {
+    tracer.visit(value);
+    value.outside_bytes()
+}
+
+/// # Safety
+///
+/// `at` is the first element of a slice object.
+unsafe fn elements<T>(at: NonNull<u8>) -> NonNull<[T]> {
+    // SAFETY: the caller's promise.
+    NonNull::slice_from_raw_parts(at.cast(), unsafe { stored_len(at) })
+}
+
+/// # Safety
+///
+/// `at` is a `T` that nothing will use again.
+unsafe fn drop_value<T>(at: NonNull<u8>) {
+    // SAFETY: the caller's promise.
+    unsafe { at.cast::<T>().drop_in_place() }
+}
+
+/// # Safety
+///
+/// `at` is a slice object of `T` that nothing will use again.
+unsafe fn drop_elements<T>(at: NonNull<u8>) {
+    // SAFETY: the caller's promise.
+    unsafe { elements::<T>(at).drop_in_place() }
+}

@@ -1,0 +1,114 @@
+//! Trait objects. A `Gc<dyn Trait>` is eight bytes like any other handle, so the way from a stored
+//! type to the trait is kept here, once for the process, in a table that only grows.
+
+use std::any::TypeId;
+use std::hash::BuildHasher;
+use std::mem::transmute;
+use std::ptr::NonNull;
+use std::sync::OnceLock;
+
+use super::Object;
+use crate::handle::{Gc, HandleHash};
+
+/// Turns a `Gc<T>` into a handle to a trait that `T` implements. It names the same object.
+///
+/// [`downcast`](crate::GenericHeap::downcast) goes back.
+///
+/// ```
+/// use gc_core::{Gc, Heap, unsize};
+/// use std::fmt::Display;
+///
+/// Heap::new().scope(|s| {
+///     let items: [Gc<dyn Display>; 2] =
+///         [unsize!(s.alloc(1) => dyn Display), unsize!(s.alloc('x') => dyn Display)];
+///     assert_eq!(format!("{}{}", &s[items[0]], &s[items[1]]), "1x");
+/// });
+/// ```
+#[macro_export]
+macro_rules! unsize {
+    ($gc:expr => $target:ty) => {
+        $crate::__unsize::<_, $target>($gc, |value| value, |value| value)
+    };
+}
+
+/// What [`unsize!`] expands to. It is safe whatever the two functions do, since they are safe code.
+#[doc(hidden)]
+#[inline]
+pub fn __unsize<T: 'static, U: ?Sized + 'static>(
+    gc: Gc<T>,
+    shared: fn(&T) -> &U,
+    exclusive: fn(&mut T) -> &mut U,
+) -> Gc<U> {
+    const { assert!(is_wide::<U>(), "unsize! needs a trait object, such as `dyn Trait`") };
+    let key = (TypeId::of::<T>(), TypeId::of::<U>());
+    let mut link = bucket(key);
+    loop {
+        let view = link.get_or_init(|| {
+            // SAFETY: the functions are only stored; `get` and `get_mut` restore their types.
+            let (shared, exclusive) = unsafe {
+                (
+                    transmute::<fn(&T) -> &U, fn()>(shared),
+                    transmute::<fn(&mut T) -> &mut U, fn()>(exclusive),
+                )
+            };
+            Box::new(View { key, shared, exclusive, next: OnceLock::new() })
+        });
+        if view.key == key {
+            return Gc::from_handle(gc.handle());
+        }
+        link = &view.next;
+    }
+}
+
+/// The stored type, and the type that it is seen as.
+type Key = (TypeId, TypeId);
+type Link = OnceLock<Box<View>>;
+
+struct View {
+    key: Key,
+    shared: fn(),
+    exclusive: fn(),
+    next: Link,
+}
+
+const fn is_wide<U: ?Sized>() -> bool {
+    size_of::<&U>() > size_of::<&u8>()
+}
+
+#[inline]
+fn bucket(key: Key) -> &'static Link {
+    static BUCKETS: [Link; 512] = [const { OnceLock::new() }; 512];
+
+    &BUCKETS[HandleHash::default().hash_one(key) as usize % BUCKETS.len()]
+}
+
+#[inline]
+fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
+    if !is_wide::<U>() {
+        return None;
+    }
+    let key = (object.descriptor.type_id, TypeId::of::<U>());
+    let mut view = bucket(key).get()?;
+    while view.key != key {
+        view = view.next.get()?;
+    }
+    Some(view)
+}
+
+#[inline]
+pub(super) fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> {
+    let view = find::<U>(object)?;
+    // SAFETY: invariant 2: the key says that the function takes this object's type, which is sized,
+    // and gives a `U`. A reference to a sized type is passed as `NonNull` is.
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a U>(view.shared)(object.value) })
+}
+
+/// # Safety
+///
+/// Nothing else refers to the value during `'a`.
+#[inline]
+pub(super) unsafe fn get_mut<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a mut U> {
+    let view = find::<U>(object)?;
+    // SAFETY: as in `get`, and the caller has exclusive access.
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value) })
+}

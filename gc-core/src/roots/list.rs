@@ -1,0 +1,158 @@
+//! The list behind [`Root`](crate::Root): handles that any thread may let go of at any time.
+//!
+//! It is kept in order of creation, so the roots made since the last collection are its tail, and a
+//! young collection does not pay for the rest. The lock is never held while user code runs.
+
+use std::collections::TryReserveError;
+use std::sync::Arc;
+
+use crate::handle::Handle;
+use crate::sync::Mutex;
+
+const END: usize = usize::MAX;
+
+/// Why a handle is on the list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RootKind {
+    Root,
+    Pinned,
+    Finalized,
+}
+
+/// A place in the list that survives the removal of the node that it is at.
+#[derive(Clone, Copy)]
+pub(crate) enum Cursor {
+    /// The first root made since the last collection.
+    New,
+    /// Used within one pause.
+    Pause,
+    /// Used by the slices of one cycle.
+    Cycle,
+}
+
+struct Node {
+    handle: Handle,
+    kind: RootKind,
+    owners: usize,
+    previous: usize,
+    next: usize,
+}
+
+struct Nodes {
+    nodes: Vec<Node>,
+    first: usize,
+    last: usize,
+    /// The head of a chain of unused nodes, through `next`.
+    unused: usize,
+    cursors: [usize; 3],
+}
+
+#[derive(Clone)]
+pub(crate) struct RootList(Arc<Mutex<Nodes>>);
+
+impl RootList {
+    pub(crate) fn new() -> Self {
+        let nodes =
+            Nodes { nodes: Vec::new(), first: END, last: END, unused: END, cursors: [END; 3] };
+        Self(Arc::new(Mutex::new(nodes)))
+    }
+
+    /// Makes sure that the next `add` allocates nothing.
+    pub(crate) fn reserve(&self) -> Result<(), TryReserveError> {
+        let mut list = self.0.lock();
+        if list.unused == END { list.nodes.try_reserve(1) } else { Ok(()) }
+    }
+
+    pub(crate) fn add(&self, handle: Handle, kind: RootKind) -> Registration {
+        let list = &mut *self.0.lock();
+        let node = Node { handle, kind, owners: 1, previous: list.last, next: END };
+        let slot = list.unused.min(list.nodes.len());
+        match list.nodes.get_mut(slot) {
+            Some(unused) => list.unused = std::mem::replace(unused, node).next,
+            None => list.nodes.push(node),
+        }
+        *list.nodes.get_mut(list.last).map_or(&mut list.first, |last| &mut last.next) = slot;
+        list.last = slot;
+        if list.cursors[Cursor::New as usize] == END {
+            list.cursors[Cursor::New as usize] = slot;
+        }
+        Registration { list: self.clone(), slot, handle }
+    }
+
+    /// Puts `cursor` at the first root, or at the first new one.
+    pub(crate) fn rewind(&self, cursor: Cursor, only_new: bool) {
+        let mut list = self.0.lock();
+        list.cursors[cursor as usize] =
+            if only_new { list.cursors[Cursor::New as usize] } else { list.first };
+    }
+
+    /// Counts every present root as seen by a collection.
+    pub(crate) fn age(&self) {
+        self.0.lock().cursors[Cursor::New as usize] = END;
+    }
+
+    /// Fills `batch` from `cursor` on, and gives the part filled, which is empty at the end.
+    pub(crate) fn read<'b>(&self, cursor: Cursor, batch: &'b mut [Handle]) -> &'b [Handle] {
+        let list = &mut *self.0.lock();
+        let at = &mut list.cursors[cursor as usize];
+        let mut filled = 0;
+        while let (Some(slot), Some(node)) = (batch.get_mut(filled), list.nodes.get(*at)) {
+            (*slot, *at) = (node.handle, node.next);
+            filled += 1;
+        }
+        &batch[..filled]
+    }
+
+    /// Every root, oldest first.
+    #[allow(dead_code)]
+    pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind)> {
+        let list = self.0.lock();
+        let nodes =
+            std::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
+        nodes.map(|node| (node.handle, node.kind)).collect()
+    }
+}
+
+/// Keeps a handle on the list. Clones share one node, so a collection cannot miss a root that is
+/// cloned and dropped while it reads the list.
+pub(crate) struct Registration {
+    list: RootList,
+    slot: usize,
+    handle: Handle,
+}
+
+impl Registration {
+    #[inline]
+    pub(crate) fn handle(&self) -> Handle {
+        self.handle
+    }
+
+    pub(crate) fn set_kind(&self, kind: RootKind) {
+        self.list.0.lock().nodes[self.slot].kind = kind;
+    }
+}
+
+impl Clone for Registration {
+    fn clone(&self) -> Self {
+        let mut list = self.list.0.lock();
+        let owners = &mut list.nodes[self.slot].owners;
+        *owners = owners.saturating_add(1);
+        Self { list: self.list.clone(), slot: self.slot, handle: self.handle }
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        let list = &mut *self.list.0.lock();
+        let node = &mut list.nodes[self.slot];
+        node.owners -= 1;
+        if node.owners > 0 {
+            return;
+        }
+        let Node { previous, next, .. } = *node;
+        node.next = std::mem::replace(&mut list.unused, self.slot);
+        *list.nodes.get_mut(previous).map_or(&mut list.first, |node| &mut node.next) = next;
+        *list.nodes.get_mut(next).map_or(&mut list.last, |node| &mut node.previous) = previous;
+        list.cursors.iter_mut().filter(|at| **at == self.slot).for_each(|at| *at = next);
+    }
+}

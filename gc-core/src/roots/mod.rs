@@ -1,0 +1,82 @@
+//! Roots: the handles that a collection starts from.
+
+mod list;
+mod stack;
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+
+pub(crate) use list::{Cursor, Registration, RootKind, RootList};
+pub(crate) use stack::HandleStack;
+
+use crate::handle::Gc;
+
+/// Keeps an object, and all that it reaches, alive until dropped.
+///
+/// It needs no heap to be cloned or dropped, may go to any thread, and may outlive its heap. It is
+/// not [`Trace`](crate::Trace): inside an object it would keep a cycle alive for ever. Two roots are
+/// equal if they keep the same object.
+///
+/// ```
+/// use gc_core::Heap;
+///
+/// let mut heap = Heap::new();
+/// let answer = heap.scope(|s| {
+///     let answer = s.alloc(42);
+///     s.root(answer)
+/// });
+/// heap.collect();
+/// assert_eq!(heap[&answer], 42);
+/// ```
+#[must_use = "the object is kept alive only as long as the `Root`"]
+pub struct Root<T: ?Sized> {
+    registration: Registration,
+    target: PhantomData<Gc<T>>,
+}
+
+impl<T: ?Sized> Root<T> {
+    pub(crate) fn new(registration: Registration) -> Self {
+        Self { registration, target: PhantomData }
+    }
+
+    /// The object's handle.
+    #[inline]
+    #[must_use]
+    pub fn gc(&self) -> Gc<T> {
+        Gc::from_handle(self.registration.handle())
+    }
+}
+
+impl<T: ?Sized> Clone for Root<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.registration.clone())
+    }
+}
+
+impl<T: ?Sized> PartialEq for Root<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.gc() == other.gc()
+    }
+}
+
+impl<T: ?Sized> Eq for Root<T> {}
+
+impl<T: ?Sized> Hash for Root<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.gc().hash(state);
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Root<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Root").field(&self.gc()).finish()
+    }
+}
+
+// The list's lock is never held while user code runs, so a panic cannot leave it half changed.
+impl<T: ?Sized> std::panic::UnwindSafe for Root<T> {}
+impl<T: ?Sized> std::panic::RefUnwindSafe for Root<T> {}
+
+static_assertions::assert_impl_all!(Root<*mut u8>: Clone, Send, Sync, Unpin);
+static_assertions::assert_not_impl_any!(Root<u8>: crate::trace::Trace);

@@ -1,0 +1,24 @@
+//! The process-wide counters that tell objects apart.
+
+// Not loom's: these order nothing, and outlive any one model.
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crate::handle::Stamp;
+
+/// Tests and the fuzzer use few stamps, so that they wrap.
+const STAMPS: u64 = if cfg!(any(test, fuzzing)) { 255 } else { u32::MAX as u64 };
+
+/// A stamp that no heap has had lately. Never the free one.
+pub(super) fn next_stamp() -> Stamp {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    Stamp((NEXT.fetch_add(1, Ordering::Relaxed) % STAMPS + 1) as u32)
+}
+
+/// Identifies a weakly referenced object for good: 64 bits do not wrap.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Serial(u64);
+
+pub(super) fn next_serial() -> Serial {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    Serial(NEXT.fetch_add(1, Ordering::Relaxed))
+}

@@ -1,0 +1,48 @@
+//! An amount of heap, as statistics and pacing count it.
+
+use std::ops::{Add, AddAssign};
+
+/// What an object costs in the table.
+pub(crate) const ENTRY_BYTES: usize = 16;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) objects: usize,
+    pub(crate) bytes: usize,
+    /// What the objects say that they own outside the heap. It may be any number at all.
+    pub(crate) outside: usize,
+}
+
+impl Tally {
+    /// The memory taken inside the heap.
+    #[inline]
+    pub(crate) fn inside(self) -> usize {
+        self.bytes + self.objects * ENTRY_BYTES
+    }
+
+    /// The memory that dying would give back.
+    #[inline]
+    pub(crate) fn weight(self) -> usize {
+        self.inside().saturating_add(self.outside)
+    }
+}
+
+impl Add for Tally {
+    type Output = Self;
+
+    #[inline]
+    fn add(self, other: Self) -> Self {
+        Self {
+            objects: self.objects + other.objects,
+            bytes: self.bytes + other.bytes,
+            outside: self.outside.saturating_add(other.outside),
+        }
+    }
+}
+
+impl AddAssign for Tally {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
