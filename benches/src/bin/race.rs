@@ -1,0 +1,184 @@
+//! The command line of the race and of the other measurements.
+
+use std::path::PathBuf;
+use std::{fs, process::ExitCode};
+
+use anyhow::{Context, Result};
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use gc_benches::allocator::{Allocator, Switch};
+use gc_benches::contestants::Contestant;
+use gc_benches::job::{self, Job};
+use gc_benches::report::{self, chart, verdict::verdicts};
+use gc_benches::targets::{self, Settings, limits::Limit};
+use gc_benches::{race, scale::Scale, workloads::Workload};
+use gc_core::Plan;
+
+#[global_allocator]
+static ALLOCATOR: Switch = Switch;
+
+/// Races gc-core against other ways to manage memory.
+///
+/// Each run is a process of its own, and the runs are interleaved. Tables go to standard output as
+/// Markdown, progress to standard error. Sums that differ are an error; a missed target is not.
+#[derive(Parser)]
+#[command(name = "race", args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    /// The workloads to run [default: all but the short-lived ones]
+    #[arg(short, long, value_delimiter = ',')]
+    workloads: Vec<Workload>,
+    /// Who runs them, such as `generational,gc-arena,Box` [default: all for one thread]
+    #[arg(short, long, value_delimiter = ',')]
+    contestants: Vec<Contestant>,
+    /// The allocators for everyone [default: the system's for gc-core, both for the others]
+    #[arg(short, long, value_delimiter = ',')]
+    allocators: Vec<Allocator>,
+    #[command(flatten)]
+    options: Options,
+    #[command(flatten)]
+    chart: ChartFile,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs one contestant on one workload in this process, for a profiler
+    ///
+    /// Set RACE_ALLOCATOR=mimalloc to leave the system allocator.
+    One {
+        workload: Workload,
+        contestant: Contestant,
+        /// A factor on the live set and the work
+        #[arg(short, long, default_value_t = Scale::STANDARD)]
+        scale: Scale,
+    },
+    /// Checks memory and costs at the extremes
+    Limits {
+        /// What to check [default: all]
+        limits: Vec<Limit>,
+        #[command(flatten)]
+        options: Options,
+    },
+    /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
+    Threads(Options),
+    /// Times the gaps that a program sees with a 1 ms pause target
+    Pauses {
+        #[command(flatten)]
+        options: Options,
+        #[command(flatten)]
+        chart: ChartFile,
+    },
+    #[command(name = job::SUBCOMMAND, hide = true)]
+    Job { json: String },
+}
+
+#[derive(Args)]
+struct Options {
+    /// The runs behind each median
+    #[arg(short, long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+    /// A factor on every live set and on the work
+    #[arg(short, long, default_value_t = Scale::STANDARD)]
+    scale: Scale,
+    /// One run at a tiny scale: shows that everything works, and measures nothing of use
+    #[arg(long, conflicts_with_all = ["runs", "scale"])]
+    smoke: bool,
+    /// The plan that is held to the targets
+    #[arg(short, long, default_value_t = Plan::default())]
+    plan: Plan,
+}
+
+impl Options {
+    fn settings(&self) -> Settings {
+        if cfg!(debug_assertions) {
+            eprintln!("warning: this build is not optimized; add `--release` for real figures");
+        }
+        let (scale, runs) = if self.smoke { (Scale::SMOKE, 1) } else { (self.scale, self.runs) };
+        Settings { plan: self.plan, scale, runs }
+    }
+}
+
+#[derive(Args)]
+struct ChartFile {
+    /// Also write a chart to this SVG file
+    #[arg(long, value_name = "FILE", value_parser = in_existing_directory)]
+    chart: Option<PathBuf>,
+}
+
+/// Catches a mistyped path before the measurements rather than after them.
+fn in_existing_directory(text: &str) -> Result<PathBuf, &'static str> {
+    let path = std::path::absolute(text).map_err(|_| "give the name of a file")?;
+    let fits = !path.is_dir() && path.parent().is_some_and(|parent| parent.is_dir());
+    fits.then_some(path).ok_or("give the name of a file in a directory that exists")
+}
+
+impl ChartFile {
+    fn write(&self, svg: &str) -> Result<()> {
+        let Some(path) = &self.chart else { return Ok(()) };
+        fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))
+    }
+}
+
+/// The chosen values without repeats, or `default` if there are none.
+fn chosen<T: Copy + PartialEq>(values: &[T], default: &[T]) -> Vec<T> {
+    let values = if values.is_empty() { default } else { values };
+    let firsts = values.iter().enumerate().filter(|&(at, value)| !values[..at].contains(value));
+    firsts.map(|(_, &value)| value).collect()
+}
+
+fn run(cli: Cli) -> Result<()> {
+    match cli.command {
+        None => {
+            let Settings { plan, scale, runs } = cli.options.settings();
+            let workloads = chosen(&cli.workloads, Workload::RACE);
+            let contestants = chosen(&cli.contestants, &Contestant::race());
+            let entries =
+                race::enter(&workloads, &contestants, &chosen(&cli.allocators, &[]), scale);
+            let entries = race::run(entries, runs)?;
+            print!("{}", report::standings(&entries));
+            print!("{}", verdicts(&targets::speed::judge(&entries, plan)));
+            cli.chart.write(&chart::race(&entries))?;
+        }
+        Some(Command::One { workload, contestant, scale }) => {
+            let name = workload.name();
+            let program = contestant.program(workload);
+            let outcome =
+                program.with_context(|| format!("{contestant} has no version of {name}"))?(scale);
+            println!(
+                "{name}, {contestant} on the {} allocator: {}, peak {}, sum {}",
+                Allocator::current().name(),
+                report::time(outcome.time.as_secs_f64()),
+                report::memory(outcome.peak_bytes as f64),
+                outcome.sum
+            );
+        }
+        Some(Command::Limits { limits, options }) => {
+            let settings = options.settings();
+            let mut all = Vec::new();
+            for limit in chosen(&limits, Limit::value_variants()) {
+                all.extend(limit.judge(settings)?);
+            }
+            print!("{}", verdicts(&all));
+        }
+        Some(Command::Threads(options)) => {
+            print!("{}", targets::threads::report(options.settings())?);
+        }
+        Some(Command::Pauses { options, chart }) => {
+            let (tables, svg) = targets::pauses::report(options.settings())?;
+            print!("{tables}");
+            chart.write(&svg)?;
+        }
+        Some(Command::Job { json }) => {
+            println!("{}", serde_json::from_str::<Job>(&json)?.perform()?)
+        }
+    }
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    if let Err(error) = run(Cli::parse()) {
+        eprintln!("error: {error:#}");
+        return ExitCode::FAILURE;
+    }
+    ExitCode::SUCCESS
+}

@@ -1,0 +1,48 @@
+//! `gc-arena`: each piece of work is one `mutate`, and the debt is paid between them.
+//!
+//! Its pacing is the default, which ran these workloads no slower than `STOP_THE_WORLD` overall. As
+//! its documentation advises, the collector is not called for a small debt.
+
+mod gcbench;
+mod graph;
+mod records;
+mod splay;
+pub mod trees;
+
+use gc_arena::{Arena, Collect, Rootable, arena::Root};
+
+use super::{Program, tree_program};
+use crate::workloads::{self, Workload};
+
+pub(super) fn program(workload: Workload) -> Option<Program> {
+    Some(match workload {
+        Workload::Gcbench => Box::new(|scale| workloads::gcbench::run(gcbench::new(), scale)),
+        Workload::Splay => Box::new(|scale| workloads::splay::run(splay::new(), scale)),
+        Workload::Graph => Box::new(|scale| workloads::graph::run(graph::new, scale)),
+        Workload::Records => Box::new(|scale| workloads::records::run(records::new, scale)),
+        _ => return tree_program(workload, trees::new),
+    })
+}
+
+/// An arena that collects as it goes.
+struct Paced<R: for<'gc> Rootable<'gc>> {
+    arena: Arena<R>,
+}
+
+impl<R: for<'gc> Rootable<'gc>> Paced<R>
+where
+    for<'gc> Root<'gc, R>: Collect<'gc> + Default,
+{
+    fn new() -> Self {
+        Self { arena: Arena::<R>::new(|_| Default::default()) }
+    }
+
+    /// The arena, with its debt paid.
+    #[inline]
+    fn paid(&mut self) -> &mut Arena<R> {
+        if self.arena.metrics().allocation_debt() > 1024.0 {
+            self.arena.collect_debt();
+        }
+        &mut self.arena
+    }
+}

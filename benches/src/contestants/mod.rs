@@ -1,0 +1,182 @@
+//! Who races, and on which workloads.
+//!
+//! Each is written as its own documentation advises, in its default configuration unless its module
+//! says otherwise.
+
+#[cfg(feature = "peers")]
+pub mod arena;
+mod bump;
+pub mod ours;
+mod pointer;
+#[cfg(feature = "peers")]
+mod safe;
+
+use std::{fmt, str::FromStr};
+
+use gc_core::Plan;
+use serde::{Deserialize, Serialize};
+
+use crate::scale::Scale;
+use crate::workloads::trees::{Trees, binary_trees, short_lived, walk};
+use crate::workloads::{Outcome, Workload};
+
+/// A workload as one contestant runs it.
+pub type Program = Box<dyn Fn(Scale) -> Outcome>;
+
+/// A way to manage memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub enum Contestant {
+    /// Our `Heap`.
+    Heap(Plan),
+    /// Our `SharedHeap`.
+    SharedHeap(Plan),
+    /// Another collector.
+    Peer(Peer),
+    /// `Box`, where there are no cycles.
+    Box,
+    /// `Arc`, as what threads share without a collector.
+    Arc,
+    /// The limit: allocation with no bookkeeping, where objects die together.
+    Bumpalo,
+}
+
+/// The other collectors, by the names of their crates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Peer {
+    GcArena,
+    Dumpster,
+    DumpsterSync,
+    SafeGc,
+    Gc,
+    BoaGc,
+}
+
+impl Peer {
+    const RACE: [Self; 5] = [Self::GcArena, Self::Dumpster, Self::SafeGc, Self::Gc, Self::BoaGc];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::GcArena => "gc-arena",
+            Self::Dumpster => "dumpster",
+            Self::DumpsterSync => "dumpster-sync",
+            Self::SafeGc => "safe-gc",
+            Self::Gc => "gc",
+            Self::BoaGc => "boa_gc",
+        }
+    }
+
+    #[cfg(feature = "peers")]
+    fn program(self, workload: Workload) -> Option<Program> {
+        match self {
+            Self::GcArena => arena::program(workload),
+            Self::Dumpster => pointer::dumpster::program(workload),
+            Self::DumpsterSync => pointer::dumpster_sync::program(workload),
+            Self::SafeGc => safe::program(workload),
+            Self::Gc => pointer::gc::program(workload),
+            Self::BoaGc => pointer::boa_gc::program(workload),
+        }
+    }
+
+    #[cfg(not(feature = "peers"))]
+    fn program(self, _: Workload) -> Option<Program> {
+        None
+    }
+}
+
+impl Contestant {
+    /// The field of the race proper.
+    pub fn race() -> Vec<Self> {
+        let ours = Plan::ALL.iter().copied().map(Self::Heap);
+        ours.chain(Peer::RACE.map(Self::Peer)).chain([Self::Box, Self::Bumpalo]).collect()
+    }
+
+    /// That field, and those who can be shared between threads.
+    pub fn all() -> Vec<Self> {
+        let mut all = Self::race();
+        all.extend(Plan::ALL.iter().copied().map(Self::SharedHeap));
+        all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc]);
+        all
+    }
+
+    /// Whether this is gc-core.
+    pub fn is_ours(self) -> bool {
+        matches!(self, Self::Heap(_) | Self::SharedHeap(_))
+    }
+
+    /// Its name in tables and charts.
+    pub fn label(self) -> String {
+        if self.is_ours() { format!("gc-core {self}") } else { self.to_string() }
+    }
+
+    /// Its version of `workload`, if it can run that and is part of this build.
+    pub fn program(self, workload: Workload) -> Option<Program> {
+        match self {
+            Self::Heap(plan) => ours::program(plan, workload),
+            Self::SharedHeap(plan) => ours::shared_program(plan, workload),
+            Self::Peer(peer) => peer.program(workload),
+            Self::Box => pointer::boxed::program(workload),
+            Self::Arc => pointer::arc::program(workload),
+            Self::Bumpalo => bump::program(workload),
+        }
+    }
+}
+
+/// The workloads that need only trees, for a contestant that stays on one thread.
+fn tree_program<T: Trees>(
+    workload: Workload,
+    new: impl Fn() -> T + Sync + 'static,
+) -> Option<Program> {
+    Some(match workload {
+        Workload::BinaryTrees => Box::new(move |scale| binary_trees(new(), scale)),
+        Workload::Walk => Box::new(move |scale| walk(new(), scale)),
+        Workload::ShortLived => Box::new(move |scale| short_lived(1, &new, scale)),
+        _ => return None,
+    })
+}
+
+impl fmt::Display for Contestant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Heap(plan) => write!(f, "{plan}"),
+            Self::SharedHeap(plan) => write!(f, "shared-{plan}"),
+            Self::Peer(peer) => f.write_str(peer.name()),
+            Self::Box => f.write_str("Box"),
+            Self::Arc => f.write_str("Arc"),
+            Self::Bumpalo => f.write_str("bumpalo"),
+        }
+    }
+}
+
+impl FromStr for Contestant {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let all = Self::all();
+        match all.iter().find(|known| known.to_string().eq_ignore_ascii_case(name)) {
+            Some(Self::Peer(_)) if !cfg!(feature = "peers") => {
+                Err(format!("{name} is not in this build: add `--features peers`"))
+            }
+            Some(&found) => Ok(found),
+            None => {
+                let names: Vec<_> = all.iter().map(Self::to_string).collect();
+                Err(format!("the contestants are {}", names.join(", ")))
+            }
+        }
+    }
+}
+
+impl From<Contestant> for String {
+    fn from(contestant: Contestant) -> Self {
+        contestant.to_string()
+    }
+}
+
+impl TryFrom<String> for Contestant {
+    type Error = String;
+
+    fn try_from(name: String) -> Result<Self, String> {
+        name.parse()
+    }
+}

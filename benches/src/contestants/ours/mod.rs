@@ -1,0 +1,62 @@
+//! gc-core, as its guide teaches it: derived `Trace`, a scope for each piece of work, and a `Root`
+//! for what outlives it.
+
+mod gcbench;
+mod graph;
+mod records;
+mod splay;
+pub mod trees;
+
+use gc_core::{Config, Heap, Plan, Root, SharedHeap, Trace};
+
+use self::trees::{Forest, SharedForest};
+use super::{Program, tree_program};
+use crate::workloads::trees::{binary_trees, short_lived, walk};
+use crate::workloads::{self, Workload};
+
+/// A heap with the default configuration but for its plan, whatever the environment says.
+pub fn heap(plan: Plan) -> Heap {
+    Heap::with_config(Config::new().plan(plan)).expect("every plan is valid by itself")
+}
+
+pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
+    Some(match workload {
+        Workload::Gcbench => {
+            Box::new(move |scale| workloads::gcbench::run(gcbench::Bench::new(heap(plan)), scale))
+        }
+        Workload::Splay => {
+            Box::new(move |scale| workloads::splay::run(splay::Tree::new(heap(plan)), scale))
+        }
+        Workload::Graph => {
+            Box::new(move |scale| workloads::graph::run(|| graph::Table::new(heap(plan)), scale))
+        }
+        Workload::Records => Box::new(move |scale| {
+            workloads::records::run(|slots| records::Table::new(heap(plan), slots), scale)
+        }),
+        _ => return tree_program(workload, move || Forest::new(heap(plan))),
+    })
+}
+
+pub(super) fn shared_program(plan: Plan, workload: Workload) -> Option<Program> {
+    let run: fn(&SharedHeap, _) -> _ = match workload {
+        Workload::BinaryTrees => |heap, scale| binary_trees(SharedForest::new(heap), scale),
+        Workload::Walk => |heap, scale| walk(SharedForest::new(heap), scale),
+        Workload::ShortLived => |heap, scale| short_lived(1, || SharedForest::new(heap), scale),
+        Workload::ShortLivedTwoThreads => {
+            |heap, scale| short_lived(2, || SharedForest::new(heap), scale)
+        }
+        _ => return None,
+    };
+    Some(Box::new(move |scale| {
+        let heap = SharedHeap::with_config(Config::new().plan(plan));
+        run(&heap.expect("every plan is valid by itself"), scale)
+    }))
+}
+
+/// Moves `value` into `heap` for as long as the result lives.
+pub fn rooted<T: Trace + 'static>(heap: &mut Heap, value: T) -> Root<T> {
+    heap.scope(|s| {
+        let object = s.alloc(value);
+        s.root(object)
+    })
+}

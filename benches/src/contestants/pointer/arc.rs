@@ -1,0 +1,18 @@
+//! `Arc`, which frees each object as its last pointer goes.
+
+use std::sync::Arc as Ptr;
+
+use crate::{contestants::Program, workloads::Workload};
+
+macro_rules! traced {
+    ($(#[derive(Trace)] $item:item)*) => { $($item)* };
+}
+
+#[path = "common/trees.rs"]
+mod trees;
+
+fn collect() {}
+
+pub fn program(workload: Workload) -> Option<Program> {
+    super::threaded_program::<trees::Forest>(workload)
+}

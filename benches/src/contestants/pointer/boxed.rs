@@ -1,0 +1,32 @@
+//! `Box`, which frees each object as its owner lets go.
+
+use std::boxed::Box as Ptr;
+
+macro_rules! traced {
+    ($(#[derive(Trace)] $item:item)*) => { $($item)* };
+}
+
+#[path = "common/mod.rs"]
+mod acyclic;
+
+pub use acyclic::program;
+
+fn collect() {}
+
+/// A cell in name only: a `Box` gives `&mut`, so it pays for no flag and no check.
+#[derive(Default)]
+struct PtrCell<T>(T);
+
+impl<T> PtrCell<T> {
+    fn new(value: T) -> Self {
+        Self(value)
+    }
+
+    fn borrow(&self) -> &T {
+        &self.0
+    }
+
+    fn borrow_mut(&mut self) -> &mut T {
+        &mut self.0
+    }
+}

@@ -1,0 +1,26 @@
+//! The workloads with no cycles, for the pointer of the module that includes this one.
+
+// `Box` needs `mut` on the pointer, and the others need it on the cell's guard.
+#![allow(unused_mut)]
+// Every tree has its top on the heap, whatever the pointer.
+#![allow(clippy::vec_box)]
+
+mod gcbench;
+mod records;
+mod splay;
+mod trees;
+
+use super::{Ptr, PtrCell, collect};
+use crate::contestants::{Program, tree_program};
+use crate::workloads::{self, Workload};
+
+pub fn program(workload: Workload) -> Option<Program> {
+    Some(match workload {
+        Workload::Gcbench => {
+            Box::new(|scale| workloads::gcbench::run(gcbench::Bench::default(), scale))
+        }
+        Workload::Splay => Box::new(|scale| workloads::splay::run(splay::Tree::default(), scale)),
+        Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
+        _ => return tree_program(workload, trees::Forest::default),
+    })
+}

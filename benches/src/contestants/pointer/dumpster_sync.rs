@@ -1,0 +1,16 @@
+//! `dumpster::sync`: atomically counted references with a concurrent cycle collector.
+
+use dumpster::sync::{Gc as Ptr, collect};
+
+use crate::{contestants::Program, workloads::Workload};
+
+macro_rules! traced {
+    ($($item:item)*) => { use dumpster::Trace; $($item)* };
+}
+
+#[path = "common/trees.rs"]
+mod trees;
+
+pub fn program(workload: Workload) -> Option<Program> {
+    super::threaded_program::<trees::Forest>(workload)
+}

@@ -1,0 +1,45 @@
+//! The contestants that are smart pointers.
+//!
+//! They differ only in their names and their derives, so each compiles the files of `common/` as
+//! modules of its own, having defined `Ptr`, `PtrCell`, `collect`, and `traced!`, which says what
+//! `#[derive(Trace)]` means for it.
+//!
+//! That code moves and borrows pointers wherever it can, since a clone costs these libraries a count
+//! or more. Its tables are plain `Vec`s, since `gc` visits all that a cell holds on each `borrow_mut`.
+
+#![allow(clippy::duplicate_mod)]
+
+pub(super) mod arc;
+#[cfg(feature = "peers")]
+pub(super) mod boa_gc;
+pub(super) mod boxed;
+#[cfg(feature = "peers")]
+pub(super) mod dumpster;
+#[cfg(feature = "peers")]
+pub(super) mod dumpster_sync;
+#[cfg(feature = "peers")]
+pub(super) mod gc;
+
+use super::{Program, tree_program};
+use crate::workloads::Workload;
+use crate::workloads::trees::{Trees, short_lived};
+
+/// The workloads on trees, for a pointer that threads can share.
+fn threaded_program<T: Trees + Default + 'static>(workload: Workload) -> Option<Program> {
+    match workload {
+        Workload::ShortLivedTwoThreads => Some(Box::new(|scale| short_lived(2, T::default, scale))),
+        _ => tree_program(workload, T::default),
+    }
+}
+
+/// Adds the graph to the workloads of a pointer that collects cycles.
+#[cfg(feature = "peers")]
+fn cyclic_program<G: crate::workloads::graph::Graph + Default + 'static>(
+    workload: Workload,
+    acyclic: fn(Workload) -> Option<Program>,
+) -> Option<Program> {
+    match workload {
+        Workload::Graph => Some(Box::new(|scale| crate::workloads::graph::run(G::default, scale))),
+        _ => acyclic(workload),
+    }
+}

@@ -1,0 +1,31 @@
+//! `safe-gc`: handles into typed arenas, which collect when they fill.
+//!
+//! Its `alloc` does not protect the handles inside the new value, so children stay rooted until
+//! their parent exists. Tables are `Vec`s of roots, which saves a lookup by type on each use.
+
+mod gcbench;
+mod graph;
+mod records;
+mod splay;
+mod trees;
+
+use safe_gc::{Collector, Gc, Trace};
+
+use super::{Program, tree_program};
+use crate::workloads::{self, Workload};
+
+pub(super) fn program(workload: Workload) -> Option<Program> {
+    Some(match workload {
+        Workload::Gcbench => {
+            Box::new(|scale| workloads::gcbench::run(gcbench::Bench::default(), scale))
+        }
+        Workload::Splay => Box::new(|scale| workloads::splay::run(splay::Tree::default(), scale)),
+        Workload::Graph => Box::new(|scale| workloads::graph::run(graph::Table::default, scale)),
+        Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
+        _ => return tree_program(workload, trees::Forest::default),
+    })
+}
+
+fn report<T: Trace>(edges: &[Option<Gc<T>>], collector: &mut Collector) {
+    edges.iter().flatten().for_each(|&edge| collector.edge(edge));
+}

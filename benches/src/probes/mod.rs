@@ -1,0 +1,46 @@
+//! Small programs that each measure one property of gc-core: how its memory or its costs behave at
+//! an extreme.
+
+mod costs;
+mod memory;
+
+use gc_core::Plan;
+use serde::{Deserialize, Serialize};
+
+use crate::scale::Scale;
+
+/// A program, and the meaning of its [`Reading`].
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub enum Probe {
+    /// Resident bytes for each of 10,000 heaps of 15 objects, and the largest `heap_bytes`.
+    TinyHeaps,
+    /// The largest `heap_bytes` under churn, and the allocations between collections.
+    Churn,
+    /// Resident bytes once 700 MB is dropped and two collections have run, and the peak.
+    Release,
+    /// Seconds for an allocation and a write into a vector of this length, and the collections.
+    VectorWrite(usize),
+    /// Seconds for a young collection beside this many old objects, and the old roots.
+    YoungCollection(usize),
+    /// Seconds for each allocation as a live set grows to this many objects, and the collections.
+    Growth(usize),
+}
+
+/// The figure that a probe is for, and one that puts it in context.
+pub type Reading = (f64, f64);
+
+impl Probe {
+    /// Runs the probe in this process, which should have done nothing else.
+    pub fn read(self, plan: Plan, scale: Scale) -> Reading {
+        match self {
+            Self::TinyHeaps => memory::tiny_heaps(plan, scale.count(10_000)),
+            Self::Churn => memory::churn(plan, scale.count(2_000_000)),
+            Self::Release => memory::release(plan, scale.count(700_000_000)),
+            Self::VectorWrite(length) => {
+                costs::vector_write(plan, scale.count(length), scale.count(30_000_000))
+            }
+            Self::YoungCollection(old) => costs::young_collection(plan, scale.count(old)),
+            Self::Growth(objects) => costs::growth(plan, scale.count(objects)),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The targets at the extremes: very large and very small heaps, and costs that must stay flat.
+
+use anyhow::Result;
+
+use super::Settings;
+use crate::contestants::Contestant;
+use crate::job::{Task, interleave, median};
+use crate::probes::{Probe, Reading};
+use crate::race;
+use crate::report::verdict::{Target::AtMost, Verdict};
+use crate::report::{memory, time};
+use crate::workloads::Workload;
+
+const KIB: f64 = 1024.0;
+
+/// One thing to check.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Limit {
+    /// Each allocating workload with ten times the live set and the work.
+    TenTimes,
+    /// 10,000 heaps of 15 small objects.
+    TinyHeaps,
+    /// 254 million allocations beside 127 live objects.
+    Churn,
+    /// A 700 MB live set dropped, then two collections.
+    Release,
+    /// Writes to one slot of a million-element vector, against ten thousand elements.
+    VectorWrite,
+    /// A young collection beside ten million old objects, against a hundred thousand.
+    YoungCollection,
+    /// A live set that grows to forty million objects, against four million.
+    Growth,
+}
+
+impl Limit {
+    /// Measures, and compares with the targets.
+    pub fn judge(self, settings: Settings) -> Result<Vec<Verdict>> {
+        let size = |subject: &str, detail, measured, limit| {
+            let subject = subject.to_owned();
+            Verdict { subject, detail, measured, target: AtMost(limit), unit: memory }
+        };
+        let flat = |subject, probes, limit| {
+            let [large, small] = read(settings, probes)?;
+            anyhow::Ok(vec![Verdict::ratio(subject, (large.0, small.0), time, AtMost(limit))])
+        };
+        match self {
+            Self::TenTimes => ten_times(settings),
+            Self::TinyHeaps => {
+                let [(resident, held)] = read(settings, [Probe::TinyHeaps])?;
+                Ok(vec![
+                    size("a heap of 15 objects", "resident, mean".into(), resident, 64.0 * KIB),
+                    size("a heap of 15 objects", "`heap_bytes`, largest".into(), held, 64.0 * KIB),
+                ])
+            }
+            Self::Churn => {
+                let [(held, interval)] = read(settings, [Probe::Churn])?;
+                let detail = format!("{interval:.0} allocations a collection");
+                Ok(vec![size("churn: largest `heap_bytes`", detail, held, 32.0 * KIB * KIB)])
+            }
+            Self::Release => {
+                let [resident] = read(settings, [Probe::Release])?;
+                let subject = "a large live set dropped: resident / peak";
+                Ok(vec![Verdict::ratio(subject, resident, memory, AtMost(0.25))])
+            }
+            Self::VectorWrite => flat(
+                "a write to a vector: 100 times the length",
+                [1_000_000, 10_000].map(Probe::VectorWrite),
+                3.0,
+            ),
+            // The margin is for caches: a cost in proportion would give 100.
+            Self::YoungCollection => flat(
+                "a young collection: 100 times the old objects and roots",
+                [10_000_000, 100_000].map(Probe::YoungCollection),
+                1.5,
+            ),
+            Self::Growth => flat(
+                "an allocation in a growing live set: 10 times the size",
+                [40_000_000, 4_000_000].map(Probe::Growth),
+                1.5,
+            ),
+        }
+    }
+}
+
+/// The median reading of each probe.
+fn read<const N: usize>(settings: Settings, probes: [Probe; N]) -> Result<[Reading; N]> {
+    let jobs = probes.map(|probe| settings.job(Task::Probe(probe)));
+    let runs = interleave::<Reading>(&jobs, settings.runs)?;
+    Ok(std::array::from_fn(|n| (median(&runs[n], |run| run.0), median(&runs[n], |run| run.1))))
+}
+
+fn ten_times(Settings { plan, scale, runs }: Settings) -> Result<Vec<Verdict>> {
+    let allocating = Workload::RACE.iter().filter(|&&workload| workload != Workload::Walk);
+    let pairs = allocating.flat_map(|&workload| {
+        [scale.times(10.0), scale]
+            .into_iter()
+            .flat_map(move |scale| race::enter(&[workload], &[Contestant::Heap(plan)], &[], scale))
+    });
+    let mut verdicts = Vec::new();
+    for [large, small] in race::run(pairs.collect(), runs)?.as_chunks().0 {
+        let subject =
+            |figure| format!("{} at ten times the scale: {figure}", large.workload.name());
+        let (times, peaks) =
+            ((large.seconds(), small.seconds()), (large.peak_bytes(), small.peak_bytes()));
+        verdicts.push(Verdict::ratio(subject("time"), times, time, AtMost(15.0)));
+        verdicts.push(Verdict::ratio(subject("memory"), peaks, memory, AtMost(11.0)));
+    }
+    Ok(verdicts)
+}

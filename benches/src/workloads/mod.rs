@@ -1,0 +1,82 @@
+//! The programs that every contestant runs, each written once against a small trait.
+//!
+//! The clock stops with a workload's long-lived data still in place, so nobody pays for tearing it
+//! down. All other garbage is collected, or not, as each library sees fit.
+
+pub mod gcbench;
+pub mod graph;
+pub mod records;
+pub mod splay;
+pub mod trees;
+
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use crate::process::peak_resident_bytes;
+
+/// A whole program to race on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+pub enum Workload {
+    /// Short-lived trees of four sizes beside a long-lived one.
+    BinaryTrees,
+    /// Trees built top-down and bottom-up, beside a long-lived tree and array.
+    Gcbench,
+    /// A splay tree whose nodes carry large payloads and die in middle age.
+    Splay,
+    /// A random cyclic graph under steady mutation.
+    Graph,
+    /// Objects that own a `String` and a `Vec`.
+    Records,
+    /// Reading a long-lived tree, with no allocation.
+    Walk,
+    /// Small trees that die at once, on one thread.
+    ShortLived,
+    /// The same work, split between two threads.
+    ShortLivedTwoThreads,
+}
+
+impl Workload {
+    /// The workloads of the race proper.
+    pub const RACE: &[Self] =
+        &[Self::BinaryTrees, Self::Gcbench, Self::Splay, Self::Graph, Self::Records, Self::Walk];
+
+    /// Its name on the command line and in tables.
+    pub fn name(self) -> String {
+        let value = clap::ValueEnum::to_possible_value(&self).expect("no workload is hidden");
+        value.get_name().to_owned()
+    }
+}
+
+/// What one run of a workload gave.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Outcome {
+    /// A digest of what the workload read back. It is the same for every contestant.
+    pub sum: u64,
+    /// The wall-clock time of the work.
+    pub time: Duration,
+    /// The peak resident memory of the process.
+    pub peak_bytes: u64,
+}
+
+impl Outcome {
+    /// Times `work`, which gives the sum.
+    pub fn of(work: impl FnOnce() -> u64) -> Self {
+        let start = Instant::now();
+        let sum = work();
+        Self { sum, time: start.elapsed(), peak_bytes: peak_resident_bytes() }
+    }
+}
+
+/// The same random numbers for every contestant and every run.
+pub fn seeded_random() -> fastrand::Rng {
+    fastrand::Rng::with_seed(1970)
+}
+
+/// Reads both ends of a string and an array, which is enough to tell one from another.
+#[inline]
+pub fn digest(text: &str, numbers: &[u32]) -> u64 {
+    let letter = text.bytes().next_back().map_or(0, u64::from);
+    let number = numbers.last().copied().map_or(0, u64::from);
+    (text.len() + numbers.len()) as u64 + letter + number
+}
