@@ -57,6 +57,11 @@ impl Budget {
         self.exhausted
     }
 
+    /// How much work may be done in one go.
+    pub(super) fn grain(&self) -> usize {
+        self.next_check.saturating_sub(self.spent)
+    }
+
     pub(super) fn spent(&self) -> usize {
         self.spent
     }

@@ -50,8 +50,9 @@ impl Collector {
             group.old |= mem::take(&mut group.young);
         }
         self.table.young_groups.clear();
-        self.marks.old.found += self.marks.young.finish();
-        self.young = Default::default();
+        let survived = self.marks.young.finish();
+        self.marks.old.found += survived;
+        self.pacer.note_survival(mem::take(&mut self.young), survived);
         self.start_afresh(stopped);
         self.end_marking();
     }

@@ -23,7 +23,11 @@ use crate::tally::{ENTRY_BYTES, Tally};
 use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
 
 /// How many handles are gathered before they are marked.
-const BATCH: usize = 64;
+const BATCH: usize = 128;
+/// How many objects are traced before their handles are marked.
+const RUN: usize = 32;
+/// An object counts as no more work than this, apart from the collections that it holds.
+const LARGEST_WORK: usize = 256;
 
 /// The state of marking in one generation.
 #[derive(Default)]
@@ -37,6 +41,19 @@ pub(super) struct Front {
 }
 
 impl Front {
+    /// Moves the top of the stack into `run`, and gives the part filled.
+    #[inline(always)]
+    fn pop_run<'r>(&mut self, run: &'r mut [Index]) -> &'r [Index] {
+        let rest = self.grey.len().saturating_sub(run.len());
+        let run = &mut run[..self.grey.len() - rest];
+        match (&mut *run, &self.grey[rest..]) {
+            ([only], [top]) => *only = *top,
+            (run, top) => run.copy_from_slice(top),
+        }
+        self.grey.truncate(rest);
+        run
+    }
+
     /// Gives what was found, and forgets the rest.
     pub(super) fn finish(&mut self) -> Tally {
         let mut grey = mem::take(&mut self.grey);
@@ -119,11 +136,16 @@ impl Copier for InPlace {
 pub(super) struct Scratch {
     batch: [Handle; BATCH],
     seen: Seen,
+    special: [(Index, Mutability); RUN],
 }
 
 impl Default for Scratch {
     fn default() -> Self {
-        Self { batch: [Handle::DANGLING; BATCH], seen: Seen::default() }
+        Self {
+            batch: [Handle::DANGLING; BATCH],
+            seen: Seen::default(),
+            special: [(Index(0), Mutability::Owned); RUN],
+        }
     }
 }
 
@@ -209,15 +231,12 @@ impl<'a, C: Copier> Marker<'a, C> {
 
     /// Traces old objects that may have gained edges.
     pub(super) fn rescan_all(&mut self, objects: &[Handle], scratch: &mut Scratch) {
-        for batch in objects.chunks(16) {
-            for entry in batch.iter().filter_map(|object| self.entries.get(object.index())) {
-                hints::prefetch(entry.address().wrapping_sub(WORD));
-            }
-            for object in batch {
-                self.marks.probe.note(Event::Remembered(object.index()));
-                let (_, report) = self.scan(object.index(), scratch);
-                self.count_rescan(report);
-            }
+        let mut indices = [Index(0); RUN];
+        for run in objects.chunks(self.longest_run()) {
+            self.marks.probe.note(Event::Remembered(run[0].index()));
+            indices.iter_mut().zip(run).for_each(|(index, object)| *index = object.index());
+            let (_, report) = self.scan(&indices[..run.len()], scratch);
+            self.count_rescan(report);
         }
     }
 
@@ -226,36 +245,38 @@ impl<'a, C: Copier> Marker<'a, C> {
         self.marks.rescanned = self.marks.rescanned.saturating_add(report.elements);
     }
 
+    /// A recording shows each object's edges before the next object.
+    #[inline(always)]
+    fn longest_run(&self) -> usize {
+        if self.marks.probe.is_recording() { 1 } else { RUN }
+    }
+
     /// Traces grey objects until there are none, and says whether it got that far.
     pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
-        loop {
-            let mut found = Tally::default();
-            while let Some(object) = self.copier.next_grey(self.entries) {
-                found += self.trace(object, scratch).0;
-            }
-            while let Some(index) = self.marks.young.grey.pop() {
-                found += self.scan(index, scratch).0;
-            }
-            self.marks.young.found += found;
-            if self.traces_old && !self.drain_old(scratch, budget) || self.marks.failed {
-                return false;
-            }
-            if !self.wake_values() && self.marks.young.grey.is_empty() && !self.copier.has_grey() {
+        let mut run = [Index(0); RUN];
+        let longest = self.longest_run();
+        while !self.marks.failed {
+            if self.copier.has_grey() {
+                let found = self.scan_copies(longest, scratch);
+                self.marks.young.found += found;
+            } else if let run @ [_, ..] = self.marks.young.pop_run(&mut run[..longest]) {
+                let (found, _) = self.scan(run, scratch);
+                self.marks.young.found += found;
+            } else if self.traces_old && !self.marks.old.grey.is_empty() {
+                if budget.is_exhausted() {
+                    return false;
+                }
+                let longest = longest.min(budget.grain() / (4 * ENTRY_BYTES) + 1);
+                let run = self.marks.old.pop_run(&mut run[..longest]);
+                let (found, report) = self.scan(run, scratch);
+                self.marks.old.found += found;
+                let sizes = found.inside().min(found.objects * LARGEST_WORK);
+                budget.spend(sizes.wrapping_add(report.elements.wrapping_mul(WORD)));
+            } else if !self.wake_values() {
                 return true;
             }
         }
-    }
-
-    fn drain_old(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
-        let (mut found, mut in_budget) = (Tally::default(), true);
-        while in_budget && let Some(index) = self.marks.old.grey.pop() {
-            let (object, report) = self.scan(index, scratch);
-            found += object;
-            let edges = report.elements.wrapping_mul(WORD);
-            in_budget = budget.spend(object.bytes.min(256) + ENTRY_BYTES.wrapping_add(edges));
-        }
-        self.marks.old.found += found;
-        self.marks.old.grey.is_empty()
+        false
     }
 
     /// Marks the values whose keys have been marked, and says whether there were such keys.
@@ -306,24 +327,45 @@ impl<'a, C: Copier> Marker<'a, C> {
         self.marks.probe.note(Event::Marked(index));
     }
 
-    #[inline(always)]
-    fn scan(&mut self, index: Index, scratch: &mut Scratch) -> (Tally, Report) {
-        let (entry, object) = self.entries.occupant(index).expect("a grey object has an entry");
-        let (found, report) = self.trace(object, scratch);
-        if report.mutability > Mutability::Owned || object.descriptor().is_weak_table() {
-            self.note_special(Handle::new(index, entry.meta().stamp()), entry, object, report);
-        } else if self.arms_barriers {
-            entry.change_flags(Flags::WRITABLE, Flags::READABLE);
+    /// Traces a run of objects with one tracer, and only then shades what they point at. The cache
+    /// misses of a run overlap, which those of one object after another would not.
+    #[inline(never)]
+    fn scan(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
+        let (entries, arms_barriers) = (self.entries, self.arms_barriers);
+        let (mut found, mut special) = (Tally::default(), 0);
+        if let (true, Some(entry)) = (self.marks.probe.is_recording(), entries.get(run[0])) {
+            self.marks.probe.note(Event::Scan { address: entry.address().addr() });
         }
+        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
+            for &index in run {
+                let Some((entry, object)) = entries.occupant(index) else { continue };
+                found +=
+                    Tally { objects: 1, bytes: object.footprint(), outside: object.trace(tracer) };
+                let mutability = tracer.take_mutability();
+                if mutability > Mutability::Owned || object.descriptor().is_weak_table() {
+                    scratch.special[special] = (index, mutability);
+                    special += 1;
+                } else if arms_barriers {
+                    entry.change_flags(Flags::WRITABLE, Flags::READABLE);
+                }
+            }
+        });
+        scratch.special[..special]
+            .iter()
+            .for_each(|&(index, mutability)| self.note_special(index, mutability));
+        self.end_scan(report);
         (found, report)
     }
 
+    /// Deals with an object that has cells or is a weak map.
     #[inline(never)]
-    fn note_special(&mut self, handle: Handle, entry: &Entry, object: Object<'_>, report: Report) {
+    fn note_special(&mut self, index: Index, mutability: Mutability) {
+        let Some((entry, object)) = self.entries.occupant(index) else { return };
+        let handle = Handle::new(index, entry.meta().stamp());
         if object.descriptor().is_weak_table() {
             self.marks.failed |= self.marks.weak_maps.try_push(handle).is_err();
         }
-        match report.mutability {
+        match mutability {
             _ if !self.arms_barriers => {}
             Mutability::NoHandles | Mutability::Owned => {
                 entry.change_flags(Flags::WRITABLE, Flags::READABLE)
@@ -336,18 +378,34 @@ impl<'a, C: Copier> Marker<'a, C> {
         }
     }
 
-    #[inline(always)]
-    fn trace(&mut self, object: Object<'a>, scratch: &mut Scratch) -> (Tally, Report) {
-        self.marks.probe.note(Event::Scan { address: object.address() });
-        let mut found = Tally { objects: 1, bytes: object.footprint(), outside: 0 };
+    /// Traces a run of the objects at to-space's scan pointer.
+    #[inline(never)]
+    fn scan_copies(&mut self, longest: usize, scratch: &mut Scratch) -> Tally {
+        let (mut run, mut len) = ([None; RUN], 0);
+        while len < longest
+            && let Some(object) = self.copier.next_grey(self.entries)
+        {
+            self.marks.probe.note(Event::Scan { address: object.address() });
+            run[len] = Some(object);
+            len += 1;
+        }
+        let mut found = Tally::default();
         let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
-            found.outside = object.trace(tracer);
+            for object in run[..len].iter().flatten() {
+                found +=
+                    Tally { objects: 1, bytes: object.footprint(), outside: object.trace(tracer) };
+            }
         });
+        self.end_scan(report);
+        found
+    }
+
+    #[inline(always)]
+    fn end_scan(&mut self, report: Report) {
         if report.locked {
             self.marks.failed = true;
         }
         self.marks.probe.note(Event::Scanned);
-        (found, report)
     }
 
     /// Whether this pass has yet to mark the entry at `index`, if it is one that the pass marks.

@@ -109,6 +109,17 @@ impl Pacer {
         took: Duration,
     ) {
         (self.quiet_until, self.written) = (0, 0);
+        self.note_survival(allocated, survived);
+        if survived.inside() >= (allocated.inside() / 8).max(TINY_NURSERY / 2) {
+            // One stall of the machine must not shrink the nursery for long.
+            let measured = took.as_nanos() as f64 / survived.inside() as f64;
+            let known = self.nanos_per_survivor;
+            self.nanos_per_survivor = (known * 3.0 + measured.clamp(0.3, known * 4.0 + 0.3)) / 4.0;
+        }
+        self.bound_nursery(rescanned, old);
+    }
+
+    pub(super) fn note_survival(&mut self, allocated: Tally, survived: Tally) {
         // A collection that was asked for early says little about a full nursery.
         if allocated.weight() >= self.nursery / 2 {
             self.survival = (survived.weight() as f64 / allocated.weight().max(1) as f64).min(1.0);
@@ -118,13 +129,6 @@ impl Pacer {
                 self.nursery -= self.nursery / 8;
             }
         }
-        if survived.inside() >= (allocated.inside() / 8).max(TINY_NURSERY / 2) {
-            // One stall of the machine must not shrink the nursery for long.
-            let measured = took.as_nanos() as f64 / survived.inside() as f64;
-            let known = self.nanos_per_survivor;
-            self.nanos_per_survivor = (known * 3.0 + measured.clamp(0.3, known * 4.0 + 0.3)) / 4.0;
-        }
-        self.bound_nursery(rescanned, old);
     }
 
     fn bound_nursery(&mut self, rescanned: usize, old: Tally) {

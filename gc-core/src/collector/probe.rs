@@ -47,6 +47,14 @@ pub(crate) struct Probe {
 
 impl Probe {
     #[inline(always)]
+    pub(super) fn is_recording(&self) -> bool {
+        #[cfg(feature = "inspect")]
+        return self.events.is_some();
+        #[cfg(not(feature = "inspect"))]
+        false
+    }
+
+    #[inline(always)]
     pub(super) fn note(&mut self, event: Event) {
         #[cfg(feature = "inspect")]
         if let Some(events) = &mut self.events {

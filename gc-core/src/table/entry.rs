@@ -215,8 +215,9 @@ impl Entry {
     #[inline(always)]
     pub(crate) fn change_flags(&self, remove: Flags, add: Flags) {
         let meta = self.meta();
-        if !meta.is_free() {
-            self.meta.store(meta.without(remove).with(add).0, Ordering::Relaxed);
+        let changed = meta.without(remove).with(add);
+        if changed != meta && !meta.is_free() {
+            self.meta.store(changed.0, Ordering::Relaxed);
         }
     }
 

@@ -36,7 +36,7 @@ pub(crate) enum KeyStatus {
     Dead,
 }
 
-/// What tracing one value showed, apart from its handles.
+/// What tracing showed, apart from handles.
 #[derive(Clone, Copy)]
 pub(crate) struct Report {
     /// The least predictable way in which any of its edges can change.
@@ -71,10 +71,21 @@ impl Tracer<'_> {
         let report = Report { mutability: Mutability::Owned, locked: false, elements: 0 };
         let mut tracer = Tracer { batch, len: 0, sink, seen, key: None, report };
         trace(&mut tracer);
-        let Tracer { len, report, .. } = tracer;
+        // Field by field: one wide load over these narrow stores would stall.
+        let Tracer { len, report: Report { mutability, locked, elements }, .. } = tracer;
         // Most values fit in one batch, which reaches the sink by this direct, inlined call.
         sink.strong(&batch[..len]);
-        report
+        Report { mutability, locked, elements }
+    }
+
+    /// The mutability of what has been traced since the last call, so that one tracer can serve a
+    /// run of objects.
+    #[inline(always)]
+    pub(crate) fn take_mutability(&mut self) -> Mutability {
+        match self.report.mutability {
+            Mutability::Owned => Mutability::Owned,
+            _ => mem::replace(&mut self.report.mutability, Mutability::Owned),
+        }
     }
 
     /// Reports every handle in `value`.
