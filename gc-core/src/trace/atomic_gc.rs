@@ -2,10 +2,10 @@
 
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::{Mutability, Trace, Tracer};
 use crate::handle::Gc;
+use crate::sync::atomic::{AtomicU64, Ordering};
 
 /// An `Option<Gc<T>>` that threads can change through `&self`, without a lock.
 ///

@@ -1,4 +1,13 @@
 //! `#[derive(Trace)]`, and `Trace` for the types of std and of other crates.
 #![forbid(unsafe_code)]
 
+mod atomic_gc;
+mod cells;
+mod containers;
 mod derive_accepts;
+mod derive_traces;
+mod optional;
+mod outside_memory;
+mod plain_data;
+mod pointers;
+mod support;

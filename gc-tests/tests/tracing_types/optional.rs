@@ -1,0 +1,73 @@
+//! The collections of other crates. Each test needs the feature that bears its crate's name.
+#![cfg(any(
+    feature = "arrayvec",
+    feature = "hashbrown",
+    feature = "indexmap",
+    feature = "slotmap",
+    feature = "smallvec"
+))]
+
+use gc_core::Trace;
+
+use crate::support::assert_keeps;
+
+#[test]
+#[cfg(feature = "arrayvec")]
+fn arrayvec_is_traced_and_owns_no_buffer() {
+    use arrayvec::{ArrayString, ArrayVec};
+    assert_keeps::<3, _>(ArrayVec::<_, 8>::from_iter);
+    assert!(!<(ArrayVec<u8, 8>, ArrayString<8>)>::holds_handles());
+    assert_eq!(ArrayVec::from([0_u64; 8]).outside_bytes(), 0);
+}
+
+#[test]
+#[cfg(feature = "hashbrown")]
+fn hashbrown_tables_are_traced() {
+    use hashbrown::{HashMap, HashSet, HashTable};
+    use std::hash::RandomState;
+    assert_keeps(|[a, b]| HashMap::<_, _, RandomState>::from_iter([(a, b)]));
+    assert_keeps::<3, _>(HashSet::<_, RandomState>::from_iter);
+    assert_keeps(|[a]| {
+        let mut table = HashTable::new();
+        table.insert_unique(0, a, |_| 0);
+        table
+    });
+    assert!(HashTable::<u64>::with_capacity(100).outside_bytes() >= 800);
+}
+
+#[test]
+#[cfg(feature = "indexmap")]
+fn indexmap_tables_are_traced() {
+    use indexmap::{IndexMap, IndexSet};
+    assert_keeps(|[a, b]| IndexMap::from([(a, b)]));
+    assert_keeps::<3, _>(IndexSet::from);
+    assert!(IndexMap::<u64, u64>::with_capacity(100).outside_bytes() >= 1600);
+}
+
+#[test]
+#[cfg(feature = "slotmap")]
+fn slotmap_values_are_traced_whatever_the_key() {
+    use slotmap::{DenseSlotMap, Key, SecondaryMap, SlotMap, SparseSecondaryMap};
+    slotmap::new_key_type! { struct Entity; }
+
+    #[derive(Trace)]
+    struct World<K: Key, T>(SlotMap<K, T>, SecondaryMap<K, T>, SparseSecondaryMap<K, T>);
+
+    assert_keeps(|[a, b, c, d]| {
+        let (mut slots, mut dense) = (SlotMap::<Entity, _>::with_key(), DenseSlotMap::new());
+        let key = slots.insert(a);
+        let world =
+            World(slots, [(key, b)].into_iter().collect(), [(key, c)].into_iter().collect());
+        (world, dense.insert(d), dense)
+    });
+}
+
+#[test]
+#[cfg(feature = "smallvec")]
+fn smallvec_is_traced_and_owns_a_buffer_once_it_spills() {
+    use smallvec::SmallVec;
+    assert_keeps::<2, _>(SmallVec::<[_; 2]>::from_iter);
+    assert_keeps::<3, _>(SmallVec::<[_; 2]>::from_iter);
+    assert_eq!(SmallVec::from([0_u64; 2]).outside_bytes(), 0);
+    assert_eq!(SmallVec::<[u64; 2]>::with_capacity(64).outside_bytes(), 512);
+}
