@@ -37,11 +37,11 @@ pub fn binary_trees(mut trees: impl Trees, scale: Scale) -> Outcome {
     })
 }
 
-/// Counts a tree of depth 18 three hundred times. Only the counting is timed.
+/// Counts a tree of depth 18 a hundred times. Only the counting is timed.
 pub fn walk(mut trees: impl Trees, scale: Scale) -> Outcome {
     (0..scale.copies()).for_each(|_| trees.keep(scale.depth(18)));
     trees.settle();
-    Outcome::of(|| (0..300).map(|_| black_box(&mut trees).count_kept()).sum())
+    Outcome::of(|| (0..100).map(|_| black_box(&mut trees).count_kept()).sum())
 }
 
 /// Builds and counts 100,000 trees of depth 8, split evenly among `threads` new threads.
