@@ -1,1 +1,3 @@
 //! What the tests of `gc-core` share.
+
+pub mod lox;

@@ -1,0 +1,86 @@
+//! The objects that live in the heap.
+//!
+//! Those that programs make by the million own no memory outside it, and so have no destructor:
+//! the collector never visits their corpses.
+
+use std::rc::Rc;
+
+use gc_core::{Gc, Trace};
+use rustc_hash::FxHashMap;
+
+use super::bytecode::{Capture, Op};
+use super::value::Value;
+
+#[derive(Trace)]
+pub(super) struct Function {
+    /// `None` for the top level of a file.
+    pub name: Option<Gc<str>>,
+    pub arity: u8,
+    /// Counted, so that a frame can read its code without borrowing the heap.
+    pub code: Rc<[Op]>,
+    /// The source line of each instruction.
+    pub lines: Box<[usize]>,
+    /// Where the enclosing function keeps each variable that this one captures.
+    pub captures: Box<[Capture]>,
+}
+
+#[derive(Clone, Copy, Trace)]
+pub(super) struct Closure {
+    pub function: Gc<Function>,
+    pub captured: Gc<[Gc<Value>]>,
+}
+
+#[derive(Trace)]
+pub(super) struct Class {
+    pub name: Gc<str>,
+    pub initializer: Option<Gc<Closure>>,
+    /// Keyed by the interned name's handle, whose hash survives a move.
+    pub members: FxHashMap<Gc<str>, Member>,
+    /// How many different fields its instances have been given so far.
+    pub field_count: usize,
+}
+
+/// What a name means in a class. In an instance that has set it, the field hides the method.
+#[derive(Clone, Copy, Default, Trace)]
+pub(super) struct Member {
+    /// A position in [`Instance::fields`].
+    pub field: Option<usize>,
+    pub method: Option<Gc<Closure>>,
+}
+
+#[derive(Clone, Copy, Trace)]
+pub(super) struct Instance {
+    pub class: Gc<Class>,
+    /// Replaced by a longer slice when a field lies beyond its end.
+    pub fields: Gc<[Option<Value>]>,
+}
+
+#[derive(Clone, Copy, Trace)]
+pub(super) struct BoundMethod {
+    pub method: Gc<Closure>,
+    pub receiver: Value,
+}
+
+impl Class {
+    pub fn new(name: Gc<str>) -> Self {
+        Self { name, initializer: None, members: FxHashMap::default(), field_count: 0 }
+    }
+
+    pub fn member(&self, name: Gc<str>) -> Member {
+        self.members.get(&name).copied().unwrap_or_default()
+    }
+
+    /// Gives a position to a field that no instance has had before.
+    pub fn add_field(&mut self, name: Gc<str>) -> usize {
+        let position = self.field_count;
+        self.field_count += 1;
+        self.members.entry(name).or_default().field = Some(position);
+        position
+    }
+
+    /// The members that a subclass starts with: the methods alone.
+    pub fn inheritance(&self) -> FxHashMap<Gc<str>, Member> {
+        let methods = self.members.iter().filter(|(_, member)| member.method.is_some());
+        methods.map(|(&name, &member)| (name, Member { field: None, ..member })).collect()
+    }
+}

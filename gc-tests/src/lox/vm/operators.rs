@@ -1,0 +1,59 @@
+//! Arithmetic, comparison, logic and the joining of strings.
+
+use gc_core::Gc;
+
+use super::{Fault, Machine, Outcome};
+use crate::lox::value::Value;
+
+impl Machine<'_> {
+    #[inline]
+    pub(super) fn negate(&mut self) -> Outcome {
+        let Value::Number(number) = self.peek(0) else {
+            return Err(Fault::Type("Operand must be a number."));
+        };
+        self.replace(1, Value::Number(-number));
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn arithmetic(&mut self, operator: impl FnOnce(f64, f64) -> Value) -> Outcome {
+        let [.., Value::Number(left), Value::Number(right)] = self.roots.stack[..] else {
+            return Err(Fault::Type("Operands must be numbers."));
+        };
+        self.replace(2, operator(left, right));
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self) -> Outcome {
+        let sum = match self.roots.stack[..] {
+            [.., Value::Number(left), Value::Number(right)] => Value::Number(left + right),
+            [.., Value::String(left), Value::String(right)] => {
+                Value::String(self.join(left, right)?)
+            }
+            _ => return Err(Fault::Type("Operands must be two numbers or two strings.")),
+        };
+        self.replace(2, sum);
+        Ok(())
+    }
+
+    fn join(&mut self, left: Gc<str>, right: Gc<str>) -> Outcome<Gc<str>> {
+        self.allocate(|Machine { heap, strings, scratch, .. }| {
+            let parts = [&heap[left], &heap[right]];
+            scratch.clear();
+            scratch.try_reserve(parts[0].len() + parts[1].len())?;
+            scratch.extend(parts);
+            strings.intern(heap, scratch)
+        })
+    }
+
+    /// Jumps to `target` if the top value's truth settles the expression, and otherwise pops it.
+    #[inline]
+    pub(super) fn short_circuit(&mut self, settled_by: bool, target: usize) {
+        if self.peek(0).is_true() == settled_by {
+            self.roots.frame.next = target;
+        } else {
+            self.pop();
+        }
+    }
+}

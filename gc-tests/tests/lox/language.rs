@@ -1,0 +1,40 @@
+//! Runs each program in `programs/` under stress, and compares its output with its `// expect:`s.
+
+use gc_core::Heap;
+
+use crate::{configs, output_of};
+
+fn assert_prints_what_it_expects(source: &str) {
+    let expected: Vec<_> =
+        source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();
+    assert!(!expected.is_empty());
+    for config in configs() {
+        let mut heap = Heap::with_config(config.clone().stress(true)).unwrap();
+        let output = output_of(&mut heap, source);
+        assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
+        assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
+        heap.collect();
+        assert_eq!(heap.stats().live_objects, 0, "{config:?}");
+    }
+}
+
+macro_rules! programs {
+    ($($name:ident),* $(,)?) => {$(
+        #[test]
+        fn $name() {
+            assert_prints_what_it_expects(include_str!(concat!("programs/", stringify!($name), ".lox")));
+        }
+    )*};
+}
+
+programs! {
+    classes_have_fields_methods_and_initializers,
+    closures_share_captured_variables,
+    control_flow_follows_truthiness,
+    functions_are_values,
+    names_resolve_lexically,
+    operators_follow_precedence,
+    strings_are_equal_by_text,
+    subclasses_inherit_and_call_super,
+    temporaries_survive_collections,
+}
