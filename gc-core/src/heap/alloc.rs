@@ -7,7 +7,7 @@ use crate::error::{AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::memory::Span;
 use crate::mode::{Mode, Storable};
-use crate::object::{Elements, RoomFor, Text, Value};
+use crate::object::{Elements, RoomFor, Text, Tray, Value};
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
@@ -98,7 +98,8 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let elements = Elements::gather(items.into_iter(), self.link.settings.limit)?;
+        let mut tray = Tray::new();
+        let elements = Elements::gather(items.into_iter(), &mut tray, self.link.settings.limit)?;
         self.try_place(elements).map_err(|error| error.map(Elements::into_vec))
     }
 
@@ -247,7 +248,8 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let elements = Elements::gather(items.into_iter(), self.link.settings.limit)?;
+        let mut tray = Tray::new();
+        let elements = Elements::gather(items.into_iter(), &mut tray, self.link.settings.limit)?;
         self.try_place_unrooted(elements).map_err(|error| error.map(Elements::into_vec))
     }
 

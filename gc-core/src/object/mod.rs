@@ -11,6 +11,7 @@
 
 mod contents;
 mod descriptor;
+mod elements;
 pub(crate) mod view;
 
 use std::any::TypeId;
@@ -20,9 +21,10 @@ use std::ptr::{self, NonNull};
 // Not loom's: a header is raw memory that is copied with its object.
 use std::sync::atomic::{AtomicPtr, Ordering};
 
-pub(crate) use contents::{Contents, Elements, RoomFor, Text, Value, WeakTable};
+pub(crate) use contents::{Contents, RoomFor, Text, Value, WeakTable};
 pub(crate) use descriptor::{Descriptor, IsLive, Prune};
 use descriptor::{Kind, Unborn};
+pub(crate) use elements::{Elements, Tray};
 
 use crate::error::Denial;
 use crate::handle::Erased;

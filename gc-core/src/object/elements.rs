@@ -1,0 +1,186 @@
+//! The items of a slice on their way into the heap.
+//!
+//! They are gathered first, so that an iterator that lies, panics or uses the heap never meets a
+//! half-built object. A few fit on the stack; more go into a vector.
+
+use std::marker::PhantomData;
+use std::mem::{self, MaybeUninit, needs_drop};
+use std::ptr::{self, NonNull};
+
+use super::{Contents, Descriptor};
+use crate::error::{AllocError, AllocErrorKind, Failure};
+use crate::trace::{Trace, Tracer};
+
+/// A slice's length shares its word with a tag.
+const MAX_LEN: usize = isize::MAX as usize;
+
+/// Room on the stack for a short slice.
+#[repr(align(16))]
+pub(crate) struct Tray(MaybeUninit<[u8; 256]>);
+
+impl Tray {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        Self(MaybeUninit::uninit())
+    }
+
+    const fn capacity<T>() -> usize {
+        match size_of::<Self>().checked_div(size_of::<T>()) {
+            Some(capacity) if align_of::<T>() <= align_of::<Self>() => capacity,
+            _ => 0,
+        }
+    }
+}
+
+/// The items on a tray, which it owns.
+pub(crate) struct Few<'t, T> {
+    first: NonNull<T>,
+    len: usize,
+    tray: PhantomData<&'t mut Tray>,
+}
+
+impl<T> Few<'_, T> {
+    #[inline(always)]
+    fn as_ptr(&self) -> *mut [T] {
+        ptr::slice_from_raw_parts_mut(self.first.as_ptr(), self.len)
+    }
+
+    /// Moves the items to the end of `list`, which has room for them.
+    fn move_into(mut self, list: &mut Vec<T>) {
+        // SAFETY: the first `len` places hold items, and each is read once: `self` is now empty.
+        list.extend((0..mem::take(&mut self.len)).map(|at| unsafe { self.first.add(at).read() }));
+    }
+}
+
+impl<T> Drop for Few<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: the first `len` places hold items.
+        unsafe { self.as_ptr().drop_in_place() }
+    }
+}
+
+pub(crate) enum Elements<'t, T> {
+    Few(Few<'t, T>),
+    Many(Vec<T>),
+}
+
+impl<'t, T> Elements<'t, T> {
+    /// Gives up, with the items so far, once they could not fit in `limit` bytes.
+    #[inline(always)]
+    pub(crate) fn gather(
+        mut items: impl Iterator<Item = T>,
+        tray: &'t mut Tray,
+        limit: usize,
+    ) -> Result<Self, AllocError<Vec<T>>> {
+        let capacity = const { Tray::capacity::<T>() };
+        if capacity == 0 || items.size_hint().0 > capacity {
+            return gather_many(Vec::new(), items, limit).map(Self::Many);
+        }
+        let mut few = Few { first: NonNull::from(&mut tray.0).cast(), len: 0, tray: PhantomData };
+        while let Some(item) = items.next() {
+            if few.len == capacity {
+                let so_far = Self::Few(few).into_vec();
+                if so_far.is_empty() {
+                    return Err(Failure::from(AllocErrorKind::OutOfMemory).holding(so_far));
+                }
+                return gather_many(so_far, std::iter::once(item).chain(items), limit)
+                    .map(Self::Many);
+            }
+            // SAFETY: the tray is aligned for `T`, and has room for `capacity` of them.
+            unsafe { few.first.add(few.len).write(item) };
+            few.len += 1;
+        }
+        Ok(Self::Few(few))
+    }
+
+    #[inline(always)]
+    fn as_slice(&self) -> &[T] {
+        match self {
+            // SAFETY: the first `len` places hold items.
+            Self::Few(few) => unsafe { &*few.as_ptr() },
+            Self::Many(items) => items,
+        }
+    }
+
+    /// If there is not even memory for a tray's worth, those items are dropped.
+    #[cold]
+    pub(crate) fn into_vec(self) -> Vec<T> {
+        match self {
+            Self::Few(few) => {
+                let mut items = Vec::new();
+                if items.try_reserve_exact(few.len).is_ok() {
+                    few.move_into(&mut items);
+                }
+                items
+            }
+            Self::Many(items) => items,
+        }
+    }
+}
+
+#[inline(never)]
+fn gather_many<T>(
+    mut gathered: Vec<T>,
+    mut items: impl Iterator<Item = T>,
+    limit: usize,
+) -> Result<Vec<T>, AllocError<Vec<T>>> {
+    let make_room = |gathered: &mut Vec<T>, more: usize| {
+        let len = gathered.len().saturating_add(more);
+        match len.saturating_mul(size_of::<T>()) {
+            bytes if bytes.max(len) > MAX_LEN => Err(AllocErrorKind::TooLarge),
+            bytes if bytes > limit => Err(AllocErrorKind::HeapLimit),
+            _ => Ok(gathered.try_reserve(more)?),
+        }
+    };
+    let (before, promised) = (gathered.len(), items.size_hint().0);
+    if let Err(kind) = make_room(&mut gathered, promised) {
+        return Err(Failure::from(kind).holding(gathered));
+    }
+    gathered.extend(items.by_ref().take(promised));
+    if gathered.len() == before + promised {
+        for item in items {
+            let room = make_room(&mut gathered, 1);
+            if gathered.try_reserve(1).is_ok() {
+                gathered.push(item);
+            }
+            if let Err(kind) = room {
+                return Err(Failure::from(kind).holding(gathered));
+            }
+        }
+    }
+    Ok(gathered)
+}
+
+// SAFETY: moves `len` elements, and `gather` has checked that the length fits its word.
+unsafe impl<T: Trace + 'static> Contents for Elements<'_, T> {
+    type Target = [T];
+    const DESCRIPTOR: &'static Descriptor = &Descriptor::slice::<T>();
+    const NEEDS_DROP: bool = needs_drop::<T>();
+
+    #[inline(always)]
+    fn len(&self) -> usize {
+        self.as_slice().len()
+    }
+
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_all(self.as_slice());
+    }
+
+    #[inline(always)]
+    fn outside_bytes(&self) -> usize {
+        self.as_slice().outside_bytes()
+    }
+
+    #[inline(always)]
+    unsafe fn write(mut self, at: NonNull<u8>) {
+        // SAFETY: the caller's promise; the source then forgets the elements that have moved out.
+        unsafe {
+            at.cast::<T>().as_ptr().copy_from_nonoverlapping(self.as_slice().as_ptr(), self.len());
+            match &mut self {
+                Self::Few(few) => few.len = 0,
+                Self::Many(items) => items.set_len(0),
+            }
+        }
+    }
+}
