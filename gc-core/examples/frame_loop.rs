@@ -60,7 +60,10 @@ fn main() -> Result<(), ConfigError> {
             world[(frame * REGIONS_LOADED_PER_FRAME + n) % REGIONS] = load_region(&mut heap, frame);
         }
         // Allocation alone would pay for collection. Work done here is work it need not do.
-        cycles += usize::from(heap.step(FRAME_BUDGET.saturating_sub(started.elapsed())));
+        // With no cycle in progress `step` would start one, and so use all the time that it is given.
+        if heap.stats().cycle_in_progress {
+            cycles += usize::from(heap.step(FRAME_BUDGET.saturating_sub(started.elapsed())));
+        }
         frame_times.push(started.elapsed());
     }
 

@@ -1,3 +1,5 @@
 //! What the tests of `gc-core` share.
 
 pub mod lox;
+#[cfg(doctest)]
+mod manual;

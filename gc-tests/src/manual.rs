@@ -1,0 +1,16 @@
+//! Makes the Rust examples in the manual run as doctests.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[doc = include_str!(concat!("../../", $path))]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    getting_started: "docs/getting-started.md",
+    interpreters: "docs/interpreters.md",
+    migrating: "docs/migrating.md",
+    rooting: "docs/rooting.md",
+    weak_references: "docs/weak-references.md",
+}
