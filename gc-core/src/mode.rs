@@ -40,6 +40,11 @@ pub trait Exclusive: Mode {}
 
 /// A value that a heap of mode `M` may hold. It follows from `Trace`, `Send` and `Sync`, and cannot
 /// be implemented by hand.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be stored in this heap",
+    note = "a `Heap` holds any `Trace + 'static` value; a `SendHeap` also needs `Send`, and a `SharedHeap` `Send + Sync`",
+    note = "between threads, use `Arc` for `Rc`, and a lock, an atomic or `AtomicGc` for a cell"
+)]
 pub trait Storable<M: Mode>: Trace + Sized + 'static + sealed::Storable<M> {}
 
 impl Mode for Local {}

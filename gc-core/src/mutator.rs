@@ -57,6 +57,8 @@ pub(crate) struct Mutator {
     pub(crate) roots: HandleStack,
     /// The roots below this have been there since the last collection.
     pub(crate) watermark: usize,
+    /// It was allocating when the last collection came.
+    pub(crate) was_active: bool,
     /// A root or a remembered object could not be recorded.
     pub(crate) lost_roots: bool,
     pub(crate) lost_remembered: Cell<bool>,
@@ -95,6 +97,7 @@ impl Default for Mutator {
             sweeping: Cell::new(false),
             roots: HandleStack::default(),
             watermark: 0,
+            was_active: false,
             lost_roots: false,
             lost_remembered: Cell::new(false),
             remembered: HandleStack::default(),
@@ -292,10 +295,11 @@ impl Mutator {
 
     /// Gives up the buffer, the claims and the runs.
     pub(crate) fn surrender(&mut self, mut claim: impl FnMut(Claim), run: impl FnMut(CellRun)) {
+        self.was_active = self.first.get() != Handle::DANGLING;
         self.set_buffer(Span::default());
         let (stock, free) = (self.stock.get_mut(), self.free.replace(0));
         stock.taken.objects -= free.count_ones() as usize;
-        claim(Claim { first: self.first.get(), free });
+        claim(Claim { first: self.first.replace(Handle::DANGLING), free });
         stock.batch /= 4;
         stock.claims.drain(..).for_each(claim);
         stock.runs.drain(..).for_each(run);

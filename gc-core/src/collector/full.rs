@@ -52,7 +52,8 @@ impl Collector {
         self.table.young_groups.clear();
         let survived = self.marks.young.finish();
         self.marks.old.found += survived;
-        self.pacer.note_survival(mem::take(&mut self.young), survived);
+        self.pacer.nursery.note_survival(mem::take(&mut self.young), survived);
+        self.old = self.marks.old.found;
         self.start_afresh(stopped);
         self.end_marking();
     }
@@ -68,7 +69,7 @@ impl Collector {
         self.marks.weak_maps.dedup();
         self.prune_weak_maps(0);
         self.marks.weak_maps.clear();
-        self.pacer.after_marking(self.old, mem::take(&mut self.marks.rescanned));
+        self.pacer.after_marking(self.old);
     }
 
     pub(super) fn sweep_all(&mut self) {
@@ -85,10 +86,10 @@ impl Collector {
             self.marks.old.grey.shed_capacity();
             self.marks.young.grey.shed_capacity();
             self.marks.unwatched.shed_capacity();
-            for mutator in &mut *stopped.mutators {
-                mutator.roots.get_mut().shed_capacity();
-                mutator.remembered.get_mut().shed_capacity();
-            }
+        }
+        for mutator in &mut *stopped.mutators {
+            mutator.roots.get_mut().shed_capacity();
+            mutator.remembered.get_mut().shed_capacity();
         }
         self.spaces.memory.trim(keep);
         self.phase = Phase::Idle;

@@ -91,25 +91,31 @@ impl Collector {
 
     fn mark_slice(&mut self, budget: &mut Budget, stopped: &mut Stopped<'_>) {
         let spent_before = budget.spent();
-        if self.mark_old(budget, stopped, false) != Some(true) {
-            return;
+        match self.mark_old(budget, stopped, false) {
+            Some(true) => {}
+            Some(false) => return,
+            None => return self.give_up(),
         }
         // The young collection gets a pause of its own, unless there is time for it in this one.
         if budget.spent() != spent_before && !budget.has_time_for(self.pacer.young_time()) {
             return;
         }
-        self.collect_young(stopped);
-        if self.phase == Phase::Marking
-            && !self.last_was_blocked
-            && self.mark_old(budget, stopped, true) == Some(true)
-        {
-            self.end_marking();
+        let mut gave_up = false;
+        self.collect_young_then(stopped, |collector, stopped| {
+            match collector.mark_old(budget, stopped, true) {
+                Some(true) => collector.end_marking(),
+                Some(false) => {}
+                None => gave_up = true,
+            }
+        });
+        if gave_up {
+            self.give_up();
         }
         budget.spend(ENTRY_BYTES);
     }
 
-    /// Marks old objects, and says whether nothing is left to mark. `closing` is for the pause of a
-    /// young collection, when an object that stays white is known to be unreachable.
+    /// Marks old objects, and says whether nothing is left to mark, or `None` if the cycle must be
+    /// given up. `closing` is for the pause of a young collection, when an object that stays white is known to be unreachable.
     fn mark_old(
         &mut self,
         budget: &mut Budget,
@@ -151,9 +157,7 @@ impl Collector {
                     }
                 }
             });
-        if !trusted {
-            self.give_up();
-        }
+
         trusted.then_some(complete)
     }
 }

@@ -16,6 +16,7 @@ mod full;
 mod incremental;
 mod mark;
 mod morgue;
+mod nursery;
 mod pacing;
 mod panics;
 mod plan;
@@ -151,9 +152,10 @@ impl Collector {
         }
     }
 
-    /// Does one pause's work, and says whether it ended a full collection.
+    /// Does one pause's work, and says whether a full collection ended or was given up.
     pub(crate) fn run(&mut self, request: Request, stopped: &mut Stopped<'_>) -> bool {
-        let (start, ended_before) = (Instant::now(), self.history.full_collections);
+        let ended = |history: &Stats| history.full_collections + history.blocked_collections;
+        let (start, ended_before) = (Instant::now(), ended(&self.history));
         stopped.mutators.iter().for_each(|mutator| self.hear_from(mutator));
         match request {
             Request::Due => self.do_what_is_due(stopped),
@@ -167,7 +169,7 @@ impl Collector {
         }
         self.history.pauses.record(start.elapsed());
         stopped.mutators.iter().for_each(|mutator| self.brief(mutator));
-        self.history.full_collections != ended_before
+        ended(&self.history) != ended_before
     }
 
     fn do_what_is_due(&mut self, stopped: &mut Stopped<'_>) {
@@ -190,6 +192,7 @@ impl Collector {
     }
 
     /// Whether `handle` names an object that has not been found dead.
+    #[inline]
     pub(crate) fn is_live(&self, handle: Handle) -> bool {
         is_live(&self.table, self.phase, handle)
     }

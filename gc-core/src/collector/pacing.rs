@@ -1,4 +1,4 @@
-//! When to collect, and how large the nursery is.
+//! When to collect.
 //!
 //! A full collection comes when the heap has grown by a fixed share of what the last one found, so
 //! its cost is constant for each byte allocated. Near the limit, a collection also comes when the
@@ -6,22 +6,15 @@
 
 use std::time::Duration;
 
+use super::nursery::{MIB, Nursery};
 use super::{Collector, Effort, Phase};
 use crate::config::Config;
 use crate::tally::Tally;
 
-const MIB: usize = 1 << 20;
 /// The least growth between full collections.
 const LEAST_GROWTH: usize = 4 * MIB;
-/// The nursery starts at this size, which fits in a core's own cache.
-const SMALL_NURSERY: usize = MIB / 2;
-/// Survivors may enlarge the nursery up to this size, or to half of the old space.
-const LARGE_NURSERY: usize = 16 * MIB;
-const LARGEST_NURSERY: usize = 256 * MIB;
-/// The nursery's floor under a pause target.
-const TINY_NURSERY: usize = 32 << 10;
-/// Bytes of nursery for each handle that a young collection must read again.
-const NURSERY_PER_RESCAN: usize = 64;
+/// Under a pause target, an old object that was written counts as this much of the nursery.
+const WRITTEN_WEIGHT: usize = 64;
 /// Work done by slices for each byte allocated.
 const WORK_PER_BYTE: usize = 4;
 /// Allocation between slices.
@@ -40,12 +33,7 @@ pub(super) struct Pacer {
     growth: usize,
     /// What the last full collection found.
     live: Tally,
-    nursery: usize,
-    largest_nursery: usize,
-    /// Of the last young collection.
-    survival: f64,
-    /// What a young collection takes for each byte that survives.
-    nanos_per_survivor: f64,
+    pub(super) nursery: Nursery,
     /// The old weight when the cycle began.
     cycle_start: usize,
     debt: usize,
@@ -60,26 +48,18 @@ pub(super) struct Pacer {
 
 impl Pacer {
     pub(super) fn new(config: &Config) -> Self {
-        let mut pacer = Self {
+        Self {
             pause_target: config.pause_target,
             growth: config.growth_quarters(),
             live: Tally::default(),
-            nursery: SMALL_NURSERY,
-            largest_nursery: config
-                .limit
-                .map_or(usize::MAX, |limit| limit / 8)
-                .min(LARGEST_NURSERY),
-            survival: 0.0,
-            nanos_per_survivor: 0.6,
+            nursery: Nursery::new(config, slice_time(config.pause_target)),
             cycle_start: 0,
             debt: 0,
             since_slice: 0,
             written: 0,
             quiet_until: 0,
             refused: false,
-        };
-        pacer.bound_nursery(0, Tally::default());
-        pacer
+        }
     }
 
     pub(super) fn note_allocation(&mut self, allocated: Tally, written: usize) {
@@ -95,57 +75,13 @@ impl Pacer {
         self.refused = false;
     }
 
-    /// The most that the bump space may hold. What is allocated beyond it goes to the block space.
-    pub(super) fn largest_nursery(&self) -> usize {
-        self.largest_nursery
-    }
-
-    pub(super) fn after_young(
-        &mut self,
-        allocated: Tally,
-        survived: Tally,
-        rescanned: usize,
-        old: Tally,
-        took: Duration,
-    ) {
+    pub(super) fn after_young(&mut self) {
         (self.quiet_until, self.written) = (0, 0);
-        self.note_survival(allocated, survived);
-        if survived.inside() >= (allocated.inside() / 8).max(TINY_NURSERY / 2) {
-            // One stall of the machine must not shrink the nursery for long.
-            let measured = took.as_nanos() as f64 / survived.inside() as f64;
-            let known = self.nanos_per_survivor;
-            self.nanos_per_survivor = (known * 3.0 + measured.clamp(0.3, known * 4.0 + 0.3)) / 4.0;
-        }
-        self.bound_nursery(rescanned, old);
     }
 
-    pub(super) fn note_survival(&mut self, allocated: Tally, survived: Tally) {
-        // A collection that was asked for early says little about a full nursery.
-        if allocated.weight() >= self.nursery / 2 {
-            self.survival = (survived.weight() as f64 / allocated.weight().max(1) as f64).min(1.0);
-            if self.survival > 1.0 / 32.0 {
-                self.nursery *= 2;
-            } else if self.survival < 1.0 / 256.0 {
-                self.nursery -= self.nursery / 8;
-            }
-        }
-    }
-
-    fn bound_nursery(&mut self, rescanned: usize, old: Tally) {
-        let mut size = self.nursery.clamp(SMALL_NURSERY, LARGE_NURSERY.max(old.inside() / 2));
-        if self.pause_target.is_some() {
-            // It must fit even if everything survives.
-            let fits = self.young_time().as_nanos() as f64 / self.nanos_per_survivor;
-            size = size.min((fits as usize).max(TINY_NURSERY));
-        }
-        self.nursery =
-            size.max(rescanned.saturating_mul(NURSERY_PER_RESCAN)).min(self.largest_nursery);
-    }
-
-    pub(super) fn after_marking(&mut self, live: Tally, rescanned: usize) {
-        (self.live, self.quiet_until, self.written, self.refused) = (live, 0, 0, false);
-        (self.debt, self.since_slice) = (0, 0);
-        self.bound_nursery(rescanned, live);
+    pub(super) fn after_marking(&mut self, live: Tally) {
+        self.after_young();
+        (self.live, self.refused, self.debt, self.since_slice) = (live, false, 0, 0);
     }
 
     pub(super) fn at_cycle_start(&mut self, old: Tally) {
@@ -164,12 +100,12 @@ impl Pacer {
     /// Waits for the young generation to double, so that a forgotten guard does not make every
     /// allocation collect.
     pub(super) fn back_off(&mut self, young: Tally) {
-        self.quiet_until = young.weight().saturating_mul(2).max(self.nursery);
+        self.quiet_until = young.weight().saturating_mul(2).max(self.nursery.bytes());
         self.refused = false;
     }
 
     pub(super) fn slice_time(&self) -> Option<Duration> {
-        self.pause_target.map(|target| target / 2)
+        slice_time(self.pause_target)
     }
 
     pub(super) fn young_time(&self) -> Duration {
@@ -182,7 +118,7 @@ impl Pacer {
 
     /// The spare memory that is worth keeping until the next full collection.
     pub(super) fn expected_growth(&self) -> usize {
-        self.allowance(self.live.inside()) + self.nursery
+        self.allowance(self.live.inside()) + self.nursery.bytes()
     }
 
     /// Whether a heap of this size calls for a full collection. The second test holds even when
@@ -193,6 +129,11 @@ impl Pacer {
             && weight > live.weight()
             || inside / 8 >= live.inside() + LEAST_GROWTH
     }
+}
+
+/// Half of the target, which leaves room for the last piece of work to overrun.
+fn slice_time(pause_target: Option<Duration>) -> Option<Duration> {
+    pause_target.map(|target| target / 2)
 }
 
 impl Collector {
@@ -215,8 +156,8 @@ impl Collector {
             }
         };
         let has_backlog = self.phase != Phase::Idle || !self.morgue.is_empty();
-        let spacing =
-            if pacer.debt > 0 { SLICE_SPACING / 8 } else { SLICE_SPACING }.min(pacer.nursery / 2);
+        let spacing = if pacer.debt > 0 { SLICE_SPACING / 8 } else { SLICE_SPACING }
+            .min(pacer.nursery.bytes() / 2);
         let slice_is_due = has_backlog && (pacer.since_slice >= spacing || self.is_behind());
         collection.or(slice_is_due.then_some(Work::Slice))
     }
@@ -225,9 +166,13 @@ impl Collector {
         let (pacer, old, young) = (&self.pacer, self.old, self.young);
         if !self.nursery_is_full(1) {
             None
+        } else if self.last_was_blocked {
+            // The culprit may be a dead old object, which only a full collection leaves alone.
+            Some(Work::Full(Effort::Complete))
         } else if pacer.pause_target.is_none() {
-            let survivors = (young.inside() as f64 * pacer.survival) as usize;
-            let outgrown = pacer.has_outgrown(old.weight().saturating_add(survivors), old.inside());
+            // The nursery is part of the heap's growth, but cannot use up all that is allowed.
+            let nursery = young.weight().min(pacer.allowance(pacer.live.weight()) / 2);
+            let outgrown = pacer.has_outgrown(old.weight().saturating_add(nursery), old.inside());
             Some(if outgrown || self.old_is_tight() {
                 Work::Full(Effort::Complete)
             } else {
@@ -242,12 +187,9 @@ impl Collector {
     }
 
     fn nursery_is_full(&self, times: usize) -> bool {
-        let rescans = if self.pacer.pause_target.is_some() {
-            self.pacer.written * NURSERY_PER_RESCAN
-        } else {
-            0
-        };
-        self.young.weight().saturating_add(rescans) >= self.pacer.nursery * times
+        let rescans =
+            if self.pacer.pause_target.is_some() { self.pacer.written * WRITTEN_WEIGHT } else { 0 };
+        self.young.weight().saturating_add(rescans) >= self.pacer.nursery.bytes() * times
             || self.is_tight(self.young.inside())
     }
 

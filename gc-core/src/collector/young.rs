@@ -15,6 +15,15 @@ use crate::handle::Handle;
 
 impl Collector {
     pub(super) fn collect_young(&mut self, stopped: &mut Stopped<'_>) {
+        self.collect_young_then(stopped, |_, _| {});
+    }
+
+    /// If the collection succeeds, `then` follows it before any destructor can move an edge.
+    pub(super) fn collect_young_then(
+        &mut self,
+        stopped: &mut Stopped<'_>,
+        then: impl FnOnce(&mut Self, &mut Stopped<'_>),
+    ) {
         let start = Instant::now();
         if !self.gather_remembered(stopped) {
             return self.collect_all(Effort::Complete, stopped);
@@ -27,14 +36,18 @@ impl Collector {
         let (allocated, survived) = (mem::take(&mut self.young), self.marks.young.finish());
         self.promote();
         self.old += survived;
-        self.prune_weak_maps(first_map);
-        match self.phase {
-            Phase::Marking => self.marks.old.found += survived,
-            _ => self.marks.weak_maps.clear(),
+        if self.phase == Phase::Marking {
+            self.marks.old.found += survived;
         }
+        self.pacer.after_young();
+        self.pacer.nursery.note_survival(allocated, survived);
+        self.pacer.nursery.note_time(allocated, survived, start.elapsed());
         self.start_afresh(stopped);
-        let rescanned = mem::take(&mut self.marks.rescanned);
-        self.pacer.after_young(allocated, survived, rescanned, self.old, start.elapsed());
+        then(self, stopped);
+        self.prune_weak_maps(first_map.min(self.marks.weak_maps.len()));
+        if self.phase != Phase::Marking {
+            self.marks.weak_maps.clear();
+        }
         self.record(Outcome::Young);
         if self.phase == Phase::Idle && self.cycle_should_start() {
             self.start_cycle(stopped);
@@ -116,6 +129,8 @@ impl Collector {
             mutator.remembered.get_mut().clear();
             mutator.lost_remembered.set(false);
         }
+        let threads = stopped.mutators.iter().filter(|mutator| mutator.was_active).count();
+        self.pacer.nursery.resize(mem::take(&mut self.marks.rescanned), self.old, threads.max(1));
         self.roots.age();
         self.finalizers.age();
         self.table.advance_stamp();

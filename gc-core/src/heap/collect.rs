@@ -79,7 +79,9 @@ impl<M: Exclusive> GenericHeap<M> {
     /// whether it ended. A budget of zero does the least work that makes progress.
     ///
     /// Without a [pause target](crate::Config::pause_target) there are no slices, so it does a whole
-    /// collection whatever the budget.
+    /// collection whatever the budget. A collection that a held cell has blocked counts as ended.
+    /// To spend idle time only on a cycle that is needed, test
+    /// [`Stats::cycle_in_progress`](crate::Stats::cycle_in_progress) first.
     ///
     /// ```
     /// use gc_core::{Config, Heap};

@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 
 use parking_lot::{Mutex, MutexGuard};
 
-use super::GenericScope;
+use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, OrPanic};
 use crate::handle::{Gc, HandleHash};
 use crate::mode::{Mode, Storable};
@@ -231,5 +231,36 @@ impl<M: Mode> GenericScope<'_, M> {
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
         let map = LockedWeakMap(Mutex::new(WeakMap::new()));
         self.try_place(WeakTable(map)).map_err(|error| error.map(drop))
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Makes an empty [`WeakMap`], as [`alloc_unrooted`](Self::alloc_unrooted) does any object.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let map = heap.alloc_weak_map_unrooted::<u8, u8>();
+    /// assert!(heap[map].is_empty());
+    /// ```
+    #[track_caller]
+    pub fn alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
+        &self,
+    ) -> Gc<WeakMap<K, V>> {
+        self.try_alloc_weak_map_unrooted().or_panic()
+    }
+
+    /// [`alloc_weak_map_unrooted`](Self::alloc_weak_map_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted).
+    pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
+        &self,
+    ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
+        self.try_place_unrooted(WeakTable(WeakMap::new())).map_err(|error| error.map(drop))
     }
 }

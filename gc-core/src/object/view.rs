@@ -27,17 +27,19 @@ use crate::handle::{Gc, HandleHash};
 #[macro_export]
 macro_rules! unsize {
     ($gc:expr => $target:ty) => {
-        $crate::__unsize::<_, $target>($gc, |value| value, |value| value)
+        $crate::__unsize::<_, $target>($gc, |value| value, |value| value, |pointer| pointer)
     };
 }
 
-/// What [`unsize!`] expands to. It is safe whatever the two functions do, since they are safe code.
+/// What [`unsize!`] expands to. It is safe whatever the functions do, since they are safe code.
 #[doc(hidden)]
 #[inline]
 pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     gc: Gc<T>,
     shared: fn(&T) -> &U,
     exclusive: fn(&mut T) -> &mut U,
+    // Unlike references, raw pointers do not coerce through `Deref`.
+    _only_unsizing: fn(*const T) -> *const U,
 ) -> Gc<U> {
     const { assert!(is_wide::<U>(), "unsize! needs a trait object, such as `dyn Trait`") };
     let key = (TypeId::of::<T>(), TypeId::of::<U>());

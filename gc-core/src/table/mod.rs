@@ -223,6 +223,7 @@ impl Table {
     }
 
     /// The number that weak references to this object carry, if there are any.
+    #[inline]
     pub(crate) fn serial(&self, handle: Handle) -> Option<Serial> {
         self.entries.resolve(handle).filter(|entry| entry.meta().has(Flags::WEAK))?;
         let index = handle.index();

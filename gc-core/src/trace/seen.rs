@@ -23,6 +23,9 @@ impl<T: ?Sized> WeakPointer for sync::Weak<T> {}
 pub(crate) struct Seen {
     records: Option<Box<Records>>,
     borrow_depth: usize,
+    /// The address and size of the outermost locks that the tracer is holding.
+    held: [(usize, usize); 2 * UNRECORDED_DEPTH],
+    held_depth: usize,
 }
 
 #[derive(Default)]
@@ -32,6 +35,23 @@ struct Records {
 }
 
 impl Seen {
+    #[inline]
+    pub(super) fn enter_lock(&mut self, lock: (usize, usize)) {
+        if let Some(slot) = self.held.get_mut(self.held_depth) {
+            *slot = lock;
+        }
+        self.held_depth += 1;
+    }
+
+    #[inline]
+    pub(super) fn leave_lock(&mut self) {
+        self.held_depth = self.held_depth.saturating_sub(1);
+    }
+
+    pub(super) fn holds(&self, lock: (usize, usize)) -> bool {
+        self.held.iter().take(self.held_depth).any(|&held| held == lock)
+    }
+
     /// Records a first visit, or gives what the earlier one found.
     pub(super) fn enter_counted<W: WeakPointer>(
         &mut self,

@@ -195,6 +195,21 @@ impl Tracer<'_> {
         self.report.elements = self.report.elements.saturating_add(count);
     }
 
+    /// Visits the content of a lock, or `None` if it could not be opened. A cycle may lead back to a
+    /// lock that this tracer holds, and that one is being traced already.
+    #[inline]
+    pub(crate) fn visit_lock<L, T: Trace>(&mut self, lock: &L, content: Option<&T>) {
+        let lock = (ptr::from_ref(lock).addr(), size_of::<L>());
+        match content {
+            Some(content) => {
+                self.seen.enter_lock(lock);
+                self.visit(content);
+                self.seen.leave_lock();
+            }
+            None => self.report.locked |= !self.seen.holds(lock),
+        }
+    }
+
     /// Visits the target of an `Rc` or `Arc` that has `owners` strong owners, once in a pass.
     /// `downgrade` gives its `Weak`, which stops a temporary's address from being reused meanwhile.
     #[inline]

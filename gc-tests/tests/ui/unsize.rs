@@ -20,4 +20,8 @@ fn adding_an_auto_trait(gc: Gc<std::rc::Rc<u8>>) {
     unsize!(gc => dyn Display + Send);
 }
 
+fn through_deref(text: Gc<String>) {
+    unsize!(text => str);
+}
+
 fn main() {}

@@ -45,7 +45,7 @@ impl Collector {
         match self.config.plan {
             Plan::SemiSpace => usize::MAX,
             Plan::MarkSweep => 0,
-            Plan::Generational => self.pacer.largest_nursery(),
+            Plan::Generational => self.pacer.nursery.largest(),
         }
     }
 

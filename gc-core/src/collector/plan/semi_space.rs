@@ -10,7 +10,7 @@ use crate::collector::cheney::ToSpace;
 use crate::collector::mark::Copier;
 use crate::collector::{Collector, Effort, Stopped};
 use crate::error::AllocErrorKind;
-use crate::memory::{Chunk, UNIT};
+use crate::memory::{Chunk, Span, UNIT};
 use crate::object::WORD;
 use crate::space::BumpSpace;
 use crate::table::{Group, Place};
@@ -54,12 +54,15 @@ fn flip(
     chunk_list.try_reserve(1)?;
     let used = collector.spaces.bump.used();
     collector.spaces.memory.cancel_reserve();
-    let chunk = take_to_space(collector, used).inspect_err(|_| reserve(collector))?;
+    let chunk = (used > 0).then(|| take_to_space(collector, used));
+    let chunk = chunk.transpose().inspect_err(|_| reserve(collector))?;
+    let span = chunk.as_ref().map_or_else(Span::default, Chunk::span);
     // SAFETY: the chunk is unused, and joins the bump space below. A pass has the world stopped.
-    let mut to_space = unsafe { ToSpace::new(chunk.span()) };
+    let mut to_space = unsafe { ToSpace::new(span) };
     evacuate(collector, &mut to_space);
-    let copied = chunk.len() - to_space.unused();
-    let new_space = BumpSpace::resume(chunk_list, chunk, copied);
+    let copied = span.len - to_space.unused();
+    let new_space =
+        chunk.map_or_else(BumpSpace::default, |chunk| BumpSpace::resume(chunk_list, chunk, copied));
     // Keeping the last to-space saves faulting its pages in again.
     let keeps_spare = effort != Effort::Thorough && collector.config.limit.is_none();
     for chunk in mem::replace(&mut collector.spaces.bump, new_space).drain() {
@@ -82,7 +85,7 @@ fn take_to_space(collector: &mut Collector, used: usize) -> Result<Chunk, AllocE
     }
     // Some slack lets it serve again as the heap grows.
     let slack = if collector.config.limit.is_none() && used > UNIT { used / 4 } else { 0 };
-    memory.take((used + slack).next_multiple_of(WORD).max(WORD))
+    memory.take((used + slack).next_multiple_of(WORD))
 }
 
 /// Sets aside room to copy the bump space. As much has just been given up, so it cannot fail.

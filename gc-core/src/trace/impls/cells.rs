@@ -11,8 +11,9 @@ use super::{holds_handles_of, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
 /// `Trace` for a cell of `T`. `$open` gives a pointer to the content, or `None` if the cell is held.
+/// `$exclusive` marks a lock that one reader shuts to the next.
 macro_rules! cell {
-    ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr) => {
+    ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr $(, $exclusive:literal)?) => {
         impl<$($generics)*> Trace for $ty
         where
             T: Trace,
@@ -22,6 +23,7 @@ macro_rules! cell {
                 if T::holds_handles() {
                     tracer.note(Mutability::Cell);
                     match $open {
+                        $(content if $exclusive => tracer.visit_lock($this, content.as_deref()),)?
                         Some(content) => tracer.visit(&*content),
                         None => tracer.report_locked(),
                     }
@@ -42,7 +44,7 @@ macro_rules! cell {
 
 cell!([T: Copy] Cell<T>, |self| Some(&self.get()));
 cell!([T] RefCell<T>, |self| self.try_borrow().ok());
-cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()));
+cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), true);
 cell!([T] RwLock<T>, |self| despite_poison(self.try_read()));
 
 /// A poisoned lock still holds its handles, and its owner can still read them.
@@ -57,7 +59,7 @@ fn despite_poison<Guard>(attempt: TryLockResult<Guard>) -> Option<Guard> {
 
 macro_rules! lock_api_locks {
     ($($api:ident)::+) => {
-        cell!([R: $($api)::+::RawMutex, T] $($api)::+::Mutex<R, T>, |self| self.try_lock());
+        cell!([R: $($api)::+::RawMutex, T] $($api)::+::Mutex<R, T>, |self| self.try_lock(), true);
         cell!([R: $($api)::+::RawRwLock, T] $($api)::+::RwLock<R, T>, |self| self.try_read());
         cell!(
             [R: $($api)::+::RawMutex, G: $($api)::+::GetThreadId, T]

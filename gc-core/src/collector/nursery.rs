@@ -1,0 +1,128 @@
+//! How much is allocated between young collections.
+//!
+//! A small nursery stays in the processor's cache. A large one costs a cache miss for every line, and
+//! pays only if much less survives it. So the nursery is small until a good share survives, then tries
+//! a large size, and stays large only while that helps. Under a pause target it is never larger than
+//! could be collected in time if everything survived.
+
+use std::time::Duration;
+
+use crate::config::Config;
+use crate::tally::Tally;
+
+pub(super) const MIB: usize = 1 << 20;
+/// Half of a typical core's own cache.
+const SMALL: usize = MIB / 2;
+/// The large size is this, or half of the old space if that is more.
+const LARGE: usize = 16 * MIB;
+const LARGEST: usize = 256 * MIB;
+/// The floor under a pause target.
+const TINY: usize = 32 << 10;
+/// The fall in survival that pays for leaving the cache.
+const WORTHWHILE_FALL: f64 = 0.15;
+/// Collections in a trial of the small size, and in a stay at the large one.
+const ROUND: u32 = 8;
+/// The most rounds between two trials of the large size.
+const MOST_PATIENCE: u32 = 256;
+/// Bytes of nursery for each handle that a young collection must read again.
+const PER_RESCAN: usize = 16;
+
+#[derive(Clone, Copy)]
+enum Size {
+    /// `wait` more rounds must pass before the large size is tried again.
+    Small {
+        wait: u32,
+    },
+    Large {
+        small_survival: f64,
+    },
+}
+
+pub(super) struct Nursery {
+    bytes: usize,
+    largest: usize,
+    /// What a young collection may take.
+    time: Option<Duration>,
+    nanos_per_surviving_byte: f64,
+    size: Size,
+    /// The collections of this round, and the sum of their survival rates.
+    round: (u32, f64),
+    patience: u32,
+}
+
+impl Nursery {
+    pub(super) fn new(config: &Config, time: Option<Duration>) -> Self {
+        let mut nursery = Self {
+            bytes: 0,
+            largest: config.limit.map_or(LARGEST, |limit| LARGEST.min(limit / 8)),
+            time,
+            nanos_per_surviving_byte: 0.6,
+            size: Size::Small { wait: 0 },
+            round: (0, 0.0),
+            patience: 1,
+        };
+        nursery.resize(0, Tally::default(), 1);
+        nursery
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// The most that the bump space may hold. What is allocated beyond it goes to the block space.
+    pub(super) fn largest(&self) -> usize {
+        self.largest
+    }
+
+    pub(super) fn note_survival(&mut self, allocated: Tally, survived: Tally) {
+        // A collection that was asked for early says little about a full nursery.
+        if allocated.weight() < self.bytes / 2 {
+            return;
+        }
+        let (count, sum) = self.round;
+        let survival = (survived.weight() as f64 / allocated.weight().max(1) as f64).min(1.0);
+        let (count, sum) = (count + 1, sum + survival);
+        let mean = sum / f64::from(count);
+        self.size = match self.size {
+            Size::Large { small_survival } if mean > small_survival - WORTHWHILE_FALL => {
+                self.patience = MOST_PATIENCE.min(self.patience * 4);
+                Size::Small { wait: self.patience }
+            }
+            _ if count < ROUND => return self.round = (count, sum),
+            Size::Small { .. } if mean < WORTHWHILE_FALL => {
+                self.patience = 1;
+                Size::Small { wait: 0 }
+            }
+            Size::Small { wait: 0 } => Size::Large { small_survival: mean },
+            Size::Small { wait } => Size::Small { wait: wait - 1 },
+            Size::Large { .. } => {
+                self.patience = 1;
+                Size::Small { wait: 0 }
+            }
+        };
+        self.round = (0, 0.0);
+    }
+
+    pub(super) fn note_time(&mut self, allocated: Tally, survived: Tally, took: Duration) {
+        if survived.inside() >= (allocated.inside() / 4).max(TINY / 2) {
+            // One stall of the machine must not shrink the nursery for long.
+            let known = self.nanos_per_surviving_byte;
+            let measured = (took.as_nanos() as f64 / survived.inside() as f64).min(known * 4.0);
+            self.nanos_per_surviving_byte = (known * 3.0 + measured.max(0.3)) / 4.0;
+        }
+    }
+
+    /// `rescanned` handles were read again by the last collection, and `threads` were allocating.
+    pub(super) fn resize(&mut self, rescanned: usize, old: Tally, threads: usize) {
+        let wanted = match self.size {
+            Size::Small { .. } => LARGE.min(SMALL * threads),
+            Size::Large { .. } => LARGE.max(old.inside() / 2),
+        };
+        let in_time = self.time.map_or(usize::MAX, |time| {
+            TINY.max((time.as_nanos() as f64 / self.nanos_per_surviving_byte) as usize)
+        });
+        self.bytes =
+            wanted.min(in_time).max(rescanned.saturating_mul(PER_RESCAN)).min(self.largest);
+    }
+}
