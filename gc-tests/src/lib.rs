@@ -3,3 +3,5 @@
 pub mod lox;
 #[cfg(doctest)]
 mod manual;
+pub mod model;
+pub mod support;

@@ -1,0 +1,108 @@
+//! What must hold between the heap and the graph.
+
+use std::collections::BTreeSet;
+
+use gc_core::Heap;
+
+use super::Event;
+use super::graph::{Id, reach};
+use super::machine::{Finalizer, HANDLES_ARE_UNIQUE, Machine, Object};
+use crate::support::Counter;
+
+impl Object {
+    pub(super) fn awaits_finalizer(&self) -> bool {
+        matches!(self.finalizer, Finalizer::Registered | Finalizer::Due)
+    }
+
+    fn times_dropped(&self) -> Option<usize> {
+        self.drops.as_ref().map(Counter::get)
+    }
+}
+
+impl Machine {
+    pub(super) fn awaiting_finalizer(&self) -> impl Iterator<Item = Id> {
+        (0..self.objects.len()).filter(|&id| self.objects[id].awaits_finalizer())
+    }
+
+    /// What the heap must hold: all that the roots reach, and all that waits for a finalizer.
+    pub(super) fn retained(&self) -> BTreeSet<Id> {
+        reach(&self.graph, self.root_ids().chain(self.awaiting_finalizer()))
+    }
+
+    /// Whether the graph knows of everything that could keep an object alive.
+    pub(super) fn is_predictable(&self) -> bool {
+        let meddles = |o: &Object| o.specimen.is_fickle() && o.times_dropped() == Some(0);
+        self.faults.doomed_roots.borrow().is_empty() && !self.objects.iter().any(meddles)
+    }
+
+    pub(super) fn note_unreachable_registrations(&mut self) {
+        let reachable = reach(&self.graph, self.root_ids());
+        for (id, object) in self.objects.iter_mut().enumerate() {
+            object.may_have_been_queued |= object.awaits_finalizer() && !reachable.contains(&id);
+        }
+    }
+
+    /// Reads no object, because reading runs barriers and could hide a missing one.
+    pub(super) fn check_nothing_is_lost(&mut self, heap: &Heap) {
+        self.note_unreachable_registrations();
+        for id in self.retained() {
+            assert!(heap.contains(self.gc(id)), "the live object {id} is gone");
+            assert_eq!(self.objects[id].times_dropped().unwrap_or(0), 0, "{id} was dropped alive");
+        }
+        let stats = heap.stats();
+        assert!(self.setup.limit.is_none_or(|limit| stats.heap_bytes <= limit), "{stats}");
+    }
+
+    /// Compares the contents of every live object with the graph.
+    pub(super) fn audit(&self, heap: &Heap) {
+        heap.verify().unwrap_or_else(|error| panic!("{error}"));
+        let retained = self.retained();
+        for &id in &retained {
+            let (Object { specimen, home, .. }, vertex) = (&self.objects[id], &self.graph[id]);
+            let edges: Vec<_> = vertex.edges.iter().map(|e| e.map(|to| self.gc(to))).collect();
+            assert_eq!(specimen.edges(heap), edges, "the edges of {id}");
+            assert!(home.is_none_or(|home| home == specimen.extent(heap).0), "{id} has moved");
+            let Some(map) = specimen.as_map() else { continue };
+            for (&key, &value) in vertex.entries.iter().filter(|(key, _)| retained.contains(key)) {
+                let found = map.read(heap, |map| map.get(self.gc(key)).copied());
+                assert_eq!(found, Some(self.gc(value)), "the entry of {id} for {key}");
+            }
+        }
+    }
+
+    /// Holds after a full collection that nothing disturbed.
+    pub(super) fn check_all_garbage_is_gone(&mut self, heap: &Heap) {
+        self.audit(heap);
+        let retained = self.retained();
+        let mut live_objects = 0;
+        for (id, object) in self.objects.iter().enumerate() {
+            if !retained.contains(&id) {
+                assert!(!(HANDLES_ARE_UNIQUE && heap.contains(self.gc(id))), "{id} is garbage");
+                assert_eq!(object.times_dropped().unwrap_or(1), 1, "drops of the dead object {id}");
+                continue;
+            }
+            live_objects += object.specimen.weight();
+            if let Some(map) = object.specimen.as_map() {
+                let entries = &mut self.graph[id].entries;
+                let before = entries.len();
+                entries.retain(|key, _| retained.contains(key));
+                assert_eq!(map.read(heap, |map| map.len()), entries.len(), "entries of {id}");
+                self.events.extend((entries.len() < before).then_some(Event::DeadEphemeron));
+            }
+        }
+        assert_eq!(heap.stats().live_objects, live_objects);
+        self.note_due_finalizers();
+        self.events.insert(Event::ExactCollection);
+    }
+
+    /// An object that another registered one reaches may wait until that one has been taken.
+    fn note_due_finalizers(&mut self) {
+        let awaiting: Vec<_> = self.awaiting_finalizer().collect();
+        for &id in &awaiting {
+            let others = awaiting.iter().copied().filter(|&other| other != id);
+            if !reach(&self.graph, self.root_ids().chain(others)).contains(&id) {
+                self.objects[id].finalizer = Finalizer::Due;
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! A program of heap operations, run on a real heap and on a plain graph side by side.
+//!
+//! Any bytes at all are a program, so the property test and the fuzzer share one decoder. After
+//! each operation, whatever the graph can reach must be in the heap, undropped. After a full
+//! collection nothing else may be.
+
+mod checks;
+mod faults;
+mod graph;
+mod machine;
+mod program;
+mod specimens;
+
+use std::collections::BTreeSet;
+
+pub use program::RECORD_BYTES;
+
+/// The rarer things that can happen in a run. A set of runs that misses one has proved little.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Event {
+    /// A full collection left exactly what the graph reaches.
+    ExactCollection,
+    /// An edge was written while a cycle was in progress.
+    WriteInMidCycle,
+    /// The heap was at its limit.
+    Refusal,
+    /// A `Trace` or a `Drop` panicked.
+    Panic,
+    /// A collection met a locked cell.
+    BlockedCollection,
+    /// A weak reference was found cleared.
+    ClearedWeak,
+    /// An unreachable object was made reachable again before it was collected.
+    Revival,
+    /// A weak map lost an entry with its key.
+    DeadEphemeron,
+    /// An object was taken from the finalization queue.
+    Finalization,
+}
+
+impl Event {
+    /// Every event.
+    pub const ALL: [Self; 9] = [
+        Self::ExactCollection,
+        Self::WriteInMidCycle,
+        Self::Refusal,
+        Self::Panic,
+        Self::BlockedCollection,
+        Self::ClearedWeak,
+        Self::Revival,
+        Self::DeadEphemeron,
+        Self::Finalization,
+    ];
+}
+
+/// Runs the program that `bytes` encode, and says what happened in it.
+///
+/// # Panics
+///
+/// If the heap and the graph disagree.
+pub fn run(bytes: &[u8]) -> BTreeSet<Event> {
+    machine::run(&program::Program::decode(bytes))
+}
+
+/// The program that `bytes` encode, as text.
+pub fn listing(bytes: &[u8]) -> String {
+    let program = program::Program::decode(bytes);
+    program.ops.iter().fold(format!("{:?}", program.setup), |text, op| format!("{text}\n{op:?}"))
+}

@@ -1,0 +1,315 @@
+//! The kinds of object that a program allocates, behind one interface.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use gc_core::{
+    AllocError, AllocErrorKind, AnyGc, Erased, Gc, Heap, LockedWeakMap, Scope, Trace, Tracer,
+    WeakMap, unsize,
+};
+
+use super::faults::{Faults, Tag};
+use crate::for_each_field;
+use crate::support::fields::{Edge, Field, Holder};
+use crate::support::{Counter, address};
+
+pub(super) type Map = WeakMap<Erased, AnyGc>;
+
+/// A typed handle to an object of any kind.
+pub(super) trait Specimen {
+    fn gc(&self) -> AnyGc;
+
+    /// The object's address and size.
+    fn extent(&self, heap: &Heap) -> (usize, usize);
+
+    /// Checks the object's plain data, and reads its edges.
+    fn edges(&self, _heap: &Heap) -> Vec<Edge> {
+        Vec::new()
+    }
+
+    fn set(&self, _heap: &mut Heap, _slot: usize, _edge: Edge) {
+        unreachable!("this kind has no edges");
+    }
+
+    /// How many objects of the heap it is made of.
+    fn weight(&self) -> usize {
+        1
+    }
+
+    /// Whether it may keep objects that the graph does not know of.
+    fn is_fickle(&self) -> bool {
+        false
+    }
+
+    fn as_map(&self) -> Option<MapHandle> {
+        None
+    }
+}
+
+/// The two methods that every specimen has, from the path to its handle.
+macro_rules! handle_is {
+    (self $(.$field:tt)*) => {
+        fn gc(&self) -> AnyGc {
+            self$(.$field)*.erase()
+        }
+
+        fn extent(&self, heap: &Heap) -> (usize, usize) {
+            (address(heap, self$(.$field)*), size_of_val(&heap[self$(.$field)*]))
+        }
+    };
+}
+
+/// A request for one object.
+pub(super) struct Order<'a, 's> {
+    pub(super) scope: &'a mut Scope<'s>,
+    pub(super) unrooted: bool,
+    pub(super) size: usize,
+    /// What the object points at, if it has edges.
+    pub(super) edge: Edge,
+    /// Every handle so far, dead or alive.
+    pub(super) history: Vec<AnyGc>,
+    pub(super) faults: &'a Rc<Faults>,
+    /// Gets the counter of the object's tag, if it has one.
+    pub(super) drops: &'a mut Option<Counter>,
+}
+
+type Made = Result<Box<dyn Specimen>, AllocErrorKind>;
+
+fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
+    error.kind()
+}
+
+impl Order<'_, '_> {
+    pub(super) fn fill(mut self, kind: u8) -> Made {
+        let with_field = for_each_field!(holder);
+        let others = [plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd];
+        let index = usize::from(kind / 2);
+        if kind.is_multiple_of(2) {
+            with_field[index % with_field.len()](&mut self)
+        } else {
+            others[index % others.len()](&mut self)
+        }
+    }
+
+    fn tag(&mut self) -> Tag {
+        Tag { drops: self.drops.insert(Counter::default()).clone(), faults: self.faults.clone() }
+    }
+
+    fn alloc<T: Trace + 'static>(&mut self, value: T) -> Result<Gc<T>, AllocErrorKind> {
+        let Self { scope, unrooted, .. } = self;
+        if *unrooted { scope.try_alloc_unrooted(value) } else { scope.try_alloc(value) }
+            .map_err(refusal)
+    }
+}
+
+/// One edge in a field of any kind, and one written through `get_mut`.
+fn holder<F: Field>(order: &mut Order<'_, '_>) -> Made {
+    let edge = order.edge.filter(|_| order.size.is_multiple_of(2));
+    let value = ((order.tag(), None), F::holding(edge));
+    let gc = order.alloc(value)?;
+    Ok(Box::new(Holder::new(order.scope, gc)))
+}
+
+impl<F: Field> Specimen for Holder<F, (Tag, Edge)> {
+    handle_is!(self.gc);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        vec![self.load(heap), heap[self.gc].0.1]
+    }
+
+    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+        if slot == 0 { self.store(heap, edge) } else { heap[self.gc].0.1 = edge }
+    }
+}
+
+/// An object that is a row of edges, however it is typed.
+struct Row<T: ?Sized>(Gc<T>);
+
+impl<T: AsRef<[Edge]> + AsMut<[Edge]> + ?Sized + 'static> Specimen for Row<T> {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        heap[self.0].as_ref().to_vec()
+    }
+
+    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+        heap[self.0].as_mut()[slot] = edge;
+    }
+}
+
+fn plain(order: &mut Order<'_, '_>) -> Made {
+    Ok(Box::new(Row(order.alloc([order.edge, None, None])?)))
+}
+
+fn slice(order: &mut Order<'_, '_>) -> Made {
+    let len = if order.size < 240 { order.size % 12 } else { order.size * 5 };
+    let items = (0..len).map(|slot| order.edge.filter(|_| slot + 1 == len));
+    let made = if order.unrooted {
+        order.scope.try_alloc_slice_unrooted(items)
+    } else {
+        order.scope.try_alloc_slice(items)
+    };
+    Ok(Box::new(Row(made.map_err(refusal)?)))
+}
+
+fn view(order: &mut Order<'_, '_>) -> Made {
+    trait Edges: AsRef<[Edge]> + AsMut<[Edge]> {}
+    impl Edges for Vec<Edge> {}
+    let gc = order.alloc(vec![None, order.edge])?;
+    Ok(Box::new(Row(unsize!(gc => dyn Edges))))
+}
+
+/// An object that holds its own handle, with a collection while it is unfinished.
+fn cyclic(order: &mut Order<'_, '_>) -> Made {
+    let (edge, collect) = (order.edge, order.size.is_multiple_of(2));
+    let made = order.scope.try_scope(|s| {
+        let edge = edge.map(|edge| s.keep(edge));
+        let build = |s: &mut Scope<'_>, this: Gc<[Edge; 2]>| {
+            if collect {
+                s.collect_young();
+            }
+            [Some(this.erase()), edge]
+        };
+        s.try_alloc_cyclic(build).map_err(refusal)
+    });
+    Ok(Box::new(Row(made?)))
+}
+
+struct Text(Gc<str>, String);
+
+fn text(order: &mut Order<'_, '_>) -> Made {
+    let text = format!("{}é", order.history.len()).repeat(order.size * order.size / 20);
+    let made = if order.unrooted {
+        order.scope.try_alloc_str_unrooted(&text)
+    } else {
+        order.scope.try_alloc_str(&text)
+    };
+    Ok(Box::new(Text(made.map_err(refusal)?, text)))
+}
+
+impl Specimen for Text {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        assert_eq!(heap[self.0], self.1);
+        Vec::new()
+    }
+}
+
+/// An object with no edges that the graph knows of.
+struct Leaf<T>(Gc<T>, bool);
+
+impl<T: 'static> Specimen for Leaf<T> {
+    handle_is!(self.0);
+
+    fn is_fickle(&self) -> bool {
+        self.1
+    }
+}
+
+fn unit(order: &mut Order<'_, '_>) -> Made {
+    Ok(Box::new(Leaf(order.alloc(())?, false)))
+}
+
+/// Reports different handles each time: live, dead and made up.
+struct Fickle(Vec<AnyGc>, Cell<u64>);
+
+impl Trace for Fickle {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        let mut random = fastrand::Rng::with_seed(self.1.replace(self.1.get() + 1));
+        for handle in self.0.iter().filter(|_| random.bool()) {
+            tracer.visit(&Rc::new((*handle, Gc::<u8>::from_bits(handle.to_bits() ^ 1))));
+        }
+        tracer.visit_ambiguous(random.u64(..));
+    }
+}
+
+/// An empty object with a great alignment or, more rarely, a fickle one.
+fn odd(order: &mut Order<'_, '_>) -> Made {
+    #[derive(Trace)]
+    #[repr(align(4096))]
+    struct Page;
+    if order.size.is_multiple_of(4) {
+        let value = (order.tag(), Fickle(order.history.clone(), Cell::new(0)));
+        Ok(Box::new(Leaf(order.alloc(value)?, true)))
+    } else {
+        Ok(Box::new(Leaf(order.alloc(Page)?, false)))
+    }
+}
+
+/// An edge at the end of a chain of objects, which the marker needs several slices to reach.
+struct Distant {
+    head: Gc<Edge>,
+    tail: Gc<Edge>,
+    len: usize,
+}
+
+fn distant(order: &mut Order<'_, '_>) -> Made {
+    let (edge, len) = (order.edge, 2 + order.size % 80);
+    let (head, tail) = order.scope.try_scope(|s| {
+        let tail = s.try_alloc(edge).map_err(refusal)?;
+        let head = (1..len).try_fold(tail, |next, _| s.try_alloc_unrooted(Some(next.erase())));
+        Ok::<_, AllocErrorKind>((head.map_err(refusal)?, gc_core::Untraced(tail)))
+    })?;
+    Ok(Box::new(Distant { head, tail: tail.0, len }))
+}
+
+impl Specimen for Distant {
+    handle_is!(self.head);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        let next = |link: Gc<Edge>, _| heap.downcast(heap[link]?);
+        assert_eq!((1..self.len).try_fold(self.head, next), Some(self.tail));
+        vec![heap[self.tail]]
+    }
+
+    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+        heap[self.tail] = edge;
+    }
+
+    fn weight(&self) -> usize {
+        self.len
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum MapHandle {
+    Plain(Gc<Map>),
+    Locked(Gc<LockedWeakMap<Erased, AnyGc>>),
+}
+
+impl MapHandle {
+    pub(super) fn edit<R>(self, heap: &mut Heap, edit: impl FnOnce(&mut Map) -> R) -> R {
+        match self {
+            Self::Plain(gc) => edit(&mut heap[gc]),
+            Self::Locked(gc) => edit(&mut heap[gc].lock()),
+        }
+    }
+
+    pub(super) fn read<R>(self, heap: &Heap, read: impl FnOnce(&Map) -> R) -> R {
+        match self {
+            Self::Plain(gc) => read(&heap[gc]),
+            Self::Locked(gc) => read(&heap[gc].lock()),
+        }
+    }
+}
+
+struct Table<T>(Gc<T>, MapHandle);
+
+impl<T: 'static> Specimen for Table<T> {
+    handle_is!(self.0);
+
+    fn as_map(&self) -> Option<MapHandle> {
+        Some(self.1)
+    }
+}
+
+fn map(order: &mut Order<'_, '_>) -> Made {
+    if order.size.is_multiple_of(3) {
+        let gc = order.scope.try_alloc_locked_weak_map().map_err(refusal)?;
+        Ok(Box::new(Table(gc, MapHandle::Locked(gc))))
+    } else {
+        let gc = order.scope.try_alloc_weak_map().map_err(refusal)?;
+        Ok(Box::new(Table(gc, MapHandle::Plain(gc))))
+    }
+}

@@ -1,0 +1,115 @@
+//! Heaps in every configuration, and the ways to make one collect.
+//!
+//! The iterators print each configuration as they yield it, so a failure's output names it.
+
+use std::time::Duration;
+
+use gc_core::{Config, Heap, Plan};
+
+/// Boxed, so that a few hundred tests do not each compile these iterators again.
+type Each<T> = Box<dyn Iterator<Item = T>>;
+
+type Collect = fn(&mut Heap);
+
+/// Bytes in a kibibyte.
+pub const KIB: usize = 1 << 10;
+/// Bytes in a mebibyte.
+pub const MIB: usize = 1 << 20;
+
+/// `size`, or a small part of it under Miri.
+pub const fn scaled(size: usize) -> usize {
+    if cfg!(miri) { size.isqrt() / 4 + 8 } else { size }
+}
+
+/// Each plan, with no pause target.
+pub fn plan_configs() -> Each<Config> {
+    Box::new(Plan::ALL.iter().map(|&plan| {
+        println!("under {plan}");
+        Config::new().plan(plan)
+    }))
+}
+
+/// Each plan that can collect in slices, with a pause target.
+pub fn paced_configs() -> Each<Config> {
+    Box::new([Plan::MarkSweep, Plan::Generational].into_iter().map(|plan| {
+        println!("under {plan} with a pause target");
+        Config::new().plan(plan).pause_target(Duration::from_micros(200))
+    }))
+}
+
+/// Each plan, without a pause target and with one.
+pub fn configs() -> Each<Config> {
+    Box::new(plan_configs().chain(paced_configs()))
+}
+
+fn build(config: Config) -> Heap {
+    Heap::with_config(config).expect("a valid configuration")
+}
+
+/// A heap with one plan.
+pub fn heap_with(plan: Plan) -> Heap {
+    build(Config::new().plan(plan))
+}
+
+/// A heap for each of [`configs`].
+pub fn heaps() -> Each<Heap> {
+    Box::new(configs().map(build))
+}
+
+/// A heap for each of [`configs`], changed by `adjust`.
+pub fn heaps_with(adjust: impl Fn(Config) -> Config + 'static) -> Each<Heap> {
+    Box::new(configs().map(adjust).map(build))
+}
+
+/// A heap of at most `limit` bytes for each of [`configs`].
+pub fn limited_heaps(limit: usize) -> Each<Heap> {
+    heaps_with(move |config| config.max_heap_bytes(limit))
+}
+
+/// A heap for each of [`paced_configs`].
+pub fn paced_heaps() -> Each<Heap> {
+    Box::new(paced_configs().map(build))
+}
+
+/// Runs `test` on each of [`heaps`] with each way to collect: young, full and in slices.
+pub fn under_each_collection(test: impl Fn(&mut Heap, Collect)) {
+    for (mut heap, collect) in heaps_and_collections() {
+        test(&mut heap, collect);
+    }
+}
+
+fn heaps_and_collections() -> Each<(Heap, Collect)> {
+    let ways: [(_, Collect); 3] =
+        [("young", Heap::collect_young), ("full", Heap::collect), ("sliced", finish_cycle)];
+    Box::new(ways.into_iter().flat_map(|(name, collect)| {
+        println!("with {name} collections");
+        heaps().map(move |heap| (heap, collect))
+    }))
+}
+
+/// Does the least collection work that can be asked for, and says whether a cycle ended.
+pub fn smallest_slice(heap: &mut Heap) -> bool {
+    heap.step(Duration::ZERO)
+}
+
+/// Runs the smallest slices until a cycle ends.
+pub fn finish_cycle(heap: &mut Heap) {
+    assert!((0..1_000_000).any(|_| smallest_slice(heap)), "the cycle does not end");
+}
+
+/// Allocates `count` small objects that die at once.
+pub fn churn(heap: &mut Heap, count: usize) {
+    for number in 0..count {
+        heap.scope(|s| {
+            s.alloc([number; 4]);
+        });
+    }
+}
+
+/// Collects, verifies the heap and counts what is left.
+#[track_caller]
+pub fn live_after_collect(heap: &mut Heap) -> usize {
+    heap.collect();
+    heap.verify().expect("a whole heap");
+    heap.stats().live_objects
+}

@@ -1,0 +1,78 @@
+//! Sample objects, and the shapes that tests build from them.
+
+use std::{iter, ptr};
+
+use gc_core::{Gc, Heap, Root, Trace};
+
+/// A vertex of a graph.
+#[derive(Debug, Trace)]
+pub struct Node {
+    /// Tells the vertices apart.
+    pub name: char,
+    /// The vertices that it points at.
+    pub edges: Vec<Gc<Node>>,
+}
+
+impl Node {
+    /// A vertex with no edges.
+    pub fn new(name: char) -> Self {
+        Self { name, edges: Vec::new() }
+    }
+}
+
+/// A cell of a linked list. It has no destructor.
+#[derive(Clone, Copy, Debug, Trace)]
+pub struct Link {
+    /// What the cell holds.
+    pub value: usize,
+    /// The rest of the list.
+    pub next: Option<Gc<Link>>,
+}
+
+/// A value with enough padding to be a large object.
+#[derive(Trace)]
+pub struct Large<T> {
+    /// The value.
+    pub value: T,
+    padding: [u8; 9000],
+}
+
+impl<T> Large<T> {
+    /// Pads `value`.
+    pub fn new(value: T) -> Self {
+        Self { value, padding: [0xA5; 9000] }
+    }
+}
+
+/// A value aligned to a cache line.
+#[derive(Trace)]
+#[repr(align(64))]
+pub struct Aligned<T>(pub T);
+
+/// Allocates `value` and roots it.
+pub fn rooted<T: Trace + 'static>(heap: &mut Heap, value: T) -> Root<T> {
+    heap.scope(|s| {
+        let gc = s.alloc(value);
+        s.root(gc)
+    })
+}
+
+/// A list of `len` cells, at least one, whose values count down to zero.
+pub fn list(heap: &mut Heap, len: usize) -> Root<Link> {
+    let mut head = heap.alloc_unrooted(Link { value: 0, next: None });
+    for value in 1..len {
+        heap.safepoint(&head);
+        head = heap.alloc_unrooted(Link { value, next: Some(head) });
+    }
+    heap.root(head)
+}
+
+/// The values of the list that starts at `head`.
+pub fn list_values(heap: &Heap, head: Gc<Link>) -> impl Iterator<Item = usize> {
+    iter::successors(Some(head), |&cell| heap[cell].next).map(|cell| heap[cell].value)
+}
+
+/// Where an object is at the moment.
+pub fn address<T: ?Sized + 'static>(heap: &Heap, gc: Gc<T>) -> usize {
+    ptr::from_ref(heap.get(gc)).addr()
+}

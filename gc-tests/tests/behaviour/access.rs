@@ -1,0 +1,143 @@
+//! Reading and writing through handles, and what a bad handle gives.
+
+use std::collections::HashMap;
+
+use gc_core::{AccessErrorKind, Gc, Heap};
+use gc_tests::support::{Node, heaps, live_after_collect, panic_message, rooted, scaled};
+
+fn dead_node(heap: &mut Heap) -> Gc<Node> {
+    let node = heap.alloc_unrooted(Node::new('x'));
+    heap.collect();
+    node
+}
+
+#[test]
+fn every_call_refuses_a_dead_handle() {
+    for mut heap in heaps() {
+        let dead = dead_node(&mut heap);
+        let live = rooted(&mut heap, 1);
+        let errors = [
+            heap.try_get(dead).err(),
+            heap.try_get_mut(dead).err(),
+            heap.try_get_disjoint_mut(live.gc(), dead).err(),
+            heap.try_root(dead).err(),
+            heap.try_downgrade(dead).err(),
+            heap.try_register_finalizer(dead).err(),
+            heap.scope(|s| s.try_keep(dead).err()),
+        ];
+        assert_eq!(errors.map(|e| e.map(|e| e.kind())), [Some(AccessErrorKind::Dead); 7]);
+        assert!(!heap.contains(dead));
+        assert_eq!(heap.downcast::<Node>(dead.erase()), None);
+    }
+}
+
+#[test]
+fn the_error_for_a_dead_handle_names_the_type_and_the_cure() {
+    let mut heap = Heap::new();
+    let dead = dead_node(&mut heap);
+    let error = heap.try_get(dead).unwrap_err().to_string();
+    for word in ["Node", "scope", "Root"] {
+        assert!(error.contains(word), "{error}");
+    }
+    assert!(panic_message(|| heap[dead].name).contains(&error));
+    assert!(panic_message(|| heap[dead].name = 'y').contains(&error));
+    assert!(panic_message(|| heap.root(dead)).contains(&error));
+}
+
+#[test]
+fn a_dead_handle_never_names_the_object_that_reuses_its_entry() {
+    for mut heap in heaps() {
+        let mut dead = Vec::new();
+        for round in 0..scaled(100) {
+            let fresh: Vec<_> = (0..50).map(|_| heap.alloc_unrooted(round)).collect();
+            assert!(dead.iter().all(|&gc| !heap.contains(gc)));
+            dead.extend(fresh);
+            if round % 2 == 0 { heap.collect_young() } else { heap.collect() }
+        }
+    }
+}
+
+#[test]
+fn another_heaps_handle_is_refused() {
+    for (ours, theirs) in heaps().zip(heaps()) {
+        let (own, foreign) = (ours.alloc_unrooted(1), theirs.alloc_unrooted(2));
+        assert!(ours.try_get(foreign).is_err());
+        assert!(theirs.try_get(own).is_err());
+        assert!(ours.try_root(foreign).is_err());
+    }
+}
+
+#[test]
+fn a_made_up_handle_is_refused() {
+    assert_eq!(Gc::<u8>::from_bits(0), None);
+    for mut heap in heaps() {
+        dead_node(&mut heap);
+        let real = heap.alloc_unrooted(7_u8).to_bits();
+        let near = (0..64).map(|bit| real ^ (1 << bit));
+        let after = (1..scaled(5000) as u64).flat_map(|n| [n, real + n]);
+        for gc in near.chain(after).chain([u64::MAX]).filter_map(Gc::<u8>::from_bits) {
+            assert!(heap.try_get(gc).is_err() && heap.try_get_mut(gc).is_err(), "{gc:?}");
+            assert!(!heap.contains(gc.erase()) && heap.try_root(gc.erase()).is_err(), "{gc:?}");
+            assert!(heap.try_pin(gc).is_err(), "{gc:?}");
+        }
+        assert_eq!(live_after_collect(&mut heap), 0);
+    }
+}
+
+#[test]
+fn a_handle_of_the_wrong_type_is_refused_even_if_the_layout_is_equal() {
+    for mut heap in heaps() {
+        let bits = heap.alloc_unrooted(7_u64).to_bits();
+        let wrong = Gc::<i64>::from_bits(bits).unwrap();
+        let error = heap.try_get(wrong).unwrap_err();
+        assert_eq!(error.kind(), AccessErrorKind::WrongType);
+        assert!(error.to_string().contains("i64"), "{error}");
+        assert!(heap.try_get_mut(wrong).is_err() && !heap.contains(wrong));
+        assert_eq!(heap[Gc::<u64>::from_bits(bits).unwrap()], 7);
+    }
+}
+
+#[test]
+fn a_type_is_not_mistaken_for_its_subtype() {
+    let heap = Heap::new();
+    let only_static: fn(&'static str) -> usize = str::len;
+    let bits = heap.alloc_unrooted(gc_core::Untraced(only_static)).to_bits();
+    let any_lifetime = Gc::<gc_core::Untraced<fn(&str) -> usize>>::from_bits(bits).unwrap();
+    assert!(!heap.contains(any_lifetime));
+}
+
+#[test]
+fn two_objects_can_be_borrowed_mutably_at_once_but_one_not_twice() {
+    for mut heap in heaps() {
+        let (a, b) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+        let (first, second) = heap.get_disjoint_mut(a, b);
+        std::mem::swap(first, second);
+        assert_eq!((heap[a], heap[b]), (2, 1));
+        let same = heap.try_get_disjoint_mut(a, a).unwrap_err();
+        assert_eq!(same.kind(), AccessErrorKind::SameObject);
+        let view = gc_core::unsize!(a => dyn std::fmt::Debug);
+        assert!(heap.try_get_disjoint_mut(a, view).is_err());
+    }
+}
+
+#[test]
+fn handles_stay_good_map_keys_across_moves() {
+    for mut heap in heaps() {
+        let keys: HashMap<_, _> = (0..100).map(|n| (heap.alloc_unrooted(n), n)).collect();
+        let handles = heap.alloc_unrooted(keys.keys().copied().collect::<Vec<_>>());
+        heap.collect_young_with(&handles);
+        heap.collect_with(&handles);
+        assert!(heap[handles].iter().all(|key| keys[key] == heap[*key]));
+    }
+}
+
+#[test]
+fn allocating_through_a_shared_borrow_leaves_references_valid() {
+    for heap in heaps() {
+        let first = &heap[heap.alloc_unrooted(String::from("first"))];
+        let rest: Vec<_> = (0..scaled(200_000)).map(|n| &heap[heap.alloc_unrooted(n)]).collect();
+        assert_eq!(first, "first");
+        assert!(rest.into_iter().copied().eq(0..scaled(200_000)));
+        assert_eq!(heap.stats().collections, 0);
+    }
+}

@@ -1,0 +1,109 @@
+//! Ordinary `Drop` runs exactly once for each object.
+
+use gc_core::{Gc, Heap, Trace, Untraced};
+use gc_tests::support::{
+    Counter, DropProbe, Large, OnDrop, churn, heaps, live_after_collect, rooted, scaled,
+    under_each_collection,
+};
+
+#[test]
+fn a_destructor_runs_when_its_object_dies_and_not_when_it_moves() {
+    under_each_collection(|heap, collect| {
+        let drops = Counter::default();
+        let mut roots: Vec<_> = (0..100).map(|_| rooted(heap, drops.on_drop())).collect();
+        collect(heap);
+        collect(heap);
+        assert_eq!(drops.get(), 0);
+        roots.truncate(30);
+        for _ in 0..2 {
+            assert_eq!((live_after_collect(heap), drops.get()), (30, 70));
+        }
+    });
+}
+
+#[test]
+fn each_member_of_a_dead_cycle_is_dropped() {
+    #[derive(Trace)]
+    struct Member(DropProbe, Option<Gc<Member>>);
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        let a = heap.alloc_unrooted(Member(drops.on_drop(), None));
+        heap[a].1 = Some(heap.alloc_unrooted(Member(drops.on_drop(), Some(a))));
+        assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 2));
+    }
+}
+
+#[test]
+fn dropping_the_heap_drops_every_object_once_and_its_roots_outlive_it() {
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        let old = rooted(&mut heap, drops.on_drop());
+        let large = rooted(&mut heap, Large::new(drops.on_drop()));
+        heap.collect();
+        let pinned = heap.pin(heap.alloc_unrooted(drops.on_drop()));
+        let weak = heap.downgrade(old.gc());
+        heap.register_finalizer(heap.alloc_unrooted(drops.on_drop()));
+        heap.alloc_slice_unrooted([drops.on_drop(), drops.on_drop()]);
+        drop(heap);
+        assert_eq!(drops.get(), 6);
+        drop((old.clone(), pinned.clone(), weak.clone()));
+        drop((old, large, pinned, weak));
+        assert_eq!(drops.get(), 6);
+    }
+}
+
+#[test]
+fn destructors_are_neither_lost_nor_repeated_by_collections_that_allocation_starts() {
+    let count = scaled(200_000);
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        let mut window: Vec<_> = (0..count / 10).map(|_| None).collect();
+        for n in 0..count {
+            window[n % (count / 10)] = Some(rooted(&mut heap, drops.on_drop()));
+            churn(&mut heap, 2);
+        }
+        assert!(drops.get() <= count - window.len());
+        drop(heap);
+        assert_eq!(drops.get(), count);
+    }
+}
+
+#[test]
+fn calls_through_a_shared_borrow_run_no_destructor() {
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        while heap.stats().collections == 0 {
+            drop(rooted(&mut heap, drops.on_drop()));
+        }
+        let before = drops.get();
+        for _ in 0..scaled(50_000) {
+            heap.alloc_unrooted(drops.on_drop());
+        }
+        heap.verify().unwrap();
+        assert_eq!(drops.get(), before);
+    }
+}
+
+#[test]
+fn a_destructor_may_drop_a_root_of_the_same_heap() {
+    for mut heap in heaps() {
+        let held = rooted(&mut heap, 1);
+        heap.alloc_unrooted(Untraced(held));
+        heap.collect();
+        assert_eq!(live_after_collect(&mut heap), 0);
+    }
+}
+
+#[test]
+fn a_destructor_may_use_another_heap() {
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        let inner_drops = drops.clone();
+        let mut inner = Heap::new();
+        heap.alloc_unrooted(OnDrop(move || {
+            inner.alloc_unrooted(inner_drops.on_drop());
+            inner.collect();
+        }));
+        assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 1));
+    }
+}

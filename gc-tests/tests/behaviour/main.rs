@@ -1,0 +1,31 @@
+//! What a program can see of the collector, one module for each topic.
+
+#![forbid(unsafe_code)]
+#![cfg(not(loom))]
+
+mod access;
+mod ambiguous;
+mod barrier;
+mod blocked;
+mod classic;
+mod config;
+mod cyclic;
+mod destructors;
+mod ephemerons;
+mod events;
+mod finalization;
+mod generations;
+mod hostile;
+mod incremental;
+mod layout;
+mod limits;
+mod pacing;
+mod panics;
+mod pinning;
+mod roots;
+mod send_heap;
+mod shared_heap;
+mod stats;
+mod stopping;
+mod unsized_objects;
+mod weak;
