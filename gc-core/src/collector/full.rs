@@ -26,6 +26,7 @@ impl Collector {
         if !self.collect_as_planned(effort, stopped) {
             return self.give_up();
         }
+        self.table.young_groups.clear();
         if self.phase == Phase::Trimming {
             self.tidy(effort, stopped);
         }
@@ -49,7 +50,7 @@ impl Collector {
             let group = &mut self.table.groups[number];
             group.old |= mem::take(&mut group.young);
         }
-        self.table.young_groups.clear();
+
         let survived = self.marks.young.finish();
         self.marks.old.found += survived;
         self.pacer.nursery.note_survival(mem::take(&mut self.young), survived);

@@ -23,9 +23,12 @@ use crate::tally::{ENTRY_BYTES, Tally};
 use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
 
 /// How many handles are gathered before they are marked.
-const BATCH: usize = 128;
+const BATCH: usize = 256;
+static_assertions::const_assert!(BATCH - 1 <= u8::MAX as usize);
 /// How many objects are traced before their handles are marked.
-const RUN: usize = 32;
+const RUN: usize = 96;
+/// With fewer handles than this, there are too few misses to overlap.
+const WORTH_SIFTING: usize = 8;
 /// An object counts as no more work than this, apart from the collections that it holds.
 const LARGEST_WORK: usize = 256;
 
@@ -291,6 +294,27 @@ impl<'a, C: Copier> Marker<'a, C> {
         any
     }
 
+    /// Sifts out the white handles without a branch and starts loading their entries, then shades them.
+    #[inline(never)]
+    fn shade_many(&mut self, handles: &[Handle]) {
+        let mut white = [0_u8; BATCH];
+        for handles in handles.chunks(BATCH) {
+            let mut count = 0;
+            for (position, handle) in handles.iter().enumerate() {
+                white[count % BATCH] = position as u8;
+                count += usize::from(self.is_white(handle.index()));
+            }
+            let white = white[..count].iter().map(|&position| handles[usize::from(position)]);
+            if self.reach.old != 0 {
+                white
+                    .clone()
+                    .filter_map(|handle| self.entries.get(handle.index()))
+                    .for_each(|entry| hints::prefetch(entry));
+            }
+            white.for_each(|handle| self.shade(handle));
+        }
+    }
+
     /// Makes a white object grey.
     #[inline(always)]
     pub(super) fn shade(&mut self, handle: Handle) {
@@ -409,6 +433,7 @@ impl<'a, C: Copier> Marker<'a, C> {
     }
 
     /// Whether this pass has yet to mark the entry at `index`, if it is one that the pass marks.
+    #[inline(always)]
     pub(super) fn is_white(&self, index: Index) -> bool {
         self.groups
             .get(index.group())
@@ -431,8 +456,10 @@ impl<'a, C: Copier> Marker<'a, C> {
 impl<C: Copier> Sink for Marker<'_, C> {
     #[inline(always)]
     fn strong(&mut self, handles: &[Handle]) {
-        for &handle in handles {
-            self.shade(handle);
+        if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
+            handles.iter().for_each(|&handle| self.shade(handle));
+        } else {
+            self.shade_many(handles);
         }
     }
 

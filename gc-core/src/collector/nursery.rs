@@ -2,7 +2,7 @@
 //!
 //! A small nursery stays in the processor's cache. A large one costs a cache miss for every line, and
 //! pays only if much less survives it. So the nursery is small until a good share survives, then tries
-//! a large size, and stays large only while that helps. Under a pause target it is never larger than
+//! a large size, and stays large or grows only while that helps. Under a pause target it is never larger than
 //! could be collected in time if everything survived.
 
 use std::time::Duration;
@@ -13,15 +13,20 @@ use crate::tally::Tally;
 pub(super) const MIB: usize = 1 << 20;
 /// Half of a typical core's own cache.
 const SMALL: usize = MIB / 2;
-/// The large size is this, or half of the old space if that is more.
+/// The large size starts at this, or at a sixteenth of the old space if that is more.
+const FIRST_LARGE: usize = 4 * MIB;
+/// It grows up to this, or to half of the old space.
 const LARGE: usize = 16 * MIB;
 const LARGEST: usize = 256 * MIB;
 /// The floor under a pause target.
 const TINY: usize = 32 << 10;
 /// The fall in survival that pays for leaving the cache.
 const WORTHWHILE_FALL: f64 = 0.15;
-/// Collections in a trial of the small size, and in a stay at the large one.
-const ROUND: u32 = 8;
+/// Survival is averaged over a round of this many collections.
+const SMALL_ROUND: u32 = 8;
+const LARGE_ROUND: u32 = 3;
+/// Rounds at the large size before the small one is measured again.
+const LARGE_STAY: u32 = 6;
 /// The most rounds between two trials of the large size.
 const MOST_PATIENCE: u32 = 256;
 /// Bytes of nursery for each handle that a young collection must read again.
@@ -35,6 +40,7 @@ enum Size {
     },
     Large {
         small_survival: f64,
+        rounds: u32,
     },
 }
 
@@ -45,6 +51,7 @@ pub(super) struct Nursery {
     time: Option<Duration>,
     nanos_per_surviving_byte: f64,
     size: Size,
+    large: usize,
     /// The collections of this round, and the sum of their survival rates.
     round: (u32, f64),
     patience: u32,
@@ -58,6 +65,7 @@ impl Nursery {
             time,
             nanos_per_surviving_byte: 0.6,
             size: Size::Small { wait: 0 },
+            large: FIRST_LARGE,
             round: (0, 0.0),
             patience: 1,
         };
@@ -83,25 +91,40 @@ impl Nursery {
         let (count, sum) = self.round;
         let survival = (survived.weight() as f64 / allocated.weight().max(1) as f64).min(1.0);
         let (count, sum) = (count + 1, sum + survival);
-        let mean = sum / f64::from(count);
-        self.size = match self.size {
-            Size::Large { small_survival } if mean > small_survival - WORTHWHILE_FALL => {
-                self.patience = MOST_PATIENCE.min(self.patience * 4);
+        let length =
+            if matches!(self.size, Size::Small { .. }) { SMALL_ROUND } else { LARGE_ROUND };
+        self.round = if count < length { (count, sum) } else { (0, 0.0) };
+        if count >= length {
+            self.size = self.next_size(sum / f64::from(count));
+        }
+    }
+
+    fn next_size(&mut self, survival: f64) -> Size {
+        match self.size {
+            Size::Small { .. } if survival < WORTHWHILE_FALL => {
+                self.patience = 1;
+                Size::Small { wait: 0 }
+            }
+            Size::Small { wait: 0 } => Size::Large { small_survival: survival, rounds: LARGE_STAY },
+            Size::Small { wait } => Size::Small { wait: wait - 1 },
+            Size::Large { small_survival, .. } if survival > small_survival - WORTHWHILE_FALL => {
+                self.large = FIRST_LARGE;
+                self.patience = MOST_PATIENCE.min(self.patience * 2);
                 Size::Small { wait: self.patience }
             }
-            _ if count < ROUND => return self.round = (count, sum),
-            Size::Small { .. } if mean < WORTHWHILE_FALL => {
+            Size::Large { small_survival, rounds } => {
                 self.patience = 1;
-                Size::Small { wait: 0 }
+                if survival > WORTHWHILE_FALL * 1.5 {
+                    self.large *= 2;
+                } else if survival < WORTHWHILE_FALL / 4.0 {
+                    self.large /= 2;
+                }
+                match rounds {
+                    ..=1 => Size::Small { wait: 0 },
+                    _ => Size::Large { small_survival, rounds: rounds - 1 },
+                }
             }
-            Size::Small { wait: 0 } => Size::Large { small_survival: mean },
-            Size::Small { wait } => Size::Small { wait: wait - 1 },
-            Size::Large { .. } => {
-                self.patience = 1;
-                Size::Small { wait: 0 }
-            }
-        };
-        self.round = (0, 0.0);
+        }
     }
 
     pub(super) fn note_time(&mut self, allocated: Tally, survived: Tally, took: Duration) {
@@ -115,9 +138,11 @@ impl Nursery {
 
     /// `rescanned` handles were read again by the last collection, and `threads` were allocating.
     pub(super) fn resize(&mut self, rescanned: usize, old: Tally, threads: usize) {
+        let old = old.inside();
+        self.large = self.large.clamp(FIRST_LARGE.max(old / 16), LARGE.max(old / 2));
         let wanted = match self.size {
             Size::Small { .. } => LARGE.min(SMALL * threads),
-            Size::Large { .. } => LARGE.max(old.inside() / 2),
+            Size::Large { .. } => self.large.max(4 * SMALL * threads),
         };
         let in_time = self.time.map_or(usize::MAX, |time| {
             TINY.max((time.as_nanos() as f64 / self.nanos_per_surviving_byte) as usize)

@@ -4,11 +4,11 @@ use std::fmt;
 use std::ptr::NonNull;
 
 use super::GenericHeap;
-use super::link::NO_ROOTS;
-use crate::error::{AccessError, Failure, OrPanic, PinError};
-use crate::handle::Gc;
+use super::link::{Link, NO_ROOTS};
+use crate::error::{AllocErrorKind, Failure, OrPanic, PinError};
+use crate::handle::{Gc, Handle};
 use crate::mode::Mode;
-use crate::roots::{Root, RootKind};
+use crate::roots::{Registration, Root, RootKind};
 use crate::table::Place;
 
 /// A [`Root`] whose object keeps its address, for code that knows nothing of handles.
@@ -94,27 +94,31 @@ impl<M: Mode> GenericHeap<M> {
     /// A collection may make some.
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
-        let handle = gc.handle();
-        let entry = self.link.live_entry(handle).map_err(|cause| AccessError::new(gc, cause))?;
-        let must_move = entry.meta().place() == Place::BUMP;
-        let root = Root::new(self.link.root_list(|list| list.add(handle, RootKind::Pinned)));
-        let fixed = must_move.then(|| {
-            self.link.stop(
+        let root = Root::new(self.link.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
+        Ok(Pinned { root, address: self.address_of(gc)? })
+    }
+}
+
+impl Link {
+    /// Roots a live object, and moves it to the block space if it is not there.
+    fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
+        let root =
+            self.root_list(|list| list.reserve().map(|()| list.add(handle, RootKind::Pinned)));
+        let root = root.map_err(AllocErrorKind::from)?;
+        if self.live_entry(handle).is_ok_and(|entry| entry.meta().place() == Place::BUMP) {
+            let fixed = self.stop(
                 NO_ROOTS,
                 |_| true,
                 |collector, stopped, own| {
-                    let fixed = collector.fix_in_place(handle);
+                    let (fixed, blocked) =
+                        (collector.fix_in_place(handle), collector.last_was_blocked());
                     collector.brief(&stopped.mutators[own]);
-                    fixed.map_err(|kind| Failure {
-                        kind,
-                        blocked: collector.last_was_blocked(),
-                        unrooted: true,
-                    })
+                    fixed.map_err(|kind| Failure { kind, blocked, unrooted: true })
                 },
-            )
-        });
-        fixed.flatten().transpose().map_err(|failure| failure.holding(()))?;
-        Ok(Pinned { root, address: self.address_of(gc)? })
+            );
+            fixed.transpose()?;
+        }
+        Ok(root)
     }
 }
 

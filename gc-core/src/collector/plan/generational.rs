@@ -13,20 +13,17 @@ pub(super) fn collect(collector: &mut Collector, stopped: &mut Stopped<'_>) -> b
     if !collector.mark_all(&mut InPlace, stopped) {
         return false;
     }
-    // Objects stranded in the nursery may be in any group.
-    let young_groups = &collector.table.young_groups;
-    let (first, last) = match mem::take(&mut collector.stranded) {
-        true => (0, usize::MAX),
-        false => {
-            young_groups.iter().fold((usize::MAX, 0), |(low, high), &g| (g.min(low), g.max(high)))
-        }
-    };
     collector.condemn_unmarked(stopped);
+    let mut young_groups = mem::take(&mut collector.table.young_groups);
     collector.sweep_all();
     let mut promotion = Promotion::new();
-    for group in first..collector.table.groups.len().min(last.saturating_add(1)) {
+    // Objects stranded in the nursery may be in any group.
+    let every_group =
+        0..if mem::take(&mut collector.stranded) { collector.table.groups.len() } else { 0 };
+    for group in young_groups.drain(..).chain(every_group) {
         collector.evacuate(group, collector.table.groups[group].old, &mut promotion);
     }
+    collector.table.young_groups = young_groups;
     collector.end_promotion(promotion);
     true
 }
