@@ -1,4 +1,53 @@
-//! A moving garbage collector with a safe `Trace` trait.
+//! A moving garbage collector with a safe [`Trace`] trait, for interpreters, graphs and any data with
+//! cycles.
+//!
+//! Derive `Trace`, allocate in a scope, and get [`Gc`] handles. A handle is a number that goes
+//! through a table, so it is `Copy + 'static`, and stays the same while its object moves.
+//!
+//! ```
+//! use gc_core::{Gc, Heap, Trace};
+//!
+//! #[derive(Trace)]
+//! struct Person {
+//!     name: String,
+//!     friends: Vec<Gc<Person>>,
+//! }
+//!
+//! let mut heap = Heap::new();
+//! let host = heap.scope(|s| {
+//!     let host = s.alloc(Person { name: "host".into(), friends: vec![] });
+//!     let guest = s.alloc(Person { name: "guest".into(), friends: vec![host] });
+//!     s[host].friends.push(guest);
+//!     s.root(host)
+//! });
+//! heap.collect();
+//! assert_eq!(heap[heap[&host].friends[0]].name, "guest");
+//! ```
+//!
+//! # Where to look
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | Allocate | [`GenericScope`], which has the methods of [`Scope`]; or [`alloc_unrooted`](GenericHeap::alloc_unrooted) |
+//! | Read, change and collect | [`GenericHeap`], which has the methods of [`Heap`] |
+//! | Keep an object alive | a scope, a [`Root`] or a [`Pinned`] |
+//! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
+//! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
+//! | Set a plan, a limit or a pause target | [`Config`] |
+//! | Use threads | [`SendHeap`], [`SharedHeap`] |
+//!
+//! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
+//! object die early, and the next access is an [`AccessError`]. Set `GC_STRESS=1` to meet that at once.
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `inspect` | Heap snapshots, and a page that steps through a collection |
+//! | `tracing` | A debug event with the target `gc_core` for each collection |
+//! | `arrayvec`, `hashbrown`, `indexmap`, `slotmap`, `smallvec` | `Trace` for those crates' collections |
+//!
+//! The manual is in the repository's `docs` directory.
 
 mod bits;
 mod collector;
