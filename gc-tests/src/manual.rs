@@ -11,6 +11,9 @@ pages! {
     getting_started: "docs/getting-started.md",
     interpreters: "docs/interpreters.md",
     migrating: "docs/migrating.md",
+    pauses: "docs/pauses.md",
+    plans: "docs/plans.md",
     rooting: "docs/rooting.md",
+    threads: "docs/threads.md",
     weak_references: "docs/weak-references.md",
 }
