@@ -1,28 +1,40 @@
 //! Runs each program in `programs/` under stress, and compares its output with its `// expect:`s.
 
-use gc_core::Heap;
+use gc_core::{Config, Heap};
 
 use crate::{configs, output_of};
 
-fn assert_prints_what_it_expects(source: &str) {
+fn assert_prints_what_it_expects(config: Config, source: &str) {
     let expected: Vec<_> =
         source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();
     assert!(!expected.is_empty());
-    for config in configs() {
-        let mut heap = Heap::with_config(config.clone().stress(true)).unwrap();
-        let output = output_of(&mut heap, source);
-        assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
-        assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
-        heap.collect();
-        assert_eq!(heap.stats().live_objects, 0, "{config:?}");
-    }
+    let mut heap = Heap::with_config(config.clone()).unwrap();
+    let output = output_of(&mut heap, source);
+    assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
+    assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
+    heap.collect();
+    assert_eq!(heap.stats().live_objects, 0, "{config:?}");
+}
+
+#[test]
+#[cfg_attr(debug_assertions, ignore = "slow without --release")]
+fn the_benchmarks_print_what_they_expect() {
+    assert_prints_what_it_expects(
+        Config::new(),
+        include_str!("../../../benches/lox/binary_trees.lox"),
+    );
+    assert_prints_what_it_expects(
+        Config::new(),
+        include_str!("../../../benches/lox/closures_and_strings.lox"),
+    );
 }
 
 macro_rules! programs {
     ($($name:ident),* $(,)?) => {$(
         #[test]
         fn $name() {
-            assert_prints_what_it_expects(include_str!(concat!("programs/", stringify!($name), ".lox")));
+            let source = include_str!(concat!("programs/", stringify!($name), ".lox"));
+            configs().for_each(|config| assert_prints_what_it_expects(config.stress(true), source));
         }
     )*};
 }

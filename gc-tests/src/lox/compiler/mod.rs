@@ -22,7 +22,8 @@ use super::strings::Strings;
 use super::value::BUILT_INS;
 use function::{FunctionBuilder, FunctionKind};
 
-/// How deeply statements and expressions may nest. The compiler recurses once for each level.
+/// How deeply statements and expressions may nest. The compiler recurses once for each level, and
+/// at this depth needs about 1.5 MiB of stack in a build without optimisation.
 pub const MAX_NESTING: usize = 1000;
 
 /// After this many, more errors would only bury the first.
