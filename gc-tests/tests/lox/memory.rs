@@ -40,6 +40,21 @@ fn interning_keeps_no_string_alive() {
 }
 
 #[test]
+fn an_instruction_that_finds_the_heap_full_of_garbage_runs_again() {
+    // The last string has half of the limit, and fits only once `dropped` has been collected.
+    let source = r#"
+        var quarter = "x";
+        for (var i = 0; i < 18; i = i + 1) quarter = quarter + quarter;
+        var dropped = quarter + "y";
+        print "a" + "b";
+        dropped = nil;
+        print quarter + quarter == quarter;"#;
+    for mut heap in small_heaps() {
+        assert_eq!(output_of(&mut heap, source), "ab\nfalse\n");
+    }
+}
+
+#[test]
 fn a_full_heap_is_a_run_time_error_and_the_heap_can_be_used_again() {
     let too_big_to_compile = format!("\nprint \"{}\";", "x".repeat(2 << 20));
     for source in [
