@@ -32,7 +32,8 @@ fn verdicts_in(tables: &str) -> usize {
 
 #[test]
 fn all_contestants_agree_on_every_sum() {
-    for &workload in <Workload as clap::ValueEnum>::value_variants() {
+    let threaded = [Workload::ShortLived, Workload::ShortLivedTwoThreads];
+    for &workload in Workload::RACE.iter().chain(&threaded) {
         let sum = |each: Contestant| Some((each, each.program(workload)?(Scale::SMOKE).sum));
         let sums: Vec<_> = Contestant::all().into_iter().filter_map(sum).collect();
         assert!(sums.len() >= 3 && sums[0].1 > 0, "{workload:?}: {sums:?}");

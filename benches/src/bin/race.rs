@@ -25,7 +25,7 @@ static ALLOCATOR: Switch = Switch;
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
-    /// The workloads to run [default: all but the short-lived ones]
+    /// The workloads to run [default: the first six]
     #[arg(short, long, value_delimiter = ',')]
     workloads: Vec<Workload>,
     /// Who runs them, such as `generational,gc-arena,Box` [default: all for one thread]
@@ -59,6 +59,11 @@ enum Command {
         #[command(flatten)]
         options: Options,
     },
+    /// Runs the Lox programs under each plan
+    Lox {
+        #[command(flatten)]
+        runs: Runs,
+    },
     /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
     Threads(Options),
     /// Times the gaps that a program sees with a 1 ms pause target
@@ -73,10 +78,16 @@ enum Command {
 }
 
 #[derive(Args)]
-struct Options {
+struct Runs {
     /// The runs behind each median
     #[arg(short, long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
+}
+
+#[derive(Args)]
+struct Options {
+    #[command(flatten)]
+    runs: Runs,
     /// A factor on every live set and on the work
     #[arg(short, long, default_value_t = Scale::STANDARD)]
     scale: Scale,
@@ -93,7 +104,8 @@ impl Options {
         if cfg!(debug_assertions) {
             eprintln!("warning: this build is not optimized; add `--release` for real figures");
         }
-        let (scale, runs) = if self.smoke { (Scale::SMOKE, 1) } else { (self.scale, self.runs) };
+        let (scale, runs) =
+            if self.smoke { (Scale::SMOKE, 1) } else { (self.scale, self.runs.runs) };
         Settings { plan: self.plan, scale, runs }
     }
 }
@@ -159,6 +171,10 @@ fn run(cli: Cli) -> Result<()> {
                 all.extend(limit.judge(settings)?);
             }
             print!("{}", verdicts(&all));
+        }
+        Some(Command::Lox { runs }) => {
+            let entries = race::enter(Workload::LOX, &Contestant::race(), &[], Scale::STANDARD);
+            print!("{}", report::standings(&race::run(entries, runs.runs)?));
         }
         Some(Command::Threads(options)) => {
             print!("{}", targets::threads::report(options.settings())?);

@@ -55,7 +55,7 @@ pub struct Gaps {
     pub longest: f64,
     /// The longest gap by the wall clock.
     pub longest_on_wall: f64,
-    /// The gaps at evenly spaced nines, from none to five.
+    /// The gaps at evenly spaced nines, from none to five. The last is the longest gap.
     pub curve: Vec<f64>,
     /// The 90th percentile of the gaps in which the collector says that it worked.
     pub slice: f64,
@@ -145,12 +145,16 @@ fn watch(mut live_set: impl LiveSet, trees: usize) -> Gaps {
     let all: Vec<f64> = gaps.iter().map(|gap| gap.0.as_secs_f64()).collect();
     let working: Vec<f64> =
         gaps.iter().filter(|gap| gap.1).map(|gap| gap.0.as_secs_f64()).collect();
+    let mut curve: Vec<f64> =
+        Gaps::nines().map(|nines| quantile(&all, 1.0 - 0.1_f64.powf(nines))).collect();
+    let longest = quantile(&all, 1.0);
+    curve[5 * POINTS_PER_NINE] = longest;
     Gaps {
         live_objects,
         total: all.iter().sum(),
-        longest: quantile(&all, 1.0),
+        longest,
         longest_on_wall: longest_on_wall.as_secs_f64(),
-        curve: Gaps::nines().map(|nines| quantile(&all, 1.0 - 0.1_f64.powf(nines))).collect(),
+        curve,
         slice: quantile(&working, 0.9),
         cycles,
         full_collection,

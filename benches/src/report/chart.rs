@@ -57,7 +57,7 @@ pub struct Curve {
 /// The length of a gap against its percentile, both on logarithmic scales.
 pub fn pauses(curves: &[Curve]) -> String {
     const TITLE: &str = "Gaps that the program sees, by percentile. Lower is better.";
-    const PERCENTILES: [&str; 6] = ["0%", "90%", "99%", "99.9%", "99.99%", "99.999%"];
+    const PERCENTILES: [&str; 6] = ["0%", "90%", "99%", "99.9%", "99.99%", "longest"];
     let (left, right, top, bottom) = (64.0, WIDTH - 30.0, 36.0, 336.0);
     let lengths = || curves.iter().flat_map(|curve| &curve.points).map(|point| point.1.max(1e-7));
     let lowest = lengths().fold(1e-3, f64::min).log10().floor();

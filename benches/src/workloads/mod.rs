@@ -5,6 +5,7 @@
 
 pub mod gcbench;
 pub mod graph;
+pub mod lox;
 pub mod records;
 pub mod splay;
 pub mod trees;
@@ -34,12 +35,19 @@ pub enum Workload {
     ShortLived,
     /// The same work, split between two threads.
     ShortLivedTwoThreads,
+    /// Binary trees of instances, in the Lox interpreter. It has one size.
+    LoxTrees,
+    /// Closures and interned strings, in the Lox interpreter. It has one size.
+    LoxClosures,
 }
 
 impl Workload {
     /// The workloads of the race proper.
     pub const RACE: &[Self] =
         &[Self::BinaryTrees, Self::Gcbench, Self::Splay, Self::Graph, Self::Records, Self::Walk];
+
+    /// The programs in Lox, which only gc-core runs.
+    pub const LOX: &[Self] = &[Self::LoxTrees, Self::LoxClosures];
 
     /// Its name on the command line and in tables.
     pub fn name(self) -> String {

@@ -12,7 +12,7 @@ use gc_core::{Config, Heap, Plan, Root, SharedHeap, Trace};
 use self::trees::{Forest, SharedForest};
 use super::{Program, tree_program};
 use crate::workloads::trees::{binary_trees, short_lived, walk};
-use crate::workloads::{self, Workload};
+use crate::workloads::{self, Workload, lox};
 
 /// A heap with the default configuration but for its plan, whatever the environment says.
 pub fn heap(plan: Plan) -> Heap {
@@ -33,6 +33,8 @@ pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
         Workload::Records => Box::new(move |scale| {
             workloads::records::run(|slots| records::Table::new(heap(plan), slots), scale)
         }),
+        Workload::LoxTrees => Box::new(move |_| lox::run(heap(plan), lox::TREES)),
+        Workload::LoxClosures => Box::new(move |_| lox::run(heap(plan), lox::CLOSURES)),
         _ => return tree_program(workload, move || Forest::new(heap(plan))),
     })
 }
