@@ -56,6 +56,8 @@ mod error;
 mod fallible;
 mod handle;
 mod heap;
+#[cfg(all(test, not(loom), not(miri)))]
+mod limits_tests;
 mod memory;
 pub mod mode;
 mod mutator;

@@ -1,0 +1,60 @@
+//! Shows that AddressSanitizer sees inside the heap's own memory: each test reads through a stale
+//! pointer in a child process, which the sanitizer must stop.
+#![cfg(asan)]
+#![allow(unsafe_code)]
+
+use std::process::{Command, Output};
+use std::{env, ptr, thread};
+
+use gc_core::{Config, Heap, Plan};
+
+/// Tells the child whether to read before the collection or after it.
+const WHEN: &str = "GC_SANITIZER_READ";
+
+/// Reads an object through its first address. It `survives` the collection elsewhere, or dies.
+fn read_through_first_address(plan: Plan, survives: bool, after_collecting: bool) {
+    let mut heap = Heap::with_config(Config::new().plan(plan)).unwrap();
+    // A heap of this size keeps its chunks, and the neighbours keep a block in use. So the memory
+    // does not go back to the allocator, which the sanitizer would watch without the heap's help.
+    let neighbours: Vec<_> = (0..50_000_u64).map(|n| heap.alloc_unrooted(n)).collect();
+    let victim = heap.alloc_unrooted(7_u64);
+    let address = ptr::from_ref(&heap[victim]);
+    if after_collecting {
+        heap.collect_young_with(&(neighbours, survives.then_some(victim)));
+    }
+    // SAFETY: none after a collection: that read is the fault, and ends the process.
+    assert_eq!(unsafe { address.read_volatile() }, 7);
+}
+
+fn run_this_test_in_a_child(when: &str) -> Output {
+    let mut child = Command::new(env::current_exe().unwrap());
+    child.args(["--exact", thread::current().name().unwrap()]).env(WHEN, when);
+    child.env("ASAN_OPTIONS", "symbolize=0").output().unwrap()
+}
+
+fn assert_stale_read_is_reported(plan: Plan, survives: bool) {
+    if let Ok(when) = env::var(WHEN) {
+        return read_through_first_address(plan, survives, when == "after");
+    }
+    let sound = run_this_test_in_a_child("before");
+    assert!(sound.status.success(), "{}", String::from_utf8_lossy(&sound.stderr));
+    let stale = run_this_test_in_a_child("after");
+    let report = String::from_utf8_lossy(&stale.stderr);
+    assert!(!stale.status.success(), "the stale read went unnoticed");
+    assert!(report.contains("use-after-poison") && report.contains("READ of size 8"), "{report}");
+}
+
+#[test]
+fn a_read_from_a_freed_nursery_is_reported() {
+    assert_stale_read_is_reported(Plan::Generational, true);
+}
+
+#[test]
+fn a_read_from_a_freed_from_space_is_reported() {
+    assert_stale_read_is_reported(Plan::SemiSpace, true);
+}
+
+#[test]
+fn a_read_from_a_freed_block_cell_is_reported() {
+    assert_stale_read_is_reported(Plan::MarkSweep, false);
+}

@@ -1,0 +1,17 @@
+//! Safe programs that try to break the invariants of `docs/safety.md`, or to make a correct program
+//! lose an object, leak or hang. Each must end in a right value, an error or its own panic.
+//!
+//! Some faults show only as undefined behaviour, so these also run under the sanitizers.
+#![forbid(unsafe_code)]
+#![cfg(not(loom))]
+
+mod forged_handles;
+mod hostile_trace;
+mod layout;
+mod liveness;
+mod panics;
+mod reentry;
+mod support;
+mod swapping;
+mod threads;
+mod views;

@@ -1,0 +1,118 @@
+//! Invariant 3: user code that runs while the heap is only shared may call back into it, and nothing
+//! moves under a reference when it does.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use gc_core::{Gc, Heap};
+
+use crate::support::{
+    Counter, OnDrop, OnTrace, OnWeigh, configs, heap_with, incremental_configs, message_of,
+    on_each_heap,
+};
+
+/// Enough objects to use up any buffer, and to move the table's first page.
+const FLOOD: usize = if cfg!(miri) { 100 } else { 3000 };
+
+fn flood(heap: &Heap) -> Vec<Gc<usize>> {
+    (0..FLOOD).map(|n| heap.alloc_unrooted(n)).collect()
+}
+
+fn is_intact(heap: &Heap, flood: &[Gc<usize>]) -> bool {
+    flood.len() == FLOOD && flood.iter().enumerate().all(|(n, &gc)| heap[gc] == n)
+}
+
+#[test]
+fn a_reference_outlasts_every_call_that_shares_the_heap() {
+    on_each_heap(|heap| {
+        let gc = heap.alloc_unrooted(String::from("held"));
+        let held = &heap[gc];
+        heap.report_outside_bytes(usize::MAX);
+        let flood = flood(heap);
+        heap.register_finalizer(gc);
+        assert_eq!(heap.upgrade(&heap.downgrade(gc)), Some(heap.root(gc).gc()));
+        assert_eq!(heap.verify(), Ok(()));
+        assert!(std::ptr::eq(held, &heap[gc]) && held == "held" && is_intact(heap, &flood));
+    });
+}
+
+#[test]
+fn outside_bytes_may_allocate_in_the_heap_that_is_taking_its_value() {
+    for heap in configs().map(heap_with).map(Rc::new) {
+        let (inner, made) = (Rc::downgrade(&heap), Rc::new(Cell::new(Vec::new())));
+        let record = Rc::clone(&made);
+        let weigh = OnWeigh(move || {
+            record.set(flood(&inner.upgrade().unwrap()));
+            0
+        });
+        heap.alloc_unrooted("leaves a buffer half used");
+        let outer = heap.alloc_unrooted((weigh, 7));
+        assert!(heap[outer].1 == 7 && is_intact(&heap, &made.take()));
+        assert_eq!(heap.verify(), Ok(()));
+    }
+}
+
+#[test]
+fn an_iterator_may_allocate_slices_while_its_own_is_being_made() {
+    on_each_heap(|heap| {
+        let rows =
+            heap.alloc_slice_unrooted((0..3).map(|_| heap.alloc_slice_unrooted(flood(heap))));
+        assert!(heap[rows].iter().all(|&row| is_intact(heap, &heap[row])));
+    });
+}
+
+#[test]
+fn a_trace_that_allocates_while_its_heap_is_verified_gets_a_clear_panic() {
+    struct Meddler(Rc<Cell<std::rc::Weak<Heap>>>);
+
+    impl gc_core::Trace for Meddler {
+        fn trace(&self, _: &mut gc_core::Tracer<'_>) {
+            self.0.take().upgrade().inspect(|heap| _ = flood(heap));
+        }
+
+        fn edge_mutability(&self) -> gc_core::Mutability {
+            gc_core::Mutability::Owned
+        }
+    }
+
+    for mut heap in incremental_configs().map(heap_with) {
+        let way_in = Rc::<Cell<_>>::default();
+        let _meddler = heap.root(heap.alloc_unrooted(Meddler(Rc::clone(&way_in))));
+        heap.collect();
+        heap.alloc_unrooted("leaves room for some objects, but not for all");
+        let heap = Rc::new(heap);
+        way_in.set(Rc::downgrade(&heap));
+        assert!(message_of(|| heap.verify()).contains("a Trace used its own heap"));
+        assert_eq!(heap.verify(), Ok(()));
+    }
+}
+
+#[test]
+fn a_destructor_may_drop_a_root_of_the_heap_that_is_running_it() {
+    on_each_heap(|heap| {
+        let drops = Counter::default();
+        let mut root = Some(heap.root(heap.alloc_unrooted(drops.token())));
+        heap.alloc_unrooted(OnDrop(move || drop(root.take())));
+        heap.collect();
+        assert_eq!(drops.get(), 0);
+        heap.collect();
+        assert_eq!(drops.get(), 1);
+    });
+}
+
+#[test]
+fn a_heap_may_live_and_collect_inside_an_object_that_moves() {
+    on_each_heap(|heap| {
+        let inner = std::cell::RefCell::new(heap_with(gc_core::Config::new().plan(heap.plan())));
+        let (drops, traces) = (Counter::default(), Counter::default());
+        let (token, traced) = (inner.borrow().alloc_unrooted(drops.token()), traces.clone());
+        let nest = heap.alloc_unrooted(OnTrace(move |_| {
+            traced.bump();
+            inner.borrow_mut().collect_with(&token);
+        }));
+        (0..2).for_each(|_| heap.collect_with(&nest));
+        assert_eq!((traces.get(), drops.get()), (2, 0));
+        heap.collect();
+        assert_eq!(drops.get(), 1);
+    });
+}
