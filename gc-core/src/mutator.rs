@@ -30,13 +30,22 @@ pub(crate) struct Need {
     pub(crate) footprint: usize,
     /// It may go in the bump space.
     pub(crate) movable: bool,
+    /// What its entry starts with.
+    flags: Flags,
 }
 
 impl Need {
+    /// This runs user code, so it comes before any room is taken. `outside` is the contents' estimate.
     #[inline(always)]
-    pub(crate) fn of<C: Contents>(contents: &C) -> Self {
+    pub(crate) fn of<C: Contents>(contents: &C, outside: usize) -> Self {
         let footprint = contents.footprint();
-        Self { footprint, movable: footprint <= LARGEST_SMALL && !C::DESCRIPTOR.is_weak_table() }
+        let flags = match C::NEEDS_DROP {
+            true => Flags::DROP,
+            false if outside == 0 && !C::holds_handles() => Flags::leaf(footprint),
+            false => Flags::NONE,
+        };
+        let movable = footprint <= LARGEST_SMALL && !C::DESCRIPTOR.is_weak_table();
+        Self { footprint, movable, flags: flags | Flags::OPEN }
     }
 }
 
@@ -155,12 +164,16 @@ impl Mutator {
         if !self.find_entry() {
             return None;
         }
-        self.bump(need).or_else(|| {
-            let mut stock = self.stock.borrow_mut();
-            let site = stock.runs.get_mut(SizeClass::of(need.footprint)?.number())?.take()?;
-            stock.taken.bytes += need.footprint;
-            Some(site)
-        })
+        self.bump(need).or_else(|| self.take_cell(need))
+    }
+
+    /// Room in a run, if there is that and the claim in use has a free entry.
+    #[inline(always)]
+    pub(crate) fn take_cell(&self, need: Need) -> Option<Site> {
+        let mut stock = self.stock.try_borrow_mut().ok().filter(|_| self.free.get() != 0)?;
+        let site = stock.runs.get_mut(SizeClass::of(need.footprint)?.number())?.take()?;
+        stock.taken.bytes += need.footprint;
+        Some(site)
     }
 
     /// Makes sure that the claim in use has a free entry, if any claim has.
@@ -182,24 +195,25 @@ impl Mutator {
     ///
     /// # Safety
     ///
-    /// `site` was just given for these contents, along with a free entry, and no other code has
+    /// `site` was just given for these contents' `need`, along with a free entry, and no other code has
     /// used this mutator since.
     #[inline(always)]
     pub(crate) unsafe fn install<C: Contents>(
         &self,
         site: Site,
+        need: Need,
         contents: C,
         shared: bool,
     ) -> Handle {
         let (free, first, entries) = (self.free.get(), self.first.get(), self.entries.get());
-        let flags = if C::NEEDS_DROP { Flags::OPEN | Flags::DROP } else { Flags::OPEN };
+
         // SAFETY: the caller's promise; the claim's bits are entries of one group, and ours alone.
         unsafe {
             std::hint::assert_unchecked(free != 0);
             let offset = free.trailing_zeros();
             self.free.set(free & (free - 1));
             let object = Object::create(site.cell, contents);
-            let meta = Meta::new(first.stamp(), site.place, flags);
+            let meta = Meta::new(first.stamp(), site.place, need.flags);
             (*entries.add(offset as usize)).publish(object, meta, shared);
             first.offset(offset)
         }

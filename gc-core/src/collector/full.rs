@@ -53,6 +53,7 @@ impl Collector {
 
         let survived = self.marks.young.finish();
         self.marks.old.found += survived;
+        self.pacer.note_full_collection(self.old + self.young, self.marks.old.found);
         self.pacer.nursery.note_survival(mem::take(&mut self.young), survived);
         self.old = self.marks.old.found;
         self.start_afresh(stopped);
@@ -83,6 +84,7 @@ impl Collector {
         let mut keep = self.pacer.expected_growth();
         if effort == Effort::Thorough {
             keep = keep.min(self.old.inside() / 2);
+            self.pacer.nursery.reset();
             self.table.groups.shed_capacity();
             self.marks.old.grey.shed_capacity();
             self.marks.young.grey.shed_capacity();

@@ -339,12 +339,19 @@ impl<'a, C: Copier> Marker<'a, C> {
             self.marks.probe.note(Event::Copied { index, to: entry.address().addr() });
             return;
         }
-        hints::prefetch(entry.address().wrapping_sub(WORD));
         let front = if group.young & index.bit() != 0 {
             &mut self.marks.young
         } else {
             &mut self.marks.old
         };
+        if let Some(bytes) = meta.leaf_footprint()
+            && !self.marks.probe.is_recording()
+        {
+            front.found.objects += 1;
+            front.found.bytes += bytes;
+            return;
+        }
+        hints::prefetch(entry.address().wrapping_sub(WORD));
         if front.grey.try_push(index).is_err() {
             self.marks.failed = true;
         }

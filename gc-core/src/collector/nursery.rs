@@ -2,8 +2,9 @@
 //!
 //! A small nursery stays in the processor's cache. A large one costs a cache miss for every line, and
 //! pays only if much less survives it. So the nursery is small until a good share survives, then tries
-//! a large size, and stays large or grows only while that helps. Under a pause target it is never larger than
-//! could be collected in time if everything survived.
+//! a large size, and stays large or grows only while that helps. If no size helps, and
+//! what is promoted dies soon after, the nursery is bypassed until objects die young again. Under a
+//! pause target it is never larger than could be collected in time if everything survived.
 
 use std::time::Duration;
 
@@ -22,6 +23,9 @@ const LARGEST: usize = 256 * MIB;
 const TINY: usize = 32 << 10;
 /// The fall in survival that pays for leaving the cache.
 const WORTHWHILE_FALL: f64 = 0.15;
+/// Above this survival, copying is wasted. Below the second, over a whole cycle, it is worth trying.
+const BYPASS_ABOVE: f64 = 0.5;
+const RESUME_BELOW: f64 = 0.3;
 /// Survival is averaged over a round of this many collections.
 const SMALL_ROUND: u32 = 8;
 const LARGE_ROUND: u32 = 3;
@@ -42,6 +46,8 @@ enum Size {
         small_survival: f64,
         rounds: u32,
     },
+    /// New objects go to the block space, and only full collections run.
+    Bypassed,
 }
 
 pub(super) struct Nursery {
@@ -55,6 +61,8 @@ pub(super) struct Nursery {
     /// The collections of this round, and the sum of their survival rates.
     round: (u32, f64),
     patience: u32,
+    /// The last full collection freed most of what the heap had gained, so the heap is not just growing.
+    old_objects_die: bool,
 }
 
 impl Nursery {
@@ -68,6 +76,7 @@ impl Nursery {
             large: FIRST_LARGE,
             round: (0, 0.0),
             patience: 1,
+            old_objects_die: false,
         };
         nursery.resize(0, Tally::default(), 1);
         nursery
@@ -83,6 +92,21 @@ impl Nursery {
         self.largest
     }
 
+    #[inline]
+    pub(super) fn is_bypassed(&self) -> bool {
+        matches!(self.size, Size::Bypassed)
+    }
+
+    /// A full collection has freed `freed`, of a heap that had grown by `gained` since the one before.
+    pub(super) fn note_full_collection(&mut self, gained: usize, freed: usize) {
+        self.old_objects_die = freed > gained / 2;
+    }
+
+    /// Starts again from the small size, since the program's habits may be about to change.
+    pub(super) fn reset(&mut self) {
+        (self.size, self.round, self.old_objects_die) = (Size::Small { wait: 0 }, (0, 0.0), false);
+    }
+
     pub(super) fn note_survival(&mut self, allocated: Tally, survived: Tally) {
         // A collection that was asked for early says little about a full nursery.
         if allocated.weight() < self.bytes / 2 {
@@ -91,8 +115,11 @@ impl Nursery {
         let (count, sum) = self.round;
         let survival = (survived.weight() as f64 / allocated.weight().max(1) as f64).min(1.0);
         let (count, sum) = (count + 1, sum + survival);
-        let length =
-            if matches!(self.size, Size::Small { .. }) { SMALL_ROUND } else { LARGE_ROUND };
+        let length = match self.size {
+            Size::Small { .. } => SMALL_ROUND,
+            Size::Large { .. } => LARGE_ROUND,
+            Size::Bypassed => 1,
+        };
         self.round = if count < length { (count, sum) } else { (0, 0.0) };
         if count >= length {
             self.size = self.next_size(sum / f64::from(count));
@@ -100,17 +127,21 @@ impl Nursery {
     }
 
     fn next_size(&mut self, survival: f64) -> Size {
+        let bypass = survival > BYPASS_ABOVE && self.old_objects_die && self.time.is_none();
         match self.size {
+            Size::Bypassed if survival < RESUME_BELOW => Size::Small { wait: 0 },
+            Size::Bypassed => Size::Bypassed,
             Size::Small { .. } if survival < WORTHWHILE_FALL => {
                 self.patience = 1;
                 Size::Small { wait: 0 }
             }
             Size::Small { wait: 0 } => Size::Large { small_survival: survival, rounds: LARGE_STAY },
+            Size::Small { .. } if bypass => Size::Bypassed,
             Size::Small { wait } => Size::Small { wait: wait - 1 },
             Size::Large { small_survival, .. } if survival > small_survival - WORTHWHILE_FALL => {
                 self.large = FIRST_LARGE;
                 self.patience = MOST_PATIENCE.min(self.patience * 2);
-                Size::Small { wait: self.patience }
+                if bypass { Size::Bypassed } else { Size::Small { wait: self.patience } }
             }
             Size::Large { small_survival, rounds } => {
                 self.patience = 1;
@@ -141,7 +172,7 @@ impl Nursery {
         let old = old.inside();
         self.large = self.large.clamp(FIRST_LARGE.max(old / 16), LARGE.max(old / 2));
         let wanted = match self.size {
-            Size::Small { .. } => LARGE.min(SMALL * threads),
+            Size::Small { .. } | Size::Bypassed => LARGE.min(SMALL * threads),
             Size::Large { .. } => self.large.max(4 * SMALL * threads),
         };
         let in_time = self.time.map_or(usize::MAX, |time| {

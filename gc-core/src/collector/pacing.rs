@@ -84,6 +84,12 @@ impl Pacer {
         (self.live, self.refused, self.debt, self.since_slice) = (live, false, 0, 0);
     }
 
+    /// A collection in one pause has found `live` in a heap that held `before`.
+    pub(super) fn note_full_collection(&mut self, before: Tally, live: Tally) {
+        let gained = before.weight().saturating_sub(self.live.weight());
+        self.nursery.note_full_collection(gained, before.weight().saturating_sub(live.weight()));
+    }
+
     pub(super) fn at_cycle_start(&mut self, old: Tally) {
         (self.cycle_start, self.debt, self.since_slice) = (old.weight(), 0, 0);
     }
@@ -147,7 +153,9 @@ impl Collector {
         }
         let collection = match self.young.weight() {
             weight if weight < pacer.quiet_until => None,
-            _ if self.config.has_barrier() => self.due_with_generations(),
+            _ if self.config.has_barrier() && !pacer.nursery.is_bypassed() => {
+                self.due_with_generations()
+            }
             _ => {
                 let all = self.old + self.young;
                 let due = pacer.has_outgrown(all.weight(), all.inside())
@@ -174,7 +182,7 @@ impl Collector {
             let nursery = young.weight().min(pacer.allowance(pacer.live.weight()) / 2);
             let outgrown = pacer.has_outgrown(old.weight().saturating_add(nursery), old.inside());
             Some(if outgrown || self.old_is_tight() {
-                Work::Full(Effort::Complete)
+                Work::Full(Effort::Routine)
             } else {
                 Work::Young
             })

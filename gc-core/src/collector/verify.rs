@@ -130,10 +130,8 @@ impl Collector {
                 continue;
             }
             let name = object.type_name();
-            ensure!(
-                !meta.has(Flags::WRITABLE),
-                "old `{name}` {handle} is open, but not remembered"
-            );
+            let is_closed = !meta.has(Flags::WRITABLE) || meta.leaf_footprint().is_some();
+            ensure!(is_closed, "old `{name}` {handle} is open, but not remembered");
             let is_black = self.phase == Phase::Marking
                 && self.table.is(index, |g| g.marked)
                 && !grey.contains(&index);

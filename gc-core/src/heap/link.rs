@@ -175,6 +175,15 @@ impl Link {
         })
     }
 
+    /// What `rooted_site` gives, if that takes only a free cell. Under mark-sweep it usually does.
+    #[inline(always)]
+    pub(crate) fn stocked_site(&self, need: Need) -> Option<Site> {
+        let mutator = &self.mutator;
+        let is_quiet =
+            !self.needs_safepoint() && !mutator.has_much_outside() && mutator.roots.has_room();
+        if is_quiet { mutator.take_cell(need) } else { None }
+    }
+
     /// Room for an object, a free entry and a place on the root stack. It may collect.
     #[inline(never)]
     pub(crate) fn rooted_site(

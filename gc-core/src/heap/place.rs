@@ -13,27 +13,31 @@ use crate::table::Flags;
 
 /// Callers check that the contents are `Storable` in this mode, which is invariant 5.
 impl<M: Mode> GenericHeap<M> {
-    /// This is the only step that runs user code, so it comes before any room is taken.
+    /// What the contents need, and room for that if the buffer has it.
     #[inline(always)]
-    fn quick_site<C: Contents>(&self, contents: &C, rooted: bool) -> Option<Site> {
-        let mutator = &self.link.mutator;
-        if mutator.add_outside(contents.outside_bytes())
-            || rooted && (!mutator.roots.has_room() || M::SHARED && self.link.stop_is_requested())
-        {
-            return None;
-        }
-        mutator.bump(Need::of(contents))
+    fn quick_site<C: Contents>(&self, contents: &C, rooted: bool) -> (Need, Option<Site>) {
+        let outside = contents.outside_bytes();
+        let (need, mutator) = (Need::of(contents, outside), &self.link.mutator);
+        let diverted = mutator.add_outside(outside)
+            || rooted && (!mutator.roots.has_room() || M::SHARED && self.link.stop_is_requested());
+        (need, if diverted { None } else { mutator.bump(need) })
     }
 
     /// # Safety
     ///
-    /// `site` was just given for these contents, and for the same `rooted`.
+    /// `site` was just given for these contents' `need`, and for the same `rooted`.
     #[inline(always)]
-    unsafe fn fill<C: Contents>(&self, site: Site, contents: C, rooted: bool) -> Gc<C::Target> {
+    unsafe fn fill<C: Contents>(
+        &self,
+        site: Site,
+        need: Need,
+        contents: C,
+        rooted: bool,
+    ) -> Gc<C::Target> {
         let mutator = &self.link.mutator;
         // SAFETY: a site comes with a free entry and, if rooted, a place on the root stack.
         unsafe {
-            let handle = mutator.install(site, contents, M::SHARED);
+            let handle = mutator.install(site, need, contents, M::SHARED);
             if rooted {
                 mutator.roots.push_unchecked(handle);
             }
@@ -46,8 +50,8 @@ impl<M: Mode> GenericHeap<M> {
     pub(super) fn place<C: Contents>(&mut self, contents: C) -> Gc<C::Target> {
         match self.quick_site(&contents, true) {
             // SAFETY: the site was just given.
-            Some(site) => unsafe { self.fill(site, contents, true) },
-            None => self.place_or_panic(contents),
+            (need, Some(site)) => unsafe { self.fill(site, need, contents, true) },
+            (_, None) => self.place_or_panic(contents),
         }
     }
 
@@ -58,8 +62,8 @@ impl<M: Mode> GenericHeap<M> {
     ) -> Result<Gc<C::Target>, AllocError<C>> {
         match self.quick_site(&contents, true) {
             // SAFETY: the site was just given.
-            Some(site) => Ok(unsafe { self.fill(site, contents, true) }),
-            None => self.place_slowly(contents),
+            (need, Some(site)) => Ok(unsafe { self.fill(site, need, contents, true) }),
+            (_, None) => self.place_slowly(contents),
         }
     }
 
@@ -72,11 +76,16 @@ impl<M: Mode> GenericHeap<M> {
 
     #[inline]
     fn place_slowly<C: Contents>(&mut self, contents: C) -> Result<Gc<C::Target>, AllocError<C>> {
-        match self.link.rooted_site(Need::of(&contents), &|tracer| contents.trace(tracer)) {
-            // SAFETY: the site was just given.
-            Ok(site) => Ok(unsafe { self.fill(site, contents, true) }),
-            Err(failure) => Err(failure.holding(contents)),
-        }
+        let need = Need::of(&contents, contents.outside_bytes());
+        let site = match self.link.stocked_site(need) {
+            Some(site) => site,
+            None => match self.link.rooted_site(need, &|tracer| contents.trace(tracer)) {
+                Ok(site) => site,
+                Err(failure) => return Err(failure.holding(contents)),
+            },
+        };
+        // SAFETY: the site was just given.
+        Ok(unsafe { self.fill(site, need, contents, true) })
     }
 
     #[inline(always)]
@@ -84,18 +93,18 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         contents: C,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        let site = match self.quick_site(&contents, false) {
-            Some(site) => site,
-            None => {
+        let (need, site) = match self.quick_site(&contents, false) {
+            (need, Some(site)) => (need, site),
+            (need, None) => {
                 std::hint::cold_path();
-                match self.link.site(Need::of(&contents)) {
-                    Ok(site) => site,
+                match self.link.site(need) {
+                    Ok(site) => (need, site),
                     Err(failure) => return Err(failure.holding(contents)),
                 }
             }
         };
         // SAFETY: the site was just given.
-        Ok(unsafe { self.fill(site, contents, false) })
+        Ok(unsafe { self.fill(site, need, contents, false) })
     }
 
     /// Puts `value` in the room that `alloc_cyclic` made for it.

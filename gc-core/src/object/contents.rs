@@ -33,6 +33,12 @@ pub(crate) unsafe trait Contents: Sized {
         0
     }
 
+    /// False if the object can never hold a handle.
+    #[inline(always)]
+    fn holds_handles() -> bool {
+        true
+    }
+
     /// Runs no user code.
     ///
     /// # Safety
@@ -51,6 +57,11 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
 
     fn trace(&self, tracer: &mut Tracer<'_>) {
         tracer.visit(&self.0);
+    }
+
+    #[inline(always)]
+    fn holds_handles() -> bool {
+        T::holds_handles()
     }
 
     #[inline(always)]
@@ -103,6 +114,11 @@ unsafe impl Contents for Text<'_> {
     #[inline(always)]
     fn len(&self) -> usize {
         self.0.len()
+    }
+
+    #[inline(always)]
+    fn holds_handles() -> bool {
+        false
     }
 
     #[inline(always)]

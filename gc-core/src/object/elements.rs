@@ -168,6 +168,11 @@ unsafe impl<T: Trace + 'static> Contents for Elements<'_, T> {
     }
 
     #[inline(always)]
+    fn holds_handles() -> bool {
+        T::holds_handles()
+    }
+
+    #[inline(always)]
     fn outside_bytes(&self) -> usize {
         self.as_slice().outside_bytes()
     }

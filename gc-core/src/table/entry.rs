@@ -4,6 +4,7 @@ use std::ops::BitOr;
 use std::ptr::{self, NonNull};
 
 use crate::handle::Stamp;
+use crate::object::WORD;
 use crate::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 
 /// The low bits of a [`Meta`].
@@ -24,7 +25,18 @@ impl Flags {
     pub(crate) const WEAK: Self = Self(1 << 3);
     /// Weak map values may be waiting for this object to be marked.
     pub(crate) const KEY: Self = Self(1 << 4);
-    const BITS: u32 = 5;
+    /// Four bits that hold a small leaf's footprint in words, less one.
+    const LEAF_SHIFT: u32 = 5;
+    const LEAF_MASK: u64 = 0xF;
+    const BITS: u32 = 9;
+
+    /// For an object that can hold no handle and owns nothing. If it is small, the collector counts it
+    /// from its entry alone: it is never traced, and its barrier is never armed.
+    #[inline(always)]
+    pub(crate) fn leaf(footprint: usize) -> Self {
+        let words = (footprint / WORD).wrapping_sub(1) as u64;
+        Self(if words <= Self::LEAF_MASK { words << Self::LEAF_SHIFT } else { 0 })
+    }
 }
 
 impl BitOr for Flags {
@@ -107,6 +119,13 @@ impl Meta {
     #[inline(always)]
     pub(crate) fn placed(self, place: Place) -> Self {
         Self(self.0 & !Self::PLACE_MASK | u64::from(place.0) << Flags::BITS)
+    }
+
+    /// The object's footprint, if it is a small leaf.
+    #[inline(always)]
+    pub(crate) fn leaf_footprint(self) -> Option<usize> {
+        let words = (self.0 >> Flags::LEAF_SHIFT & Flags::LEAF_MASK) as usize;
+        (words != 0).then_some((words + 1) * WORD)
     }
 
     /// Whether the object's death takes more than clearing its entry.

@@ -7,9 +7,16 @@ use std::mem;
 
 use crate::collector::evacuate::Promotion;
 use crate::collector::mark::InPlace;
-use crate::collector::{Collector, Stopped};
+use crate::collector::{Collector, Effort, Stopped};
 
-pub(super) fn collect(collector: &mut Collector, stopped: &mut Stopped<'_>) -> bool {
+pub(super) fn collect(
+    collector: &mut Collector,
+    effort: Effort,
+    stopped: &mut Stopped<'_>,
+) -> bool {
+    if collector.spaces.bump.is_empty() {
+        return super::mark_sweep::collect(collector, effort, stopped);
+    }
     if !collector.mark_all(&mut InPlace, stopped) {
         return false;
     }

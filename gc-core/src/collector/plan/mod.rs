@@ -45,6 +45,7 @@ impl Collector {
         match self.config.plan {
             Plan::SemiSpace => usize::MAX,
             Plan::MarkSweep => 0,
+            Plan::Generational if self.pacer.nursery.is_bypassed() => 0,
             Plan::Generational => self.pacer.nursery.largest(),
         }
     }
@@ -55,7 +56,7 @@ impl Collector {
         match self.config.plan {
             Plan::SemiSpace => semi_space::collect(self, effort, stopped),
             Plan::MarkSweep => mark_sweep::collect(self, effort, stopped),
-            Plan::Generational => generational::collect(self, stopped),
+            Plan::Generational => generational::collect(self, effort, stopped),
         }
     }
 }
