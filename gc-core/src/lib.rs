@@ -58,6 +58,8 @@ mod handle;
 mod heap;
 #[cfg(all(test, not(loom), not(miri)))]
 mod limits_tests;
+#[cfg(feature = "inspect")]
+pub mod inspect;
 mod memory;
 pub mod mode;
 mod mutator;

@@ -107,7 +107,7 @@ impl Finalizers {
                         .entries()
                         .resolve(handle)
                         .inspect(|e| e.change_flags(Flags::WEAK, Flags::NONE));
-                    marker.marks.probe.note(Event::Queued(handle));
+                    marker.marks.probe.note(Event::Queued);
                     marker.shade(handle);
                     queued = true;
                 }

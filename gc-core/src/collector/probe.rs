@@ -1,10 +1,10 @@
 //! Lets the `inspect` feature watch a real collection. Without the feature it compiles to nothing.
-#![allow(dead_code)]
 
 use crate::handle::{Handle, Index};
 
 /// One thing that a collection did.
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "inspect"), expect(dead_code, reason = "only a recording reads them"))]
 pub(crate) enum Event {
     /// The edges that follow, outside any scan, are roots of this kind.
     Roots(RootSource),
@@ -22,8 +22,8 @@ pub(crate) enum Event {
     Marked(Index),
     /// Its target was unmarked, and its value is now at `to` in to-space.
     Copied { index: Index, to: usize },
-    /// An unreachable object was put on the finalization queue.
-    Queued(Handle),
+    /// The next edge is to an unreachable object, which was put on the finalization queue.
+    Queued,
     /// The entries of `group` that `dead` selects were freed, and those in `live` were kept.
     Swept { group: usize, dead: u64, live: u64 },
     /// A survivor's value moved from the nursery to `to` in the block space.
@@ -64,6 +64,7 @@ impl Probe {
     }
 }
 
+#[cfg(feature = "inspect")]
 #[cold]
 #[inline(never)]
 fn push(events: &mut Vec<Event>, event: Event) {

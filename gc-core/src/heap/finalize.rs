@@ -65,7 +65,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// Each `T` has a queue of its own, which keeps its objects alive until they are taken.
     #[must_use]
+    #[cfg_attr(feature = "inspect", track_caller)]
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
-        self.link.with(|collector| collector.finalizers.take(TypeId::of::<T>())).map(Root::new)
+        Some(Root::new(self.link.with(|collector| collector.finalizers.take(TypeId::of::<T>()))?))
     }
 }

@@ -92,6 +92,7 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// If the object cannot be accessed, or the heap is at its limit and has no room to move it to.
     /// A collection may make some.
+    #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
         let root = Root::new(self.link.pin(gc.handle()).map_err(|failure| failure.holding(()))?);

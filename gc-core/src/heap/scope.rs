@@ -103,6 +103,7 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// If the object is dead, or is another heap's.
+    #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
         self.check_live(gc)?;
         Ok(Root::new(self.link.root_list(|list| list.add(gc.handle(), RootKind::Root))))

@@ -30,9 +30,15 @@ pub(crate) enum Cursor {
     Cycle,
 }
 
+/// Where the program made a root.
+#[cfg(feature = "inspect")]
+type Origin = Option<&'static std::panic::Location<'static>>;
+
 struct Node {
     handle: Handle,
     kind: RootKind,
+    #[cfg(feature = "inspect")]
+    origin: Origin,
     owners: usize,
     previous: usize,
     next: usize,
@@ -65,7 +71,15 @@ impl RootList {
 
     pub(crate) fn add(&self, handle: Handle, kind: RootKind) -> Registration {
         let list = &mut *self.0.lock();
-        let node = Node { handle, kind, owners: 1, previous: list.last, next: END };
+        let node = Node {
+            handle,
+            kind,
+            #[cfg(feature = "inspect")]
+            origin: None,
+            owners: 1,
+            previous: list.last,
+            next: END,
+        };
         let slot = list.unused.min(list.nodes.len());
         match list.nodes.get_mut(slot) {
             Some(unused) => list.unused = std::mem::replace(unused, node).next,
@@ -104,12 +118,12 @@ impl RootList {
     }
 
     /// Every root, oldest first.
-    #[allow(dead_code)]
-    pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind)> {
+    #[cfg(feature = "inspect")]
+    pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind, Origin)> {
         let list = self.0.lock();
         let nodes =
             std::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
-        nodes.map(|node| (node.handle, node.kind)).collect()
+        nodes.map(|node| (node.handle, node.kind, node.origin)).collect()
     }
 }
 
@@ -125,6 +139,12 @@ impl Registration {
     #[inline]
     pub(crate) fn handle(&self) -> Handle {
         self.handle
+    }
+
+    #[cfg(feature = "inspect")]
+    #[track_caller]
+    pub(crate) fn note_origin(&self) {
+        self.list.0.lock().nodes[self.slot].origin = Some(std::panic::Location::caller());
     }
 
     pub(crate) fn set_kind(&self, kind: RootKind) {

@@ -36,7 +36,10 @@ pub struct Root<T: ?Sized> {
 }
 
 impl<T: ?Sized> Root<T> {
+    #[cfg_attr(feature = "inspect", track_caller)]
     pub(crate) fn new(registration: Registration) -> Self {
+        #[cfg(feature = "inspect")]
+        registration.note_origin();
         Self { registration, target: PhantomData }
     }
 
@@ -50,7 +53,7 @@ impl<T: ?Sized> Root<T> {
 
 impl<T: ?Sized> Clone for Root<T> {
     fn clone(&self) -> Self {
-        Self::new(self.registration.clone())
+        Self { registration: self.registration.clone(), target: PhantomData }
     }
 }
 

@@ -52,6 +52,12 @@ impl Seen {
         self.held.iter().take(self.held_depth).any(|&held| held == lock)
     }
 
+    /// Whether any `Rc` or `Arc` with several owners has been entered.
+    #[cfg(feature = "inspect")]
+    pub(crate) fn met_shared_owner(&self) -> bool {
+        self.records.as_ref().is_some_and(|records| !records.counted.is_empty())
+    }
+
     /// Records a first visit, or gives what the earlier one found.
     pub(super) fn enter_counted<W: WeakPointer>(
         &mut self,

@@ -1,0 +1,178 @@
+//! Reading a heap into a snapshot. It changes nothing in the heap, not even a mark.
+//!
+//! Objects are traced breadth first from the roots, and the garbage last. So the first edge to reach
+//! an object ends a shortest path to it.
+
+use std::collections::HashMap;
+
+use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
+use super::{RootKind, Snapshot, Space};
+use crate::collector::{AddressIndex, Collector, ExtraRoots};
+use crate::handle::Handle;
+use crate::roots;
+use crate::table::{Entries, GROUP_LEN, Group, Place};
+use crate::trace::{KeyStatus, Seen, Sink, Tracer};
+
+/// How many handles may be read from objects that share an `Rc`, for each object in the heap and in any
+/// case, before the target of an `Rc` is traced only once.
+const REREADS_PER_OBJECT: usize = 8;
+const LEAST_REREADS: usize = 1 << 20;
+
+/// No other thread is running.
+pub(super) fn capture(
+    collector: &Collector,
+    scope_roots: &[Handle],
+    extra: ExtraRoots<'_>,
+) -> Snapshot {
+    let snapshot = list_objects(collector);
+    let mut walk = Walk {
+        entries: &collector.table.entries,
+        allowance: snapshot.nodes.len().saturating_mul(REREADS_PER_OBJECT).max(LEAST_REREADS),
+        snapshot,
+        addresses: AddressIndex::default(),
+        seen: Seen::default(),
+        waiting: HashMap::new(),
+    };
+    walk.list_roots(collector, scope_roots, extra);
+    walk.trace_reachable();
+    for id in walk.snapshot.garbage().collect::<Vec<_>>() {
+        walk.trace(id);
+    }
+    walk.snapshot
+}
+
+fn list_objects(collector: &Collector) -> Snapshot {
+    let table = &collector.table;
+    let (mut nodes, mut ids) = (Vec::new(), vec![None; table.groups.len() * GROUP_LEN]);
+    nodes.reserve(table.groups.iter().map(|group| group.used().count_ones() as usize).sum());
+    for index in table.indices(Group::used) {
+        let Some((entry, object)) = table.entries.occupant(index) else { continue };
+        let handle = Handle::new(index, entry.meta().stamp());
+        if collector.is_live(handle) {
+            ids[index.0 as usize] = Some(Id(nodes.len() as u32));
+            nodes.push(Node {
+                handle,
+                type_name: object.type_name(),
+                address: object.address(),
+                bytes: object.footprint(),
+                outside_bytes: 0,
+                space: if entry.meta().place() == Place::BUMP { Space::Bump } else { Space::Block },
+                young: table.is(index, |group| group.young),
+                locked: false,
+                edges: 0..0,
+                retainer: None,
+            });
+        }
+    }
+    Snapshot { nodes, ids, ..Snapshot::default() }
+}
+
+struct Walk<'a> {
+    entries: &'a Entries,
+    snapshot: Snapshot,
+    addresses: AddressIndex,
+    seen: Seen,
+    /// While any is left, each object is traced afresh, so that an `Rc` counts for every owner.
+    allowance: usize,
+    /// For each key that has not been reached, its maps and their values.
+    waiting: HashMap<Id, Vec<(Id, Id)>>,
+}
+
+impl Walk<'_> {
+    fn list_roots(&mut self, collector: &Collector, scope_roots: &[Handle], extra: ExtraRoots<'_>) {
+        let listed = collector.roots.to_vec().into_iter().map(|(handle, kind, origin)| {
+            let kind = match kind {
+                roots::RootKind::Root => RootKind::Root,
+                roots::RootKind::Pinned => RootKind::Pinned,
+                roots::RootKind::Finalized => RootKind::Finalized,
+            };
+            (handle, kind, origin)
+        });
+        let scoped = scope_roots.iter().map(|&handle| (handle, RootKind::Scope, None));
+        for (handle, kind, origin) in listed.chain(scoped) {
+            let target = self.snapshot.find(handle);
+            self.snapshot.roots.extend(target.map(|target| RootRecord { kind, target, origin }));
+        }
+        Tracer::run(self, &mut [Handle::DANGLING; 16], &mut Seen::default(), extra);
+        let Snapshot { roots, edges, .. } = &mut self.snapshot;
+        let kind = RootKind::Extra;
+        roots.extend(edges.drain(..).map(|e| RootRecord { kind, target: e.target, origin: None }));
+    }
+
+    fn trace_reachable(&mut self) {
+        for position in 0..self.snapshot.roots.len() {
+            self.reach(self.snapshot.roots[position].target, Retainer::Root(position));
+        }
+        let mut next = 0;
+        while let Some(&id) = self.snapshot.reached.get(next) {
+            next += 1;
+            self.trace(id);
+            for position in self.snapshot.node(id).edges.clone() {
+                let Edge { target, key } = self.snapshot.edges[position];
+                match key {
+                    None => self.reach(target, Retainer::Object(id)),
+                    Some(key) if self.snapshot.at(key).is_reachable() => {
+                        self.reach(target, Retainer::WeakEntry { map: id, key });
+                    }
+                    Some(key) => self.waiting.entry(key).or_default().push((id, target)),
+                }
+            }
+            for (map, value) in self.waiting.remove(&id).unwrap_or_default() {
+                self.reach(value, Retainer::WeakEntry { map, key: id });
+            }
+        }
+    }
+
+    fn reach(&mut self, id: Id, retainer: Retainer) {
+        let known = &mut self.snapshot.nodes[id.0 as usize].retainer;
+        if known.is_none() {
+            *known = Some(retainer);
+            self.snapshot.reached.push(id);
+        }
+    }
+
+    fn trace(&mut self, id: Id) {
+        let index = self.snapshot.node(id).handle.index();
+        let (_, object) = self.entries.occupant(index).expect("nothing dies during a snapshot");
+        let (first, mut outside_bytes) = (self.snapshot.edges.len(), 0);
+        let mut seen = std::mem::take(&mut self.seen);
+        let report = Tracer::run(self, &mut [Handle::DANGLING; 16], &mut seen, |tracer| {
+            outside_bytes = object.trace(tracer);
+        });
+        let edges = first..self.snapshot.edges.len();
+        if self.allowance == 0 {
+            self.seen = seen;
+        } else if seen.met_shared_owner() {
+            self.allowance = self.allowance.saturating_sub(report.elements.max(edges.len()));
+        }
+        let node = &mut self.snapshot.nodes[id.0 as usize];
+        (node.edges, node.outside_bytes, node.locked) = (edges, outside_bytes, report.locked);
+    }
+
+    fn add_edges(&mut self, key: Option<Id>, handles: &[Handle]) {
+        for &handle in handles {
+            let edge = self.snapshot.find(handle).map(|target| Edge { target, key });
+            self.snapshot.edges.extend(edge);
+        }
+    }
+}
+
+impl Sink for Walk<'_> {
+    fn strong(&mut self, handles: &[Handle]) {
+        self.add_edges(None, handles);
+    }
+
+    fn object_at(&mut self, address: usize) -> Option<Handle> {
+        let indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
+        self.addresses.find(address, self.entries, indices).expect("no memory for a snapshot")
+    }
+
+    /// No key counts as decided, so that each value comes with its key.
+    fn key_status(&mut self, key: Handle) -> KeyStatus {
+        if self.snapshot.find(key).is_some() { KeyStatus::Undecided } else { KeyStatus::Dead }
+    }
+
+    fn conditional(&mut self, key: Handle, handles: &[Handle]) {
+        self.add_edges(self.snapshot.find(key), handles);
+    }
+}

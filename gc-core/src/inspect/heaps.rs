@@ -1,0 +1,161 @@
+//! The methods that this feature adds to the heaps.
+
+use super::capture::capture;
+use super::{Recording, Snapshot};
+use crate::collector::{Collector, Effort, ExtraRoots, Request, Stopped};
+use crate::heap::link::Link;
+use crate::heap::{GenericHeap, SharedHeap, SharedScope};
+use crate::mode::{Exclusive, Mode};
+use crate::trace::Trace;
+
+impl<M: Exclusive> GenericHeap<M> {
+    /// Copies the heap's graph, in time and memory linear in the heap. It collects nothing. See
+    /// [`Snapshot`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// A panic in a `Trace` goes on from here, and leaves the heap as it was.
+    #[must_use]
+    pub fn snapshot(&self) -> Snapshot {
+        self.snapshot_with(&())
+    }
+
+    /// [`snapshot`](Self::snapshot), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let stack = vec![heap.alloc_unrooted(1)];
+    /// assert!(heap.snapshot().path_to(stack[0]).is_none());
+    /// assert!(heap.snapshot_with(&stack).path_to(stack[0]).is_some());
+    /// ```
+    #[must_use]
+    pub fn snapshot_with<R: Trace + ?Sized>(&self, roots: &R) -> Snapshot {
+        let scope_roots = self.link.mutator.roots.to_vec();
+        self.link.with(|collector| capture(collector, &scope_roots, &|tracer| tracer.visit(roots)))
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Collects the whole heap, and records each step. See [`Recording`] for an example.
+    ///
+    /// It frees what [`collect`](Self::collect) frees, but keeps the spare memory.
+    ///
+    /// # Panics
+    ///
+    /// As for [`collect`](Self::collect).
+    pub fn record_collection(&mut self) -> Recording {
+        self.record_collection_with(&())
+    }
+
+    /// [`record_collection`](Self::record_collection), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let stack = vec![heap.alloc_unrooted(1)];
+    /// assert!(heap.record_collection_with(&stack).to_string().contains("An extra root"));
+    /// assert!(heap.contains(stack[0]));
+    /// ```
+    pub fn record_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
+        record(&mut self.link, Request::Full(Effort::Complete), &|tracer| tracer.visit(roots))
+    }
+
+    /// Does as [`collect_young`](Self::collect_young), and records each step.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::with_config(gc_core::Config::new())?;
+    /// let list = heap.root(heap.alloc_unrooted(Vec::new()));
+    /// heap.collect();
+    /// let item = heap.alloc_unrooted(1);
+    /// heap[&list].push(item);
+    /// assert!(heap.record_young_collection().to_string().contains("remembered set"));
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn record_young_collection(&mut self) -> Recording {
+        self.record_young_collection_with(&())
+    }
+
+    /// [`record_young_collection`](Self::record_young_collection), with the handles in `roots` as
+    /// roots too.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (kept, lost) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// heap.record_young_collection_with(&kept);
+    /// assert!(heap.contains(kept) && !heap.contains(lost));
+    /// ```
+    pub fn record_young_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
+        record(&mut self.link, Request::Young, &|tracer| tracer.visit(roots))
+    }
+}
+
+impl SharedScope<'_> {
+    /// Stops the world, and does as [`GenericHeap::snapshot`]. Every thread's scopes are roots.
+    ///
+    /// ```
+    /// gc_core::SharedHeap::new().scope(|s| {
+    ///     let seven = s.alloc(7);
+    ///     assert!(s.snapshot().path_to(seven).is_some());
+    /// });
+    /// ```
+    #[must_use]
+    pub fn snapshot(&mut self) -> Snapshot {
+        self.snapshot_with(&())
+    }
+
+    /// [`snapshot`](Self::snapshot), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// gc_core::SharedHeap::new().scope(|s| {
+    ///     let seven = s.alloc_unrooted(7);
+    ///     assert!(s.snapshot_with(&seven).path_to(seven).is_some());
+    /// });
+    /// ```
+    #[must_use]
+    pub fn snapshot_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Snapshot {
+        stop_and_capture(&mut self.link, &|tracer| tracer.visit(roots), |snapshot, _, _| snapshot)
+    }
+}
+
+impl SharedHeap {
+    /// Stops the world, and does as [`GenericHeap::snapshot`].
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::new();
+    /// let seven = heap.scope(|s| s.root(s.alloc_unrooted(7)));
+    /// assert!(heap.snapshot().path_to(seven.gc()).is_some());
+    /// ```
+    #[must_use]
+    #[track_caller]
+    pub fn snapshot(&self) -> Snapshot {
+        self.scope(|s| s.snapshot())
+    }
+}
+
+fn record(link: &mut Link, request: Request, extra: ExtraRoots<'_>) -> Recording {
+    stop_and_capture(link, extra, |before, collector, stopped| {
+        Recording::of(before, collector, request, stopped)
+    })
+}
+
+/// Takes a snapshot, and runs `then` before the world resumes.
+fn stop_and_capture<R>(
+    link: &mut Link,
+    extra: ExtraRoots<'_>,
+    then: impl FnOnce(Snapshot, &mut Collector, &mut Stopped<'_>) -> R,
+) -> R {
+    // A shared heap puts the extra roots on this thread's root stack, above those of its scopes.
+    let in_own_scopes = link.mutator.roots.len();
+    let work = |collector: &mut Collector, stopped: &mut Stopped<'_>, own: usize| {
+        let mut scope_roots = Vec::new();
+        for (seat, mutator) in stopped.mutators.iter_mut().enumerate() {
+            let roots = mutator.roots.get_mut();
+            scope_roots.extend(if seat == own { &roots[..in_own_scopes] } else { roots });
+        }
+        let mut panics = collector.panics.take();
+        let snapshot = panics.shield(|| capture(collector, &scope_roots, extra));
+        collector.panics = panics;
+        Some(then(snapshot?, collector, stopped))
+    };
+    let outcome = link.stop(extra, |_| true, work).flatten();
+    outcome.expect("a stop that is always wanted gives a result or panics")
+}

@@ -1,0 +1,138 @@
+//! One object of a snapshot, as users see it.
+
+use std::fmt;
+
+use super::snapshot::{Id, Node, Snapshot};
+use super::text::{one_line, short_type};
+use crate::handle::{AnyGc, Gc};
+
+/// A label is cut to this many characters where it shares a line with other text.
+const LABEL_WIDTH: usize = 60;
+
+/// Where an object lies. See [`ObjectInfo`] for an example.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Space {
+    /// The nursery, or the semi-space in use. The object moves if it survives a collection.
+    Bump,
+    /// Blocks, in which objects stay where they are.
+    Block,
+}
+
+/// What a [`Snapshot`] knows of one object. It prints as its type, its entry's number and its label.
+///
+/// ```
+/// use gc_core::inspect::Space;
+/// use gc_core::{Config, Heap, Plan};
+///
+/// let heap = Heap::with_config(Config::new().plan(Plan::MarkSweep))?;
+/// let item = heap.alloc_unrooted(7_u64);
+/// let list = heap.alloc_unrooted(vec![item]);
+/// let snapshot = heap.snapshot_with(&item);
+///
+/// let list = snapshot.object(list).unwrap();
+/// assert_eq!(list.to_string(), "Vec<Gc<u64>> #1");
+/// assert_eq!((list.space(), list.outside_bytes()), (Space::Block, 8));
+/// assert!(!list.is_reachable() && !list.is_locked());
+///
+/// let held = list.edges().next().unwrap();
+/// assert_eq!((held.gc(), held.type_name(), held.bytes()), (item.erase(), "u64", 16));
+/// assert!(held.is_reachable());
+/// # Ok::<(), gc_core::ConfigError>(())
+/// ```
+#[derive(Clone, Copy)]
+pub struct ObjectInfo<'a> {
+    pub(super) snapshot: &'a Snapshot,
+    pub(super) id: Id,
+}
+
+impl<'a> ObjectInfo<'a> {
+    /// Its handle. [`downcast`](crate::GenericHeap::downcast) gives it back its type.
+    #[must_use]
+    pub fn gc(self) -> AnyGc {
+        Gc::from_handle(self.node().handle)
+    }
+
+    /// Its type, as [`std::any::type_name`] gives it.
+    #[must_use]
+    pub fn type_name(self) -> &'static str {
+        self.node().type_name
+    }
+
+    /// Its size with its header, as [`Stats::live_bytes`](crate::Stats::live_bytes) counts it.
+    #[must_use]
+    pub fn bytes(self) -> usize {
+        self.node().bytes
+    }
+
+    /// What it owns outside the heap, by [`Trace::outside_bytes`](crate::Trace::outside_bytes).
+    #[must_use]
+    pub fn outside_bytes(self) -> usize {
+        self.node().outside_bytes
+    }
+
+    /// Where it lay.
+    #[must_use]
+    pub fn space(self) -> Space {
+        self.node().space
+    }
+
+    /// The text that [`Snapshot::label`] gave it.
+    #[must_use]
+    pub fn label(self) -> Option<&'a str> {
+        self.snapshot.labels.get(self.id.0 as usize)?.as_deref()
+    }
+
+    /// Whether a root led to it.
+    #[must_use]
+    pub fn is_reachable(self) -> bool {
+        self.node().retainer.is_some()
+    }
+
+    /// Whether a cell in it was mutably borrowed or locked. The edges in that cell are then missing,
+    /// and objects that only they lead to look like garbage.
+    #[must_use]
+    pub fn is_locked(self) -> bool {
+        self.node().locked
+    }
+
+    /// The objects that it points at, in the order in which its `Trace` reports them. For a weak map,
+    /// those are what its values point at.
+    ///
+    /// Handles behind a shared `Rc` or `Arc` are edges of each owner. Where that would make the
+    /// snapshot many times larger than the heap, they are left out for owners further from the roots,
+    /// which changes no shortest path.
+    pub fn edges(self) -> impl ExactSizeIterator<Item = ObjectInfo<'a>> {
+        self.snapshot.edges_of(self.id).iter().map(move |edge| self.snapshot.at(edge.target))
+    }
+
+    pub(super) fn node(self) -> &'a Node {
+        self.snapshot.node(self.id)
+    }
+
+    pub(super) fn entry(self) -> u32 {
+        self.node().handle.index().0
+    }
+
+    /// Its type without module paths, and its entry's number.
+    pub(super) fn title(self) -> String {
+        format!("{} #{}", short_type(self.type_name()), self.entry())
+    }
+}
+
+impl fmt::Display for ObjectInfo<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.title())?;
+        self.label().map_or(Ok(()), |label| write!(f, " ({})", one_line(label, LABEL_WIDTH)))
+    }
+}
+
+impl fmt::Debug for ObjectInfo<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ObjectInfo")
+            .field("handle", &format_args!("{}", self.node().handle))
+            .field("type_name", &self.type_name())
+            .field("label", &self.label())
+            .finish_non_exhaustive()
+    }
+}

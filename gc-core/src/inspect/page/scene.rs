@@ -1,0 +1,200 @@
+//! What the page draws: a choice of objects, their roots, and the places in memory that they occupy.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use serde::Serialize;
+
+use crate::collector::probe::Event;
+use crate::config::Plan;
+use crate::inspect::snapshot::Id;
+use crate::inspect::text::{one_line, short_type};
+use crate::inspect::{ObjectInfo, Recording, RootKind, Space};
+
+const MOST_OBJECTS: usize = 200;
+/// Places that garbage keeps when the survivors could fill the page.
+const GARBAGE_PLACES: usize = MOST_OBJECTS / 5;
+const NAME_WIDTH: usize = 32;
+const DETAIL_WIDTH: usize = 400;
+
+/// A row of memory on the page.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Row {
+    /// The bump space: from-space, or the nursery.
+    From,
+    To,
+    Block,
+}
+
+/// A place that an object occupies at some step. A survivor may take over that of a dead object.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub(super) struct Slot {
+    pub(super) row: Row,
+    pub(super) address: usize,
+}
+
+/// An object as the page knows it. Others refer to it by its position in [`Scene::objects`].
+#[derive(Serialize)]
+pub(super) struct Actor {
+    /// What the sentences call it.
+    pub(super) name: String,
+    label: Option<String>,
+    kind: String,
+    type_name: &'static str,
+    pub(super) entry: u32,
+    pub(super) bytes: usize,
+    pub(super) young: bool,
+    pub(super) pinned: bool,
+    pub(super) remembered: bool,
+    /// Where it lies at first.
+    pub(super) slot: usize,
+    edges: BTreeSet<usize>,
+    pub(super) weak_edges: BTreeSet<usize>,
+}
+
+#[derive(Serialize)]
+pub(super) struct RootChip {
+    #[serde(skip)]
+    pub(super) kind: RootKind,
+    name: String,
+    pub(super) target: usize,
+    /// The collection itself made this root.
+    late: bool,
+}
+
+#[derive(Serialize)]
+pub(super) struct Scene {
+    plan: String,
+    young: bool,
+    pub(super) notes: Vec<String>,
+    /// In the order of their entries.
+    pub(super) objects: Vec<Actor>,
+    pub(super) roots: Vec<RootChip>,
+    /// By row, then by address.
+    pub(super) slots: Vec<Slot>,
+    #[serde(skip)]
+    positions: HashMap<Id, usize>,
+}
+
+impl Scene {
+    pub(super) fn of(recording: &Recording) -> Self {
+        let (before, shown) = (&recording.before, choose(recording));
+        let mut slots: BTreeSet<Slot> = shown.iter().map(|&id| first_slot(before.at(id))).collect();
+        slots.extend(moves(recording).filter(|(id, _)| shown.contains(id)).map(|(_, slot)| slot));
+        let mut scene = Self {
+            plan: recording.plan.to_string(),
+            young: recording.young,
+            notes: Vec::new(),
+            objects: Vec::new(),
+            roots: Vec::new(),
+            slots: slots.into_iter().collect(),
+            positions: shown.iter().copied().zip(0..).collect(),
+        };
+        scene.objects = shown.iter().map(|&id| scene.actor(before.at(id))).collect();
+        let mut listed = HashSet::new();
+        for root in &before.roots {
+            if let Some(target) = scene.position(root.target)
+                && listed.insert((root.kind, target))
+            {
+                scene.objects[target].pinned |= root.kind == RootKind::Pinned;
+                scene.add_root(root.kind, target, false);
+            }
+        }
+        for event in &recording.events {
+            if let Event::Remembered(index) = *event
+                && let Some(object) = before.occupant(index).and_then(|id| scene.position(id))
+            {
+                scene.objects[object].remembered = true;
+            }
+        }
+        if shown.len() < before.nodes.len() {
+            scene.notes.push(format!(
+                "Showing {} of {} objects: the first that the collector reached, and some of the \
+                 garbage. The steps for the others are left out.",
+                shown.len(),
+                before.nodes.len()
+            ));
+        }
+        scene
+    }
+
+    fn actor(&self, object: ObjectInfo<'_>) -> Actor {
+        let targets = |weak: bool| {
+            let edges = object.snapshot.edges_of(object.id).iter();
+            let edges = edges.filter(|edge| edge.key.is_some() == weak);
+            edges.filter_map(|edge| self.position(edge.target)).collect()
+        };
+        let label = object.label().filter(|label| !label.trim().is_empty());
+        Actor {
+            name: label.map_or_else(|| object.title(), |label| one_line(label, NAME_WIDTH)),
+            label: label.map(|label| one_line(label, DETAIL_WIDTH)),
+            kind: short_type(object.type_name()),
+            type_name: object.type_name(),
+            entry: object.entry(),
+            bytes: object.bytes(),
+            young: object.node().young,
+            pinned: false,
+            remembered: false,
+            slot: self.slot(first_slot(object)),
+            edges: targets(false),
+            weak_edges: targets(true),
+        }
+    }
+
+    /// Gives the new root's position.
+    pub(super) fn add_root(&mut self, kind: RootKind, target: usize, late: bool) -> usize {
+        self.roots.push(RootChip { kind, name: kind.to_string(), target, late });
+        self.roots.len() - 1
+    }
+
+    pub(super) fn position(&self, id: Id) -> Option<usize> {
+        self.positions.get(&id).copied()
+    }
+
+    pub(super) fn slot(&self, slot: Slot) -> usize {
+        self.slots.binary_search(&slot).expect("every place of a shown object has a slot")
+    }
+}
+
+/// The objects that the collector met first, so that each comes with whatever led to it, and then
+/// those that it freed.
+fn choose(recording: &Recording) -> BTreeSet<Id> {
+    let before = &recording.before;
+    let mut met = vec![false; before.nodes.len()];
+    let order = recording.events.iter().filter_map(|event| match *event {
+        Event::Marked(index) | Event::Copied { index, .. } | Event::Remembered(index) => {
+            before.occupant(index)
+        }
+        _ => None,
+    });
+    let order: Vec<Id> =
+        order.filter(|id| !std::mem::replace(&mut met[id.0 as usize], true)).collect();
+    let (dead, ignored): (Vec<Id>, Vec<Id>) = (0..met.len() as u32)
+        .map(Id)
+        .filter(|id| !met[id.0 as usize])
+        .partition(|&id| !recording.young || before.node(id).young);
+    let first = order.into_iter().take(MOST_OBJECTS - dead.len().min(GARBAGE_PLACES));
+    first.chain(dead).chain(ignored).take(MOST_OBJECTS).collect()
+}
+
+fn first_slot(object: ObjectInfo<'_>) -> Slot {
+    let row = if object.space() == Space::Bump { Row::From } else { Row::Block };
+    Slot { row, address: object.node().address }
+}
+
+/// The slot of an object that has moved to `address`.
+pub(super) fn destination(plan: Plan, address: usize) -> Slot {
+    Slot { row: if plan == Plan::SemiSpace { Row::To } else { Row::Block }, address }
+}
+
+fn moves(recording: &Recording) -> impl Iterator<Item = (Id, Slot)> {
+    let noted = recording.events.iter().filter_map(|event| match *event {
+        Event::Copied { index, to } | Event::Promoted { index, to } => {
+            Some((recording.before.occupant(index)?, to))
+        }
+        _ => None,
+    });
+    let all = noted.chain(recording.rescued.iter().copied());
+    all.filter(|&(id, to)| to != recording.before.node(id).address)
+        .map(|(id, to)| (id, destination(recording.plan, to)))
+}
