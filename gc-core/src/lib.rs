@@ -56,10 +56,10 @@ mod error;
 mod fallible;
 mod handle;
 mod heap;
-#[cfg(all(test, not(loom), not(miri)))]
-mod limits_tests;
 #[cfg(feature = "inspect")]
 pub mod inspect;
+#[cfg(all(test, not(loom), not(miri)))]
+mod limits_tests;
 mod memory;
 pub mod mode;
 mod mutator;

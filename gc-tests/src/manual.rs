@@ -1,7 +1,8 @@
 //! Makes the Rust examples in the manual run as doctests.
 
 macro_rules! pages {
-    ($($name:ident: $path:literal,)*) => {$(
+    ($($(#[$condition:meta])? $name:ident: $path:literal,)*) => {$(
+        $(#[$condition])?
         #[doc = include_str!(concat!("../../", $path))]
         mod $name {}
     )*};
@@ -9,6 +10,8 @@ macro_rules! pages {
 
 pages! {
     getting_started: "docs/getting-started.md",
+    #[cfg(feature = "inspect")]
+    inspecting: "docs/inspecting.md",
     interpreters: "docs/interpreters.md",
     migrating: "docs/migrating.md",
     pauses: "docs/pauses.md",

@@ -133,7 +133,11 @@ function paintCell(cell, { status, object, current = false, tip = "", ...parts }
   cell.title = tip;
   cell.dataset.object = object ?? "";
   parts.sign ??= STATUSES[status]?.sign;
-  for (const part of cell.children) part.textContent = parts[part.className] ?? "";
+  for (const part of cell.children) {
+    const text = parts[part.className] ?? "";
+    // Setting the same text would still make the browser lay the cell out again.
+    if (part.textContent !== text) part.textContent = text;
+  }
 }
 
 function describe(object, slot) {

@@ -148,8 +148,12 @@ impl Narrator<'_> {
     fn scanned(&self, object: &Actor, handles: usize) -> String {
         let name = &object.name;
         match (handles, self.copies() && !self.is_in_block(object)) {
-            (0, true) => format!("{name} has no handle to follow, so the scan pointer moves past it."),
-            (0, false) => format!("{} It has no handle to follow, so it is done.", self.turn_of(object)),
+            (0, true) => {
+                format!("{name} has no handle to follow, so the scan pointer moves past it.")
+            }
+            (0, false) => {
+                format!("{} It has no handle to follow, so it is done.", self.turn_of(object))
+            }
             (_, true) => format!("{name} has been scanned, and the scan pointer moves past it."),
             (_, false) => format!("{name} has been scanned."),
         }
