@@ -36,6 +36,9 @@ impl Machine {
     }
 
     pub(super) fn note_unreachable_registrations(&mut self) {
+        if self.objects.iter().all(|o| o.may_have_been_queued || !o.awaits_finalizer()) {
+            return;
+        }
         let reachable = reach(&self.graph, self.root_ids());
         for (id, object) in self.objects.iter_mut().enumerate() {
             object.may_have_been_queued |= object.awaits_finalizer() && !reachable.contains(&id);
