@@ -37,7 +37,7 @@ pub(crate) use panics::Panics;
 
 use crate::config::Config;
 use crate::handle::Handle;
-use crate::memory::{Chunk, Memory};
+use crate::memory::{Chunk, Memory, Policy};
 use crate::mutator::Mutator;
 use crate::roots::RootList;
 use crate::space::{BlockSpace, BumpSpace};
@@ -119,7 +119,8 @@ pub(crate) struct Collector {
     pacer: Pacer,
     /// The counters. The sizes are filled in on request.
     history: Stats,
-    last_was_blocked: bool,
+    /// The collections that have been blocked since the last one that was not.
+    blocked_in_a_row: usize,
 }
 
 #[allow(unsafe_code)]
@@ -129,8 +130,13 @@ unsafe impl Send for Collector {}
 
 impl Collector {
     pub(crate) fn new(config: Config, shared: bool) -> Self {
-        let limit = config.limit.unwrap_or(usize::MAX);
-        let memory = Memory::new(limit, config.may_use_regions(), config.stress);
+        let memory = Memory::new(Policy {
+            limit: config.limit.unwrap_or(usize::MAX),
+            regions: config.may_use_regions(),
+            // Faulting one in can take the system milliseconds.
+            huge_pages: config.pause_target.is_none(),
+            scribbles: config.stress,
+        });
         Self {
             table: Table::new(shared),
             spaces: Spaces { bump: BumpSpace::default(), blocks: BlockSpace::default(), memory },
@@ -147,7 +153,7 @@ impl Collector {
             young: Tally::default(),
             pacer: Pacer::new(&config),
             history: Stats::default(),
-            last_was_blocked: false,
+            blocked_in_a_row: 0,
             config,
         }
     }
@@ -198,7 +204,7 @@ impl Collector {
     }
 
     pub(crate) fn last_was_blocked(&self) -> bool {
-        self.last_was_blocked
+        self.blocked_in_a_row > 0
     }
 
     pub(crate) fn stats<'m>(&self, mutators: impl IntoIterator<Item = &'m Mutator>) -> Stats {
@@ -217,7 +223,8 @@ impl Collector {
 
     /// Counts a collection that has ended, or been given up.
     fn record(&mut self, outcome: Outcome) {
-        self.last_was_blocked = outcome == Outcome::Blocked;
+        self.blocked_in_a_row =
+            if outcome == Outcome::Blocked { self.blocked_in_a_row + 1 } else { 0 };
         *match outcome {
             Outcome::Young => &mut self.history.young_collections,
             Outcome::Full => &mut self.history.full_collections,

@@ -174,7 +174,7 @@ impl Collector {
         let (pacer, old, young) = (&self.pacer, self.old, self.young);
         if !self.nursery_is_full(1) {
             None
-        } else if self.last_was_blocked {
+        } else if self.blocked_in_a_row >= 2 {
             // The culprit may be a dead old object, which only a full collection leaves alone.
             Some(Work::Full(Effort::Complete))
         } else if pacer.pause_target.is_none() {

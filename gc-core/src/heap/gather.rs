@@ -11,13 +11,25 @@ struct Gatherer<'a> {
     /// Ambiguous words, which are looked up together afterwards.
     addresses: Vec<usize>,
     complete: bool,
+    shortage: Shortage,
+}
+
+/// What to do if the root stack cannot grow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shortage {
+    /// As `Vec` does, for a caller that could only lose objects otherwise.
+    Abort,
+    Report,
 }
 
 impl Sink for Gatherer<'_> {
     #[inline(always)]
     fn strong(&mut self, handles: &[Handle]) {
         for &handle in handles {
-            self.complete &= self.roots.try_push(handle).is_ok();
+            match self.shortage {
+                Shortage::Abort => self.roots.push(handle),
+                Shortage::Report => self.complete &= self.roots.try_push(handle).is_ok(),
+            }
         }
     }
 
@@ -29,9 +41,13 @@ impl Sink for Gatherer<'_> {
 
 /// Roots what `trace` reports. False if some may be missing, for a locked cell or for want of memory.
 #[inline(always)]
-pub(super) fn root_all(link: &Link, trace: impl FnOnce(&mut Tracer<'_>)) -> bool {
+pub(super) fn root_all(
+    link: &Link,
+    shortage: Shortage,
+    trace: impl FnOnce(&mut Tracer<'_>),
+) -> bool {
     let mut gatherer =
-        Gatherer { roots: &link.mutator.roots, addresses: Vec::new(), complete: true };
+        Gatherer { roots: &link.mutator.roots, addresses: Vec::new(), complete: true, shortage };
     let report =
         Tracer::run(&mut gatherer, &mut [Handle::DANGLING; 4], &mut Seen::default(), trace);
     let resolved = gatherer.addresses.is_empty() || root_addresses(link, &gatherer.addresses);

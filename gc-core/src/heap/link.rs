@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::slice;
 use std::sync::Arc;
 
-use super::gather;
+use super::gather::{self, Shortage};
 use crate::collector::{Collector, Effort, ExtraRoots, Request, Stopped};
 use crate::config::{Config, Plan};
 use crate::error::{AllocErrorKind, Denial, Failure};
@@ -103,7 +103,7 @@ impl Link {
         // Any thread may end up collecting, and only this one may trace its extra roots.
         let (rooted, shared) = (self.mutator.roots.len(), matches!(self.home, Home::Shared(..)));
         if shared {
-            self.mutator.lost_roots = !gather::root_all(self, extra);
+            self.mutator.lost_roots = !gather::root_all(self, Shortage::Report, extra);
         }
         let outcome = match &mut self.home {
             Home::Own(collector) => {

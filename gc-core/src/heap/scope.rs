@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::ptr;
 
-use super::{GenericHeap, gather};
+use super::GenericHeap;
+use super::gather::{self, Shortage};
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable};
@@ -54,7 +55,8 @@ impl<'h, M: Mode> Frame<'h, M> {
     #[inline(always)]
     fn close_keeping(mut self, result: &impl Trace) {
         let first = self.heap.link.mutator.roots.len();
-        let complete = gather::root_all(&self.heap.link, |tracer| tracer.visit(result));
+        let complete =
+            gather::root_all(&self.heap.link, Shortage::Abort, |tracer| tracer.visit(result));
         let mutator = &mut self.heap.link.mutator;
         let roots = mutator.roots.get_mut();
         // If some handle could not be read, it may be any of this scope's, so they all stay.

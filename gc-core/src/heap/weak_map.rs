@@ -82,12 +82,19 @@ impl<K: ?Sized, V> WeakMap<K, V> {
 
     /// Removes every entry.
     pub fn clear(&mut self) {
-        self.entries.clear();
+        // Unlike `clear`, this goes on to the other values if one panics.
+        self.entries.drain().for_each(drop);
     }
 
     /// The entries, in no fixed order. The keys are not rooted.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (Gc<K>, &V)> {
         self.entries.iter().map(|(&key, value)| (key, value))
+    }
+}
+
+impl<K: ?Sized, V> Drop for WeakMap<K, V> {
+    fn drop(&mut self) {
+        self.clear();
     }
 }
 

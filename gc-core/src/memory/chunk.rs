@@ -51,7 +51,7 @@ pub(super) struct Allocation {
 }
 
 impl Allocation {
-    pub(super) fn new(len: usize, align: usize) -> Result<Self, AllocErrorKind> {
+    pub(super) fn new(len: usize, align: usize, huge_pages: bool) -> Result<Self, AllocErrorKind> {
         let layout =
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
         // SAFETY: the size is not zero.
@@ -59,7 +59,9 @@ impl Allocation {
         let fresh = Self { start: start.ok_or(AllocErrorKind::OutOfMemory)?, layout };
         // SAFETY: the memory is new.
         unsafe {
-            hints::advise(fresh.span(), Advice::UseHugePages);
+            if huge_pages {
+                hints::advise(fresh.span(), Advice::UseHugePages);
+            }
             hints::poison(fresh.span(), false);
         }
         Ok(fresh)

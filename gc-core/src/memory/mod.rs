@@ -26,16 +26,22 @@ struct Region {
     free_units: u128,
 }
 
+pub(crate) struct Policy {
+    pub(crate) limit: usize,
+    pub(crate) regions: bool,
+    pub(crate) huge_pages: bool,
+    /// Freed memory is overwritten.
+    pub(crate) scribbles: bool,
+}
+
 pub(crate) struct Memory {
-    limit: usize,
+    policy: Policy,
     /// Taken from the allocator, whether in use or spare.
     held: usize,
     /// The part of `held` that is in free units.
     spare: usize,
     /// Promised to the next copying collection.
     reserved: usize,
-    may_use_regions: bool,
-    scribbles: bool,
     regions: Vec<Option<Region>>,
     with_free_units: BitQueue,
     /// Free units that are in no region.
@@ -43,14 +49,13 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn new(limit: usize, may_use_regions: bool, scribbles: bool) -> Self {
+    pub(crate) fn new(policy: Policy) -> Self {
         Self {
-            limit,
+            policy,
             held: 0,
             spare: 0,
             reserved: 0,
-            may_use_regions,
-            scribbles,
+
             regions: Vec::new(),
             with_free_units: BitQueue::default(),
             loose_units: Vec::new(),
@@ -58,7 +63,7 @@ impl Memory {
     }
 
     pub(crate) fn limit(&self) -> usize {
-        self.limit
+        self.policy.limit
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
@@ -68,19 +73,18 @@ impl Memory {
     /// What could still be handed out below the limit.
     #[inline]
     pub(crate) fn room(&self) -> usize {
-        self.limit - self.heap_bytes() + self.spare
+        self.policy.limit - self.heap_bytes() + self.spare
     }
 
-    /// Whether freed memory is overwritten.
     #[inline]
     pub(crate) fn scribbles(&self) -> bool {
-        self.scribbles
+        self.policy.scribbles
     }
 
     /// How much a space should ask for at a time: little while the heap or its limit is small.
     #[inline]
     pub(crate) fn chunk_len(&self) -> usize {
-        let wanted = if cfg!(loom) { 0 } else { (self.held / 8).min(self.limit / 64) };
+        let wanted = if cfg!(loom) { 0 } else { (self.held / 8).min(self.policy.limit / 64) };
         wanted.clamp(SMALLEST_CHUNK, UNIT).next_power_of_two()
     }
 
@@ -92,7 +96,7 @@ impl Memory {
             return Ok(unit);
         }
         self.make_room(len)?;
-        let allocation = Allocation::new(len, CHUNK_ALIGN)?;
+        let allocation = Allocation::new(len, CHUNK_ALIGN, self.policy.huge_pages)?;
         self.held += len;
         Ok(Chunk { span: allocation.span(), source: Source::Own(allocation) })
     }
@@ -100,7 +104,7 @@ impl Memory {
     /// Marks a chunk that no entry points into as unused.
     pub(crate) fn poison(&self, chunk: &Chunk) {
         // SAFETY: invariant 4: a space lets go of a chunk only when it holds no object or corpse.
-        unsafe { hints::poison(chunk.span, self.scribbles) };
+        unsafe { hints::poison(chunk.span, self.policy.scribbles) };
     }
 
     /// Takes back a chunk that no entry points into.
@@ -161,7 +165,7 @@ impl Memory {
     }
 
     fn make_room(&mut self, len: usize) -> Result<(), AllocErrorKind> {
-        while len > self.limit - self.heap_bytes() {
+        while len > self.policy.limit - self.heap_bytes() {
             if !self.trim_once(0) {
                 return Err(AllocErrorKind::HeapLimit);
             }
@@ -188,13 +192,13 @@ impl Memory {
     fn add_region(&mut self) -> Option<usize> {
         // A region in partial use cannot be turned into a large object, so regions stay well below
         // the limit.
-        let fits = self.heap_bytes() + REGION <= self.limit / 4;
-        if !self.may_use_regions || self.held < REGION / 2 || !fits {
+        let fits = self.heap_bytes() + REGION <= self.policy.limit / 4;
+        if !self.policy.regions || self.held < REGION / 2 || !fits {
             return None;
         }
         let number = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len());
         self.regions.try_reserve(1).and(self.with_free_units.reserve(number + 1)).ok()?;
-        let allocation = Allocation::new(REGION, hints::HUGE_PAGE).ok()?;
+        let allocation = Allocation::new(REGION, hints::HUGE_PAGE, self.policy.huge_pages).ok()?;
         if number == self.regions.len() {
             self.regions.push(None);
         }

@@ -24,7 +24,7 @@ pub(crate) struct Seen {
     records: Option<Box<Records>>,
     borrow_depth: usize,
     /// The address and size of the outermost locks that the tracer is holding.
-    held: [(usize, usize); 2 * UNRECORDED_DEPTH],
+    held: Option<[(usize, usize); 2 * UNRECORDED_DEPTH]>,
     held_depth: usize,
 }
 
@@ -37,7 +37,7 @@ struct Records {
 impl Seen {
     #[inline]
     pub(super) fn enter_lock(&mut self, lock: (usize, usize)) {
-        if let Some(slot) = self.held.get_mut(self.held_depth) {
+        if let Some(slot) = self.held.get_or_insert_default().get_mut(self.held_depth) {
             *slot = lock;
         }
         self.held_depth += 1;
@@ -49,7 +49,7 @@ impl Seen {
     }
 
     pub(super) fn holds(&self, lock: (usize, usize)) -> bool {
-        self.held.iter().take(self.held_depth).any(|&held| held == lock)
+        self.held.iter().flatten().take(self.held_depth).any(|&held| held == lock)
     }
 
     /// Whether any `Rc` or `Arc` with several owners has been entered.
