@@ -9,7 +9,7 @@
 //! two meet. Only copies are traced, so no object is moved while its `Trace` is running.
 #![allow(unsafe_code)]
 
-use super::mark::Copier;
+use super::colours::Copier;
 use crate::memory::{Span, hints};
 use crate::object::Object;
 use crate::table::{Entries, Entry};

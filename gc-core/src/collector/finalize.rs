@@ -7,7 +7,8 @@ use std::any::TypeId;
 use std::collections::{HashMap, TryReserveError, VecDeque};
 
 use super::budget::Budget;
-use super::mark::{Copier, Marker, Scratch};
+use super::colours::Copier;
+use super::mark::{Marker, Scratch};
 use super::probe::Event;
 use crate::handle::{Handle, HandleHash};
 use crate::roots::{Registration, RootKind, RootList};

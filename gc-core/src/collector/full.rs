@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::budget::Budget;
-use super::mark::{Copier, Reach};
+use super::colours::{Copier, Reach};
 use super::{Collector, Effort, Outcome, Phase, Stopped};
 use crate::fallible::FallibleVec;
 use crate::memory::hints;

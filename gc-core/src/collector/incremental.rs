@@ -10,7 +10,7 @@
 use std::time::Duration;
 
 use super::budget::Budget;
-use super::mark::{InPlace, Reach};
+use super::colours::{InPlace, Reach};
 use super::{Collector, Outcome, Phase, Stopped};
 use crate::handle::Handle;
 use crate::memory::UNIT;

@@ -1,139 +1,32 @@
 //! Marking: finding what the roots reach. Every plan and every kind of pass uses this one loop.
 //!
-//! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
-//! scan pointer, and black once traced. Tracing an object also arms its barrier, from what the
-//! tracer saw of its cells.
+//! It takes roots and grey objects, traces them, and shades what they point at. Tracing an object also
+//! arms its barrier, from what the tracer saw of its cells.
 
 use std::mem;
 use std::ops::Range;
 
 use super::budget::Budget;
-use super::ephemerons::Waiting;
+use super::colours::{BATCH, Copier, Front, Marks, Reach};
 use super::finalize::Finalizers;
-use super::probe::{Event, Probe, RootSource};
-use super::{AddressIndex, Collector, Stopped};
+use super::probe::{Event, RootSource};
+use super::{Collector, Stopped};
 use crate::bits::Bits;
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
-use crate::memory::hints;
-use crate::object::{Object, WORD};
+
+use crate::object::WORD;
 use crate::roots::{Cursor, RootList};
-use crate::table::{Entries, Entry, Flags, Group, Place};
+use crate::table::{Entries, Flags, Group};
 use crate::tally::{ENTRY_BYTES, Tally};
 use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
 
-/// How many handles are gathered before they are marked.
-const BATCH: usize = 256;
-static_assertions::const_assert!(BATCH - 1 <= u8::MAX as usize);
 /// How many objects are traced before their handles are marked.
 const RUN: usize = 96;
 /// With fewer handles than this, there are too few misses to overlap.
 const WORTH_SIFTING: usize = 8;
 /// An object counts as no more work than this, apart from the collections that it holds.
 const LARGEST_WORK: usize = 256;
-
-/// The state of marking in one generation.
-#[derive(Default)]
-pub(super) struct Front {
-    pub(super) grey: Vec<Index>,
-    /// The black objects.
-    pub(super) found: Tally,
-    /// Values whose keys are in this generation.
-    waiting: Waiting,
-    addresses: AddressIndex,
-}
-
-impl Front {
-    /// Moves the top of the stack into `run`, and gives the part filled.
-    #[inline(always)]
-    fn pop_run<'r>(&mut self, run: &'r mut [Index]) -> &'r [Index] {
-        let rest = self.grey.len().saturating_sub(run.len());
-        let run = &mut run[..self.grey.len() - rest];
-        match (&mut *run, &self.grey[rest..]) {
-            ([only], [top]) => *only = *top,
-            (run, top) => run.copy_from_slice(top),
-        }
-        self.grey.truncate(rest);
-        run
-    }
-
-    /// Gives what was found, and forgets the rest.
-    pub(super) fn finish(&mut self) -> Tally {
-        let mut grey = mem::take(&mut self.grey);
-        grey.clear();
-        mem::replace(self, Self { grey, ..Self::default() }).found
-    }
-}
-
-/// The state of marking, which lasts from one slice to the next.
-#[derive(Default)]
-pub(crate) struct Marks {
-    pub(super) young: Front,
-    pub(super) old: Front,
-    /// Keys that were marked while values waited for them.
-    pub(super) woken: Vec<Index>,
-    /// The weak maps that have been traced.
-    pub(super) weak_maps: Vec<Handle>,
-    /// Traced objects that no barrier can watch, and that so stay remembered.
-    pub(super) unwatched: Vec<Handle>,
-    /// The scope roots below this have yet to be marked by the cycle.
-    pub(super) unmarked_roots: usize,
-    /// The handles read from extra roots and from remembered objects by this pause.
-    pub(super) rescanned: usize,
-    /// Some edge may have been missed, so nothing may be freed.
-    pub(super) failed: bool,
-    pub(crate) probe: Probe,
-}
-
-/// Which generations a pass marks, as masks over a group.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Reach {
-    young: u64,
-    old: u64,
-}
-
-impl Reach {
-    pub(super) const YOUNG: Self = Self { young: u64::MAX, old: 0 };
-    pub(super) const OLD: Self = Self { young: 0, old: u64::MAX };
-    pub(super) const BOTH: Self = Self { young: u64::MAX, old: u64::MAX };
-
-    #[inline(always)]
-    fn white(self, group: &Group) -> u64 {
-        (group.young & self.young | group.old & self.old) & !group.marked
-    }
-}
-
-/// What happens to an object of the bump space when it is marked.
-pub(super) trait Copier {
-    const COPIES: bool;
-
-    /// Moves the object that `entry` names, and updates the entry.
-    fn copy(&mut self, entry: &Entry, object: Object<'_>);
-
-    fn has_grey(&self) -> bool;
-
-    /// The next copy that has not been traced.
-    fn next_grey<'a>(&mut self, entries: &'a Entries) -> Option<Object<'a>>;
-}
-
-/// Leaves it where it is.
-pub(super) struct InPlace;
-
-impl Copier for InPlace {
-    const COPIES: bool = false;
-
-    fn copy(&mut self, _: &Entry, _: Object<'_>) {}
-
-    #[inline(always)]
-    fn has_grey(&self) -> bool {
-        false
-    }
-
-    #[inline(always)]
-    fn next_grey<'a>(&mut self, _: &'a Entries) -> Option<Object<'a>> {
-        None
-    }
-}
 
 /// What the tracer works in.
 pub(super) struct Scratch {
@@ -294,68 +187,10 @@ impl<'a, C: Copier> Marker<'a, C> {
         any
     }
 
-    /// Sifts out the white handles without a branch and starts loading their entries, then shades them.
-    #[inline(never)]
-    fn shade_many(&mut self, handles: &[Handle]) {
-        let mut white = [0_u8; BATCH];
-        for handles in handles.chunks(BATCH) {
-            let mut count = 0;
-            for (position, handle) in handles.iter().enumerate() {
-                white[count % BATCH] = position as u8;
-                count += usize::from(self.is_white(handle.index()));
-            }
-            let white = white[..count].iter().map(|&position| handles[usize::from(position)]);
-            if self.reach.old != 0 {
-                white
-                    .clone()
-                    .filter_map(|handle| self.entries.get(handle.index()))
-                    .for_each(|entry| hints::prefetch(entry));
-            }
-            white.for_each(|handle| self.shade(handle));
-        }
-    }
-
     /// Makes a white object grey.
     #[inline(always)]
     pub(super) fn shade(&mut self, handle: Handle) {
-        self.marks.probe.note(Event::Edge(handle));
-        let index = handle.index();
-        let Some(group) = self.groups.get_mut(index.group()) else { return };
-        if self.reach.white(group) & index.bit() == 0 {
-            return;
-        }
-        let Some(entry) = self.entries.resolve(handle) else { return };
-        group.marked |= index.bit();
-        let meta = entry.meta();
-        if meta.has(Flags::KEY) {
-            entry.change_flags(Flags::KEY, Flags::NONE);
-            self.marks.failed |= self.marks.woken.try_push(index).is_err();
-        }
-        if C::COPIES
-            && meta.place() == Place::BUMP
-            && let Some((entry, object)) = self.entries.occupant(index)
-        {
-            self.copier.copy(entry, object);
-            self.marks.probe.note(Event::Copied { index, to: entry.address().addr() });
-            return;
-        }
-        let front = if group.young & index.bit() != 0 {
-            &mut self.marks.young
-        } else {
-            &mut self.marks.old
-        };
-        if let Some(bytes) = meta.leaf_footprint()
-            && !self.marks.probe.is_recording()
-        {
-            front.found.objects += 1;
-            front.found.bytes += bytes;
-            return;
-        }
-        hints::prefetch(entry.address().wrapping_sub(WORD));
-        if front.grey.try_push(index).is_err() {
-            self.marks.failed = true;
-        }
-        self.marks.probe.note(Event::Marked(index));
+        self.marks.shade(self.entries, self.groups, self.copier, self.reach, handle);
     }
 
     /// Traces a run of objects with one tracer, and only then shades what they point at. The cache
@@ -442,9 +277,7 @@ impl<'a, C: Copier> Marker<'a, C> {
     /// Whether this pass has yet to mark the entry at `index`, if it is one that the pass marks.
     #[inline(always)]
     pub(super) fn is_white(&self, index: Index) -> bool {
-        self.groups
-            .get(index.group())
-            .is_some_and(|group| self.reach.white(group) & index.bit() != 0)
+        self.reach.is_white(self.groups, index)
     }
 
     pub(super) fn is_young(&self, index: Index) -> bool {
@@ -466,7 +299,7 @@ impl<C: Copier> Sink for Marker<'_, C> {
         if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
             handles.iter().for_each(|&handle| self.shade(handle));
         } else {
-            self.shade_many(handles);
+            self.marks.shade_many(self.entries, self.groups, self.copier, self.reach, handles);
         }
     }
 

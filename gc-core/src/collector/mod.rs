@@ -9,6 +9,7 @@
 mod ambiguous;
 mod budget;
 mod cheney;
+mod colours;
 mod ephemerons;
 mod evacuate;
 mod finalize;
@@ -29,8 +30,8 @@ mod young;
 use std::time::{Duration, Instant};
 
 pub(crate) use ambiguous::AddressIndex;
+use colours::Marks;
 use finalize::Finalizers;
-use mark::Marks;
 use morgue::Morgue;
 use pacing::{Pacer, Work};
 pub(crate) use panics::Panics;

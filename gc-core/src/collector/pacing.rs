@@ -20,6 +20,11 @@ const WORK_PER_BYTE: usize = 4;
 /// Allocation between slices.
 const SLICE_SPACING: usize = 128 << 10;
 
+/// Growth during a cycle at which every allocation runs a slice, and at which the cycle is finished in
+/// one pause. A cycle starts at 1.75 times the live size, so the second is within 3 times.
+const HURRY_PERCENT: usize = 40;
+const GIVE_UP_SLICING_PERCENT: usize = 70;
+
 pub(super) enum Work {
     Young,
     Full(Effort),
@@ -186,7 +191,9 @@ impl Collector {
             } else {
                 Work::Young
             })
-        } else if self.has_grown_in_cycle(4) || !self.morgue.is_empty() && self.nursery_is_full(4) {
+        } else if self.has_grown_in_cycle(GIVE_UP_SLICING_PERCENT)
+            || !self.morgue.is_empty() && self.nursery_is_full(4)
+        {
             // The program has outrun the slices. One long pause is better than running out of memory.
             Some(Work::Full(Effort::Complete))
         } else {
@@ -201,17 +208,18 @@ impl Collector {
             || self.is_tight(self.young.inside())
     }
 
-    /// Whether the old space has grown by this many quarters since the cycle began.
-    fn has_grown_in_cycle(&self, quarters: usize) -> bool {
+    /// Whether the old space has grown by `percent` since the cycle began.
+    fn has_grown_in_cycle(&self, percent: usize) -> bool {
         let start = self.pacer.cycle_start;
-        let growth = (start.max(LEAST_GROWTH) / 4).saturating_mul(quarters);
+        let growth = (start.max(LEAST_GROWTH) / 100).saturating_mul(percent);
         self.phase != Phase::Idle && self.old.weight() > start.saturating_add(growth)
     }
 
     /// Whether every allocation should run a slice.
     pub(super) fn is_behind(&self) -> bool {
         self.pacer.pause_target.is_some()
-            && (self.has_grown_in_cycle(2) || !self.morgue.is_empty() && self.nursery_is_full(1))
+            && (self.has_grown_in_cycle(HURRY_PERCENT)
+                || !self.morgue.is_empty() && self.nursery_is_full(1))
     }
 
     pub(super) fn cycle_should_start(&self) -> bool {

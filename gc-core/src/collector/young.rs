@@ -8,8 +8,9 @@
 use std::mem;
 use std::time::Instant;
 
+use super::colours::{InPlace, Reach};
 use super::evacuate::Promotion;
-use super::mark::{InPlace, Reach, Scratch};
+use super::mark::Scratch;
 use super::{Collector, Effort, Outcome, Phase, Stopped, is_live};
 use crate::handle::Handle;
 

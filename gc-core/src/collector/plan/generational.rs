@@ -5,8 +5,8 @@
 
 use std::mem;
 
+use crate::collector::colours::InPlace;
 use crate::collector::evacuate::Promotion;
-use crate::collector::mark::InPlace;
 use crate::collector::{Collector, Effort, Stopped};
 
 pub(super) fn collect(

@@ -1,6 +1,6 @@
 //! Mark-sweep: every object is in the block space, and stays where it is.
 
-use crate::collector::mark::InPlace;
+use crate::collector::colours::InPlace;
 use crate::collector::{Collector, Effort, Stopped};
 
 pub(super) fn collect(

@@ -31,11 +31,7 @@ impl Config {
 
     /// How much the heap grows between full collections, in quarters of what is alive.
     pub(super) fn growth_quarters(&self) -> usize {
-        match self.plan {
-            _ if self.pause_target.is_some() => 2,
-            Plan::Generational => 3,
-            Plan::SemiSpace | Plan::MarkSweep => 4,
-        }
+        if self.has_barrier() { 3 } else { 4 }
     }
 }
 

@@ -7,7 +7,7 @@
 use std::mem;
 
 use crate::collector::cheney::ToSpace;
-use crate::collector::mark::Copier;
+use crate::collector::colours::Copier;
 use crate::collector::{Collector, Effort, Stopped};
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Span, UNIT};
