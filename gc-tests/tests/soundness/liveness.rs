@@ -204,3 +204,42 @@ fn survivors_with_no_room_to_move_to_are_kept_and_the_heap_recovers() {
         }
     }
 }
+
+#[test]
+fn a_type_that_only_says_it_holds_no_handles_verifies() {
+    struct Plain(u64);
+
+    impl Trace for Plain {
+        fn trace(&self, _: &mut gc_core::Tracer<'_>) {}
+
+        fn holds_handles() -> bool {
+            false
+        }
+    }
+
+    on_each_heap(|heap| {
+        let plain = heap.alloc_unrooted(Plain(7));
+        heap.collect_with(&plain);
+        assert_eq!((heap[plain].0, heap.verify()), (7, Ok(())));
+    });
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "too many objects")]
+fn a_young_collection_during_a_lazy_sweep_keeps_its_survivors() {
+    for mut heap in configs().map(heap_with) {
+        let list = heap.root(heap.alloc_unrooted(Vec::new()));
+        heap.collect();
+        for round in 0..3 {
+            // Large objects leave the nursery empty, so the sweep that they cause may be put off.
+            heap.alloc_str_unrooted(&"x".repeat(8 << 20));
+            assert!(heap.safepoint(&()));
+            let young = heap.alloc_unrooted(round.to_string());
+            heap[&list].push(young);
+            heap.collect_young();
+            assert_eq!(heap.verify(), Ok(()));
+        }
+        heap.collect();
+        assert!(heap[&list].iter().map(|&gc| &heap[gc]).eq(["0", "1", "2"]));
+    }
+}

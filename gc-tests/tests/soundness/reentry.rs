@@ -116,3 +116,29 @@ fn a_heap_may_live_and_collect_inside_an_object_that_moves() {
         assert_eq!(drops.get(), 1);
     });
 }
+
+#[test]
+fn holds_handles_may_allocate_in_the_heap_that_is_asking() {
+    thread_local! {
+        static WAY_IN: Cell<Option<Rc<Heap>>> = const { Cell::new(None) };
+    }
+
+    struct Inquisitive(usize);
+
+    impl gc_core::Trace for Inquisitive {
+        fn trace(&self, _: &mut gc_core::Tracer<'_>) {}
+
+        fn holds_handles() -> bool {
+            WAY_IN.take().inspect(|heap| _ = flood(heap));
+            false
+        }
+    }
+
+    for heap in configs().map(heap_with).map(Rc::new) {
+        heap.alloc_unrooted("leaves a buffer half used");
+        WAY_IN.set(Some(Rc::clone(&heap)));
+        let outer = heap.alloc_unrooted(Inquisitive(7));
+        assert_eq!((heap[outer].0, heap.stats().live_objects), (7, FLOOD + 2));
+        assert_eq!(heap.verify(), Ok(()));
+    }
+}
