@@ -14,8 +14,8 @@ use std::ptr::{self, NonNull};
 
 use crate::error::AllocErrorKind;
 use crate::handle::{Handle, Index};
-use crate::memory::Span;
-use crate::object::{Contents, Object};
+use crate::memory::{Span, hints};
+use crate::object::{Contents, Object, WORD};
 use crate::roots::HandleStack;
 use crate::space::{CLASSES, CellRun, LARGEST_SMALL, Site, SizeClass};
 use crate::table::{Claim, Directory, Entry, Flags, Meta, Place};
@@ -23,6 +23,11 @@ use crate::tally::Tally;
 
 /// Outside bytes beyond this are reported to the collector at once.
 const UNREPORTED_OUTSIDE: usize = 64 << 10;
+
+/// Objects that were made together tend to be read together, but in an order that defeats the
+/// processor's own prefetcher, and here each costs two misses. So an access starts loading the entry
+/// and the object that lie about this many further on.
+const LOOK_AHEAD: usize = 128;
 
 /// The room that an object asks for.
 #[derive(Clone, Copy)]
@@ -129,7 +134,12 @@ impl Mutator {
         let entry = self.entry(handle.index(), shared)?;
         // SAFETY: invariant 3: objects move and die only while their heap, and so this mutator, is
         // mutably borrowed.
-        unsafe { Some(Object::at(entry.admit(handle.stamp(), access, shared)?, shared)) }
+        unsafe {
+            let value = entry.admit(handle.stamp(), access, shared)?;
+            hints::prefetch(ptr::from_ref(entry).wrapping_add(LOOK_AHEAD));
+            hints::prefetch(value.as_ptr().wrapping_add(LOOK_AHEAD * 3 * WORD));
+            Some(Object::at(value, shared))
+        }
     }
 
     /// Counts memory owned outside the heap, and says whether the collector should hear of it now.
