@@ -127,9 +127,14 @@ impl Copier for InPlace {
     }
 }
 
-/// The table comes in as separate arguments, which tells the optimiser that nothing aliases.
 impl Marks {
+    #[inline(always)]
+    pub(super) fn front(&mut self, old: bool) -> &mut Front {
+        if old { &mut self.old } else { &mut self.young }
+    }
+
     /// Sifts out the white handles without a branch and starts loading their entries, then shades them.
+    /// The table comes in as separate arguments, which tells the optimiser that nothing aliases.
     #[inline(never)]
     pub(super) fn shade_many<C: Copier>(
         &mut self,
@@ -153,7 +158,9 @@ impl Marks {
                     .filter_map(|handle| entries.get(handle.index()))
                     .for_each(|entry| hints::prefetch(entry));
             }
-            white.for_each(|handle| self.shade(entries, groups, copier, reach, handle));
+            for handle in white {
+                self.shade(entries, groups, copier, reach, handle);
+            }
         }
     }
 

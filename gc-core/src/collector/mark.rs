@@ -149,30 +149,39 @@ impl<'a, C: Copier> Marker<'a, C> {
 
     /// Traces grey objects until there are none, and says whether it got that far.
     pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
-        let mut run = [Index(0); RUN];
-        let longest = self.longest_run();
         while !self.marks.failed {
             if self.copier.has_grey() {
-                let found = self.scan_copies(longest, scratch);
-                self.marks.young.found += found;
-            } else if let run @ [_, ..] = self.marks.young.pop_run(&mut run[..longest]) {
-                let (found, _) = self.scan(run, scratch);
-                self.marks.young.found += found;
+                self.drain_copies(scratch);
+            } else if !self.marks.young.grey.is_empty() {
+                self.drain_stack::<false>(scratch, budget);
             } else if self.traces_old && !self.marks.old.grey.is_empty() {
                 if budget.is_exhausted() {
                     return false;
                 }
-                let longest = longest.min(budget.grain() / (4 * ENTRY_BYTES) + 1);
-                let run = self.marks.old.pop_run(&mut run[..longest]);
-                let (found, report) = self.scan(run, scratch);
-                self.marks.old.found += found;
-                let sizes = found.inside().min(found.objects * LARGEST_WORK);
-                budget.spend(sizes.wrapping_add(report.elements.wrapping_mul(WORD)));
+                self.drain_stack::<true>(scratch, budget);
             } else if !self.wake_values() {
                 return true;
             }
         }
         false
+    }
+
+    /// Traces until one generation's stack is empty. Only the old one heeds the budget.
+    #[inline(never)]
+    fn drain_stack<const OLD: bool>(&mut self, scratch: &mut Scratch, budget: &mut Budget) {
+        let (mut run, mut total) = ([Index(0); RUN], Tally::default());
+        loop {
+            let affordable = if OLD { budget.grain() / (4 * ENTRY_BYTES) + 1 } else { RUN };
+            let run = &mut run[..self.longest_run().min(affordable)];
+            let run @ [_, ..] = self.marks.front(OLD).pop_run(run) else { break };
+            let (found, report) = self.scan(run, scratch);
+            total += found;
+            let sizes = found.inside().min(found.objects * LARGEST_WORK);
+            if OLD && !budget.spend(sizes.wrapping_add(report.elements.wrapping_mul(WORD))) {
+                break;
+            }
+        }
+        self.marks.front(OLD).found += total;
     }
 
     /// Marks the values whose keys have been marked, and says whether there were such keys.
@@ -195,7 +204,7 @@ impl<'a, C: Copier> Marker<'a, C> {
 
     /// Traces a run of objects with one tracer, and only then shades what they point at. The cache
     /// misses of a run overlap, which those of one object after another would not.
-    #[inline(never)]
+    #[inline(always)]
     fn scan(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
         let (entries, arms_barriers) = (self.entries, self.arms_barriers);
         let (mut found, mut special) = (Tally::default(), 0);
@@ -216,9 +225,9 @@ impl<'a, C: Copier> Marker<'a, C> {
                 }
             }
         });
-        scratch.special[..special]
-            .iter()
-            .for_each(|&(index, mutability)| self.note_special(index, mutability));
+        for &(index, mutability) in &scratch.special[..special] {
+            self.note_special(index, mutability);
+        }
         self.end_scan(report);
         (found, report)
     }
@@ -244,26 +253,32 @@ impl<'a, C: Copier> Marker<'a, C> {
         }
     }
 
-    /// Traces a run of the objects at to-space's scan pointer.
+    /// Cheney's loop: traces the objects at to-space's scan pointer, a run at a time, until it meets the
+    /// free pointer.
     #[inline(never)]
-    fn scan_copies(&mut self, longest: usize, scratch: &mut Scratch) -> Tally {
-        let (mut run, mut len) = ([None; RUN], 0);
-        while len < longest
-            && let Some(object) = self.copier.next_grey(self.entries)
-        {
-            self.marks.probe.note(Event::Scan { address: object.address() });
-            run[len] = Some(object);
-            len += 1;
-        }
-        let mut found = Tally::default();
-        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
-            for object in run[..len].iter().flatten() {
-                found +=
-                    Tally { objects: 1, bytes: object.footprint(), outside: object.trace(tracer) };
+    fn drain_copies(&mut self, scratch: &mut Scratch) {
+        let (mut run, mut found) = ([None; RUN], Tally::default());
+        while self.copier.has_grey() {
+            let mut len = 0;
+            while len < self.longest_run()
+                && let Some(object) = self.copier.next_grey(self.entries)
+            {
+                self.marks.probe.note(Event::Scan { address: object.address() });
+                run[len] = Some(object);
+                len += 1;
             }
-        });
-        self.end_scan(report);
-        found
+            let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
+                for object in run[..len].iter().flatten() {
+                    found += Tally {
+                        objects: 1,
+                        bytes: object.footprint(),
+                        outside: object.trace(tracer),
+                    };
+                }
+            });
+            self.end_scan(report);
+        }
+        self.marks.young.found += found;
     }
 
     #[inline(always)]
@@ -289,7 +304,7 @@ impl<'a, C: Copier> Marker<'a, C> {
     }
 
     fn front_of(&mut self, index: Index) -> &mut Front {
-        if self.is_young(index) { &mut self.marks.young } else { &mut self.marks.old }
+        self.marks.front(!self.is_young(index))
     }
 }
 
@@ -297,7 +312,9 @@ impl<C: Copier> Sink for Marker<'_, C> {
     #[inline(always)]
     fn strong(&mut self, handles: &[Handle]) {
         if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
-            handles.iter().for_each(|&handle| self.shade(handle));
+            for &handle in handles {
+                self.shade(handle);
+            }
         } else {
             self.marks.shade_many(self.entries, self.groups, self.copier, self.reach, handles);
         }

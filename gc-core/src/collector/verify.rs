@@ -145,7 +145,8 @@ impl Collector {
                      {colour} {target}. {BARRIER_CURE}"
                 ));
             }
-            let watched = report.mutability <= Mutability::Owned
+            let watched = meta.leaf_footprint().is_some()
+                || report.mutability <= Mutability::Owned
                 || report.mutability == Mutability::Cell && !meta.has(Flags::READABLE);
             ensure!(
                 watched,
