@@ -52,6 +52,11 @@ impl BitQueue {
     }
 
     #[inline]
+    pub(crate) fn contains(&self, member: usize) -> bool {
+        self.words.get(member / 64).is_some_and(|word| word & 1 << (member % 64) != 0)
+    }
+
+    #[inline]
     pub(crate) fn lowest(&mut self) -> Option<usize> {
         while *self.words.get(self.first)? == 0 {
             self.first += 1;

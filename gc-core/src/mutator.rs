@@ -11,14 +11,16 @@
 
 use std::cell::{Cell, RefCell};
 use std::ptr::{self, NonNull};
+use std::sync::Arc;
 
 use crate::error::AllocErrorKind;
+use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
 use crate::memory::{Span, hints};
 use crate::object::{Contents, Object, WORD};
 use crate::roots::HandleStack;
 use crate::space::{CLASSES, CellRun, LARGEST_SMALL, Site, SizeClass};
-use crate::table::{Claim, Directory, Entry, Flags, Meta, Place};
+use crate::table::{Chore, Claim, Directory, Entry, Flags, Meta, Place};
 use crate::tally::Tally;
 
 /// Outside bytes beyond this are reported to the collector at once.
@@ -79,6 +81,8 @@ pub(crate) struct Mutator {
     /// Old objects that the barrier has opened.
     pub(crate) remembered: HandleStack,
     stock: RefCell<Stock>,
+    /// Only on a shared heap.
+    pub(crate) chore: Option<Arc<Chore>>,
 }
 
 #[derive(Default)]
@@ -91,6 +95,8 @@ struct Stock {
     runs: Vec<CellRun>,
     /// Not yet reported, counting the whole of the present buffer and claim.
     taken: Tally,
+    /// On a shared heap, the groups that have been claims in use since the last collection.
+    used_groups: Vec<usize>,
 }
 
 // SAFETY: its pointers lead into one heap, which decides for itself whether it may change thread.
@@ -116,6 +122,7 @@ impl Default for Mutator {
             lost_remembered: Cell::new(false),
             remembered: HandleStack::default(),
             stock: RefCell::default(),
+            chore: None,
         }
     }
 }
@@ -193,6 +200,10 @@ impl Mutator {
             let mut stock = self.stock.borrow_mut();
             let Some(claim) = stock.claims.pop() else { return false };
             stock.taken.objects += claim.free.count_ones() as usize;
+            if self.chore.is_some() {
+                // The list only helps locality, so it need not be complete.
+                let _ = stock.used_groups.try_push(claim.first.index().group());
+            }
             // SAFETY: the directory was refreshed when the claim was made, so it has that page.
             self.entries.set(unsafe { self.directory.get().pointer_to(claim.first.index()) });
             self.first.set(claim.first);
@@ -283,6 +294,23 @@ impl Mutator {
         claims.extend((1..*batch).map_while(|_| next(false).ok().flatten()));
         claims.reverse();
         Ok(())
+    }
+
+    /// Tells the mutators of a shared heap apart.
+    pub(crate) fn identity(&self) -> usize {
+        self.chore.as_ref().map_or(0, |chore| Arc::as_ptr(chore).addr())
+    }
+
+    pub(crate) fn chore_and_used_groups(&mut self) -> (Option<&Chore>, &mut Vec<usize>) {
+        (self.chore.as_deref(), &mut self.stock.get_mut().used_groups)
+    }
+
+    /// Stocks what `claim` gives for each group that was used, to be used in the same order.
+    pub(crate) fn reclaim_used_groups(&mut self, claim: impl FnMut(usize) -> Option<Claim>) {
+        let Stock { claims, used_groups, .. } = self.stock.get_mut();
+        if claims.try_reserve(used_groups.len()).is_ok() {
+            claims.extend(used_groups.drain(..).rev().filter_map(claim));
+        }
     }
 
     /// Counts room that did not come through the buffer or a run.

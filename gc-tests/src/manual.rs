@@ -16,6 +16,7 @@ pages! {
     migrating: "docs/migrating.md",
     pauses: "docs/pauses.md",
     plans: "docs/plans.md",
+    readme: "README.md",
     rooting: "docs/rooting.md",
     threads: "docs/threads.md",
     weak_references: "docs/weak-references.md",

@@ -15,6 +15,7 @@ mod evacuate;
 mod finalize;
 mod full;
 mod incremental;
+mod locality;
 mod mark;
 mod morgue;
 mod nursery;
@@ -56,6 +57,15 @@ pub(crate) struct Stopped<'a> {
     pub(crate) extra: ExtraRoots<'a>,
     /// Other threads are waiting for this pause.
     pub(crate) shared: bool,
+    /// The position of the collecting thread's mutator.
+    pub(crate) own: usize,
+}
+
+impl Stopped<'_> {
+    /// How many mutators were allocating when their stock was taken back.
+    fn active_threads(&self) -> usize {
+        self.mutators.iter().filter(|mutator| mutator.was_active).count()
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -171,9 +171,11 @@ impl Nursery {
     pub(super) fn resize(&mut self, rescanned: usize, old: Tally, threads: usize) {
         let old = old.inside();
         self.large = self.large.clamp(FIRST_LARGE.max(old / 16), LARGE.max(old / 2));
+        // Stopping other threads is worth more than a little of the cache.
+        let small = if threads > 1 { LARGE.min(2 * SMALL * threads) } else { SMALL };
         let wanted = match self.size {
-            Size::Small { .. } | Size::Bypassed => LARGE.min(SMALL * threads),
-            Size::Large { .. } => self.large.max(4 * SMALL * threads),
+            Size::Small { .. } | Size::Bypassed => small,
+            Size::Large { .. } => self.large.max(4 * small),
         };
         let in_time = self.time.map_or(usize::MAX, |time| {
             TINY.max((time.as_nanos() as f64 / self.nanos_per_surviving_byte) as usize)

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::tally::Tally;
 
 /// The least growth between full collections.
-const LEAST_GROWTH: usize = 4 * MIB;
+const LEAST_GROWTH: usize = 8 * MIB;
 /// Under a pause target, an old object that was written counts as this much of the nursery.
 const WRITTEN_WEIGHT: usize = 64;
 /// Work done by slices for each byte allocated.

@@ -46,7 +46,7 @@ impl Collector {
         if let Some(site) = mutator.take_site(need) {
             return Ok(site);
         }
-        let buffer = if need.movable { self.take_buffer(need.footprint) } else { None };
+        let buffer = if need.movable { self.take_buffer(need.footprint, mutator) } else { None };
         let Spaces { blocks, memory, .. } = &mut self.spaces;
         match (buffer, SizeClass::of(need.footprint)) {
             (Some(buffer), _) => mutator.set_buffer(buffer),
@@ -63,7 +63,7 @@ impl Collector {
     }
 
     /// `None` sends the object to the block space.
-    fn take_buffer(&mut self, least: usize) -> Option<Span> {
+    fn take_buffer(&mut self, least: usize, mutator: &Mutator) -> Option<Span> {
         if self.spaces.bump.used() >= self.bump_capacity() {
             return None;
         }
@@ -71,7 +71,8 @@ impl Collector {
         let one_object = self.config.stress || self.is_behind();
         let Spaces { bump, memory, .. } = &mut self.spaces;
         let most = if one_object { least } else { memory.chunk_len().max(least) };
-        bump.take_buffer(least, most, self.config.needs_copy_reserve(), memory).ok()
+        bump.take_buffer(least, most, self.config.needs_copy_reserve(), mutator.identity(), memory)
+            .ok()
     }
 
     /// Counts what a mutator has allocated.

@@ -35,7 +35,11 @@ impl Collector {
             return self.give_up();
         }
         let (allocated, survived) = (mem::take(&mut self.young), self.marks.young.finish());
-        self.promote();
+        let keeps_locality = self.keeps_locality(stopped);
+        if keeps_locality {
+            self.free_dead_groups_together(stopped);
+        }
+        self.promote(keeps_locality);
         self.old += survived;
         if self.phase == Phase::Marking {
             self.marks.old.found += survived;
@@ -43,6 +47,10 @@ impl Collector {
         self.pacer.after_young();
         self.pacer.nursery.note_survival(allocated, survived);
         self.pacer.nursery.note_time(allocated, survived, start.elapsed());
+        self.table.advance_stamp();
+        if keeps_locality {
+            self.restock(stopped);
+        }
         self.start_afresh(stopped);
         then(self, stopped);
         self.prune_weak_maps(first_map.min(self.marks.weak_maps.len()));
@@ -92,7 +100,7 @@ impl Collector {
     }
 
     /// Frees the unmarked young objects, and makes the others old.
-    fn promote(&mut self) {
+    fn promote(&mut self, keeps_locality: bool) {
         let mut promotion = Promotion::new();
         let mut young_groups = mem::take(&mut self.table.young_groups);
         for number in young_groups.drain(..) {
@@ -109,7 +117,12 @@ impl Collector {
             self.evacuate(number, survivors, &mut promotion);
         }
         self.table.young_groups = young_groups;
-        self.end_promotion(promotion);
+        if keeps_locality && !self.stranded {
+            self.spaces.bump.recycle(&mut self.spaces.memory);
+            promotion.finish(&mut self.spaces);
+        } else {
+            self.end_promotion(promotion);
+        }
     }
 
     pub(super) fn end_promotion(&mut self, promotion: Promotion) {
@@ -129,12 +142,12 @@ impl Collector {
             mutator.watermark = mutator.roots.len();
             mutator.remembered.get_mut().clear();
             mutator.lost_remembered.set(false);
+            mutator.chore_and_used_groups().1.clear();
         }
-        let threads = stopped.mutators.iter().filter(|mutator| mutator.was_active).count();
+        let threads = stopped.active_threads();
         self.pacer.nursery.resize(mem::take(&mut self.marks.rescanned), self.old, threads.max(1));
         self.roots.age();
         self.finalizers.age();
-        self.table.advance_stamp();
     }
 }
 

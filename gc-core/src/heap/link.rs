@@ -88,16 +88,16 @@ impl Link {
         matches!(&self.home, Home::Shared(world, _) if world.stop_is_requested())
     }
 
-    /// Stops the world if `wanted`, and runs `work`, which also gets the position of this mutator.
+    /// Stops the world if `wanted`, and runs `work`.
     /// Other threads may collect first. A panic from user code goes on once the world has resumed.
     pub(crate) fn stop<R>(
         &mut self,
         extra: ExtraRoots<'_>,
         wanted: impl Fn(&Collector) -> bool,
-        work: impl FnOnce(&mut Collector, &mut Stopped<'_>, usize) -> R,
+        work: impl FnOnce(&mut Collector, &mut Stopped<'_>) -> R,
     ) -> Option<R> {
         let run = |collector: &mut Collector, mutators: &mut [Mutator], own, extra, shared| {
-            let result = work(collector, &mut Stopped { mutators, extra, shared }, own);
+            let result = work(collector, &mut Stopped { mutators, extra, shared, own });
             (result, collector.panics.take())
         };
         // Any thread may end up collecting, and only this one may trace its extra roots.
@@ -128,7 +128,7 @@ impl Link {
 
     /// Says whether a full collection ended.
     pub(crate) fn collect(&mut self, request: Request, extra: ExtraRoots<'_>) -> bool {
-        self.stop(extra, |_| true, |collector, stopped, _| collector.run(request, stopped))
+        self.stop(extra, |_| true, |collector, stopped| collector.run(request, stopped))
             == Some(true)
     }
 
@@ -140,7 +140,7 @@ impl Link {
     #[cold]
     #[inline(never)]
     pub(crate) fn safepoint(&mut self, extra: ExtraRoots<'_>) {
-        self.stop(extra, Collector::is_due, |collector, stopped, _| {
+        self.stop(extra, Collector::is_due, |collector, stopped| {
             collector.run(Request::Due, stopped)
         });
     }
@@ -213,14 +213,14 @@ impl Link {
         let outcome = self.stop(
             extra,
             |_| true,
-            |collector, stopped, own| {
+            |collector, stopped| {
                 collector.run(Request::Full(Effort::Thorough), stopped);
                 let blocked = collector.last_was_blocked();
                 if collector.panics.is_pending() {
                     return None;
                 }
-                let site = collector.supply(&stopped.mutators[own], need);
-                collector.forget_refusal(&stopped.mutators[own]);
+                let site = collector.supply(&stopped.mutators[stopped.own], need);
+                collector.forget_refusal(&stopped.mutators[stopped.own]);
                 Some(site.map_err(|kind| Failure { kind, blocked, unrooted: false }))
             },
         );

@@ -110,10 +110,10 @@ impl Link {
             let fixed = self.stop(
                 NO_ROOTS,
                 |_| true,
-                |collector, stopped, own| {
+                |collector, stopped| {
                     let (fixed, blocked) =
                         (collector.fix_in_place(handle), collector.last_was_blocked());
-                    collector.brief(&stopped.mutators[own]);
+                    collector.brief(&stopped.mutators[stopped.own]);
                     fixed.map_err(|kind| Failure { kind, blocked, unrooted: true })
                 },
             );

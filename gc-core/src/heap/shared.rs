@@ -185,7 +185,7 @@ impl SharedScope<'_> {
         let verified = self.link.stop(
             NO_ROOTS,
             |_| true,
-            |collector, stopped, _| collector.verify(stopped.mutators),
+            |collector, stopped| collector.verify(stopped.mutators),
         );
         verified.transpose().map(drop)
     }

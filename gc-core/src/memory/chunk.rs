@@ -89,6 +89,8 @@ impl Drop for Allocation {
 pub(crate) struct Chunk {
     pub(super) span: Span,
     pub(super) source: Source,
+    /// The mutator that last filled it, for a space that cares.
+    pub(crate) user: usize,
 }
 
 pub(super) enum Source {

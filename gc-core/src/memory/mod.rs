@@ -98,7 +98,7 @@ impl Memory {
         self.make_room(len)?;
         let allocation = Allocation::new(len, CHUNK_ALIGN, self.policy.huge_pages)?;
         self.held += len;
-        Ok(Chunk { span: allocation.span(), source: Source::Own(allocation) })
+        Ok(Chunk { span: allocation.span(), source: Source::Own(allocation), user: 0 })
     }
 
     /// Marks a chunk that no entry points into as unused.
@@ -183,7 +183,7 @@ impl Memory {
                 self.with_free_units.remove(number);
             }
             let span = region.allocation.span().part(offset, UNIT);
-            Some(Chunk { span, source: Source::Region(number) })
+            Some(Chunk { span, source: Source::Region(number), user: 0 })
         })?;
         self.spare -= UNIT;
         Some(unit)

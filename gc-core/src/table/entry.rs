@@ -247,11 +247,15 @@ impl Entry {
         if meta.is_free() { meta } else { Meta(self.meta.fetch_or(flags.0, Ordering::Relaxed)) }
     }
 
-    /// Whether any of the entries' objects would leave remains.
+    /// Frees all the entries, unless any of their objects would leave remains.
     #[inline]
-    pub(super) fn any_remains(entries: &mut [Self]) -> bool {
+    pub(super) fn clear_if_no_remains(entries: &mut [Self]) -> bool {
         // SAFETY: the entries are exclusively borrowed.
-        Meta(entries.iter().fold(0, |all, entry| all | unsafe { entry.meta_unshared() }.0))
-            .leaves_remains()
+        let all =
+            Meta(entries.iter().fold(0, |all, entry| all | unsafe { entry.meta_unshared() }.0));
+        if !all.leaves_remains() {
+            entries.fill_with(Self::free);
+        }
+        !all.leaves_remains()
     }
 }

@@ -11,6 +11,8 @@ mod entry;
 #[allow(unsafe_code)]
 mod pages;
 mod stamps;
+#[allow(unsafe_code)]
+mod wipe;
 
 use std::ops::Range;
 
@@ -18,6 +20,7 @@ pub(crate) use entry::{Entry, Flags, Meta, Place};
 use pages::PAGE_LEN;
 pub(crate) use pages::{Directory, Entries, Remains};
 pub(crate) use stamps::Serial;
+pub(crate) use wipe::Chore;
 
 use crate::bits::{BitQueue, Bits, low_bits};
 use crate::error::AllocErrorKind;
@@ -113,7 +116,15 @@ impl Table {
     /// The lowest run of free entries, if there is one without growing.
     #[inline]
     pub(crate) fn claim(&mut self) -> Result<Option<Claim>, AllocErrorKind> {
-        let Some(number) = self.claimable.lowest() else { return Ok(None) };
+        self.claimable.lowest().map_or(Ok(None), |number| self.claim_group(number))
+    }
+
+    /// The free entries of one group, if it has enough.
+    #[inline]
+    pub(crate) fn claim_group(&mut self, number: usize) -> Result<Option<Claim>, AllocErrorKind> {
+        if !self.claimable.contains(number) {
+            return Ok(None);
+        }
         let group = &mut self.groups[number];
         if group.young == 0 {
             self.young_groups.try_reserve(1)?;

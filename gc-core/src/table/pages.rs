@@ -147,8 +147,7 @@ impl Entries {
         // refers to them.
         let entries =
             unsafe { slice::from_raw_parts_mut(span.start.cast::<Entry>().as_ptr(), GROUP_LEN) };
-        if dead == low_bits(GROUP_LEN) && !Entry::any_remains(entries) {
-            entries.fill_with(Entry::free);
+        if dead == low_bits(GROUP_LEN) && Entry::clear_if_no_remains(entries) {
             return;
         }
         for offset in Bits(dead) {

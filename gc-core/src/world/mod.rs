@@ -8,8 +8,8 @@ mod reentry;
 
 use std::mem;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::OnceLock;
-use std::thread::{self, Thread};
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread, ThreadId};
 use std::time::{Duration, Instant};
 
 use reentry::Inside;
@@ -18,6 +18,7 @@ use crate::collector::Collector;
 use crate::mutator::Mutator;
 use crate::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use crate::sync::{Condvar, Mutex, MutexGuard};
+use crate::table::Chore;
 
 /// Most stops end sooner than a sleeping thread wakes, so a thread with a core to itself spins first.
 const SPIN: Duration = Duration::from_micros(300);
@@ -42,7 +43,8 @@ pub(crate) struct State {
     pub(crate) mutators: Vec<Mutator>,
     /// For each seat, its thread while that is running.
     running: Vec<Option<Thread>>,
-    free_seats: Vec<Seat>,
+    /// Each with the thread that last had it, whose cache holds its buffers.
+    free_seats: Vec<(Seat, ThreadId)>,
     stop_requested_at: Option<Instant>,
     stops: u64,
     /// Threads that wait for the present stop to end.
@@ -68,14 +70,14 @@ impl State {
 
 pub(crate) struct World {
     /// These two mirror the state for threads that poll or spin. The lock does all the ordering.
-    stop_requested: AtomicBool,
+    stop_requested: OwnCacheLine<AtomicBool>,
     running: AtomicUsize,
-    /// Keeps the lock's traffic off the line that every allocation reads.
-    state: OwnCacheLine<Mutex<State>>,
+    state: Mutex<State>,
     all_stopped: Condvar,
     resumed: Condvar,
 }
 
+/// Keeps the lock's traffic off the line that every allocation reads.
 #[repr(align(128))]
 struct OwnCacheLine<T>(T);
 
@@ -95,9 +97,9 @@ impl World {
             worst_straggler: None,
         };
         Self {
-            stop_requested: AtomicBool::new(false),
+            stop_requested: OwnCacheLine(AtomicBool::new(false)),
             running: AtomicUsize::new(0),
-            state: OwnCacheLine(Mutex::new(state)),
+            state: Mutex::new(state),
             all_stopped: Condvar::default(),
             resumed: Condvar::default(),
         }
@@ -109,12 +111,12 @@ impl World {
 
     #[inline(always)]
     pub(crate) fn stop_is_requested(&self) -> bool {
-        self.stop_requested.load(Ordering::Relaxed)
+        self.stop_requested.0.load(Ordering::Relaxed)
     }
 
     /// The state, for a running thread.
     pub(crate) fn lock(&self) -> Locked<'_> {
-        self.state.0.lock()
+        self.state.lock()
     }
 
     /// Reads the state, for a thread that is outside.
@@ -127,9 +129,18 @@ impl World {
     #[track_caller]
     pub(crate) fn enter(&self) -> (Seat, Mutator) {
         reentry::enter(self.identity());
-        let mut state = self.wait_out_stop(self.lock());
-        let seat = state.free_seats.pop().unwrap_or_else(|| {
-            state.mutators.push(Mutator::default());
+        let thread = thread::current().id();
+        let mut state = self.wait_out_stop(self.lock(), None);
+        let free = &mut state.free_seats;
+        let own = free
+            .iter()
+            .rposition(|&(_, last)| last == thread)
+            .map(|position| free.swap_remove(position));
+        let seat = own.or_else(|| free.pop()).map(|(seat, _)| seat).unwrap_or_else(|| {
+            let mut mutator = Mutator::default();
+            mutator.chore = Some(Arc::default());
+            state.collector.brief(&mutator);
+            state.mutators.push(mutator);
             state.running.push(None);
             Seat(state.running.len() - 1)
         });
@@ -139,9 +150,10 @@ impl World {
     }
 
     pub(crate) fn leave(&self, seat: Seat, mutator: &mut Mutator) {
+        let thread = thread::current().id();
         let mut state = self.lock();
         self.sit(&mut state, seat, mutator);
-        state.free_seats.push(seat);
+        state.free_seats.push((seat, thread));
         reentry::leave(self.identity());
     }
 
@@ -156,7 +168,7 @@ impl World {
         reentry::leave(self.identity());
         let result = panic::catch_unwind(AssertUnwindSafe(wait));
         reentry::enter(self.identity());
-        self.rise(&mut self.wait_out_stop(self.lock()), seat, mutator);
+        self.rise(&mut self.wait_out_stop(self.lock(), None), seat, mutator);
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
@@ -169,11 +181,12 @@ impl World {
         wanted: impl Fn(&Collector) -> bool,
         work: impl FnOnce(&mut Collector, &mut [Mutator], usize) -> R,
     ) -> Option<R> {
+        let chore = mutator.chore.clone();
         let mut state = self.lock();
         self.sit(&mut state, seat, mutator);
-        state = self.wait_out_stop(state);
+        state = self.wait_out_stop(state, chore.as_deref());
         while state.stop_requested_at.is_some() && wanted(&state.collector) {
-            state = self.wait_out_stop(state);
+            state = self.wait_out_stop(state, chore.as_deref());
         }
         let mut result = None;
         if wanted(&state.collector) {
@@ -190,7 +203,7 @@ impl World {
 
     fn stop_others<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
         state.stop_requested_at = Some(Instant::now());
-        self.stop_requested.store(true, Ordering::Relaxed);
+        self.stop_requested.0.store(true, Ordering::Relaxed);
         let anyone_runs = || self.running.load(Ordering::Relaxed) > 0;
         state = self.spin_while(state, anyone_runs);
         while anyone_runs() || state.overdue > 0 {
@@ -203,17 +216,20 @@ impl World {
         state.stop_requested_at = None;
         state.stops += 1;
         state.overdue = mem::take(&mut state.waiting);
-        self.stop_requested.store(false, Ordering::Relaxed);
+        self.stop_requested.0.store(false, Ordering::Relaxed);
         self.resumed.notify_all();
     }
 
     /// Returns when the stop that is now requested has ended, even if another has been requested
     /// since. So a thread that collects in a loop starves no one.
-    fn wait_out_stop<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
+    fn wait_out_stop<'a>(&'a self, mut state: Locked<'a>, chore: Option<&Chore>) -> Locked<'a> {
         if state.stop_requested_at.is_some() {
             let stop = state.stops;
             state.waiting += 1;
-            state = self.spin_while(state, || self.stop_is_requested());
+            state = self.spin_while(state, || {
+                chore.inspect(|chore| chore.help());
+                self.stop_is_requested()
+            });
             while state.stops == stop {
                 state = self.resumed.wait(state);
             }
@@ -242,7 +258,6 @@ impl World {
     }
 
     fn sit(&self, state: &mut State, seat: Seat, mutator: &mut Mutator) {
-        state.collector.hear_from(mutator);
         mem::swap(&mut state.mutators[seat.0], mutator);
         self.running.fetch_sub(1, Ordering::Relaxed);
         if let (Some(thread), Some(since)) = (state.running[seat.0].take(), state.stop_requested_at)
@@ -257,7 +272,7 @@ impl World {
 
     fn rise(&self, state: &mut State, seat: Seat, mutator: &mut Mutator) {
         mem::swap(&mut state.mutators[seat.0], mutator);
-        state.collector.brief(mutator);
+
         state.running[seat.0] = Some(thread::current());
         self.running.fetch_add(1, Ordering::Relaxed);
     }

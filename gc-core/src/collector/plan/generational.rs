@@ -15,6 +15,7 @@ pub(super) fn collect(
     stopped: &mut Stopped<'_>,
 ) -> bool {
     if collector.spaces.bump.is_empty() {
+        collector.spaces.bump.release(&mut collector.spaces.memory);
         return super::mark_sweep::collect(collector, effort, stopped);
     }
     if !collector.mark_all(&mut InPlace, stopped) {

@@ -31,7 +31,7 @@ impl Config {
 
     /// How much the heap grows between full collections, in quarters of what is alive.
     pub(super) fn growth_quarters(&self) -> usize {
-        if self.has_barrier() { 3 } else { 4 }
+        if self.pause_target.is_some() { 3 } else { 4 }
     }
 }
 
