@@ -145,11 +145,11 @@ fn stop_and_capture<R>(
 ) -> R {
     // A shared heap puts the extra roots on this thread's root stack, above those of its scopes.
     let in_own_scopes = link.mutator.roots.len();
-    let work = |collector: &mut Collector, stopped: &mut Stopped<'_>, own: usize| {
+    let work = |collector: &mut Collector, stopped: &mut Stopped<'_>| {
         let mut scope_roots = Vec::new();
         for (seat, mutator) in stopped.mutators.iter_mut().enumerate() {
             let roots = mutator.roots.get_mut();
-            scope_roots.extend(if seat == own { &roots[..in_own_scopes] } else { roots });
+            scope_roots.extend(if seat == stopped.own { &roots[..in_own_scopes] } else { roots });
         }
         let mut panics = collector.panics.take();
         let snapshot = panics.shield(|| capture(collector, &scope_roots, extra));
