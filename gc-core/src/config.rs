@@ -32,6 +32,15 @@ pub enum Plan {
 
 impl Plan {
     /// Every plan, for tests that run under each.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap, Plan};
+    ///
+    /// for &plan in Plan::ALL {
+    ///     assert_eq!(Heap::with_config(Config::new().plan(plan))?.plan(), plan);
+    /// }
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     pub const ALL: &[Self] = &[Self::SemiSpace, Self::MarkSweep, Self::Generational];
 
     fn name(self) -> &'static str {
@@ -67,7 +76,7 @@ impl FromStr for Plan {
 /// assert_eq!(heap.plan(), Plan::MarkSweep);
 /// # Ok::<(), gc_core::ConfigError>(())
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[must_use]
 pub struct Config {
     pub(crate) plan: Plan,
@@ -78,6 +87,7 @@ pub struct Config {
 
 impl Config {
     /// The defaults: generational, with no limit, no stress and no pause target.
+    /// See [`Config`] for an example.
     pub fn new() -> Self {
         Self::default()
     }
@@ -88,6 +98,8 @@ impl Config {
     /// # Errors
     ///
     /// If either variable holds anything else.
+    ///
+    /// # Examples
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -112,7 +124,7 @@ impl Config {
         Ok(Self::new().plan(plan).stress(stress))
     }
 
-    /// Chooses how the heap collects.
+    /// Chooses how the heap collects. See [`Config`] for an example.
     pub fn plan(mut self, plan: Plan) -> Self {
         self.plan = plan;
         self
@@ -120,6 +132,7 @@ impl Config {
 
     /// Bounds [`Stats::heap_bytes`](crate::Stats::heap_bytes). At least 16 KiB, or 256 KiB for a
     /// [`SharedHeap`](crate::SharedHeap); `usize::MAX` means no limit.
+    /// See [`Config`] for an example.
     pub fn max_heap_bytes(mut self, bytes: usize) -> Self {
         self.limit = (bytes != usize::MAX).then_some(bytes);
         self
@@ -127,6 +140,17 @@ impl Config {
 
     /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten root
     /// fails at once. For tests: it is very slow.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// Heap::with_config(Config::new().stress(true))?.scope(|s| {
+    ///     let forgotten = s.alloc_unrooted(1);
+    ///     s.alloc(2);
+    ///     assert!(!s.contains(forgotten));
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     pub fn stress(mut self, stress: bool) -> Self {
         self.stress = stress;
         self
@@ -134,6 +158,7 @@ impl Config {
 
     /// Collects in slices, and aims to keep each pause below `target`. Not for
     /// [`Plan::SemiSpace`] or a [`SharedHeap`](crate::SharedHeap).
+    /// See [`step`](crate::GenericHeap::step) for an example.
     pub fn pause_target(mut self, target: Duration) -> Self {
         self.pause_target = Some(target);
         self

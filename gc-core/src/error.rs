@@ -24,7 +24,7 @@ pub struct AccessError {
     cause: Denial,
 }
 
-/// Why an access failed.
+/// Why an access failed. See [`AccessError`] for an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AccessErrorKind {
@@ -61,7 +61,7 @@ impl AccessError {
         Self { wanted: type_name::<T>(), handle: gc.handle(), cause }
     }
 
-    /// Why the access failed.
+    /// Why the access failed. See [`AccessError`] for an example.
     #[must_use]
     pub fn kind(&self) -> AccessErrorKind {
         match self.cause {
@@ -81,6 +81,7 @@ impl AccessError {
 /// let mut heap = Heap::with_config(Config::new().max_heap_bytes(16 << 10)).unwrap();
 /// let error = heap.scope(|s| s.try_alloc([7_u8; 20_000])).unwrap_err();
 /// assert_eq!(error.kind(), AllocErrorKind::HeapLimit);
+/// assert!(!error.collection_was_blocked());
 /// assert_eq!(error.into_inner()[0], 7);
 /// ```
 #[derive(Clone, PartialEq, Eq, thiserror::Error)]
@@ -90,7 +91,7 @@ pub struct AllocError<T = ()> {
     value: T,
 }
 
-/// Why an allocation failed.
+/// Why an allocation failed. See [`AllocError`] for an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AllocErrorKind {
@@ -162,18 +163,19 @@ impl fmt::Display for Failure {
 }
 
 impl<T> AllocError<T> {
-    /// The value that could not be stored.
+    /// The value that could not be stored. See [`AllocError`] for an example.
     pub fn into_inner(self) -> T {
         self.value
     }
 
-    /// Why there was no room.
+    /// Why there was no room. See [`AllocError`] for an example.
     #[must_use]
     pub fn kind(&self) -> AllocErrorKind {
         self.failure.kind
     }
 
     /// Whether the latest collection freed nothing because a cell was mutably borrowed or locked.
+    /// See [`AllocError`] for an example.
     #[must_use]
     pub fn collection_was_blocked(&self) -> bool {
         self.failure.blocked

@@ -122,9 +122,17 @@ pub struct Gc<T: ?Sized> {
 
 /// A handle to an object of any type. Made by [`Gc::erase`], and undone by
 /// [`downcast`](crate::GenericHeap::downcast).
+///
+/// ```
+/// let heap = gc_core::Heap::new();
+/// let mixed: [gc_core::AnyGc; 2] =
+///     [heap.alloc_unrooted(7_u8).erase(), heap.alloc_str_unrooted("seven").erase()];
+/// assert_eq!(mixed.map(|any| heap.downcast::<str>(any).is_some()), [false, true]);
+/// ```
 pub type AnyGc = Gc<Erased>;
 
 /// What an [`AnyGc`] points at: an object of which nothing is known but that it is alive.
+/// See [`AnyGc`] for an example.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Erased;
@@ -141,6 +149,7 @@ impl<T: ?Sized> Gc<T> {
     }
 
     /// The handle as a number that is never zero, for C callbacks and untyped stacks.
+    /// See [`from_bits`](Self::from_bits) for an example.
     ///
     /// The number means nothing in another process.
     #[inline]

@@ -78,7 +78,7 @@ pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinErr
 pub use handle::{AnyGc, Erased, Gc};
 pub use heap::{
     GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope, SharedHeap,
-    SharedScope, Weak, WeakMap, WeakMapGuard,
+    SharedScope, Weak, WeakMap, WeakMapGuard, WeakMapIter,
 };
 #[doc(hidden)]
 pub use object::view::__unsize;

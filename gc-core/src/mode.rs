@@ -14,32 +14,55 @@
 //! Heap::new().scope(|s| twice(s, 1));
 //! SharedHeap::new().scope(|s| twice(s, 2));
 //! ```
+//!
+//! Code that changes objects asks for [`Exclusive`]:
+//!
+//! ```
+//! use gc_core::GenericHeap;
+//! use gc_core::mode::{Exclusive, Local, Sendable};
+//!
+//! fn count<M: Exclusive>(mut heap: GenericHeap<M>) -> u32
+//! where
+//!     u32: gc_core::mode::Storable<M>,
+//! {
+//!     let counter = heap.alloc_unrooted(0_u32);
+//!     heap[counter] += 1;
+//!     heap[counter]
+//! }
+//!
+//! assert_eq!(count::<Local>(GenericHeap::new()), 1);
+//! assert_eq!(count::<Sendable>(GenericHeap::new()), 1);
+//! ```
 
 use std::marker::PhantomData;
 
 use crate::trace::Trace;
 
 /// The mode of a [`Heap`](crate::Heap): it stays on one thread, and holds any value.
+/// See [the module](self) for an example.
 #[derive(Debug)]
 pub struct Local(PhantomData<*const ()>);
 
 /// The mode of a [`SendHeap`](crate::SendHeap): it may move to another thread, and holds `Send` values.
+/// See [the module](self) for an example.
 #[derive(Debug)]
 pub struct Sendable(());
 
 /// The mode of a [`SharedScope`](crate::SharedScope): other threads use the heap too, and it holds
 /// `Send + Sync` values. The lifetime tells one thread's visit from any other.
+/// See [the module](self) for an example.
 #[derive(Debug)]
 pub struct Shared<'a>(PhantomData<*mut &'a ()>);
 
-/// [`Local`], [`Sendable`] or [`Shared`].
+/// [`Local`], [`Sendable`] or [`Shared`]. See [the module](self) for an example.
 pub trait Mode: sealed::Mode {}
 
 /// A mode in which one thread has the heap at a time, so that objects can be borrowed mutably.
+/// See [the module](self) for an example.
 pub trait Exclusive: Mode {}
 
 /// A value that a heap of mode `M` may hold. It follows from `Trace`, `Send` and `Sync`, and cannot
-/// be implemented by hand.
+/// be implemented by hand. See [the module](self) for an example.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be stored in this heap",
     note = "a `Heap` holds any `Trace + 'static` value; a `SendHeap` also needs `Send`, and a `SharedHeap` `Send + Sync`",

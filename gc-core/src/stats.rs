@@ -89,6 +89,8 @@ const BUCKET_UNIT_NANOS: u64 = 256;
 /// heap.collect();
 /// let pauses = heap.stats().pauses;
 /// assert_eq!(pauses.count(), 1);
+/// assert_eq!(pauses.total(), pauses.last());
+/// assert_eq!(pauses.buckets().map(|(_, count)| count).sum::<usize>(), 1);
 /// assert!(pauses.quantile(0.99) <= pauses.longest());
 /// ```
 #[derive(Clone, PartialEq, Eq)]
@@ -101,32 +103,32 @@ pub struct Pauses {
 }
 
 impl Pauses {
-    /// The number of pauses.
+    /// The number of pauses. See [`Pauses`] for an example.
     #[must_use]
     pub fn count(&self) -> usize {
         self.count
     }
 
-    /// Their sum.
+    /// Their sum. See [`Pauses`] for an example.
     #[must_use]
     pub fn total(&self) -> Duration {
         self.total
     }
 
-    /// The longest, or zero before the first.
+    /// The longest, or zero before the first. See [`Pauses`] for an example.
     #[must_use]
     pub fn longest(&self) -> Duration {
         self.longest
     }
 
-    /// The latest, or zero before the first.
+    /// The latest, or zero before the first. See [`Pauses`] for an example.
     #[must_use]
     pub fn last(&self) -> Duration {
         self.last
     }
 
     /// A time that this fraction of the pauses did not exceed, rounded up to the end of its bucket.
-    /// A fraction outside 0 to 1 is clamped, and NaN counts as 0.
+    /// A fraction outside 0 to 1 is clamped, and NaN counts as 0. See [`Pauses`] for an example.
     #[must_use]
     pub fn quantile(&self, fraction: f64) -> Duration {
         let rank = (fraction * self.count as f64).ceil() as usize;
@@ -140,6 +142,7 @@ impl Pauses {
 
     /// The histogram, shortest first: the end of each bucket that is not empty, and its count.
     /// Above a microsecond, a bucket ends within a quarter of where it starts.
+    /// See [`Pauses`] for an example.
     pub fn buckets(&self) -> impl Iterator<Item = (Duration, usize)> + '_ {
         let counts = self.histogram.iter().copied().enumerate();
         counts.filter(|&(_, count)| count > 0).map(|(bucket, count)| (bucket_end(bucket), count))

@@ -24,6 +24,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// With the message of an [`AccessError`], if there is no such object.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let heap = gc_core::Heap::new();
     /// let pair = heap.alloc_unrooted((1, 2));
@@ -110,6 +112,8 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// With the message of an [`AccessError`], if there is no such object.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
     /// let list = heap.alloc_unrooted(vec![1]);
@@ -140,6 +144,16 @@ impl<M: Exclusive> GenericHeap<M> {
     /// # Errors
     ///
     /// As for [`try_get`](Self::try_get).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let count = heap.alloc_unrooted(1);
+    /// *heap.try_get_mut(count)? += 1;
+    /// assert_eq!(heap[count], 2);
+    /// # Ok::<(), gc_core::AccessError>(())
+    /// ```
     #[inline]
     pub fn try_get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<&mut T, AccessError> {
         // SAFETY: the heap stays mutably borrowed.
@@ -169,6 +183,8 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// With the message of an [`AccessError`], if either is missing or they are the same.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
     /// let (a, b) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
@@ -191,6 +207,15 @@ impl<M: Exclusive> GenericHeap<M> {
     /// # Errors
     ///
     /// As for [`try_get`](Self::try_get), or if both handles name one object.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (a, b) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// assert_eq!(heap.try_get_disjoint_mut(a, b), Ok((&mut 1, &mut 2)));
+    /// assert!(heap.try_get_disjoint_mut(a, a).is_err());
+    /// ```
     #[inline]
     pub fn try_get_disjoint_mut<A: ?Sized + 'static, B: ?Sized + 'static>(
         &mut self,

@@ -18,6 +18,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// With the message of an [`AllocError`], if there is no room even after a full collection.
     ///
+    /// # Examples
+    ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
     ///     let one = s.alloc(1);
@@ -47,6 +49,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// As for [`alloc`](Self::alloc).
     ///
+    /// # Examples
+    ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
     ///     let name = s.alloc_str("Lox");
@@ -64,6 +68,15 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Errors
     ///
     /// If there is no room even after a full collection.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let name = s.try_alloc_str("Lox").unwrap();
+    ///     assert_eq!(&s[name], "Lox");
+    /// });
+    /// ```
     #[inline]
     pub fn try_alloc_str(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
         self.try_place(Text(text)).map_err(|error| error.map(drop))
@@ -74,6 +87,8 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Panics
     ///
     /// As for [`alloc`](Self::alloc).
+    ///
+    /// # Examples
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
@@ -93,6 +108,15 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// If there is no room even after a full collection. The error holds the items that were taken
     /// from the iterator: none, if it promised more than could ever fit.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.try_alloc_slice([1, 2, 3]).is_ok());
+    ///     assert!(s.try_alloc_slice(0..usize::MAX).is_err());
+    /// });
+    /// ```
     #[inline]
     pub fn try_alloc_slice<T: Storable<M>>(
         &mut self,
@@ -109,6 +133,8 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Panics
     ///
     /// As for [`alloc`](Self::alloc).
+    ///
+    /// # Examples
     ///
     /// ```
     /// use gc_core::{Gc, Heap, Trace};
@@ -138,6 +164,15 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Panics
     ///
     /// If `build` puts another heap in the place of this scope's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let own = s.try_alloc_cyclic(|_, this| this.erase()).unwrap();
+    ///     assert_eq!(s[own], own.erase());
+    /// });
+    /// ```
     #[track_caller]
     pub fn try_alloc_cyclic<T, F>(&mut self, build: F) -> Result<Gc<T>, AllocError<F>>
     where
@@ -165,6 +200,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// With the message of an [`AllocError`], as soon as the heap is at its limit.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
     /// let stack = vec![heap.alloc_unrooted(1), heap.alloc_unrooted(2)];
@@ -183,6 +220,18 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// As soon as the heap is at its limit, however much of it is garbage. The error holds `value`,
     /// and the next [`safepoint`](Self::safepoint) is a full collection.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// let mut heap = Heap::with_config(Config::new().max_heap_bytes(1 << 20))?;
+    /// while heap.try_alloc_unrooted([0_u8; 256]).is_ok() {}
+    /// heap.safepoint(&());
+    /// assert!(heap.try_alloc_unrooted([0_u8; 256]).is_ok());
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     #[inline]
     pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
         self.try_place_unrooted(Value(value)).map_err(|error| error.map(|value| value.0))
@@ -194,6 +243,8 @@ impl<M: Mode> GenericHeap<M> {
     /// # Panics
     ///
     /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// # Examples
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -211,6 +262,15 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let name = heap.try_alloc_str_unrooted("Lox")?;
+    /// assert_eq!(&heap[name], "Lox");
+    /// # Ok::<(), gc_core::AllocError>(())
+    /// ```
     #[inline]
     pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
         self.try_place_unrooted(Text(text)).map_err(|error| error.map(drop))
@@ -222,6 +282,8 @@ impl<M: Mode> GenericHeap<M> {
     /// # Panics
     ///
     /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// # Examples
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -243,6 +305,15 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted). The error holds the items that were
     /// taken from the iterator.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let digits = heap.try_alloc_slice_unrooted(0..3)?;
+    /// assert_eq!(heap[digits], [0, 1, 2]);
+    /// # Ok::<(), gc_core::AllocError<Vec<i32>>>(())
+    /// ```
     #[inline]
     pub fn try_alloc_slice_unrooted<T: Storable<M>>(
         &self,

@@ -18,6 +18,8 @@ impl<M: Mode> GenericHeap<M> {
     /// A panic in a `Trace` or a `Drop` goes on from here, as from any call that collects. The heap
     /// stays whole: after a `Trace` nothing is freed, and after a `Drop` the others still run.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
     /// heap.alloc_unrooted(1);
@@ -48,6 +50,13 @@ impl<M: Mode> GenericHeap<M> {
     }
 
     /// [`collect_young`](Self::collect_young), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (kept, lost) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// heap.collect_young_with(&kept);
+    /// assert!(heap.contains(kept) && !heap.contains(lost));
+    /// ```
     pub fn collect_young_with<R: Trace + ?Sized>(&mut self, roots: &R) {
         self.link.collect(Request::Young, &|tracer| tracer.visit(roots));
     }
@@ -98,6 +107,13 @@ impl<M: Exclusive> GenericHeap<M> {
     }
 
     /// [`step`](Self::step), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (kept, lost) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// while !heap.step_with(&kept, std::time::Duration::from_micros(200)) {}
+    /// assert!(heap.contains(kept) && !heap.contains(lost));
+    /// ```
     pub fn step_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) -> bool {
         self.link.collect(Request::Step(budget), &|tracer| tracer.visit(roots))
     }

@@ -19,6 +19,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// With the message of an [`AccessError`], if the object cannot be accessed.
     ///
+    /// # Examples
+    ///
     /// ```
     /// use gc_core::Gc;
     ///
@@ -39,6 +41,15 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// As for [`try_get`](Self::try_get).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let late = heap.alloc_unrooted(3);
+    /// heap.collect();
+    /// assert!(heap.try_register_finalizer(late).is_err());
+    /// ```
     pub fn try_register_finalizer<T: ?Sized + 'static>(
         &self,
         gc: Gc<T>,
@@ -62,6 +73,7 @@ impl<M: Mode> GenericHeap<M> {
 
     /// An unreachable object that was registered through a `Gc<T>`, if one is waiting. It dies when
     /// the root is dropped, unless its handle has been stored in a live object.
+    /// See [`register_finalizer`](Self::register_finalizer) for an example.
     ///
     /// Each `T` has a queue of its own, which keeps its objects alive until they are taken.
     #[must_use]

@@ -23,7 +23,7 @@ pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 pub use shared::{SharedHeap, SharedScope};
 pub use weak::Weak;
-pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard};
+pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 
 use crate::config::{Config, ConfigError, Plan};
 use crate::error::{OrPanic, VerifyError};
@@ -57,6 +57,7 @@ pub type Heap = GenericHeap<Local>;
 pub type SendHeap = GenericHeap<Sendable>;
 
 /// The methods of [`Heap`] and [`SendHeap`], and those that every scope has through `Deref`.
+/// See [`Heap`] for an example.
 ///
 /// A call that takes `&self` never collects. So while a reference to an object is alive, nothing
 /// moves and nothing dies. Dropping the heap drops every object in it.
@@ -66,7 +67,7 @@ pub struct GenericHeap<M: Mode> {
 }
 
 impl<M: Exclusive> GenericHeap<M> {
-    /// An empty heap, with the settings of [`Config::from_env`].
+    /// An empty heap, with the settings of [`Config::from_env`]. See [`Heap`] for an example.
     ///
     /// # Panics
     ///
@@ -82,6 +83,14 @@ impl<M: Exclusive> GenericHeap<M> {
     /// # Errors
     ///
     /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::try_new()?;
+    /// assert_eq!(heap.stats().live_objects, 0);
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     pub fn try_new() -> Result<Self, ConfigError> {
         Self::with_config(Config::from_env()?)
     }
@@ -105,6 +114,8 @@ impl<M: Exclusive> GenericHeap<M> {
     /// At the first broken invariant: a wrong [`Trace::edge_mutability`](crate::Trace::edge_mutability),
     /// or a bug in this library.
     ///
+    /// # Examples
+    ///
     /// ```
     /// let heap = gc_core::Heap::new();
     /// heap.alloc_unrooted(1);
@@ -116,7 +127,7 @@ impl<M: Exclusive> GenericHeap<M> {
 }
 
 impl<M: Mode> GenericHeap<M> {
-    /// How this heap collects.
+    /// How this heap collects. See [`Config`] for an example.
     #[must_use]
     pub fn plan(&self) -> Plan {
         self.link.settings.plan

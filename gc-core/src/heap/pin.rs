@@ -1,6 +1,8 @@
 //! Objects that keep their address.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
 use super::GenericHeap;
@@ -14,13 +16,15 @@ use crate::table::Place;
 /// A [`Root`] whose object keeps its address, for code that knows nothing of handles.
 ///
 /// The address is valid while both the pin and the heap exist. The pin may outlive the heap, so it
-/// gives a raw pointer and no reference.
+/// gives a raw pointer and no reference. Two pins are equal if they keep the same object.
 ///
 /// ```
 /// let mut heap = gc_core::Heap::new();
 /// let buffer = heap.alloc_unrooted([0_u8; 16]);
 /// let pinned = heap.pin(buffer);
 /// heap.collect();
+/// assert_eq!(pinned.gc(), buffer);
+/// assert_eq!(pinned, heap.pin(buffer));
 /// assert!(std::ptr::eq(pinned.as_ptr(), &heap[buffer]));
 /// ```
 #[must_use = "the object is kept alive only as long as the `Pinned`"]
@@ -37,13 +41,14 @@ unsafe impl<T: ?Sized> Send for Pinned<T> {}
 unsafe impl<T: ?Sized> Sync for Pinned<T> {}
 
 impl<T: ?Sized> Pinned<T> {
-    /// The object's handle.
+    /// The object's handle. See [`Pinned`] for an example.
     #[must_use]
     pub fn gc(&self) -> Gc<T> {
         self.root.gc()
     }
 
     /// The object's address. Do not read through it while the heap has lent out a `&mut T`.
+    /// See [`Pinned`] for an example.
     #[must_use]
     pub fn as_ptr(&self) -> *const T {
         self.address.as_ptr()
@@ -54,6 +59,15 @@ impl<T: ?Sized> Pinned<T> {
     /// Do not write while the heap has lent out a reference to the object or is collecting, and store
     /// no handles this way, since the barrier would not see them. To write to a trait object, pin its
     /// concrete handle.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let count = heap.alloc_unrooted(0_u32);
+    /// let pinned = heap.pin(count);
+    /// // SAFETY: the pin and the heap exist, and no reference to the object does.
+    /// unsafe { pinned.as_mut_ptr().write(7) };
+    /// assert_eq!(heap[count], 7);
+    /// ```
     #[must_use]
     pub fn as_mut_ptr(&self) -> *mut T {
         self.address.as_ptr()
@@ -65,6 +79,24 @@ impl<T: ?Sized> Clone for Pinned<T> {
         Self { root: self.root.clone(), address: self.address }
     }
 }
+
+impl<T: ?Sized> PartialEq for Pinned<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.root == other.root
+    }
+}
+
+impl<T: ?Sized> Eq for Pinned<T> {}
+
+impl<T: ?Sized> Hash for Pinned<T> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.root.hash(state);
+    }
+}
+
+// It is a `Root` and an address that it never reads through.
+impl<T: ?Sized> UnwindSafe for Pinned<T> {}
+impl<T: ?Sized> RefUnwindSafe for Pinned<T> {}
 
 impl<T: ?Sized> fmt::Debug for Pinned<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -92,6 +124,15 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// If the object cannot be accessed, or the heap is at its limit and has no room to move it to.
     /// A collection may make some.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let lost = heap.alloc_unrooted(1);
+    /// heap.collect();
+    /// assert!(matches!(heap.try_pin(lost), Err(gc_core::PinError::Access(_))));
+    /// ```
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
@@ -123,5 +164,6 @@ impl Link {
     }
 }
 
-static_assertions::assert_impl_all!(Pinned<*mut u8>: Clone, Send, Sync);
+static_assertions::assert_impl_all!(Pinned<*mut u8>: Clone, Eq, Hash, Send, Sync);
+static_assertions::assert_impl_all!(Pinned<std::cell::Cell<u8>>: UnwindSafe, RefUnwindSafe);
 static_assertions::assert_not_impl_any!(Pinned<u8>: std::ops::Deref, crate::trace::Trace);

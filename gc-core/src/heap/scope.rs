@@ -14,12 +14,35 @@ use crate::roots::{Root, RootKind};
 use crate::trace::Trace;
 
 /// A scope of a [`Heap`](crate::Heap). Its methods are on [`GenericScope`].
+///
+/// ```
+/// use gc_core::{Gc, Heap, Scope};
+///
+/// fn boxed_twice(s: &mut Scope<'_>, number: u32) -> Gc<Gc<u32>> {
+///     let inner = s.alloc(number);
+///     s.alloc(inner)
+/// }
+///
+/// Heap::new().scope(|s| {
+///     let outer = boxed_twice(s, 7);
+///     assert_eq!(s[s[outer]], 7);
+/// });
+/// ```
 pub type Scope<'a> = GenericScope<'a, Local>;
 
 /// A scope of a [`SendHeap`](crate::SendHeap). Its methods are on [`GenericScope`].
+///
+/// ```
+/// use gc_core::{SendHeap, SendScope};
+///
+/// let mut heap = SendHeap::new();
+/// let seven = heap.scope(|s: &mut SendScope<'_>| s.alloc(7));
+/// assert_eq!(heap[seven], 7);
+/// ```
 pub type SendScope<'a> = GenericScope<'a, Sendable>;
 
 /// A heap in which everything that is allocated stays alive until the scope ends.
+/// See [`Scope`] for an example.
 ///
 /// It derefs to its heap, so it has every method of [`GenericHeap`] too.
 #[repr(transparent)]
@@ -105,6 +128,18 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// If the object is dead, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (kept, lost) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// let root = heap.try_root(kept)?;
+    /// heap.collect();
+    /// assert_eq!(root.gc(), kept);
+    /// assert!(heap.try_root(lost).is_err());
+    /// # Ok::<(), gc_core::AccessError>(())
+    /// ```
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
         self.check_live(gc)?;
@@ -151,6 +186,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// Whatever `body` gives.
     ///
+    /// # Examples
+    ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
     ///     let number = s.try_scope(|s| "42".parse::<u32>().map(|n| s.alloc(n)));
@@ -175,6 +212,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// With the message of an [`AccessError`], if the object is already dead.
     ///
+    /// # Examples
+    ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
     ///     let stack = s.scope(|s| {
@@ -198,6 +237,17 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Errors
     ///
     /// If the object is dead, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let (kept, lost) = (s.alloc_unrooted(1), s.alloc_unrooted(2));
+    ///     assert_eq!(s.try_keep(kept), Ok(kept));
+    ///     s.collect();
+    ///     assert!(s.contains(kept) && s.try_keep(lost).is_err());
+    /// });
+    /// ```
     #[inline]
     pub fn try_keep<T: ?Sized>(&self, gc: Gc<T>) -> Result<Gc<T>, AccessError> {
         self.check_live(gc)?;

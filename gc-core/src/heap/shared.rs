@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use super::link::{Home, Link, NO_ROOTS, Settings};
@@ -14,6 +15,7 @@ use crate::stats::Stats;
 use crate::world::{State, Straggler, World};
 
 /// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
+/// See [`SharedHeap`] for an example.
 ///
 /// It has no mutable access: objects change through locks, atomics and
 /// [`AtomicGc`](crate::AtomicGc). The thread stops for a collection only in calls that take `&mut`.
@@ -28,6 +30,8 @@ pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
 ///
 /// Every method but [`plan`](Self::plan) panics if it is called from inside one of this heap's own
 /// scopes, outside [`blocking`](SharedScope::blocking), or from a `Trace` or `Drop` that it is running.
+///
+/// # Examples
 ///
 /// ```
 /// use gc_core::SharedHeap;
@@ -58,7 +62,7 @@ pub struct SharedHeap {
 }
 
 impl SharedHeap {
-    /// An empty heap, with the settings of [`Config::from_env`].
+    /// An empty heap, with the settings of [`Config::from_env`]. See [`SharedHeap`] for an example.
     ///
     /// # Panics
     ///
@@ -74,6 +78,14 @@ impl SharedHeap {
     /// # Errors
     ///
     /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::try_new()?;
+    /// assert_eq!(heap.stats().live_objects, 0);
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     pub fn try_new() -> Result<Self, ConfigError> {
         Config::from_env().and_then(Self::with_config)
     }
@@ -83,20 +95,30 @@ impl SharedHeap {
     /// # Errors
     ///
     /// If a setting cannot be honoured, as a pause target cannot.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Config, Plan, SharedHeap};
+    ///
+    /// let heap = SharedHeap::with_config(Config::new().plan(Plan::MarkSweep))?;
+    /// assert_eq!(heap.plan(), Plan::MarkSweep);
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         config.check(true)?;
         let settings = Settings::of(&config);
         Ok(Self { world: Arc::new(World::new(Collector::new(config, true))), settings })
     }
 
-    /// How this heap collects.
+    /// How this heap collects. See [`with_config`](Self::with_config) for an example.
     #[must_use]
     pub fn plan(&self) -> Plan {
         self.settings.plan
     }
 
     /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so return
-    /// a [`Root`](crate::Root) to keep an object.
+    /// a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
     #[track_caller]
     pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
         let mut heap =
@@ -104,13 +126,20 @@ impl SharedHeap {
         body(GenericScope::of(&mut heap))
     }
 
-    /// Stops the world, and does as [`GenericHeap::collect`].
+    /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.
     #[track_caller]
     pub fn collect(&self) {
         self.scope(|s| s.collect());
     }
 
     /// Stops the world, and does as [`GenericHeap::collect_young`].
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::new();
+    /// let temporary = heap.scope(|s| s.alloc(1));
+    /// heap.collect_young();
+    /// assert!(!heap.scope(|s| s.contains(temporary)));
+    /// ```
     #[track_caller]
     pub fn collect_young(&self) {
         self.scope(|s| s.collect_young());
@@ -121,13 +150,21 @@ impl SharedHeap {
     /// # Errors
     ///
     /// At the first broken invariant.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::new();
+    /// heap.scope(|s| s.alloc(1));
+    /// assert_eq!(heap.verify(), Ok(()));
+    /// ```
     #[track_caller]
     pub fn verify(&self) -> Result<(), VerifyError> {
         self.scope(|s| s.verify())
     }
 
     /// What the heap holds. It stops no one, and so leaves out what each running thread has allocated
-    /// from its present buffer.
+    /// from its present buffer. See [`SharedHeap`] for an example.
     #[must_use]
     #[track_caller]
     pub fn stats(&self) -> Stats {
@@ -149,6 +186,13 @@ impl SharedHeap {
     }
 
     /// The thread that has been slowest to stop for any collection so far.
+    ///
+    /// ```
+    /// # let heap = gc_core::SharedHeap::new();
+    /// if let Some(late) = heap.worst_straggler() {
+    ///     eprintln!("{:?} once took {:?} to stop", late.thread.name(), late.delay);
+    /// }
+    /// ```
     #[must_use]
     #[track_caller]
     pub fn worst_straggler(&self) -> Option<Straggler> {
@@ -181,6 +225,15 @@ impl SharedScope<'_> {
     /// # Errors
     ///
     /// At the first broken invariant.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::SharedHeap::new().scope(|s| {
+    ///     s.alloc(1);
+    ///     assert_eq!(s.verify(), Ok(()));
+    /// });
+    /// ```
     pub fn verify(&mut self) -> Result<(), VerifyError> {
         let verified = self.link.stop(
             NO_ROOTS,
@@ -205,5 +258,10 @@ impl fmt::Debug for SharedHeap {
     }
 }
 
-static_assertions::assert_impl_all!(SharedHeap: Send, Sync);
+// A thread that panics leaves its scope, and a panic in a `Trace` or a `Drop` is held until the heap
+// is whole again.
+impl UnwindSafe for SharedHeap {}
+impl RefUnwindSafe for SharedHeap {}
+
+static_assertions::assert_impl_all!(SharedHeap: Send, Sync, UnwindSafe, RefUnwindSafe);
 static_assertions::assert_not_impl_any!(SharedScope<'static>: Send, Sync);

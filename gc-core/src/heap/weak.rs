@@ -45,6 +45,16 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// If the object is dead, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let object = heap.alloc_unrooted(1);
+    /// assert!(heap.try_downgrade(object).is_ok());
+    /// heap.collect();
+    /// assert!(heap.try_downgrade(object).is_err());
+    /// ```
     pub fn try_downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weak<T>, AccessError> {
         self.check_live(gc)?;
         let serial = self.link.with(|collector| collector.table.assign_serial(gc.handle()));
@@ -52,6 +62,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 
     /// The object's handle, unless a collection has found it unreachable. The handle is not rooted.
+    /// See [`Weak`] for an example.
     #[inline]
     #[must_use]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {

@@ -1,7 +1,8 @@
 //! Maps whose entries live only as long as their keys.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, hash_map};
 use std::fmt;
+use std::iter::FusedIterator;
 use std::ops::{Deref, DerefMut};
 
 use parking_lot::{Mutex, MutexGuard};
@@ -41,54 +42,127 @@ impl<K: ?Sized, V> WeakMap<K, V> {
         Self { entries: HashMap::default() }
     }
 
-    /// Sets the value of `key`, and gives the one that it had.
+    /// Sets the value of `key`, and gives the one that it had. See [`WeakMap`] for an example.
     pub fn insert(&mut self, key: Gc<K>, value: V) -> Option<V> {
         self.entries.insert(key, value)
     }
 
-    /// The value of `key`.
+    /// The value of `key`. See [`WeakMap`] for an example.
     #[must_use]
     pub fn get(&self, key: Gc<K>) -> Option<&V> {
         self.entries.get(&key)
     }
 
     /// The value of `key`, to change.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let (visits, page) = (s.alloc_weak_map::<str, u32>(), s.alloc_str("/"));
+    ///     s[visits].insert(page, 1);
+    ///     *s[visits].get_mut(page).unwrap() += 1;
+    ///     assert!(s[visits].contains_key(page));
+    ///     assert_eq!(s[visits].remove(page), Some(2));
+    ///     assert!(!s[visits].contains_key(page));
+    /// });
+    /// ```
     pub fn get_mut(&mut self, key: Gc<K>) -> Option<&mut V> {
         self.entries.get_mut(&key)
     }
 
-    /// Whether `key` has a value.
+    /// Whether `key` has a value. See [`get_mut`](Self::get_mut) for an example.
     #[must_use]
     pub fn contains_key(&self, key: Gc<K>) -> bool {
         self.entries.contains_key(&key)
     }
 
     /// Removes the entry of `key`, and gives its value.
+    /// See [`get_mut`](Self::get_mut) for an example.
     pub fn remove(&mut self, key: Gc<K>) -> Option<V> {
         self.entries.remove(&key)
     }
 
     /// The number of entries whose keys have not yet been found dead.
+    /// See [`iter`](Self::iter) for an example.
     #[must_use]
     pub fn len(&self) -> usize {
         self.entries.len()
     }
 
-    /// Whether there is no entry.
+    /// Whether there is no entry. See [`WeakMap`] for an example.
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }
 
-    /// Removes every entry.
+    /// Removes every entry. See [`iter`](Self::iter) for an example.
     pub fn clear(&mut self) {
         // Unlike `clear`, this goes on to the other values if one panics.
         self.entries.drain().for_each(drop);
     }
 
     /// The entries, in no fixed order. The keys are not rooted.
-    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Gc<K>, &V)> {
-        self.entries.iter().map(|(&key, value)| (key, value))
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let ranks = s.alloc_weak_map::<u32, u32>();
+    ///     let entries = [1, 2].map(|n| (s.alloc(n), n * 10));
+    ///     s[ranks].extend(entries);
+    ///     assert_eq!((s[ranks].len(), s[ranks].iter().len()), (2, 2));
+    ///     for (key, &rank) in &s[ranks] {
+    ///         assert_eq!(rank, s[key] * 10);
+    ///     }
+    ///     s[ranks].clear();
+    ///     assert_eq!(s[ranks].iter().next(), None);
+    /// });
+    /// ```
+    pub fn iter(&self) -> WeakMapIter<'_, K, V> {
+        WeakMapIter(self.entries.iter())
+    }
+}
+
+impl<K: ?Sized, V> Extend<(Gc<K>, V)> for WeakMap<K, V> {
+    fn extend<I: IntoIterator<Item = (Gc<K>, V)>>(&mut self, entries: I) {
+        self.entries.extend(entries);
+    }
+}
+
+impl<'a, K: ?Sized, V> IntoIterator for &'a WeakMap<K, V> {
+    type Item = (Gc<K>, &'a V);
+    type IntoIter = WeakMapIter<'a, K, V>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+/// The entries of a [`WeakMap`]. See [`WeakMap::iter`] for an example.
+#[must_use = "an iterator does nothing until it is consumed"]
+pub struct WeakMapIter<'a, K: ?Sized, V>(hash_map::Iter<'a, Gc<K>, V>);
+
+impl<'a, K: ?Sized, V> Iterator for WeakMapIter<'a, K, V> {
+    type Item = (Gc<K>, &'a V);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.0.next().map(|(&key, value)| (key, value))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<K: ?Sized, V> ExactSizeIterator for WeakMapIter<'_, K, V> {}
+impl<K: ?Sized, V> FusedIterator for WeakMapIter<'_, K, V> {}
+
+impl<K: ?Sized, V> Clone for WeakMapIter<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMapIter<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
     }
 }
 
@@ -144,6 +218,7 @@ pub struct LockedWeakMap<K: ?Sized, V>(Mutex<WeakMap<K, V>>);
 
 impl<K: ?Sized, V> LockedWeakMap<K, V> {
     /// Waits for the map, and holds it until the guard is dropped. The lock is not re-entrant.
+    /// See [`LockedWeakMap`] for an example.
     pub fn lock(&self) -> WeakMapGuard<'_, K, V> {
         WeakMapGuard(self.0.lock())
     }
@@ -176,9 +251,15 @@ impl<K: ?Sized, V: fmt::Debug> fmt::Debug for LockedWeakMap<K, V> {
 }
 
 /// The [`WeakMap`] inside a [`LockedWeakMap`], while it is locked.
-#[derive(Debug)]
+/// See [`LockedWeakMap`] for an example.
 #[must_use = "the map is unlocked when the guard is dropped"]
 pub struct WeakMapGuard<'a, K: ?Sized, V>(MutexGuard<'a, WeakMap<K, V>>);
+
+impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMapGuard<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 impl<K: ?Sized, V> Deref for WeakMapGuard<'_, K, V> {
     type Target = WeakMap<K, V>;
@@ -196,6 +277,7 @@ impl<K: ?Sized, V> DerefMut for WeakMapGuard<'_, K, V> {
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Makes an empty [`WeakMap`], as [`alloc`](Self::alloc) does any object.
+    /// See [`WeakMap`] for an example.
     ///
     /// # Panics
     ///
@@ -210,6 +292,15 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Errors
     ///
     /// If there is no room even after a full collection.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let map = s.try_alloc_weak_map::<str, u32>().unwrap();
+    ///     assert!(s[map].is_empty());
+    /// });
+    /// ```
     pub fn try_alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
@@ -217,6 +308,7 @@ impl<M: Mode> GenericScope<'_, M> {
     }
 
     /// Makes an empty [`LockedWeakMap`], as [`alloc`](Self::alloc) does any object.
+    /// See [`LockedWeakMap`] for an example.
     ///
     /// # Panics
     ///
@@ -233,6 +325,15 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Errors
     ///
     /// If there is no room even after a full collection.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::SharedHeap::new().scope(|s| {
+    ///     let map = s.try_alloc_locked_weak_map::<str, u32>().unwrap();
+    ///     assert!(s[map].lock().is_empty());
+    /// });
+    /// ```
     pub fn try_alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
@@ -247,6 +348,8 @@ impl<M: Mode> GenericHeap<M> {
     /// # Panics
     ///
     /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// # Examples
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -265,6 +368,15 @@ impl<M: Mode> GenericHeap<M> {
     /// # Errors
     ///
     /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let map = heap.try_alloc_weak_map_unrooted::<str, u32>()?;
+    /// assert!(heap[map].is_empty());
+    /// # Ok::<(), gc_core::AllocError>(())
+    /// ```
     pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
         &self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {

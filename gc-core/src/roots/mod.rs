@@ -28,6 +28,7 @@ use crate::handle::Gc;
 /// });
 /// heap.collect();
 /// assert_eq!(heap[&answer], 42);
+/// assert!(heap.contains(answer.gc()));
 /// ```
 #[must_use = "the object is kept alive only as long as the `Root`"]
 pub struct Root<T: ?Sized> {
@@ -43,7 +44,7 @@ impl<T: ?Sized> Root<T> {
         Self { registration, target: PhantomData }
     }
 
-    /// The object's handle.
+    /// The object's handle. See [`Root`] for an example.
     #[inline]
     #[must_use]
     pub fn gc(&self) -> Gc<T> {
