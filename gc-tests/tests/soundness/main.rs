@@ -9,6 +9,7 @@ mod forged_handles;
 mod hostile_trace;
 mod layout;
 mod liveness;
+mod locality;
 mod panics;
 mod reentry;
 mod support;
