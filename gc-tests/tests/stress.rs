@@ -6,7 +6,6 @@
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]
 
-use std::sync::Mutex;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -16,6 +15,8 @@ use gc_core::{
     SharedScope, Trace, Weak,
 };
 use gc_tests::support::{Counter, DropProbe, KIB, plan_configs, seed, setting};
+// ThreadSanitizer cannot see into std's lock, nor its wait at the end of `thread::scope`.
+use parking_lot::Mutex;
 
 const SLOTS: usize = 128;
 const PURSES: usize = 16;
@@ -55,7 +56,7 @@ fn check(s: &SharedScope<'_>, node: Gc<Node>) -> u64 {
 
 fn set_edges(node: &Node, left: Option<Gc<Node>>, right: Option<Gc<Node>>) {
     node.left.store(left);
-    *node.right.lock().unwrap() = right;
+    *node.right.lock() = right;
 }
 
 /// The heap was at its limit.
@@ -146,7 +147,7 @@ impl Worker<'_> {
                 assert!(s.upgrade(&weak).is_none_or(|other| check(s, other) == sum));
             }
             let Node { left, right, .. } = &s[node];
-            let next = if self.random.bool() { left.load() } else { *right.lock().unwrap() };
+            let next = if self.random.bool() { left.load() } else { *right.lock() };
             node = next.unwrap_or(node);
         }
         Some(node)
@@ -156,11 +157,11 @@ impl Worker<'_> {
         let purses = s[self.world].purses;
         let first = self.random.usize(..PURSES - 1);
         let pair = [first, self.random.usize(first + 1..PURSES)];
-        let old = pair.map(|purse| *s[purses][purse].lock().unwrap());
+        let old = pair.map(|purse| *s[purses][purse].lock());
         let total: u64 = old.map(|coins| s.keep(coins)).map(|coins| s[coins]).iter().sum();
         let share = self.random.u64(..=total);
         let new = [s.try_alloc(share)?, s.try_alloc(total - share)?];
-        let [mut a, mut b] = pair.map(|purse| s[purses][purse].lock().unwrap());
+        let [mut a, mut b] = pair.map(|purse| s[purses][purse].lock());
         if [*a, *b] == old {
             [*a, *b] = new;
         }
@@ -240,16 +241,18 @@ fn stress(config: Config, threads: usize, limit: Option<usize>, time: Duration, 
     });
     let (world, deadline) = (root.gc(), Instant::now() + time);
     thread::scope(|scope| {
-        for _ in 0..threads {
+        let spawn = |_| {
             let (heap, mut worker) = (&heap, Worker { world, counts, random: random.fork() });
-            scope.spawn(move || worker.run(heap, limit, deadline));
-        }
+            scope.spawn(move || worker.run(heap, limit, deadline))
+        };
+        let workers: Vec<_> = (0..threads).map(spawn).collect();
+        workers.into_iter().for_each(|worker| worker.join().unwrap());
     });
 
     heap.collect();
     heap.verify().unwrap();
     heap.scope(|s| {
-        let coins = s[s[world].purses].iter().map(|purse| s[*purse.lock().unwrap()]);
+        let coins = s[s[world].purses].iter().map(|purse| s[*purse.lock()]);
         assert_eq!(coins.sum::<u64>(), PURSES as u64 * COINS_PER_PURSE);
     });
     drop(root);

@@ -14,14 +14,17 @@ const ROUNDS: usize = if cfg!(miri) { 20 } else { 6000 };
 fn while_repeating(meddle: impl Fn() + Sync, work: impl FnOnce()) {
     let done = AtomicBool::new(false);
     thread::scope(|threads| {
-        threads.spawn(|| {
+        let meddler = threads.spawn(|| {
             meddle();
             while !done.load(Ordering::Relaxed) {
                 meddle();
             }
         });
-        let _even_on_a_panic = OnDrop(|| done.store(true, Ordering::Relaxed));
+        let even_on_a_panic = OnDrop(|| done.store(true, Ordering::Relaxed));
         work();
+        drop(even_on_a_panic);
+        // ThreadSanitizer sees a join, but not the wait at the end of the scope.
+        meddler.join().unwrap();
     });
 }
 
@@ -121,8 +124,9 @@ fn extra_roots_are_traced_only_by_the_thread_that_owns_them() {
             });
         };
         thread::scope(|threads| {
-            threads.spawn(|| collect(thread::current().id()));
+            let other = threads.spawn(|| collect(thread::current().id()));
             collect(thread::current().id());
+            other.join().unwrap();
         });
     });
 }
