@@ -204,7 +204,7 @@ impl Mutator {
                 // The list only helps locality, so it need not be complete.
                 let _ = stock.used_groups.try_push(claim.first.index().group());
             }
-            // SAFETY: the directory was refreshed when the claim was made, so it has that page.
+            // SAFETY: the directory is refreshed before a mutator with new claims runs, so it has that page.
             self.entries.set(unsafe { self.directory.get().pointer_to(claim.first.index()) });
             self.first.set(claim.first);
             self.free.set(claim.free);

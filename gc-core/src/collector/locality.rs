@@ -6,9 +6,12 @@
 use super::{Collector, Stopped};
 
 impl Collector {
-    /// Whether it is worth the trouble. Under a limit, spare chunks are better shared.
+    /// Whether it is worth the trouble. Under a limit, spare chunks are better shared. With a pause
+    /// target, corpses may still lie in them.
     pub(super) fn keeps_locality(&self, stopped: &Stopped<'_>) -> bool {
-        self.config.limit.is_none() && stopped.active_threads() > 1
+        self.config.limit.is_none()
+            && self.config.pause_target.is_none()
+            && stopped.active_threads() > 1
     }
 
     /// Frees the groups in which every young object has died, each on the thread that filled it.

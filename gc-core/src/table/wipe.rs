@@ -8,7 +8,6 @@ use std::hint::spin_loop;
 use std::{mem, slice};
 // Not loom's: no thread spins under loom, so the collector does every chore.
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
 
 use parking_lot::Mutex;
 
@@ -84,13 +83,9 @@ impl Table {
         }
         for (chore, _) in chores {
             // A thread that is at its chore ends sooner than this one could sleep and wake.
-            let mut wipe = (0_u32..)
-                .find_map(|spins| {
-                    if spins < 1 << 12 {
-                        spin_loop()
-                    } else {
-                        thread::yield_now()
-                    }
+            let mut wipe = (0..1 << 12)
+                .find_map(|_| {
+                    spin_loop();
                     chore.wipe.try_lock()
                 })
                 .unwrap_or_else(|| chore.wipe.lock());

@@ -245,7 +245,7 @@ impl World {
             || *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from));
         if cfg!(any(loom, miri))
             || !condition()
-            || state.running.len() - state.free_seats.len() > cores()
+            || self.running.load(Ordering::Relaxed) + state.waiting + 1 > cores()
         {
             return state;
         }
