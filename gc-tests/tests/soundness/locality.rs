@@ -45,6 +45,14 @@ fn litter_elsewhere(
     (garbage, returned)
 }
 
+/// Joins each thread, since ThreadSanitizer does not see the wait at the end of a scope.
+fn on_every_thread(work: impl Fn() + Sync) {
+    thread::scope(|threads| {
+        let all: Vec<_> = (0..THREADS).map(|_| threads.spawn(&work)).collect();
+        all.into_iter().for_each(|thread| thread.join().unwrap());
+    });
+}
+
 #[test]
 fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
     let (heap, drops) = (generational_heap(), Counter::default());
@@ -62,7 +70,7 @@ fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
             assert!(kept.iter().enumerate().all(|(round, &gc)| s[gc] == round));
         }
     };
-    thread::scope(|threads| (0..THREADS).for_each(|_| _ = threads.spawn(|| heap.scope(work))));
+    on_every_thread(|| heap.scope(work));
     assert_eq!(drops.get(), THREADS * ROUNDS * BATCH);
     assert_eq!(heap.verify(), Ok(()));
 }
@@ -89,7 +97,7 @@ fn a_blocked_thread_finds_its_garbage_gone_and_its_survivors_whole() {
         assert!(dropped.into_iter().eq((1..=ROUNDS).map(|round| round * THREADS * BATCH)));
         assert!(kept.iter().enumerate().all(|(round, &gc)| s[gc] == round));
     };
-    thread::scope(|threads| (0..THREADS).for_each(|_| _ = threads.spawn(|| heap.scope(work))));
+    on_every_thread(|| heap.scope(work));
     assert_eq!(heap.stats().young_collections, ROUNDS);
     assert_eq!(heap.verify(), Ok(()));
 }
