@@ -90,8 +90,11 @@ for (const plan of PLANS) {
   }
 }
 
+/** Deeper than the default graph, so that several objects are grey at once. */
+const BUSHY = ["--objects=A,B,C,D,E,F,G", "--edges=A:C,A:F,B:D,C:F,D:B,D:G,E:G,G:E", "--roots=A,E"];
+
 test("Cheney's pointers, colours and forwarding words are right in mid-collection", async (t) => {
-  const page = await visit(t, playground().file);
+  const page = await visit(t, playground(...BUSHY).file);
   await goToStep(page, "E points at G");
   assert.deepEqual(await texts(page, "#to .scanned .name"), ["A"]);
   assert.deepEqual(await texts(page, "#to .reached .name"), ["E", "C", "F", "G"]);
@@ -105,7 +108,7 @@ test("Cheney's pointers, colours and forwarding words are right in mid-collectio
 });
 
 test("mark-sweep shows its marks, its stack and its free list", async (t) => {
-  const page = await visit(t, playground("--plan=mark-sweep").file);
+  const page = await visit(t, playground(...BUSHY, "--plan=mark-sweep").file);
   await goToStep(page, "A points at F");
   assert.deepEqual(await texts(page, "#stack-new .chip"), ["◐ C", "◐ F"]);
   assert.deepEqual(await texts(page, "#table .marked .name"), ["#0", "#2", "#4", "#5", "#6"]);
@@ -115,7 +118,7 @@ test("mark-sweep shows its marks, its stack and its free list", async (t) => {
 });
 
 test("a young collection shows the remembered set and promotion", async (t) => {
-  const page = await visit(t, playground("--young", "--old=A,G,D").file);
+  const page = await visit(t, playground(...BUSHY, "--young", "--old=A,G,D").file);
   assert.deepEqual(await texts(page, "#remembered .chip"), ["◇ A", "◇ D", "◇ G"]);
   await goToStep(page, "B survived");
   assert.deepEqual(await texts(page, "#from .forwarding .name"), ["B"]);

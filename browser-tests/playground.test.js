@@ -7,7 +7,7 @@ import { playground } from "./programs.js";
 test("with no arguments it writes the A to G page, and prints its path", () => {
   const { file, fates } = playground();
   assert.ok(existsSync(file));
-  assert.deepEqual(fates, { moved: ["A", "C", "E", "F", "G"], stayed: [], freed: ["B", "D"] });
+  assert.deepEqual(fates, { moved: ["A", "B", "C", "G"], stayed: [], freed: ["D", "E", "F"] });
 });
 
 test("it takes a graph, pins and a file of the user's own", () => {

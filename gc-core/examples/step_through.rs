@@ -27,8 +27,8 @@ Options (lists are separated by commas):
   --out FILE        where to write the page (step-through.html)
 
 Without --edges or --objects, the graph is
-  --objects A,B,C,D,E,F,G --edges A:C,A:F,B:D,C:F,D:B,D:G,E:G,G:E --roots A,E
-and --young makes A and C old.";
+  --objects A,B,C,D,E,F,G --edges B:C,C:G,D:A,D:E,E:F,F:E --roots A,B,C
+and --young makes B and C old.";
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
@@ -77,12 +77,12 @@ impl Options {
 
     fn use_default_graph(&mut self) -> Fallible<()> {
         self.objects = list("A,B,C,D,E,F,G");
-        self.edges = edges("A:C,A:F,B:D,C:F,D:B,D:G,E:G,G:E")?;
+        self.edges = edges("B:C,C:G,D:A,D:E,E:F,F:E")?;
         if self.roots.is_empty() {
-            self.roots = list("A,E");
+            self.roots = list("A,B,C");
         }
         if self.young && self.old.is_empty() {
-            self.old = list("A,C");
+            self.old = list("B,C");
         }
         Ok(())
     }
