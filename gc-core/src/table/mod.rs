@@ -31,6 +31,7 @@ pub(crate) const GROUP_LEN: usize = if cfg!(loom) { 2 } else { 64 };
 pub(crate) const GROUPS_PER_PAGE: usize = PAGE_LEN / GROUP_LEN;
 /// Tests use a small table, so that it can fill.
 const MAX_PAGES: usize = if cfg!(test) { 8 } else { u32::MAX as usize / PAGE_LEN };
+static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32::BITS);
 /// A group with fewer free entries is not worth a trip off the allocation fast path.
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
 
