@@ -141,3 +141,19 @@ fn allocating_through_a_shared_borrow_leaves_references_valid() {
         assert_eq!(heap.stats().collections, 0);
     }
 }
+
+#[test]
+fn an_object_found_dead_but_not_yet_swept_is_refused() {
+    let config = gc_core::Config::new().plan(gc_core::Plan::MarkSweep);
+    let mut heap = gc_core::Heap::with_config(config).unwrap();
+    let garbage = heap.alloc_unrooted(1_u64);
+    let weak = heap.downgrade(garbage);
+    // This safepoint only marks: the sweep is left to later allocation.
+    heap.report_outside_bytes(1 << 30);
+    assert!(heap.safepoint(&()));
+    assert!(!heap.contains(garbage));
+    assert!(heap.try_get_mut(garbage).is_err());
+    assert!(heap.try_root(garbage).is_err());
+    assert_eq!(heap.upgrade(&weak), None);
+    heap.verify().unwrap();
+}
