@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use gc_core::{Gc, Heap, Mutability, OutsideBytes, Trace, Tracer};
 
-use crate::support::{AMPLE, Counter, OnTrace, message_of, on_each_heap};
+use crate::support::{AMPLE, Counter, OnTrace, on_each_heap, panic_message};
 
 /// Owns memory, and reads it after reporting its own handle more often than one batch holds.
 struct Narcissist {
@@ -139,7 +139,7 @@ fn a_trace_may_swallow_a_panic_from_inside_a_weak_map() {
         other[map].insert(key, Box::new(OnTrace(|_| panic!("in a value"))) as Box<dyn Trace>);
         let texts: Vec<_> = (0..300).map(|n| heap.alloc_unrooted(n.to_string())).collect();
         heap.collect_with(&OnTrace(|tracer| {
-            assert_eq!(message_of(|| tracer.visit(&other[map])), "in a value");
+            assert_eq!(panic_message(|| tracer.visit(&other[map])), "in a value");
             tracer.visit(&(&texts, key));
         }));
         assert!(texts.iter().zip(0..).all(|(&text, n)| heap[text] == n.to_string()));

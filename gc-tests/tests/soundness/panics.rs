@@ -8,7 +8,7 @@ use std::time::Duration;
 use gc_core::{AccessErrorKind, Gc, Heap, Mutability, Trace, Tracer};
 
 use crate::support::{
-    Counter, OnDrop, OnTrace, configs, heap_with, message_of, on_each_heap, payload_of,
+    Counter, OnDrop, OnTrace, configs, heap_with, on_each_heap, panic_message, payload_of,
 };
 
 /// Panics at one callback of many.
@@ -150,7 +150,7 @@ fn a_heap_dropped_during_a_panic_survives_its_destructors_panics() {
         for _ in 0..3 {
             heap.alloc_unrooted((drops.token(), OnDrop(|| panic!("second"))));
         }
-        let message = message_of(move || {
+        let message = panic_message(move || {
             let _dropped_by_the_unwinding = heap;
             panic!("first")
         });
@@ -166,7 +166,7 @@ fn room_that_was_never_filled_is_never_read_or_dropped() {
             room = Some(s.root(this));
             panic!("abandoned")
         };
-        assert_eq!(message_of(|| heap.scope(|s| s.alloc_cyclic(abandon))), "abandoned");
+        assert_eq!(panic_message(|| heap.scope(|s| s.alloc_cyclic(abandon))), "abandoned");
         heap.collect();
         let room = room.map(|root| root.gc()).unwrap();
         assert_eq!(heap.try_get(room).unwrap_err().kind(), AccessErrorKind::Unfinished);
@@ -183,7 +183,7 @@ fn objects_copied_before_a_panic_and_those_left_behind_are_both_whole() {
             tracer.visit_all(texts.iter().step_by(2));
             panic!("half way");
         });
-        assert_eq!(message_of(|| heap.collect_with(&half_way)), "half way");
+        assert_eq!(panic_message(|| heap.collect_with(&half_way)), "half way");
         assert!(texts.iter().zip(0..).all(|(&text, n)| heap[text] == n.to_string()));
     });
 }
@@ -216,7 +216,7 @@ fn a_weak_map_drops_its_other_values_after_one_panics() {
                 s[map].insert(key, OnDrop(move || assert!(drops.bump() > 0, "the first")));
             }
         });
-        assert_eq!(message_of(|| heap.collect()), "the first");
+        assert_eq!(panic_message(|| heap.collect()), "the first");
         assert_eq!(drops.get(), 5);
     });
 }

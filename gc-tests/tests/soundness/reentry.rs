@@ -7,8 +7,8 @@ use std::rc::Rc;
 use gc_core::{Gc, Heap};
 
 use crate::support::{
-    Counter, OnDrop, OnTrace, OnWeigh, configs, heap_with, incremental_configs, message_of,
-    on_each_heap,
+    Counter, OnDrop, OnTrace, OnWeigh, configs, heap_with, incremental_configs, on_each_heap,
+    panic_message,
 };
 
 /// Enough objects to use up any buffer, and to move the table's first page.
@@ -82,7 +82,7 @@ fn a_trace_that_allocates_while_its_heap_is_verified_gets_a_clear_panic() {
         heap.alloc_unrooted("leaves room for some objects, but not for all");
         let heap = Rc::new(heap);
         way_in.set(Rc::downgrade(&heap));
-        assert!(message_of(|| heap.verify()).contains("a Trace used its own heap"));
+        assert!(panic_message(|| heap.verify()).contains("a Trace used its own heap"));
         assert_eq!(heap.verify(), Ok(()));
     }
 }

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use gc_core::{Config, Gc, Heap, Plan, SharedHeap, Trace, Tracer};
+pub use gc_tests::support::{OnDrop, panic_message, plan_configs};
 
 /// Long enough for one step to finish a small heap's cycle.
 pub const AMPLE: Duration = Duration::from_secs(3600);
@@ -17,12 +18,8 @@ pub fn incremental_configs() -> impl Iterator<Item = Config> {
         .map(|plan| Config::new().plan(plan).pause_target(Duration::from_millis(1)))
 }
 
-pub fn plain_configs() -> impl Iterator<Item = Config> {
-    Plan::ALL.iter().map(|&plan| Config::new().plan(plan))
-}
-
 pub fn configs() -> impl Iterator<Item = Config> {
-    plain_configs().chain(incremental_configs())
+    plan_configs().chain(incremental_configs())
 }
 
 /// Prints the settings, so that a failure shows which heap it was.
@@ -40,8 +37,7 @@ pub fn on_each_heap(attack: impl Fn(&mut Heap)) {
 }
 
 pub fn on_each_shared_heap(attack: impl Fn(&Arc<SharedHeap>)) {
-    for config in plain_configs() {
-        println!("{config:?}");
+    for config in plan_configs() {
         let heap = Arc::new(SharedHeap::with_config(config).unwrap());
         attack(&heap);
         assert_eq!(heap.verify(), Ok(()));
@@ -54,13 +50,6 @@ pub fn retyped<U: ?Sized>(gc: Gc<impl ?Sized>) -> Gc<U> {
 
 pub fn payload_of<R>(work: impl FnOnce() -> R) -> Box<dyn Any + Send> {
     panic::catch_unwind(AssertUnwindSafe(work)).err().expect("the call should have panicked")
-}
-
-pub fn message_of<R>(work: impl FnOnce() -> R) -> String {
-    match payload_of(work).downcast::<String>() {
-        Ok(message) => *message,
-        Err(other) => other.downcast::<&str>().expect("a panic with a message").to_string(),
-    }
 }
 
 /// Its `Trace` is the closure.
@@ -80,16 +69,6 @@ impl<F: Fn() -> usize> Trace for OnWeigh<F> {
 
     fn outside_bytes(&self) -> usize {
         self.0()
-    }
-}
-
-/// Its `Drop` is the closure.
-#[derive(Trace)]
-pub struct OnDrop<F: FnMut()>(#[trace(skip)] pub F);
-
-impl<F: FnMut()> Drop for OnDrop<F> {
-    fn drop(&mut self) {
-        self.0();
     }
 }
 

@@ -5,7 +5,7 @@ use std::mem;
 
 use gc_core::{Gc, Heap};
 
-use crate::support::{Counter, configs, heap_with, message_of, on_each_heap};
+use crate::support::{Counter, configs, heap_with, on_each_heap, panic_message};
 
 #[test]
 fn a_heap_replaced_under_nested_scopes_takes_its_objects_with_it() {
@@ -51,7 +51,7 @@ fn heaps_swapped_between_open_scopes_stay_whole() {
 fn a_cyclic_value_is_not_written_into_a_heap_that_has_gone() {
     on_each_heap(|heap| {
         let drops = Counter::default();
-        let message = message_of(|| {
+        let message = panic_message(|| {
             heap.scope(|s| {
                 s.alloc_cyclic(|s, _| {
                     **s = Heap::new();

@@ -6,7 +6,7 @@ use std::thread::{self, ThreadId};
 
 use gc_core::{Gc, SharedHeap};
 
-use crate::support::{OnDrop, OnTrace, OnWeigh, message_of, on_each_shared_heap};
+use crate::support::{OnDrop, OnTrace, OnWeigh, on_each_shared_heap, panic_message};
 
 const ROUNDS: usize = if cfg!(miri) { 20 } else { 6000 };
 
@@ -137,7 +137,7 @@ fn every_callback_that_enters_its_own_heap_panics_rather_than_hangs() {
         let way_in = Arc::downgrade(heap);
         let enter = move || way_in.upgrade().map_or(0, |heap| heap.scope(|s| s.alloc(0)).to_bits());
         let is_refused = |attempt: &dyn Fn(&mut gc_core::SharedScope<'_>)| {
-            message_of(|| heap.scope(attempt)).contains("inside")
+            panic_message(|| heap.scope(attempt)).contains("inside")
         };
         assert!(is_refused(&|s| s.collect_with(&OnTrace(|_| _ = enter()))));
         assert!(is_refused(&|s| _ = s.alloc_slice((0..1).map(|_| enter()))));
@@ -171,7 +171,7 @@ fn a_scope_is_whole_after_a_panic_in_blocking_is_caught() {
                     panic!("while blocked");
                 })
             };
-            assert_eq!(message_of(|| s.blocking(wait)), "while blocked");
+            assert_eq!(panic_message(|| s.blocking(wait)), "while blocked");
             s.collect();
             assert_eq!(s[kept], "kept");
         });

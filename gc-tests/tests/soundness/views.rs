@@ -2,7 +2,7 @@
 
 use gc_core::{__unsize, Gc, Trace, unsize};
 
-use crate::support::{message_of, on_each_heap, retyped};
+use crate::support::{on_each_heap, panic_message, retyped};
 
 trait Named {
     fn name(&self) -> String;
@@ -49,7 +49,7 @@ fn a_view_may_lead_outside_its_object_or_panic() {
         let viewed: Gc<dyn Named> =
             __unsize(object, |it| &*it.0, |_| panic!("no writing"), |_| unreachable!());
         heap.collect_with(&viewed);
-        assert_eq!(message_of(|| _ = heap.get_mut(viewed)), "no writing");
+        assert_eq!(panic_message(|| _ = heap.get_mut(viewed)), "no writing");
         assert_eq!(heap[viewed].name(), "[4, 2]");
     });
 }
