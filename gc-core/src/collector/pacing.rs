@@ -34,8 +34,7 @@ pub(super) enum Work {
 
 pub(super) struct Pacer {
     pause_target: Option<Duration>,
-    /// In quarters of the live weight.
-    growth: usize,
+
     /// What the last full collection found.
     live: Tally,
     pub(super) nursery: Nursery,
@@ -55,7 +54,7 @@ impl Pacer {
     pub(super) fn new(config: &Config) -> Self {
         Self {
             pause_target: config.pause_target,
-            growth: config.growth_quarters(),
+
             live: Tally::default(),
             nursery: Nursery::new(config, slice_time(config.pause_target)),
             cycle_start: 0,
@@ -123,8 +122,10 @@ impl Pacer {
         self.slice_time().unwrap_or(Duration::MAX)
     }
 
+    /// How much the heap may grow between full collections.
     fn allowance(&self, live: usize) -> usize {
-        (live / 4).saturating_mul(self.growth).max(LEAST_GROWTH)
+        let quarters = if self.pause_target.is_some() { 3 } else { 4 };
+        (live / 4).saturating_mul(quarters).max(LEAST_GROWTH)
     }
 
     /// The spare memory that is worth keeping until the next full collection.

@@ -28,11 +28,6 @@ impl Config {
     pub(super) fn may_use_regions(&self) -> bool {
         !self.needs_copy_reserve() || self.limit.is_none()
     }
-
-    /// How much the heap grows between full collections, in quarters of what is alive.
-    pub(super) fn growth_quarters(&self) -> usize {
-        if self.pause_target.is_some() { 3 } else { 4 }
-    }
 }
 
 impl Collector {
