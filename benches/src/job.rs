@@ -105,13 +105,6 @@ pub fn interleave<T: DeserializeOwned>(jobs: &[Job], runs: u32) -> Result<Vec<Ve
     Ok(results)
 }
 
-/// The median of one figure over some runs, of which there must be at least one.
-pub fn median<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> f64 {
-    let mut values: Vec<f64> = runs.iter().map(figure).collect();
-    values.sort_by(f64::total_cmp);
-    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
-}
-
 impl fmt::Display for Task {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -126,16 +119,5 @@ impl fmt::Display for Job {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { task, contestant, allocator, scale } = self;
         write!(f, "{task}, {contestant} on the {} allocator, scale {scale}", allocator.name())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::median;
-
-    #[test]
-    fn median_ignores_order_and_outliers() {
-        assert_eq!(median(&[90.0, 1.0, 2.0], |&value| value), 2.0);
-        assert_eq!(median(&[4.0, 90.0, 1.0, 2.0], |&value| value), 3.0);
     }
 }

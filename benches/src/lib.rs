@@ -13,5 +13,7 @@ pub mod process;
 pub mod race;
 pub mod report;
 pub mod scale;
+pub mod statistics;
 pub mod targets;
+pub mod units;
 pub mod workloads;

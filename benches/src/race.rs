@@ -4,8 +4,9 @@ use anyhow::{Result, ensure};
 
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
-use crate::job::{self, Job, Task, median};
+use crate::job::{self, Job, Task};
 use crate::scale::Scale;
+use crate::statistics::median;
 use crate::workloads::{Outcome, Workload};
 
 /// A peer's slower allocator is not run again if it lost the first round by this factor.

@@ -10,7 +10,7 @@ use gc_benches::contestants::Contestant;
 use gc_benches::job::{self, Job};
 use gc_benches::report::{self, chart, verdict::verdicts};
 use gc_benches::targets::{self, Settings, limits::Limit};
-use gc_benches::{race, scale::Scale, workloads::Workload};
+use gc_benches::{race, scale::Scale, units, workloads::Workload};
 use gc_core::Plan;
 
 #[global_allocator]
@@ -159,8 +159,8 @@ fn run(cli: Cli) -> Result<()> {
             println!(
                 "{name}, {contestant} on the {} allocator: {}, peak {}, sum {}",
                 Allocator::current().name(),
-                report::time(outcome.time.as_secs_f64()),
-                report::memory(outcome.peak_bytes as f64),
+                units::time(outcome.time.as_secs_f64()),
+                units::memory(outcome.peak_bytes as f64),
                 outcome.sum
             );
         }

@@ -7,7 +7,7 @@ use std::{cell::Cell, iter::successors};
 use bumpalo::Bump;
 use self_cell::self_cell;
 
-use super::{Program, tree_program};
+use super::program::{Program, tree_program};
 use crate::workloads::gcbench::{self, GcBench, Order};
 use crate::workloads::{Workload, trees::Trees};
 

@@ -8,6 +8,7 @@ pub mod arena;
 mod bump;
 pub mod ours;
 mod pointer;
+mod program;
 #[cfg(feature = "peers")]
 mod safe;
 
@@ -16,12 +17,8 @@ use std::{fmt, str::FromStr};
 use gc_core::Plan;
 use serde::{Deserialize, Serialize};
 
-use crate::scale::Scale;
-use crate::workloads::trees::{Trees, binary_trees, short_lived, walk};
-use crate::workloads::{Outcome, Workload};
-
-/// A workload as one contestant runs it.
-pub type Program = Box<dyn Fn(Scale) -> Outcome>;
+pub use self::program::Program;
+use crate::workloads::Workload;
 
 /// A way to manage memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -121,19 +118,6 @@ impl Contestant {
             Self::Bumpalo => bump::program(workload),
         }
     }
-}
-
-/// The workloads that need only trees, for a contestant that stays on one thread.
-fn tree_program<T: Trees>(
-    workload: Workload,
-    new: impl Fn() -> T + Sync + 'static,
-) -> Option<Program> {
-    Some(match workload {
-        Workload::BinaryTrees => Box::new(move |scale| binary_trees(new(), scale)),
-        Workload::Walk => Box::new(move |scale| walk(new(), scale)),
-        Workload::ShortLived => Box::new(move |scale| short_lived(1, &new, scale)),
-        _ => return None,
-    })
 }
 
 impl fmt::Display for Contestant {

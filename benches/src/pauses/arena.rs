@@ -3,7 +3,7 @@
 use gc_arena::arena::CollectionPhase;
 use gc_arena::{Arena, Gc, GcRefLock, RefLock, Rootable};
 
-use super::{LiveSet, SHELF, TREE_DEPTH};
+use super::live_set::{LiveSet, SHELF, TREE_DEPTH};
 use crate::contestants::arena::trees::{Node, build, count};
 use crate::contestants::{Contestant, Peer};
 

@@ -10,6 +10,7 @@
 
 #[cfg(feature = "peers")]
 mod arena;
+mod live_set;
 mod ours;
 
 use std::fmt;
@@ -18,16 +19,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
+use self::live_set::{LiveSet, SHELF, TREE_NODES};
 use crate::contestants::Contestant;
 use crate::process::{peak_resident_bytes, thread_cpu_time};
-use crate::report;
 use crate::scale::Scale;
+use crate::units;
 use crate::workloads::seeded_random;
 
 const LIVE_OBJECTS: usize = 8_000_000;
-const TREE_DEPTH: u32 = 8;
-const TREE_NODES: usize = (2 << TREE_DEPTH) - 1;
-const SHELF: usize = 128;
 /// How many times over the live set is replaced.
 const TURNOVERS: usize = 8;
 /// The points of [`Gaps::curve`] from one nine to the next.
@@ -77,20 +76,6 @@ impl Gaps {
     pub fn nines() -> impl Iterator<Item = f64> {
         (0..=5 * POINTS_PER_NINE).map(|point| point as f64 / POINTS_PER_NINE as f64)
     }
-}
-
-/// Shelves of trees in one collector's heap.
-trait LiveSet {
-    /// Builds a tree in the given place, and lets the collector work.
-    fn replace(&mut self, shelf: usize, place: usize);
-    /// How often the collector has worked so far.
-    fn slices(&self) -> usize;
-    /// How many full cycles have ended so far.
-    fn cycles(&self) -> usize;
-    /// Ends the cycle in progress, or runs a whole one.
-    fn collect(&mut self);
-    /// Counts the nodes of all trees.
-    fn count(&self) -> u64;
 }
 
 /// Runs the program in this process.
@@ -172,7 +157,7 @@ impl fmt::Display for Slicing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Default => f.write_str("its defaults"),
-            Self::Target(target) => write!(f, "a {} target", report::time(target.as_secs_f64())),
+            Self::Target(target) => write!(f, "a {} target", units::time(target.as_secs_f64())),
             Self::Debt(debt) => write!(f, "a slice every {debt:.0} allocations"),
         }
     }

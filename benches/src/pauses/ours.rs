@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use gc_core::{Config, ConfigError, Gc, Heap, Plan, Root};
 
-use super::{LiveSet, SHELF, TREE_DEPTH};
+use super::live_set::{LiveSet, SHELF, TREE_DEPTH};
 use crate::contestants::ours::rooted;
 use crate::contestants::ours::trees::{Node, build, count};
 

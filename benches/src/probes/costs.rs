@@ -4,10 +4,10 @@ use std::time::Instant;
 
 use gc_core::Plan;
 
-use super::Reading;
+use super::reading::Reading;
 use crate::contestants::ours::trees::{Node, build_rooted, count};
 use crate::contestants::ours::{heap, rooted};
-use crate::job::median;
+use crate::statistics::median;
 
 /// Every slot starts with an object of its own, so that a rescan of the vector has work to do.
 pub fn vector_write(plan: Plan, length: usize, writes: usize) -> Reading {

@@ -2,7 +2,7 @@
 
 use gc_core::{Gc, Plan, Trace};
 
-use super::Reading;
+use super::reading::Reading;
 use crate::contestants::ours::trees::{build, build_rooted, count};
 use crate::contestants::ours::{heap, rooted};
 use crate::process::{peak_resident_bytes, resident_bytes};

@@ -3,10 +3,12 @@
 
 mod costs;
 mod memory;
+mod reading;
 
 use gc_core::Plan;
 use serde::{Deserialize, Serialize};
 
+pub use self::reading::Reading;
 use crate::scale::Scale;
 
 /// A program, and the meaning of its [`Reading`].
@@ -25,9 +27,6 @@ pub enum Probe {
     /// Seconds for each allocation as a live set grows to this many objects, and the collections.
     Growth(usize),
 }
-
-/// The figure that a probe is for, and one that puts it in context.
-pub type Reading = (f64, f64);
 
 impl Probe {
     /// Runs the probe in this process, which should have done nothing else.

@@ -1,10 +1,11 @@
 //! The chart of the race and the chart of pauses.
 
+use super::by_workload;
 use super::svg::{BLUE, GREEN, GREY, ORANGE, PURPLE, Svg};
-use super::{by_workload, time};
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::race::Entry;
+use crate::units::time;
 
 const WIDTH: f64 = 880.0;
 const LINE: f64 = 17.0;

@@ -8,6 +8,7 @@ use gc_core::Plan;
 
 use crate::contestants::Contestant;
 use crate::race::Entry;
+use crate::units::{factor, memory, time};
 
 /// A Markdown table whose columns line up in a terminal too. The first `labels` columns are text.
 pub fn table(header: &[&str], labels: usize, rows: &[Vec<String>]) -> String {
@@ -28,33 +29,6 @@ pub fn table(header: &[&str], labels: usize, rows: &[Vec<String>]) -> String {
     };
     let rule = line(&|at, width| "-".repeat(width - 1) + if at < labels { "-" } else { ":" });
     row(&header) + &rule + &rows.iter().map(row).collect::<String>()
-}
-
-/// A number to three significant digits, or all the digits before its point.
-pub fn number(value: f64) -> String {
-    let decimals = if value == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
-    format!("{value:.*}", decimals.clamp(0.0, 6.0) as usize)
-}
-
-/// A time in the unit that suits it.
-pub fn time(seconds: f64) -> String {
-    in_units(seconds, &[(1.0, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")])
-}
-
-/// An amount of memory in the unit that suits it.
-pub fn memory(bytes: f64) -> String {
-    in_units(bytes, &[(1024.0 * 1024.0, "MiB"), (1024.0, "KiB"), (1.0, "B")])
-}
-
-/// A ratio.
-pub fn factor(ratio: f64) -> String {
-    number(ratio) + "×"
-}
-
-fn in_units(value: f64, descending: &[(f64, &str)]) -> String {
-    let smallest = &descending[descending.len() - 1];
-    let (size, name) = descending.iter().find(|(size, _)| value >= *size).unwrap_or(smallest);
-    format!("{} {name}", number(value / size))
 }
 
 /// The entries of each workload, fastest first.

@@ -1,6 +1,7 @@
 //! A measured figure beside its target.
 
 use super::table;
+use crate::units::factor;
 
 /// The side of a number that a figure should be on.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +36,7 @@ impl Verdict {
         target: Target,
     ) -> Self {
         let detail = format!("{} / {}", unit(a), unit(b));
-        Self { subject: subject.into(), detail, measured: a / b, target, unit: super::factor }
+        Self { subject: subject.into(), detail, measured: a / b, target, unit: factor }
     }
 
     fn row(&self) -> Vec<String> {
@@ -71,7 +72,7 @@ mod tests {
 
     #[test]
     fn a_target_is_met_only_on_its_own_side() {
-        let result = |target| Verdict::ratio("", (3.0, 2.0), crate::report::time, target).row();
+        let result = |target| Verdict::ratio("", (3.0, 2.0), crate::units::time, target).row();
         assert_eq!(result(Target::AtMost(1.5))[4], "met");
         assert_eq!(result(Target::AtMost(1.4))[4], "NOT MET");
         assert_eq!(result(Target::AtLeast(1.5))[4], "met");

@@ -4,11 +4,12 @@ use anyhow::Result;
 
 use super::Settings;
 use crate::contestants::Contestant;
-use crate::job::{Task, interleave, median};
+use crate::job::{Task, interleave};
 use crate::probes::{Probe, Reading};
 use crate::race;
 use crate::report::verdict::{Target::AtMost, Verdict};
-use crate::report::{memory, time};
+use crate::statistics::median;
+use crate::units::{memory, time};
 use crate::workloads::Workload;
 
 const KIB: f64 = 1024.0;

@@ -8,12 +8,14 @@ use gc_core::{Config, Heap};
 use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::{Contestant, Peer};
-use crate::job::{Job, Task, interleave, median};
+use crate::job::{Job, Task, interleave};
 use crate::pauses::{Gaps, Slicing};
 use crate::report::chart::{self, Curve};
+use crate::report::table;
 use crate::report::verdict::Target::{AtLeast, AtMost};
 use crate::report::verdict::{Verdict, verdicts};
-use crate::report::{memory, table, time};
+use crate::statistics::median;
+use crate::units::{memory, time};
 
 const TARGET: Duration = Duration::from_millis(1);
 

@@ -7,7 +7,7 @@ use crate::contestants::Contestant;
 use crate::race::Entry;
 use crate::report::verdict::Target::{AtLeast, AtMost};
 use crate::report::verdict::Verdict;
-use crate::report::{memory, time};
+use crate::units::{memory, time};
 use crate::workloads::Workload;
 
 /// The verdicts on `plan` for which the race had the contestants.

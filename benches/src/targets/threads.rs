@@ -5,9 +5,10 @@ use anyhow::Result;
 use super::Settings;
 use crate::contestants::{Contestant, Peer};
 use crate::race;
+use crate::report::standings;
 use crate::report::verdict::Target::{AtLeast, AtMost};
 use crate::report::verdict::{Verdict, verdicts};
-use crate::report::{standings, time};
+use crate::units::time;
 use crate::workloads::Workload::{BinaryTrees, ShortLived, ShortLivedTwoThreads};
 
 /// Measures, and gives the tables.

@@ -5,7 +5,7 @@ use std::iter::successors;
 use gc_arena::barrier::unlock;
 use gc_arena::{Collect, Gc, Lock, Mutation, Rootable};
 
-use super::Paced;
+use super::paced::Paced;
 use crate::workloads::gcbench::{GcBench, Order};
 
 type Tree<'gc> = Gc<'gc, Node<'gc>>;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use gc_arena::barrier::unlock;
 use gc_arena::{Collect, Gc, Lock, Mutation, Rootable};
 
-use super::Paced;
+use super::paced::Paced;
 use crate::workloads::graph::{DEGREE, Graph, Step};
 
 type Edges<'gc> = [Option<Gc<'gc, Node<'gc>>>; DEGREE];

@@ -5,13 +5,12 @@
 
 mod gcbench;
 mod graph;
+mod paced;
 mod records;
 mod splay;
 pub mod trees;
 
-use gc_arena::{Arena, Collect, Rootable, arena::Root};
-
-use super::{Program, tree_program};
+use super::program::{Program, tree_program};
 use crate::workloads::{self, Workload};
 
 pub(super) fn program(workload: Workload) -> Option<Program> {
@@ -22,27 +21,4 @@ pub(super) fn program(workload: Workload) -> Option<Program> {
         Workload::Records => Box::new(|scale| workloads::records::run(records::new, scale)),
         _ => return tree_program(workload, trees::new),
     })
-}
-
-/// An arena that collects as it goes.
-struct Paced<R: for<'gc> Rootable<'gc>> {
-    arena: Arena<R>,
-}
-
-impl<R: for<'gc> Rootable<'gc>> Paced<R>
-where
-    for<'gc> Root<'gc, R>: Collect<'gc> + Default,
-{
-    fn new() -> Self {
-        Self { arena: Arena::<R>::new(|_| Default::default()) }
-    }
-
-    /// The arena, with its debt paid.
-    #[inline]
-    fn paid(&mut self) -> &mut Arena<R> {
-        if self.arena.metrics().allocation_debt() > 1024.0 {
-            self.arena.collect_debt();
-        }
-        &mut self.arena
-    }
 }

@@ -2,7 +2,7 @@
 
 use gc_arena::{Collect, Gc, Rootable};
 
-use super::Paced;
+use super::paced::Paced;
 use crate::workloads::{digest, records::Records};
 
 #[derive(Collect)]

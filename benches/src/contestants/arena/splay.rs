@@ -3,7 +3,7 @@
 use gc_arena::barrier::unlock;
 use gc_arena::{Collect, Gc, Lock, Mutation, Rootable};
 
-use super::Paced;
+use super::paced::Paced;
 use crate::workloads::digest;
 use crate::workloads::splay::{Change, LEAF_NUMBERS, Links, PAYLOAD_DEPTH, Splay};
 

@@ -2,7 +2,7 @@
 
 use gc_arena::{Collect, Gc, Mutation, Rootable};
 
-use super::Paced;
+use super::paced::Paced;
 use crate::workloads::trees::Trees;
 
 /// A node of a binary tree.

@@ -17,7 +17,7 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(mut heap: Heap) -> Self {
-        Self { slots: super::rooted(&mut heap, Vec::new()), heap }
+        Self { slots: super::heaps::rooted(&mut heap, Vec::new()), heap }
     }
 }
 

@@ -3,21 +3,18 @@
 
 mod gcbench;
 mod graph;
+mod heaps;
 mod records;
 mod splay;
 pub mod trees;
 
-use gc_core::{Config, Heap, Plan, Root, SharedHeap, Trace};
+use gc_core::{Config, Plan, SharedHeap};
 
+pub use self::heaps::{heap, rooted};
 use self::trees::{Forest, SharedForest};
-use super::{Program, tree_program};
+use super::program::{Program, tree_program};
 use crate::workloads::trees::{binary_trees, short_lived, walk};
 use crate::workloads::{self, Workload, lox};
-
-/// A heap with the default configuration but for its plan, whatever the environment says.
-pub fn heap(plan: Plan) -> Heap {
-    Heap::with_config(Config::new().plan(plan)).expect("every plan is valid by itself")
-}
 
 pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
     Some(match workload {
@@ -53,12 +50,4 @@ pub(super) fn shared_program(plan: Plan, workload: Workload) -> Option<Program> 
         let heap = SharedHeap::with_config(Config::new().plan(plan));
         run(&heap.expect("every plan is valid by itself"), scale)
     }))
-}
-
-/// Moves `value` into `heap` for as long as the result lives.
-pub fn rooted<T: Trace + 'static>(heap: &mut Heap, value: T) -> Root<T> {
-    heap.scope(|s| {
-        let object = s.alloc(value);
-        s.root(object)
-    })
 }

@@ -17,7 +17,7 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(mut heap: Heap, slots: usize) -> Self {
-        Self { slots: super::rooted(&mut heap, vec![None; slots]), heap }
+        Self { slots: super::heaps::rooted(&mut heap, vec![None; slots]), heap }
     }
 }
 

@@ -68,7 +68,7 @@ pub(super) struct Tree {
 
 impl Tree {
     pub(super) fn new(mut heap: Heap) -> Self {
-        Self { top: super::rooted(&mut heap, None), heap }
+        Self { top: super::heaps::rooted(&mut heap, None), heap }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc as Ptr;
 
-use crate::{contestants::Program, workloads::Workload};
+use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
     ($(#[derive(Trace)] $item:item)*) => { $($item)* };

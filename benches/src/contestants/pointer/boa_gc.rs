@@ -2,7 +2,7 @@
 
 use boa_gc::{Gc as Ptr, GcRefCell as PtrCell, force_collect as collect};
 
-use crate::{contestants::Program, workloads::Workload};
+use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
     ($($item:item)*) => { use boa_gc::Trace; $(#[derive(boa_gc::Finalize)] $item)* };

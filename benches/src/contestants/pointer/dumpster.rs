@@ -4,7 +4,7 @@ use std::cell::RefCell as PtrCell;
 
 use dumpster::unsync::{Gc as Ptr, collect};
 
-use crate::{contestants::Program, workloads::Workload};
+use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
     ($($item:item)*) => { use dumpster::Trace; $($item)* };

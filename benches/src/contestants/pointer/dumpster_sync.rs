@@ -2,7 +2,7 @@
 
 use dumpster::sync::{Gc as Ptr, collect};
 
-use crate::{contestants::Program, workloads::Workload};
+use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
     ($($item:item)*) => { use dumpster::Trace; $($item)* };

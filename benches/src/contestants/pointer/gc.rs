@@ -5,7 +5,7 @@
 
 use gc::{Gc as Ptr, GcCell as PtrCell, force_collect as collect};
 
-use crate::{contestants::Program, workloads::Workload};
+use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
     ($($item:item)*) => { use gc::Trace; $(#[derive(gc::Finalize)] $item)* };

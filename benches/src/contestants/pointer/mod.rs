@@ -20,7 +20,7 @@ pub(super) mod dumpster_sync;
 #[cfg(feature = "peers")]
 pub(super) mod gc;
 
-use super::{Program, tree_program};
+use super::program::{Program, tree_program};
 use crate::workloads::Workload;
 use crate::workloads::trees::{Trees, short_lived};
 

@@ -14,7 +14,7 @@ struct Node {
 
 impl Trace for Node {
     fn trace(&self, collector: &mut Collector) {
-        super::report(&self.children, collector);
+        super::edges::report(&self.children, collector);
     }
 }
 

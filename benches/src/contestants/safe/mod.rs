@@ -3,15 +3,14 @@
 //! Its `alloc` does not protect the handles inside the new value, so children stay rooted until
 //! their parent exists. Tables are `Vec`s of roots, which saves a lookup by type on each use.
 
+mod edges;
 mod gcbench;
 mod graph;
 mod records;
 mod splay;
 mod trees;
 
-use safe_gc::{Collector, Gc, Trace};
-
-use super::{Program, tree_program};
+use super::program::{Program, tree_program};
 use crate::workloads::{self, Workload};
 
 pub(super) fn program(workload: Workload) -> Option<Program> {
@@ -24,8 +23,4 @@ pub(super) fn program(workload: Workload) -> Option<Program> {
         Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
         _ => return tree_program(workload, trees::Forest::default),
     })
-}
-
-fn report<T: Trace>(edges: &[Option<Gc<T>>], collector: &mut Collector) {
-    edges.iter().flatten().for_each(|&edge| collector.edge(edge));
 }

@@ -13,7 +13,7 @@ enum Payload {
 impl Trace for Payload {
     fn trace(&self, collector: &mut Collector) {
         if let Self::Branch(halves) = self {
-            super::report(&halves.map(Some), collector);
+            super::edges::report(&halves.map(Some), collector);
         }
     }
 }
@@ -27,7 +27,7 @@ struct Node {
 impl Trace for Node {
     fn trace(&self, collector: &mut Collector) {
         collector.edge(self.payload);
-        super::report(&self.children, collector);
+        super::edges::report(&self.children, collector);
     }
 }
 

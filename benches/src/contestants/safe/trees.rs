@@ -11,7 +11,7 @@ struct Node {
 
 impl Trace for Node {
     fn trace(&self, collector: &mut Collector) {
-        super::report(&[self.left, self.right], collector);
+        super::edges::report(&[self.left, self.right], collector);
     }
 }
 

@@ -11,7 +11,7 @@ mod splay;
 mod trees;
 
 use super::{Ptr, PtrCell, collect};
-use crate::contestants::{Program, tree_program};
+use crate::contestants::program::{Program, tree_program};
 use crate::workloads::{self, Workload};
 
 pub fn program(workload: Workload) -> Option<Program> {
