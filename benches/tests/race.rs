@@ -67,8 +67,8 @@ fn the_environment_chooses_the_allocator() {
 #[test]
 fn every_target_gets_a_verdict() {
     let with_peers = usize::from(cfg!(feature = "peers"));
-    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 4 + 5 * with_peers);
-    assert_eq!(verdicts_in(&printed(&mut race("limits --smoke"))), 17);
+    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 4 + 7 * with_peers);
+    assert_eq!(verdicts_in(&printed(&mut race("limits --smoke"))), 7 + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
     assert_eq!(verdicts_in(&pauses), 3 + 2 * with_peers);

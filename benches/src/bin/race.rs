@@ -25,7 +25,7 @@ static ALLOCATOR: Switch = Switch;
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
-    /// The workloads to run [default: the first six]
+    /// The workloads to run [default: the first ten]
     #[arg(short, long, value_delimiter = ',')]
     workloads: Vec<Workload>,
     /// Who runs them, such as `generational,gc-arena,Box` [default: all for one thread]

@@ -7,15 +7,20 @@ use crate::workloads::{Outcome, Workload};
 /// A workload as one contestant runs it.
 pub type Program = Box<dyn Fn(Scale) -> Outcome>;
 
-/// The workloads that need only trees, for a contestant that stays on one thread.
-pub fn tree_program<T: Trees>(
+/// The workloads that need only trees, for a contestant that stays on one thread. It gives a way to
+/// make trees with each size of node.
+pub fn tree_program<B: Trees, M: Trees, L: Trees>(
     workload: Workload,
-    new: impl Fn() -> T + Sync + 'static,
+    bare: impl Fn() -> B + Sync + 'static,
+    medium: impl Fn() -> M + 'static,
+    large: impl Fn() -> L + 'static,
 ) -> Option<Program> {
     Some(match workload {
-        Workload::BinaryTrees => Box::new(move |scale| binary_trees(new(), scale)),
-        Workload::Walk => Box::new(move |scale| walk(new(), scale)),
-        Workload::ShortLived => Box::new(move |scale| short_lived(1, &new, scale)),
+        Workload::BinaryTrees => Box::new(move |scale| binary_trees(bare(), scale)),
+        Workload::Walk => Box::new(move |scale| walk(bare(), scale)),
+        Workload::WalkMedium => Box::new(move |scale| walk(medium(), scale)),
+        Workload::WalkLarge => Box::new(move |scale| walk(large(), scale)),
+        Workload::ShortLived => Box::new(move |scale| short_lived(1, &bare, scale)),
         _ => return None,
     })
 }

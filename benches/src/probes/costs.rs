@@ -8,6 +8,7 @@ use super::reading::Reading;
 use crate::contestants::ours::trees::{Node, build_rooted, count};
 use crate::contestants::ours::{heap, rooted};
 use crate::statistics::median;
+use crate::workloads::trees::BARE;
 
 /// Every slot starts with an object of its own, so that a rescan of the vector has work to do.
 pub fn vector_write(plan: Plan, length: usize, writes: usize) -> Reading {
@@ -54,7 +55,7 @@ pub fn growth(plan: Plan, objects: usize) -> Reading {
     for _ in 0..objects {
         heap.scope(|s| {
             let left = s[&head];
-            s[&head] = Some(s.alloc(Node { left, right: None }));
+            s[&head] = Some(s.alloc(Node::<BARE>::new(left, None)));
         });
     }
     let seconds = start.elapsed().as_secs_f64();

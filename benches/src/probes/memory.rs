@@ -6,6 +6,7 @@ use super::reading::Reading;
 use crate::contestants::ours::trees::{build, build_rooted, count};
 use crate::contestants::ours::{heap, rooted};
 use crate::process::{peak_resident_bytes, resident_bytes};
+use crate::workloads::trees::BARE;
 
 pub fn tiny_heaps(plan: Plan, heaps: usize) -> Reading {
     let before = resident_bytes();
@@ -27,7 +28,7 @@ pub fn churn(plan: Plan, trees: usize) -> Reading {
     let (mut largest, mut allocated) = (0, 0);
     for _ in 0..trees {
         allocated += heap.scope(|s| {
-            let tree = build(s, 6);
+            let tree = build::<BARE, _>(s, 6);
             count(s, tree)
         });
         largest = largest.max(heap.stats().heap_bytes);

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::Settings;
+use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::job::{Task, interleave};
 use crate::probes::{Probe, Reading};
@@ -17,7 +18,7 @@ const KIB: f64 = 1024.0;
 /// One thing to check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Limit {
-    /// Each allocating workload with ten times the live set and the work.
+    /// Each workload with ten times the live set and the work.
     TenTimes,
     /// 10,000 heaps of 15 small objects.
     TinyHeaps,
@@ -91,11 +92,10 @@ fn read<const N: usize>(settings: Settings, probes: [Probe; N]) -> Result<[Readi
 }
 
 fn ten_times(Settings { plan, scale, runs }: Settings) -> Result<Vec<Verdict>> {
-    let allocating = Workload::RACE.iter().filter(|&&workload| workload != Workload::Walk);
-    let pairs = allocating.flat_map(|&workload| {
-        [scale.times(10.0), scale]
-            .into_iter()
-            .flat_map(move |scale| race::enter(&[workload], &[Contestant::Heap(plan)], &[], scale))
+    let pairs = Workload::RACE.iter().flat_map(|&workload| {
+        [scale.times(10.0), scale].into_iter().flat_map(move |scale| {
+            race::enter(&[workload], &[Contestant::Heap(plan)], &[Allocator::System], scale)
+        })
     });
     let mut verdicts = Vec::new();
     for [large, small] in race::run(pairs.collect(), runs)?.as_chunks().0 {

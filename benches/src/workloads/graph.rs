@@ -4,8 +4,9 @@
 //! with one edge, to itself, and lives on while others point to it. So the live set is bounded, and
 //! every dead node is on a cycle that counting references would leak.
 
-use std::{array, thread};
+use std::array;
 
+use super::stack::with_deep_stack;
 use super::{Outcome, seeded_random};
 use crate::scale::Scale;
 
@@ -60,9 +61,5 @@ pub fn run<G: Graph>(new_graph: impl FnOnce() -> G + Send, scale: Scale) -> Outc
         })
     };
     // Some peers trace by recursion, as deep as the graph is large.
-    let deep_stack = thread::Builder::new().stack_size((8 << 20) + nodes * 1024);
-    thread::scope(|scope| {
-        let worker = deep_stack.spawn_scoped(scope, work).expect("no memory for a deep stack");
-        worker.join().expect("the graph workload panicked")
-    })
+    with_deep_stack(nodes * 1024, work)
 }

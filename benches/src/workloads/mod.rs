@@ -3,11 +3,14 @@
 //! The clock stops with a workload's long-lived data still in place, so nobody pays for tearing it
 //! down. All other garbage is collected, or not, as each library sees fit.
 
+pub mod chase;
 pub mod gcbench;
 pub mod graph;
 pub mod lox;
+pub mod phases;
 pub mod records;
 pub mod splay;
+mod stack;
 pub mod trees;
 
 use std::time::{Duration, Instant};
@@ -29,8 +32,16 @@ pub enum Workload {
     Graph,
     /// Objects that own a `String` and a `Vec`.
     Records,
-    /// Reading a long-lived tree, with no allocation.
+    /// Objects of many sizes, in phases with different lifetimes.
+    Phases,
+    /// Reading a long-lived tree of 16-byte nodes, with no allocation.
     Walk,
+    /// The same with nodes of 64 bytes.
+    WalkMedium,
+    /// The same with nodes of 256 bytes.
+    WalkLarge,
+    /// Reading a long-lived list that was linked in a shuffled order.
+    Chase,
     /// Small trees that die at once, on one thread.
     ShortLived,
     /// The same work, split between two threads.
@@ -43,8 +54,18 @@ pub enum Workload {
 
 impl Workload {
     /// The workloads of the race proper.
-    pub const RACE: &[Self] =
-        &[Self::BinaryTrees, Self::Gcbench, Self::Splay, Self::Graph, Self::Records, Self::Walk];
+    pub const RACE: &[Self] = &[
+        Self::BinaryTrees,
+        Self::Gcbench,
+        Self::Splay,
+        Self::Graph,
+        Self::Records,
+        Self::Phases,
+        Self::Walk,
+        Self::WalkMedium,
+        Self::WalkLarge,
+        Self::Chase,
+    ];
 
     /// The programs in Lox, which only gc-core runs.
     pub const LOX: &[Self] = &[Self::LoxTrees, Self::LoxClosures];

@@ -1,12 +1,34 @@
-//! The workloads on immutable binary trees: binary-trees, the walk, and short-lived objects.
+//! The workloads on immutable binary trees: binary-trees, the walks, and short-lived objects.
 
 use std::{hint::black_box, thread};
 
 use super::Outcome;
 use crate::scale::Scale;
 
-/// Complete trees whose nodes hold two optional children and nothing else. Depth 0 is one node.
+/// The words of payload in a node that has only its children.
+pub const BARE: usize = 0;
+/// The words of payload in a node of 64 bytes.
+pub const MEDIUM: usize = 6;
+/// The words of payload in a node of 256 bytes.
+pub const LARGE: usize = 30;
+
+/// What each node holds after its children. Nodes are `repr(C)`, so that it is there for everyone.
+#[inline]
+pub fn payload<const WORDS: usize>() -> [u64; WORDS] {
+    [1; WORDS]
+}
+
+/// What a node adds to a count: one, which is read from its payload if it has any.
+#[inline]
+pub fn weight<const WORDS: usize>(payload: &[u64; WORDS]) -> u64 {
+    payload.first().copied().unwrap_or(1)
+}
+
+/// Complete trees whose nodes hold two optional children and a [`payload`]. Depth 0 is one node.
 pub trait Trees {
+    /// The words of payload in each node.
+    const WORDS: usize;
+
     /// Builds a tree, counts its nodes and lets it die.
     fn count_temporary(&mut self, depth: u32) -> u64;
     /// Builds a tree that lives until [`release`](Self::release).
@@ -37,11 +59,12 @@ pub fn binary_trees(mut trees: impl Trees, scale: Scale) -> Outcome {
     })
 }
 
-/// Counts a tree of depth 18 a hundred times. Only the counting is timed.
-pub fn walk(mut trees: impl Trees, scale: Scale) -> Outcome {
+/// Counts a tree of depth 18 a hundred times, or forty if its nodes are large. Only that is timed.
+pub fn walk<T: Trees>(mut trees: T, scale: Scale) -> Outcome {
+    let walks = if T::WORDS == LARGE { 40 } else { 100 };
     (0..scale.copies()).for_each(|_| trees.keep(scale.depth(18)));
     trees.settle();
-    Outcome::of(|| (0..100).map(|_| black_box(&mut trees).count_kept()).sum())
+    Outcome::of(|| (0..walks).map(|_| black_box(&mut trees).count_kept()).sum())
 }
 
 /// Builds and counts 100,000 trees of depth 8, split evenly among `threads` new threads.

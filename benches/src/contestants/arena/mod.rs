@@ -3,14 +3,17 @@
 //! Its pacing is the default, which ran these workloads no slower than `STOP_THE_WORLD` overall. As
 //! its documentation advises, the collector is not called for a small debt.
 
+mod chase;
 mod gcbench;
 mod graph;
 mod paced;
+mod phases;
 mod records;
 mod splay;
 pub mod trees;
 
 use super::program::{Program, tree_program};
+use crate::workloads::trees::{BARE, LARGE, MEDIUM};
 use crate::workloads::{self, Workload};
 
 pub(super) fn program(workload: Workload) -> Option<Program> {
@@ -19,6 +22,15 @@ pub(super) fn program(workload: Workload) -> Option<Program> {
         Workload::Splay => Box::new(|scale| workloads::splay::run(splay::new(), scale)),
         Workload::Graph => Box::new(|scale| workloads::graph::run(graph::new, scale)),
         Workload::Records => Box::new(|scale| workloads::records::run(records::new, scale)),
-        _ => return tree_program(workload, trees::new),
+        Workload::Phases => Box::new(|scale| workloads::phases::run(phases::new, scale)),
+        Workload::Chase => Box::new(|scale| workloads::chase::run(chase::new, scale)),
+        _ => {
+            return tree_program(
+                workload,
+                trees::new::<BARE>,
+                trees::new::<MEDIUM>,
+                trees::new::<LARGE>,
+            );
+        }
     })
 }

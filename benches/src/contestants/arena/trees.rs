@@ -3,40 +3,53 @@
 use gc_arena::{Collect, Gc, Mutation, Rootable};
 
 use super::paced::Paced;
-use crate::workloads::trees::Trees;
+use crate::workloads::trees::{BARE, Trees, payload, weight};
+
+type Tree<'gc, const WORDS: usize> = Gc<'gc, Node<'gc, WORDS>>;
 
 /// A node of a binary tree.
-#[derive(Collect, Default)]
+#[derive(Collect)]
 #[collect(no_drop)]
-pub struct Node<'gc> {
-    left: Option<Gc<'gc, Node<'gc>>>,
-    right: Option<Gc<'gc, Node<'gc>>>,
+#[repr(C)]
+pub struct Node<'gc, const WORDS: usize = BARE> {
+    left: Option<Tree<'gc, WORDS>>,
+    right: Option<Tree<'gc, WORDS>>,
+    payload: [u64; WORDS],
 }
 
 /// Builds a complete tree, children first.
-pub fn build<'gc>(mc: &Mutation<'gc>, depth: u32) -> Gc<'gc, Node<'gc>> {
+pub fn build<'gc, const WORDS: usize>(mc: &Mutation<'gc>, depth: u32) -> Tree<'gc, WORDS> {
     if depth == 0 {
-        return Gc::new(mc, Node::default());
+        return Gc::new(mc, Node { left: None, right: None, payload: payload() });
     }
-    Gc::new(mc, Node { left: Some(build(mc, depth - 1)), right: Some(build(mc, depth - 1)) })
+    Gc::new(
+        mc,
+        Node {
+            left: Some(build(mc, depth - 1)),
+            right: Some(build(mc, depth - 1)),
+            payload: payload(),
+        },
+    )
 }
 
 /// Counts a tree's nodes.
-pub fn count(node: Gc<'_, Node<'_>>) -> u64 {
-    1 + node.left.map_or(0, count) + node.right.map_or(0, count)
+pub fn count<const WORDS: usize>(node: Tree<'_, WORDS>) -> u64 {
+    weight(&node.payload) + node.left.map_or(0, count) + node.right.map_or(0, count)
 }
 
-type Roots<'gc> = Vec<Gc<'gc, Node<'gc>>>;
+type Roots<'gc, const WORDS: usize> = Vec<Tree<'gc, WORDS>>;
 
-struct Forest(Paced<Rootable![Roots<'_>]>);
+struct Forest<const WORDS: usize>(Paced<Rootable![Roots<'_, WORDS>]>);
 
-pub(super) fn new() -> impl Trees {
-    Forest(Paced::new())
+pub(super) fn new<const WORDS: usize>() -> impl Trees {
+    Forest::<WORDS>(Paced::new())
 }
 
-impl Trees for Forest {
+impl<const WORDS: usize> Trees for Forest<WORDS> {
+    const WORDS: usize = WORDS;
+
     fn count_temporary(&mut self, depth: u32) -> u64 {
-        self.0.paid().mutate(|mc, _| count(build(mc, depth)))
+        self.0.paid().mutate(|mc, _| count(build::<WORDS>(mc, depth)))
     }
 
     fn keep(&mut self, depth: u32) {

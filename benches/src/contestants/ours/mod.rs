@@ -1,9 +1,11 @@
 //! gc-core, as its guide teaches it: derived `Trace`, a scope for each piece of work, and a `Root`
 //! for what outlives it.
 
+mod chase;
 mod gcbench;
 mod graph;
 mod heaps;
+mod phases;
 mod records;
 mod splay;
 pub mod trees;
@@ -13,7 +15,7 @@ use gc_core::{Config, Plan, SharedHeap};
 pub use self::heaps::{heap, rooted};
 use self::trees::{Forest, SharedForest};
 use super::program::{Program, tree_program};
-use crate::workloads::trees::{binary_trees, short_lived, walk};
+use crate::workloads::trees::{BARE, LARGE, MEDIUM, binary_trees, short_lived, walk};
 use crate::workloads::{self, Workload, lox};
 
 pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
@@ -32,17 +34,34 @@ pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
         }),
         Workload::LoxTrees => Box::new(move |_| lox::run(heap(plan), lox::TREES)),
         Workload::LoxClosures => Box::new(move |_| lox::run(heap(plan), lox::CLOSURES)),
-        _ => return tree_program(workload, move || Forest::new(heap(plan))),
+        Workload::Phases => Box::new(move |scale| {
+            workloads::phases::run(|slots| phases::Table::new(heap(plan), slots), scale)
+        }),
+        Workload::Chase => {
+            Box::new(move |scale| workloads::chase::run(|| chase::List::new(heap(plan)), scale))
+        }
+        _ => {
+            return tree_program(
+                workload,
+                move || Forest::<BARE>::new(heap(plan)),
+                move || Forest::<MEDIUM>::new(heap(plan)),
+                move || Forest::<LARGE>::new(heap(plan)),
+            );
+        }
     })
 }
 
 pub(super) fn shared_program(plan: Plan, workload: Workload) -> Option<Program> {
     let run: fn(&SharedHeap, _) -> _ = match workload {
-        Workload::BinaryTrees => |heap, scale| binary_trees(SharedForest::new(heap), scale),
-        Workload::Walk => |heap, scale| walk(SharedForest::new(heap), scale),
-        Workload::ShortLived => |heap, scale| short_lived(1, || SharedForest::new(heap), scale),
+        Workload::BinaryTrees => |heap, scale| binary_trees(SharedForest::<BARE>::new(heap), scale),
+        Workload::Walk => |heap, scale| walk(SharedForest::<BARE>::new(heap), scale),
+        Workload::WalkMedium => |heap, scale| walk(SharedForest::<MEDIUM>::new(heap), scale),
+        Workload::WalkLarge => |heap, scale| walk(SharedForest::<LARGE>::new(heap), scale),
+        Workload::ShortLived => {
+            |heap, scale| short_lived(1, || SharedForest::<BARE>::new(heap), scale)
+        }
         Workload::ShortLivedTwoThreads => {
-            |heap, scale| short_lived(2, || SharedForest::new(heap), scale)
+            |heap, scale| short_lived(2, || SharedForest::<BARE>::new(heap), scale)
         }
         _ => return None,
     };

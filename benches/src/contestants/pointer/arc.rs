@@ -2,6 +2,8 @@
 
 use std::sync::Arc as Ptr;
 
+use self::trees::Forest;
+use crate::workloads::trees::{BARE, LARGE, MEDIUM};
 use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
@@ -14,5 +16,5 @@ mod trees;
 fn collect() {}
 
 pub fn program(workload: Workload) -> Option<Program> {
-    super::threaded_program::<trees::Forest>(workload)
+    super::threaded_program::<Forest<BARE>, Forest<MEDIUM>, Forest<LARGE>>(workload)
 }

@@ -2,6 +2,7 @@
 
 use boa_gc::{Gc as Ptr, GcRefCell as PtrCell, force_collect as collect};
 
+use super::once_link as link;
 use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {

@@ -2,6 +2,8 @@
 
 use std::boxed::Box as Ptr;
 
+use super::once_link as link;
+
 macro_rules! traced {
     ($(#[derive(Trace)] $item:item)*) => { $($item)* };
 }

@@ -4,6 +4,7 @@ use std::cell::RefCell as PtrCell;
 
 use dumpster::unsync::{Gc as Ptr, collect};
 
+use super::once_link as link;
 use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {

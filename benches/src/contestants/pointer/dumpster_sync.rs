@@ -2,6 +2,8 @@
 
 use dumpster::sync::{Gc as Ptr, collect};
 
+use self::trees::Forest;
+use crate::workloads::trees::{BARE, LARGE, MEDIUM};
 use crate::{contestants::program::Program, workloads::Workload};
 
 macro_rules! traced {
@@ -12,5 +14,5 @@ macro_rules! traced {
 mod trees;
 
 pub fn program(workload: Workload) -> Option<Program> {
-    super::threaded_program::<trees::Forest>(workload)
+    super::threaded_program::<Forest<BARE>, Forest<MEDIUM>, Forest<LARGE>>(workload)
 }

@@ -3,7 +3,7 @@
 // Its derives put their impls inside constants.
 #![allow(non_local_definitions)]
 
-use gc::{Gc as Ptr, GcCell as PtrCell, force_collect as collect};
+use gc::{Gc as Ptr, GcCell as PtrCell, Trace, force_collect as collect};
 
 use crate::{contestants::program::Program, workloads::Workload};
 
@@ -15,6 +15,8 @@ macro_rules! traced {
 mod acyclic;
 #[path = "common/graph.rs"]
 mod graph;
+#[path = "common/cell_link.rs"]
+mod link;
 
 pub fn program(workload: Workload) -> Option<Program> {
     super::cyclic_program::<graph::Table>(workload, acyclic::program)

@@ -1,8 +1,8 @@
 //! The contestants that are smart pointers.
 //!
 //! They differ only in their names and their derives, so each compiles the files of `common/` as
-//! modules of its own, having defined `Ptr`, `PtrCell`, `collect`, and `traced!`, which says what
-//! `#[derive(Trace)]` means for it.
+//! modules of its own, having defined `Ptr`, `PtrCell`, `collect`, `link`, and `traced!`, which
+//! says what `#[derive(Trace)]` means for it.
 //!
 //! That code moves and borrows pointers wherever it can, since a clone costs these libraries a count
 //! or more. Its tables are plain `Vec`s, since `gc` visits all that a cell holds on each `borrow_mut`.
@@ -19,16 +19,22 @@ pub(super) mod dumpster;
 pub(super) mod dumpster_sync;
 #[cfg(feature = "peers")]
 pub(super) mod gc;
+mod once_link;
 
 use super::program::{Program, tree_program};
 use crate::workloads::Workload;
 use crate::workloads::trees::{Trees, short_lived};
 
 /// The workloads on trees, for a pointer that threads can share.
-fn threaded_program<T: Trees + Default + 'static>(workload: Workload) -> Option<Program> {
+fn threaded_program<B, M, L>(workload: Workload) -> Option<Program>
+where
+    B: Trees + Default + 'static,
+    M: Trees + Default + 'static,
+    L: Trees + Default + 'static,
+{
     match workload {
-        Workload::ShortLivedTwoThreads => Some(Box::new(|scale| short_lived(2, T::default, scale))),
-        _ => tree_program(workload, T::default),
+        Workload::ShortLivedTwoThreads => Some(Box::new(|scale| short_lived(2, B::default, scale))),
+        _ => tree_program(workload, B::default, M::default, L::default),
     }
 }
 

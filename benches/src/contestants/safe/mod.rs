@@ -3,14 +3,17 @@
 //! Its `alloc` does not protect the handles inside the new value, so children stay rooted until
 //! their parent exists. Tables are `Vec`s of roots, which saves a lookup by type on each use.
 
+mod chase;
 mod edges;
 mod gcbench;
 mod graph;
+mod phases;
 mod records;
 mod splay;
 mod trees;
 
 use super::program::{Program, tree_program};
+use crate::workloads::trees::{BARE, LARGE, MEDIUM};
 use crate::workloads::{self, Workload};
 
 pub(super) fn program(workload: Workload) -> Option<Program> {
@@ -21,6 +24,15 @@ pub(super) fn program(workload: Workload) -> Option<Program> {
         Workload::Splay => Box::new(|scale| workloads::splay::run(splay::Tree::default(), scale)),
         Workload::Graph => Box::new(|scale| workloads::graph::run(graph::Table::default, scale)),
         Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
-        _ => return tree_program(workload, trees::Forest::default),
+        Workload::Phases => Box::new(|scale| workloads::phases::run(phases::Table::new, scale)),
+        Workload::Chase => Box::new(|scale| workloads::chase::run(chase::List::default, scale)),
+        _ => {
+            return tree_program(
+                workload,
+                trees::Forest::<BARE>::default,
+                trees::Forest::<MEDIUM>::default,
+                trees::Forest::<LARGE>::default,
+            );
+        }
     })
 }

@@ -2,41 +2,51 @@
 
 use safe_gc::{Collector, Gc, Heap, Root, Trace};
 
-use crate::workloads::trees::Trees;
+use crate::workloads::trees::{Trees, payload, weight};
 
-struct Node {
-    left: Option<Gc<Node>>,
-    right: Option<Gc<Node>>,
+#[repr(C)]
+struct Node<const WORDS: usize> {
+    left: Option<Gc<Node<WORDS>>>,
+    right: Option<Gc<Node<WORDS>>>,
+    payload: [u64; WORDS],
 }
 
-impl Trace for Node {
+impl<const WORDS: usize> Trace for Node<WORDS> {
     fn trace(&self, collector: &mut Collector) {
         super::edges::report(&[self.left, self.right], collector);
     }
 }
 
 #[derive(Default)]
-pub(super) struct Forest {
+pub(super) struct Forest<const WORDS: usize> {
     heap: Heap,
-    kept: Vec<Root<Node>>,
+    kept: Vec<Root<Node<WORDS>>>,
 }
 
-impl Forest {
-    fn build(&mut self, depth: u32) -> Root<Node> {
+impl<const WORDS: usize> Forest<WORDS> {
+    fn build(&mut self, depth: u32) -> Root<Node<WORDS>> {
         if depth == 0 {
-            return self.heap.alloc(Node { left: None, right: None });
+            return self.heap.alloc(Node { left: None, right: None, payload: payload() });
         }
         let (left, right) = (self.build(depth - 1), self.build(depth - 1));
-        self.heap.alloc(Node { left: Some(left.unrooted()), right: Some(right.unrooted()) })
+        self.heap.alloc(Node {
+            left: Some(left.unrooted()),
+            right: Some(right.unrooted()),
+            payload: payload(),
+        })
     }
 
-    fn count(&self, tree: Gc<Node>) -> u64 {
-        let Node { left, right } = self.heap[tree];
-        1 + left.map_or(0, |left| self.count(left)) + right.map_or(0, |right| self.count(right))
+    fn count(&self, tree: Gc<Node<WORDS>>) -> u64 {
+        let Node { left, right, payload } = &self.heap[tree];
+        weight(payload)
+            + left.map_or(0, |left| self.count(left))
+            + right.map_or(0, |right| self.count(right))
     }
 }
 
-impl Trees for Forest {
+impl<const WORDS: usize> Trees for Forest<WORDS> {
+    const WORDS: usize = WORDS;
+
     fn count_temporary(&mut self, depth: u32) -> u64 {
         let tree = self.build(depth);
         self.count(tree.unrooted())

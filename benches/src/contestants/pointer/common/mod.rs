@@ -5,13 +5,16 @@
 // Every tree has its top on the heap, whatever the pointer.
 #![allow(clippy::vec_box)]
 
+mod chase;
 mod gcbench;
+mod phases;
 mod records;
 mod splay;
 mod trees;
 
-use super::{Ptr, PtrCell, collect};
+use super::{Ptr, PtrCell, collect, link};
 use crate::contestants::program::{Program, tree_program};
+use crate::workloads::trees::{BARE, LARGE, MEDIUM};
 use crate::workloads::{self, Workload};
 
 pub fn program(workload: Workload) -> Option<Program> {
@@ -21,6 +24,15 @@ pub fn program(workload: Workload) -> Option<Program> {
         }
         Workload::Splay => Box::new(|scale| workloads::splay::run(splay::Tree::default(), scale)),
         Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
-        _ => return tree_program(workload, trees::Forest::default),
+        Workload::Phases => Box::new(|scale| workloads::phases::run(phases::Table::new, scale)),
+        Workload::Chase => Box::new(|scale| workloads::chase::run(chase::List::default, scale)),
+        _ => {
+            return tree_program(
+                workload,
+                trees::Forest::<BARE>::default,
+                trees::Forest::<MEDIUM>::default,
+                trees::Forest::<LARGE>::default,
+            );
+        }
     })
 }

@@ -1,33 +1,43 @@
 //! Immutable trees of smart pointers.
 
 use super::{Ptr, collect};
-use crate::workloads::trees::Trees;
+use crate::workloads::trees::{Trees, payload, weight};
 
 traced! {
     #[derive(Trace)]
-    struct Node {
-        left: Option<Ptr<Node>>,
-        right: Option<Ptr<Node>>,
+    #[repr(C)]
+    struct Node<const WORDS: usize> {
+        left: Option<Ptr<Node<WORDS>>>,
+        right: Option<Ptr<Node<WORDS>>>,
+        payload: [u64; WORDS],
     }
 }
 
-fn build(depth: u32) -> Ptr<Node> {
+fn build<const WORDS: usize>(depth: u32) -> Ptr<Node<WORDS>> {
     if depth == 0 {
-        return Ptr::new(Node { left: None, right: None });
+        return Ptr::new(Node { left: None, right: None, payload: payload() });
     }
-    Ptr::new(Node { left: Some(build(depth - 1)), right: Some(build(depth - 1)) })
+    Ptr::new(Node {
+        left: Some(build(depth - 1)),
+        right: Some(build(depth - 1)),
+        payload: payload(),
+    })
 }
 
-fn count(node: &Node) -> u64 {
-    1 + node.left.as_deref().map_or(0, count) + node.right.as_deref().map_or(0, count)
+fn count<const WORDS: usize>(node: &Node<WORDS>) -> u64 {
+    weight(&node.payload)
+        + node.left.as_deref().map_or(0, count)
+        + node.right.as_deref().map_or(0, count)
 }
 
 #[derive(Default)]
-pub(super) struct Forest(Vec<Ptr<Node>>);
+pub(super) struct Forest<const WORDS: usize>(Vec<Ptr<Node<WORDS>>>);
 
-impl Trees for Forest {
+impl<const WORDS: usize> Trees for Forest<WORDS> {
+    const WORDS: usize = WORDS;
+
     fn count_temporary(&mut self, depth: u32) -> u64 {
-        count(&build(depth))
+        count(&build::<WORDS>(depth))
     }
 
     fn keep(&mut self, depth: u32) {

@@ -1,0 +1,71 @@
+//! The message store on a `Heap`, with its table as one object.
+
+use std::iter::successors;
+
+use gc_core::{Gc, Heap, Root, Scope, Trace};
+
+use crate::workloads::phases::{Message, Size, Store, digest, with_sizes};
+
+macro_rules! define_body {
+    ($($size:ident $words:literal),*) => {
+        #[derive(Trace)]
+        enum Body { $($size(Gc<[u64; $words]>)),* }
+
+        impl Body {
+            fn new(s: &mut Scope<'_>, size: Size, stamp: u64) -> Self {
+                match size { $(Size::$size => Self::$size(s.alloc([stamp; $words]))),* }
+            }
+
+            fn digest(&self, heap: &Heap) -> u64 {
+                match *self { $(Self::$size(words) => digest(&heap[words])),* }
+            }
+        }
+    };
+}
+with_sizes!(define_body);
+
+#[derive(Trace)]
+struct Part {
+    body: Body,
+    next: Option<Gc<Part>>,
+}
+
+fn build(s: &mut Scope<'_>, message: Message<'_>) -> Option<Gc<Part>> {
+    message.sizes.iter().fold(None, |next, &size| {
+        let body = Body::new(s, size, message.stamp);
+        Some(s.alloc(Part { body, next }))
+    })
+}
+
+fn read(heap: &Heap, first: Option<Gc<Part>>) -> u64 {
+    let parts = successors(first.map(|part| &heap[part]), |part| Some(&heap[part.next?]));
+    parts.map(|part| part.body.digest(heap)).sum()
+}
+
+pub(super) struct Table {
+    heap: Heap,
+    slots: Root<Vec<Option<Gc<Part>>>>,
+}
+
+impl Table {
+    pub(super) fn new(mut heap: Heap, slots: usize) -> Self {
+        Self { slots: super::heaps::rooted(&mut heap, vec![None; slots]), heap }
+    }
+}
+
+impl Store for Table {
+    fn put(&mut self, slot: usize, message: Message<'_>) {
+        self.heap.scope(|s| s[&self.slots][slot] = build(s, message));
+    }
+
+    fn read(&self, slot: usize) -> u64 {
+        read(&self.heap, self.heap[&self.slots][slot])
+    }
+
+    fn read_temporary(&mut self, message: Message<'_>) -> u64 {
+        self.heap.scope(|s| {
+            let first = build(s, message);
+            read(s, first)
+        })
+    }
+}
