@@ -1,6 +1,7 @@
 //! One measurement in a process of its own, so that none inherits another's memory.
 //!
-//! The parent passes a [`Job`] as JSON to a copy of itself, which prints the result as JSON.
+//! The parent passes a [`Job`] as JSON to a copy of itself, or to the last release's build of
+//! itself, which prints the result as JSON.
 
 use std::process::{Command, Stdio};
 use std::{env, fmt};
@@ -13,6 +14,7 @@ use crate::allocator::{self, Allocator};
 use crate::contestants::Contestant;
 use crate::pauses::Slicing;
 use crate::probes::Probe;
+use crate::release;
 use crate::scale::Scale;
 use crate::workloads::Workload;
 
@@ -64,8 +66,12 @@ impl Job {
 
     /// Does the job in a new process.
     pub fn measure<T: DeserializeOwned>(&self) -> Result<T> {
-        let output = Command::new(env::current_exe()?)
-            .args([SUBCOMMAND, &serde_json::to_string(self)?])
+        let (binary, job) = match self.contestant.release_of() {
+            Some(contestant) => (release::binary()?, Self { contestant, ..*self }),
+            None => (env::current_exe()?, *self),
+        };
+        let output = Command::new(binary)
+            .args([SUBCOMMAND, &serde_json::to_string(&job)?])
             .env(allocator::VARIABLE, self.allocator.name())
             .stderr(Stdio::inherit())
             .output()

@@ -11,6 +11,7 @@ pub mod pauses;
 pub mod probes;
 pub mod process;
 pub mod race;
+pub mod release;
 pub mod report;
 pub mod scale;
 pub mod statistics;

@@ -9,7 +9,10 @@ use crate::scale::Scale;
 use crate::statistics::median;
 use crate::workloads::{Outcome, Workload};
 
-/// A peer's slower allocator is not run again if it lost the first round by this factor.
+/// The fewest rounds that the race proper takes: with fewer, noise decides the order.
+pub const FEWEST_ROUNDS: u32 = 5;
+
+/// A contestant's slower allocator is not run again if it lost the first round by this factor.
 const CLEAR_LOSS: f64 = 1.3;
 
 /// One contestant on one workload and one allocator.
@@ -57,7 +60,7 @@ impl Entry {
 
 /// The entries of a race. Pairs that cannot run are left out.
 ///
-/// If `allocators` is empty, gc-core gets the system allocator and everyone else gets both.
+/// If `allocators` is empty, everyone gets both.
 pub fn enter(
     workloads: &[Workload],
     contestants: &[Contestant],
@@ -66,9 +69,8 @@ pub fn enter(
 ) -> Vec<Entry> {
     let mut entries = Vec::new();
     for &workload in workloads {
-        for &contestant in contestants.iter().filter(|each| each.program(workload).is_some()) {
+        for &contestant in contestants.iter().filter(|each| each.runs(workload)) {
             let allocators = match allocators {
-                [] if contestant.is_ours() => &[Allocator::System][..],
                 [] => &[Allocator::System, Allocator::Mimalloc],
                 chosen => chosen,
             };
@@ -80,7 +82,10 @@ pub fn enter(
     entries
 }
 
-/// Runs the entries, and gives them back with each peer, and bumpalo, on its better allocator only.
+/// Runs the entries, and gives them back with each contestant on its better allocator only.
+///
+/// `Box` and `Arc` keep both: they are the allocator at work, and memory is compared with `Box` on
+/// the system's.
 pub fn run(mut entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
     ensure!(
         !entries.is_empty(),
@@ -112,7 +117,7 @@ fn check_sums(entries: &[Entry]) -> Result<()> {
 fn drop_slower_allocators(entries: &mut Vec<Entry>, margin: f64) {
     let all = entries.clone();
     entries.retain(|entry| {
-        let shows_one = matches!(entry.contestant, Contestant::Peer(_) | Contestant::Bumpalo);
+        let shows_one = !matches!(entry.contestant, Contestant::Box | Contestant::Arc);
         let beats_it = |other: &Entry| {
             other.contestant == entry.contestant
                 && other.does_same_work(entry)
@@ -143,15 +148,18 @@ mod tests {
     }
 
     #[test]
-    fn a_peer_keeps_its_faster_allocator_and_box_keeps_both() {
+    fn a_collector_keeps_its_faster_allocator_and_box_keeps_both() {
         let peer = Contestant::Peer(Peer::Gc);
+        let ours = Contestant::Heap(gc_core::Plan::default());
         let mut entries = vec![
+            entry(ours, Allocator::System, 7, 0),
+            entry(ours, Allocator::Mimalloc, 6, 0),
             entry(peer, Allocator::System, 3, 0),
             entry(peer, Allocator::Mimalloc, 2, 0),
             entry(Contestant::Box, Allocator::System, 5, 0),
             entry(Contestant::Box, Allocator::Mimalloc, 1, 0),
         ];
         drop_slower_allocators(&mut entries, 1.0);
-        assert_eq!(entries.iter().map(Entry::seconds).collect::<Vec<_>>(), [2.0, 5.0, 1.0]);
+        assert_eq!(entries.iter().map(Entry::seconds).collect::<Vec<_>>(), [6.0, 2.0, 5.0, 1.0]);
     }
 }

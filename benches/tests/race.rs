@@ -4,18 +4,32 @@ use std::process::{Command, Output};
 use std::{fs, path::Path};
 
 use gc_benches::contestants::Contestant;
-use gc_benches::{scale::Scale, workloads::Workload};
+use gc_benches::{release, scale::Scale, workloads::Workload};
 
 fn race(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_race"));
     command.args(arguments.split(' ')).current_dir(env!("CARGO_TARGET_TMPDIR"));
+    command.env(release::VARIABLE, "not-built");
     command
 }
 
-fn printed(command: &mut Command) -> String {
+/// Today's binary stands in for the release's, which these tests do not build.
+fn race_with_release(arguments: &str) -> Command {
+    let mut command = race(arguments);
+    command.env(release::VARIABLE, env!("CARGO_BIN_EXE_race"));
+    command
+}
+
+/// Standard output and standard error.
+fn both_streams(command: &mut Command) -> (String, String) {
     let Output { status, stdout, stderr } = command.output().unwrap();
-    assert!(status.success(), "{}", String::from_utf8_lossy(&stderr));
-    String::from_utf8(stdout).unwrap()
+    let stderr = String::from_utf8(stderr).unwrap();
+    assert!(status.success(), "{stderr}");
+    (String::from_utf8(stdout).unwrap(), stderr)
+}
+
+fn printed(command: &mut Command) -> String {
+    both_streams(command).0
 }
 
 fn take_chart(name: &str) -> String {
@@ -57,6 +71,42 @@ fn the_race_reports_the_chosen_pairs_in_tables_and_a_chart() {
 }
 
 #[test]
+fn the_race_takes_five_rounds_and_tries_us_on_both_allocators() {
+    let (tables, log) = both_streams(&mut race("-r 3 -s 0.001 -w chase -c generational"));
+    assert!(tables.contains("median of 5") && log.contains("`--runs 3` is raised to 5"), "{log}");
+    assert!(log.contains("on the system") && log.contains("on the mimalloc"), "{log}");
+    assert_eq!(tables.matches("| gc-core generational").count(), 1, "{tables}");
+}
+
+#[test]
+fn each_plan_is_compared_with_its_last_release() {
+    let tables = printed(&mut race_with_release("--smoke -w phases,walk-large"));
+    for workload in ["phases", "walk-large"] {
+        for plan in gc_core::Plan::ALL {
+            let row = format!("| {workload}, time: {plan} / release-{plan} ");
+            assert!(tables.contains(&row), "{row}\n{tables}");
+        }
+    }
+    let line = printed(&mut race_with_release("one walk release-shared-semi-space -s 0.001"));
+    assert!(line.starts_with("walk, release-shared-semi-space on"), "{line}");
+}
+
+#[test]
+fn the_release_runs_in_the_other_binary() {
+    let mut command = race("one walk release-generational -s 0.001");
+    let output = command.env(release::VARIABLE, "/bin/false").output().unwrap();
+    let stderr = String::from_utf8(output.stderr).unwrap();
+    assert!(!output.status.success() && stderr.contains("failed (exit status: 1)"), "{stderr}");
+}
+
+#[test]
+fn a_release_that_is_not_built_is_left_out_with_a_note() {
+    let (tables, log) = both_streams(&mut race("--smoke -w walk"));
+    assert!(log.contains("run `benches/build-release`"), "{log}");
+    assert!(tables.contains("gc-core generational") && !tables.contains("release-"), "{tables}");
+}
+
+#[test]
 fn the_environment_chooses_the_allocator() {
     for name in ["system", "mimalloc"] {
         let line = printed(race("one splay Box --scale 0.001").env("RACE_ALLOCATOR", name));
@@ -67,7 +117,7 @@ fn the_environment_chooses_the_allocator() {
 #[test]
 fn every_target_gets_a_verdict() {
     let with_peers = usize::from(cfg!(feature = "peers"));
-    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 4 + 7 * with_peers);
+    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + 6 * with_peers);
     assert_eq!(verdicts_in(&printed(&mut race("limits --smoke"))), 7 + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
@@ -87,6 +137,9 @@ fn bad_arguments_get_a_message() {
         ("--chart no/such/place.svg", "a directory that exists"),
         ("-w graph -c Box", "none of those contestants"),
         ("one graph bumpalo", "bumpalo has no version of graph"),
+        ("one graph release-shared-generational", "has no version of graph"),
+        ("-c generational,release-generational", "run `benches/build-release`"),
+        ("one chase release-mark-sweep", "run `benches/build-release`"),
         ("pauses --plan semi-space", "pause"),
     ] {
         let Output { status, stdout, stderr } = race(arguments).output().unwrap();

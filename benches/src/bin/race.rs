@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 use std::{fs, process::ExitCode};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use gc_benches::allocator::{Allocator, Switch};
 use gc_benches::contestants::Contestant;
-use gc_benches::job::{self, Job};
+use gc_benches::job::{self, Job, Task};
 use gc_benches::report::{self, chart, verdict::verdicts};
 use gc_benches::targets::{self, Settings, limits::Limit};
-use gc_benches::{race, scale::Scale, units, workloads::Workload};
+use gc_benches::workloads::{Outcome, Workload};
+use gc_benches::{race, release, scale::Scale, units};
 use gc_core::Plan;
 
 #[global_allocator]
@@ -29,9 +30,11 @@ struct Cli {
     #[arg(short, long, value_delimiter = ',')]
     workloads: Vec<Workload>,
     /// Who runs them, such as `generational,gc-arena,Box` [default: all for one thread]
+    ///
+    /// `release-generational` and the like are the last release, which `benches/build-release` builds.
     #[arg(short, long, value_delimiter = ',')]
     contestants: Vec<Contestant>,
-    /// The allocators for everyone [default: the system's for gc-core, both for the others]
+    /// The allocators for everyone [default: both, and the better one counts]
     #[arg(short, long, value_delimiter = ',')]
     allocators: Vec<Allocator>,
     #[command(flatten)]
@@ -44,7 +47,8 @@ struct Cli {
 enum Command {
     /// Runs one contestant on one workload in this process, for a profiler
     ///
-    /// Set RACE_ALLOCATOR=mimalloc to leave the system allocator.
+    /// Set RACE_ALLOCATOR=mimalloc to leave the system allocator. The last release runs in a child
+    /// process.
     One {
         workload: Workload,
         contestant: Contestant,
@@ -79,7 +83,7 @@ enum Command {
 
 #[derive(Args)]
 struct Runs {
-    /// The runs behind each median
+    /// The runs behind each median (the race itself takes at least 5)
     #[arg(short, long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
 }
@@ -138,24 +142,53 @@ fn chosen<T: Copy + PartialEq>(values: &[T], default: &[T]) -> Vec<T> {
     firsts.map(|(_, &value)| value).collect()
 }
 
+/// Those who were asked for, or else everyone in the race proper who is built.
+fn field(asked_for: &[Contestant]) -> Result<Vec<Contestant>> {
+    let mut field = chosen(asked_for, &Contestant::race());
+    let is_release = |contestant: &Contestant| contestant.release_of().is_some();
+    if field.iter().any(is_release)
+        && let Err(error) = release::binary()
+    {
+        ensure!(asked_for.is_empty(), error);
+        eprintln!("note: leaving out the `release-*` contestants, since {error}");
+        field.retain(|contestant| !is_release(contestant));
+    }
+    Ok(field)
+}
+
+fn enough_rounds(runs: u32) -> u32 {
+    let rounds = runs.max(race::FEWEST_ROUNDS);
+    if rounds > runs {
+        eprintln!("note: `--runs {runs}` is raised to {rounds}, the fewest that the race takes");
+    }
+    rounds
+}
+
+fn run_one(workload: Workload, contestant: Contestant, scale: Scale) -> Result<Outcome> {
+    ensure!(contestant.runs(workload), "{contestant} has no version of {}", workload.name());
+    let (task, allocator) = (Task::Workload(workload), Allocator::current());
+    match contestant.program(workload) {
+        Some(program) => Ok(program(scale)),
+        None => Job { task, contestant, allocator, scale }.measure(),
+    }
+}
+
 fn run(cli: Cli) -> Result<()> {
     match cli.command {
         None => {
             let Settings { plan, scale, runs } = cli.options.settings();
             let workloads = chosen(&cli.workloads, Workload::RACE);
-            let contestants = chosen(&cli.contestants, &Contestant::race());
+            let contestants = field(&cli.contestants)?;
             let entries =
                 race::enter(&workloads, &contestants, &chosen(&cli.allocators, &[]), scale);
-            let entries = race::run(entries, runs)?;
+            let entries =
+                race::run(entries, if cli.options.smoke { runs } else { enough_rounds(runs) })?;
             print!("{}", report::standings(&entries));
             print!("{}", verdicts(&targets::speed::judge(&entries, plan)));
             cli.chart.write(&chart::race(&entries))?;
         }
         Some(Command::One { workload, contestant, scale }) => {
-            let name = workload.name();
-            let program = contestant.program(workload);
-            let outcome =
-                program.with_context(|| format!("{contestant} has no version of {name}"))?(scale);
+            let (name, outcome) = (workload.name(), run_one(workload, contestant, scale)?);
             println!(
                 "{name}, {contestant} on the {} allocator: {}, peak {}, sum {}",
                 Allocator::current().name(),
@@ -173,8 +206,10 @@ fn run(cli: Cli) -> Result<()> {
             print!("{}", verdicts(&all));
         }
         Some(Command::Lox { runs }) => {
-            let entries = race::enter(Workload::LOX, &Contestant::race(), &[], Scale::STANDARD);
-            print!("{}", report::standings(&race::run(entries, runs.runs)?));
+            let entries = race::enter(Workload::LOX, &field(&[])?, &[], Scale::STANDARD);
+            let entries = race::run(entries, runs.runs)?;
+            print!("{}", report::standings(&entries));
+            print!("{}", verdicts(&targets::speed::judge(&entries, Plan::default())));
         }
         Some(Command::Threads(options)) => {
             print!("{}", targets::threads::report(options.settings())?);

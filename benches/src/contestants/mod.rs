@@ -28,6 +28,10 @@ pub enum Contestant {
     Heap(Plan),
     /// Our `SharedHeap`.
     SharedHeap(Plan),
+    /// The `Heap` of our last release, which runs in [a binary of its own](crate::release).
+    ReleaseHeap(Plan),
+    /// The `SharedHeap` of our last release.
+    ReleaseSharedHeap(Plan),
     /// Another collector.
     Peer(Peer),
     /// `Box`, where there are no cycles.
@@ -86,20 +90,37 @@ impl Contestant {
     /// The field of the race proper.
     pub fn race() -> Vec<Self> {
         let ours = Plan::ALL.iter().copied().map(Self::Heap);
-        ours.chain(Peer::RACE.map(Self::Peer)).chain([Self::Box, Self::Bumpalo]).collect()
+        let released = Plan::ALL.iter().copied().map(Self::ReleaseHeap);
+        let others = Peer::RACE.map(Self::Peer).into_iter().chain([Self::Box, Self::Bumpalo]);
+        ours.chain(released).chain(others).collect()
     }
 
     /// That field, and those who can be shared between threads.
     pub fn all() -> Vec<Self> {
         let mut all = Self::race();
         all.extend(Plan::ALL.iter().copied().map(Self::SharedHeap));
+        all.extend(Plan::ALL.iter().copied().map(Self::ReleaseSharedHeap));
         all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc]);
         all
     }
 
-    /// Whether this is gc-core.
+    /// Whether this is today's gc-core.
     pub fn is_ours(self) -> bool {
         matches!(self, Self::Heap(_) | Self::SharedHeap(_))
+    }
+
+    /// If this is from the last release, the same heap and plan today.
+    pub fn release_of(self) -> Option<Self> {
+        match self {
+            Self::ReleaseHeap(plan) => Some(Self::Heap(plan)),
+            Self::ReleaseSharedHeap(plan) => Some(Self::SharedHeap(plan)),
+            _ => None,
+        }
+    }
+
+    /// Whether it has a version of `workload`, in this binary or in the release's.
+    pub fn runs(self, workload: Workload) -> bool {
+        self.release_of().unwrap_or(self).program(workload).is_some()
     }
 
     /// Its name in tables and charts.
@@ -112,6 +133,7 @@ impl Contestant {
         match self {
             Self::Heap(plan) => ours::program(plan, workload),
             Self::SharedHeap(plan) => ours::shared_program(plan, workload),
+            Self::ReleaseHeap(_) | Self::ReleaseSharedHeap(_) => None,
             Self::Peer(peer) => peer.program(workload),
             Self::Box => pointer::boxed::program(workload),
             Self::Arc => pointer::arc::program(workload),
@@ -125,6 +147,8 @@ impl fmt::Display for Contestant {
         match self {
             Self::Heap(plan) => write!(f, "{plan}"),
             Self::SharedHeap(plan) => write!(f, "shared-{plan}"),
+            Self::ReleaseHeap(plan) => write!(f, "release-{plan}"),
+            Self::ReleaseSharedHeap(plan) => write!(f, "release-shared-{plan}"),
             Self::Peer(peer) => f.write_str(peer.name()),
             Self::Box => f.write_str("Box"),
             Self::Arc => f.write_str("Arc"),

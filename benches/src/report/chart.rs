@@ -29,18 +29,19 @@ pub fn race(entries: &[Entry]) -> String {
 }
 
 fn panel(svg: &mut Svg, (left, mut y): (f64, f64), field: &[&Entry]) {
-    let axis = left + 160.0;
+    let axis = left + 205.0;
     let slowest = field[field.len() - 1].seconds();
     svg.text((axis, y), BOLD, &field[0].workload.name());
     for entry in field {
         y += LINE;
         let colour = match entry.contestant {
             Contestant::Heap(_) | Contestant::SharedHeap(_) => BLUE,
+            Contestant::ReleaseHeap(_) | Contestant::ReleaseSharedHeap(_) => PURPLE,
             Contestant::Peer(_) => ORANGE,
             _ => GREY,
         };
         let suffix = if entry.allocator == Allocator::Mimalloc { " + mimalloc" } else { "" };
-        let length = (215.0 * entry.seconds() / slowest).max(1.0);
+        let length = (170.0 * entry.seconds() / slowest).max(1.0);
         svg.text((axis - 6.0, y), ENDS_HERE, &(entry.contestant.label() + suffix));
         svg.bar((axis, y - 10.0), length, colour);
         svg.text((axis + length + 5.0, y), "", &time(entry.seconds()));

@@ -8,7 +8,7 @@ pub const BLUE: &str = "#2f81f7";
 pub const ORANGE: &str = "#db6d28";
 /// Further series.
 pub const GREEN: &str = "#2da44e";
-/// Further series.
+/// gc-core's last release, and further series.
 pub const PURPLE: &str = "#a371f7";
 
 /// A drawing with no background.

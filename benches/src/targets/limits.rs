@@ -50,8 +50,8 @@ impl Limit {
             Self::TinyHeaps => {
                 let [(resident, held)] = read(settings, [Probe::TinyHeaps])?;
                 Ok(vec![
-                    size("a heap of 15 objects", "resident, mean".into(), resident, 64.0 * KIB),
-                    size("a heap of 15 objects", "`heap_bytes`, largest".into(), held, 64.0 * KIB),
+                    size("a heap of 15 objects", "resident, mean".into(), resident, 16.0 * KIB),
+                    size("a heap of 15 objects", "`heap_bytes`, largest".into(), held, 16.0 * KIB),
                 ])
             }
             Self::Churn => {

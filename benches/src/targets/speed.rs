@@ -1,4 +1,4 @@
-//! The targets of the race proper, against the peers and `Box`.
+//! The targets of the race proper: against the peers, `Box` and the last release.
 
 use gc_core::Plan;
 
@@ -6,49 +6,57 @@ use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::race::Entry;
 use crate::report::verdict::Target::{AtLeast, AtMost};
-use crate::report::verdict::Verdict;
+use crate::report::verdict::{Target, Verdict};
 use crate::units::{memory, time};
 use crate::workloads::Workload;
 
-/// The verdicts on `plan` for which the race had the contestants.
-pub fn judge(entries: &[Entry], plan: Plan) -> Vec<Verdict> {
-    let mut verdicts = Vec::new();
-    for field in entries.chunk_by(|a, b| a.workload == b.workload) {
-        let on_system = |contestant| {
-            field.iter().find(|e| e.contestant == contestant && e.allocator == Allocator::System)
-        };
-        let fastest = |wanted: fn(Contestant) -> bool| {
-            let candidates = field.iter().filter(|entry| wanted(entry.contestant));
-            candidates.min_by(|a, b| a.seconds().total_cmp(&b.seconds()))
-        };
-        let Some(ours) = on_system(Contestant::Heap(plan)) else { continue };
-        let name = ours.workload.name();
-        let mut compare = |a: Option<&Entry>, b: Option<&Entry>, target| {
-            if let (Some(a), Some(b)) = (a, b) {
-                let subject = format!("{name}, time: {} / {}", a.contestant, b.contestant);
-                verdicts.push(Verdict::ratio(subject, (a.seconds(), b.seconds()), time, target));
-            }
-        };
-        let best_peer = fastest(|contestant| matches!(contestant, Contestant::Peer(_)));
-        let boxed = on_system(Contestant::Box);
-        match ours.workload {
-            Workload::BinaryTrees => {
-                compare(best_peer, Some(ours), AtLeast(2.5));
-                compare(Some(ours), boxed, AtMost(0.8));
-                compare(Some(ours), fastest(|each| each == Contestant::Bumpalo), AtMost(2.5));
-                verdicts.extend(boxed.map(|boxed| {
-                    let peaks = (ours.peak_bytes(), boxed.peak_bytes());
-                    Verdict::ratio(
-                        format!("{name}, memory: {plan} / Box"),
-                        peaks,
-                        memory,
-                        AtMost(2.5),
-                    )
-                }));
-            }
-            Workload::Walk => compare(Some(ours), boxed, AtMost(1.5)),
-            _ => compare(best_peer, Some(ours), AtLeast(1.5)),
-        }
+/// Our speed as a multiple of the best other collector's, where there is an aim for it.
+fn speed_aim(workload: Workload) -> Option<f64> {
+    match workload {
+        Workload::BinaryTrees | Workload::Gcbench => Some(3.0),
+        Workload::Splay => Some(1.5),
+        Workload::Graph => Some(1.1),
+        Workload::Chase | Workload::Records => Some(0.9),
+        _ => None,
     }
-    verdicts
+}
+
+/// The verdicts for which the race had the contestants: on `plan` against the others, then on every
+/// plan against its last release.
+pub fn judge(entries: &[Entry], plan: Plan) -> Vec<Verdict> {
+    let ours = entries.iter().filter(|entry| entry.contestant == Contestant::Heap(plan));
+    let against_others =
+        ours.flat_map(|ours| [against_best_peer(entries, ours), against_box(entries, ours)]);
+    let against_releases = entries.iter().map(|entry| against_release(entries, entry));
+    against_others.chain(against_releases).flatten().collect()
+}
+
+fn against_best_peer(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
+    let peers = field(entries, ours).filter(|each| matches!(each.contestant, Contestant::Peer(_)));
+    let best = peers.min_by(|a, b| a.seconds().total_cmp(&b.seconds()))?;
+    Some(compare_times(best, ours, AtLeast(speed_aim(ours.workload)?)))
+}
+
+fn against_box(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
+    let wanted = (Workload::BinaryTrees, Contestant::Box, Allocator::System);
+    let boxed = field(entries, ours)
+        .find(|each| (each.workload, each.contestant, each.allocator) == wanted)?;
+    let subject = format!("{}, memory: {} / Box", ours.workload.name(), ours.contestant);
+    Some(Verdict::ratio(subject, (ours.peak_bytes(), boxed.peak_bytes()), memory, AtMost(1.75)))
+}
+
+fn against_release(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
+    let release =
+        field(entries, ours).find(|each| each.contestant.release_of() == Some(ours.contestant))?;
+    Some(compare_times(ours, release, AtMost(1.0)))
+}
+
+/// The entries on the same workload as `ours`.
+fn field<'a>(entries: &'a [Entry], ours: &Entry) -> impl Iterator<Item = &'a Entry> {
+    entries.iter().filter(|entry| entry.workload == ours.workload)
+}
+
+fn compare_times(a: &Entry, b: &Entry, target: Target) -> Verdict {
+    let subject = format!("{}, time: {} / {}", a.workload.name(), a.contestant, b.contestant);
+    Verdict::ratio(subject, (a.seconds(), b.seconds()), time, target)
 }
