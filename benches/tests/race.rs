@@ -56,6 +56,23 @@ fn all_contestants_agree_on_every_sum() {
 }
 
 #[test]
+#[cfg(feature = "peers")]
+fn each_collector_runs_every_workload_that_it_can() {
+    use gc_benches::contestants::Peer;
+
+    for contestant in Contestant::race() {
+        let runs: Vec<_> = Workload::RACE.iter().copied().filter(|&w| contestant.runs(w)).collect();
+        match contestant {
+            Contestant::Peer(Peer::RudoGc) => {
+                assert_eq!(runs, [Workload::Walk, Workload::WalkMedium])
+            }
+            Contestant::Box | Contestant::Bumpalo => assert!(runs.contains(&Workload::Chase)),
+            _ => assert_eq!(runs, Workload::RACE, "{contestant}"),
+        }
+    }
+}
+
+#[test]
 fn binary_trees_counts_the_standard_number_of_nodes() {
     let program = Contestant::Bumpalo.program(Workload::BinaryTrees).unwrap();
     assert_eq!(program(Scale::STANDARD).sum, 34_847_678);

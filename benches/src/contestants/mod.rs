@@ -52,10 +52,20 @@ pub enum Peer {
     SafeGc,
     Gc,
     BoaGc,
+    RudoGc,
+    RustCc,
 }
 
 impl Peer {
-    const RACE: [Self; 5] = [Self::GcArena, Self::Dumpster, Self::SafeGc, Self::Gc, Self::BoaGc];
+    const RACE: [Self; 7] = [
+        Self::GcArena,
+        Self::Dumpster,
+        Self::SafeGc,
+        Self::Gc,
+        Self::BoaGc,
+        Self::RudoGc,
+        Self::RustCc,
+    ];
 
     fn name(self) -> &'static str {
         match self {
@@ -65,6 +75,8 @@ impl Peer {
             Self::SafeGc => "safe-gc",
             Self::Gc => "gc",
             Self::BoaGc => "boa_gc",
+            Self::RudoGc => "rudo-gc",
+            Self::RustCc => "rust-cc",
         }
     }
 
@@ -77,6 +89,8 @@ impl Peer {
             Self::SafeGc => safe::program(workload),
             Self::Gc => pointer::gc::program(workload),
             Self::BoaGc => pointer::boa_gc::program(workload),
+            Self::RudoGc => pointer::rudo_gc::program(workload),
+            Self::RustCc => pointer::rust_cc::program(workload),
         }
     }
 

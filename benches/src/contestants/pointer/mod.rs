@@ -20,6 +20,10 @@ pub(super) mod dumpster_sync;
 #[cfg(feature = "peers")]
 pub(super) mod gc;
 mod once_link;
+#[cfg(feature = "peers")]
+pub(super) mod rudo_gc;
+#[cfg(feature = "peers")]
+pub(super) mod rust_cc;
 
 use super::program::{Program, tree_program};
 use crate::workloads::Workload;

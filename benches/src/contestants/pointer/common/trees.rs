@@ -6,14 +6,14 @@ use crate::workloads::trees::{Trees, payload, weight};
 traced! {
     #[derive(Trace)]
     #[repr(C)]
-    struct Node<const WORDS: usize> {
+    pub(super) struct Node<const WORDS: usize> {
         left: Option<Ptr<Node<WORDS>>>,
         right: Option<Ptr<Node<WORDS>>>,
         payload: [u64; WORDS],
     }
 }
 
-fn build<const WORDS: usize>(depth: u32) -> Ptr<Node<WORDS>> {
+pub(super) fn build<const WORDS: usize>(depth: u32) -> Ptr<Node<WORDS>> {
     if depth == 0 {
         return Ptr::new(Node { left: None, right: None, payload: payload() });
     }
@@ -24,7 +24,7 @@ fn build<const WORDS: usize>(depth: u32) -> Ptr<Node<WORDS>> {
     })
 }
 
-fn count<const WORDS: usize>(node: &Node<WORDS>) -> u64 {
+pub(super) fn count<const WORDS: usize>(node: &Node<WORDS>) -> u64 {
     weight(&node.payload)
         + node.left.as_deref().map_or(0, count)
         + node.right.as_deref().map_or(0, count)
