@@ -48,7 +48,7 @@ async function walkThereAndBack(page) {
 /** Compares the page's first and last states with what the playground read from the heap. */
 async function checkFates(page, fates) {
   const places = () =>
-    page.$$eval(":is(#from, #to, #block) .cell:not(.nothing, .dead, .forwarding)", (cells) =>
+    page.$$eval(":is(#from, #to, #block, #resident) .cell:not(.nothing, .dead, .moved)", (cells) =>
       Object.fromEntries(
         cells.map((cell) => [cell.querySelector(".name").textContent, cell.title]),
       ),
@@ -68,7 +68,11 @@ async function checkFates(page, fates) {
 }
 
 const GRAPHS = { "7 objects": [], "7 objects and a pin": ["--pins=C"], "100 objects": tangle(100) };
-const COLLECTIONS = [...PLANS.map((plan) => [`--plan=${plan}`]), ["--young"]];
+const COLLECTIONS = [
+  ...PLANS.map((plan) => [`--plan=${plan}`]),
+  ["--young"],
+  ["--young", "--resident"],
+];
 
 for (const [graph, options] of Object.entries(GRAPHS)) {
   for (const collection of COLLECTIONS) {
@@ -93,7 +97,7 @@ for (const plan of PLANS) {
 /** Deeper than the default graph, so that several objects are grey at once. */
 const BUSHY = ["--objects=A,B,C,D,E,F,G", "--edges=A:C,A:F,B:D,C:F,D:B,D:G,E:G,G:E", "--roots=A,E"];
 
-test("Cheney's pointers, colours and forwarding words are right in mid-collection", async (t) => {
+test("Cheney's pointers, colours and old copies are right in mid-collection", async (t) => {
   const page = await visit(t, playground(...BUSHY).file);
   await goToStep(page, "E points at G");
   assert.deepEqual(await texts(page, "#to .scanned .name"), ["A"]);
@@ -102,7 +106,7 @@ test("Cheney's pointers, colours and forwarding words are right in mid-collectio
   assert.deepEqual(await texts(page, "#from .unreached .name"), ["B", "D"]);
   const pointers = await page.$$eval("#to .cell", (cells) => cells.map((c) => c.dataset.pointers));
   assert.deepEqual(pointers, ["", "scan", "", "", "", "free", ""]);
-  assert.equal(await count(page, "#arrows .forwarding"), 5);
+  assert.equal(await count(page, "#from .moved"), 5);
   assert.equal(await count(page, "#arrows .current"), 1);
   assert.equal(new Set(await texts(page, ":is(#from, #to) .sign:not(:empty)")).size, 4);
 });
@@ -121,8 +125,18 @@ test("a young collection shows the remembered set and promotion", async (t) => {
   const page = await visit(t, playground(...BUSHY, "--young", "--old=A,G,D").file);
   assert.deepEqual(await texts(page, "#remembered .chip"), ["◇ A", "◇ D", "◇ G"]);
   await goToStep(page, "B survived");
-  assert.deepEqual(await texts(page, "#from .forwarding .name"), ["B"]);
+  assert.deepEqual(await texts(page, "#from .moved .name"), ["B"]);
   assert.deepEqual(await texts(page, "#block .current .name"), ["B"]);
+});
+
+test("a resident object has no forwarding word, and is promoted where it lies", async (t) => {
+  const page = await visit(t, playground(...BUSHY, "--young", "--resident").file);
+  await page.locator("#all-arrows").check();
+  await goToStep(page, "G survived, and is resident");
+  assert.deepEqual(await texts(page, "#resident .current .name"), ["G"]);
+  assert.deepEqual(await texts(page, "#resident .dead .name"), ["B", "D"]);
+  assert.deepEqual(new Set(await texts(page, "#table .entry .detail")), new Set(["resident"]));
+  assert.equal(await count(page, "#from, #block, #arrows .pointer"), 0);
 });
 
 test("the keys, the slider and the buttons move between steps, and stop at the ends", async (t) => {

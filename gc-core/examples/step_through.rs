@@ -23,6 +23,7 @@ Options (lists are separated by commas):
   --pins B          objects that are pinned
   --old A           objects that have survived an earlier collection
   --young           record a young collection, under the generational plan
+  --resident        make the objects resident in the table, as those of a common size are
   --plan PLAN       semi-space (the default), mark-sweep or generational
   --out FILE        where to write the page (step-through.html)
 
@@ -46,6 +47,7 @@ struct Options {
     pins: Vec<String>,
     old: Vec<String>,
     young: bool,
+    resident: bool,
     plan: Option<Plan>,
     out: Option<PathBuf>,
 }
@@ -62,6 +64,7 @@ impl Options {
                 Long("pins") => options.pins.extend(list(&parser.value()?.string()?)),
                 Long("old") => options.old.extend(list(&parser.value()?.string()?)),
                 Long("young") => options.young = true,
+                Long("resident") => options.resident = true,
                 Long("plan") => options.plan = Some(parser.value()?.string()?.parse()?),
                 Long("out") => options.out = Some(parser.value()?.into()),
                 Long("help") | Short('h') => return Ok(None),
@@ -113,8 +116,11 @@ impl Options {
                 "--young needs a nursery, and {plan} has none: use --plan generational"
             )
             .into()),
+            Some(Plan::SemiSpace) if self.resident => {
+                Err("semi-space has no resident objects: use --resident with another plan".into())
+            }
             Some(plan) => Ok(plan),
-            None if self.young => Ok(Plan::Generational),
+            None if self.young || self.resident => Ok(Plan::Generational),
             None => Ok(Plan::SemiSpace),
         }
     }
@@ -152,8 +158,20 @@ fn build<'a>(heap: &mut Heap, options: &'a Options) -> HashMap<&'a String, Gc<No
     nodes
 }
 
+/// Shows the heap many nodes that survive, so that it has later ones born in place.
+fn pretenure(heap: &mut Heap) {
+    heap.scope(|s| {
+        (0..1000).for_each(|_| _ = s.alloc(Node { name: String::new(), edges: Vec::new() }));
+        s.collect();
+    });
+    heap.collect();
+}
+
 fn run(options: &Options) -> Fallible<()> {
     let mut heap = Heap::with_config(Config::new().plan(options.plan()?))?;
+    if options.resident {
+        pretenure(&mut heap);
+    }
     let nodes = build(&mut heap, options);
     let _roots: Vec<_> = options.roots.iter().map(|name| heap.root(nodes[name])).collect();
     let _pins: Vec<_> = options.pins.iter().map(|name| heap.pin(nodes[name])).collect();

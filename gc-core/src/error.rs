@@ -21,7 +21,7 @@ use crate::handle::{Gc, Handle};
 pub struct AccessError {
     wanted: &'static str,
     handle: Handle,
-    cause: Denial,
+    cause: AccessFault,
 }
 
 /// Why an access failed. See [`AccessError`] for an example.
@@ -39,7 +39,7 @@ pub enum AccessErrorKind {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Denial {
+pub(crate) enum AccessFault {
     #[error(
         "its object was collected, or it belongs to another heap. Keep an object alive with a \
          scope (`keep`), a `Root`, or a field that a live object's `Trace` reports"
@@ -57,7 +57,7 @@ pub(crate) enum Denial {
 
 impl AccessError {
     #[cold]
-    pub(crate) fn new<T: ?Sized>(gc: Gc<T>, cause: Denial) -> Self {
+    pub(crate) fn new<T: ?Sized>(gc: Gc<T>, cause: AccessFault) -> Self {
         Self { wanted: type_name::<T>(), handle: gc.handle(), cause }
     }
 
@@ -65,10 +65,10 @@ impl AccessError {
     #[must_use]
     pub fn kind(&self) -> AccessErrorKind {
         match self.cause {
-            Denial::Dead => AccessErrorKind::Dead,
-            Denial::WrongType(_) => AccessErrorKind::WrongType,
-            Denial::Unfinished => AccessErrorKind::Unfinished,
-            Denial::SameObject => AccessErrorKind::SameObject,
+            AccessFault::Dead => AccessErrorKind::Dead,
+            AccessFault::WrongType(_) => AccessErrorKind::WrongType,
+            AccessFault::Unfinished => AccessErrorKind::Unfinished,
+            AccessFault::SameObject => AccessErrorKind::SameObject,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Handles: an index into a heap's table and the stamp that the entry must carry.
+//! Handles: an index into a heap's table and the stamp that the slot's object must carry.
 //!
 //! A handle is a plain number. Any bits at all may turn up here, so nothing trusts one.
 
@@ -9,18 +9,16 @@ use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::marker::PhantomData;
 use std::num::NonZeroU64;
 
-use crate::trace::{Mutability, Trace, Tracer};
-
 /// A position in the handle table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Index(pub(crate) u32);
 
 /// Tells apart the objects that use one index in turn, and those of different heaps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Stamp(pub(crate) u32);
 
 impl Stamp {
-    /// Carried by free entries, and never by an object.
+    /// Carried by free slots, and never by an object.
     pub(crate) const FREE: Self = Self(0);
 }
 
@@ -48,7 +46,7 @@ impl Handle {
         self.0.get()
     }
 
-    /// The handle `offset` entries further on, where `offset` has no bit in common with the index.
+    /// The handle `offset` slots further on, where `offset` has no bit in common with the index.
     #[inline]
     pub(crate) fn offset(self, offset: u32) -> Self {
         Self(self.0 | u64::from(offset))
@@ -184,18 +182,6 @@ impl<T: ?Sized> Gc<T> {
     }
 }
 
-impl<T: ?Sized> Trace for Gc<T> {
-    #[inline]
-    fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.report(self.handle);
-    }
-
-    #[inline]
-    fn edge_mutability(&self) -> Mutability {
-        Mutability::Owned
-    }
-}
-
 impl<T: ?Sized> Clone for Gc<T> {
     #[inline]
     fn clone(&self) -> Self {
@@ -247,5 +233,11 @@ impl<T: ?Sized> fmt::Debug for Gc<T> {
     }
 }
 
-static_assertions::assert_eq_size!(Gc<u8>, Option<Gc<u8>>, Gc<str>, Option<Gc<dyn Trace>>, u64);
+static_assertions::assert_eq_size!(
+    Gc<u8>,
+    Option<Gc<u8>>,
+    Gc<str>,
+    Option<Gc<dyn fmt::Debug>>,
+    u64
+);
 static_assertions::assert_impl_all!(Gc<*mut u8>: Copy, Send, Sync, Unpin, Ord, Hash, fmt::Debug);

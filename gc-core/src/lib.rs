@@ -52,6 +52,7 @@
 mod bits;
 mod collector;
 mod config;
+mod context;
 mod error;
 mod fallible;
 mod handle;
@@ -64,14 +65,18 @@ mod memory;
 pub mod mode;
 mod mutator;
 mod object;
+mod plan;
+mod platform;
+mod policy;
 mod roots;
+mod runtime;
 mod space;
+mod span;
 mod stats;
-mod sync;
 mod table;
 mod tally;
+mod threads;
 mod trace;
-mod world;
 
 pub use config::{Config, ConfigError, Plan};
 pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, VerifyError};
@@ -84,7 +89,7 @@ pub use heap::{
 pub use object::view::__unsize;
 pub use roots::Root;
 pub use stats::{Pauses, Stats};
-pub use world::Straggler;
+pub use threads::Straggler;
 
 pub use trace::{AtomicGc, OutsideBytes, Untraced};
 pub use trace::{Mutability, Trace, Tracer};

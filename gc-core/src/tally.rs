@@ -2,8 +2,8 @@
 
 use std::ops::{Add, AddAssign};
 
-/// What an object costs in the table.
-pub(crate) const ENTRY_BYTES: usize = 16;
+/// What a forwarded object costs in the table. Pacing counts it for every object.
+const SLOT_BYTES: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Tally {
@@ -17,7 +17,7 @@ impl Tally {
     /// The memory taken inside the heap.
     #[inline]
     pub(crate) fn inside(self) -> usize {
-        self.bytes + self.objects * ENTRY_BYTES
+        self.bytes + self.objects * SLOT_BYTES
     }
 
     /// The memory that dying would give back.

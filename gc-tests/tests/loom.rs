@@ -166,7 +166,7 @@ fn a_pin_that_moves_an_object_races_with_its_reader() {
 
 #[test]
 fn buffers_are_refilled_and_the_table_grows_under_a_reader() {
-    // Under loom a table page holds two entries, and a buffer about as many objects.
+    // Under loom a table page holds two slots, and a buffer about as many objects.
     fn allocate(s: &mut SharedScope<'_>, old: Gc<Witness>, first: u64) {
         let own = [0, 1, 2].map(|n| s.alloc(Witness::new(first + n)));
         assert_eq!(s[old].read(), 7);
@@ -219,6 +219,34 @@ fn a_new_object_is_whole_even_if_its_handle_is_published_without_ordering() {
             });
             writer.join().unwrap();
         }
+    });
+}
+
+/// The same for a resident object, whose header is what publishes it, and whose page and type are new.
+#[test]
+fn a_new_resident_is_whole_even_if_its_handle_is_published_without_ordering() {
+    explore(4, |heap| {
+        // Under loom, two survivors are enough to pretenure their size.
+        heap.scope(|s| {
+            (0..2).for_each(|n| _ = s.alloc([n as u64; 2]));
+            s.collect();
+        });
+        let mailbox = Arc::new(AtomicU64::new(0));
+        let outbox = Arc::clone(&mailbox);
+        let writer = spawn(heap, move |heap| {
+            heap.scope(|s| {
+                let new = [7, 7].map(|value| s.alloc(Witness::new(value)));
+                outbox.store(new[1].to_bits(), Relaxed);
+                new.map(|gc| std::ptr::from_ref(&s[gc]).addr())
+            })
+        });
+        let seen = heap.scope(|s| {
+            let new = s.try_get(Gc::<Witness>::from_bits(mailbox.load(Relaxed))?).ok()?;
+            Some((new.read(), std::ptr::from_ref(new).addr()))
+        });
+        let addresses = writer.join().unwrap();
+        assert!(seen.is_none_or(|seen| seen == (7, addresses[1])));
+        assert_live(heap, 0);
     });
 }
 

@@ -12,13 +12,17 @@ use gc_core::{Config, Heap, Plan};
 const WHEN: &str = "GC_SANITIZER_READ";
 
 /// Reads an object through its first address. It `survives` the collection elsewhere, or dies.
-fn read_through_first_address(plan: Plan, survives: bool, after_collecting: bool) {
+fn read_through_first_address<const WORDS: usize>(
+    plan: Plan,
+    survives: bool,
+    after_collecting: bool,
+) {
     let mut heap = Heap::with_config(Config::new().plan(plan)).unwrap();
-    // A heap of this size keeps its chunks, and the neighbours keep a block in use. So the memory
+    // A heap of this size keeps its chunks, and the neighbours keep a block or a page in use. So the memory
     // does not go back to the allocator, which the sanitizer would watch without the heap's help.
-    let neighbours: Vec<_> = (0..50_000_u64).map(|n| heap.alloc_unrooted(n)).collect();
-    let victim = heap.alloc_unrooted(7_u64);
-    let address = ptr::from_ref(&heap[victim]);
+    let neighbours: Vec<_> = (0..50_000_u64).map(|n| heap.alloc_unrooted([n; WORDS])).collect();
+    let victim = heap.alloc_unrooted([7_u64; WORDS]);
+    let address = ptr::from_ref(&heap[victim][0]);
     if after_collecting {
         heap.collect_young_with(&(neighbours, survives.then_some(victim)));
     }
@@ -32,9 +36,9 @@ fn run_this_test_in_a_child(when: &str) -> Output {
     child.env("ASAN_OPTIONS", "symbolize=0").output().unwrap()
 }
 
-fn assert_stale_read_is_reported(plan: Plan, survives: bool) {
+fn assert_stale_read_is_reported<const WORDS: usize>(plan: Plan, survives: bool) {
     if let Ok(when) = env::var(WHEN) {
-        return read_through_first_address(plan, survives, when == "after");
+        return read_through_first_address::<WORDS>(plan, survives, when == "after");
     }
     let sound = run_this_test_in_a_child("before");
     assert!(sound.status.success(), "{}", String::from_utf8_lossy(&sound.stderr));
@@ -46,15 +50,20 @@ fn assert_stale_read_is_reported(plan: Plan, survives: bool) {
 
 #[test]
 fn a_read_from_a_freed_nursery_is_reported() {
-    assert_stale_read_is_reported(Plan::Generational, true);
+    assert_stale_read_is_reported::<1>(Plan::Generational, true);
 }
 
 #[test]
 fn a_read_from_a_freed_from_space_is_reported() {
-    assert_stale_read_is_reported(Plan::SemiSpace, true);
+    assert_stale_read_is_reported::<1>(Plan::SemiSpace, true);
 }
 
 #[test]
 fn a_read_from_a_freed_block_cell_is_reported() {
-    assert_stale_read_is_reported(Plan::MarkSweep, false);
+    assert_stale_read_is_reported::<40>(Plan::MarkSweep, false);
+}
+
+#[test]
+fn a_read_from_a_freed_slot_is_reported() {
+    assert_stale_read_is_reported::<1>(Plan::MarkSweep, false);
 }

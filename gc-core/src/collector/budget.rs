@@ -7,7 +7,7 @@ const COARSEST_GRAIN: usize = 4096;
 /// Work that takes longer than this between readings is slow, so the clock is read more often.
 const SLOW_GRAIN: Duration = Duration::from_micros(20);
 
-pub(super) struct Budget {
+pub(crate) struct Budget {
     quota: usize,
     /// The deadline, and the last reading of the clock.
     clock: Option<(Instant, Instant)>,
@@ -19,7 +19,7 @@ pub(super) struct Budget {
 
 impl Budget {
     /// Ends after `quota` work or after `time`. The first piece of work is always allowed.
-    pub(super) fn new(quota: usize, time: Option<Duration>) -> Self {
+    pub(crate) fn new(quota: usize, time: Option<Duration>) -> Self {
         let clock = time.and_then(|time| {
             let now = Instant::now();
             Some((now.checked_add(time)?, now))
@@ -28,13 +28,13 @@ impl Budget {
         Self { quota, clock, spent: 0, grain: 1, next_check, exhausted: false }
     }
 
-    pub(super) fn unlimited() -> Self {
+    pub(crate) fn unlimited() -> Self {
         Self::new(usize::MAX, None)
     }
 
     /// Counts work that has been done, and says whether there is budget for more.
     #[inline(always)]
-    pub(super) fn spend(&mut self, work: usize) -> bool {
+    pub(crate) fn spend(&mut self, work: usize) -> bool {
         self.spent = self.spent.wrapping_add(work);
         self.spent < self.next_check || self.check()
     }
@@ -53,21 +53,21 @@ impl Budget {
         !self.exhausted
     }
 
-    pub(super) fn is_exhausted(&self) -> bool {
+    pub(crate) fn is_exhausted(&self) -> bool {
         self.exhausted
     }
 
     /// How much work may be done in one go.
-    pub(super) fn grain(&self) -> usize {
+    pub(crate) fn grain(&self) -> usize {
         self.next_check.saturating_sub(self.spent)
     }
 
-    pub(super) fn spent(&self) -> usize {
+    pub(crate) fn spent(&self) -> usize {
         self.spent
     }
 
     /// Whether work that takes `time` would still end by the deadline.
-    pub(super) fn has_time_for(&self, time: Duration) -> bool {
+    pub(crate) fn has_time_for(&self, time: Duration) -> bool {
         self.clock
             .is_none_or(|(deadline, _)| deadline.saturating_duration_since(Instant::now()) >= time)
     }

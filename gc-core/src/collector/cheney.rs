@@ -1,20 +1,24 @@
-//! To-space, with Cheney's two pointers.
+//! Cheney's algorithm: to-space is its own queue of grey objects.
 //!
 //! ```text
 //! | black: copied and traced | grey: copied | unused |
 //!                            ^ scan         ^ free
 //! ```
 //!
-//! The marker copies each object that it reaches to `free`, and traces the object at `scan` until the
-//! two meet. Only copies are traced, so no object is moved while its `Trace` is running.
+//! The marker copies each object that it reaches to `free`, and `scan_copies` traces the object at `scan`
+//! until the two meet. Only copies are traced, so no object is moved while its `Trace` is running.
 #![allow(unsafe_code)]
 
-use super::colours::Copier;
-use crate::memory::{Span, hints};
-use crate::object::Object;
-use crate::table::{Entries, Entry};
+use super::mark::{Copier, Marker, RUN, Scratch};
+use super::probe::Event;
+use crate::object::{Location, Object};
+use crate::platform::hints;
+use crate::span::Span;
+use crate::table::{Slot, Slots};
+use crate::tally::Tally;
+use crate::trace::Tracer;
 
-pub(super) struct ToSpace {
+pub(crate) struct ToSpace {
     scan: Span,
     free: Span,
 }
@@ -22,14 +26,26 @@ pub(super) struct ToSpace {
 impl ToSpace {
     /// # Safety
     ///
-    /// `span` is unused, and stays in the heap for as long as an entry points into it. The world is
+    /// `span` is unused, and stays in the heap for as long as a slot points into it. The world is
     /// stopped until this value is dropped.
-    pub(super) unsafe fn new(span: Span) -> Self {
+    pub(crate) unsafe fn new(span: Span) -> Self {
         Self { scan: span, free: span }
     }
 
-    pub(super) fn unused(&self) -> usize {
+    pub(crate) fn unused(&self) -> usize {
         self.free.len
+    }
+
+    /// The object at the scan pointer, which moves past it.
+    #[inline(always)]
+    fn next_grey<'a>(&mut self, slots: &'a Slots) -> Option<Object<'a>> {
+        self.has_grey().then(|| {
+            // SAFETY: invariant 3: `copy` put an object with zeroed padding at `scan`, and moves no copy
+            // again.
+            let object = unsafe { Object::in_cell(self.scan.start, slots.types.rows()) };
+            self.scan.split_off(object.footprint());
+            object
+        })
     }
 }
 
@@ -37,17 +53,17 @@ impl Copier for ToSpace {
     const COPIES: bool = true;
 
     #[inline(always)]
-    fn copy(&mut self, entry: &Entry, object: Object<'_>) {
+    fn copy(&mut self, slot: Slot<'_>, object: Object<'_>) {
         let cell =
             self.free.split_off(object.footprint()).expect("to-space is as large as from-space");
         hints::unpoison(cell);
-        // SAFETY: the cell is unused and of the object's footprint. Invariant 3: nothing refers to
-        // the value, and the entry, which alone names it, is updated at once.
+        // SAFETY: the cell is unused and of the object's footprint. Invariant 3: the world is stopped,
+        // and the object is not being traced.
         unsafe {
-            if object.is_padded() {
+            if object.descriptor().is_padded() {
                 cell.start.write_bytes(0, cell.len);
             }
-            entry.publish(object.move_to(cell.start), entry.meta(), false);
+            slot.move_object(object, cell.start, Location::Bump);
         }
     }
 
@@ -56,13 +72,28 @@ impl Copier for ToSpace {
         self.scan.len > self.free.len
     }
 
-    #[inline(always)]
-    fn next_grey<'a>(&mut self, _: &'a Entries) -> Option<Object<'a>> {
-        self.has_grey().then(|| {
-            // SAFETY: `copy` put an object with zeroed padding at `scan`, and moves no copy again.
-            let object = unsafe { Object::in_cell(self.scan.start) };
-            self.scan.split_off(object.footprint());
-            object
-        })
+    /// Cheney's loop. It takes a run of objects at a time, so that the cache misses of their targets
+    /// overlap; the order of the copies is the same.
+    #[inline(never)]
+    fn scan_copies(marker: &mut Marker<'_, Self>, scratch: &mut Scratch) {
+        let (mut run, mut found) = ([None; RUN], Tally::default());
+        while marker.copier.has_grey() {
+            let mut len = 0;
+            while len < marker.longest_run()
+                && let Some(object) = marker.copier.next_grey(marker.slots)
+            {
+                marker.marks.probe.note(Event::Scan { address: object.address() });
+                run[len] = Some(object);
+                len += 1;
+            }
+            let report = Tracer::run(marker, &mut scratch.batch, &mut scratch.seen, |tracer| {
+                for object in run[..len].iter().flatten() {
+                    let outside = object.trace(tracer);
+                    found += Tally { objects: 1, bytes: object.footprint(), outside };
+                }
+            });
+            marker.end_scan(report);
+        }
+        marker.marks.young.found += found;
     }
 }

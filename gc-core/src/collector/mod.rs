@@ -1,277 +1,204 @@
-//! The collector: one table, two spaces, and the passes over them.
+//! The mechanisms of collection: marking, copying, sweeping and promoting, and the state that they share.
 //!
-//! It knows nothing of threads or scopes. A heap asks it to [`supply`](Collector::supply) a mutator,
-//! and to [`run`](Collector::run) with every mutator stopped.
+//! A plan says when to run which. Nothing here knows of plans, threads or scopes.
 //!
-//! User code (`Trace` and `Drop`) runs only under [`Panics::shield`], so a pass always reaches a
-//! point where the heap is whole. A pass that cannot finish frees nothing.
+//! Invariants: user code (`Trace` and `Drop`) runs only under [`Panics::shield`], so a pass always
+//! reaches a point where the heap is whole. A pass that cannot finish frees nothing.
 
-mod ambiguous;
 mod budget;
 mod cheney;
-mod colours;
-mod ephemerons;
+mod conservative;
+mod cycle;
+mod drop_queue;
 mod evacuate;
-mod finalize;
-mod full;
-mod incremental;
-mod locality;
+mod history;
 mod mark;
-mod morgue;
-mod nursery;
-mod pacing;
-mod panics;
-mod plan;
+mod phase;
 pub(crate) mod probe;
-mod supply;
+mod stopped;
 mod sweep;
 mod verify;
+mod weak;
 mod young;
 
-use std::time::{Duration, Instant};
+pub(crate) use budget::Budget;
+pub(crate) use cheney::ToSpace;
+pub(crate) use conservative::AddressIndex;
+pub(crate) use cycle::{Progress, SliceKind};
+use drop_queue::DropQueue;
+pub(crate) use drop_queue::DropTiming;
+pub(crate) use evacuate::{PromotionFailed, fix_in_place};
 
-pub(crate) use ambiguous::AddressIndex;
-use colours::Marks;
-use finalize::Finalizers;
-use morgue::Morgue;
-use pacing::{Pacer, Work};
-pub(crate) use panics::Panics;
+pub(crate) use history::{History, Outcome};
+use mark::Marks;
+pub(crate) use mark::{Blocked, Copier, InPlace};
+pub(crate) use phase::Phase;
+pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
+use sweep::Sweeper;
+use weak::Finalizers;
+pub(crate) use young::{Survival, YoungFailure};
 
-use crate::config::Config;
 use crate::handle::Handle;
-use crate::memory::{Chunk, Memory, Policy};
+use crate::memory::Memory;
 use crate::mutator::Mutator;
+use crate::mutator::barrier::RememberedSet;
+use crate::object::{CLASSES, ClassCounts};
+use crate::platform::unwind::Panics;
 use crate::roots::RootList;
-use crate::space::{BlockSpace, BumpSpace};
+use crate::space::{BlockSpace, BumpSpace, Spaces};
 use crate::stats::Stats;
 use crate::table::Table;
 use crate::tally::Tally;
-use crate::trace::Tracer;
 
-/// Reports the roots that a caller holds outside any scope or `Root`.
-pub(crate) type ExtraRoots<'a> = &'a dyn Fn(&mut Tracer<'_>);
-
-/// The program, stopped.
-pub(crate) struct Stopped<'a> {
-    pub(crate) mutators: &'a mut [Mutator],
-    pub(crate) extra: ExtraRoots<'a>,
-    /// Other threads are waiting for this pause.
-    pub(crate) shared: bool,
-    /// The position of the collecting thread's mutator.
-    pub(crate) own: usize,
+/// How much there is in the heap, as far as mutators have flushed their counters.
+pub(crate) struct Census {
+    /// Allocated since the last collection.
+    pub(crate) young: Tally,
+    pub(crate) young_by_class: ClassCounts,
+    pub(crate) old: Tally,
+    /// What the last full collection found.
+    pub(crate) live: Tally,
+    /// The weight allocated since a cycle last got work done.
+    pub(crate) since_slice: usize,
+    /// The roots that scopes have gained since the last collection.
+    pub(crate) new_scope_roots: usize,
+    /// The objects in the barrier's log.
+    pub(crate) written: usize,
 }
 
-impl Stopped<'_> {
-    /// How many mutators were allocating when their stock was taken back.
-    fn active_threads(&self) -> usize {
-        self.mutators.iter().filter(|mutator| mutator.was_active).count()
-    }
-}
-
+/// Whether old objects are watched, so that young ones can be collected alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Request {
-    /// Whatever pacing says is due.
-    Due,
-    Young,
-    Full(Effort),
-    Step(Duration),
-}
-
-/// How much a full collection does beyond finding the garbage.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Effort {
-    /// It may leave the sweep for later.
-    Routine,
-    /// It frees the garbage, and keeps memory that it expects to use again.
-    Complete,
-    /// It also gives back all the memory that it can.
-    Thorough,
-}
-
-/// Where a full collection stands.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    Idle,
-    /// Only between the slices of an incremental cycle.
-    Marking,
-    /// From `next_group` on, an old entry with no mark is dead.
-    Sweeping {
-        next_group: usize,
-    },
-    /// Spare memory is going back to the system.
-    Trimming,
-}
-
-pub(crate) struct Spaces {
-    pub(crate) bump: BumpSpace,
-    pub(crate) blocks: BlockSpace,
-    pub(crate) memory: Memory,
+pub(crate) enum Barrier {
+    Unused,
+    Used,
 }
 
 pub(crate) struct Collector {
-    pub(crate) config: Config,
-    pub(crate) table: Table,
     pub(crate) spaces: Spaces,
     pub(crate) roots: RootList,
     pub(crate) finalizers: Finalizers,
     pub(crate) panics: Panics,
+    pub(crate) census: Census,
+    pub(crate) history: History,
     pub(crate) marks: Marks,
-    phase: Phase,
-    /// Old objects whose entries are open, apart from those that mutators still hold.
-    remembered: Vec<Handle>,
-    morgue: Morgue,
-    /// The last from-space, kept to be the next to-space.
-    spare_space: Option<Chunk>,
-    /// Some old objects are still in the bump space, for want of room to promote them.
-    stranded: bool,
-    old: Tally,
-    /// Allocated since the last collection, as far as mutators have reported.
-    young: Tally,
-    pacer: Pacer,
-    /// The counters. The sizes are filled in on request.
-    history: Stats,
-    /// The collections that have been blocked since the last one that was not.
-    blocked_in_a_row: usize,
+    pub(crate) drop_queue: DropQueue,
+    pub(crate) barrier: Barrier,
+    remembered: RememberedSet,
+    cycle: phase::Cycle,
 }
 
-#[allow(unsafe_code)]
-// SAFETY: it owns all that its pointers lead to. Invariant 5: only a heap whose values are all
-// `Send` lets it change thread.
-unsafe impl Send for Collector {}
-
 impl Collector {
-    pub(crate) fn new(config: Config, shared: bool) -> Self {
-        let memory = Memory::new(Policy {
-            limit: config.limit.unwrap_or(usize::MAX),
-            regions: config.may_use_regions(),
-            // Faulting one in can take the system milliseconds.
-            huge_pages: config.pause_target.is_none(),
-            scribbles: config.stress,
-        });
+    pub(crate) fn new(
+        memory: Memory,
+        barrier: Barrier,
+        drops: DropTiming,
+        history: History,
+    ) -> Self {
+        let none = Tally::default();
         Self {
-            table: Table::new(shared),
-            spaces: Spaces { bump: BumpSpace::default(), blocks: BlockSpace::default(), memory },
+            spaces: Spaces { table: Table::new(), blocks: BlockSpace::default(), memory },
             roots: RootList::new(),
             finalizers: Finalizers::default(),
             panics: Panics::default(),
+            census: Census {
+                young: none,
+                young_by_class: [0; CLASSES],
+                old: none,
+                live: none,
+                since_slice: 0,
+                new_scope_roots: 0,
+                written: 0,
+            },
+            history,
             marks: Marks::default(),
-            phase: Phase::Idle,
-            remembered: Vec::new(),
-            morgue: Morgue::new(config.pause_target.is_some()),
-            spare_space: None,
-            stranded: false,
-            old: Tally::default(),
-            young: Tally::default(),
-            pacer: Pacer::new(&config),
-            history: Stats::default(),
-            blocked_in_a_row: 0,
-            config,
+            drop_queue: DropQueue::new(drops),
+            barrier,
+            remembered: RememberedSet::default(),
+            cycle: phase::Cycle::default(),
         }
     }
 
-    /// Does one pause's work, and says whether a full collection ended or was given up.
-    pub(crate) fn run(&mut self, request: Request, stopped: &mut Stopped<'_>) -> bool {
-        let ended = |history: &Stats| history.full_collections + history.blocked_collections;
-        let (start, ended_before) = (Instant::now(), ended(&self.history));
-        stopped.mutators.iter().for_each(|mutator| self.hear_from(mutator));
-        match request {
-            Request::Due => self.do_what_is_due(stopped),
-            Request::Young if self.config.has_nursery() => self.collect_young(stopped),
-            Request::Step(time) if self.config.pause_target.is_some() => self.step(time, stopped),
-            Request::Young | Request::Step(_) => self.collect_all(Effort::Complete, stopped),
-            Request::Full(effort) => self.collect_all(effort, stopped),
-        }
-        if request == Request::Young {
-            self.morgue.empty(&mut self.spaces, &mut self.panics);
-        }
-        self.history.pauses.record(start.elapsed());
-        stopped.mutators.iter().for_each(|mutator| self.brief(mutator));
-        ended(&self.history) != ended_before
-    }
-
-    fn do_what_is_due(&mut self, stopped: &mut Stopped<'_>) {
-        match self.due() {
-            None => {}
-            Some(Work::Young) => self.collect_young(stopped),
-            Some(Work::Full(effort)) => self.collect_all(effort, stopped),
-            Some(Work::Slice) => self.pay_debt(stopped),
-            Some(Work::Stress) => {
-                if self.config.has_barrier() {
-                    self.collect_young(stopped);
-                }
-                match self.config.pause_target {
-                    _ if self.panics.is_pending() => {}
-                    Some(_) => self.keep_a_cycle_going(stopped),
-                    None => self.collect_all(Effort::Complete, stopped),
-                }
-            }
-        }
+    #[inline]
+    pub(crate) fn phase(&self) -> Phase {
+        self.cycle.phase()
     }
 
     /// Whether `handle` names an object that has not been found dead.
     #[inline]
     pub(crate) fn is_live(&self, handle: Handle) -> bool {
-        is_live(&self.table, self.phase, handle)
+        self.phase().is_live(&self.spaces.table, handle)
     }
 
-    pub(crate) fn last_was_blocked(&self) -> bool {
-        self.blocked_in_a_row > 0
+    /// Counts what a mutator has allocated.
+    pub(crate) fn flush_counters(&mut self, mutator: &Mutator) {
+        let census = &mut self.census;
+        let allocated = mutator.cache.flush(&mut census.young_by_class);
+        census.young += allocated;
+        census.since_slice = census.since_slice.saturating_add(allocated.weight());
+        let (before, now) = mutator.roots.count_new();
+        census.new_scope_roots = census.new_scope_roots - before + now;
+        census.written = mutator.log.len();
+    }
+
+    /// Counts outside memory whose owner may be of either generation.
+    pub(crate) fn add_old_outside(&mut self, bytes: usize) {
+        if self.barrier == Barrier::Used {
+            self.census.old.outside = self.census.old.outside.saturating_add(bytes);
+        }
+    }
+
+    /// Takes back every mutator's free slots and cells, and counts those that were allocating.
+    fn retire_caches(&mut self, stopped: &mut Stopped<'_>) -> usize {
+        let Spaces { table, blocks, memory } = &mut self.spaces;
+        let retire = |mutator: &mut Mutator| {
+            mutator.cache.retire(|claim| table.unclaim(claim), |run| blocks.give_run(run, memory))
+        };
+        stopped.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count()
+    }
+
+    fn sweeper(&mut self) -> Sweeper<'_> {
+        let Self { spaces, drop_queue, panics, marks, .. } = self;
+        Sweeper { spaces, drop_queue, panics, probe: &mut marks.probe }
+    }
+
+    /// Runs waiting destructors until there are none or the budget is spent.
+    pub(crate) fn run_destructors(&mut self, budget: &mut Budget) {
+        self.drop_queue.run(&mut self.spaces, &mut self.panics, budget);
+    }
+
+    /// Runs the destructors that were being paced.
+    pub(crate) fn finish_paced_destructors(&mut self) {
+        if let DropTiming::Paced(_) = self.drop_queue.timing {
+            self.run_destructors(&mut Budget::unlimited());
+            self.drop_queue.timing = DropTiming::Immediate;
+        }
+    }
+
+    /// Gives up a bump space that no live object is in, once its dead ones have been dropped.
+    pub(crate) fn release_nursery(&mut self, nursery: &mut BumpSpace) {
+        self.drop_queue.release_when_empty(nursery, &mut self.spaces, &mut self.panics);
     }
 
     pub(crate) fn stats<'m>(&self, mutators: impl IntoIterator<Item = &'m Mutator>) -> Stats {
-        let live = mutators.into_iter().fold(self.old + self.young, |sum, m| sum + m.unreported());
-        let spare_space = self.spare_space.as_ref().map_or(0, Chunk::len);
-        Stats {
-            live_objects: live.objects,
-            live_bytes: live.bytes,
-            // The spare space is the room to copy, as far as it goes.
-            heap_bytes: self.spaces.memory.heap_bytes() - spare_space.min(self.spaces.bump.used()),
-            collections: self.history.young_collections + self.history.full_collections,
-            cycle_in_progress: self.phase != Phase::Idle && self.config.pause_target.is_some(),
-            ..self.history.clone()
-        }
+        let flushed = self.census.old + self.census.young;
+        let live = mutators.into_iter().fold(flushed, |sum, m| sum + m.cache.unflushed());
+        self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase())
     }
 
-    /// Counts a collection that has ended, or been given up.
-    fn record(&mut self, outcome: Outcome) {
-        self.blocked_in_a_row =
-            if outcome == Outcome::Blocked { self.blocked_in_a_row + 1 } else { 0 };
-        *match outcome {
-            Outcome::Young => &mut self.history.young_collections,
-            Outcome::Full => &mut self.history.full_collections,
-            Outcome::Blocked => &mut self.history.blocked_collections,
-        } += 1;
+    /// Counts a collection that has ended, or been aborted.
+    pub(crate) fn record(&mut self, outcome: Outcome) {
+        self.history.record(outcome);
         #[cfg(feature = "tracing")]
         {
-            let (plan, stats) = (self.config.plan, self.stats([]));
-            let kind = ["young", "full", "blocked"][outcome as usize];
-            let Stats { live_objects, live_bytes, heap_bytes, .. } = stats;
-            self.panics.shield(|| {
-                tracing::debug!(
-                    target: "gc_core", kind, %plan, live_objects, live_bytes, heap_bytes, "collection"
-                );
-            });
+            let stats = self.stats([]);
+            self.panics.shield(|| self.history.emit(outcome, &stats));
         }
     }
-}
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Outcome {
-    Young,
-    Full,
-    Blocked,
-}
-
-#[inline]
-fn is_live(table: &Table, phase: Phase, handle: Handle) -> bool {
-    let index = handle.index();
-    let unswept = matches!(phase, Phase::Sweeping { next_group } if index.group() >= next_group);
-    table.entries.resolve(handle).is_some() && !(unswept && table.is(index, |g| g.old & !g.marked))
-}
-
-impl Drop for Collector {
-    fn drop(&mut self) {
-        self.destroy_everything();
+    /// Runs every destructor that has not run. The heap is being dropped, and still has all its memory.
+    pub(crate) fn shut_down(&mut self) {
+        self.run_destructors(&mut Budget::unlimited());
+        drop_queue::destroy_all(&mut self.spaces.table, &mut self.panics);
         if !std::thread::panicking() {
             self.panics.take().resume();
         }

@@ -1,6 +1,7 @@
 //! Lets the `inspect` feature watch a real collection. Without the feature it compiles to nothing.
 
 use crate::handle::{Handle, Index};
+use crate::table::Slots;
 
 /// One thing that a collection did.
 #[derive(Clone, Copy, Debug)]
@@ -24,7 +25,7 @@ pub(crate) enum Event {
     Copied { index: Index, to: usize },
     /// The next edge is to an unreachable object, which was put on the finalization queue.
     Queued,
-    /// The entries of `group` that `dead` selects were freed, and those in `live` were kept.
+    /// The slots of `group` that `dead` selects were freed, and those in `live` were kept.
     Swept { group: usize, dead: u64, live: u64 },
     /// A survivor's value moved from the nursery to `to` in the block space.
     Promoted { index: Index, to: usize },
@@ -61,6 +62,21 @@ impl Probe {
             push(events, event);
         }
         let _ = event;
+    }
+
+    /// Notes an event that needs the present address of the value at `index`.
+    #[inline(always)]
+    pub(super) fn note_address(
+        &mut self,
+        index: Index,
+        slots: &Slots,
+        event: impl FnOnce(usize) -> Event,
+    ) {
+        if self.is_recording()
+            && let Some(object) = slots.object(index)
+        {
+            self.note(event(object.address()));
+        }
     }
 }
 

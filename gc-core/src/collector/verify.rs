@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::{Collector, Phase};
+use super::{Barrier, Collector, Phase};
 use crate::error::VerifyError;
 use crate::handle::{Handle, Index};
 use crate::mutator::Mutator;
-use crate::object::{Object, WORD};
-use crate::table::{Flags, GROUP_LEN, Group, Meta};
+use crate::object::{Flags, Header, Location, Object};
+use crate::space::BumpSpace;
+use crate::table::{GROUP_LEN, GROUPS_PER_PAGE, Group, PageKind};
 use crate::tally::Tally;
 use crate::trace::{KeyStatus, Mutability, Seen, Sink, Tracer};
 
@@ -26,80 +27,118 @@ const BARRIER_CURE: &str = "Its `Trace::edge_mutability`, or a field's, promises
     with a cell must say `Cell`, and one that shares a cell must say `Outside`";
 
 impl Collector {
-    /// `mutators` are all the mutators, and no other thread is running.
-    pub(crate) fn verify(&self, mutators: &[Mutator]) -> Result<(), VerifyError> {
-        let checked = self.check_table(mutators).and_then(|()| self.check_spaces(mutators));
+    /// `mutators` are all the mutators, and no other thread is running. `bump` is the plan's bump space.
+    pub(crate) fn verify(
+        &self,
+        mutators: &[Mutator],
+        bump: Option<&BumpSpace>,
+    ) -> Result<(), VerifyError> {
+        let checked = self.check_bitmaps().and_then(|()| self.check_slots(mutators));
+        let checked = checked.and_then(|()| self.check_spaces(mutators, bump));
         checked.and_then(|()| self.check_edges(mutators)).map_err(VerifyError)
     }
 
-    fn objects(&self) -> impl Iterator<Item = (Handle, Meta, Object<'_>)> {
-        self.table.indices(Group::used).filter_map(|index| {
-            let (entry, object) = self.table.entries.occupant(index)?;
-            Some((Handle::new(index, entry.meta().stamp()), entry.meta(), object))
+    fn objects(&self) -> impl Iterator<Item = (Handle, Object<'_>)> {
+        let table = &self.spaces.table;
+        table.indices(Group::used).filter_map(|index| {
+            let object = table.slots.object(index)?;
+            Some((Handle::new(index, object.header().stamp()), object))
         })
     }
 
-    fn check_table(&self, mutators: &[Mutator]) -> Checked {
-        let young_groups: HashSet<usize> = self.table.young_groups.iter().copied().collect();
-        let mut claimed = 0;
-        for (number, group) in self.table.groups.iter().enumerate() {
-            ensure!(group.young & group.old == 0, "group {number} has entries both young and old");
+    fn check_bitmaps(&self) -> Checked {
+        let table = &self.spaces.table;
+        let young_pages: HashSet<usize> = table.young_pages().iter().copied().collect();
+        let queued: HashSet<usize> = self.drop_queue.groups().iter().copied().collect();
+        for (number, group) in table.groups.iter().enumerate() {
+            let (page, &Group { young, old, dying, .. }) = (number / GROUPS_PER_PAGE, group);
             ensure!(
-                group.young == 0 || young_groups.contains(&number),
-                "young group {number} is not listed"
+                young & old | (young | old) & dying == 0,
+                "group {number} has a slot in two states"
             );
-            let may_be_marked = match self.phase {
-                Phase::Marking => group.old,
-                Phase::Sweeping { next_group } if number >= next_group => group.old,
-                _ => 0,
-            };
-            ensure!(group.marked & !may_be_marked == 0, "group {number} has stray marks");
-            for index in (0..GROUP_LEN).map(|offset| Index::in_group(number, offset)) {
-                let meta = self.table.entries.get(index).ok_or("an entry is out of bounds")?.meta();
-                let (young, old) = (group.young & index.bit() != 0, group.old & index.bit() != 0);
-                if meta.is_free() {
-                    let closed = !meta.has(Flags::READABLE) && !meta.has(Flags::WRITABLE);
-                    ensure!(closed && !old, "free entry {} is open or old", index.0);
-                    claimed += usize::from(young);
-                } else {
-                    ensure!(young || old, "entry {} is in no generation", index.0);
-                }
-            }
+            ensure!(young == 0 || young_pages.contains(&page), "young page {page} is not listed");
+            ensure!(
+                (dying != 0) == queued.contains(&number),
+                "the drop queue is wrong about group {number}"
+            );
+            let may_be_marked = if self.phase().uses_marks_of(page) { old } else { 0 };
+            ensure!(group.marked.get() & !may_be_marked == 0, "group {number} has stray marks");
+            let has_page = table.slots.page(page).is_some();
+            ensure!(has_page || young | old | dying == 0, "absent page {page} has slots in use");
         }
-        let in_stock: usize = mutators.iter().map(|mutator| mutator.stock_counts().0).sum();
-        ensure!(claimed == in_stock, "{claimed} entries are claimed, but mutators hold {in_stock}");
         Ok(())
     }
 
-    fn check_spaces(&self, mutators: &[Mutator]) -> Checked {
-        let mut chunks: Vec<Range<usize>> =
-            self.spaces.bump.spans().map(|span| span.addresses()).collect();
-        chunks.sort_unstable_by_key(|chunk| chunk.start);
-        let (mut extents, mut live, mut cells) =
-            (Vec::new(), Tally::default(), self.morgue.cells());
-        for (handle, meta, object) in self.objects() {
-            let extent = object.address() - WORD..object.address() + object.size();
-            let home = match meta.place().block() {
-                Some(block) => self.spaces.blocks.used_cell(block, object.address()),
-                None => {
-                    chunks[..chunks.partition_point(|c| c.start <= extent.start)].last().cloned()
+    /// Each slot is where the directory says, and holds what the bitmaps say.
+    fn check_slots(&self, mutators: &[Mutator]) -> Checked {
+        let (table, mut claimed) = (&self.spaces.table, 0);
+        for (number, group) in table.groups.iter().enumerate() {
+            let Some(page) = table.slots.page(number / GROUPS_PER_PAGE) else { continue };
+            for offset in 0..GROUP_LEN {
+                let (index, slot) =
+                    (Index::in_group(number, offset), page.group(number).slot(offset));
+                let (at, word, has) = (index.0, slot.word(), |bits: u64| bits & index.bit() != 0);
+                let listed = table.slots.get(index).map(|listed| listed.start());
+                ensure!(listed == Some(slot.start()), "the directory does not lead to slot {at}");
+                if word.header() == Header::FREE {
+                    ensure!(!has(group.old | group.dying), "free slot {at} is in use");
+                    claimed += usize::from(has(group.young));
+                    continue;
                 }
+                let is_thin = page.kind() == PageKind::Thin;
+                ensure!(word.is_forwarding() || !is_thin, "thin slot {at} holds a header");
+                let Some(object) = table.slots.object(index) else {
+                    ensure!(has(group.dying), "slot {at} has a dead header, and is not dying");
+                    continue;
+                };
+                ensure!(has(group.used()), "slot {at} is in no generation");
+                let is_new = object.header().stamp() == table.stamp();
+                ensure!(is_new || !has(group.young), "young slot {at} has an earlier stamp");
+                let drops = object.header().has(Flags::DROP);
+                ensure!(word.has_destructor() == drops, "slot {at} is wrong about its destructor");
+                let fits = word.is_forwarding() || object.footprint() <= page.kind().stride();
+                ensure!(fits, "the resident of slot {at} overflows it");
+            }
+        }
+        let held: usize = mutators.iter().map(|mutator| mutator.cache.holdings().0).sum();
+        ensure!(claimed == held, "{claimed} slots are claimed, but mutators hold {held}");
+        Ok(())
+    }
+
+    fn check_spaces(&self, mutators: &[Mutator], bump: Option<&BumpSpace>) -> Checked {
+        let (table, blocks) = (&self.spaces.table, &self.spaces.blocks);
+        blocks.check()?;
+        let bump = bump.into_iter().chain([self.drop_queue.nurseries()]).flat_map(BumpSpace::spans);
+        let (chunks, cells) =
+            (sorted(bump.map(|span| span.addresses())), sorted(blocks.used_cells()));
+        let pages = (0..table.slots.page_count()).filter_map(|page| table.slots.page(page));
+        let pages = sorted(pages.map(|page| page.addresses()));
+        let (mut extents, mut live) = (Vec::new(), Tally::default());
+        for (handle, object) in self.objects() {
+            let extent = object.header_address()..object.address() + object.size();
+            let homes = match table.slots.location(handle.index()) {
+                Location::Resident => &pages,
+                Location::Bump => &chunks,
+                Location::Block => &cells,
             };
-            let is_inside =
-                home.is_some_and(|home| home.start <= extent.start && extent.end <= home.end);
-            ensure!(is_inside, "{handle} lies outside its space");
+            let home = homes[..homes.partition_point(|home| home.start <= extent.start)].last();
+            ensure!(
+                home.is_some_and(|home| extent.end <= home.end),
+                "{handle} lies outside its space"
+            );
             ensure!(object.is_aligned(), "{handle} is not aligned");
-            cells += usize::from(meta.place().block().is_some());
             if self.is_live(handle) {
                 live += Tally { objects: 1, bytes: object.footprint(), outside: 0 };
             }
             extents.push(extent);
         }
-        extents.sort_unstable_by_key(|extent| extent.start);
-        ensure!(extents.is_sorted_by(|a, b| a.end <= b.start), "two objects overlap");
-        cells += mutators.iter().map(|mutator| mutator.stock_counts().1).sum::<usize>();
-        let used = self.spaces.blocks.check()?;
-        ensure!(used == cells, "{used} cells are in use, but {cells} are accounted for");
+        ensure!(sorted(extents).is_sorted_by(|a, b| a.end <= b.start), "two objects overlap");
+        let occupied = table.indices(|group| group.used() | group.dying);
+        let owned =
+            occupied.filter(|&index| table.slots.location(index) == Location::Block).count();
+        let held: usize = mutators.iter().map(|mutator| mutator.cache.holdings().1).sum();
+        let (used, known) = (cells.len(), owned + held);
+        ensure!(used == known, "{used} cells are in use, but {known} are accounted for");
         let stats = self.stats(mutators);
         let counted = (stats.live_objects, stats.live_bytes);
         ensure!(
@@ -112,28 +151,25 @@ impl Collector {
 
     /// An old object that is not remembered points at nothing young, and if black at nothing white.
     fn check_edges(&self, mutators: &[Mutator]) -> Checked {
-        if !self.config.has_barrier()
-            || mutators.iter().any(|mutator| mutator.lost_remembered.get())
-        {
-            return Ok(());
-        }
-        let recorded = mutators.iter().flat_map(|mutator| mutator.remembered.to_vec());
-        let remembered: HashSet<Handle> = recorded.chain(self.remembered.iter().copied()).collect();
+        let logs: Option<Vec<_>> = mutators.iter().map(|mutator| mutator.log.to_vec()).collect();
+        let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
+        let remembered: HashSet<&Handle> =
+            logs.iter().flatten().chain(&self.remembered.0).collect();
         let grey: HashSet<Index> = self.marks.old.grey.iter().copied().collect();
         let (mut batch, mut seen) = ([Handle::DANGLING; 64], Seen::default());
-        for (handle, meta, object) in self.objects() {
-            let index = handle.index();
-            if !self.table.is(index, |group| group.old)
+        for (handle, object) in self.objects() {
+            let (index, header) = (handle.index(), object.header());
+            if !self.spaces.table.is(index, |group| group.old)
                 || !self.is_live(handle)
                 || remembered.contains(&handle)
             {
                 continue;
             }
             let name = object.type_name();
-            let is_closed = !meta.has(Flags::WRITABLE) || meta.leaf_footprint().is_some();
-            ensure!(is_closed, "old `{name}` {handle} is open, but not remembered");
-            let is_black = self.phase == Phase::Marking
-                && self.table.is(index, |g| g.marked)
+            let is_armed = header.has(Flags::WRITE_ARMED) || header.has(Flags::LEAF);
+            ensure!(is_armed, "old `{name}` {handle} is neither watched nor remembered");
+            let is_black = self.phase() == Phase::Marking
+                && self.spaces.table.is(index, |g| g.marked.get())
                 && !grey.contains(&index);
             let mut edges = EdgeCheck { collector: self, is_black, fault: None };
             let report = Tracer::run(&mut edges, &mut batch, &mut seen, |tracer| {
@@ -145,9 +181,9 @@ impl Collector {
                      {colour} {target}. {BARRIER_CURE}"
                 ));
             }
-            let watched = meta.leaf_footprint().is_some()
+            let watched = header.has(Flags::LEAF)
                 || report.mutability <= Mutability::Owned
-                || report.mutability == Mutability::Cell && !meta.has(Flags::READABLE);
+                || report.mutability == Mutability::Cell && header.has(Flags::READ_ARMED);
             ensure!(
                 watched,
                 "a write could miss the barrier: old `{name}` {handle} has gained a cell. {BARRIER_CURE}"
@@ -155,6 +191,12 @@ impl Collector {
         }
         Ok(())
     }
+}
+
+fn sorted(ranges: impl IntoIterator<Item = Range<usize>>) -> Vec<Range<usize>> {
+    let mut ranges: Vec<_> = ranges.into_iter().collect();
+    ranges.sort_unstable_by_key(|range| range.start);
+    ranges
 }
 
 struct EdgeCheck<'a> {
@@ -165,11 +207,11 @@ struct EdgeCheck<'a> {
 
 impl Sink for EdgeCheck<'_> {
     fn strong(&mut self, handles: &[Handle]) {
-        let table = &self.collector.table;
-        for &target in handles.iter().filter(|&&target| table.entries.resolve(target).is_some()) {
+        let table = &self.collector.spaces.table;
+        for &target in handles.iter().filter(|&&target| table.slots.resolve(target).is_some()) {
             if table.is(target.index(), |group| group.young) {
                 self.fault = Some(("young", target));
-            } else if self.is_black && table.is(target.index(), |group| !group.marked) {
+            } else if self.is_black && table.is(target.index(), |group| !group.marked.get()) {
                 self.fault = Some(("white", target));
             }
         }
@@ -181,9 +223,9 @@ impl Sink for EdgeCheck<'_> {
 
     /// A value may stay white until its key has been marked and woken.
     fn key_status(&mut self, key: Handle) -> KeyStatus {
-        let Collector { table, marks, phase, .. } = self.collector;
-        let pending = table.is(key.index(), |group| !group.marked) || !marks.woken.is_empty();
-        if !self.collector.is_live(key) || *phase == Phase::Marking && pending {
+        let (table, marks) = (&self.collector.spaces.table, &self.collector.marks);
+        let pending = table.is(key.index(), |group| !group.marked.get()) || !marks.woken.is_empty();
+        if !self.collector.is_live(key) || self.collector.phase() == Phase::Marking && pending {
             KeyStatus::Dead
         } else {
             KeyStatus::Live

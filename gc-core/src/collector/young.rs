@@ -1,153 +1,174 @@
 //! A young collection: marks the objects made since the last one, from the new roots and the
 //! remembered set, then frees the rest and promotes the survivors.
 //!
+//! A survivor in the nursery is copied out. Any other becomes old where it is, by a change of bitmap.
+//!
 //! Marking comes first and moves nothing, so a pass that cannot finish has only marks to undo.
 //! During an incremental cycle it also shades the old objects that it sees, and that is all the
 //! barrier that the cycle needs.
 
 use std::mem;
-use std::time::Instant;
 
-use super::colours::{InPlace, Reach};
-use super::evacuate::Promotion;
-use super::mark::Scratch;
-use super::{Collector, Effort, Outcome, Phase, Stopped, is_live};
-use crate::handle::Handle;
+use super::evacuate::{Promotion, PromotionFailed};
+use super::mark::{Blocked, Generations, InPlace, Pass, RootSet, Scratch};
+use super::phase::Phase;
+use super::{Barrier, Collector, Outcome, Stopped};
+use crate::handle::{Handle, Index};
+use crate::object::{CLASSES, ClassCounts, SizeClass};
+use crate::table::{PageKind, groups_of};
+use crate::tally::Tally;
+
+/// What a collection found out about the objects that were young.
+pub(crate) struct Survival {
+    pub(crate) allocated: Tally,
+    pub(crate) survived: Tally,
+    pub(crate) allocated_by_class: ClassCounts,
+    pub(crate) survived_by_class: ClassCounts,
+    /// The handles that were read from extra roots and from remembered objects.
+    pub(crate) rescanned: usize,
+    /// The mutators that were allocating.
+    pub(crate) threads: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum YoungFailure {
+    /// The remembered set is incomplete. Nothing has been done.
+    NeedsFullCollection,
+    /// The collection has been aborted.
+    Blocked,
+}
 
 impl Collector {
-    pub(super) fn collect_young(&mut self, stopped: &mut Stopped<'_>) {
-        self.collect_young_then(stopped, |_, _| {});
-    }
-
-    /// If the collection succeeds, `then` follows it before any destructor can move an edge.
-    pub(super) fn collect_young_then(
+    /// The first part of a young collection. If it succeeds, the other two must follow in this pause.
+    pub(crate) fn mark_young(
         &mut self,
         stopped: &mut Stopped<'_>,
-        then: impl FnOnce(&mut Self, &mut Stopped<'_>),
-    ) {
-        let start = Instant::now();
-        if !self.gather_remembered(stopped) {
-            return self.collect_all(Effort::Complete, stopped);
+    ) -> Result<Survival, YoungFailure> {
+        if !stopped.mutators.iter_mut().all(|mutator| self.remembered.absorb(&mut mutator.log)) {
+            return Err(YoungFailure::NeedsFullCollection);
         }
-        self.take_back_stock(stopped);
-        let first_map = self.marks.weak_maps.len();
-        if !self.mark_young(stopped) {
-            return self.give_up();
+        let threads = self.retire_caches(stopped);
+        self.marks.weak_maps_before_pause = self.marks.weak_maps.len();
+        if self.mark_from_remembered_set(stopped).is_err() {
+            self.abort();
+            return Err(YoungFailure::Blocked);
         }
-        let (allocated, survived) = (mem::take(&mut self.young), self.marks.young.finish());
-        let keeps_locality = self.keeps_locality(stopped);
-        if keeps_locality {
-            self.free_dead_groups_together(stopped);
+        let survival = self.measure_survival(threads);
+        self.census.old += survival.survived;
+        if self.phase() == Phase::Marking {
+            self.marks.old.found += survival.survived;
         }
-        self.promote(keeps_locality);
-        self.old += survived;
-        if self.phase == Phase::Marking {
-            self.marks.old.found += survived;
-        }
-        self.pacer.after_young();
-        self.pacer.nursery.note_survival(allocated, survived);
-        self.pacer.nursery.note_time(allocated, survived, start.elapsed());
-        self.table.advance_stamp();
-        if keeps_locality {
-            self.restock(stopped);
-        }
-        self.start_afresh(stopped);
-        then(self, stopped);
-        self.prune_weak_maps(first_map.min(self.marks.weak_maps.len()));
-        if self.phase != Phase::Marking {
-            self.marks.weak_maps.clear();
-        }
-        self.record(Outcome::Young);
-        if self.phase == Phase::Idle && self.cycle_should_start() {
-            self.start_cycle(stopped);
-        }
+        self.start_young_generation(stopped);
+        Ok(survival)
     }
 
-    /// Moves what the barrier has recorded into the remembered set, and says whether it is complete.
-    fn gather_remembered(&mut self, stopped: &mut Stopped<'_>) -> bool {
-        stopped.mutators.iter_mut().all(|mutator| {
-            let recorded = mutator.remembered.get_mut();
-            let fits = self.remembered.try_reserve(recorded.len()).is_ok();
-            if fits {
-                self.remembered.append(recorded);
-            }
-            fits && !mutator.lost_remembered.get()
-        })
-    }
-
-    fn mark_young(&mut self, stopped: &mut Stopped<'_>) -> bool {
-        let mut remembered = mem::take(&mut self.remembered);
-        let (table, phase) = (&self.table, self.phase);
-        remembered
-            .retain(|&object| table.is(object.index(), |g| g.old) && is_live(table, phase, object));
-        let reach = if phase == Phase::Marking { Reach::BOTH } else { Reach::YOUNG };
+    fn mark_from_remembered_set(&mut self, stopped: &mut Stopped<'_>) -> Result<(), Blocked> {
+        let mut remembered = mem::take(&mut self.remembered.0);
+        let (table, phase) = (&self.spaces.table, self.phase());
+        let is_old = |object: Handle| table.is(object.index(), |group| group.old);
+        remembered.retain(|&object| is_old(object) && !phase.condemns(table, object.index()));
         // An object that the cycle has not reached may be dead, so it must not shade old objects. If
         // it is alive, the cycle will trace it later.
-        let is_white = |object: &Handle| table.is(object.index(), |group| !group.marked);
-        let white = if phase == Phase::Marking { partition(&mut remembered, is_white) } else { 0 };
+        let is_white = |object: &Handle| table.is(object.index(), |group| !group.marked.get());
+        let (white, generations) = match phase {
+            Phase::Marking => (partition(&mut remembered, is_white), Generations::BOTH),
+            _ => (0, Generations::YOUNG),
+        };
         let marked =
-            self.mark_with(&mut InPlace, Reach::YOUNG, |marker, scratch, roots, finalizers| {
-                marker.traces_old = false;
+            self.mark_with(&mut InPlace, Pass::Young, |marker, scratch, roots, finalizers| {
                 let (white, others) = remembered.split_at(white);
-                marker.rescan_all(white, &mut Scratch::default());
-                marker.reach = reach;
+                if !white.is_empty() {
+                    marker.rescan_all(white, &mut Scratch::default());
+                }
+                marker.generations = generations;
                 marker.rescan_all(others, scratch);
-                marker.mark_roots(roots, stopped, true, scratch);
-                finalizers.resurrect(marker, roots, true, scratch);
+                marker.mark_roots(roots, stopped, RootSet::New, scratch);
+                finalizers.resurrect(marker, roots, RootSet::New, scratch);
             });
-        self.remembered = remembered;
+        self.remembered.0 = remembered;
         marked
     }
 
-    /// Frees the unmarked young objects, and makes the others old.
-    fn promote(&mut self, keeps_locality: bool) {
-        let mut promotion = Promotion::new();
-        let mut young_groups = mem::take(&mut self.table.young_groups);
-        for number in young_groups.drain(..) {
-            let group = &mut self.table.groups[number];
-            let (survivors, dead) = (group.young & group.marked, group.young & !group.marked);
-            (group.young, group.old) = (dead, group.old | survivors);
-            // A survivor stays black wherever the cycle would otherwise take it for dead.
-            match self.phase {
-                Phase::Marking => {}
-                Phase::Sweeping { next_group } if number >= next_group => {}
-                _ => group.marked &= !survivors,
+    /// Ends the marking of the young objects, and reads from the bitmaps how many of each class survived.
+    pub(super) fn measure_survival(&mut self, threads: usize) -> Survival {
+        let (table, mut survived_by_class) = (&self.spaces.table, [0; CLASSES]);
+        // Only a plan with generations has a use for the classes.
+        for &number in table.young_pages().iter().filter(|_| self.barrier == Barrier::Used) {
+            let Some(page) = table.slots.page(number) else { continue };
+            for group in groups_of(number) {
+                let survivors = table.groups[group].young & table.groups[group].marked.get();
+                match page.kind() {
+                    PageKind::Sized(class) => {
+                        survived_by_class[class.number()] += survivors.count_ones() as usize;
+                    }
+                    PageKind::Thin => Index::each(group, survivors)
+                        .filter_map(|index| SizeClass::of(table.slots.object(index)?.footprint()))
+                        .for_each(|class| survived_by_class[class.number()] += 1),
+                }
             }
-            self.free_entries(number, dead, survivors);
-            self.evacuate(number, survivors, &mut promotion);
         }
-        self.table.young_groups = young_groups;
-        if keeps_locality && !self.stranded {
-            self.spaces.bump.recycle(&mut self.spaces.memory);
-            promotion.finish(&mut self.spaces);
-        } else {
-            self.end_promotion(promotion);
-        }
-    }
-
-    pub(super) fn end_promotion(&mut self, promotion: Promotion) {
-        promotion.finish(&mut self.spaces);
-        if !self.stranded {
-            self.morgue.retire_nursery(&mut self.spaces, &mut self.panics);
+        Survival {
+            allocated: mem::take(&mut self.census.young),
+            survived: self.marks.young.finish(),
+            allocated_by_class: mem::replace(&mut self.census.young_by_class, [0; CLASSES]),
+            survived_by_class,
+            rescanned: mem::take(&mut self.marks.rescanned),
+            threads,
         }
     }
 
-    /// Begins a new young generation, after a pass that traced every open object that is alive.
-    pub(super) fn start_afresh(&mut self, stopped: &mut Stopped<'_>) {
-        self.remembered.clear();
-        mem::swap(&mut self.remembered, &mut self.marks.unwatched);
-        self.history.always_remembered = self.remembered.len();
+    /// Makes every root and every write old news, after a pass that traced all the unwatched objects
+    /// that are alive.
+    pub(super) fn start_young_generation(&mut self, stopped: &mut Stopped<'_>) {
+        self.remembered.restart_from(&mut self.marks.always_remembered);
+        self.history.counters.always_remembered = self.remembered.0.len();
+        (self.census.written, self.census.new_scope_roots) = (0, 0);
         for mutator in &mut *stopped.mutators {
-            self.marks.unmarked_roots = self.marks.unmarked_roots.min(mutator.watermark);
-            mutator.watermark = mutator.roots.len();
-            mutator.remembered.get_mut().clear();
-            mutator.lost_remembered.set(false);
-            mutator.chore_and_used_groups().1.clear();
+            let old_roots = mutator.roots.old_and_new().0.len();
+            self.marks.unmarked_roots = self.marks.unmarked_roots.min(old_roots);
+            mutator.roots.age();
+            mutator.log.clear();
         }
-        let threads = stopped.active_threads();
-        self.pacer.nursery.resize(mem::take(&mut self.marks.rescanned), self.old, threads.max(1));
         self.roots.age();
         self.finalizers.age();
+    }
+
+    /// The second part: frees the unmarked young objects, and makes the others old.
+    pub(crate) fn sweep_young(&mut self) -> Result<(), PromotionFailed> {
+        let (phase, mut promotion) = (self.phase(), Promotion::new());
+        self.spaces.table.advance_stamp();
+        for position in 0..self.spaces.table.young_pages().len() {
+            let page = self.spaces.table.young_pages()[position];
+            self.sweeper().sweep_young(page, phase, &mut promotion);
+        }
+        self.spaces.table.forget_young_pages();
+        promotion.finish(&mut self.spaces)
+    }
+
+    /// The last part: removes the weak map entries of dead keys, which runs the destructors of their values.
+    pub(crate) fn end_young(&mut self) {
+        self.prune_weak_maps(self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len()));
+        if self.phase() != Phase::Marking {
+            self.marks.weak_maps.clear();
+        }
+        self.record(Outcome::Young);
+    }
+
+    /// After `mark_all`: empties the nursery, whose objects are all on the young pages unless an
+    /// earlier promotion has failed.
+    pub(crate) fn empty_nursery(
+        &mut self,
+        earlier: Result<(), PromotionFailed>,
+    ) -> Result<(), PromotionFailed> {
+        let (phase, mut promotion, table) = (self.phase(), Promotion::new(), &self.spaces.table);
+        let count =
+            if earlier.is_ok() { table.young_pages().len() } else { table.slots.page_count() };
+        for position in 0..count {
+            let page =
+                if earlier.is_ok() { self.spaces.table.young_pages()[position] } else { position };
+            self.sweeper().empty_nursery(page, phase, &mut promotion);
+        }
+        promotion.finish(&mut self.spaces)
     }
 }
 

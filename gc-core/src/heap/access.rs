@@ -5,17 +5,17 @@ use std::ops::{Index, IndexMut};
 use std::ptr::NonNull;
 
 use super::GenericHeap;
-use crate::error::{AccessError, Denial, OrPanic};
+use crate::error::{AccessError, AccessFault, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Mode};
+use crate::object::Access;
 use crate::roots::Root;
-use crate::table::Flags;
 
 impl<M: Mode> GenericHeap<M> {
     /// The common case: the object is exactly a `T`, and needs no barrier.
     #[inline(always)]
-    fn find_quickly<T: ?Sized + 'static>(&self, gc: Gc<T>, access: Flags) -> Option<NonNull<T>> {
-        self.link.mutator.object(gc.handle(), access, M::SHARED)?.exactly()
+    fn find_quickly<T: ?Sized + 'static>(&self, gc: Gc<T>, access: Access) -> Option<NonNull<T>> {
+        self.context.mutator.value(gc.handle(), access, M::SHARED)
     }
 
     /// The object that `gc` names. `heap[gc]` is the same.
@@ -35,7 +35,7 @@ impl<M: Mode> GenericHeap<M> {
     #[track_caller]
     #[must_use]
     pub fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> &T {
-        match self.find_quickly(gc, Flags::READABLE) {
+        match self.find_quickly(gc, Access::Read) {
             // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays borrowed.
             Some(value) => unsafe { value.as_ref() },
             None => self.get_slowly(gc),
@@ -56,7 +56,7 @@ impl<M: Mode> GenericHeap<M> {
     /// If the object is dead, is another heap's, or has another type.
     #[inline]
     pub fn try_get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
-        // SAFETY: as in `get`.
+        // SAFETY: invariants 2 and 3, as in `get`.
         self.address_of(gc).map(|value| unsafe { value.as_ref() })
     }
 
@@ -65,12 +65,13 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         gc: Gc<T>,
     ) -> Result<NonNull<T>, AccessError> {
-        let mutator = &self.link.mutator;
-        let object = match mutator.object(gc.handle(), Flags::READABLE, M::SHARED) {
-            Some(object) if !mutator.sweeping.get() => Ok(object),
-            _ => self.link.open(gc.handle(), Flags::READABLE),
-        };
-        object.and_then(|object| object.cast()).map_err(|cause| AccessError::new(gc, cause))
+        match self.find_quickly(gc, Access::Read) {
+            Some(value) if !self.context.mutator.sweeping.get() => Ok(value),
+            _ => {
+                let object = self.context.access(gc.handle(), Access::Read);
+                object.and_then(|object| object.cast()).map_err(|cause| AccessError::new(gc, cause))
+            }
+        }
     }
 
     /// Whether [`try_get`](Self::try_get) would succeed.
@@ -124,7 +125,7 @@ impl<M: Exclusive> GenericHeap<M> {
     #[inline(always)]
     #[track_caller]
     pub fn get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> &mut T {
-        match self.find_quickly(gc, Flags::WRITABLE) {
+        match self.find_quickly(gc, Access::Write) {
             // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays mutably
             // borrowed, and no other thread has it.
             Some(mut value) => unsafe { value.as_mut() },
@@ -156,7 +157,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<&mut T, AccessError> {
-        // SAFETY: the heap stays mutably borrowed.
+        // SAFETY: invariant 3: the heap stays mutably borrowed.
         unsafe { self.borrow_mutably(gc) }
     }
 
@@ -166,15 +167,18 @@ impl<M: Exclusive> GenericHeap<M> {
     #[inline]
     #[expect(clippy::mut_from_ref, reason = "the caller vouches for exclusive access")]
     unsafe fn borrow_mutably<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&mut T, AccessError> {
-        let mutator = &self.link.mutator;
-        let object = match mutator.object(gc.handle(), Flags::WRITABLE, false) {
-            Some(object) if !mutator.sweeping.get() => Ok(object),
-            _ => self.link.open(gc.handle(), Flags::WRITABLE),
-        };
-        // SAFETY: the caller's promise.
-        object
-            .and_then(|object| unsafe { object.cast_mut() })
-            .map_err(|cause| AccessError::new(gc, cause))
+        match self.find_quickly(gc, Access::Write) {
+            Some(mut value) if !self.context.mutator.sweeping.get() => {
+                // SAFETY: invariant 2: the type was checked. The caller has exclusive access.
+                Ok(unsafe { value.as_mut() })
+            }
+            _ => {
+                let object = self.context.access(gc.handle(), Access::Write);
+                // SAFETY: the caller's promise.
+                let value = object.and_then(|object| unsafe { object.cast_mut() });
+                value.map_err(|cause| AccessError::new(gc, cause))
+            }
+        }
     }
 
     /// Two different objects, to change together.
@@ -224,10 +228,10 @@ impl<M: Exclusive> GenericHeap<M> {
     ) -> Result<(&mut A, &mut B), AccessError> {
         if a.handle() == b.handle() {
             self.address_of(a)?;
-            return Err(AccessError::new(b, Denial::SameObject));
+            return Err(AccessError::new(b, AccessFault::SameObject));
         }
-        // SAFETY: the heap stays mutably borrowed. Invariant 1: an entry has one stamp and an object
-        // has one entry, so two handles that differ and both succeed name two objects.
+        // SAFETY: the heap stays mutably borrowed. Invariant 1: a slot has one stamp and an object
+        // has one slot, so two handles that differ and both succeed name two objects.
         unsafe { Ok((self.borrow_mutably(a)?, self.borrow_mutably(b)?)) }
     }
 }

@@ -3,11 +3,10 @@
 use std::marker::PhantomData;
 
 use super::{GenericHeap, GenericScope};
-use crate::error::{AllocError, OrPanic};
+use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
-use crate::memory::Span;
 use crate::mode::{Mode, Storable};
-use crate::object::{Elements, RoomFor, Text, Tray, Value};
+use crate::object::{Elements, InlineBuffer, RoomFor, Text, Value};
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
@@ -30,7 +29,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline(always)]
     #[track_caller]
     pub fn alloc<T: Storable<M>>(&mut self, value: T) -> Gc<T> {
-        self.place(Value(value))
+        self.context.alloc(Value(value), M::SHARED)
     }
 
     /// [`alloc`](Self::alloc), without the panic. See [`AllocError`] for an example.
@@ -40,7 +39,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// If there is no room even after a full collection. The error holds `value`.
     #[inline]
     pub fn try_alloc<T: Storable<M>>(&mut self, value: T) -> Result<Gc<T>, AllocError<T>> {
-        self.try_place(Value(value)).map_err(|error| error.map(|value| value.0))
+        self.context.try_alloc(Value(value), M::SHARED).map_err(|error| error.map(|value| value.0))
     }
 
     /// Copies `text` into an object of its own, as [`alloc`](Self::alloc) does a value.
@@ -60,7 +59,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline]
     #[track_caller]
     pub fn alloc_str(&mut self, text: &str) -> Gc<str> {
-        self.place(Text(text))
+        self.context.alloc(Text(text), M::SHARED)
     }
 
     /// [`alloc_str`](Self::alloc_str), without the panic.
@@ -79,7 +78,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     #[inline]
     pub fn try_alloc_str(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
-        self.try_place(Text(text)).map_err(|error| error.map(drop))
+        self.context.try_alloc(Text(text), M::SHARED).map_err(|error| error.map(drop))
     }
 
     /// Moves `items` into one object, as [`alloc`](Self::alloc) does a value.
@@ -122,9 +121,10 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let mut tray = Tray::new();
-        let elements = Elements::gather(items.into_iter(), &mut tray, self.link.settings.limit)?;
-        self.try_place(elements).map_err(|error| error.map(Elements::into_vec))
+        let mut buffer = InlineBuffer::new();
+        let elements =
+            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limit)?;
+        self.context.try_alloc(elements, M::SHARED).map_err(|error| error.map(Elements::into_vec))
     }
 
     /// Makes an object that holds its own handle. `build` gets the handle first, and may store it
@@ -179,10 +179,13 @@ impl<M: Mode> GenericScope<'_, M> {
         T: Storable<M>,
         F: FnOnce(&mut Self, Gc<T>) -> T,
     {
-        match self.try_place(RoomFor(PhantomData)) {
+        if let Err(kind) = self.context.register_type::<T>() {
+            return Err(Failure::from(kind).holding(build));
+        }
+        match self.context.try_alloc(RoomFor(PhantomData), M::SHARED) {
             Ok(this) => {
                 let value = build(self, this);
-                self.give_birth(this, value).or_panic();
+                self.context.initialise(this, value).or_panic();
                 Ok(this)
             }
             Err(error) => Err(error.map(|_| build)),
@@ -211,7 +214,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline(always)]
     #[track_caller]
     pub fn alloc_unrooted<T: Storable<M>>(&self, value: T) -> Gc<T> {
-        self.try_place_unrooted(Value(value)).or_panic()
+        self.context.try_alloc_unrooted(Value(value), M::SHARED).or_panic()
     }
 
     /// [`alloc_unrooted`](Self::alloc_unrooted), without the panic.
@@ -234,7 +237,9 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
-        self.try_place_unrooted(Value(value)).map_err(|error| error.map(|value| value.0))
+        self.context
+            .try_alloc_unrooted(Value(value), M::SHARED)
+            .map_err(|error| error.map(|value| value.0))
     }
 
     /// Copies `text` into an object of its own, as [`alloc_unrooted`](Self::alloc_unrooted) does a
@@ -254,7 +259,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline]
     #[track_caller]
     pub fn alloc_str_unrooted(&self, text: &str) -> Gc<str> {
-        self.try_place_unrooted(Text(text)).or_panic()
+        self.context.try_alloc_unrooted(Text(text), M::SHARED).or_panic()
     }
 
     /// [`alloc_str_unrooted`](Self::alloc_str_unrooted), without the panic.
@@ -273,7 +278,7 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
-        self.try_place_unrooted(Text(text)).map_err(|error| error.map(drop))
+        self.context.try_alloc_unrooted(Text(text), M::SHARED).map_err(|error| error.map(drop))
     }
 
     /// Moves `items` into one object, as [`alloc_unrooted`](Self::alloc_unrooted) does a value. The
@@ -319,9 +324,12 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let mut tray = Tray::new();
-        let elements = Elements::gather(items.into_iter(), &mut tray, self.link.settings.limit)?;
-        self.try_place_unrooted(elements).map_err(|error| error.map(Elements::into_vec))
+        let mut buffer = InlineBuffer::new();
+        let elements =
+            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limit)?;
+        self.context
+            .try_alloc_unrooted(elements, M::SHARED)
+            .map_err(|error| error.map(Elements::into_vec))
     }
 
     /// Brings collection forward, as if `bytes` had been allocated. It is for an object that has
@@ -333,14 +341,9 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.safepoint(&()));
     /// ```
     pub fn report_outside_bytes(&self, bytes: usize) {
-        let mutator = &self.link.mutator;
-        self.link.with(|collector| collector.add_old_outside(bytes));
-        if mutator.add_outside(bytes) {
-            self.link.report_allocation();
-            if mutator.due.get() {
-                // The next allocation must notice.
-                mutator.set_buffer(Span::default());
-            }
+        self.context.with(|runtime| runtime.collector.add_old_outside(bytes));
+        if self.context.mutator.cache.add_outside(bytes, false) {
+            self.context.flush_counters();
         }
     }
 }

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use super::GenericHeap;
-use crate::collector::{Effort, Request};
 use crate::mode::{Exclusive, Mode};
+use crate::plan::Effort;
+use crate::runtime::Request;
 use crate::trace::Trace;
 
 impl<M: Mode> GenericHeap<M> {
@@ -33,7 +34,7 @@ impl<M: Mode> GenericHeap<M> {
     /// [`collect`](Self::collect), with the handles in `roots` as roots too. See
     /// [`alloc_unrooted`](Self::alloc_unrooted) for an example.
     pub fn collect_with<R: Trace + ?Sized>(&mut self, roots: &R) {
-        self.link.collect(Request::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
+        self.context.collect(Request::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
     }
 
     /// Frees the garbage among the objects made since the last collection. Under a plan with no
@@ -58,7 +59,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn collect_young_with<R: Trace + ?Sized>(&mut self, roots: &R) {
-        self.link.collect(Request::Young, &|tracer| tracer.visit(roots));
+        self.context.collect(Request::Young, &|tracer| tracer.visit(roots));
     }
 
     /// Collects if that is due, with the handles in `roots` as roots too, and says whether it paused.
@@ -75,9 +76,9 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline(always)]
     pub fn safepoint<R: Trace + ?Sized>(&mut self, roots: &R) -> bool {
-        let pauses = self.link.mutator.due.get() || M::SHARED && self.link.stop_is_requested();
+        let pauses = self.context.mutator.is_due() || M::SHARED && self.context.stop_is_requested();
         if pauses {
-            self.link.safepoint(&|tracer| tracer.visit(roots));
+            self.context.safepoint(Request::Due, &|tracer| tracer.visit(roots));
         }
         pauses
     }
@@ -115,6 +116,6 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn step_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) -> bool {
-        self.link.collect(Request::Step(budget), &|tracer| tracer.visit(roots))
+        self.context.collect(Request::Step(budget), &|tracer| tracer.visit(roots))
     }
 }

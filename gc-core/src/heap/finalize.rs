@@ -55,7 +55,8 @@ impl<M: Mode> GenericHeap<M> {
         gc: Gc<T>,
     ) -> Result<(), AccessError> {
         self.address_of(gc)?;
-        self.link.with(|collector| collector.finalizers.register(gc.handle(), TypeId::of::<T>()));
+        self.context
+            .with(|runtime| runtime.collector.finalizers.register(gc.handle(), TypeId::of::<T>()));
         Ok(())
     }
 
@@ -68,7 +69,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.cancel_finalizer(closed_by_hand));
     /// ```
     pub fn cancel_finalizer<T: ?Sized>(&self, gc: Gc<T>) -> bool {
-        self.link.with(|collector| collector.finalizers.cancel(gc.handle()))
+        self.context.with(|runtime| runtime.collector.finalizers.cancel(gc.handle()))
     }
 
     /// An unreachable object that was registered through a `Gc<T>`, if one is waiting. It dies when
@@ -79,6 +80,8 @@ impl<M: Mode> GenericHeap<M> {
     #[must_use]
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
-        Some(Root::new(self.link.with(|collector| collector.finalizers.take(TypeId::of::<T>()))?))
+        Some(Root::new(
+            self.context.with(|runtime| runtime.collector.finalizers.take(TypeId::of::<T>()))?,
+        ))
     }
 }

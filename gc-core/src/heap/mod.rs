@@ -5,10 +5,7 @@ mod access;
 mod alloc;
 mod collect;
 mod finalize;
-mod gather;
-pub(crate) mod link;
 mod pin;
-mod place;
 mod scope;
 mod shared;
 mod weak;
@@ -18,7 +15,6 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::slice;
 
-use link::Link;
 pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 pub use shared::{SharedHeap, SharedScope};
@@ -26,6 +22,7 @@ pub use weak::Weak;
 pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 
 use crate::config::{Config, ConfigError, Plan};
+use crate::context::Context;
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::{Exclusive, Local, Mode, Sendable};
 use crate::stats::Stats;
@@ -62,7 +59,7 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// A call that takes `&self` never collects. So while a reference to an object is alive, nothing
 /// moves and nothing dies. Dropping the heap drops every object in it.
 pub struct GenericHeap<M: Mode> {
-    pub(crate) link: Link,
+    pub(crate) context: Context,
     mode: PhantomData<M>,
 }
 
@@ -103,7 +100,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// If a setting cannot be honoured.
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         config.check(false)?;
-        Ok(Self { link: Link::own(config), mode: PhantomData })
+        Ok(Self { context: Context::own(config), mode: PhantomData })
     }
 
     /// Checks every invariant of the table and the spaces, and that no write has missed the barrier.
@@ -122,7 +119,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert_eq!(heap.verify(), Ok(()));
     /// ```
     pub fn verify(&self) -> Result<(), VerifyError> {
-        self.link.with(|collector| collector.verify(slice::from_ref(&self.link.mutator)))
+        self.context.with(|runtime| runtime.verify(slice::from_ref(&self.context.mutator)))
     }
 }
 
@@ -130,13 +127,13 @@ impl<M: Mode> GenericHeap<M> {
     /// How this heap collects. See [`Config`] for an example.
     #[must_use]
     pub fn plan(&self) -> Plan {
-        self.link.settings.plan
+        self.context.settings.plan
     }
 
     /// What the heap holds, and what its collector has done. See [`Stats`] for an example.
     #[must_use]
     pub fn stats(&self) -> Stats {
-        self.link.stats()
+        self.context.stats()
     }
 }
 

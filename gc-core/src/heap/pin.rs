@@ -6,12 +6,10 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
 use super::GenericHeap;
-use super::link::{Link, NO_ROOTS};
-use crate::error::{AllocErrorKind, Failure, OrPanic, PinError};
-use crate::handle::{Gc, Handle};
+use crate::error::{OrPanic, PinError};
+use crate::handle::Gc;
 use crate::mode::Mode;
-use crate::roots::{Registration, Root, RootKind};
-use crate::table::Place;
+use crate::roots::Root;
 
 /// A [`Root`] whose object keeps its address, for code that knows nothing of handles.
 ///
@@ -136,31 +134,8 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
-        let root = Root::new(self.link.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
+        let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
         Ok(Pinned { root, address: self.address_of(gc)? })
-    }
-}
-
-impl Link {
-    /// Roots a live object, and moves it to the block space if it is not there.
-    fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
-        let root =
-            self.root_list(|list| list.reserve().map(|()| list.add(handle, RootKind::Pinned)));
-        let root = root.map_err(AllocErrorKind::from)?;
-        if self.live_entry(handle).is_ok_and(|entry| entry.meta().place() == Place::BUMP) {
-            let fixed = self.stop(
-                NO_ROOTS,
-                |_| true,
-                |collector, stopped| {
-                    let (fixed, blocked) =
-                        (collector.fix_in_place(handle), collector.last_was_blocked());
-                    collector.brief(&stopped.mutators[stopped.own]);
-                    fixed.map_err(|kind| Failure { kind, blocked, unrooted: true })
-                },
-            );
-            fixed.transpose()?;
-        }
-        Ok(root)
     }
 }
 

@@ -6,11 +6,11 @@ use std::ops::{Deref, DerefMut};
 use std::ptr;
 
 use super::GenericHeap;
-use super::gather::{self, Shortage};
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable};
 use crate::roots::{Root, RootKind};
+use crate::runtime::Runtime;
 use crate::trace::Trace;
 
 /// A scope of a [`Heap`](crate::Heap). Its methods are on [`GenericScope`].
@@ -71,34 +71,21 @@ struct Frame<'h, M: Mode> {
 impl<'h, M: Mode> Frame<'h, M> {
     #[inline(always)]
     fn open(heap: &'h mut GenericHeap<M>) -> Self {
-        Self { kept: heap.link.mutator.roots.len(), heap }
+        Self { kept: heap.context.mutator.roots.len(), heap }
     }
 
     /// Ends the scope, and leaves the handles in `result` rooted.
     #[inline(always)]
-    fn close_keeping(mut self, result: &impl Trace) {
-        let first = self.heap.link.mutator.roots.len();
-        let complete =
-            gather::root_all(&self.heap.link, Shortage::Abort, |tracer| tracer.visit(result));
-        let mutator = &mut self.heap.link.mutator;
-        let roots = mutator.roots.get_mut();
-        // If some handle could not be read, it may be any of this scope's, so they all stay.
-        if !complete || first <= self.kept {
-            self.kept = usize::MAX;
-            return;
-        }
-        mutator.watermark = mutator.watermark.min(self.kept);
-        for position in first..roots.len() {
-            roots[self.kept] = roots[position];
-            self.kept += 1;
-        }
+    fn close_keeping(self, result: &impl Trace) {
+        self.heap.context.close_scope(self.kept, result);
+        std::mem::forget(self);
     }
 }
 
 impl<M: Mode> Drop for Frame<'_, M> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.heap.link.mutator.truncate_roots(self.kept);
+        self.heap.context.mutator.roots.truncate(self.kept);
     }
 }
 
@@ -143,12 +130,13 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
         self.check_live(gc)?;
-        Ok(Root::new(self.link.root_list(|list| list.add(gc.handle(), RootKind::Root))))
+        let add = |runtime: &mut Runtime| runtime.collector.roots.add(gc.handle(), RootKind::Root);
+        Ok(Root::new(self.context.with(add)))
     }
 
     #[inline]
     pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
-        self.link.live_entry(gc.handle()).map(drop).map_err(|cause| AccessError::new(gc, cause))
+        self.context.live_object(gc.handle()).map(drop).map_err(|cause| AccessError::new(gc, cause))
     }
 }
 
@@ -251,7 +239,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline]
     pub fn try_keep<T: ?Sized>(&self, gc: Gc<T>) -> Result<Gc<T>, AccessError> {
         self.check_live(gc)?;
-        self.link.mutator.roots.push(gc.handle());
+        self.context.mutator.roots.push(gc.handle());
         Ok(gc)
     }
 }
@@ -275,7 +263,7 @@ impl<M: Mode> DerefMut for GenericScope<'_, M> {
 impl<M: Mode> fmt::Debug for GenericScope<'_, M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Scope")
-            .field("roots", &self.link.mutator.roots.len())
+            .field("roots", &self.context.mutator.roots.len())
             .field("heap", &self.heap)
             .finish()
     }

@@ -5,14 +5,15 @@ use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
-use super::link::{Home, Link, NO_ROOTS, Settings};
 use super::{GenericHeap, GenericScope};
-use crate::collector::Collector;
+use crate::collector::NO_ROOTS;
 use crate::config::{Config, ConfigError, Plan};
+use crate::context::{Context, RuntimeRef, Settings};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::Shared;
+use crate::runtime::Runtime;
 use crate::stats::Stats;
-use crate::world::{State, Straggler, World};
+use crate::threads::{State, Straggler, World};
 
 /// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
 /// See [`SharedHeap`] for an example.
@@ -108,7 +109,7 @@ impl SharedHeap {
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         config.check(true)?;
         let settings = Settings::of(&config);
-        Ok(Self { world: Arc::new(World::new(Collector::new(config, true))), settings })
+        Ok(Self { world: Arc::new(World::new(Runtime::new(config))), settings })
     }
 
     /// How this heap collects. See [`with_config`](Self::with_config) for an example.
@@ -121,9 +122,9 @@ impl SharedHeap {
     /// a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
     #[track_caller]
     pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
-        let mut heap =
-            GenericHeap { link: Link::enter(&self.world, self.settings), mode: PhantomData };
-        body(GenericScope::of(&mut heap))
+        let context = Context::enter(&self.world, self.settings);
+        let mut visit = Visit(Some(GenericHeap { context, mode: PhantomData }));
+        body(GenericScope::of(visit.0.as_mut().expect("the visit has just begun")))
     }
 
     /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.
@@ -168,7 +169,7 @@ impl SharedHeap {
     #[must_use]
     #[track_caller]
     pub fn stats(&self) -> Stats {
-        self.world.look(|state| state.collector.stats(&state.mutators))
+        self.world.look(|state| state.runtime.collector.stats(&state.mutators))
     }
 
     /// The threads that a collection is waiting for at this moment. Call it from a watchdog thread.
@@ -200,6 +201,15 @@ impl SharedHeap {
     }
 }
 
+/// Leaves the heap when dropped.
+struct Visit<'a>(Option<GenericHeap<Shared<'a>>>);
+
+impl Drop for Visit<'_> {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(|heap| heap.context.leave());
+    }
+}
+
 impl SharedScope<'_> {
     /// Runs `wait`, which may sleep or take long, without delaying collections. The scope's roots hold,
     /// and `wait` may call the [`SharedHeap`] itself.
@@ -213,10 +223,10 @@ impl SharedScope<'_> {
     /// });
     /// ```
     pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
-        let link = &mut self.link;
-        match &link.home {
-            Home::Shared(world, seat) => world.blocking(*seat, &mut link.mutator, wait),
-            Home::Own(_) => unreachable!("only a SharedHeap makes a SharedScope"),
+        let context = &mut self.context;
+        match &context.runtime {
+            RuntimeRef::Shared(world, id) => world.blocking(*id, &mut context.mutator, wait),
+            RuntimeRef::Own(_) => unreachable!("only a SharedHeap makes a SharedScope"),
         }
     }
 
@@ -235,12 +245,7 @@ impl SharedScope<'_> {
     /// });
     /// ```
     pub fn verify(&mut self) -> Result<(), VerifyError> {
-        let verified = self.link.stop(
-            NO_ROOTS,
-            |_| true,
-            |collector, stopped| collector.verify(stopped.mutators),
-        );
-        verified.transpose().map(drop)
+        self.context.stop(NO_ROOTS, |runtime, stopped| runtime.verify(stopped.mutators))
     }
 }
 

@@ -4,9 +4,10 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use super::{GenericHeap, GenericScope};
-use crate::error::{AccessError, Denial, OrPanic};
+use crate::error::{AccessError, AccessFault, OrPanic};
 use crate::handle::Gc;
 use crate::mode::Mode;
+use crate::runtime::Runtime;
 use crate::table::Serial;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -57,8 +58,13 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     pub fn try_downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weak<T>, AccessError> {
         self.check_live(gc)?;
-        let serial = self.link.with(|collector| collector.table.assign_serial(gc.handle()));
-        serial.map(|serial| Weak { gc, serial }).ok_or_else(|| AccessError::new(gc, Denial::Dead))
+        let serial = self.context.with(|runtime| {
+            let table = &mut runtime.collector.spaces.table;
+            table.serials.assign(gc.handle(), &table.slots)
+        });
+        serial
+            .map(|serial| Weak { gc, serial })
+            .ok_or_else(|| AccessError::new(gc, AccessFault::Dead))
     }
 
     /// The object's handle, unless a collection has found it unreachable. The handle is not rooted.
@@ -67,8 +73,11 @@ impl<M: Mode> GenericHeap<M> {
     #[must_use]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
         let handle = weak.gc.handle();
-        let is_live =
-            self.link.with(|c| c.table.serial(handle) == Some(weak.serial) && c.is_live(handle));
+        let is_live = self.context.with(|Runtime { collector, .. }| {
+            let table = &collector.spaces.table;
+            table.serials.get(handle, &table.slots) == Some(weak.serial)
+                && collector.is_live(handle)
+        });
         is_live.then_some(weak.gc)
     }
 }

@@ -304,7 +304,9 @@ impl<M: Mode> GenericScope<'_, M> {
     pub fn try_alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
-        self.try_place(WeakTable(WeakMap::new())).map_err(|error| error.map(drop))
+        self.context
+            .try_alloc(WeakTable(WeakMap::new()), M::SHARED)
+            .map_err(|error| error.map(drop))
     }
 
     /// Makes an empty [`LockedWeakMap`], as [`alloc`](Self::alloc) does any object.
@@ -338,7 +340,7 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
         let map = LockedWeakMap(Mutex::new(WeakMap::new()));
-        self.try_place(WeakTable(map)).map_err(|error| error.map(drop))
+        self.context.try_alloc(WeakTable(map), M::SHARED).map_err(|error| error.map(drop))
     }
 }
 
@@ -380,6 +382,8 @@ impl<M: Mode> GenericHeap<M> {
     pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
         &self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
-        self.try_place_unrooted(WeakTable(WeakMap::new())).map_err(|error| error.map(drop))
+        self.context
+            .try_alloc_unrooted(WeakTable(WeakMap::new()), M::SHARED)
+            .map_err(|error| error.map(drop))
     }
 }

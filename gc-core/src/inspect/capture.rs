@@ -6,11 +6,11 @@
 use std::collections::HashMap;
 
 use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
-use super::{RootKind, Snapshot, Space};
+use super::{RootKind, Snapshot};
 use crate::collector::{AddressIndex, Collector, ExtraRoots};
 use crate::handle::Handle;
 use crate::roots;
-use crate::table::{Entries, GROUP_LEN, Group, Place};
+use crate::table::{GROUP_LEN, Group, Slots};
 use crate::trace::{KeyStatus, Seen, Sink, Tracer};
 
 /// How many handles may be read from objects that share an `Rc`, for each object in the heap and in any
@@ -26,7 +26,7 @@ pub(super) fn capture(
 ) -> Snapshot {
     let snapshot = list_objects(collector);
     let mut walk = Walk {
-        entries: &collector.table.entries,
+        slots: &collector.spaces.table.slots,
         allowance: snapshot.nodes.len().saturating_mul(REREADS_PER_OBJECT).max(LEAST_REREADS),
         snapshot,
         addresses: AddressIndex::default(),
@@ -42,12 +42,12 @@ pub(super) fn capture(
 }
 
 fn list_objects(collector: &Collector) -> Snapshot {
-    let table = &collector.table;
+    let table = &collector.spaces.table;
     let (mut nodes, mut ids) = (Vec::new(), vec![None; table.groups.len() * GROUP_LEN]);
     nodes.reserve(table.groups.iter().map(|group| group.used().count_ones() as usize).sum());
     for index in table.indices(Group::used) {
-        let Some((entry, object)) = table.entries.occupant(index) else { continue };
-        let handle = Handle::new(index, entry.meta().stamp());
+        let Some(object) = table.slots.object(index) else { continue };
+        let handle = Handle::new(index, object.header().stamp());
         if collector.is_live(handle) {
             ids[index.0 as usize] = Some(Id(nodes.len() as u32));
             nodes.push(Node {
@@ -56,7 +56,7 @@ fn list_objects(collector: &Collector) -> Snapshot {
                 address: object.address(),
                 bytes: object.footprint(),
                 outside_bytes: 0,
-                space: if entry.meta().place() == Place::BUMP { Space::Bump } else { Space::Block },
+                location: table.slots.location(index),
                 young: table.is(index, |group| group.young),
                 locked: false,
                 edges: 0..0,
@@ -68,7 +68,7 @@ fn list_objects(collector: &Collector) -> Snapshot {
 }
 
 struct Walk<'a> {
-    entries: &'a Entries,
+    slots: &'a Slots,
     snapshot: Snapshot,
     addresses: AddressIndex,
     seen: Seen,
@@ -133,7 +133,7 @@ impl Walk<'_> {
 
     fn trace(&mut self, id: Id) {
         let index = self.snapshot.node(id).handle.index();
-        let (_, object) = self.entries.occupant(index).expect("nothing dies during a snapshot");
+        let object = self.slots.object(index).expect("nothing dies during a snapshot");
         let (first, mut outside_bytes) = (self.snapshot.edges.len(), 0);
         let mut seen = std::mem::take(&mut self.seen);
         let report = Tracer::run(self, &mut [Handle::DANGLING; 16], &mut seen, |tracer| {
@@ -164,7 +164,7 @@ impl Sink for Walk<'_> {
 
     fn object_at(&mut self, address: usize) -> Option<Handle> {
         let indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
-        self.addresses.find(address, self.entries, indices).expect("no memory for a snapshot")
+        self.addresses.find(address, self.slots, indices).expect("no memory for a snapshot")
     }
 
     /// No key counts as decided, so that each value comes with its key.

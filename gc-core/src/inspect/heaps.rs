@@ -2,10 +2,12 @@
 
 use super::capture::capture;
 use super::{Recording, Snapshot};
-use crate::collector::{Collector, Effort, ExtraRoots, Request, Stopped};
-use crate::heap::link::Link;
+use crate::collector::{ExtraRoots, Stopped};
+use crate::context::Context;
 use crate::heap::{GenericHeap, SharedHeap, SharedScope};
 use crate::mode::{Exclusive, Mode};
+use crate::plan::Effort;
+use crate::runtime::{Request, Runtime};
 use crate::trace::Trace;
 
 impl<M: Exclusive> GenericHeap<M> {
@@ -30,8 +32,10 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[must_use]
     pub fn snapshot_with<R: Trace + ?Sized>(&self, roots: &R) -> Snapshot {
-        let scope_roots = self.link.mutator.roots.to_vec();
-        self.link.with(|collector| capture(collector, &scope_roots, &|tracer| tracer.visit(roots)))
+        let scope_roots = self.context.mutator.roots.to_vec();
+        self.context.with(|runtime| {
+            capture(&runtime.collector, &scope_roots, &|tracer| tracer.visit(roots))
+        })
     }
 }
 
@@ -56,7 +60,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(stack[0]));
     /// ```
     pub fn record_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
-        record(&mut self.link, Request::Full(Effort::Complete), &|tracer| tracer.visit(roots))
+        record(&mut self.context, Request::Full(Effort::Complete), &|tracer| tracer.visit(roots))
     }
 
     /// Does as [`collect_young`](Self::collect_young), and records each step.
@@ -84,7 +88,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn record_young_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
-        record(&mut self.link, Request::Young, &|tracer| tracer.visit(roots))
+        record(&mut self.context, Request::Young, &|tracer| tracer.visit(roots))
     }
 }
 
@@ -112,7 +116,9 @@ impl SharedScope<'_> {
     /// ```
     #[must_use]
     pub fn snapshot_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Snapshot {
-        stop_and_capture(&mut self.link, &|tracer| tracer.visit(roots), |snapshot, _, _| snapshot)
+        stop_and_capture(&mut self.context, &|tracer| tracer.visit(roots), |snapshot, _, _| {
+            snapshot
+        })
     }
 }
 
@@ -131,31 +137,30 @@ impl SharedHeap {
     }
 }
 
-fn record(link: &mut Link, request: Request, extra: ExtraRoots<'_>) -> Recording {
-    stop_and_capture(link, extra, |before, collector, stopped| {
-        Recording::of(before, collector, request, stopped)
+fn record(context: &mut Context, request: Request, extra: ExtraRoots<'_>) -> Recording {
+    stop_and_capture(context, extra, |before, runtime, stopped| {
+        Recording::of(before, runtime, request, stopped)
     })
 }
 
 /// Takes a snapshot, and runs `then` before the world resumes.
 fn stop_and_capture<R>(
-    link: &mut Link,
+    context: &mut Context,
     extra: ExtraRoots<'_>,
-    then: impl FnOnce(Snapshot, &mut Collector, &mut Stopped<'_>) -> R,
+    then: impl FnOnce(Snapshot, &mut Runtime, &mut Stopped<'_>) -> R,
 ) -> R {
     // A shared heap puts the extra roots on this thread's root stack, above those of its scopes.
-    let in_own_scopes = link.mutator.roots.len();
-    let work = |collector: &mut Collector, stopped: &mut Stopped<'_>| {
+    let in_own_scopes = context.mutator.roots.len();
+    let work = |runtime: &mut Runtime, stopped: &mut Stopped<'_>| {
         let mut scope_roots = Vec::new();
-        for (seat, mutator) in stopped.mutators.iter_mut().enumerate() {
-            let roots = mutator.roots.get_mut();
-            scope_roots.extend(if seat == stopped.own { &roots[..in_own_scopes] } else { roots });
+        for (id, mutator) in stopped.mutators.iter_mut().enumerate() {
+            let roots = mutator.roots.all();
+            scope_roots.extend(if id == stopped.own { &roots[..in_own_scopes] } else { roots });
         }
-        let mut panics = collector.panics.take();
-        let snapshot = panics.shield(|| capture(collector, &scope_roots, extra));
-        collector.panics = panics;
-        Some(then(snapshot?, collector, stopped))
+        let mut panics = runtime.collector.panics.take();
+        let snapshot = panics.shield(|| capture(&runtime.collector, &scope_roots, extra));
+        runtime.collector.panics = panics;
+        Some(then(snapshot?, runtime, stopped))
     };
-    let outcome = link.stop(extra, |_| true, work).flatten();
-    outcome.expect("a stop that is always wanted gives a result or panics")
+    context.stop(extra, work).expect("a panic in a `Trace` has gone on")
 }

@@ -22,10 +22,11 @@ impl Snapshot {
         mut describe: impl FnMut(&T) -> String,
     ) -> &mut Self {
         // Reading an object with a cell runs the barrier, so those of other types are left alone.
-        let matching: Vec<Id> = heap.link.with(|collector| {
+        let matching: Vec<Id> = heap.context.with(|runtime| {
             let objects = self.objects().filter(|object| {
-                let occupant = collector.table.entries.occupant(object.node().handle.index());
-                occupant.is_some_and(|(_, occupant)| occupant.cast::<T>().is_ok())
+                let occupant =
+                    runtime.collector.spaces.table.slots.object(object.node().handle.index());
+                occupant.is_some_and(|occupant| occupant.cast::<T>().is_ok())
             });
             objects.map(|object| object.id).collect()
         });

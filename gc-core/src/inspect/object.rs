@@ -5,6 +5,7 @@ use std::fmt;
 use super::snapshot::{Id, Node, Snapshot};
 use super::text::{one_line, short_type};
 use crate::handle::{AnyGc, Gc};
+use crate::object::Location;
 
 /// A label is cut to this many characters where it shares a line with other text.
 const LABEL_WIDTH: usize = 60;
@@ -15,7 +16,7 @@ const LABEL_WIDTH: usize = 60;
 pub enum Space {
     /// The nursery, or the semi-space in use. The object moves if it survives a collection.
     Bump,
-    /// Blocks, in which objects stay where they are.
+    /// A cell of a block, or the object's own slot in the table. Marking leaves the object where it is.
     Block,
 }
 
@@ -74,7 +75,10 @@ impl<'a> ObjectInfo<'a> {
     /// Where it lay.
     #[must_use]
     pub fn space(self) -> Space {
-        self.node().space
+        match self.node().location {
+            Location::Bump => Space::Bump,
+            Location::Block | Location::Resident => Space::Block,
+        }
     }
 
     /// The text that [`Snapshot::label`] gave it.

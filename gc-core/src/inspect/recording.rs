@@ -4,9 +4,10 @@ use std::fmt;
 
 use super::snapshot::Id;
 use super::{Snapshot, page};
+use crate::collector::Stopped;
 use crate::collector::probe::Event;
-use crate::collector::{Collector, Request, Stopped};
 use crate::config::Plan;
+use crate::runtime::{Request, Runtime};
 
 /// The steps of one collection. It prints as one sentence a step.
 ///
@@ -35,20 +36,21 @@ pub struct Recording {
 impl Recording {
     pub(super) fn of(
         before: Snapshot,
-        collector: &mut Collector,
+        runtime: &mut Runtime,
         request: Request,
         stopped: &mut Stopped<'_>,
     ) -> Self {
-        collector.marks.probe.events = Some(Vec::new());
-        let was_full = collector.run(request, stopped);
-        let mut events = collector.marks.probe.events.take().unwrap_or_default();
+        runtime.collector.marks.probe.events = Some(Vec::new());
+        let was_full = runtime.run(request, stopped);
+        let mut events = runtime.collector.marks.probe.events.take().unwrap_or_default();
         // An earlier collection may have left its sweep for this one to finish.
         let leftovers = events.iter().take_while(|event| matches!(event, Event::Swept { .. }));
         events.drain(..leftovers.count());
 
-        let (plan, blocked) = (collector.config.plan, collector.last_was_blocked());
+        let (plan, blocked) = (runtime.config.plan, runtime.collector.history.last_was_blocked());
         let moved = before.objects().filter(|_| blocked).filter_map(|object| {
-            let address = collector.table.entries.resolve(object.node().handle)?.address().addr();
+            let address =
+                runtime.collector.spaces.table.slots.resolve(object.node().handle)?.address();
             (address != object.node().address).then_some((object.id, address))
         });
         let young = request == Request::Young && plan == Plan::Generational && !was_full;

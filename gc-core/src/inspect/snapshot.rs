@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::panic::Location;
 
-use super::{ObjectInfo, Space};
+use super::ObjectInfo;
 use crate::handle::{Gc, Handle, Index};
 
 /// An object's position in its snapshot.
@@ -18,7 +18,7 @@ pub(super) struct Node {
     pub(super) address: usize,
     pub(super) bytes: usize,
     pub(super) outside_bytes: usize,
-    pub(super) space: Space,
+    pub(super) location: crate::object::Location,
     pub(super) young: bool,
     pub(super) locked: bool,
     /// Its part of [`Snapshot::edges`].

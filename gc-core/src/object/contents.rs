@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 
-use super::{Descriptor, Prune};
+use super::descriptor::{Descriptor, Prune};
 use crate::trace::{Trace, Tracer};
 
 /// # Safety
@@ -49,7 +49,7 @@ pub(crate) unsafe trait Contents: Sized {
 
 pub(crate) struct Value<T>(pub(crate) T);
 
-// SAFETY: writes one `T`.
+// SAFETY: invariant 2: it writes one `T`.
 unsafe impl<T: Trace + 'static> Contents for Value<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::value::<T>();
@@ -79,7 +79,7 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
 /// An empty weak map.
 pub(crate) struct WeakTable<T>(pub(crate) T);
 
-// SAFETY: writes one `T`.
+// SAFETY: invariant 2: it writes one `T`.
 unsafe impl<T: Prune> Contents for WeakTable<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::weak_table::<T>();
@@ -91,13 +91,13 @@ unsafe impl<T: Prune> Contents for WeakTable<T> {
     }
 }
 
-/// Room for a `T` that [`Object::give_birth`](super::Object::give_birth) fills later.
+/// Room for a `T` that [`Object::initialise`](super::Object::initialise) fills later.
 pub(crate) struct RoomFor<T>(pub(crate) PhantomData<T>);
 
-// SAFETY: an unborn object has no value to initialise.
+// SAFETY: invariant 2: the room is described as holding no value.
 unsafe impl<T: 'static> Contents for RoomFor<T> {
     type Target = T;
-    const DESCRIPTOR: &'static Descriptor = &Descriptor::unborn::<T>();
+    const DESCRIPTOR: &'static Descriptor = &Descriptor::uninitialised::<T>();
     const NEEDS_DROP: bool = needs_drop::<T>();
 
     unsafe fn write(self, _at: NonNull<u8>) {}
@@ -105,7 +105,7 @@ unsafe impl<T: 'static> Contents for RoomFor<T> {
 
 pub(crate) struct Text<'a>(pub(crate) &'a str);
 
-// SAFETY: writes `len` bytes of UTF-8.
+// SAFETY: invariant 2: it writes `len` bytes of UTF-8.
 unsafe impl Contents for Text<'_> {
     type Target = str;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::text();

@@ -1,11 +1,11 @@
-//! What an object's header points at: its type's identity, size and functions.
+//! What the collector knows of a type: its identity, size and functions.
 
 use std::any::{TypeId, type_name};
 use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 
-use super::{WORD, stored_len};
+use super::header::WORD;
 use crate::handle::Handle;
 use crate::trace::{Trace, Tracer};
 
@@ -20,19 +20,19 @@ pub(crate) trait Prune: Trace + 'static {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Value,
-    /// A `[T]` or a `str`, whose length lies before its header.
+    /// A `[T]` or a `str`, whose length lies between its header and its elements.
     Slice,
     /// Room for a value that is still being built.
-    Unborn,
+    Uninitialised,
 }
 
 /// Stands for a `T` that is not there yet. No user can name it, so no access matches it.
-pub(super) struct Unborn<T>(PhantomData<T>);
+pub(super) struct Uninitialised<T>(PhantomData<T>);
 
 /// One type may have several descriptors, so `type_id` is its identity and the address is not.
 /// Each function takes the address of an initialised value of that type.
 pub(crate) struct Descriptor {
-    pub(super) type_id: TypeId,
+    pub(crate) type_id: TypeId,
     pub(super) name: fn() -> &'static str,
     pub(super) kind: Kind,
     /// Of the value, or of one element.
@@ -56,7 +56,7 @@ impl Descriptor {
         let size = size_of::<Element>();
         let (prefix, body) = match kind {
             Kind::Slice => (2 * WORD, 0),
-            Kind::Value | Kind::Unborn => (WORD, size.next_multiple_of(WORD)),
+            Kind::Value | Kind::Uninitialised => (WORD, size.next_multiple_of(WORD)),
         };
         Self {
             type_id: TypeId::of::<Named>(),
@@ -103,8 +103,8 @@ impl Descriptor {
         Self::inert::<str, u8>(Kind::Slice)
     }
 
-    pub(super) const fn unborn<T: 'static>() -> Self {
-        Self { name: type_name::<T>, ..Self::inert::<Unborn<T>, T>(Kind::Unborn) }
+    pub(super) const fn uninitialised<T: 'static>() -> Self {
+        Self { name: type_name::<T>, ..Self::inert::<Uninitialised<T>, T>(Kind::Uninitialised) }
     }
 
     /// The bytes that an object takes in a space. `len` counts only for a slice, whose elements must
@@ -113,8 +113,14 @@ impl Descriptor {
     pub(crate) const fn footprint(&self, len: usize) -> usize {
         match self.kind {
             Kind::Slice => self.base_footprint + ((self.size * len + WORD - 1) & !(WORD - 1)),
-            Kind::Value | Kind::Unborn => self.base_footprint,
+            Kind::Value | Kind::Uninitialised => self.base_footprint,
         }
+    }
+
+    /// Whether the header needs padding before it, and so cannot lie at the start of a slot.
+    #[inline(always)]
+    pub(crate) const fn is_padded(&self) -> bool {
+        self.align > WORD
     }
 
     /// Weak maps stay out of the bump space, so that the collector always meets them by handle.
@@ -128,6 +134,15 @@ impl Descriptor {
 fn trace<T: Trace + ?Sized>(value: &T, tracer: &mut Tracer<'_>) -> usize {
     tracer.visit(value);
     value.outside_bytes()
+}
+
+/// # Safety
+///
+/// `at` is the first element of a slice object.
+#[inline(always)]
+pub(super) unsafe fn stored_len(at: NonNull<u8>) -> usize {
+    // SAFETY: invariant 2: a slice's length is written with it, in the word before its elements.
+    unsafe { at.sub(WORD).cast::<usize>().read() }
 }
 
 /// # Safety

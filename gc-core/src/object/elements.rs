@@ -7,18 +7,19 @@ use std::marker::PhantomData;
 use std::mem::{self, MaybeUninit, needs_drop};
 use std::ptr::{self, NonNull};
 
-use super::{Contents, Descriptor};
+use super::contents::Contents;
+use super::descriptor::Descriptor;
 use crate::error::{AllocError, AllocErrorKind, Failure};
 use crate::trace::{Trace, Tracer};
 
-/// A slice's length shares its word with a tag.
+/// No slice can be longer, in items or in bytes.
 const MAX_LEN: usize = isize::MAX as usize;
 
 /// Room on the stack for a short slice.
 #[repr(align(16))]
-pub(crate) struct Tray(MaybeUninit<[u8; 256]>);
+pub(crate) struct InlineBuffer(MaybeUninit<[u8; 256]>);
 
-impl Tray {
+impl InlineBuffer {
     #[inline(always)]
     pub(crate) fn new() -> Self {
         Self(MaybeUninit::uninit())
@@ -32,11 +33,11 @@ impl Tray {
     }
 }
 
-/// The items on a tray, which it owns.
+/// The items in an inline buffer, which it owns.
 pub(crate) struct Few<'t, T> {
     first: NonNull<T>,
     len: usize,
-    tray: PhantomData<&'t mut Tray>,
+    buffer: PhantomData<&'t mut InlineBuffer>,
 }
 
 impl<T> Few<'_, T> {
@@ -70,14 +71,15 @@ impl<'t, T> Elements<'t, T> {
     #[inline(always)]
     pub(crate) fn gather(
         mut items: impl Iterator<Item = T>,
-        tray: &'t mut Tray,
+        buffer: &'t mut InlineBuffer,
         limit: usize,
     ) -> Result<Self, AllocError<Vec<T>>> {
-        let capacity = const { Tray::capacity::<T>() };
+        let capacity = const { InlineBuffer::capacity::<T>() };
         if capacity == 0 || items.size_hint().0 > capacity {
             return gather_many(Vec::new(), items, limit).map(Self::Many);
         }
-        let mut few = Few { first: NonNull::from(&mut tray.0).cast(), len: 0, tray: PhantomData };
+        let mut few =
+            Few { first: NonNull::from(&mut buffer.0).cast(), len: 0, buffer: PhantomData };
         while let Some(item) = items.next() {
             if few.len == capacity {
                 let so_far = Self::Few(few).into_vec();
@@ -87,7 +89,7 @@ impl<'t, T> Elements<'t, T> {
                 return gather_many(so_far, std::iter::once(item).chain(items), limit)
                     .map(Self::Many);
             }
-            // SAFETY: the tray is aligned for `T`, and has room for `capacity` of them.
+            // SAFETY: the buffer is aligned for `T`, and has room for `capacity` of them.
             unsafe { few.first.add(few.len).write(item) };
             few.len += 1;
         }
@@ -103,7 +105,7 @@ impl<'t, T> Elements<'t, T> {
         }
     }
 
-    /// If there is not even memory for a tray's worth, those items are dropped.
+    /// If there is not even memory for a buffer's worth, those items are dropped.
     #[cold]
     pub(crate) fn into_vec(self) -> Vec<T> {
         match self {
@@ -152,7 +154,7 @@ fn gather_many<T>(
     Ok(gathered)
 }
 
-// SAFETY: moves `len` elements, and `gather` has checked that the length fits its word.
+// SAFETY: invariant 2: it moves `len` elements.
 unsafe impl<T: Trace + 'static> Contents for Elements<'_, T> {
     type Target = [T];
     const DESCRIPTOR: &'static Descriptor = &Descriptor::slice::<T>();

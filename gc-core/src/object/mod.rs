@@ -1,82 +1,90 @@
 //! An object in memory: a one-word header and a value.
 //!
 //! ```text
-//! [padding] [length, for a slice] [header] [value ...] [padding]
-//!                                          ^ the table entry points here
+//! [padding] [header] [length, for a slice] [value ...] [padding]
+//!           ^ the object's slot is here, or holds a forwarding word that points here
 //! ```
 //!
-//! The header points at the type's [`Descriptor`]. The low bits of a word tell a header from a
-//! length and from a forwarding word, so a space whose padding is zero can be walked.
+//! Only a type aligned to more than a word has padding before its header. No header is zero, so a
+//! space whose padding is zero can be walked.
 #![allow(unsafe_code)]
 
 mod contents;
 mod descriptor;
 mod elements;
+mod header;
+mod size_class;
+mod types;
 pub(crate) mod view;
 
 use std::any::TypeId;
-use std::marker::PhantomData;
 use std::mem::{MaybeUninit, transmute_copy};
-use std::ptr::{self, NonNull};
-// Not loom's: a header is raw memory that is copied with its object.
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::ptr::NonNull;
 
 pub(crate) use contents::{Contents, RoomFor, Text, Value, WeakTable};
 pub(crate) use descriptor::{Descriptor, IsLive, Prune};
-use descriptor::{Kind, Unborn};
-pub(crate) use elements::{Elements, Tray};
+use descriptor::{Kind, Uninitialised, stored_len};
+pub(crate) use elements::{Elements, InlineBuffer};
+pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
+pub(crate) use size_class::{CLASSES, ClassCounts, ClassSet, SMALLEST_CELL, SizeClass};
+use types::TypeRow;
+pub(crate) use types::{TypeRows, Types};
 
-use crate::error::Denial;
+use crate::error::AccessFault;
 use crate::handle::Erased;
+use crate::platform::hints;
 use crate::trace::{Trace, Tracer};
-
-/// Every footprint is a multiple of this, and every object starts on one.
-pub(crate) const WORD: usize = 8;
-
-const LENGTH_TAG: usize = 0b01;
-const FORWARDED_TAG: usize = 0b10;
-static_assertions::const_assert!(align_of::<Descriptor>() > (LENGTH_TAG | FORWARDED_TAG));
 
 /// An object that is neither moved, dropped nor mutably borrowed during `'a`.
 #[derive(Clone, Copy)]
 pub(crate) struct Object<'a> {
-    value: NonNull<u8>,
-    descriptor: &'static Descriptor,
-    valid: PhantomData<&'a ()>,
+    at: NonNull<AtomicWord>,
+    /// As it was when the object was found.
+    header: Header,
+    row: &'a TypeRow,
 }
 
 impl<'a> Object<'a> {
+    /// The object that `header` heads. `None` if another thread has added its type since `types`
+    /// was copied.
+    ///
     /// # Safety
     ///
-    /// `value` is the address of an object, which stays as the type requires. If not `shared`, no
-    /// other thread is writing its header.
+    /// `header` was read from `at`, and the object stays as the type requires. `types` are its
+    /// heap's, and are up to date unless `shared`.
     #[inline(always)]
-    pub(crate) unsafe fn at(value: NonNull<u8>, shared: bool) -> Self {
-        // SAFETY: invariant 2: the word before a value is its header. `Acquire` pairs with
-        // `give_birth`; the plain read lets the optimiser merge repeated accesses.
-        let descriptor = unsafe {
-            let header = header_of(value);
-            &*if shared { AtomicPtr::from_ptr(header).load(Ordering::Acquire) } else { *header }
-        };
-        Self { value, descriptor, valid: PhantomData }
+    pub(crate) unsafe fn new(
+        at: NonNull<AtomicWord>,
+        header: Header,
+        types: TypeRows,
+        shared: bool,
+    ) -> Option<Self> {
+        let number = header.type_number();
+        if shared && !types.has(number) {
+            return None;
+        }
+        // SAFETY: invariant 2: a header's number is a row of its heap's table.
+        Some(Self { at, header, row: unsafe { types.row(number) } })
     }
 
-    /// Builds an object, and gives the address of its value.
+    /// Writes all of an object but its header, and gives the place for that.
     ///
     /// # Safety
     ///
     /// `cell` is word-aligned, unused, and as long as the contents' footprint.
     #[inline(always)]
-    pub(crate) unsafe fn create<C: Contents>(cell: NonNull<u8>, contents: C) -> NonNull<u8> {
-        // SAFETY: the footprint covers the prefix, the worst padding and the value.
+    pub(crate) unsafe fn write_body<C: Contents>(
+        cell: NonNull<u8>,
+        contents: C,
+    ) -> NonNull<AtomicWord> {
+        // SAFETY: the caller's promise: the footprint covers the worst padding, the prefix and the value.
         unsafe {
-            let value = value_in(cell, C::DESCRIPTOR);
+            let at = header_in(cell, C::DESCRIPTOR);
             if C::DESCRIPTOR.kind == Kind::Slice {
-                value.sub(2 * WORD).cast().write(contents.len() << 1 | LENGTH_TAG);
+                at.add(1).cast().write(contents.len());
             }
-            header_of(value).write(ptr::from_ref(C::DESCRIPTOR).cast_mut());
-            contents.write(value);
-            value
+            contents.write(at.cast().add(C::DESCRIPTOR.prefix));
+            at
         }
     }
 
@@ -84,91 +92,150 @@ impl<'a> Object<'a> {
     ///
     /// # Safety
     ///
-    /// As for `at`, and the object's padding is zero.
+    /// As for `new`, with the world stopped, and the object's padding is zero.
     #[inline(always)]
-    pub(crate) unsafe fn in_cell(mut cell: NonNull<u8>) -> Self {
-        // SAFETY: only padding and a length come before the header.
+    pub(crate) unsafe fn in_cell(cell: NonNull<u8>, types: TypeRows) -> Self {
+        let mut at = cell.cast::<AtomicWord>();
+        // SAFETY: the caller's promise: only zeros come before the header.
         unsafe {
-            loop {
-                let word = cell.cast::<*const u8>().read().addr();
-                cell = cell.add(WORD);
-                if word != 0 && word & LENGTH_TAG == 0 {
-                    return Self::at(cell, false);
-                }
+            while at.cast::<*const u8>().read().is_null() {
+                at = at.add(1);
             }
+            let header = at.as_ref().read(false).header();
+            Self { at, header, row: types.row(header.type_number()) }
         }
     }
 
     #[inline(always)]
-    pub(crate) fn descriptor(self) -> &'static Descriptor {
-        self.descriptor
+    pub(crate) fn header(self) -> Header {
+        self.header
     }
 
     #[inline(always)]
+    pub(crate) fn descriptor(self) -> &'static Descriptor {
+        self.row.descriptor
+    }
+
+    #[inline(always)]
+    fn word(self) -> &'a AtomicWord {
+        // SAFETY: invariant 3: the object stays where it is during `'a`. Its header is no part of its
+        // value, so this aliases no reference that a user holds.
+        unsafe { self.at.as_ref() }
+    }
+
+    #[inline(always)]
+    fn value(self) -> NonNull<u8> {
+        // SAFETY: invariant 2: the descriptor is this object's.
+        unsafe { self.at.cast().add(self.descriptor().prefix) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn header_address(self) -> usize {
+        self.at.addr().get()
+    }
+
+    /// The address of the value.
+    #[inline(always)]
     pub(crate) fn address(self) -> usize {
-        self.value.addr().get()
+        self.value().addr().get()
     }
 
     pub(crate) fn type_name(self) -> &'static str {
-        (self.descriptor.name)()
+        (self.descriptor().name)()
     }
 
     #[inline(always)]
     fn len(self) -> usize {
-        match self.descriptor.kind {
-            // SAFETY: the descriptor says that it is a slice.
-            Kind::Slice => unsafe { stored_len(self.value) },
-            Kind::Value | Kind::Unborn => 1,
+        match self.descriptor().kind {
+            // SAFETY: invariant 2: the descriptor says that it is a slice.
+            Kind::Slice => unsafe { stored_len(self.at.add(2).cast()) },
+            Kind::Value | Kind::Uninitialised => 1,
         }
     }
 
     /// The bytes of the value alone.
     pub(crate) fn size(self) -> usize {
-        self.descriptor.size * self.len()
+        self.descriptor().size * self.len()
     }
 
     pub(crate) fn is_aligned(self) -> bool {
-        self.address().is_multiple_of(self.descriptor.align)
-    }
-
-    #[inline(always)]
-    pub(crate) fn is_padded(self) -> bool {
-        self.descriptor.align > WORD
+        self.address().is_multiple_of(self.descriptor().align)
     }
 
     #[inline(always)]
     pub(crate) fn footprint(self) -> usize {
-        self.descriptor.footprint(self.len())
+        self.descriptor().footprint(self.len())
     }
 
     /// Runs the value's `Trace`, and gives its outside bytes.
     #[inline(always)]
     pub(crate) fn trace(self, tracer: &mut Tracer<'_>) -> usize {
         // SAFETY: invariant 2: the descriptor is this value's, and the value may be shared for `'a`.
-        unsafe { (self.descriptor.trace)(self.value, tracer) }
+        unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
-    /// The value, if it is exactly a `T`. This is the check that memory safety rests on.
+    /// Changes the flags of a live object, where no other thread can be using its header.
     #[inline(always)]
-    pub(crate) fn exactly<T: ?Sized + 'static>(self) -> Option<NonNull<T>> {
-        let wanted = TypeId::of::<T>();
-        if wanted != self.descriptor.type_id && wanted != TypeId::of::<Erased>() {
-            return None;
+    pub(crate) fn change_flags(self, remove: Flags, add: Flags) {
+        let header = self.word().load().header();
+        let changed = header.changed(remove, add);
+        if changed != header {
+            // SAFETY: invariants 1 and 2 rest on the stamp and the type, which stay as they are.
+            unsafe { self.word().write(changed.into(), true) };
         }
-        // SAFETY: `Erased` has no size, and any other `T` is a type that was stored: a sized one,
-        // whose pointer is thin, or a slice or `str`, whose pointers all hold an address and a length.
-        Some(unsafe {
-            if size_of::<NonNull<T>>() == size_of::<NonNull<u8>>() {
-                transmute_copy(&self.value)
+    }
+
+    /// The same while other threads run. It gives the header that the object had.
+    #[inline]
+    pub(crate) fn change_flags_racing(self, remove: Flags, add: Flags) -> Header {
+        // SAFETY: invariant 2 rests on the type, which stays as it is.
+        unsafe { self.word().update(|header| header.changed(remove, add)) }
+    }
+
+    /// Puts the object beyond the reach of every handle. The world is stopped.
+    #[inline(always)]
+    pub(crate) fn kill(self) {
+        // SAFETY: invariant 1: a dead header lets nothing through.
+        unsafe { self.word().write(self.header.dead().into(), true) };
+    }
+
+    /// The value that `header` heads, if it is exactly a `T` and `access` to it needs no barrier. This is
+    /// the check that memory safety rests on. It passes no free word and no dead header.
+    ///
+    /// # Safety
+    ///
+    /// As for `new`.
+    #[inline(always)]
+    pub(crate) unsafe fn admit<T: ?Sized + 'static>(
+        at: NonNull<AtomicWord>,
+        header: Header,
+        access: Access,
+        types: TypeRows,
+        shared: bool,
+    ) -> Option<NonNull<T>> {
+        // SAFETY: invariant 2: a header's number is a row of its heap's table, which names its type.
+        unsafe {
+            let is_known = !shared || types.has(header.type_number());
+            (is_known && types.admits(header, TypeId::of::<T>(), access)).then(|| value_after(at))
+        }
+    }
+
+    /// The value, if it is exactly a `T`, or if `T` is `Erased`.
+    #[inline(always)]
+    fn exactly<T: ?Sized + 'static>(self) -> Option<NonNull<T>> {
+        // SAFETY: invariant 2: `Erased` has no size, and any other type is checked.
+        unsafe {
+            if TypeId::of::<T>() == TypeId::of::<Erased>() {
+                Some(transmute_copy(&self.value()))
             } else {
-                transmute_copy(&NonNull::slice_from_raw_parts(self.value, stored_len(self.value)))
+                self.row.is(TypeId::of::<T>()).then(|| value_after(self.at))
             }
-        })
+        }
     }
 
     /// The value as a `T`, which may be a trait object.
     #[inline]
-    pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, Denial> {
+    pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, AccessFault> {
         let viewed = || view::get(self).map(NonNull::from);
         self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
     }
@@ -177,8 +244,8 @@ impl<'a> Object<'a> {
     ///
     /// Nothing else refers to the value during `'a`.
     #[inline]
-    pub(crate) unsafe fn cast_mut<T: ?Sized + 'static>(self) -> Result<&'a mut T, Denial> {
-        // SAFETY: the type is checked, and the caller has exclusive access.
+    pub(crate) unsafe fn cast_mut<T: ?Sized + 'static>(self) -> Result<&'a mut T, AccessFault> {
+        // SAFETY: invariant 2: the type is checked. The caller has exclusive access.
         unsafe {
             let exact = self.exactly().map(|mut value| value.as_mut());
             exact.or_else(|| view::get_mut(self)).ok_or_else(|| self.mismatch())
@@ -186,10 +253,10 @@ impl<'a> Object<'a> {
     }
 
     #[cold]
-    fn mismatch(self) -> Denial {
-        match self.descriptor.kind {
-            Kind::Unborn => Denial::Unfinished,
-            Kind::Value | Kind::Slice => Denial::WrongType(self.type_name()),
+    fn mismatch(self) -> AccessFault {
+        match self.descriptor().kind {
+            Kind::Uninitialised => AccessFault::Unfinished,
+            Kind::Value | Kind::Slice => AccessFault::WrongType(self.type_name()),
         }
     }
 
@@ -197,36 +264,51 @@ impl<'a> Object<'a> {
     ///
     /// # Safety
     ///
-    /// No other thread is filling or moving this object.
-    pub(crate) unsafe fn give_birth<T: Trace + 'static>(self, value: T) -> Result<(), T> {
-        if self.descriptor.type_id != TypeId::of::<Unborn<T>>() {
+    /// `number` is `T`'s in this heap. No other thread is filling or moving this object.
+    pub(crate) unsafe fn initialise<T: Trace + 'static>(
+        self,
+        value: T,
+        number: TypeNumber,
+    ) -> Result<(), T> {
+        if !self.row.is(TypeId::of::<Uninitialised<T>>()) {
             return Err(value);
         }
-        // SAFETY: the room has `T`'s layout, and no access can match it until the header changes.
+        // SAFETY: invariant 2: the room has `T`'s layout, and no access can match it until the header
+        // changes, which publishes the value.
         unsafe {
-            self.value.cast().write(value);
-            let born = ptr::from_ref(Value::<T>::DESCRIPTOR).cast_mut();
-            AtomicPtr::from_ptr(header_of(self.value)).store(born, Ordering::Release);
+            self.value().cast().write(value);
+            self.word().update(|header| header.retyped(number));
         }
         Ok(())
     }
 
-    /// Copies the object into `cell`, leaves a forwarding word over the old header, and gives the
-    /// new address.
+    /// Copies the object into `cell`, and gives the copy's header.
     ///
     /// # Safety
     ///
-    /// `cell` is as `create` requires. Nothing refers to the value, and the old copy is not used again.
+    /// `cell` is as `write_body` requires. Nothing refers to the value, and the original is not used
+    /// again.
     #[inline(always)]
-    pub(crate) unsafe fn move_to(self, cell: NonNull<u8>) -> NonNull<u8> {
-        let Descriptor { prefix, align, .. } = *self.descriptor;
-        let bytes = self.footprint() - (align - WORD);
-        // SAFETY: both footprints cover `bytes` from the start of their prefix.
+    pub(crate) unsafe fn copy_to(self, cell: NonNull<u8>) -> NonNull<AtomicWord> {
+        let bytes = self.footprint() - (self.descriptor().align - WORD);
+        // SAFETY: the caller's promise: both footprints cover `bytes` from their header.
         unsafe {
-            let moved = value_in(cell, self.descriptor);
-            copy_words(self.value.sub(prefix), moved.sub(prefix), bytes);
-            header_of(self.value).write(moved.as_ptr().map_addr(|at| at | FORWARDED_TAG).cast());
-            moved
+            let copy = header_in(cell, self.descriptor());
+            copy_words(self.at.cast(), copy.cast(), bytes);
+            copy
+        }
+    }
+
+    /// Starts loading the buffers that the value may own, which its destructor is about to free. The world
+    /// is stopped.
+    #[inline]
+    pub(crate) fn prefetch_buffers(self) {
+        /// A cache line of the value: room for two or three vectors.
+        const MOST_BYTES: usize = 64;
+        let first = self.value().cast::<usize>();
+        for word in 0..self.size().min(MOST_BYTES) / size_of::<usize>() {
+            // SAFETY: invariant 2: the word is within the value. Invariant 3: no other thread runs.
+            unsafe { hints::prefetch_indirect(first.add(word).as_ptr()) };
         }
     }
 
@@ -235,9 +317,9 @@ impl<'a> Object<'a> {
     /// Nothing refers to the value, and nothing will use it again.
     #[inline]
     pub(crate) unsafe fn destroy(self) {
-        if let Some(drop) = self.descriptor.drop {
+        if let Some(drop) = self.descriptor().drop {
             // SAFETY: invariant 2 and the caller's promise.
-            unsafe { drop(self.value) }
+            unsafe { drop(self.value()) }
         }
     }
 
@@ -247,36 +329,41 @@ impl<'a> Object<'a> {
     ///
     /// Nothing else refers to the value.
     pub(crate) unsafe fn prune(self, is_live: IsLive<'_>) {
-        if let Some(prune) = self.descriptor.prune {
+        if let Some(prune) = self.descriptor().prune {
             // SAFETY: invariant 2 and the caller's promise.
-            unsafe { prune(self.value, is_live) }
+            unsafe { prune(self.value(), is_live) }
         }
     }
 }
 
-#[inline(always)]
-fn header_of(value: NonNull<u8>) -> *mut *mut Descriptor {
-    value.as_ptr().wrapping_sub(WORD).cast()
-}
-
 /// # Safety
 ///
-/// `value` is the address of a slice object.
+/// `header` heads a `T`.
 #[inline(always)]
-unsafe fn stored_len(value: NonNull<u8>) -> usize {
-    // SAFETY: `create` wrote the length there.
-    unsafe { value.sub(2 * WORD).cast::<usize>().read() >> 1 }
+unsafe fn value_after<T: ?Sized>(header: NonNull<AtomicWord>) -> NonNull<T> {
+    // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a slice
+    // or `str`, whose pointers all hold an address and a length.
+    unsafe {
+        if size_of::<NonNull<T>>() == size_of::<NonNull<u8>>() {
+            transmute_copy(&header.add(1))
+        } else {
+            let first = header.add(2).cast::<u8>();
+            transmute_copy(&NonNull::slice_from_raw_parts(first, stored_len(first)))
+        }
+    }
 }
 
+/// Where the header goes, so that the value is aligned.
+///
 /// # Safety
 ///
 /// `cell` is word-aligned, and as long as a footprint of this descriptor.
 #[inline(always)]
-unsafe fn value_in(cell: NonNull<u8>, descriptor: &Descriptor) -> NonNull<u8> {
+unsafe fn header_in(cell: NonNull<u8>, descriptor: &Descriptor) -> NonNull<AtomicWord> {
     let earliest = cell.addr().get() + descriptor.prefix;
     let padding = earliest.wrapping_neg() & (descriptor.align - 1) & !(WORD - 1);
-    // SAFETY: the footprint counts the worst padding.
-    unsafe { cell.add(descriptor.prefix + padding) }
+    // SAFETY: the caller's promise: the footprint counts the worst padding.
+    unsafe { cell.add(padding).cast() }
 }
 
 /// Copies the common small sizes inline, as two runs that may overlap. The copy is untyped, so

@@ -46,7 +46,7 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     let mut link = bucket(key);
     loop {
         let view = link.get_or_init(|| {
-            // SAFETY: the functions are only stored; `get` and `get_mut` restore their types.
+            // SAFETY: invariant 2: the functions are only stored; `get` and `get_mut` restore their types.
             let (shared, exclusive) = unsafe {
                 (
                     transmute::<fn(&T) -> &U, fn()>(shared),
@@ -89,7 +89,7 @@ fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
     if !is_wide::<U>() {
         return None;
     }
-    let key = (object.descriptor.type_id, TypeId::of::<U>());
+    let key = (object.row.id, TypeId::of::<U>());
     let mut view = bucket(key).get()?;
     while view.key != key {
         view = view.next.get()?;
@@ -102,7 +102,7 @@ pub(super) fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> 
     let view = find::<U>(object)?;
     // SAFETY: invariant 2: the key says that the function takes this object's type, which is sized,
     // and gives a `U`. A reference to a sized type is passed as `NonNull` is.
-    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a U>(view.shared)(object.value) })
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a U>(view.shared)(object.value()) })
 }
 
 /// # Safety
@@ -112,5 +112,5 @@ pub(super) fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> 
 pub(super) unsafe fn get_mut<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a mut U> {
     let view = find::<U>(object)?;
     // SAFETY: as in `get`, and the caller has exclusive access.
-    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value) })
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value()) })
 }

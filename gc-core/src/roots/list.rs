@@ -7,7 +7,7 @@ use std::collections::TryReserveError;
 use std::sync::Arc;
 
 use crate::handle::Handle;
-use crate::sync::Mutex;
+use crate::platform::sync::Mutex;
 
 const END: usize = usize::MAX;
 

@@ -8,7 +8,7 @@ use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
 
 pub(crate) use list::{Cursor, Registration, RootKind, RootList};
-pub(crate) use stack::HandleStack;
+pub(crate) use stack::RootStack;
 
 use crate::handle::Gc;
 

@@ -1,21 +1,33 @@
-//! A stack of handles that grows through `&self`, with no borrow flag on the allocation path.
+//! The roots of one mutator's open scopes: a stack of handles that grows through `&self`.
+//!
+//! Invariants: `limit` is at most the capacity. The roots below `watermark` have all been there since
+//! the last collection.
 #![allow(unsafe_code)]
 
-use std::cell::UnsafeCell;
+use std::cell::{Cell, UnsafeCell};
 use std::collections::TryReserveError;
+use std::ops::Range;
 
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 
 #[derive(Default)]
-pub(crate) struct HandleStack(UnsafeCell<Vec<Handle>>);
+pub(crate) struct RootStack {
+    handles: UnsafeCell<Vec<Handle>>,
+    /// Allocation leaves its fast path at this height. So one comparison asks both whether the stack
+    /// is full and whether the collector wants a safepoint.
+    limit: Cell<usize>,
+    watermark: usize,
+    /// What `count_new` last gave.
+    counted: Cell<usize>,
+}
 
-impl HandleStack {
-    /// `use_list` runs no user code.
+impl RootStack {
+    /// `use_list` runs no user code, and does not lower the capacity.
     #[inline(always)]
     fn with<R>(&self, use_list: impl FnOnce(&mut Vec<Handle>) -> R) -> R {
         // SAFETY: the type is not `Sync`, and no caller below re-enters or lets the borrow escape.
-        use_list(unsafe { &mut *self.0.get() })
+        use_list(unsafe { &mut *self.handles.get() })
     }
 
     #[inline(always)]
@@ -24,8 +36,14 @@ impl HandleStack {
     }
 
     #[inline(always)]
-    pub(crate) fn has_room(&self) -> bool {
-        self.with(|list| list.len() != list.capacity())
+    pub(crate) fn is_below_limit(&self) -> bool {
+        self.len() < self.limit.get()
+    }
+
+    /// Sends every rooted allocation off its fast path, or only one that finds the stack full.
+    #[inline]
+    pub(crate) fn set_interrupt(&self, interrupt: bool) {
+        self.limit.set(if interrupt { 0 } else { self.with(|list| list.capacity()) });
     }
 
     #[inline]
@@ -48,7 +66,7 @@ impl HandleStack {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&self, handle: Handle) {
         self.with(|list| list.push(handle));
     }
@@ -58,12 +76,52 @@ impl HandleStack {
         self.with(|list| list.try_push(handle))
     }
 
-    pub(crate) fn to_vec(&self) -> Vec<Handle> {
-        self.with(|list| list.clone())
+    /// Closes a scope's part of the stack.
+    #[inline(always)]
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.handles.get_mut().truncate(len);
+        if len < self.watermark {
+            std::hint::cold_path();
+            self.watermark = len;
+        }
     }
 
-    #[inline(always)]
-    pub(crate) fn get_mut(&mut self) -> &mut Vec<Handle> {
-        self.0.get_mut()
+    /// Removes some roots, and keeps those above them.
+    pub(crate) fn remove(&mut self, roots: Range<usize>) {
+        if !roots.is_empty() {
+            self.watermark = self.watermark.min(roots.start);
+            self.handles.get_mut().drain(roots);
+        }
+    }
+
+    pub(crate) fn all(&mut self) -> &[Handle] {
+        self.handles.get_mut()
+    }
+
+    /// The roots that have been there since the last collection, and those that are new.
+    pub(crate) fn old_and_new(&mut self) -> (&[Handle], &[Handle]) {
+        self.handles.get_mut().split_at(self.watermark)
+    }
+
+    /// The number of new roots when this was last called, and their number now.
+    pub(crate) fn count_new(&self) -> (usize, usize) {
+        let now = self.len() - self.watermark;
+        (self.counted.replace(now), now)
+    }
+
+    /// Counts every present root as seen by a collection.
+    pub(crate) fn age(&mut self) {
+        self.watermark = self.len();
+        self.counted.set(0);
+    }
+
+    pub(crate) fn shed_capacity(&mut self) {
+        self.limit.set(0);
+        self.handles.get_mut().shed_capacity();
+    }
+
+    #[cfg(feature = "inspect")]
+    pub(crate) fn to_vec(&self) -> Vec<Handle> {
+        self.with(|list| list.clone())
     }
 }

@@ -1,23 +1,25 @@
-//! The block space: objects that stay where they are.
+//! The block space: forwarded objects that a collection marks in place.
 //!
 //! A block is a chunk cut into cells of one size class, with a bit for each free cell. A large object
 //! is a block of one cell. Each class has a list of its blocks that have free cells.
 //!
-//! Invariants: a cell's bit is set only if no entry, corpse or [`CellRun`] has the cell. A block is on
+//! Invariants: a cell's bit is set only if no slot or [`CellRun`] has the cell. A block is on
 //! its class's list exactly when it has a free cell. A block with every cell free is given up at once.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::size_class::SMALLEST_CELL;
-use super::{CLASSES, Site, SizeClass};
 use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
-use crate::memory::{Chunk, Memory, Span, UNIT, hints};
-use crate::object::WORD;
-use crate::table::Place;
+use crate::handle::HandleHash;
+use crate::memory::{Chunk, Memory, UNIT};
+use crate::object::{CLASSES, SMALLEST_CELL, SizeClass};
+use crate::platform::hints;
+use crate::span::Span;
 
 const BITMAP_WORDS: usize = UNIT / SMALLEST_CELL / 64;
+const FIRST_BLOCK: usize = 512;
 const NO_BLOCK: usize = usize::MAX;
 
 /// Up to 64 free cells of one block, which one thread alone may fill.
@@ -27,27 +29,32 @@ pub(crate) struct CellRun {
     free: u64,
     cell_len: u32,
     word: u32,
-    place: Place,
+    block: usize,
 }
 
 impl Default for CellRun {
     fn default() -> Self {
-        Self { first: NonNull::dangling(), free: 0, cell_len: 0, word: 0, place: Place::BUMP }
+        Self { first: NonNull::dangling(), free: 0, cell_len: 0, word: 0, block: NO_BLOCK }
     }
 }
 
 impl CellRun {
     #[inline(always)]
-    pub(crate) fn take(&mut self) -> Option<Site> {
+    pub(crate) fn take(&mut self) -> Option<NonNull<u8>> {
         if self.free == 0 {
             return None;
         }
         let len = self.cell_len as usize;
-        // SAFETY: a set bit is a cell of the block, which lives as long as the run has a cell.
+        // SAFETY: invariant 4: a set bit is a cell of the block, which lives as long as the run has a cell.
         let cell = unsafe { self.first.add(self.free.trailing_zeros() as usize * len) };
         self.free &= self.free - 1;
         hints::unpoison(Span { start: cell, len });
-        Some(Site { cell, place: self.place })
+        Some(cell)
+    }
+
+    /// The number of cells left.
+    pub(crate) fn remaining(&self) -> usize {
+        self.free.count_ones() as usize
     }
 }
 
@@ -63,6 +70,8 @@ struct Block {
     free_cells: usize,
     previous: usize,
     next: usize,
+    /// The next block that starts in the same unit of the address space.
+    neighbour: usize,
     free: [u64; BITMAP_WORDS],
 }
 
@@ -72,10 +81,10 @@ impl Block {
         self.chunk.as_ref().map_or_else(Span::default, Chunk::span)
     }
 
-    /// The cell of the object whose value is at `address`. Its header is always inside the cell.
+    /// The cell that `address`, which is in the block, lies in.
     #[inline(always)]
     fn cell_of(&self, address: usize) -> usize {
-        let offset = address.wrapping_sub(WORD + self.span().addresses().start);
+        let offset = address - self.span().addresses().start;
         ((offset as u64).wrapping_mul(self.reciprocal) >> 32) as usize
     }
 }
@@ -84,6 +93,8 @@ impl Block {
 struct List {
     first: usize,
     last: usize,
+    /// The size of all the class's blocks, listed or not.
+    class_bytes: usize,
 }
 
 pub(crate) struct BlockSpace {
@@ -91,23 +102,25 @@ pub(crate) struct BlockSpace {
     /// The head of a chain of unused numbers, through `next`.
     unused: usize,
     with_free_cells: [List; CLASSES],
-    /// Covers every block that there has been.
-    extent: Range<usize>,
+    /// For each unit of the address space, the head of a chain of the blocks that start in it.
+    starts: HashMap<usize, usize, HandleHash>,
+    /// The block that was found last. Objects that die together tend to lie together.
+    recent: usize,
 }
 
 impl Default for BlockSpace {
     fn default() -> Self {
-        let with_free_cells = [List { first: NO_BLOCK, last: NO_BLOCK }; CLASSES];
-        Self { blocks: Vec::new(), unused: NO_BLOCK, with_free_cells, extent: 0..0 }
+        Self {
+            blocks: Vec::new(),
+            unused: NO_BLOCK,
+            with_free_cells: [List { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 }; CLASSES],
+            starts: HashMap::default(),
+            recent: NO_BLOCK,
+        }
     }
 }
 
 impl BlockSpace {
-    /// Rules out most words that are not addresses in this space.
-    pub(crate) fn extent(&self) -> Range<usize> {
-        self.extent.clone()
-    }
-
     /// A run with at least one cell.
     pub(crate) fn take_run(
         &mut self,
@@ -115,9 +128,13 @@ impl BlockSpace {
         memory: &mut Memory,
     ) -> Result<CellRun, AllocErrorKind> {
         if self.with_free_cells[class.number()].first == NO_BLOCK {
-            let (cell_len, wanted) = (class.cell_len(), memory.chunk_len());
+            // A class's blocks start small and double, so that a rare size takes little.
+            let so_far = self.with_free_cells[class.number()].class_bytes;
+            let (cell_len, wanted) =
+                (class.cell_len(), memory.chunk_len().min(so_far.max(FIRST_BLOCK)));
             let len = if wanted == UNIT { UNIT } else { (wanted / cell_len).max(1) * cell_len };
             let number = self.add_block(Some(class), cell_len, len, memory)?;
+            self.with_free_cells[class.number()].class_bytes += len;
             self.link(number, class);
         }
         let number = self.with_free_cells[class.number()].first;
@@ -131,7 +148,7 @@ impl BlockSpace {
             free,
             cell_len: block.cell_len as u32,
             word: word as u32,
-            place: Place::in_block(number),
+            block: number,
         };
         if block.free_cells == 0 {
             self.unlink(number, class);
@@ -141,37 +158,64 @@ impl BlockSpace {
 
     /// Takes back the cells of a run that were not used.
     pub(crate) fn give_run(&mut self, run: CellRun, memory: &mut Memory) {
-        if let (Some(number), count @ 1..) = (run.place.block(), run.free.count_ones()) {
-            self.set_free(number, run.word as usize, run.free, count as usize, memory);
+        if run.free != 0 {
+            self.set_free(run.block, run.word as usize, run.free, run.remaining(), memory);
         }
     }
 
     /// Room for one object, large or small.
-    pub(crate) fn take_site(
+    pub(crate) fn take_cell(
         &mut self,
         footprint: usize,
         memory: &mut Memory,
-    ) -> Result<Site, AllocErrorKind> {
+    ) -> Result<NonNull<u8>, AllocErrorKind> {
         if let Some(class) = SizeClass::of(footprint) {
             let mut run = self.take_run(class, memory)?;
-            let site = run.take().expect("a new run has a cell");
+            let cell = run.take().expect("a new run has a cell");
             self.give_run(run, memory);
-            return Ok(site);
+            return Ok(cell);
         }
         let number = self.add_block(None, footprint, footprint, memory)?;
         let block = &mut self.blocks[number];
         (block.free[0], block.free_cells) = (0, 0);
         hints::unpoison(block.span());
-        Ok(Site { cell: block.span().start, place: Place::in_block(number) })
+        Ok(block.span().start)
     }
 
-    /// Frees the cell of the object whose value was at `address` in block `number`.
+    /// The block that holds `address`, which must be in one.
+    #[inline(always)]
+    fn block_at(&mut self, address: usize) -> usize {
+        if !self.holds(self.recent, address) {
+            self.recent = self.search(address);
+        }
+        self.recent
+    }
+
+    #[inline(always)]
+    fn holds(&self, number: usize, address: usize) -> bool {
+        self.blocks.get(number).is_some_and(|block| block.span().addresses().contains(&address))
+    }
+
+    /// A header lies within a unit of its block's start, unless its type is aligned to more than that.
+    #[inline(never)]
+    fn search(&self, address: usize) -> usize {
+        let mut nearest_first = (0..=address / UNIT).rev().flat_map(|unit| self.starting_in(unit));
+        nearest_first.find(|&number| self.holds(number, address)).expect("a cell is in a block")
+    }
+
+    fn starting_in(&self, unit: usize) -> impl Iterator<Item = usize> {
+        let next = |&number: &usize| Some(self.blocks[number].neighbour).filter(|&n| n != NO_BLOCK);
+        std::iter::successors(self.starts.get(&unit).copied(), next)
+    }
+
+    /// Frees the cell of the object whose header was at `address`.
     ///
     /// # Safety
     ///
-    /// No entry names the object, its destructor has finished, and it is freed only once.
+    /// No slot leads to the object, its destructor has finished, and it is freed only once.
     #[inline(always)]
-    pub(crate) unsafe fn free(&mut self, number: usize, address: usize, memory: &mut Memory) {
+    pub(crate) unsafe fn free(&mut self, address: usize, memory: &mut Memory) {
+        let number = self.block_at(address);
         let block = &self.blocks[number];
         let cell = block.cell_of(address);
         if cfg!(asan) || memory.scribbles() {
@@ -211,10 +255,25 @@ impl BlockSpace {
             _ => {}
         }
         if free_cells == cells {
-            let block = &mut self.blocks[number];
-            block.chunk.take().into_iter().for_each(|chunk| memory.give(chunk));
-            block.next = std::mem::replace(&mut self.unused, number);
+            self.remove_block(number, memory);
         }
+    }
+
+    fn remove_block(&mut self, number: usize, memory: &mut Memory) {
+        let block = &self.blocks[number];
+        let (unit, after) = (block.span().addresses().start / UNIT, block.neighbour);
+        let before = self.starting_in(unit).find(|&other| self.blocks[other].neighbour == number);
+        match (before, self.starts.get_mut(&unit)) {
+            (Some(before), _) => self.blocks[before].neighbour = after,
+            (None, Some(head)) if after != NO_BLOCK => *head = after,
+            (None, _) => _ = self.starts.remove(&unit),
+        }
+        let block = &mut self.blocks[number];
+        if let Some(class) = block.class {
+            self.with_free_cells[class.number()].class_bytes -= block.span().len;
+        }
+        block.chunk.take().into_iter().for_each(|chunk| memory.give(chunk));
+        block.next = std::mem::replace(&mut self.unused, number);
     }
 
     fn add_block(
@@ -225,15 +284,11 @@ impl BlockSpace {
         memory: &mut Memory,
     ) -> Result<usize, AllocErrorKind> {
         if self.unused == NO_BLOCK {
-            if self.blocks.len() == Place::MAX_BLOCKS {
-                return Err(AllocErrorKind::OutOfMemory);
-            }
             self.blocks.try_reserve(1)?;
         }
-        let chunk = memory.take(len)?;
-        let Range { start, end } = chunk.span().addresses();
-        let known = if self.extent.is_empty() { start..end } else { self.extent() };
-        self.extent = known.start.min(start)..known.end.max(end + 1);
+        self.starts.try_reserve(1)?;
+        let (chunk, number) = (memory.take(len)?, self.unused.min(self.blocks.len()));
+        let neighbour = self.starts.insert(chunk.span().addresses().start / UNIT, number);
         let cells = len / cell_len;
         let block = Block {
             chunk: Some(chunk),
@@ -244,9 +299,9 @@ impl BlockSpace {
             free_cells: cells,
             previous: NO_BLOCK,
             next: NO_BLOCK,
+            neighbour: neighbour.unwrap_or(NO_BLOCK),
             free: std::array::from_fn(|word| low_bits(cells.saturating_sub(word * 64))),
         };
-        let number = self.unused.min(self.blocks.len());
         match self.blocks.get_mut(number) {
             Some(unused) => self.unused = std::mem::replace(unused, block).next,
             None => self.blocks.push(block),
@@ -269,17 +324,18 @@ impl BlockSpace {
         *self.blocks.get_mut(next).map_or(&mut list.last, |block| &mut block.previous) = previous;
     }
 
-    /// The addresses of the cell that holds the value at `address`, if that cell is in use.
-    pub(crate) fn used_cell(&self, number: usize, address: usize) -> Option<Range<usize>> {
-        let block = self.blocks.get(number).filter(|block| block.chunk.is_some())?;
-        let cell = block.cell_of(address);
-        let used = cell < block.cells && block.free[cell / 64] & (1 << (cell % 64)) == 0;
-        used.then(|| block.span().part(cell * block.cell_len, block.cell_len).addresses())
+    /// The addresses of each cell that is in use.
+    pub(crate) fn used_cells(&self) -> impl Iterator<Item = Range<usize>> {
+        self.blocks.iter().filter(|block| block.chunk.is_some()).flat_map(|block| {
+            let used =
+                (0..block.cells).filter(|cell| block.free[cell / 64] & 1 << (cell % 64) == 0);
+            used.map(|cell| block.span().part(cell * block.cell_len, block.cell_len).addresses())
+        })
     }
 
-    /// Checks the counts and the lists, and gives the number of cells in use.
-    pub(crate) fn check(&self) -> Result<usize, String> {
-        let (mut used, mut with_free_cells) = (0, 0);
+    /// Checks the counts, the lists and the chains.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        let mut with_free_cells = 0;
         for (number, block) in self.blocks.iter().enumerate().filter(|(_, b)| b.chunk.is_some()) {
             let free: usize = block.free.iter().map(|word| word.count_ones() as usize).sum();
             if free != block.free_cells || free >= block.cells {
@@ -288,7 +344,10 @@ impl BlockSpace {
                     block.free_cells
                 ));
             }
-            used += block.cells - free;
+            if !self.starting_in(block.span().addresses().start / UNIT).any(|found| found == number)
+            {
+                return Err(format!("block {number} cannot be found by its address"));
+            }
             with_free_cells += usize::from(free > 0);
         }
         let members = |list: &List| {
@@ -296,17 +355,10 @@ impl BlockSpace {
         };
         let listed = self.with_free_cells.iter().flat_map(members).take(self.blocks.len() + 1);
         match listed.filter(|block| block.chunk.is_some() && block.free_cells > 0).count() {
-            listed if listed == with_free_cells => Ok(used),
+            listed if listed == with_free_cells => Ok(()),
             listed => {
                 Err(format!("{with_free_cells} blocks have free cells, but {listed} are listed"))
             }
         }
-    }
-}
-
-impl CellRun {
-    /// The number of cells left.
-    pub(crate) fn remaining(&self) -> usize {
-        self.free.count_ones() as usize
     }
 }

@@ -1,21 +1,18 @@
-//! The two kinds of memory that objects live in.
-#![allow(unsafe_code)]
+//! The memory that forwarded objects live in, beside the table that leads to them.
 
+#[allow(unsafe_code)]
 mod block;
 mod bump;
-mod size_class;
-
-use std::ptr::NonNull;
 
 pub(crate) use block::{BlockSpace, CellRun};
 pub(crate) use bump::BumpSpace;
-pub(crate) use size_class::{CLASSES, LARGEST_SMALL, SizeClass};
 
-use crate::table::Place;
+use crate::memory::Memory;
+use crate::table::Table;
 
-/// Unused memory for one object.
-#[derive(Clone, Copy)]
-pub(crate) struct Site {
-    pub(crate) cell: NonNull<u8>,
-    pub(crate) place: Place,
+/// The storage that every plan has. A plan that copies owns its bump space itself.
+pub(crate) struct Spaces {
+    pub(crate) table: Table,
+    pub(crate) blocks: BlockSpace,
+    pub(crate) memory: Memory,
 }

@@ -1,59 +1,72 @@
-//! The handle table: where each object is now, which generation it is in, and whether it is marked.
+//! The handle table: a slot for each object, and bitmaps of which are young, old and marked.
 //!
-//! Entries come in groups of 64, and each group has a word for each of those facts. So a collection
-//! tests an edge without touching the entry, and finds the dead without touching their objects.
+//! Slots come in groups of 64, and each group has a word for each of those facts. So a collection
+//! tests an edge, and finds the dead, without touching an object.
 //!
-//! Invariants: an entry in use is young or old, never both. A free entry is neither, unless a thread
-//! has claimed it, which makes it young. Every group with a young entry is in `young_groups`.
+//! Invariants: a slot in use is exactly one of young, old and dying. A free slot is none of them, unless
+//! a mutator has claimed it, which makes it young. Every page with a young slot is in `young_pages`.
 
 #[allow(unsafe_code)]
-mod entry;
+mod directory;
 #[allow(unsafe_code)]
-mod pages;
+mod page;
+mod serials;
+#[allow(unsafe_code)]
+mod slot;
+#[allow(unsafe_code)]
+mod slots;
 mod stamps;
-#[allow(unsafe_code)]
-mod wipe;
 
+use std::cell::Cell;
 use std::ops::Range;
+use std::ptr::NonNull;
 
-pub(crate) use entry::{Entry, Flags, Meta, Place};
-use pages::PAGE_LEN;
-pub(crate) use pages::{Directory, Entries, Remains};
+pub(crate) use directory::DirectoryRef;
+pub(crate) use page::{GROUP_LEN, GROUPS_PER_PAGE, PAGE_LEN, PageKind};
+use serials::Serials;
+pub(crate) use slot::Slot;
+pub(crate) use slots::Slots;
 pub(crate) use stamps::Serial;
-pub(crate) use wipe::Chore;
 
 use crate::bits::{BitQueue, Bits, low_bits};
 use crate::error::AllocErrorKind;
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
 
-pub(crate) const GROUP_LEN: usize = if cfg!(loom) { 2 } else { 64 };
-pub(crate) const GROUPS_PER_PAGE: usize = PAGE_LEN / GROUP_LEN;
 /// Tests use a small table, so that it can fill.
-const MAX_PAGES: usize = if cfg!(test) { 8 } else { u32::MAX as usize / PAGE_LEN };
+const MAX_PAGES: usize = if cfg!(test) { 32 } else { u32::MAX as usize / PAGE_LEN };
 static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32::BITS);
-/// A group with fewer free entries is not worth a trip off the allocation fast path.
+/// A group with fewer free slots is not worth a trip off the allocation fast path, while there is
+/// memory for a new page.
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
+#[repr(align(32))]
 pub(crate) struct Group {
     pub(crate) young: u64,
     pub(crate) old: u64,
-    /// Over young entries this belongs to a young collection, and over old ones to a full one, so
+    /// Over young slots this belongs to a young collection, and over old ones to a full one, so
     /// the two can be in progress together.
-    pub(crate) marked: u64,
-    serials: Option<Box<[Serial; GROUP_LEN]>>,
+    pub(crate) marked: Cell<u64>,
+    /// Dead objects that wait for their destructors.
+    pub(crate) dying: u64,
 }
 
 impl Group {
+    /// The slots that have not been found dead and swept.
     #[inline]
     pub(crate) fn used(&self) -> u64 {
         self.young | self.old
     }
 
+    #[inline(always)]
+    pub(crate) fn mark(&self, index: Index) {
+        self.marked.set(self.marked.get() | index.bit());
+    }
+
     #[inline]
     fn free(&self) -> u64 {
-        !self.used() & low_bits(GROUP_LEN)
+        !(self.used() | self.dying) & low_bits(GROUP_LEN)
     }
 }
 
@@ -63,50 +76,88 @@ impl Index {
         Self((group * GROUP_LEN + offset) as u32)
     }
 
+    /// The indices of the slots of `group` that `selected` has a bit for.
+    #[inline(always)]
+    pub(crate) fn each(group: usize, selected: u64) -> impl Iterator<Item = Self> {
+        Bits(selected).map(move |offset| Self::in_group(group, offset))
+    }
+
+    #[inline(always)]
+    pub(crate) fn page(self) -> usize {
+        self.0 as usize / PAGE_LEN
+    }
+
     #[inline(always)]
     pub(crate) fn group(self) -> usize {
         self.0 as usize / GROUP_LEN
     }
 
     #[inline(always)]
+    fn offset(self) -> usize {
+        self.0 as usize % GROUP_LEN
+    }
+
+    #[inline(always)]
     pub(crate) fn bit(self) -> u64 {
-        1 << (self.0 as usize % GROUP_LEN)
+        1 << self.offset()
     }
 }
 
-/// Free entries of one group, which one thread alone may fill.
+pub(crate) fn groups_of(page: usize) -> Range<usize> {
+    page * GROUPS_PER_PAGE..(page + 1) * GROUPS_PER_PAGE
+}
+
+/// Free slots of one group, which one mutator alone may fill.
 #[derive(Clone, Copy)]
 pub(crate) struct Claim {
-    /// The handle of the group's first entry, with the stamp that the new objects get.
-    pub(crate) first: Handle,
     pub(crate) free: u64,
+    /// The group's first slot.
+    pub(crate) start: NonNull<u8>,
+    /// That slot's handle, with the stamp that the new objects get.
+    pub(crate) first: Handle,
+}
+
+impl Claim {
+    pub(crate) const NONE: Self =
+        Self { free: 0, start: NonNull::dangling(), first: Handle::DANGLING };
 }
 
 pub(crate) struct Table {
-    pub(crate) entries: Entries,
+    pub(crate) slots: Slots,
     pub(crate) groups: Vec<Group>,
-    pub(crate) young_groups: Vec<usize>,
-    claimable: BitQueue,
+    pub(crate) serials: Serials,
+    young_pages: Vec<usize>,
+    /// The same pages, as a set.
+    is_young: BitQueue,
+    /// For each kind of page that there has been, the groups that are worth claiming.
+    claimable: Vec<BitQueue>,
     absent_pages: BitQueue,
     stamp: Stamp,
-    smallest_page: usize,
+    /// Every free slot has been offered since any was last freed.
+    offered_all: bool,
 }
 
 impl Table {
-    /// A `shared` table never has a short page, since growing one moves its entries.
-    pub(crate) fn new(shared: bool) -> Self {
+    pub(crate) fn new() -> Self {
         Self {
-            entries: Entries::default(),
+            slots: Slots::default(),
             groups: Vec::new(),
-            young_groups: Vec::new(),
-            claimable: BitQueue::default(),
+            serials: Serials::default(),
+            young_pages: Vec::new(),
+            is_young: BitQueue::default(),
+            claimable: Vec::new(),
             absent_pages: BitQueue::default(),
             stamp: stamps::next_stamp(),
-            smallest_page: if shared { PAGE_LEN } else { GROUP_LEN },
+            offered_all: false,
         }
     }
 
-    /// Must come between finding an object dead and reusing its entry.
+    /// The stamp of every young object.
+    pub(crate) fn stamp(&self) -> Stamp {
+        self.stamp
+    }
+
+    /// Must come between finding an object dead and reusing its slot.
     pub(crate) fn advance_stamp(&mut self) {
         let previous = self.stamp;
         while self.stamp == previous {
@@ -114,144 +165,128 @@ impl Table {
         }
     }
 
-    /// The lowest run of free entries, if there is one without growing.
+    /// The lowest group of free slots of this kind, if there is one without growing.
     #[inline]
-    pub(crate) fn claim(&mut self) -> Result<Option<Claim>, AllocErrorKind> {
-        self.claimable.lowest().map_or(Ok(None), |number| self.claim_group(number))
-    }
-
-    /// The free entries of one group, if it has enough.
-    #[inline]
-    pub(crate) fn claim_group(&mut self, number: usize) -> Result<Option<Claim>, AllocErrorKind> {
-        if !self.claimable.contains(number) {
-            return Ok(None);
+    pub(crate) fn claim(&mut self, kind: PageKind) -> Result<Option<Claim>, AllocErrorKind> {
+        let Some(claimable) = self.claimable.get_mut(kind.number()) else { return Ok(None) };
+        let Some(number) = claimable.lowest() else { return Ok(None) };
+        let page = number / GROUPS_PER_PAGE;
+        if !self.is_young.contains(page) {
+            self.young_pages.try_reserve(1)?;
+            self.young_pages.push(page);
+            self.is_young.insert(page);
         }
-        let group = &mut self.groups[number];
-        if group.young == 0 {
-            self.young_groups.try_reserve(1)?;
-            self.young_groups.push(number);
-        }
-        self.claimable.remove(number);
-        let free = group.free();
-        group.young |= free;
-        Ok(Some(Claim { first: Handle::new(Index::in_group(number, 0), self.stamp), free }))
+        claimable.remove(number);
+        let free = self.groups[number].free();
+        self.groups[number].young |= free;
+        let start = self.slots.group(number).expect("a claimable group has a page").slot(0).start();
+        Ok(Some(Claim { free, start, first: Handle::new(Index::in_group(number, 0), self.stamp) }))
     }
 
     /// Takes back what is left of a claim.
     pub(crate) fn unclaim(&mut self, claim: Claim) {
         if claim.free != 0 {
-            self.release(claim.first.index().group(), claim.free);
+            let number = claim.first.index().group();
+            self.groups[number].young &= !claim.free;
+            self.note_free_slots(number);
         }
     }
 
-    /// Frees the entries of `group` that `dead` selects. `bury` gets each object that has a
-    /// destructor or a cell.
+    /// Lets a group be claimed, if it has enough free slots.
     #[inline]
-    pub(crate) fn free(&mut self, group: usize, dead: u64, bury: impl FnMut(Remains)) {
-        if dead != 0 {
-            self.entries.clear(group, dead, bury);
-            self.release(group, dead);
+    pub(crate) fn note_free_slots(&mut self, group: usize) {
+        self.offered_all = false;
+        self.offer(group, WORTH_CLAIMING);
+    }
+
+    /// Lets every free slot be claimed, for a heap that cannot grow.
+    pub(crate) fn offer_every_free_slot(&mut self) {
+        if !std::mem::replace(&mut self.offered_all, true) {
+            (0..self.groups.len()).for_each(|group| self.offer(group, 1));
         }
     }
 
     #[inline]
-    fn release(&mut self, number: usize, entries: u64) {
-        let group = &mut self.groups[number];
-        group.young &= !entries;
-        group.old &= !entries;
-        if group.free().count_ones() >= WORTH_CLAIMING {
-            self.claimable.insert(number);
+    fn offer(&mut self, group: usize, least_free: u32) {
+        if self.groups[group].free().count_ones() >= least_free
+            && let Some(page) = self.slots.page(group / GROUPS_PER_PAGE)
+        {
+            self.claimable[page.kind().number()].insert(group);
         }
     }
 
-    /// Adds free entries. Copies of the directory must be refreshed afterwards.
-    pub(crate) fn grow(&mut self, memory: &mut Memory) -> Result<(), AllocErrorKind> {
-        let first_len = self.entries.first_page_len();
-        let (page, had, len) = if first_len < PAGE_LEN {
-            (0, first_len, self.smallest_page.max(first_len * 2))
-        } else {
-            (self.absent_pages.lowest().unwrap_or(self.entries.page_count()), 0, PAGE_LEN)
-        };
+    /// The pages in which slots have been claimed since the last collection.
+    pub(crate) fn young_pages(&self) -> &[usize] {
+        &self.young_pages
+    }
+
+    /// Empties the list of young pages. No slot is young.
+    pub(crate) fn forget_young_pages(&mut self) {
+        self.young_pages.drain(..).for_each(|page| self.is_young.remove(page));
+    }
+
+    /// Adds a page of free slots. Copies of the directory must be refreshed afterwards.
+    pub(crate) fn grow(
+        &mut self,
+        kind: PageKind,
+        memory: &mut Memory,
+    ) -> Result<(), AllocErrorKind> {
+        let page = self.absent_pages.lowest().unwrap_or(self.slots.page_count());
         if page >= MAX_PAGES {
             return Err(AllocErrorKind::TableFull);
         }
-        let added = (page * PAGE_LEN + had) / GROUP_LEN..(page * PAGE_LEN + len) / GROUP_LEN;
+        let (added, kinds) = (groups_of(page), self.claimable.len().max(kind.number() + 1));
         let group_count = self.groups.len().max(added.end);
         self.groups.try_reserve(group_count - self.groups.len())?;
-        self.claimable.reserve(group_count)?;
+        self.claimable.try_reserve_exact(kinds - self.claimable.len())?;
+        self.claimable.resize_with(kinds, BitQueue::default);
+        self.claimable[kind.number()].reserve(added.end)?;
         self.absent_pages.reserve(page + 1)?;
-        self.entries.set_page(page, len, memory)?;
+        self.is_young.reserve(page + 1)?;
+        self.slots.add_page(page, kind, memory)?;
         self.absent_pages.remove(page);
-        self.groups.resize_with(group_count, Group::default);
-        added.for_each(|group| self.claimable.insert(group));
+        self.groups.resize(group_count, Group::default());
+        added.for_each(|group| self.claimable[kind.number()].insert(group));
         Ok(())
     }
 
-    fn groups_of(page: usize) -> Range<usize> {
-        page * GROUPS_PER_PAGE..(page + 1) * GROUPS_PER_PAGE
-    }
-
-    /// Gives up the page if nothing uses it, with the world stopped. The first page stays.
+    /// Gives up the page if all its slots are free, with the world stopped.
+    #[inline]
     pub(crate) fn release_if_empty(&mut self, page: usize, memory: &mut Memory) {
-        let is_empty = |groups: &[Group]| groups.iter().all(|group| group.used() == 0);
-        if page > 0 && self.entries.has_page(page) && is_empty(&self.groups[Self::groups_of(page)])
+        let is_empty = |group: &Group| group.used() | group.dying == 0;
+        if let Some(kind) = self.slots.page(page).map(|page| page.kind())
+            && self.groups[groups_of(page)].iter().all(is_empty)
         {
-            for group in Self::groups_of(page) {
+            for group in groups_of(page) {
                 self.groups[group] = Group::default();
-                self.claimable.remove(group);
+                self.claimable[kind.number()].remove(group);
+                self.serials.forget(group);
             }
-            self.entries.remove_page(page, memory);
+            self.slots.remove_page(page, memory);
             self.absent_pages.insert(page);
         }
     }
 
-    pub(crate) fn release_empty_pages(&mut self, memory: &mut Memory) {
-        (0..self.entries.page_count()).for_each(|page| self.release_if_empty(page, memory));
-        self.forget_absent_tail();
-    }
-
     /// Shortens the table, so that the next sweep does not pay for its former size.
     pub(crate) fn forget_absent_tail(&mut self) {
-        while self.entries.pop_absent_page() {
-            let pages = self.entries.page_count();
+        while !self.is_young.contains(self.slots.page_count().wrapping_sub(1))
+            && self.slots.pop_absent_page()
+        {
+            let pages = self.slots.page_count();
             self.absent_pages.remove(pages);
             self.groups.truncate(pages * GROUPS_PER_PAGE);
         }
-        self.young_groups.retain(|&group| group < self.groups.len());
     }
 
     /// Every index that `select` picks from its group.
     pub(crate) fn indices(&self, select: impl Fn(&Group) -> u64) -> impl Iterator<Item = Index> {
         let groups = self.groups.iter().enumerate();
-        groups.flat_map(move |(number, group)| {
-            Bits(select(group)).map(move |at| Index::in_group(number, at))
-        })
+        groups.flat_map(move |(number, group)| Index::each(number, select(group)))
     }
 
     /// Whether `select` picks `index` from its group.
     #[inline]
     pub(crate) fn is(&self, index: Index, select: impl Fn(&Group) -> u64) -> bool {
         self.groups.get(index.group()).is_some_and(|group| select(group) & index.bit() != 0)
-    }
-
-    /// The number that weak references to this object carry, if there are any.
-    #[inline]
-    pub(crate) fn serial(&self, handle: Handle) -> Option<Serial> {
-        self.entries.resolve(handle).filter(|entry| entry.meta().has(Flags::WEAK))?;
-        let index = handle.index();
-        Some(self.groups[index.group()].serials.as_ref()?[index.0 as usize % GROUP_LEN])
-    }
-
-    /// The same, giving the object a number if it has none.
-    pub(crate) fn assign_serial(&mut self, handle: Handle) -> Option<Serial> {
-        self.serial(handle).or_else(|| {
-            let (entry, index) = (self.entries.resolve(handle)?, handle.index());
-            let serials = &mut self.groups[index.group()].serials;
-            let serials = serials.get_or_insert_with(|| Box::new([Serial::default(); GROUP_LEN]));
-            let serial = stamps::next_serial();
-            serials[index.0 as usize % GROUP_LEN] = serial;
-            entry.add_flags_racing(Flags::WEAK);
-            Some(serial)
-        })
     }
 }

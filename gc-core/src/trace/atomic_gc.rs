@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use super::{Mutability, Trace, Tracer};
 use crate::handle::Gc;
-use crate::sync::atomic::{AtomicU64, Ordering};
+use crate::platform::sync::atomic::{AtomicU64, Ordering};
 
 /// An `Option<Gc<T>>` that threads can change through `&self`, without a lock.
 ///

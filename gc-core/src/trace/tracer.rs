@@ -68,14 +68,26 @@ impl Tracer<'_> {
         seen: &mut Seen,
         trace: impl FnOnce(&mut Tracer<'_>),
     ) -> Report {
+        let (report, len) = Self::run_unflushed(sink, batch, seen, trace);
+        // Most values fit in one batch, which reaches the sink by this direct, inlined call.
+        sink.strong(&batch[..len]);
+        report
+    }
+
+    /// The same, but the last handles are left in `batch`, and their number is given.
+    #[inline(always)]
+    pub(crate) fn run_unflushed(
+        sink: &mut impl Sink,
+        batch: &mut [Handle],
+        seen: &mut Seen,
+        trace: impl FnOnce(&mut Tracer<'_>),
+    ) -> (Report, usize) {
         let report = Report { mutability: Mutability::Owned, locked: false, elements: 0 };
         let mut tracer = Tracer { batch, len: 0, sink, seen, key: None, report };
         trace(&mut tracer);
         // Field by field: one wide load over these narrow stores would stall.
         let Tracer { len, report: Report { mutability, locked, elements }, .. } = tracer;
-        // Most values fit in one batch, which reaches the sink by this direct, inlined call.
-        sink.strong(&batch[..len]);
-        Report { mutability, locked, elements }
+        (Report { mutability, locked, elements }, len)
     }
 
     /// The mutability of what has been traced since the last call, so that one tracer can serve a
@@ -86,6 +98,26 @@ impl Tracer<'_> {
             Mutability::Owned => Mutability::Owned,
             _ => mem::replace(&mut self.report.mutability, Mutability::Owned),
         }
+    }
+
+    /// The same for the elements that have been walked.
+    #[inline(always)]
+    pub(crate) fn take_elements(&mut self) -> usize {
+        mem::take(&mut self.report.elements)
+    }
+
+    /// Takes back the handle that was reported last, if the sink has not had it.
+    #[inline(always)]
+    pub(crate) fn pop(&mut self) -> Option<Handle> {
+        let top = *self.batch.get(self.len.wrapping_sub(1))?;
+        self.len -= 1;
+        Some(top)
+    }
+
+    /// Gives the sink a handle that was taken back.
+    #[inline]
+    pub(crate) fn pass_on(&mut self, handle: Handle) {
+        self.sink.strong(&[handle]);
     }
 
     /// Reports every handle in `value`.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use gc_core::Heap;
+use gc_core::{Heap, Plan};
 
 use super::Event;
 use super::graph::{Id, reach};
@@ -85,6 +85,12 @@ impl Machine {
                 continue;
             }
             live_objects += object.specimen.weight();
+            let stayed =
+                object.home.is_none() && object.specimen.extent(heap).0 == object.birthplace;
+            if stayed && self.setup.plan == Plan::Generational && object.specimen.as_map().is_none()
+            {
+                self.events.insert(Event::PromotionInPlace);
+            }
             if let Some(map) = object.specimen.as_map() {
                 let entries = &mut self.graph[id].entries;
                 let before = entries.len();

@@ -17,7 +17,7 @@ use super::faults::{Fault, Faults, Injected, inject_panic};
 use super::graph::{Id, Vertex, reach};
 use super::program::{Collection, Exit, Op, Pick, Program, Setup, Site, Spelling};
 use super::specimens::{MapHandle, Order, Specimen};
-use crate::support::{Counter, KIB};
+use crate::support::{Counter, KIB, burst, pretenure};
 
 const DEEPEST_SCOPE: usize = 12;
 
@@ -27,6 +27,7 @@ pub(super) const HANDLES_ARE_UNIQUE: bool = !cfg!(fuzzing);
 pub(super) struct Object {
     pub(super) specimen: Box<dyn Specimen>,
     pub(super) drops: Option<Counter>,
+    pub(super) birthplace: usize,
     /// Its address, once it may no longer move.
     pub(super) home: Option<usize>,
     pub(super) finalizer: Finalizer,
@@ -75,6 +76,9 @@ pub(super) struct Machine {
 
 pub(super) fn run(program: &Program) -> BTreeSet<Event> {
     let mut heap = Heap::with_config(program.setup.config()).expect("a valid configuration");
+    if program.setup.pretenured {
+        pretenure(&mut heap);
+    }
     let mut machine = Machine::new(program.setup);
     let mut ops = program.ops.iter();
     while ops.len() > 0 {
@@ -251,6 +255,10 @@ impl Machine {
             Op::TakeFinalized => self.take_finalized(s)?,
             Op::Collect { how, with_stack } => self.collect(s, how, with_stack),
             Op::Churn(count) => self.churn(s, count),
+            Op::Burst { words, survives } => {
+                let objects = burst(s, words.into());
+                s.collect_young_with(&survives.then_some(objects));
+            }
             Op::ReportOutside(amount) => s.report_outside_bytes(usize::from(amount) * 64 * KIB),
             Op::Arm { fault, after } => self.faults.armed.set(Some((fault, after))),
             Op::Audit => {
@@ -299,7 +307,14 @@ impl Machine {
         let (address, size) = specimen.extent(s);
         let home = (size > 8 * KIB || self.setup.plan == Plan::MarkSweep).then_some(address);
         let finalizer = Finalizer::None;
-        self.objects.push(Object { specimen, drops, home, finalizer, may_have_been_queued: false });
+        self.objects.push(Object {
+            specimen,
+            drops,
+            birthplace: address,
+            home,
+            finalizer,
+            may_have_been_queued: false,
+        });
         if site == Site::Scope { self.keep(id) } else { self.stack.push((id, Word::Handle(gc))) }
     }
 

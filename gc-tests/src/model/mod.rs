@@ -36,11 +36,13 @@ pub enum Event {
     DeadEphemeron,
     /// An object was taken from the finalization queue.
     Finalization,
+    /// A small object of a pretenured size became old without moving.
+    PromotionInPlace,
 }
 
 impl Event {
     /// Every event.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::ExactCollection,
         Self::WriteInMidCycle,
         Self::Refusal,
@@ -50,6 +52,7 @@ impl Event {
         Self::Revival,
         Self::DeadEphemeron,
         Self::Finalization,
+        Self::PromotionInPlace,
     ];
 }
 

@@ -23,6 +23,8 @@ pub(super) struct Setup {
     pub(super) pause_target: Option<Duration>,
     pub(super) stress: bool,
     pub(super) limit: Option<usize>,
+    /// Whether small objects are resident from the start.
+    pub(super) pretenured: bool,
     /// Whether to empty the heap at the end, or drop it as it is.
     pub(super) tidy: bool,
 }
@@ -87,6 +89,11 @@ pub(super) enum Op {
     },
     /// Allocates garbage, so that the heap collects of its own accord.
     Churn(u8),
+    /// Collects many objects of one size, which changes where later ones of that size are born.
+    Burst {
+        words: u8,
+        survives: bool,
+    },
     ReportOutside(u8),
     Arm {
         fault: Fault,
@@ -147,6 +154,7 @@ impl Setup {
             pause_target: paced.then_some(Duration::from_nanos(1)),
             stress: stress % 8 == 7,
             limit: (limit % 4 == 3).then(|| 16 * KIB + usize::from(limit / 4) * 3000),
+            pretenured: tidy % 8 >= 4,
             tidy: tidy % 2 == 1,
         }
     }
@@ -223,7 +231,8 @@ impl Op {
             180..192 => collect(Collection::Young),
             192..197 => collect(Collection::Full),
             197..201 => collect(Collection::Safepoint),
-            201..240 => return vec![collect(Collection::Slice); 1 << (b % 5)],
+            201..237 => return vec![collect(Collection::Slice); 1 << (b % 5)],
+            237..240 => Self::Burst { words: a % 8, survives: b % 2 == 0 },
             240..244 => Self::Churn(a),
             244 => Self::ReportOutside(a),
             245..247 => Self::Arm { fault: Fault::PanicInTrace, after: a % 16 },

@@ -2,9 +2,11 @@
 //!
 //! The iterators print each configuration as they yield it, so a failure's output names it.
 
+use std::iter;
 use std::time::Duration;
 
-use gc_core::{Config, Heap, Plan};
+use gc_core::mode::{Mode, Storable};
+use gc_core::{Config, Gc, GenericHeap, Heap, Plan};
 
 /// Boxed, so that a few hundred tests do not each compile these iterators again.
 type Each<T> = Box<dyn Iterator<Item = T>>;
@@ -104,6 +106,28 @@ pub fn churn(heap: &mut Heap, count: usize) {
             s.alloc([number; 4]);
         });
     }
+}
+
+/// The most words that a slice can have and still be resident in its slot.
+pub const MOST_RESIDENT_WORDS: usize = 30;
+
+/// Allocates enough slices of `words` words for the heap to judge their size class by.
+pub fn burst<M: Mode>(heap: &GenericHeap<M>, words: usize) -> Vec<Gc<[u64]>>
+where
+    u64: Storable<M>,
+{
+    let slice = |_| heap.try_alloc_slice_unrooted(iter::repeat_n(0, words)).ok();
+    (0..600).map_while(slice).collect()
+}
+
+/// Leaves the heap empty, and in the habit of making small objects resident, if its plan ever does.
+pub fn pretenure<M: Mode>(heap: &mut GenericHeap<M>)
+where
+    u64: Storable<M>,
+{
+    let survivors: Vec<_> = (0..=MOST_RESIDENT_WORDS).map(|words| burst(heap, words)).collect();
+    heap.collect_with(&survivors);
+    heap.collect();
 }
 
 /// Collects, verifies the heap and counts what is left.

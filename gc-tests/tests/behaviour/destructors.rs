@@ -1,9 +1,9 @@
 //! Ordinary `Drop` runs exactly once for each object.
 
-use gc_core::{Gc, Heap, Trace, Untraced};
+use gc_core::{Gc, Heap, Plan, Trace, Untraced};
 use gc_tests::support::{
-    Counter, DropProbe, Large, OnDrop, churn, heaps, live_after_collect, rooted, scaled,
-    under_each_collection,
+    Counter, DropProbe, Large, OnDrop, churn, heap_with, heaps, live_after_collect, panic_message,
+    rooted, scaled, under_each_collection,
 };
 
 #[test]
@@ -106,4 +106,46 @@ fn a_destructor_may_use_another_heap() {
         }));
         assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 1));
     }
+}
+
+/// Allocates small garbage that owns a buffer until the first collection, and gives how much it was.
+fn fill_with_buffers<T: Trace + 'static>(heap: &mut Heap, probe: impl Fn() -> T) -> usize {
+    let before = heap.stats().collections;
+    let allocate = |_: &usize| {
+        heap.scope(|s| _ = s.alloc((probe(), String::from("a small buffer of its own"))));
+        heap.stats().collections == before
+    };
+    (0..).take_while(allocate).count()
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "it fills the nursery")]
+fn many_small_buffers_are_freed_in_step_with_allocation_and_all_by_the_next_collection() {
+    let (mut heap, drops) = (heap_with(Plan::Generational), Counter::default());
+    let dead = fill_with_buffers(&mut heap, || drops.on_drop());
+    assert_eq!((drops.get(), heap.stats().live_objects, heap.verify()), (0, 1, Ok(())));
+    (0..dead / 2)
+        .for_each(|_| heap.scope(|s| _ = s.alloc(String::from("a small buffer of its own"))));
+    assert!((dead / 3..dead).contains(&drops.get()), "{} of {dead}", drops.get());
+    heap.collect_young();
+    assert_eq!((drops.get(), heap.verify()), (dead + 1, Ok(())));
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "it fills the nursery")]
+fn a_panic_in_a_paced_destructor_goes_on_from_an_allocation_and_the_others_still_run() {
+    let (mut heap, drops) = (heap_with(Plan::Generational), Counter::default());
+    let probe = || {
+        let drops = drops.clone();
+        OnDrop(move || {
+            drops.bump();
+            assert_ne!(drops.get(), 100, "on purpose");
+        })
+    };
+    let dead = fill_with_buffers(&mut heap, probe);
+    let message = panic_message(|| fill_with_buffers(&mut heap, || ()));
+    assert!(message.contains("on purpose") && heap.stats().collections == 1, "{message}");
+    assert_eq!(heap.verify(), Ok(()));
+    drop(heap);
+    assert_eq!(drops.get(), dead + 1);
 }

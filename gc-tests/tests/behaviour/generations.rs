@@ -98,6 +98,17 @@ fn writing_one_slot_of_a_huge_vector_costs_no_more_than_in_a_small_one() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "it fills the nursery")]
+fn a_young_collection_waits_for_the_scope_that_holds_most_young_objects() {
+    let (mut heap, traces) = (heap_with(Plan::Generational), Counter::default());
+    for _ in 0..20 {
+        heap.scope(|s| (0..50_000).for_each(|_| _ = s.alloc(traces.on_trace(None::<Gc<u8>>))));
+    }
+    assert!(heap.stats().young_collections >= 10, "{}", heap.stats());
+    assert!(traces.get() < 50_000, "{} of a million survived", traces.get());
+}
+
+#[test]
 fn stress_runs_young_collections_as_well_as_full_ones() {
     let mut heap = Heap::with_config(Config::new().plan(Plan::Generational).stress(true)).unwrap();
     for n in 0..10 {

@@ -22,6 +22,7 @@ mod limits;
 mod pacing;
 mod panics;
 mod pinning;
+mod residents;
 mod roots;
 mod send_heap;
 mod shared_heap;

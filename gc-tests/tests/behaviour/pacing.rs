@@ -1,6 +1,6 @@
 //! When the heap collects, and how its size follows the live set. Work is counted, never timed.
 
-use gc_core::{Config, Gc, Heap, OutsideBytes, Trace};
+use gc_core::{Gc, Heap, OutsideBytes, Trace};
 use gc_tests::support::{
     Counter, DropProbe, KIB, MIB, TraceProbe, churn, configs, heaps, list, live_after_collect,
     rooted, scaled,
@@ -163,31 +163,4 @@ fn absurd_outside_sizes_neither_overflow_nor_count_toward_the_limit() {
         churn(&mut heap, 100);
         assert_eq!(live_after_collect(&mut heap), kept.len());
     }
-}
-
-#[test]
-#[cfg_attr(miri, ignore = "it needs several full cycles")]
-fn the_nursery_is_bypassed_while_objects_die_old_and_used_again_once_they_die_young() {
-    const SLOTS: usize = 40_000;
-    let mut heap = Heap::with_config(Config::new()).unwrap();
-    let ring = rooted(&mut heap, vec![None::<Gc<([usize; 30], Gc<usize>)>>; SLOTS]);
-    let young_collections_in = |heap: &mut Heap, laps: usize, keep: bool| {
-        let before = heap.stats().young_collections;
-        for serial in 0..laps * SLOTS {
-            heap.scope(|s| {
-                let number = s.alloc(serial % SLOTS);
-                let object = s.alloc(([serial; 30], number));
-                if keep {
-                    s[&ring][serial % SLOTS] = Some(object);
-                }
-            });
-        }
-        heap.verify().unwrap();
-        heap.stats().young_collections - before
-    };
-    assert!(young_collections_in(&mut heap, 10, true) > 0);
-    assert_eq!(young_collections_in(&mut heap, 3, true), 0);
-    assert!(young_collections_in(&mut heap, 5, false) > 10);
-    let numbers = heap[&ring].iter().map(|object| heap[heap[object.unwrap()].1]);
-    assert!(numbers.eq(0..SLOTS));
 }

@@ -86,6 +86,22 @@ fn a_young_collection_starts_from_the_remembered_set_and_leaves_old_garbage() {
 }
 
 #[test]
+fn resident_objects_are_in_the_block_space_and_are_promoted_where_they_lie() {
+    let mut heap = heap_of(Plan::Generational);
+    gc_tests::support::pretenure(&mut heap);
+    let root = diamond(&heap);
+    assert_eq!(heap.snapshot().object(root.gc()).unwrap().space(), gc_core::inspect::Space::Block);
+    let steps = [
+        "D survived, and is resident in its entry",
+        "X has no mark. Entry 1 is freed, and with it the 48 bytes that were resident there",
+        "1 object freed and 4 kept. Nothing moved",
+    ];
+    let log = log_of(&mut heap, Heap::record_young_collection);
+    assert_in_order(&log, &steps);
+    assert!(!log.contains("the nursery any more"), "{log}");
+}
+
+#[test]
 fn a_pinned_object_stays_put() {
     for plan in [Plan::SemiSpace, Plan::Generational] {
         let mut heap = heap_of(plan);

@@ -9,10 +9,11 @@ mod forged_handles;
 mod hostile_trace;
 mod layout;
 mod liveness;
-mod locality;
+
 mod panics;
 mod reentry;
 mod support;
 mod swapping;
 mod threads;
 mod views;
+mod young_threads;

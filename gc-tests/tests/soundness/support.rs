@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use gc_core::{Config, Gc, Heap, Plan, SharedHeap, Trace, Tracer};
+use gc_tests::support::pretenure;
 pub use gc_tests::support::{OnDrop, panic_message, plan_configs};
 
 /// Long enough for one step to finish a small heap's cycle.
@@ -30,15 +31,25 @@ pub fn heap_with(config: Config) -> Heap {
 
 /// Runs `attack` on every kind of heap, which must then verify.
 pub fn on_each_heap(attack: impl Fn(&mut Heap)) {
-    for mut heap in configs().flat_map(|c| [c.clone(), c.stress(true)]).map(heap_with) {
+    let fresh = || configs().flat_map(|c| [c.clone(), c.stress(true)]).map(heap_with);
+    let with_residents = fresh().filter(|heap| heap.plan() != Plan::SemiSpace).map(|mut heap| {
+        println!("with resident objects");
+        pretenure(&mut heap);
+        heap
+    });
+    for mut heap in fresh().chain(with_residents) {
         attack(&mut heap);
         assert_eq!(heap.verify(), Ok(()));
     }
 }
 
 pub fn on_each_shared_heap(attack: impl Fn(&Arc<SharedHeap>)) {
-    for config in plan_configs() {
+    for (config, residents) in plan_configs().flat_map(|c| [(c.clone(), false), (c, true)]) {
         let heap = Arc::new(SharedHeap::with_config(config).unwrap());
+        if residents {
+            println!("with resident objects");
+            heap.scope(|s| pretenure(s));
+        }
         attack(&heap);
         assert_eq!(heap.verify(), Ok(()));
     }

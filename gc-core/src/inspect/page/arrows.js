@@ -1,5 +1,5 @@
 // The arrows between cells. An edge is a handle, so it is drawn to wherever its entry points now.
-/* global board, cells, element, scene, steps */
+/* global isResident, board, cells, element, scene */
 /* exported drawArrows, legendOfArrows */
 
 const canvas = document.getElementById("arrows");
@@ -33,7 +33,7 @@ function arrow(kind, lead, control1, control2, tip) {
   return group;
 }
 
-/** An arc between two cells of one line. Below from-space is the way of the forwarding words. */
+/** An arc between two cells of one line. Below from-space, other arrows are in the way. */
 function arc(kind, from, to) {
   const [a, b] = [boxOf(from), boxOf(to)];
   const below = board.className === "roomy" && !from.closest("#from");
@@ -79,7 +79,7 @@ function entryPointer(kind, entry, to) {
 function standingArrows(state, wanted) {
   const arrows = [];
   const isAlive = (object) => state.objects[object].status !== "dead";
-  const home = (object) => cells.slots[state.objects[object].slot];
+  const home = (object) => cells.places[state.objects[object].place];
   scene.roots.forEach(({ target, late }, root) => {
     if (wanted(target) && isAlive(target) && (!late || state.readRoots.has(root))) {
       arrows.push(connect("edge", cells.roots[root], cells.entries[target], 0.5));
@@ -87,16 +87,12 @@ function standingArrows(state, wanted) {
   });
   scene.objects.forEach(({ edges, weak_edges }, object) => {
     if (!isAlive(object)) return;
-    if (wanted(object)) arrows.push(entryPointer("pointer", cells.entries[object], home(object)));
+    if (wanted(object) && !isResident(state.objects[object].place))
+      arrows.push(entryPointer("pointer", cells.entries[object], home(object)));
     for (const [kind, targets] of Object.entries({ edge: edges, weak: weak_edges })) {
       for (const target of targets.filter((target) => isAlive(target) && wanted(object, target))) {
         arrows.push(connect(kind, home(object), home(target), 0.74));
       }
-    }
-  });
-  state.slots.forEach(({ holds, object }, slot) => {
-    if (holds === "forwarding" && wanted(object)) {
-      arrows.push(connect("forwarding", cells.slots[slot], home(object), 0.45));
     }
   });
   return arrows;
@@ -104,7 +100,7 @@ function standingArrows(state, wanted) {
 
 function currentReference(state, { action, source, object }) {
   if (action !== "follow" || source === "hidden") return [];
-  const home = (object) => cells.slots[state.objects[object].slot];
+  const home = (object) => cells.places[state.objects[object].place];
   if (source.root === undefined) {
     return [connect("current", home(source.object ?? source.key), home(object), 0.74)];
   }
@@ -128,8 +124,7 @@ function legendOfArrows() {
     current: "the handle being followed",
     edge: "handle",
     weak: scene.objects.some((object) => object.weak_edges.length > 0) && "weak map's value",
-    pointer: "entry's address",
-    forwarding: steps.some((step) => step.action === "release") && "forwarding word",
+    pointer: scene.places.some(({ row }) => row !== "resident") && "forwarding word",
   };
   return Object.entries(meanings)
     .filter(([, meaning]) => meaning)

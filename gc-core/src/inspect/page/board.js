@@ -1,7 +1,7 @@
 // The rows of cells. They are made once, so nothing shifts as the steps go by, and only painted after.
 // Names and labels go in as text, never as markup.
 /* global scene, steps */
-/* exported board, cells, element, fitBoard, legendOfCells, paintBoard */
+/* exported board, cells, element, fitBoard, isResident, legendOfCells, paintBoard */
 
 const board = document.getElementById("board");
 const copies = scene.plan === "semi-space";
@@ -12,7 +12,7 @@ const STATUSES = {
   old: { sign: "◇", meaning: "old, left alone" },
   reached: { sign: "◐", meaning: copies ? "copied, not scanned" : "marked, not scanned" },
   scanned: { sign: "●", meaning: "scanned" },
-  forwarding: { sign: "↪", meaning: "moved away" },
+  moved: { sign: "↪", meaning: "moved away" },
   dead: { sign: "✕", meaning: "dead" },
 };
 
@@ -26,6 +26,7 @@ const ROWS = {
     hint: scene.plan === "generational" ? "old and pinned objects" : "nothing here moves",
     prefix: "block",
   },
+  resident: { title: "Sized pages", hint: "entries that hold their objects" },
 };
 
 /** The width of a cell and the gap after it, in pixels. */
@@ -53,19 +54,20 @@ function addCell(row) {
 }
 
 function addMemoryRows() {
-  const slotsIn = (row) => scene.slots.filter((slot) => slot.row === row).length;
+  const placesIn = (row) => scene.places.filter((place) => place.row === row).length;
   const rows = {};
   for (const [row, { title, hint }] of Object.entries(ROWS)) {
-    if (slotsIn(row) > 0 || (copies && row !== "block")) rows[row] = addRow(row, title, hint);
+    if (placesIn(row) > 0 || (copies && ["from", "to"].includes(row)))
+      rows[row] = addRow(row, title, hint);
   }
-  const slots = scene.slots.map(({ row }) => addCell(rows[row]));
-  if (!copies) return { slots, toSpace: [] };
+  const places = scene.places.map(({ row }) => addCell(rows[row]));
+  if (!copies) return { places, toSpace: [] };
   // To-space is as large as from-space, and the free pointer always needs a place to stand.
-  const unused = Math.max(slotsIn("from") - slotsIn("to"), 1);
+  const unused = Math.max(placesIn("from") - placesIn("to"), 1);
   for (let count = 0; count < unused; count++) {
     paintCell(addCell(rows.to), { status: count === 0 ? "nothing" : "nothing spare" });
   }
-  return { slots, toSpace: [...rows.to.children] };
+  return { places, toSpace: [...rows.to.children] };
 }
 
 /** The collector has a mark stack for each generation. */
@@ -85,10 +87,10 @@ function buildBoard() {
     "Roots",
     scene.young ? "only new ones are read" : "handles held outside",
   );
-  const table = addRow("table", "Handle table", "addresses and marks ✓");
+  const table = addRow("table", "Handle table", "forwarding words and marks ✓");
   const freesCells = steps.some(
     ({ action, object }) =>
-      action === "free" && scene.slots[scene.objects[object].slot].row === "block",
+      action === "free" && scene.places[scene.objects[object].place].row === "block",
   );
   return {
     roots: scene.roots.map(() => addCell(roots)),
@@ -98,7 +100,8 @@ function buildBoard() {
       scene.young && addRow("remembered", "Remembered set", "old, and written to", "list"),
     stacks: addStacks(),
     freeList:
-      (freesCells || scene.plan === "mark-sweep") &&
+      (freesCells ||
+        (scene.plan === "mark-sweep" && scene.places.some(({ row }) => row === "block"))) &&
       addRow("free-list", "Free list", "cells to use again", "list"),
   };
 }
@@ -115,12 +118,16 @@ function fitBoard() {
   return roomy;
 }
 
-function shortAddress(slot) {
-  return `@${scene.slots[slot].address.toString(16).slice(-4)}`;
+function shortAddress(place) {
+  return `@${scene.places[place].address.toString(16).slice(-4)}`;
 }
 
-function addressOf(slot) {
-  return `${ROWS[scene.slots[slot].row].prefix} ${shortAddress(slot)}`;
+function isResident(place) {
+  return scene.places[place].row === "resident";
+}
+
+function addressOf(place) {
+  return `${ROWS[scene.places[place].row].prefix} ${shortAddress(place)}`;
 }
 
 function shortName(object) {
@@ -140,9 +147,9 @@ function paintCell(cell, { status, object, current = false, tip = "", ...parts }
   }
 }
 
-function describe(object, slot) {
+function describe(object, place) {
   const { label, type_name, entry, bytes, pinned } = scene.objects[object];
-  const address = `0x${scene.slots[slot].address.toString(16)}`;
+  const address = `0x${scene.places[place].address.toString(16)}`;
   const facts = `entry ${entry}, ${bytes} bytes at ${address}${pinned ? ", pinned" : ""}`;
   return [label, type_name, facts].filter(Boolean).join("\n");
 }
@@ -165,7 +172,7 @@ function paintRoots(state, step) {
 }
 
 function paintEntries(state, step) {
-  state.objects.forEach(({ slot, status, marked }, object) => {
+  state.objects.forEach(({ place, status, marked }, object) => {
     const dead = status === "dead";
     paintCell(cells.entries[object], {
       status: dead ? "dead" : marked ? "entry marked" : "entry",
@@ -173,8 +180,8 @@ function paintEntries(state, step) {
       current: step.object === object && !step.action.startsWith("scan"),
       sign: dead ? undefined : marked ? "✓" : "",
       name: `#${scene.objects[object].entry}`,
-      detail: dead ? "free" : addressOf(slot),
-      tip: dead ? "a free entry" : describe(object, slot),
+      detail: dead ? "free" : isResident(place) ? "resident" : addressOf(place),
+      tip: dead ? "a free entry" : describe(object, place),
     });
   });
 }
@@ -185,24 +192,24 @@ function handlesOf(object) {
   return handles.length > 0 ? `→ ${handles.join(" ")}` : "";
 }
 
-function paintSlots(state, step) {
-  state.slots.forEach(({ holds, object }, slot) => {
-    const cell = cells.slots[slot];
+function paintPlaces(state, step) {
+  state.places.forEach(({ holds, object }, place) => {
+    const cell = cells.places[place];
     if (holds === "nothing") return paintCell(cell, { status: "nothing" });
-    const { status, slot: home } = state.objects[object];
+    const { status, place: home } = state.objects[object];
     const appearance = {
       object: { status, detail: handlesOf(object) },
-      forwarding: { status: "forwarding", detail: addressOf(home) },
-      corpse: { status: "dead" },
-      free: { status: "dead", detail: "free cell" },
+      moved: { status: "moved", detail: "old copy" },
+      garbage: { status: "dead" },
+      free: { status: "dead", detail: isResident(place) ? "free entry" : "free cell" },
     }[holds];
     paintCell(cell, {
       ...appearance,
       object,
-      current: step.object === object && home === slot,
+      current: step.object === object && home === place,
       name: shortName(object),
-      address: `#${scene.objects[object].entry} ${shortAddress(slot)}`,
-      tip: describe(object, slot),
+      address: `#${scene.objects[object].entry} ${shortAddress(place)}`,
+      tip: describe(object, place),
     });
     cell.classList.toggle("scanning", holds === "object" && state.scanning === object);
     cell.classList.toggle("pinned", scene.objects[object].pinned);
@@ -210,7 +217,7 @@ function paintSlots(state, step) {
 }
 
 function paintPointers(state) {
-  const inToSpace = state.objects.filter(({ slot }) => scene.slots[slot].row === "to");
+  const inToSpace = state.objects.filter(({ place }) => scene.places[place].row === "to");
   const scan = inToSpace.filter(({ status }) => status === "scanned").length;
   cells.toSpace.forEach((cell, position) => {
     const here = [position === scan && "scan", position === inToSpace.length && "free"];
@@ -234,11 +241,11 @@ function paintLists(state) {
     cells.remembered.replaceChildren(...members.map((object) => named(status(object), object)));
   }
   if (cells.freeList) {
-    const freeCell = ({ slot, object }) =>
+    const freeCell = ({ place, object }) =>
       element(
         "span",
         "chip unreached",
-        `${shortAddress(slot)}: ${scene.objects[object].bytes} bytes`,
+        `${shortAddress(place)}: ${scene.objects[object].bytes} bytes`,
       );
     cells.freeList.replaceChildren(...state.freeList.map(freeCell));
   }
@@ -247,13 +254,13 @@ function paintLists(state) {
 function paintBoard(state, step) {
   paintRoots(state, step);
   paintEntries(state, step);
-  paintSlots(state, step);
+  paintPlaces(state, step);
   paintPointers(state);
   paintLists(state);
 }
 
 function legendOfCells() {
-  const unused = { old: !scene.young, forwarding: scene.plan === "mark-sweep" };
+  const unused = { old: !scene.young, moved: scene.plan === "mark-sweep" };
   const statuses = Object.keys(STATUSES).filter((status) => !unused[status]);
   return [
     ...statuses.map((status) => chip(status, STATUSES[status].meaning)),

@@ -8,7 +8,8 @@ use crate::collector::probe::Event;
 use crate::config::Plan;
 use crate::inspect::snapshot::Id;
 use crate::inspect::text::{one_line, short_type};
-use crate::inspect::{ObjectInfo, Recording, RootKind, Space};
+use crate::inspect::{ObjectInfo, Recording, RootKind};
+use crate::object::Location;
 
 const MOST_OBJECTS: usize = 200;
 /// Places that garbage keeps when the survivors could fill the page.
@@ -24,11 +25,13 @@ pub(super) enum Row {
     From,
     To,
     Block,
+    /// The table's sized pages, whose slots hold their objects.
+    Resident,
 }
 
 /// A place that an object occupies at some step. A survivor may take over that of a dead object.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-pub(super) struct Slot {
+pub(super) struct Place {
     pub(super) row: Row,
     pub(super) address: usize,
 }
@@ -47,7 +50,7 @@ pub(super) struct Actor {
     pub(super) pinned: bool,
     pub(super) remembered: bool,
     /// Where it lies at first.
-    pub(super) slot: usize,
+    pub(super) place: usize,
     edges: BTreeSet<usize>,
     pub(super) weak_edges: BTreeSet<usize>,
 }
@@ -71,7 +74,7 @@ pub(super) struct Scene {
     pub(super) objects: Vec<Actor>,
     pub(super) roots: Vec<RootChip>,
     /// By row, then by address.
-    pub(super) slots: Vec<Slot>,
+    pub(super) places: Vec<Place>,
     #[serde(skip)]
     positions: HashMap<Id, usize>,
 }
@@ -79,15 +82,17 @@ pub(super) struct Scene {
 impl Scene {
     pub(super) fn of(recording: &Recording) -> Self {
         let (before, shown) = (&recording.before, choose(recording));
-        let mut slots: BTreeSet<Slot> = shown.iter().map(|&id| first_slot(before.at(id))).collect();
-        slots.extend(moves(recording).filter(|(id, _)| shown.contains(id)).map(|(_, slot)| slot));
+        let mut places: BTreeSet<Place> =
+            shown.iter().map(|&id| first_place(before.at(id))).collect();
+        places
+            .extend(moves(recording).filter(|(id, _)| shown.contains(id)).map(|(_, place)| place));
         let mut scene = Self {
             plan: recording.plan.to_string(),
             young: recording.young,
             notes: Vec::new(),
             objects: Vec::new(),
             roots: Vec::new(),
-            slots: slots.into_iter().collect(),
+            places: places.into_iter().collect(),
             positions: shown.iter().copied().zip(0..).collect(),
         };
         scene.objects = shown.iter().map(|&id| scene.actor(before.at(id))).collect();
@@ -135,7 +140,7 @@ impl Scene {
             young: object.node().young,
             pinned: false,
             remembered: false,
-            slot: self.slot(first_slot(object)),
+            place: self.place(first_place(object)),
             edges: targets(false),
             weak_edges: targets(true),
         }
@@ -151,8 +156,8 @@ impl Scene {
         self.positions.get(&id).copied()
     }
 
-    pub(super) fn slot(&self, slot: Slot) -> usize {
-        self.slots.binary_search(&slot).expect("every place of a shown object has a slot")
+    pub(super) fn place(&self, place: Place) -> usize {
+        self.places.binary_search(&place).expect("every place of a shown object is listed")
     }
 }
 
@@ -177,17 +182,21 @@ fn choose(recording: &Recording) -> BTreeSet<Id> {
     first.chain(dead).chain(ignored).take(MOST_OBJECTS).collect()
 }
 
-fn first_slot(object: ObjectInfo<'_>) -> Slot {
-    let row = if object.space() == Space::Bump { Row::From } else { Row::Block };
-    Slot { row, address: object.node().address }
+fn first_place(object: ObjectInfo<'_>) -> Place {
+    let row = match object.node().location {
+        Location::Bump => Row::From,
+        Location::Block => Row::Block,
+        Location::Resident => Row::Resident,
+    };
+    Place { row, address: object.node().address }
 }
 
-/// The slot of an object that has moved to `address`.
-pub(super) fn destination(plan: Plan, address: usize) -> Slot {
-    Slot { row: if plan == Plan::SemiSpace { Row::To } else { Row::Block }, address }
+/// The place of an object that has moved to `address`.
+pub(super) fn destination(plan: Plan, address: usize) -> Place {
+    Place { row: if plan == Plan::SemiSpace { Row::To } else { Row::Block }, address }
 }
 
-fn moves(recording: &Recording) -> impl Iterator<Item = (Id, Slot)> {
+fn moves(recording: &Recording) -> impl Iterator<Item = (Id, Place)> {
     let noted = recording.events.iter().filter_map(|event| match *event {
         Event::Copied { index, to } | Event::Promoted { index, to } => {
             Some((recording.before.occupant(index)?, to))

@@ -36,12 +36,10 @@ impl Narrator<'_> {
             Action::Scan { object } => self.scan(actor(object)),
             Action::Scanned { object, handles } => self.scanned(actor(object), handles),
             Action::Condemn => self.condemn().into(),
-            Action::Keep { object } => {
-                format!("{} is marked, so it stays. Its mark is cleared.", actor(object).name)
-            }
+            Action::Keep { object } => self.keep(actor(object)),
             Action::Free { object } => self.free(actor(object)),
             Action::Move { object, .. } => self.relocate(actor(object)),
-            Action::Strand { object } => format!(
+            Action::FailToPromote { object } => format!(
                 "The block space has no room for {}, so it stays in the nursery for now.",
                 actor(object).name
             ),
@@ -58,7 +56,11 @@ impl Narrator<'_> {
     }
 
     fn is_in_block(&self, object: &Actor) -> bool {
-        self.scene.slots[object.slot].row == Row::Block
+        self.row_of(object) == Row::Block
+    }
+
+    fn row_of(&self, object: &Actor) -> Row {
+        self.scene.places[object.place].row
     }
 
     fn start(&self) -> String {
@@ -102,8 +104,8 @@ impl Narrator<'_> {
     fn outcome(&self, target: &Actor, outcome: Outcome) -> String {
         match outcome {
             Outcome::Copied(_) => format!(
-                ", which is copied to the free pointer. Entry {} now leads to the copy, and a \
-                 forwarding word is left behind.",
+                ", which is copied to the free pointer. The forwarding word in entry {} now \
+                 leads to the copy.",
                 target.entry
             ),
             Outcome::Marked if self.recording.young && !target.young => {
@@ -172,11 +174,23 @@ impl Narrator<'_> {
         }
     }
 
+    fn keep(&self, object: &Actor) -> String {
+        let name = &object.name;
+        if object.young && self.recording.plan == Plan::Generational {
+            format!(
+                "{name} survived, and is resident in its entry, so it becomes old where it lies."
+            )
+        } else {
+            format!("{name} is marked, so it stays. Its mark is cleared.")
+        }
+    }
+
     fn free(&self, object: &Actor) -> String {
         let Actor { name, entry, bytes, .. } = object;
-        let memory = match self.is_in_block(object) {
-            true => format!("its {bytes} bytes go on the free list"),
-            false => "its bytes are left where they lie".into(),
+        let memory = match self.row_of(object) {
+            Row::Block => format!("its {bytes} bytes go on the free list"),
+            Row::Resident => format!("with it the {bytes} bytes that were resident there"),
+            Row::From | Row::To => "its bytes are left where they lie".into(),
         };
         format!("{name} has no mark. Entry {entry} is freed, and {memory}.")
     }

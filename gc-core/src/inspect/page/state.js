@@ -5,15 +5,15 @@
 const { scene, steps } = JSON.parse(document.getElementById("recording").textContent);
 
 function firstState() {
-  const slots = scene.slots.map(() => ({ holds: "nothing" }));
-  scene.objects.forEach(({ slot }, object) => (slots[slot] = { holds: "object", object }));
+  const places = scene.places.map(() => ({ holds: "nothing" }));
+  scene.objects.forEach(({ place }, object) => (places[place] = { holds: "object", object }));
   return {
-    objects: scene.objects.map(({ slot, young }) => ({
-      slot,
+    objects: scene.objects.map(({ place, young }) => ({
+      place,
       status: scene.young && !young ? "old" : "unreached",
       marked: false,
     })),
-    slots,
+    places,
     stack: [],
     freeList: [],
     readRoots: new Set(),
@@ -22,11 +22,11 @@ function firstState() {
   };
 }
 
-function relocate(state, object, slot) {
-  state.slots[state.objects[object].slot] = { holds: "forwarding", object };
-  state.slots[slot] = { holds: "object", object };
-  state.objects[object].slot = slot;
-  state.freeList = state.freeList.filter((cell) => cell.slot !== slot);
+function relocate(state, object, place) {
+  state.places[state.objects[object].place] = { holds: "moved", object };
+  state.places[place] = { holds: "object", object };
+  state.objects[object].place = place;
+  state.freeList = state.freeList.filter((cell) => cell.place !== place);
 }
 
 function popFromStack(state, object) {
@@ -55,18 +55,18 @@ const ACTIONS = {
     state.objects[object].marked = false;
   },
   free(state, { object }) {
-    const { slot } = state.objects[object];
-    const inBlock = scene.slots[slot].row === "block";
+    const { place } = state.objects[object];
+    const { row } = scene.places[place];
     state.objects[object].status = "dead";
-    state.slots[slot] = { holds: inBlock ? "free" : "corpse", object };
-    if (inBlock) state.freeList.push({ slot, object });
+    state.places[place] = { holds: row === "from" ? "garbage" : "free", object };
+    if (row === "block") state.freeList.push({ place, object });
   },
-  move(state, { object, slot }) {
-    relocate(state, object, slot);
+  move(state, { object, place }) {
+    relocate(state, object, place);
   },
   release(state) {
-    scene.slots.forEach(({ row }, slot) => {
-      if (row === "from") state.slots[slot] = { holds: "nothing" };
+    scene.places.forEach(({ row }, place) => {
+      if (row === "from") state.places[place] = { holds: "nothing" };
     });
   },
   end(state) {

@@ -9,7 +9,6 @@ use serde::Serialize;
 
 use super::scene::{Row, Scene, destination};
 use super::sentences::{Narrator, Totals};
-use crate::bits::Bits;
 use crate::collector::probe::{Event, RootSource};
 use crate::config::Plan;
 use crate::handle::{Handle, Index};
@@ -35,7 +34,7 @@ pub(super) enum Source {
 #[serde(rename_all = "lowercase")]
 pub(super) enum Outcome {
     Marked,
-    /// To this slot.
+    /// To this place.
     Copied(usize),
     /// The target had been reached before.
     Known,
@@ -43,7 +42,7 @@ pub(super) enum Outcome {
     Ignored,
 }
 
-/// Objects, roots and slots are positions in the [`Scene`].
+/// Objects, roots and places are positions in the [`Scene`].
 #[derive(Clone, Copy, Serialize)]
 #[serde(tag = "action", rename_all = "lowercase")]
 pub(super) enum Action {
@@ -74,10 +73,10 @@ pub(super) enum Action {
     },
     Move {
         object: usize,
-        slot: usize,
+        place: usize,
     },
     /// There was no room to promote it.
-    Strand {
+    FailToPromote {
         object: usize,
     },
     /// The bump space is given up.
@@ -96,7 +95,7 @@ pub(super) fn of(recording: &Recording, scene: &mut Scene) -> Vec<Step> {
     let shown = scene.objects.iter().enumerate();
     let mut reader = Reader {
         recording,
-        at_address: shown.map(|(at, object)| (scene.slots[object.slot].address, at)).collect(),
+        at_address: shown.map(|(at, object)| (scene.places[object.place].address, at)).collect(),
         marked: vec![false; scene.objects.len()],
         scene,
         actions: vec![Action::Start],
@@ -105,7 +104,7 @@ pub(super) fn of(recording: &Recording, scene: &mut Scene) -> Vec<Step> {
         repeats: HashMap::new(),
         totals: Totals::default(),
         sweeping: false,
-        stranded: false,
+        promotion_failed: false,
     };
     for (position, &event) in recording.events.iter().enumerate() {
         reader.read(event, recording.events.get(position + 1).copied());
@@ -137,7 +136,7 @@ struct Reader<'a> {
     repeats: HashMap<(Source, Option<usize>), usize>,
     totals: Totals,
     sweeping: bool,
-    stranded: bool,
+    promotion_failed: bool,
 }
 
 impl Reader<'_> {
@@ -166,8 +165,8 @@ impl Reader<'_> {
         self.scene.position(self.recording.before.occupant(index)?)
     }
 
-    fn slot_at(&self, address: usize) -> usize {
-        self.scene.slot(destination(self.recording.plan, address))
+    fn place_at(&self, address: usize) -> usize {
+        self.scene.place(destination(self.recording.plan, address))
     }
 
     /// An object with no handles takes one step, not two.
@@ -193,7 +192,7 @@ impl Reader<'_> {
             Some(Event::Marked(_)) => Outcome::Marked,
             Some(Event::Copied { to, .. }) => {
                 self.at_address.insert(to, object);
-                Outcome::Copied(self.slot_at(to))
+                Outcome::Copied(self.place_at(to))
             }
             _ if self.marked[object] => Outcome::Known,
             _ => Outcome::Ignored,
@@ -237,9 +236,16 @@ impl Reader<'_> {
     fn sweep(&mut self, group: usize, dead: u64, live: u64) {
         self.end_marking();
         self.totals.freed += dead.count_ones() as usize;
-        // The plans that move objects have steps of their own for the survivors.
-        let kept = if self.recording.plan == Plan::MarkSweep { live } else { 0 };
-        for index in Bits(dead | kept).map(|offset| Index::in_group(group, offset)) {
+        for index in Index::each(group, dead | live) {
+            // A survivor that a plan moves has a step of its own.
+            let is_resident = |object: usize| {
+                self.scene.places[self.scene.objects[object].place].row == Row::Resident
+            };
+            let stays = self.recording.plan == Plan::MarkSweep
+                || self.shown(index).is_some_and(is_resident);
+            if dead & index.bit() == 0 && !stays {
+                continue;
+            }
             self.actions.extend(self.shown(index).map(|object| match dead & index.bit() {
                 0 => Action::Keep { object },
                 _ => Action::Free { object },
@@ -256,11 +262,11 @@ impl Reader<'_> {
     fn promote(&mut self, index: Index, to: usize) {
         let before = &self.recording.before;
         let stays = before.occupant(index).is_some_and(|id| before.node(id).address == to);
-        self.stranded |= stays;
+        self.promotion_failed |= stays;
         self.totals.moved += usize::from(!stays);
         self.actions.extend(self.shown(index).map(|object| match stays {
-            true => Action::Strand { object },
-            false => Action::Move { object, slot: self.slot_at(to) },
+            true => Action::FailToPromote { object },
+            false => Action::Move { object, place: self.place_at(to) },
         }));
     }
 
@@ -269,11 +275,11 @@ impl Reader<'_> {
         self.end_marking();
         for &(id, to) in rescued {
             if let Some(object) = self.scene.position(id).filter(|&object| !self.marked[object]) {
-                self.actions.push(Action::Move { object, slot: self.slot_at(to) });
+                self.actions.push(Action::Move { object, place: self.place_at(to) });
             }
         }
-        let had_bump_space = self.scene.slots.iter().any(|slot| slot.row == Row::From);
-        if had_bump_space && !self.stranded && (!blocked || !rescued.is_empty()) {
+        let had_bump_space = self.scene.places.iter().any(|place| place.row == Row::From);
+        if had_bump_space && !self.promotion_failed && (!blocked || !rescued.is_empty()) {
             self.actions.push(Action::Release);
         }
         self.actions.push(Action::End);

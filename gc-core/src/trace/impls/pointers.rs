@@ -1,4 +1,4 @@
-//! Boxes, references and counted pointers.
+//! Handles, boxes, references and counted pointers.
 //!
 //! Their targets may be unsized, and `holds_handles` cannot be asked of such a type. So a pointer
 //! says that it may hold handles, and the tracer asks the target itself.
@@ -11,7 +11,20 @@ use std::rc::Rc;
 use std::sync::{Arc, MutexGuard, RwLockReadGuard, RwLockWriteGuard};
 
 use super::{estimate, plain_shape};
+use crate::handle::Gc;
 use crate::trace::{Mutability, Trace, Tracer};
+
+impl<T: ?Sized> Trace for Gc<T> {
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.report(self.handle());
+    }
+
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+}
 
 /// `Trace` for a pointer to `T`, from how to visit the target and how much of it the pointer owns.
 macro_rules! pointer {

@@ -1,0 +1,55 @@
+//! Conservative roots: finds the object outside the bump space that an address points into.
+//!
+//! Objects do not know their own indices, so the first word that could be an address in the heap
+//! builds a sorted index. Programs without ambiguous roots pay nothing.
+
+use std::collections::TryReserveError;
+use std::ops::Range;
+
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index};
+use crate::object::Location;
+use crate::table::Slots;
+
+#[derive(Default)]
+pub(crate) struct AddressIndex {
+    objects: Option<Vec<(Range<usize>, Handle)>>,
+}
+
+impl AddressIndex {
+    /// Looks among `indices`, which are read only by the first call.
+    pub(crate) fn find(
+        &mut self,
+        address: usize,
+        slots: &Slots,
+        indices: impl Iterator<Item = Index>,
+    ) -> Result<Option<Handle>, TryReserveError> {
+        let objects = match &mut self.objects {
+            Some(objects) => objects,
+            unbuilt => unbuilt.insert(build(slots, indices)?),
+        };
+        let after = objects.partition_point(|(value, _)| value.start <= address);
+        Ok(objects[..after]
+            .last()
+            .filter(|(value, _)| value.contains(&address))
+            .map(|found| found.1))
+    }
+}
+
+fn build(
+    slots: &Slots,
+    indices: impl Iterator<Item = Index>,
+) -> Result<Vec<(Range<usize>, Handle)>, TryReserveError> {
+    let mut objects = Vec::new();
+    for index in indices {
+        if slots.location(index) != Location::Bump
+            && let Some(object) = slots.object(index)
+        {
+            // A value of no size still has an address.
+            let value = object.address()..object.address() + object.size().max(1);
+            objects.try_push((value, Handle::new(index, object.header().stamp())))?;
+        }
+    }
+    objects.sort_unstable_by_key(|(value, _)| value.start);
+    Ok(objects)
+}

@@ -1,0 +1,186 @@
+//! A full collection, in the order in which it runs: start, mark, sweep, trim.
+//!
+//! In slices, marking is by incremental update. The invariant: an edge from a black object to a white
+//! one exists only while the black one is remembered. Each young collection rescans the remembered
+//! objects and the new roots, shades what they point at, and promotes its survivors black. So marking is
+//! complete when nothing is grey in the same pause as a young collection. It gets there because only
+//! objects that were old when the cycle began can be white.
+
+use std::mem;
+
+use super::budget::Budget;
+use super::mark::{Blocked, Copier, Generations, InPlace, Pass, RootSet};
+use super::phase::{Event, Phase};
+use super::young::Survival;
+use super::{Collector, Outcome, Stopped};
+use crate::fallible::FallibleVec;
+use crate::handle::Handle;
+use crate::memory::UNIT;
+use crate::object::WORD;
+use crate::roots::Cursor;
+use crate::table::groups_of;
+use crate::trace::Sink;
+
+/// Few enough to mark between two readings of the clock.
+const ROOTS_AT_A_TIME: usize = 32;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    Unfinished,
+    Finished,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SliceKind {
+    Ordinary,
+    /// In the pause of a young collection, when an object that stays white is known to be unreachable.
+    Closing,
+}
+
+impl Collector {
+    pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
+        self.cycle.advance(Event::Started);
+        self.roots.rewind(Cursor::Cycle, false);
+        let first = stopped.mutators.first_mut();
+        self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
+        self.census.since_slice = 0;
+    }
+
+    /// Runs a cycle as far as its sweep, in this pause. Every object is then old, and those with no mark
+    /// are dead. The list of young pages is left for the plan to promote from.
+    pub(crate) fn mark_all(
+        &mut self,
+        copier: &mut impl Copier,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<Survival, Blocked> {
+        let threads = self.retire_caches(stopped);
+        self.start_cycle(stopped);
+        self.mark_with(copier, Pass::Full, |marker, scratch, roots, finalizers| {
+            marker.mark_roots(roots, stopped, RootSet::All, scratch);
+            finalizers.resurrect(marker, roots, RootSet::All, scratch);
+        })?;
+        let survival = self.measure_survival(threads);
+        let table = &mut self.spaces.table;
+        for position in 0..table.young_pages().len() {
+            let page = table.young_pages()[position];
+            for group in &mut table.groups[groups_of(page)] {
+                group.old |= mem::take(&mut group.young);
+            }
+        }
+        self.marks.old.found += survival.survived;
+        self.start_young_generation(stopped);
+        self.end_marking();
+        Ok(survival)
+    }
+
+    /// Marks old objects until none is left to mark or the budget is spent.
+    pub(crate) fn mark_slice(
+        &mut self,
+        kind: SliceKind,
+        budget: &mut Budget,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<Progress, Blocked> {
+        // The new roots are left out, since young collections see them.
+        let first = stopped.mutators.first_mut();
+        let scope_roots = first.map_or(&[][..], |mutator| mutator.roots.old_and_new().0);
+        self.marks.unmarked_roots = self.marks.unmarked_roots.min(scope_roots.len());
+        self.mark_with(&mut InPlace, Pass::Slice, |marker, scratch, roots, finalizers| {
+            let mut listed = [Handle::DANGLING; ROOTS_AT_A_TIME];
+            while marker.drain(scratch, budget) {
+                let unmarked = &scope_roots[..marker.marks.unmarked_roots];
+                let batch = match unmarked.rchunks(ROOTS_AT_A_TIME).next() {
+                    Some(batch) => {
+                        marker.marks.unmarked_roots -= batch.len();
+                        batch
+                    }
+                    None => roots.read(Cursor::Cycle, &mut listed),
+                };
+                if !batch.is_empty() {
+                    marker.strong(batch);
+                    if !budget.spend(batch.len() * 2 * WORD) {
+                        break;
+                    }
+                } else if kind == SliceKind::Ordinary {
+                    let finished = finalizers.set_aside_marked(marker, budget);
+                    return if finished { Progress::Finished } else { Progress::Unfinished };
+                } else if !finalizers.queue_unreached(marker, roots, RootSet::All) {
+                    return Progress::Finished;
+                }
+            }
+            Progress::Unfinished
+        })
+    }
+
+    /// Turns from marking to sweeping. There is no young object.
+    pub(crate) fn end_marking(&mut self) {
+        self.cycle.advance(Event::Marked);
+        let found = self.marks.old.finish();
+        (self.census.old, self.census.live, self.census.since_slice) = (found, found, 0);
+        self.spaces.table.advance_stamp();
+        self.finalizers.forget_marks();
+        // Young collections may have traced a map many times during a cycle.
+        self.marks.weak_maps.sort_unstable();
+        self.marks.weak_maps.dedup();
+        self.prune_weak_maps(0);
+        self.marks.weak_maps.clear();
+    }
+
+    /// Sweeps until the table ends or the budget is spent.
+    pub(crate) fn sweep(&mut self, budget: &mut Budget) {
+        while let Phase::Sweeping { next_page } = self.phase() {
+            if next_page >= self.spaces.table.slots.page_count() {
+                self.cycle.advance(Event::Swept);
+            } else if budget.is_exhausted() {
+                return;
+            } else {
+                self.sweeper().sweep_old(next_page, budget);
+                self.cycle.advance(Event::PageSwept);
+            }
+        }
+    }
+
+    /// Returns spare memory beyond `keep` to the system. `Finished` if that has ended the cycle.
+    pub(crate) fn trim(&mut self, keep: usize, budget: &mut Budget) -> Progress {
+        while self.phase() == Phase::Trimming
+            && self.drop_queue.is_empty()
+            && !budget.is_exhausted()
+        {
+            if !self.spaces.memory.trim_once(keep) {
+                self.spaces.table.forget_absent_tail();
+                self.cycle.advance(Event::Trimmed);
+                return Progress::Finished;
+            }
+            budget.spend(UNIT);
+        }
+        Progress::Unfinished
+    }
+
+    /// Gives back the capacity that a burst has left in the collector's own lists.
+    pub(crate) fn shed_capacity(&mut self) {
+        self.spaces.table.groups.shed_capacity();
+        self.marks.shed_capacity();
+        self.remembered.0.shed_capacity();
+    }
+
+    /// Ends a pass whose marks cannot be trusted, and any marking that it was part of.
+    pub(crate) fn abort(&mut self) {
+        self.forget_marks();
+        self.record(Outcome::Blocked);
+    }
+
+    pub(crate) fn forget_marks(&mut self) {
+        self.cycle.advance(Event::Aborted);
+        // Once a cycle's marking is over, its marks stay until the sweep.
+        let kept = match self.phase() {
+            Phase::Sweeping { .. } => Generations::OLD,
+            _ => Generations::NONE,
+        };
+        self.spaces
+            .table
+            .groups
+            .iter()
+            .for_each(|group| group.marked.update(|marked| marked & kept.of(group)));
+        self.marks.forget();
+        self.finalizers.forget_marks();
+    }
+}

@@ -1,0 +1,71 @@
+//! The count of what a collector has done.
+
+use super::phase::Phase;
+use crate::config::Config;
+use crate::stats::Stats;
+use crate::tally::Tally;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Young,
+    Full,
+    Blocked,
+}
+
+pub(crate) struct History {
+    /// The sizes are filled in on request.
+    pub(crate) counters: Stats,
+    /// The collections that have been blocked since the last one that was not.
+    pub(crate) blocked_in_a_row: usize,
+    /// A lazy sweep does not count as a cycle in progress: its collection has been counted already.
+    shows_cycles: bool,
+    #[cfg(feature = "tracing")]
+    plan: crate::config::Plan,
+}
+
+impl History {
+    pub(crate) fn new(config: &Config) -> Self {
+        Self {
+            counters: Stats::default(),
+            blocked_in_a_row: 0,
+            shows_cycles: config.pause_target.is_some(),
+            #[cfg(feature = "tracing")]
+            plan: config.plan,
+        }
+    }
+
+    pub(super) fn record(&mut self, outcome: Outcome) {
+        self.blocked_in_a_row =
+            if outcome == Outcome::Blocked { self.blocked_in_a_row + 1 } else { 0 };
+        *match outcome {
+            Outcome::Young => &mut self.counters.young_collections,
+            Outcome::Full => &mut self.counters.full_collections,
+            Outcome::Blocked => &mut self.counters.blocked_collections,
+        } += 1;
+    }
+
+    pub(crate) fn last_was_blocked(&self) -> bool {
+        self.blocked_in_a_row > 0
+    }
+
+    pub(super) fn stats(&self, live: Tally, heap_bytes: usize, phase: Phase) -> Stats {
+        Stats {
+            live_objects: live.objects,
+            live_bytes: live.bytes,
+            heap_bytes,
+            collections: self.counters.young_collections + self.counters.full_collections,
+            cycle_in_progress: self.shows_cycles && phase != Phase::Idle,
+            ..self.counters.clone()
+        }
+    }
+
+    /// Runs the subscriber, which is user code.
+    #[cfg(feature = "tracing")]
+    pub(super) fn emit(&self, outcome: Outcome, stats: &Stats) {
+        let (plan, kind) = (self.plan, ["young", "full", "blocked"][outcome as usize]);
+        let Stats { live_objects, live_bytes, heap_bytes, .. } = *stats;
+        tracing::debug!(
+            target: "gc_core", kind, %plan, live_objects, live_bytes, heap_bytes, "collection"
+        );
+    }
+}

@@ -1,0 +1,328 @@
+//! Marking: finding what the roots reach. Every plan and every kind of pass uses this one loop.
+//!
+//! It takes roots and grey objects, traces them, and shades what they point at. Tracing an object also
+//! arms its barrier, from what the tracer saw of its cells.
+
+mod ephemerons;
+mod scan;
+mod shade;
+mod state;
+
+use std::mem;
+use std::ops::Range;
+
+use state::MarkState;
+pub(super) use state::{Generations, Marks};
+
+use super::budget::Budget;
+use super::probe::{Event, RootSource};
+use super::weak::Finalizers;
+use super::{Barrier, Collector, Stopped};
+use crate::handle::{Handle, Index};
+use crate::object::{Flags, Object};
+use crate::roots::{Cursor, RootList};
+use crate::table::{Group, Slot, Slots, groups_of};
+use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
+
+/// How many handles the tracer holds before it has them shaded: enough to go down any balanced tree.
+const EDGES: usize = 1024;
+/// How many handles are shaded together.
+const BATCH: usize = 256;
+static_assertions::const_assert!(BATCH - 1 <= u8::MAX as usize);
+/// How many objects are traced before their handles are marked.
+pub(super) const RUN: usize = 96;
+/// With fewer handles than this, there are too few misses to overlap.
+const WORTH_SIFTING: usize = 8;
+
+/// Some edge may have been missed, so nothing may be freed.
+#[derive(Clone, Copy)]
+pub(crate) struct Blocked;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pass {
+    /// Marks both generations.
+    Full,
+    /// Traces young and remembered objects, and leaves grey old ones to the cycle's slices.
+    Young,
+    /// Traces old objects. It arms no barrier, since a remembered object must stay unwatched.
+    Slice,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum RootSet {
+    All,
+    /// Those made since the last collection.
+    New,
+}
+
+/// What happens to an object of the bump space when it is marked.
+pub(crate) trait Copier: Sized {
+    const COPIES: bool;
+
+    /// Moves the slot's object, which makes it grey.
+    fn copy(&mut self, slot: Slot<'_>, object: Object<'_>);
+
+    fn has_grey(&self) -> bool;
+
+    /// Traces copies until none is grey.
+    fn scan_copies(marker: &mut Marker<'_, Self>, scratch: &mut Scratch);
+}
+
+/// Leaves it where it is.
+pub(crate) struct InPlace;
+
+impl Copier for InPlace {
+    const COPIES: bool = false;
+
+    fn copy(&mut self, _: Slot<'_>, _: Object<'_>) {}
+
+    #[inline(always)]
+    fn has_grey(&self) -> bool {
+        false
+    }
+
+    fn scan_copies(_: &mut Marker<'_, Self>, _: &mut Scratch) {}
+}
+
+/// What the tracer works in.
+pub(crate) struct Scratch {
+    pub(super) batch: [Handle; EDGES],
+    pub(super) seen: Seen,
+    special: [(Index, Mutability); RUN],
+}
+
+impl Default for Scratch {
+    fn default() -> Self {
+        Self {
+            batch: [Handle::DANGLING; EDGES],
+            seen: Seen::default(),
+            special: [(Index(0), Mutability::Owned); RUN],
+        }
+    }
+}
+
+pub(crate) struct Marker<'a, C> {
+    pub(super) slots: &'a Slots,
+    groups: &'a [Group],
+    young_pages: &'a [usize],
+    extent: Range<usize>,
+    pub(super) marks: &'a mut Marks,
+    pub(super) copier: &'a mut C,
+    /// The generations that it shades.
+    pub(super) generations: Generations,
+    pass: Pass,
+    arms_barriers: bool,
+}
+
+impl Collector {
+    /// Runs `mark`, and gives its result if its marks can be trusted.
+    pub(super) fn mark_with<C: Copier, R>(
+        &mut self,
+        copier: &mut C,
+        pass: Pass,
+        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &RootList, &mut Finalizers) -> R,
+    ) -> Result<R, Blocked> {
+        let table = &self.spaces.table;
+        self.marks.young_stamp = table.stamp();
+        let mut marker = Marker {
+            slots: &table.slots,
+            groups: &table.groups,
+            young_pages: table.young_pages(),
+            extent: self.spaces.memory.extent(),
+            marks: &mut self.marks,
+            copier,
+            generations: match pass {
+                Pass::Full => Generations::BOTH,
+                Pass::Young => Generations::YOUNG,
+                Pass::Slice => Generations::OLD,
+            },
+            pass,
+            arms_barriers: self.barrier == Barrier::Used && pass != Pass::Slice,
+        };
+        let (roots, finalizers) = (&self.roots, &mut self.finalizers);
+        let ran =
+            self.panics.shield(|| mark(&mut marker, &mut Scratch::default(), roots, finalizers));
+        let failed = mem::take(&mut self.marks.failed);
+        ran.filter(|_| !failed).ok_or(Blocked)
+    }
+}
+
+impl<C: Copier> Marker<'_, C> {
+    /// Marks from the roots, and all that they reach.
+    pub(super) fn mark_roots(
+        &mut self,
+        list: &RootList,
+        stopped: &mut Stopped<'_>,
+        set: RootSet,
+        scratch: &mut Scratch,
+    ) {
+        self.mark_listed_roots(list, set, scratch);
+        for mutator in &mut *stopped.mutators {
+            self.marks.failed |= mutator.lost_roots;
+            let roots = match set {
+                RootSet::All => mutator.roots.all(),
+                RootSet::New => mutator.roots.old_and_new().1,
+            };
+            for batch in roots.chunks(BATCH) {
+                self.mark_batch_of_roots(RootSource::Scope, batch, scratch);
+            }
+        }
+        self.marks.probe.note(Event::Roots(RootSource::Extra));
+        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, stopped.extra);
+        self.count_rescan(report);
+        self.drain(scratch, &mut Budget::unlimited());
+    }
+
+    fn mark_listed_roots(&mut self, list: &RootList, set: RootSet, scratch: &mut Scratch) {
+        list.rewind(Cursor::Pause, set == RootSet::New);
+        let mut handles = [Handle::DANGLING; BATCH];
+        while let batch @ [_, ..] = list.read(Cursor::Pause, &mut handles) {
+            self.mark_batch_of_roots(RootSource::List, batch, scratch);
+        }
+    }
+
+    fn mark_batch_of_roots(&mut self, source: RootSource, batch: &[Handle], scratch: &mut Scratch) {
+        self.marks.probe.note(Event::Roots(source));
+        self.strong(batch);
+        // This keeps the stacks short. A copying pass has none, and copies all the roots first.
+        if !C::COPIES && batch.len() == BATCH {
+            self.drain(scratch, &mut Budget::unlimited());
+        }
+    }
+
+    /// Traces old objects that may have gained edges.
+    pub(super) fn rescan_all(&mut self, objects: &[Handle], scratch: &mut Scratch) {
+        let mut indices = [Index(0); RUN];
+        for run in objects.chunks(self.longest_run()) {
+            self.marks.probe.note(Event::Remembered(run[0].index()));
+            indices.iter_mut().zip(run).for_each(|(index, object)| *index = object.index());
+            let report = self.rescan(&indices[..run.len()], scratch);
+            self.count_rescan(report);
+        }
+    }
+
+    fn count_rescan(&mut self, report: Report) {
+        self.marks.failed |= report.locked;
+        self.marks.rescanned = self.marks.rescanned.saturating_add(report.elements);
+    }
+
+    /// A recording shows each object's edges before the next object.
+    #[inline(always)]
+    pub(super) fn longest_run(&self) -> usize {
+        if self.marks.probe.is_recording() { 1 } else { RUN }
+    }
+
+    /// Traces grey objects until there are none, and says whether it got that far.
+    pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
+        while !self.marks.failed {
+            if self.copier.has_grey() {
+                C::scan_copies(self, scratch);
+            } else if !self.marks.young.grey.is_empty() {
+                self.drain_stack::<false>(scratch, budget);
+            } else if self.pass != Pass::Young && !self.marks.old.grey.is_empty() {
+                if budget.is_exhausted() {
+                    return false;
+                }
+                self.drain_stack::<true>(scratch, budget);
+            } else if !self.wake_values() {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Marks the values whose keys have been marked, and says whether there were such keys.
+    fn wake_values(&mut self) -> bool {
+        let any = !self.marks.woken.is_empty();
+        while let Some(key) = self.marks.woken.pop() {
+            self.marks.probe.note(Event::KeyFound(key));
+            while let Some(value) = self.state_of(key).waiting.pop(key) {
+                self.shade(value);
+            }
+        }
+        any
+    }
+
+    /// Makes a white object grey.
+    #[inline(always)]
+    pub(super) fn shade(&mut self, handle: Handle) {
+        self.marks.shade(self.slots, self.groups, self.copier, self.generations, handle);
+    }
+
+    #[inline(always)]
+    pub(super) fn end_scan(&mut self, report: Report) {
+        if report.locked {
+            self.marks.failed = true;
+        }
+        self.marks.probe.note(Event::Scanned);
+    }
+
+    /// Whether this pass has yet to mark the slot at `index`, if it is one that the pass marks.
+    #[inline(always)]
+    pub(super) fn is_white(&self, index: Index) -> bool {
+        self.generations.is_white(self.groups, index)
+    }
+
+    pub(super) fn is_young(&self, index: Index) -> bool {
+        self.groups.get(index.group()).is_some_and(|group| group.young & index.bit() != 0)
+    }
+
+    fn state_of(&mut self, index: Index) -> &mut MarkState {
+        self.marks.of(!self.is_young(index))
+    }
+}
+
+impl<C: Copier> Sink for Marker<'_, C> {
+    #[inline(always)]
+    fn strong(&mut self, handles: &[Handle]) {
+        if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
+            for &handle in handles {
+                self.shade(handle);
+            }
+        } else {
+            self.marks.shade_many(self.slots, self.groups, self.copier, self.generations, handles);
+        }
+    }
+
+    fn object_at(&mut self, address: usize) -> Option<Handle> {
+        if !self.extent.contains(&address) {
+            return None;
+        }
+        let (groups, slots, mut found) = (self.groups, self.slots, Ok(None));
+        if self.generations.young != 0 {
+            let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
+            let young = young.flat_map(|group| Index::each(group, groups[group].young));
+            found = self.marks.young.addresses.find(address, slots, young);
+        }
+        if self.generations.old != 0 && found == Ok(None) {
+            let old = (0..groups.len()).flat_map(|group| Index::each(group, groups[group].old));
+            found = self.marks.old.addresses.find(address, slots, old);
+        }
+        self.marks.failed |= found.is_err();
+        found.unwrap_or(None)
+    }
+
+    fn key_status(&mut self, key: Handle) -> KeyStatus {
+        match self.slots.resolve(key) {
+            None => KeyStatus::Dead,
+            Some(_) if self.is_white(key.index()) => KeyStatus::Undecided,
+            Some(_) => KeyStatus::Live,
+        }
+    }
+
+    fn conditional(&mut self, key: Handle, handles: &[Handle]) {
+        let key = key.index();
+        for &value in handles {
+            // A young collection must settle every young object, and cannot wait for an old key.
+            let cannot_wait =
+                self.pass == Pass::Young && !self.is_young(key) && self.is_young(value.index());
+            if cannot_wait || !self.is_white(key) {
+                self.shade(value);
+            } else if self.is_white(value.index()) {
+                self.slots.object(key).inspect(|key| key.change_flags(Flags::NONE, Flags::KEY));
+                let added = self.state_of(key).waiting.add(key, value);
+                self.marks.failed |= added.is_err();
+            }
+        }
+    }
+}

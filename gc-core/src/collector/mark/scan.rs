@@ -1,0 +1,223 @@
+//! Scanning: the step that turns an object from grey to black.
+//!
+//! Most objects are never grey for long. The handles that a scan reports stay on the tracer's own stack,
+//! and are followed from there, depth first: that is the order in which most structures lie in memory.
+//! On the way each waits in a short queue while its object is loaded. It is then marked and scanned in
+//! one visit. Whatever overflows the stack, or is left on it, is shaded as usual.
+
+use super::state::Generations;
+use super::{Copier, Marker, RUN, Scratch};
+use crate::collector::budget::Budget;
+use crate::collector::probe::Event;
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index};
+use crate::mutator::barrier::{self, Watch};
+use crate::object::{Flags, Object, WORD};
+use crate::platform::hints;
+use crate::table::{Group, Slot, Slots};
+use crate::tally::Tally;
+use crate::trace::{Mutability, Report, Tracer};
+
+/// How many objects are being loaded at once: about as many misses as a core can have in flight.
+const QUEUE_LEN: usize = 32;
+/// An object counts as no more work than this, apart from the collections that it holds.
+const LARGEST_WORK: usize = 256;
+
+/// Handles whose slots are being loaded, oldest first.
+struct PrefetchQueue<'a> {
+    items: [Option<(Handle, Slot<'a>)>; QUEUE_LEN],
+    pushed: usize,
+    popped: usize,
+}
+
+impl<'a> PrefetchQueue<'a> {
+    #[inline(always)]
+    fn is_full(&self) -> bool {
+        self.pushed - self.popped == QUEUE_LEN
+    }
+
+    #[inline(always)]
+    fn push(&mut self, handle: Handle, slot: Slot<'a>) {
+        hints::prefetch(slot.start().addr().get());
+        self.items[self.pushed % QUEUE_LEN] = Some((handle, slot));
+        self.pushed += 1;
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> Option<(Handle, Slot<'a>)> {
+        let oldest = self.items[self.popped % QUEUE_LEN].take()?;
+        self.popped += 1;
+        // Halfway along, a slot has arrived, and a forwarded object can be sent for. Among resident
+        // objects that would only be a wait.
+        if oldest.1.word().is_forwarding()
+            && let Some((_, slot)) = self.items[(self.popped + QUEUE_LEN / 2) % QUEUE_LEN]
+        {
+            slot.prefetch_target();
+        }
+        Some(oldest)
+    }
+}
+
+/// Scans objects while a tracer has the marker.
+struct Scanner<'a> {
+    slots: &'a Slots,
+    arms_barriers: bool,
+    found: Tally,
+    /// Weak maps, and objects that no barrier can watch, which the marker must hear of afterwards.
+    special: &'a mut [(Index, Mutability); RUN],
+    special_len: usize,
+}
+
+impl Scanner<'_> {
+    /// Traces an object and arms its barrier. It gives the work that this took.
+    #[inline(always)]
+    fn scan(&mut self, index: Index, object: Object<'_>, tracer: &mut Tracer<'_>) -> usize {
+        let (outside, bytes) = (object.trace(tracer), object.footprint());
+        self.found += Tally { objects: 1, bytes, outside };
+        let mutability = tracer.take_mutability();
+        if mutability == Mutability::Outside || object.descriptor().is_weak_table() {
+            self.special[self.special_len] = (index, mutability);
+            self.special_len += 1;
+        } else if self.arms_barriers {
+            barrier::arm(object, mutability);
+        }
+        work_of(bytes)
+    }
+
+    /// Marks and scans the white objects of one generation that the tracer's stack leads to, until there
+    /// are none or the budget is spent. `others` are the generations that the marker shades besides.
+    #[inline(always)]
+    fn follow_edges<const OLD: bool>(
+        &mut self,
+        groups: &[Group],
+        others: Generations,
+        tracer: &mut Tracer<'_>,
+        budget: &mut Budget,
+    ) {
+        let own = if OLD { Generations::OLD } else { Generations::YOUNG };
+        let mut queue = PrefetchQueue { items: [None; QUEUE_LEN], pushed: 0, popped: 0 };
+        while self.special_len < RUN {
+            while !queue.is_full()
+                && let Some(handle) = tracer.pop()
+            {
+                if own.is_white(groups, handle.index()) {
+                    self.slots
+                        .get(handle.index())
+                        .into_iter()
+                        .for_each(|slot| queue.push(handle, slot));
+                } else if others != Generations::NONE && others.is_white(groups, handle.index()) {
+                    tracer.pass_on(handle);
+                }
+            }
+            let Some((handle, slot)) = queue.pop() else { return };
+            let (index, Some(object)) = (handle.index(), self.slots.resolve_in(slot, handle))
+            else {
+                continue;
+            };
+            let group = &groups[index.group()];
+            // Another edge may have led to it while this one waited.
+            if group.marked.get() & index.bit() != 0 {
+                continue;
+            } else if object.header().has(Flags::KEY) {
+                tracer.pass_on(handle);
+                continue;
+            }
+            group.mark(index);
+            let work = if object.header().has(Flags::LEAF) {
+                self.found += Tally { objects: 1, bytes: object.footprint(), outside: 0 };
+                work_of(0)
+            } else {
+                self.scan(index, object, tracer)
+            };
+            if OLD && !budget.spend(work.wrapping_add(tracer.take_elements().wrapping_mul(WORD))) {
+                break;
+            }
+        }
+        std::iter::from_fn(|| queue.pop()).for_each(|(handle, _)| tracer.report(handle));
+    }
+}
+
+#[inline(always)]
+fn work_of(footprint: usize) -> usize {
+    footprint.min(LARGEST_WORK) + 2 * WORD
+}
+
+impl<C: Copier> Marker<'_, C> {
+    /// Scans until one generation's stack is empty. Only the old one heeds the budget.
+    #[inline(never)]
+    pub(super) fn drain_stack<const OLD: bool>(
+        &mut self,
+        scratch: &mut Scratch,
+        budget: &mut Budget,
+    ) {
+        let (mut run, groups) = ([Index(0); RUN], self.groups);
+        let others =
+            self.generations.without(if OLD { Generations::OLD } else { Generations::YOUNG });
+        // A copy is made when an object is shaded, and a recording shows that step.
+        let follows_edges = !C::COPIES && !self.marks.probe.is_recording();
+        while !(OLD && budget.is_exhausted()) {
+            let affordable = if OLD { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
+            let run = &mut run[..self.longest_run().min(affordable)];
+            let run @ [_, ..] = self.marks.of(OLD).pop_run(run) else { break };
+            let (found, _) = self.scan_run(run, scratch, |scanner, work, tracer| {
+                let work = work.wrapping_add(tracer.take_elements().wrapping_mul(WORD));
+                if (!OLD || budget.spend(work)) && follows_edges {
+                    scanner.follow_edges::<OLD>(groups, others, tracer, budget);
+                }
+            });
+            self.marks.of(OLD).found += found;
+        }
+    }
+
+    /// Scans objects that are black already, or that the pass does not mark.
+    pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> Report {
+        self.scan_run(run, scratch, |_, _, _| {}).1
+    }
+
+    /// Scans a run of objects with one tracer, and calls `then` with the work that took. The cache misses
+    /// of a run overlap, which those of one object after another would not.
+    #[inline(always)]
+    fn scan_run(
+        &mut self,
+        run: &[Index],
+        scratch: &mut Scratch,
+        then: impl FnOnce(&mut Scanner<'_>, usize, &mut Tracer<'_>),
+    ) -> (Tally, Report) {
+        let (slots, arms_barriers, Scratch { batch, seen, special }) =
+            (self.slots, self.arms_barriers, scratch);
+        self.marks.probe.note_address(run[0], slots, |address| Event::Scan { address });
+        let mut scanner =
+            Scanner { slots, arms_barriers, found: Tally::default(), special, special_len: 0 };
+        let report = Tracer::run(
+            self,
+            batch,
+            seen,
+            #[inline(always)]
+            |tracer| {
+                let mut work = 0;
+                for &index in run {
+                    let Some(object) = slots.object(index) else { continue };
+                    work += scanner.scan(index, object, tracer);
+                }
+                then(&mut scanner, work, tracer);
+            },
+        );
+        for &(index, mutability) in &scanner.special[..scanner.special_len] {
+            self.note_special(index, mutability);
+        }
+        self.end_scan(report);
+        (scanner.found, report)
+    }
+
+    #[inline(never)]
+    fn note_special(&mut self, index: Index, mutability: Mutability) {
+        let Some(object) = self.slots.object(index) else { return };
+        let handle = Handle::new(index, object.header().stamp());
+        if object.descriptor().is_weak_table() {
+            self.marks.failed |= self.marks.weak_maps.try_push(handle).is_err();
+        }
+        if self.arms_barriers && barrier::arm(object, mutability) == Watch::AlwaysRemembered {
+            self.marks.failed |= self.marks.always_remembered.try_push(handle).is_err();
+        }
+    }
+}

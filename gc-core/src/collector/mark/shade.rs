@@ -1,0 +1,103 @@
+//! Shading: the step that turns an object from white to grey.
+
+use super::state::{Generations, Marks};
+use super::{BATCH, Copier};
+use crate::collector::probe::Event;
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index};
+use crate::object::{Flags, Location, Object};
+use crate::platform::hints;
+use crate::table::{Group, Slot, Slots};
+
+/// The table comes in as separate arguments, which tells the optimiser that nothing aliases.
+impl Marks {
+    /// Sifts out the handles that may be white, starts loading their objects, then shades them.
+    #[inline(never)]
+    pub(super) fn shade_many<C: Copier>(
+        &mut self,
+        slots: &Slots,
+        groups: &[Group],
+        copier: &mut C,
+        generations: Generations,
+        handles: &[Handle],
+    ) {
+        let mut white = [0_u8; BATCH];
+        for handles in handles.chunks(BATCH) {
+            let count = if generations == Generations::YOUNG {
+                // The handle alone rules out an old object, which makes rescanning a vector cheap.
+                let young_stamp = self.young_stamp;
+                sift(handles, &mut white, |handle| handle.stamp() == young_stamp)
+            } else {
+                sift(handles, &mut white, |handle| generations.is_white(groups, handle.index()))
+            };
+            let white = white[..count].iter().map(|&position| handles[usize::from(position)]);
+            let white_slots = white.clone().filter_map(|handle| slots.get(handle.index()));
+            white_slots.clone().for_each(|slot| hints::prefetch(slot.start().addr().get()));
+            // Young objects are in the cache, and the first slot is taken to stand for the others.
+            if generations != Generations::YOUNG
+                && white_slots.clone().next().is_some_and(|first| first.word().is_forwarding())
+            {
+                white_slots.for_each(Slot::prefetch_target);
+            }
+            for handle in white {
+                self.shade(slots, groups, copier, generations, handle);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn shade<C: Copier>(
+        &mut self,
+        slots: &Slots,
+        groups: &[Group],
+        copier: &mut C,
+        generations: Generations,
+        handle: Handle,
+    ) {
+        self.probe.note(Event::Edge(handle));
+        let index = handle.index();
+        let Some(group) = groups.get(index.group()) else { return };
+        if generations.white(group) & index.bit() == 0 {
+            return;
+        }
+        let Some(slot) = slots.get(index) else { return };
+        let (location, Some(object)) = (slot.word().location(), slots.resolve_in(slot, handle))
+        else {
+            return;
+        };
+        group.mark(index);
+        if object.header().has(Flags::KEY) {
+            self.wake(object, index);
+        }
+        if C::COPIES && location == Location::Bump {
+            copier.copy(slot, object);
+            self.probe.note_address(index, slots, |to| Event::Copied { index, to });
+            return;
+        }
+        let state = if group.young & index.bit() != 0 { &mut self.young } else { &mut self.old };
+        if object.header().has(Flags::LEAF) && !self.probe.is_recording() {
+            state.found.objects += 1;
+            state.found.bytes += object.footprint();
+            return;
+        }
+        if state.grey.try_push(index).is_err() {
+            self.failed = true;
+        }
+        self.probe.note(Event::Marked(index));
+    }
+
+    #[cold]
+    fn wake(&mut self, key: Object<'_>, index: Index) {
+        key.change_flags(Flags::KEY, Flags::NONE);
+        self.failed |= self.woken.try_push(index).is_err();
+    }
+}
+
+/// Lists the positions of the handles that pass `test`, without a branch, and gives their number.
+#[inline(always)]
+fn sift(handles: &[Handle], passed: &mut [u8; BATCH], test: impl Fn(Handle) -> bool) -> usize {
+    handles.iter().enumerate().fold(0, |count, (position, &handle)| {
+        passed[count % BATCH] = position as u8;
+        count + usize::from(test(handle))
+    })
+}

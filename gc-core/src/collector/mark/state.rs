@@ -1,0 +1,123 @@
+//! The state of marking, which lasts from one slice to the next.
+//!
+//! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
+//! scan pointer, and black once traced. A leaf goes straight from white to black.
+
+use std::mem;
+
+use super::ephemerons::Waiting;
+use crate::collector::conservative::AddressIndex;
+use crate::collector::probe::Probe;
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index, Stamp};
+use crate::table::Group;
+use crate::tally::Tally;
+
+/// The state of marking in one generation.
+#[derive(Default)]
+pub(crate) struct MarkState {
+    pub(crate) grey: Vec<Index>,
+    /// The black objects.
+    pub(crate) found: Tally,
+    /// Values whose keys are in this generation.
+    pub(super) waiting: Waiting,
+    pub(super) addresses: AddressIndex,
+}
+
+impl MarkState {
+    /// Moves the top of the stack into `run`, and gives the part filled.
+    #[inline(always)]
+    pub(super) fn pop_run<'r>(&mut self, run: &'r mut [Index]) -> &'r [Index] {
+        let rest = self.grey.len().saturating_sub(run.len());
+        let run = &mut run[..self.grey.len() - rest];
+        match (&mut *run, &self.grey[rest..]) {
+            ([only], [top]) => *only = *top,
+            (run, top) => run.copy_from_slice(top),
+        }
+        self.grey.truncate(rest);
+        run
+    }
+
+    /// Gives what was found, and forgets the rest.
+    pub(crate) fn finish(&mut self) -> Tally {
+        let mut grey = mem::take(&mut self.grey);
+        grey.clear();
+        mem::replace(self, Self { grey, ..Self::default() }).found
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Marks {
+    pub(crate) young: MarkState,
+    pub(crate) old: MarkState,
+    pub(super) young_stamp: Stamp,
+    /// Keys that were marked while values waited for them.
+    pub(crate) woken: Vec<Index>,
+    /// The weak maps that have been traced, and how many of them had been before this young collection.
+    pub(crate) weak_maps: Vec<Handle>,
+    pub(crate) weak_maps_before_pause: usize,
+    /// Traced objects that no barrier can watch.
+    pub(crate) always_remembered: Vec<Handle>,
+    /// The scope roots below this have yet to be marked by the cycle.
+    pub(crate) unmarked_roots: usize,
+    /// The handles read from extra roots and from remembered objects by this pause.
+    pub(crate) rescanned: usize,
+    /// Some edge may have been missed, so nothing may be freed.
+    pub(crate) failed: bool,
+    pub(crate) probe: Probe,
+}
+
+impl Marks {
+    #[inline(always)]
+    pub(super) fn of(&mut self, old: bool) -> &mut MarkState {
+        if old { &mut self.old } else { &mut self.young }
+    }
+
+    pub(crate) fn forget(&mut self) {
+        self.young.finish();
+        self.old.finish();
+        self.woken.clear();
+        self.weak_maps.clear();
+        self.always_remembered.clear();
+        self.rescanned = 0;
+    }
+
+    pub(crate) fn shed_capacity(&mut self) {
+        self.old.grey.shed_capacity();
+        self.young.grey.shed_capacity();
+        self.always_remembered.shed_capacity();
+    }
+}
+
+/// A choice of generations, as masks over a group.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Generations {
+    pub(super) young: u64,
+    pub(super) old: u64,
+}
+
+impl Generations {
+    pub(crate) const NONE: Self = Self { young: 0, old: 0 };
+    pub(crate) const YOUNG: Self = Self { young: u64::MAX, old: 0 };
+    pub(crate) const OLD: Self = Self { young: 0, old: u64::MAX };
+    pub(crate) const BOTH: Self = Self { young: u64::MAX, old: u64::MAX };
+
+    pub(super) fn without(self, other: Self) -> Self {
+        Self { young: self.young & !other.young, old: self.old & !other.old }
+    }
+
+    #[inline(always)]
+    pub(crate) fn of(self, group: &Group) -> u64 {
+        group.young & self.young | group.old & self.old
+    }
+
+    #[inline(always)]
+    pub(super) fn white(self, group: &Group) -> u64 {
+        self.of(group) & !group.marked.get()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_white(self, groups: &[Group], index: Index) -> bool {
+        groups.get(index.group()).is_some_and(|group| self.white(group) & index.bit() != 0)
+    }
+}

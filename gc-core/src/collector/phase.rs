@@ -1,0 +1,85 @@
+//! The phases of a full collection, and every change from one to another.
+//!
+//! A plan may run them all in one pause, leave the sweep to later ones, or cut every phase into slices.
+
+use crate::handle::{Handle, Index};
+use crate::table::Table;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Phase {
+    /// No old object has a mark.
+    #[default]
+    Idle,
+    Marking,
+    /// From `next_page` on, an old object with no mark is dead. Before it, none has a mark.
+    Sweeping {
+        next_page: usize,
+    },
+    /// Spare memory is going back to the system.
+    Trimming,
+}
+
+/// What has just happened to a cycle.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Event {
+    Started,
+    /// A pass could not be trusted, or its marks are no longer wanted.
+    Aborted,
+    Marked,
+    PageSwept,
+    Swept,
+    Trimmed,
+}
+
+#[derive(Default)]
+pub(super) struct Cycle(Phase);
+
+impl Cycle {
+    #[inline]
+    pub(super) fn phase(&self) -> Phase {
+        self.0
+    }
+
+    #[inline]
+    pub(super) fn advance(&mut self, event: Event) {
+        self.0 = match (self.0, event) {
+            (Phase::Idle, Event::Started) => Phase::Marking,
+            (Phase::Marking, Event::Aborted) => Phase::Idle,
+            (Phase::Marking, Event::Marked) => Phase::Sweeping { next_page: 0 },
+            (Phase::Sweeping { next_page }, Event::PageSwept) => {
+                Phase::Sweeping { next_page: next_page + 1 }
+            }
+            (Phase::Sweeping { .. }, Event::Swept) => Phase::Trimming,
+            (Phase::Trimming, Event::Trimmed) => Phase::Idle,
+            // It was a young collection, and the cycle has no marking to lose.
+            (phase, Event::Aborted) => phase,
+            (phase, event) => unreachable!("a cycle cannot be {event:?} while {phase:?}"),
+        };
+    }
+}
+
+impl Phase {
+    /// Whether the old objects of a page have marks that mean something.
+    #[inline]
+    pub(super) fn uses_marks_of(self, page: usize) -> bool {
+        self == Self::Marking || self.has_yet_to_sweep(page)
+    }
+
+    #[inline]
+    fn has_yet_to_sweep(self, page: usize) -> bool {
+        matches!(self, Self::Sweeping { next_page } if page >= next_page)
+    }
+
+    /// Whether the object at `index` has been found dead, and waits for the sweep.
+    #[inline]
+    pub(super) fn condemns(self, table: &Table, index: Index) -> bool {
+        self.has_yet_to_sweep(index.page())
+            && table.is(index, |group| group.old & !group.marked.get())
+    }
+
+    /// Whether `handle` names an object that has not been found dead.
+    #[inline]
+    pub(super) fn is_live(self, table: &Table, handle: Handle) -> bool {
+        table.slots.resolve(handle).is_some() && !self.condemns(table, handle.index())
+    }
+}

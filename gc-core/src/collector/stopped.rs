@@ -1,0 +1,19 @@
+//! The program, as a collection sees it.
+
+use crate::mutator::Mutator;
+use crate::trace::Tracer;
+
+/// Reports the roots that a caller holds outside any scope or `Root`.
+pub(crate) type ExtraRoots<'a> = &'a dyn Fn(&mut Tracer<'_>);
+
+pub(crate) const NO_ROOTS: ExtraRoots<'static> = &|_| {};
+
+/// Every mutator of a heap. Whoever has this has stopped the world.
+pub(crate) struct Stopped<'a> {
+    pub(crate) mutators: &'a mut [Mutator],
+    pub(crate) extra: ExtraRoots<'a>,
+    /// Other threads are waiting for this pause.
+    pub(crate) shared: bool,
+    /// The position of the collecting thread's mutator.
+    pub(crate) own: usize,
+}

@@ -1,0 +1,144 @@
+//! Objects that the program wants back once they are unreachable.
+//!
+//! When marking has found all that it can, every registered object that is still white becomes a
+//! root on a queue, and marking goes on from those.
+
+use std::any::TypeId;
+use std::collections::{HashMap, TryReserveError, VecDeque};
+
+use crate::collector::budget::Budget;
+use crate::collector::mark::{Copier, Marker, RootSet, Scratch};
+use crate::collector::probe::Event;
+use crate::handle::{Handle, HandleHash};
+use crate::object::{Flags, WORD};
+use crate::roots::{Registration, RootKind, RootList};
+
+#[derive(Default)]
+pub(crate) struct Finalizers {
+    /// Each registered object's queue, and the ticket of its one valid place in `order`.
+    registered: HashMap<Handle, (TypeId, u64), HandleHash>,
+    order: Vec<(Handle, u64)>,
+    /// `order[..old]` are old objects, and the cycle has marked `order[..marked]`.
+    old: usize,
+    marked: usize,
+    /// How far the cycle's slices have looked for marked objects.
+    examined: usize,
+    tickets: u64,
+    queues: HashMap<TypeId, VecDeque<Registration>, HandleHash>,
+}
+
+impl Finalizers {
+    pub(crate) fn register(&mut self, handle: Handle, queue: TypeId) {
+        self.tickets += 1;
+        let (known_queue, ticket) = self.registered.entry(handle).or_insert((queue, self.tickets));
+        *known_queue = queue;
+        if *ticket == self.tickets {
+            self.order.push((handle, *ticket));
+        }
+    }
+
+    pub(crate) fn cancel(&mut self, handle: Handle) -> bool {
+        self.registered.remove(&handle).is_some()
+    }
+
+    pub(crate) fn take(&mut self, queue: TypeId) -> Option<Registration> {
+        let root = self.queues.get_mut(&queue)?.pop_front()?;
+        root.set_kind(RootKind::Root);
+        Some(root)
+    }
+
+    /// Notes that every registered object has survived a collection.
+    pub(in crate::collector) fn age(&mut self) {
+        self.old = self.order.len();
+    }
+
+    pub(in crate::collector) fn forget_marks(&mut self) {
+        (self.marked, self.examined) = (0, 0);
+    }
+
+    /// Sets aside objects that are already marked, so that the end of marking has less to look at.
+    /// Says whether it has looked at them all.
+    pub(in crate::collector) fn set_aside_marked<C: Copier>(
+        &mut self,
+        marker: &Marker<'_, C>,
+        budget: &mut Budget,
+    ) -> bool {
+        while self.examined < self.old && !budget.is_exhausted() {
+            if !marker.is_white(self.order[self.examined].0.index())
+                && self.is_current(self.examined)
+            {
+                self.order.swap(self.marked, self.examined);
+                self.marked += 1;
+            }
+            self.examined += 1;
+            budget.spend(8 * WORD);
+        }
+        self.examined >= self.old
+    }
+
+    fn is_current(&self, position: usize) -> bool {
+        let (handle, ticket) = self.order[position];
+        self.registered.get(&handle).is_some_and(|known| known.1 == ticket)
+    }
+
+    /// Queues the white objects, among the new registrations or among all, and shades them. Says
+    /// whether there were any.
+    pub(in crate::collector) fn queue_unreached<C: Copier>(
+        &mut self,
+        marker: &mut Marker<'_, C>,
+        roots: &RootList,
+        set: RootSet,
+    ) -> bool {
+        let only_new = set == RootSet::New;
+        let (first, mut queued) = (if only_new { self.old } else { self.marked }, false);
+        let (mut kept, old) = (first, self.old);
+        for position in first..self.order.len() {
+            let handle = self.order[position].0;
+            let mut keep = self.is_current(position);
+            // A young collection knows nothing of old objects, whatever their colour.
+            if keep
+                && marker.is_white(handle.index())
+                && (!only_new || marker.is_young(handle.index()))
+            {
+                keep = self.queue(handle, roots).is_err();
+                marker.marks.failed |= keep;
+                if !keep {
+                    let object = marker.slots.resolve(handle);
+                    object.inspect(|object| object.change_flags(Flags::WEAK, Flags::NONE));
+                    marker.marks.probe.note(Event::Queued);
+                    marker.shade(handle);
+                    queued = true;
+                }
+            }
+            self.order.swap(kept, position);
+            kept += usize::from(keep);
+            self.old -= usize::from(!keep && position < old);
+        }
+        self.order.truncate(kept);
+        self.examined = self.examined.min(self.old);
+        queued
+    }
+
+    fn queue(&mut self, handle: Handle, roots: &RootList) -> Result<(), TryReserveError> {
+        roots.reserve()?;
+        self.queues.try_reserve(1)?;
+        let queue = self.queues.entry(self.registered[&handle].0).or_default();
+        queue.try_reserve(1)?;
+        queue.push_back(roots.add(handle, RootKind::Finalized));
+        self.registered.remove(&handle);
+        Ok(())
+    }
+
+    /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
+    pub(in crate::collector) fn resurrect<C: Copier>(
+        &mut self,
+        marker: &mut Marker<'_, C>,
+        roots: &RootList,
+        set: RootSet,
+        scratch: &mut Scratch,
+    ) {
+        if !marker.marks.failed && self.queue_unreached(marker, roots, set) {
+            marker.drain(scratch, &mut Budget::unlimited());
+        }
+    }
+}

@@ -1,0 +1,234 @@
+//! The path that every public `alloc` goes through: the mutator's fast path, inlined, and one cold
+//! function for all the rest.
+//!
+//! Callers check that the contents are `Storable` in their mode, which is invariant 5, and say by
+//! `shared` whether that is a shared one.
+#![allow(unsafe_code)]
+
+use super::{Context, RuntimeRef};
+use crate::collector::ExtraRoots;
+use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
+use crate::handle::{Gc, Handle};
+use crate::mutator::{AllocRequest, Reservation};
+use crate::object::{Access, Contents, TypeNumber, Value};
+use crate::plan::Effort;
+use crate::runtime::Request;
+use crate::trace::Trace;
+
+impl Context {
+    /// Makes an object on the fast path, or gives the contents back.
+    #[inline(always)]
+    fn alloc_quickly<C: Contents>(
+        &self,
+        contents: C,
+        rooted: bool,
+        shared: bool,
+    ) -> Result<Handle, C> {
+        let (outside, mutator) = (contents.outside_bytes(), &self.mutator);
+        let request = AllocRequest::of(&contents, outside);
+        let is_diverted = mutator.cache.add_outside(outside, rooted)
+            || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested());
+        match if is_diverted { None } else { mutator.reserve(request) } {
+            // SAFETY: invariant 1: the room was just reserved, and the root stack is below its limit.
+            Some(room) => Ok(unsafe { self.fill(room, request, contents, rooted, shared) }),
+            None => Err(contents),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Reservation::fill`]. If `rooted`, the root stack has room.
+    #[inline(always)]
+    unsafe fn fill<C: Contents>(
+        &self,
+        room: Reservation,
+        request: AllocRequest,
+        contents: C,
+        rooted: bool,
+        shared: bool,
+    ) -> Handle {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let handle = room.fill(request, contents, shared);
+            if rooted {
+                self.mutator.roots.push_unchecked(handle);
+            }
+            handle
+        }
+    }
+
+    /// Makes an object and roots it in the innermost scope. It may collect.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn alloc<C: Contents>(&mut self, contents: C, shared: bool) -> Gc<C::Target> {
+        match self.alloc_quickly(contents, true, shared) {
+            Ok(handle) => Gc::from_handle(handle),
+            Err(contents) => self.alloc_or_panic(contents),
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_alloc<C: Contents>(
+        &mut self,
+        contents: C,
+        shared: bool,
+    ) -> Result<Gc<C::Target>, AllocError<C>> {
+        match self.alloc_quickly(contents, true, shared) {
+            Ok(handle) => Ok(Gc::from_handle(handle)),
+            Err(contents) => self.alloc_slowly(contents),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn alloc_or_panic<C: Contents>(&mut self, contents: C) -> Gc<C::Target> {
+        self.alloc_slowly(contents).or_panic()
+    }
+
+    #[inline]
+    fn alloc_slowly<C: Contents>(&mut self, contents: C) -> Result<Gc<C::Target>, AllocError<C>> {
+        let (request, mutator) =
+            (AllocRequest::of(&contents, contents.outside_bytes()), &self.mutator);
+        let is_quiet = mutator.roots.is_below_limit()
+            && !mutator.cache.is_past_outside_limit()
+            && !self.stop_is_requested();
+        let room = match if is_quiet { mutator.reserve_from_cache(request) } else { None } {
+            Some(room) => room,
+            None => match self.reserve_rooted(request, &|tracer| contents.trace(tracer)) {
+                Ok(room) => room,
+                Err(failure) => return Err(failure.holding(contents)),
+            },
+        };
+        // SAFETY: invariant 1: the room was just reserved, and either way the root stack has room.
+        Ok(Gc::from_handle(unsafe { self.fill(room, request, contents, true, true) }))
+    }
+
+    /// Room for an object and a place on the root stack. It may collect.
+    #[inline(never)]
+    fn reserve_rooted(
+        &mut self,
+        request: AllocRequest,
+        extra: ExtraRoots<'_>,
+    ) -> Result<Reservation, Failure> {
+        if self.mutator.cache.is_past_outside_limit()
+            && let RuntimeRef::Own(runtime) = &mut self.runtime
+        {
+            let runtime = runtime.get_mut();
+            runtime.run_destructor_batch(&mut self.mutator);
+            runtime.collector.panics.take().resume();
+        }
+        if self.mutator.cache.has_much_outside() {
+            self.flush_counters();
+        }
+        if self.needs_safepoint() {
+            self.safepoint(Request::DueForAllocation, extra);
+        }
+        self.mutator.roots.make_room().map_err(AllocErrorKind::from)?;
+        self.mutator.roots.set_interrupt(self.mutator.is_due());
+        self.reserve(request).or_else(|_| self.collect_and_reserve(request, extra))
+    }
+
+    /// Room for an object, without collecting.
+    #[inline(never)]
+    fn reserve(&self, request: AllocRequest) -> Result<Reservation, Failure> {
+        if self.mutator.cache.has_much_outside() {
+            self.flush_counters();
+        }
+        if let Some(room) = self.mutator.reserve_from_cache(request) {
+            return Ok(room);
+        }
+        self.with(|runtime| {
+            let blocked = runtime.collector.history.last_was_blocked();
+            let room = runtime.refill(&self.mutator, request);
+            room.map_err(|kind| Failure { kind, blocked, unrooted: true })
+        })
+    }
+
+    /// Collects and tries again before the world resumes, so that no other thread takes the room.
+    #[cold]
+    fn collect_and_reserve(
+        &mut self,
+        request: AllocRequest,
+        extra: ExtraRoots<'_>,
+    ) -> Result<Reservation, Failure> {
+        if request.footprint > self.settings.limit {
+            return Err(AllocErrorKind::HeapLimit.into());
+        }
+        let outcome = self.stop(extra, |runtime, stopped| {
+            runtime.run(Request::Full(Effort::Thorough), stopped);
+            let (own, blocked) =
+                (&stopped.mutators[stopped.own], runtime.collector.history.last_was_blocked());
+            // Room that is reserved must be filled, which a panic would prevent.
+            (!runtime.collector.panics.is_pending()).then(|| {
+                let room = runtime.refill(own, request);
+                runtime.forget_refusal(own);
+                room.map_err(|kind| Failure { kind, blocked, unrooted: false })
+            })
+        });
+        outcome.expect("a pending panic has gone on")
+    }
+
+    /// Makes an object without collecting and without rooting it.
+    #[inline(always)]
+    pub(crate) fn try_alloc_unrooted<C: Contents>(
+        &self,
+        contents: C,
+        shared: bool,
+    ) -> Result<Gc<C::Target>, AllocError<C>> {
+        match self.alloc_quickly(contents, false, shared) {
+            Ok(handle) => Ok(Gc::from_handle(handle)),
+            Err(contents) => self.alloc_unrooted_slowly(contents),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn alloc_unrooted_slowly<C: Contents>(
+        &self,
+        contents: C,
+    ) -> Result<Gc<C::Target>, AllocError<C>> {
+        let (request, mutator) =
+            (AllocRequest::of(&contents, contents.outside_bytes()), &self.mutator);
+        let cached = if mutator.cache.has_much_outside() {
+            None
+        } else {
+            mutator.reserve_from_cache(request)
+        };
+        match cached.map_or_else(|| self.reserve(request), Ok) {
+            Ok(room) => {
+                // SAFETY: invariant 1: the room was just reserved.
+                Ok(Gc::from_handle(unsafe { self.fill(room, request, contents, false, true) }))
+            }
+            Err(failure) => Err(failure.holding(contents)),
+        }
+    }
+
+    /// Gives `T` a number, so that `initialise` needs no memory.
+    pub(crate) fn register_type<T: Trace + 'static>(&self) -> Result<TypeNumber, AllocErrorKind> {
+        let (descriptor, mutator) = (Value::<T>::DESCRIPTOR, &self.mutator);
+        let learn = || {
+            self.with(|runtime| mutator.learn_type(descriptor, &mut runtime.collector.spaces.table))
+        };
+        Ok(mutator.cache.types.find(descriptor).map_or_else(learn, Ok)?.type_number())
+    }
+
+    /// Puts `value` in the room that `alloc_cyclic` made for it.
+    pub(crate) fn initialise<T: Trace + 'static>(
+        &mut self,
+        gc: Gc<T>,
+        value: T,
+    ) -> Result<(), AccessError> {
+        if self.mutator.cache.add_outside(value.outside_bytes(), false) {
+            self.flush_counters();
+        }
+        let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
+            // The heap may have been swapped, so the number is looked up again.
+            let number = self.register_type::<T>().map_err(|_| AccessFault::Dead)?;
+            // SAFETY: invariant 2: the number is this heap's. Invariant 3: only the call that made the room
+            // fills it, and on a shared heap the room is rooted and so still that call's.
+            unsafe { room.initialise(value, number) }.map_err(|_| AccessFault::Dead)
+        });
+        initialised.map_err(|cause| AccessError::new(gc, cause))
+    }
+}

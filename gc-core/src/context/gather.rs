@@ -1,0 +1,117 @@
+//! Puts the handles inside a value on the root stack.
+
+use std::ops::Range;
+
+use super::Context;
+use crate::collector::AddressIndex;
+use crate::fallible::FallibleVec;
+use crate::handle::Handle;
+use crate::roots::RootStack;
+use crate::runtime::Runtime;
+use crate::table::Group;
+use crate::trace::{Seen, Sink, Trace, Tracer};
+
+struct Gatherer<'a> {
+    roots: &'a RootStack,
+    /// Ambiguous words, which are looked up together afterwards.
+    addresses: Vec<usize>,
+    complete: bool,
+    shortage: Shortage,
+    /// The tracer has called it.
+    used: bool,
+}
+
+/// What to do if the root stack cannot grow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Shortage {
+    /// As `Vec` does, for a caller that could only lose objects otherwise.
+    Abort,
+    Report,
+}
+
+/// The handles that a scope's result can have without any call to the sink.
+const FEW: usize = 4;
+
+impl<'a> Gatherer<'a> {
+    #[inline(always)]
+    fn new(roots: &'a RootStack, shortage: Shortage) -> Self {
+        Self { roots, addresses: Vec::new(), complete: true, shortage, used: false }
+    }
+}
+
+impl Sink for Gatherer<'_> {
+    #[inline(always)]
+    fn strong(&mut self, handles: &[Handle]) {
+        self.used = true;
+        for &handle in handles {
+            match self.shortage {
+                Shortage::Abort => self.roots.push(handle),
+                Shortage::Report => self.complete &= self.roots.try_push(handle).is_ok(),
+            }
+        }
+    }
+
+    fn object_at(&mut self, address: usize) -> Option<Handle> {
+        self.used = true;
+        self.complete &= self.addresses.try_push(address).is_ok();
+        None
+    }
+}
+
+impl Context {
+    /// Roots what `trace` reports. False if some may be missing, for a locked cell or for want of memory.
+    pub(super) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> bool {
+        let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Report);
+        let report =
+            Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);
+        gatherer.complete && root_addresses(self, &gatherer.addresses) && !report.locked
+    }
+
+    /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
+    #[inline(always)]
+    pub(crate) fn close_scope(&mut self, first: usize, result: &impl Trace) {
+        let (end, mut batch) = (self.mutator.roots.len(), [Handle::DANGLING; FEW]);
+        let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Abort);
+        let (report, len) =
+            Tracer::run_unflushed(&mut gatherer, &mut batch, &mut Seen::default(), |t| {
+                t.visit(result)
+            });
+        let Gatherer { addresses, complete, used, .. } = gatherer;
+        if used || report.locked {
+            self.close_scope_slowly(first..end, complete && !report.locked, &addresses);
+        } else {
+            self.mutator.roots.truncate(first);
+        }
+        // A loop of a fixed length unrolls, which keeps the batch in registers.
+        for (position, handle) in batch.into_iter().enumerate() {
+            if position < len {
+                self.mutator.roots.push(handle);
+            }
+        }
+    }
+
+    /// If some handle could not be read, it may be any of the scope's, so they all stay.
+    #[cold]
+    fn close_scope_slowly(&mut self, own: Range<usize>, complete: bool, addresses: &[usize]) {
+        if root_addresses(self, addresses) && complete {
+            self.mutator.roots.remove(own);
+        }
+    }
+}
+
+/// Roots each live object that one of `addresses` points into, and says whether there was memory for it.
+fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
+    addresses.is_empty()
+        || context.with(|Runtime { collector, .. }| {
+            let (table, extent) = (&collector.spaces.table, collector.spaces.memory.extent());
+            let mut index = AddressIndex::default();
+            addresses.iter().filter(|address| extent.contains(address)).all(|&address| {
+                let found = index.find(address, &table.slots, table.indices(Group::used));
+                let live = found.map(|found| found.filter(|&handle| collector.is_live(handle)));
+                live.and_then(|live| {
+                    live.map_or(Ok(()), |handle| context.mutator.roots.try_push(handle))
+                })
+                .is_ok()
+            })
+        })
+}

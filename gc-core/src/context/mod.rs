@@ -1,0 +1,217 @@
+//! A mutator context: one thread's mutator, and its way to the runtime.
+//!
+//! Here are the slow paths of every kind of heap, with no type parameter: stopping the world, and the
+//! accesses that need the collector or the barrier.
+
+mod alloc;
+mod gather;
+
+use std::cell::RefCell;
+use std::slice;
+use std::sync::Arc;
+
+use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
+use crate::config::{Config, Plan};
+use crate::error::{AccessFault, AllocErrorKind, Failure};
+use crate::handle::Handle;
+use crate::mutator::Mutator;
+use crate::object::{Access, Location, Object};
+use crate::roots::{Registration, RootKind};
+use crate::runtime::{Request, Runtime};
+use crate::stats::Stats;
+use crate::threads::{MutatorId, World};
+
+pub(crate) enum RuntimeRef {
+    Own(Box<RefCell<Runtime>>),
+    Shared(Arc<World>, MutatorId),
+}
+
+pub(crate) struct Context {
+    pub(crate) mutator: Mutator,
+    pub(crate) runtime: RuntimeRef,
+    pub(crate) settings: Settings,
+}
+
+/// What never changes about a heap, and so needs no lock.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub(crate) plan: Plan,
+    pub(crate) limit: usize,
+}
+
+impl Settings {
+    pub(crate) fn of(config: &Config) -> Self {
+        Self { plan: config.plan, limit: config.limit.unwrap_or(usize::MAX) }
+    }
+}
+
+impl Context {
+    pub(crate) fn own(config: Config) -> Self {
+        let (settings, mutator) = (Settings::of(&config), Mutator::default());
+        let runtime = Runtime::new(config);
+        runtime.sync(&mutator);
+        Self { mutator, runtime: RuntimeRef::Own(Box::new(RefCell::new(runtime))), settings }
+    }
+
+    #[track_caller]
+    pub(crate) fn enter(world: &Arc<World>, settings: Settings) -> Self {
+        let (id, mutator) = world.enter();
+        Self { mutator, runtime: RuntimeRef::Shared(Arc::clone(world), id), settings }
+    }
+
+    /// Must follow `enter`, or every collection would wait for this thread.
+    pub(crate) fn leave(self) {
+        let Self { mut mutator, runtime: RuntimeRef::Shared(world, id), .. } = self else { return };
+        mutator.roots.truncate(0);
+        mutator.lost_roots = false;
+        world.leave(id, mutator);
+    }
+
+    #[inline(always)]
+    fn is_shared(&self) -> bool {
+        matches!(self.runtime, RuntimeRef::Shared(..))
+    }
+
+    /// Uses the runtime while other threads may be running. `call` moves and frees nothing.
+    #[inline]
+    pub(crate) fn with<R>(&self, call: impl FnOnce(&mut Runtime) -> R) -> R {
+        match &self.runtime {
+            RuntimeRef::Own(runtime) => call(&mut runtime.try_borrow_mut().expect(
+                "a Trace used its own heap while the heap was being verified or inspected: \
+                 a Trace must only report handles",
+            )),
+            RuntimeRef::Shared(world, _) => call(&mut world.lock().runtime),
+        }
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        match &self.runtime {
+            RuntimeRef::Own(_) => self.with(|runtime| runtime.collector.stats([&self.mutator])),
+            RuntimeRef::Shared(world, _) => {
+                let state = world.lock();
+                state.runtime.collector.stats(state.mutators.iter().chain([&self.mutator]))
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn stop_is_requested(&self) -> bool {
+        matches!(&self.runtime, RuntimeRef::Shared(world, _) if world.stop_is_requested())
+    }
+
+    /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code goes
+    /// on once the world has resumed.
+    pub(crate) fn stop<R>(
+        &mut self,
+        extra: ExtraRoots<'_>,
+        work: impl FnOnce(&mut Runtime, &mut Stopped<'_>) -> R,
+    ) -> R {
+        self.stop_if(|_| true, extra, work).expect("the stop was wanted")
+    }
+
+    /// The same, if it is still `wanted` when this thread's turn comes.
+    fn stop_if<R>(
+        &mut self,
+        wanted: impl Fn(&Runtime) -> bool,
+        extra: ExtraRoots<'_>,
+        work: impl FnOnce(&mut Runtime, &mut Stopped<'_>) -> R,
+    ) -> Option<R> {
+        let (rooted, shared) = (self.mutator.roots.len(), self.is_shared());
+        let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {
+            let extra = if shared { NO_ROOTS } else { extra };
+            let result = work(runtime, &mut Stopped { mutators, extra, shared, own });
+            (result, runtime.collector.panics.take())
+        };
+        if shared {
+            // Any thread may end up collecting, and only this one may trace its extra roots.
+            self.mutator.lost_roots = !self.root_all(extra);
+        }
+        let outcome = match &mut self.runtime {
+            RuntimeRef::Own(runtime) => {
+                let runtime = runtime.get_mut();
+                wanted(runtime).then(|| run(runtime, slice::from_mut(&mut self.mutator), 0))
+            }
+            RuntimeRef::Shared(world, id) => world.stop(*id, &mut self.mutator, wanted, run),
+        };
+        self.mutator.roots.truncate(rooted);
+        self.mutator.lost_roots = false;
+        let (result, panics) = outcome?;
+        panics.resume();
+        Some(result)
+    }
+
+    /// Says whether a full collection ended.
+    pub(crate) fn collect(&mut self, request: Request, extra: ExtraRoots<'_>) -> bool {
+        self.stop(extra, |runtime, stopped| runtime.run(request, stopped))
+    }
+
+    #[inline(always)]
+    fn needs_safepoint(&self) -> bool {
+        self.mutator.is_due() || self.stop_is_requested()
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn safepoint(&mut self, request: Request, extra: ExtraRoots<'_>) {
+        let run = |runtime: &mut Runtime, stopped: &mut Stopped<'_>| runtime.run(request, stopped);
+        if self.stop_if(Runtime::is_due, extra, run).is_none() && !self.is_shared() {
+            self.flush_counters();
+        }
+    }
+
+    /// Tells the collector what has been allocated so far, and learns whether a collection is due.
+    #[inline(never)]
+    pub(crate) fn flush_counters(&self) {
+        self.with(|runtime| {
+            runtime.collector.flush_counters(&self.mutator);
+            runtime.sync(&self.mutator);
+        });
+    }
+
+    /// The object that `handle` names, if it has not been found dead.
+    #[inline(always)]
+    pub(crate) fn live_object(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
+        match self.mutator.resolve(handle) {
+            Some(object) if !self.mutator.sweeping.get() => Ok(object),
+            _ if self.is_live(handle) => self.mutator.resolve(handle).ok_or(AccessFault::Dead),
+            _ => Err(AccessFault::Dead),
+        }
+    }
+
+    /// Another thread may have added the object's page or its type, so this also refreshes those.
+    #[inline(never)]
+    fn is_live(&self, handle: Handle) -> bool {
+        self.with(|runtime| {
+            self.mutator.see(&runtime.collector.spaces.table);
+            runtime.collector.is_live(handle)
+        })
+    }
+
+    /// The object that `handle` names, for `access`. It fires the barrier if that is armed.
+    #[inline(never)]
+    pub(crate) fn access(&self, handle: Handle, access: Access) -> Result<Object<'_>, AccessFault> {
+        let object = self.live_object(handle)?;
+        if object.header().has(access.barrier()) {
+            self.mutator.log.fire(object, handle, self.is_shared());
+        }
+        Ok(object)
+    }
+
+    /// Roots a live object, and moves it out of the bump space if it is there.
+    pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
+        let (root, location) = self.with(|Runtime { collector, .. }| {
+            collector.roots.reserve().map_err(AllocErrorKind::from)?;
+            let location = collector.spaces.table.slots.location(handle.index());
+            Ok::<_, Failure>((collector.roots.add(handle, RootKind::Pinned), location))
+        })?;
+        if location == Location::Bump {
+            self.stop(NO_ROOTS, |runtime, stopped| {
+                let (pinned, blocked) =
+                    (runtime.pin(handle), runtime.collector.history.last_was_blocked());
+                runtime.sync(&stopped.mutators[stopped.own]);
+                pinned.map_err(|kind| Failure { kind, blocked, unrooted: true })
+            })?;
+        }
+        Ok(root)
+    }
+}

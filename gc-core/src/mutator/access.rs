@@ -1,0 +1,60 @@
+//! The access fast path: from a handle to its object.
+//!
+//! 1. The index's page gives an origin and a stride, and so the slot.
+//! 2. If the slot holds a forwarding word, follow it.
+//! 3. The header must have the handle's stamp.
+//! 4. The row of the table of types that the header names must have the wanted type, which also shows
+//!    that no barrier is armed.
+
+use std::ptr::NonNull;
+
+use super::Mutator;
+use crate::handle::Handle;
+use crate::object::{Access, Header, Object};
+use crate::platform::hints;
+
+/// Objects that were made together tend to be read together, but in an order that defeats the
+/// processor's own prefetcher. So an access starts loading what lies this many bytes further on: as
+/// much as a core can stream during one miss, whatever the size of the objects.
+const LOOK_AHEAD: usize = 2048;
+
+impl Mutator {
+    /// The value that `handle` names, if it is exactly a `T` and `access` to it needs no barrier.
+    /// `shared` says whether other threads use the heap.
+    #[inline(always)]
+    pub(crate) fn value<T: ?Sized + 'static>(
+        &self,
+        handle: Handle,
+        access: Access,
+        shared: bool,
+    ) -> Option<NonNull<T>> {
+        // SAFETY: invariants 1 and 2: this mutator's copies are valid, and up to date unless it is shared.
+        unsafe {
+            let slot = self.directory.get().slot(handle.index(), shared)?;
+            // A thin slot is smaller than any object, so less is as many slots ahead.
+            let next_slots =
+                || hints::prefetch(slot.start().addr().get().wrapping_add(LOOK_AHEAD / 2));
+            let (at, header) = slot.follow(shared, next_slots);
+            if header.stamp() != handle.stamp() {
+                return None;
+            }
+            hints::prefetch(at.addr().get().wrapping_add(LOOK_AHEAD));
+            Object::admit(at, header, access, self.types.get(), shared)
+        }
+    }
+
+    /// The object that `handle` names, whatever its type and its flags.
+    #[inline(always)]
+    pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
+        let names_it = |header: Header| header.stamp() == handle.stamp() && header.is_live();
+        // SAFETY: invariants 1 and 2: this mutator's copies are valid. Invariant 3: pages go, and
+        // objects move and die, only while their heap, and so this mutator, is mutably borrowed.
+        unsafe {
+            self.directory.get().slot(handle.index(), true)?.object_if(
+                self.types.get(),
+                true,
+                names_it,
+            )
+        }
+    }
+}

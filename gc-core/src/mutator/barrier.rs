@@ -1,0 +1,104 @@
+//! The write barrier, which finds the old objects that may have gained an edge.
+//!
+//! It is two flags in the header, which an access loads anyway. Tracing an object *arms* its barrier by
+//! setting them. The first access that they then refuse *fires* it: that clears them again, and logs the
+//! object. The next young collection rescans the *remembered set*, which arms its members again.
+//!
+//! Invariant: an old object that can gain an edge without firing its barrier is remembered.
+
+use std::cell::{Cell, RefCell};
+use std::mem;
+
+use crate::fallible::FallibleVec;
+use crate::handle::Handle;
+use crate::object::{Flags, Object};
+use crate::trace::Mutability;
+
+/// Whether a barrier can watch an object.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Watch {
+    Armed,
+    /// Its edges can change without an access to it.
+    AlwaysRemembered,
+}
+
+/// Arms the barrier of an object that has just been traced. The world is stopped.
+#[inline(always)]
+pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
+    match mutability {
+        Mutability::NoHandles | Mutability::Owned => {
+            object.change_flags(Flags::READ_ARMED, Flags::WRITE_ARMED);
+        }
+        // A cell is written through a shared reference, so reading counts as writing.
+        Mutability::Cell => object.change_flags(Flags::NONE, Flags::ARMED),
+        Mutability::Outside => {
+            object.change_flags(Flags::ARMED, Flags::NONE);
+            return Watch::AlwaysRemembered;
+        }
+    }
+    Watch::Armed
+}
+
+/// The objects whose barriers one mutator has fired since the last collection.
+#[derive(Default)]
+pub(crate) struct BarrierLog {
+    objects: RefCell<Vec<Handle>>,
+    /// There was no memory to log one, so only a full collection can be trusted.
+    overflowed: Cell<bool>,
+}
+
+impl BarrierLog {
+    /// Lets every access to `object` through until the next collection, and logs it.
+    #[inline]
+    pub(crate) fn fire(&self, object: Object<'_>, handle: Handle, shared: bool) {
+        if !shared {
+            object.change_flags(Flags::ARMED, Flags::NONE);
+        } else if !object.change_flags_racing(Flags::ARMED, Flags::NONE).has(Flags::WRITE_ARMED) {
+            // Another thread came first.
+            return;
+        }
+        if self.objects.borrow_mut().try_push(handle).is_err() {
+            self.overflowed.set(true);
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.objects.borrow().len()
+    }
+
+    /// The logged objects, unless some are missing.
+    pub(crate) fn to_vec(&self) -> Option<Vec<Handle>> {
+        (!self.overflowed.get()).then(|| self.objects.borrow().clone())
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.objects.get_mut().clear();
+        self.overflowed.set(false);
+    }
+
+    pub(crate) fn shed_capacity(&mut self) {
+        self.objects.get_mut().shed_capacity();
+    }
+}
+
+/// The old objects that the next young collection rescans, apart from those still in a log.
+#[derive(Default)]
+pub(crate) struct RememberedSet(pub(crate) Vec<Handle>);
+
+impl RememberedSet {
+    /// Moves a log into the set, and says whether the set is complete.
+    pub(crate) fn absorb(&mut self, log: &mut BarrierLog) -> bool {
+        let logged = log.objects.get_mut();
+        let fits = self.0.try_reserve(logged.len()).is_ok();
+        if fits {
+            self.0.append(logged);
+        }
+        fits && !log.overflowed.get()
+    }
+
+    /// Starts again from the objects that the last pass found no barrier can watch.
+    pub(crate) fn restart_from(&mut self, always_remembered: &mut Vec<Handle>) {
+        self.0.clear();
+        mem::swap(&mut self.0, always_remembered);
+    }
+}

@@ -1,0 +1,67 @@
+//! The mutator: what one thread needs to allocate and to reach objects without asking the collector.
+//!
+//! `alloc` and `access` are the two fast paths, `cache` is what the first draws on, and `barrier` is
+//! what the second may run into.
+//!
+//! Invariant: the copies of the directory and of the types are valid. The collector syncs every
+//! mutator whenever they could have become invalid, and the only mutator whenever they have changed.
+
+#[allow(unsafe_code)]
+mod access;
+#[allow(unsafe_code)]
+mod alloc;
+pub(crate) mod barrier;
+#[allow(unsafe_code)]
+mod cache;
+mod type_cache;
+
+use std::cell::Cell;
+
+pub(crate) use alloc::{AllocRequest, Reservation};
+use barrier::BarrierLog;
+use cache::LocalCache;
+
+use crate::object::TypeRows;
+use crate::roots::RootStack;
+use crate::table::{DirectoryRef, Table};
+
+#[derive(Default)]
+pub(crate) struct Mutator {
+    directory: Cell<DirectoryRef>,
+    types: Cell<TypeRows>,
+    /// Boxed, since a shared heap moves the mutator whenever its thread enters, leaves or stops.
+    pub(crate) cache: Box<LocalCache>,
+    pub(crate) roots: RootStack,
+    pub(crate) log: BarrierLog,
+    /// The collector has work to do at the next safepoint.
+    due: Cell<bool>,
+    /// Some objects have been found dead, and still have their headers.
+    pub(crate) sweeping: Cell<bool>,
+    /// An extra root could not be recorded.
+    pub(crate) lost_roots: bool,
+}
+
+#[allow(unsafe_code)]
+// SAFETY: invariant 5: its pointers lead into one heap, whose mode says whether it may change thread.
+unsafe impl Send for Mutator {}
+
+impl Mutator {
+    /// Refreshes the copies of the directory and of the types, and the stamp.
+    #[inline]
+    pub(crate) fn see(&self, table: &Table) {
+        self.directory.set(table.slots.directory());
+        self.types.set(table.slots.types.rows());
+        self.cache.types.set_stamp(table.stamp());
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_due(&self) -> bool {
+        self.due.get()
+    }
+
+    #[inline]
+    pub(crate) fn set_due(&self, due: bool) {
+        self.due.set(due);
+        self.roots.set_interrupt(due);
+    }
+}

@@ -1,0 +1,95 @@
+//! A mutator's cache of the types that it allocates, each with the header of its next object.
+//!
+//! Invariant 2 rests on it: a line's header has the number of its descriptor's type, in this mutator's heap.
+
+use std::any::TypeId;
+use std::cell::Cell;
+use std::hash::BuildHasher;
+use std::ptr;
+
+use crate::handle::{HandleHash, Stamp};
+use crate::object::{Descriptor, Flags, Header, TypeNumber};
+
+/// Enough that the few types which a program allocates most seldom share a line.
+const LINES: usize = 128;
+/// How many lines are tried before the collector is asked.
+const PROBES: usize = 4;
+
+pub(crate) struct TypeCache {
+    descriptors: [Cell<Option<&'static Descriptor>>; LINES],
+    headers: [Cell<Header>; LINES],
+    stamp: Cell<Stamp>,
+}
+
+impl Default for TypeCache {
+    fn default() -> Self {
+        Self {
+            descriptors: [const { Cell::new(None) }; LINES],
+            headers: [const { Cell::new(Header::FREE) }; LINES],
+            stamp: Cell::default(),
+        }
+    }
+}
+
+/// The line in which a type is looked for first. It folds to a constant.
+#[inline(always)]
+fn home_of(id: TypeId) -> usize {
+    HandleHash::default().hash_one(id) as usize % LINES
+}
+
+impl TypeCache {
+    /// The type's header, if it is in its home line.
+    #[inline(always)]
+    pub(super) fn at_home(&self, descriptor: &'static Descriptor) -> Option<Header> {
+        let home = home_of(descriptor.type_id);
+        let known = self.descriptors[home].get();
+        if !known.is_some_and(|known| ptr::eq(known, descriptor)) {
+            // A type may have a descriptor in each codegen unit.
+            std::hint::cold_path();
+            known.filter(|known| known.type_id == descriptor.type_id)?;
+        }
+        Some(self.headers[home].get())
+    }
+
+    /// The type's header, if it is anywhere. It is then in its home line.
+    #[inline(always)]
+    pub(crate) fn find(&self, descriptor: &'static Descriptor) -> Option<Header> {
+        self.at_home(descriptor).or_else(|| self.probe(descriptor.type_id))
+    }
+
+    #[inline(never)]
+    fn probe(&self, id: TypeId) -> Option<Header> {
+        let holds_it =
+            |&line: &usize| self.descriptors[line].get().is_some_and(|d| d.type_id == id);
+        let (home, line) = (home_of(id), lines_of(id).find(holds_it)?);
+        self.descriptors[home].swap(&self.descriptors[line]);
+        self.headers[home].swap(&self.headers[line]);
+        Some(self.headers[home].get())
+    }
+
+    /// Gives the next objects this stamp.
+    #[inline]
+    pub(super) fn set_stamp(&self, stamp: Stamp) {
+        if self.stamp.replace(stamp) != stamp {
+            let restamped = |header: Header| Header::new(stamp, header.type_number(), Flags::NONE);
+            self.headers.iter().for_each(|header| header.update(restamped));
+        }
+    }
+
+    /// Puts a type in its home line, and moves the others along.
+    pub(super) fn insert(&self, descriptor: &'static Descriptor, number: TypeNumber) -> Header {
+        let header = Header::new(self.stamp.get(), number, Flags::NONE);
+        let mut moved = (Some(descriptor), header);
+        for line in lines_of(descriptor.type_id) {
+            if moved.0.is_some() {
+                moved =
+                    (self.descriptors[line].replace(moved.0), self.headers[line].replace(moved.1));
+            }
+        }
+        header
+    }
+}
+
+fn lines_of(id: TypeId) -> impl Iterator<Item = usize> {
+    (home_of(id)..).take(PROBES).map(|line| line % LINES)
+}

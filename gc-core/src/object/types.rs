@@ -1,0 +1,130 @@
+//! A heap's table of types, which gives meaning to the numbers in its headers.
+//!
+//! Invariant: it only grows, and a row never changes, so threads read it without a lock.
+
+use std::any::TypeId;
+use std::collections::HashMap;
+use std::mem::{self, offset_of};
+use std::ptr;
+
+use static_assertions::const_assert_eq;
+
+use super::descriptor::Descriptor;
+use super::header::{Access, Flags, Header, TYPE_SHIFT, TypeNumber};
+use crate::error::AllocErrorKind;
+use crate::handle::HandleHash;
+
+/// A header's barrier flags lie just below its type's number, so together they are an offset into a
+/// row. An armed flag leads past the type's own id to one that matches nothing. So one comparison
+/// checks both the type and the barrier.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(crate) struct TypeRow {
+    pub(super) id: TypeId,
+    if_read_armed: TypeId,
+    if_write_armed: TypeId,
+    pub(super) descriptor: &'static Descriptor,
+}
+
+const_assert_eq!(size_of::<TypeRow>(), 1 << TYPE_SHIFT);
+const_assert_eq!(offset_of!(TypeRow, if_read_armed), Flags::READ_ARMED.0 as usize);
+const_assert_eq!(offset_of!(TypeRow, if_write_armed), Flags::WRITE_ARMED.0 as usize);
+
+/// A type that no user can name.
+struct Nothing;
+
+/// Row zero: the type of the free word.
+static NOTHING: TypeRow = TypeRow::of(&Descriptor::uninitialised::<Nothing>());
+
+impl TypeRow {
+    const fn of(descriptor: &'static Descriptor) -> Self {
+        let nothing = TypeId::of::<Nothing>();
+        Self { id: descriptor.type_id, if_read_armed: nothing, if_write_armed: nothing, descriptor }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is(&self, id: TypeId) -> bool {
+        self.id == id
+    }
+}
+
+/// A copy of the way to the rows. It is valid as long as its table, and may lack the latest rows.
+#[derive(Clone, Copy)]
+pub(crate) struct TypeRows {
+    first: *const TypeRow,
+    len: usize,
+}
+
+impl Default for TypeRows {
+    fn default() -> Self {
+        Self { first: ptr::from_ref(&NOTHING), len: 1 }
+    }
+}
+
+impl TypeRows {
+    #[inline(always)]
+    pub(crate) fn has(self, number: TypeNumber) -> bool {
+        number.row() < self.len
+    }
+
+    /// # Safety
+    ///
+    /// The copy has that row, and its table lives during `'a`.
+    #[inline(always)]
+    pub(crate) unsafe fn row<'a>(self, number: TypeNumber) -> &'a TypeRow {
+        // SAFETY: the caller's promise.
+        unsafe { &*self.first.add(number.row()) }
+    }
+
+    /// Whether `header` has the type `id`, and allows `access` without a barrier.
+    ///
+    /// # Safety
+    ///
+    /// The copy has the header's row, and its table lives.
+    #[inline(always)]
+    pub(super) unsafe fn admits(self, header: Header, id: TypeId, access: Access) -> bool {
+        // SAFETY: the caller's promise. The offset is that of one of the row's three ids.
+        unsafe { *self.first.byte_add(header.id_offset(access)).cast::<TypeId>() == id }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Types {
+    copy: TypeRows,
+    rows: Vec<TypeRow>,
+    /// Earlier lists, which others may still be reading. Together they are smaller than `rows`.
+    outgrown: Vec<Vec<TypeRow>>,
+    numbers: HashMap<TypeId, TypeNumber, HandleHash>,
+}
+
+impl Types {
+    #[inline(always)]
+    pub(crate) fn rows(&self) -> TypeRows {
+        self.copy
+    }
+
+    /// The number of a type, which gets one if it has none. Copies must be refreshed afterwards.
+    pub(crate) fn number(
+        &mut self,
+        descriptor: &'static Descriptor,
+    ) -> Result<TypeNumber, AllocErrorKind> {
+        if let Some(&known) = self.numbers.get(&descriptor.type_id) {
+            return Ok(known);
+        }
+        let row = u16::try_from(self.copy.len).map_err(|_| AllocErrorKind::TableFull)?;
+        let number = TypeNumber::of_row(row);
+        self.numbers.try_reserve(1)?;
+        if self.rows.len() == self.rows.capacity() {
+            let mut larger = Vec::new();
+            larger.try_reserve_exact(4.max(2 * self.rows.len()))?;
+            self.outgrown.try_reserve(1)?;
+            larger.push(NOTHING);
+            larger.extend(self.rows.iter().skip(1));
+            self.outgrown.push(mem::replace(&mut self.rows, larger));
+        }
+        self.rows.push(TypeRow::of(descriptor));
+        self.copy = TypeRows { first: self.rows.as_ptr(), len: self.rows.len() };
+        self.numbers.insert(descriptor.type_id, number);
+        Ok(number)
+    }
+}

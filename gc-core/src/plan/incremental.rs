@@ -1,0 +1,225 @@
+//! A plan with a pause target: young collections that fit it, and full ones in slices.
+//!
+//! A cycle needs young collections as its barrier. So mark-sweep runs them too here, with every object
+//! born in place.
+
+use std::time::{Duration, Instant};
+
+use super::full;
+use super::generational::{self, Generational};
+use super::mark_sweep::MarkSweep;
+use super::work::{Destructors, Effort, Work};
+use crate::collector::{
+    Blocked, Budget, Collector, Outcome, Phase, Progress, SliceKind, Stopped, Survival,
+    YoungFailure,
+};
+use crate::object::WORD;
+use crate::policy::nursery::{self, Cost};
+use crate::policy::pacing::Growth;
+use crate::policy::slices::{self, Lag};
+
+pub(crate) struct Incremental {
+    pub(super) generations: Generational,
+    /// If no object may move, what decides where new ones go.
+    pub(super) in_place: Option<MarkSweep>,
+    /// What a slice or a young collection may take.
+    time: Duration,
+    cost: Cost,
+    /// The old weight when the cycle began.
+    cycle_start: usize,
+    /// Work that earlier slices had no time for.
+    owed: usize,
+}
+
+/// The remembered set is incomplete, so the cycle cannot go on in slices.
+pub(super) struct NeedsFullCollection;
+
+impl Incremental {
+    pub(super) fn new(pause_target: Duration, limit: usize, in_place: Option<MarkSweep>) -> Self {
+        let (time, cost) = (slices::slice_time(pause_target), Cost::ASSUMED);
+        let mut generations = Generational::new(limit);
+        generations.size = generations.size.min(cost.size_for(time));
+        Self { generations, in_place, time, cost, cycle_start: 0, owed: 0 }
+    }
+
+    pub(super) fn due(&self, collector: &Collector) -> Option<Work> {
+        let rescans = collector.census.written * slices::WRITTEN_WEIGHT;
+        if !self
+            .generations
+            .young_is_due(collector, collector.census.young.weight().saturating_add(rescans))
+        {
+            None
+        } else if generational::is_stuck(collector) || self.lag(collector) == Lag::Outrun {
+            Some(Work::Full(Effort::Complete))
+        } else {
+            collector.drop_queue.is_empty().then_some(Work::YOUNG)
+        }
+    }
+
+    pub(super) fn slice_is_due(&self, collector: &Collector) -> bool {
+        collector.census.since_slice >= slices::spacing(self.owed, self.generations.size)
+            || self.lag(collector) > Lag::None
+    }
+
+    fn lag(&self, collector: &Collector) -> Lag {
+        let census = &collector.census;
+        let cycle = (collector.phase() != Phase::Idle)
+            .then(|| slices::lag(self.cycle_start, census.old.weight()));
+        let destructors = (!collector.drop_queue.is_empty())
+            .then(|| slices::destructor_lag(census.young.weight(), self.generations.size));
+        cycle.max(destructors).unwrap_or(Lag::None)
+    }
+
+    fn start_cycle(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
+        collector.start_cycle(stopped);
+        (self.cycle_start, self.owed) = (collector.census.old.weight(), 0);
+    }
+
+    /// A young collection, which may start a cycle.
+    pub(super) fn collect_young(
+        &mut self,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        self.collect_young_and_close(None, collector, stopped)?;
+        let census = &collector.census;
+        let is_outgrown = Growth::IN_SLICES.is_exceeded(census.old, census.live);
+        if collector.phase() == Phase::Idle
+            && !collector.history.last_was_blocked()
+            && (is_outgrown || generational::old_is_tight(collector))
+        {
+            self.start_cycle(collector, stopped);
+        }
+        Ok(())
+    }
+
+    /// With a budget, it also tries to end the cycle's marking, before any destructor can move an edge.
+    fn collect_young_and_close(
+        &mut self,
+        closing: Option<&mut Budget>,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        let start = Instant::now();
+        let survival =
+            match self.generations.collect_young(Destructors::AsPlanned, collector, stopped) {
+                Ok(survival) => survival,
+                Err(YoungFailure::Blocked) => return Ok(()),
+                Err(YoungFailure::NeedsFullCollection) => return Err(NeedsFullCollection),
+            };
+        let (allocated, survived) = (survival.allocated.inside(), survival.survived.inside());
+        self.cost = self.cost.after(allocated, survived, start.elapsed());
+        self.fit_young_size(&survival);
+        let closed =
+            closing.map(|budget| collector.mark_slice(SliceKind::Closing, budget, stopped));
+        if let Some(Ok(Progress::Finished)) = closed {
+            collector.end_marking();
+            self.owed = 0;
+        }
+        collector.end_young();
+        if let Some(Err(Blocked)) = closed {
+            collector.abort();
+        }
+        Ok(())
+    }
+
+    /// Keeps the young generation small enough to collect in time, unless rescans take longer anyway.
+    fn fit_young_size(&mut self, survival: &Survival) {
+        let most = self.cost.size_for(self.time).max(nursery::for_rescans(survival.rescanned));
+        self.generations.size = self.generations.size.min(most);
+    }
+
+    /// A full collection in one pause.
+    pub(super) fn collect(
+        &mut self,
+        collector: &mut Collector,
+        effort: Effort,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), Blocked> {
+        let survival = self.generations.collect(collector, effort, stopped)?;
+        self.fit_young_size(&survival);
+        self.owed = 0;
+        Ok(())
+    }
+
+    /// Does the work that allocation has run up.
+    pub(super) fn pay_debt(
+        &mut self,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        let quota = if self.lag(collector) > Lag::None { usize::MAX } else { self.debt(collector) };
+        self.run_slice(Budget::new(quota, Some(self.time)), collector, stopped)
+    }
+
+    /// Spends time that the program has to spare.
+    pub(super) fn step(
+        &mut self,
+        time: Duration,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        if collector.phase() == Phase::Idle {
+            self.start_cycle(collector, stopped);
+        }
+        self.run_slice(Budget::new(usize::MAX, Some(time)), collector, stopped)
+    }
+
+    /// For stress mode.
+    pub(super) fn keep_a_cycle_going(
+        &mut self,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        self.step(Duration::ZERO, collector, stopped)?;
+        // One unit of work for each allocation would never catch up with them.
+        self.run_slice(Budget::new(self.debt(collector), None), collector, stopped)?;
+        if collector.phase() == Phase::Idle {
+            self.start_cycle(collector, stopped);
+        }
+        Ok(())
+    }
+
+    fn debt(&self, collector: &Collector) -> usize {
+        slices::debt(self.owed, collector.census.since_slice)
+    }
+
+    fn run_slice(
+        &mut self,
+        mut budget: Budget,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        collector.run_destructors(&mut budget);
+        if collector.phase() == Phase::Marking && !budget.is_exhausted() {
+            self.mark(&mut budget, collector, stopped)?;
+        }
+        if full::sweep_and_trim(collector, &mut budget) == Progress::Finished {
+            collector.record(Outcome::Full);
+        }
+        self.owed = self.debt(collector).saturating_sub(budget.spent()).min(self.cycle_start);
+        collector.census.since_slice = 0;
+        Ok(())
+    }
+
+    fn mark(
+        &mut self,
+        budget: &mut Budget,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        let spent_before = budget.spent();
+        match collector.mark_slice(SliceKind::Ordinary, budget, stopped) {
+            Err(Blocked) => collector.abort(),
+            Ok(Progress::Unfinished) => {}
+            // The young collection gets a pause of its own, unless there is time for it in this one.
+            Ok(Progress::Finished)
+                if budget.spent() != spent_before && !budget.has_time_for(self.time) => {}
+            Ok(Progress::Finished) => {
+                self.collect_young_and_close(Some(budget), collector, stopped)?;
+                budget.spend(WORD);
+            }
+        }
+        Ok(())
+    }
+}

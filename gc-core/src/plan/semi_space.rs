@@ -1,0 +1,150 @@
+//! Semi-space: every collection copies the survivors of the bump space into one fresh chunk.
+//!
+//! Pinned and large objects are in the block space, and are marked in place by the same pass.
+//!
+//! Invariant: the room to copy the bump space is spare or reserved, so a collection never passes the limit.
+#![allow(unsafe_code)]
+
+use std::mem;
+
+use super::full;
+use super::work::{Effort, Work};
+use crate::collector::{Blocked, Budget, Collector, Copier, Stopped, ToSpace};
+use crate::error::AllocErrorKind;
+use crate::handle::Index;
+use crate::memory::{Chunk, Memory, UNIT};
+use crate::object::{Location, WORD};
+use crate::space::BumpSpace;
+use crate::span::Span;
+use crate::table::{Group, Slots};
+
+#[derive(Default)]
+pub(crate) struct SemiSpace {
+    pub(super) space: BumpSpace,
+    /// The last from-space, kept to be the next to-space, which saves faulting its pages in again.
+    spare: Option<Chunk>,
+}
+
+impl SemiSpace {
+    pub(super) fn take_buffer(&mut self, least: usize, memory: &mut Memory) -> Option<Span> {
+        let len = self.space.prepare_buffer(least, memory).ok()?;
+        self.reserve(len, memory).ok()?;
+        Some(self.space.take_buffer(len))
+    }
+
+    /// Sets aside room to copy the space and `more`.
+    fn reserve(&self, more: usize, memory: &mut Memory) -> Result<(), AllocErrorKind> {
+        let spare = self.spare.as_ref().map_or(0, Chunk::len);
+        memory.reserve((self.space.used() + more).saturating_sub(spare))
+    }
+
+    pub(super) fn due(collector: &Collector) -> Option<Work> {
+        full::is_due(collector).then_some(Work::Full(Effort::Routine))
+    }
+
+    pub(super) fn collect(
+        &mut self,
+        collector: &mut Collector,
+        effort: Effort,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), Blocked> {
+        let flipped = self.flip(collector, effort, |collector, to_space| {
+            let marked = collector.mark_all(to_space, stopped).map(drop);
+            let table = &collector.spaces.table;
+            match marked {
+                Ok(()) => collector.sweep(&mut Budget::unlimited()),
+                // Nothing may be freed, so whatever was not reached is copied too.
+                Err(Blocked) => {
+                    let unreached = table.indices(|group| group.used() & !group.marked.get());
+                    copy_each(unreached, &table.slots, to_space);
+                }
+            }
+            marked
+        });
+        flipped.unwrap_or(Err(Blocked))?;
+        if effort == Effort::Thorough {
+            self.shrink_to_fit(collector);
+        }
+        Ok(())
+    }
+
+    /// Gets a to-space, lets `evacuate` empty the bump space into it, and makes it the bump space.
+    /// No mutator has a buffer afterwards.
+    fn flip<R>(
+        &mut self,
+        collector: &mut Collector,
+        effort: Effort,
+        evacuate: impl FnOnce(&mut Collector, &mut ToSpace) -> R,
+    ) -> Result<R, AllocErrorKind> {
+        let mut chunk_list = Vec::new();
+        chunk_list.try_reserve(1)?;
+        let memory = &mut collector.spaces.memory;
+        memory.cancel_reserve();
+        let chunk = (self.space.used() > 0).then(|| self.take_to_space(memory));
+        let chunk = chunk.transpose().inspect_err(|_| self.restore_reserve(memory))?;
+        let span = chunk.as_ref().map_or_else(Span::default, Chunk::span);
+        // SAFETY: invariant 4: the chunk is unused, and joins the bump space below. Invariant 3: the
+        // world is stopped.
+        let mut to_space = unsafe { ToSpace::new(span) };
+        let result = evacuate(collector, &mut to_space);
+        let (copied, memory) = (span.len - to_space.unused(), &mut collector.spaces.memory);
+        let new_space = chunk
+            .map_or_else(BumpSpace::default, |chunk| BumpSpace::resume(chunk_list, chunk, copied));
+        let keeps_spare = effort != Effort::Thorough && memory.limit() == usize::MAX;
+        for chunk in mem::replace(&mut self.space, new_space).drain() {
+            if keeps_spare && chunk.len() > UNIT && self.spare.is_none() {
+                memory.poison(&chunk);
+                self.spare = Some(chunk);
+            } else {
+                memory.give(chunk);
+            }
+        }
+        self.restore_reserve(memory);
+        Ok(result)
+    }
+
+    fn take_to_space(&mut self, memory: &mut Memory) -> Result<Chunk, AllocErrorKind> {
+        let used = self.space.used();
+        match self.spare.take() {
+            Some(spare) if (used..used * 2).contains(&spare.len()) => return Ok(spare),
+            unfit => unfit.into_iter().for_each(|spare| memory.give(spare)),
+        }
+        // Some slack lets it serve again as the heap grows.
+        let slack = if memory.limit() == usize::MAX && used > UNIT { used / 4 } else { 0 };
+        memory.take((used + slack).next_multiple_of(WORD))
+    }
+
+    /// As much has just been given up, so it cannot fail.
+    fn restore_reserve(&self, memory: &mut Memory) {
+        let reserved = self.reserve(0, memory);
+        debug_assert!(reserved.is_ok());
+    }
+
+    /// To-space was made as large as from-space. If little survived, this moves it to a chunk that fits,
+    /// in the same order.
+    fn shrink_to_fit(&mut self, collector: &mut Collector) {
+        let Some(old_space) = self.space.spans().next() else { return };
+        let small = UNIT.min(collector.spaces.memory.limit() / 16);
+        let mut survivors = Vec::new();
+        if old_space.len <= self.space.used() * 2 + small
+            || survivors.try_reserve_exact(collector.census.old.objects).is_err()
+        {
+            return;
+        }
+        let table = &collector.spaces.table;
+        let located =
+            |index| Some((table.slots.object_in(Location::Bump, index)?.1.address(), index));
+        survivors.extend(table.indices(Group::used).filter_map(located));
+        survivors.sort_unstable();
+        // If there is no memory for it, the large space stays.
+        let _ = self.flip(collector, Effort::Thorough, |collector, to_space| {
+            let in_order = survivors.iter().map(|&(_, index)| index);
+            copy_each(in_order, &collector.spaces.table.slots, to_space);
+        });
+    }
+}
+
+fn copy_each(indices: impl Iterator<Item = Index>, slots: &Slots, to_space: &mut ToSpace) {
+    let objects = indices.filter_map(|index| slots.object_in(Location::Bump, index));
+    objects.for_each(|(slot, object)| to_space.copy(slot, object));
+}

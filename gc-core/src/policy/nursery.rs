@@ -1,0 +1,142 @@
+//! How much is allocated between young collections.
+//!
+//! A small young generation stays in the processor's cache. A large one gives objects more time to die.
+//! So it is as small as it can be while only a modest share of it survives.
+
+use std::time::Duration;
+
+use super::MIB;
+use crate::tally::Tally;
+
+/// Half of a typical core's own cache.
+pub(crate) const SMALLEST: usize = MIB / 2;
+/// Stopping other threads is worth more than a little of the cache, up to this size in all.
+const MOST_FOR_THREADS: usize = 16 * MIB;
+/// Bytes to allocate for each handle that a young collection must read again, which bounds the share of
+/// the time that rescanning takes.
+const PER_RESCAN: usize = 16;
+/// The size aims at this multiple of what survives. Below that survival, the cache is worth more than
+/// the marking that a larger size would save.
+const PER_SURVIVOR: usize = 3;
+/// Under a limit, the young generation takes at most this fraction, which leaves room to promote it.
+const SHARE_OF_LIMIT: usize = 8;
+/// The floor under a pause target, below which a collection's fixed costs dominate.
+const SMALLEST_IN_TIME: usize = 32 << 10;
+
+/// The size below which the fixed costs of a young collection would weigh too much.
+pub(crate) fn floor(rescanned: usize, threads: usize) -> usize {
+    let for_threads =
+        if threads > 1 { MOST_FOR_THREADS.min(2 * SMALLEST * threads) } else { SMALLEST };
+    for_threads.max(for_rescans(rescanned))
+}
+
+pub(crate) fn for_rescans(rescanned: usize) -> usize {
+    rescanned.saturating_mul(PER_RESCAN)
+}
+
+/// The size that follows `size`, when `survived` of `allocated` survived. It shrinks gradually, since
+/// one collection may happen to fall between two bursts.
+pub(crate) fn next_size(size: usize, allocated: usize, survived: usize, most: usize) -> usize {
+    // A collection that came early says little about a full young generation.
+    if allocated < size / 2 {
+        return size.min(most);
+    }
+    let expected = (size as f64 * survived as f64 / allocated.max(1) as f64) as usize;
+    expected.saturating_mul(PER_SURVIVOR).max(size / 4 * 3).min(most)
+}
+
+/// The part of the young generation that could be garbage. What an open scope has allocated is certain
+/// to survive, and will mostly die when the scope ends. So it does not bring a collection forward.
+pub(crate) fn unrooted(young: Tally, new_scope_roots: usize) -> usize {
+    let rooted = new_scope_roots.min(young.objects) as f64 / young.objects.max(1) as f64;
+    young.weight().saturating_sub((young.inside() as f64 * rooted) as usize)
+}
+
+pub(crate) fn within_limit(size: usize, limit: usize) -> usize {
+    size.min(limit / SHARE_OF_LIMIT)
+}
+
+/// How much the nursery may hold while a collection is overdue. Later objects are born in place.
+pub(crate) fn capacity(size: usize, limit: usize) -> usize {
+    within_limit(size.saturating_mul(2), limit)
+}
+
+/// What a young collection costs for each byte that survives it.
+#[derive(Clone, Copy)]
+pub(crate) struct Cost {
+    nanos_per_byte: f64,
+}
+
+impl Cost {
+    /// A slow machine's, until there is a measurement.
+    pub(crate) const ASSUMED: Self = Self { nanos_per_byte: 0.6 };
+    /// Large leaves cost almost nothing for each byte, but the next survivors may be small.
+    const LOWEST: f64 = 0.3;
+
+    /// The estimate after a collection in which `survived` of `allocated` bytes survived.
+    pub(crate) fn after(self, allocated: usize, survived: usize, took: Duration) -> Self {
+        // With few survivors, the time is mostly fixed costs.
+        if survived < (allocated / 4).max(SMALLEST_IN_TIME / 2) {
+            return self;
+        }
+        // One stall of the machine must not shrink the nursery for long.
+        let known = self.nanos_per_byte;
+        let measured = (took.as_nanos() as f64 / survived as f64).clamp(Self::LOWEST, known * 4.0);
+        Self { nanos_per_byte: (known * 3.0 + measured) / 4.0 }
+    }
+
+    /// The largest size that could be collected in `time` if all of it survived.
+    pub(crate) fn size_for(self, time: Duration) -> usize {
+        SMALLEST_IN_TIME.max((time.as_nanos() as f64 / self.nanos_per_byte) as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn settled(survivors: impl Fn(usize) -> usize) -> usize {
+        (0..100).fold(SMALLEST, |size, _| {
+            next_size(size, size, survivors(size), 64 * MIB).max(SMALLEST)
+        })
+    }
+
+    #[test]
+    fn the_size_settles_where_a_modest_share_survives() {
+        assert_eq!(settled(|size| size / 8), SMALLEST);
+        assert_eq!(settled(|size| size.min(MIB)), PER_SURVIVOR * MIB);
+        assert_eq!(settled(|size| size), 64 * MIB);
+    }
+
+    #[test]
+    fn one_collection_with_no_survivors_does_not_undo_the_size() {
+        assert!(next_size(16 * MIB, 16 * MIB, 0, 64 * MIB) >= 8 * MIB);
+        assert_eq!(next_size(16 * MIB, 100, 100, 64 * MIB), 16 * MIB);
+    }
+
+    #[test]
+    fn what_open_scopes_hold_does_not_count() {
+        let young = Tally { objects: 1000, bytes: 24_000, outside: 500 };
+        assert_eq!([0, 250, 5000].map(|roots| unrooted(young, roots)), [32_500, 24_500, 500]);
+    }
+
+    #[test]
+    fn threads_and_rescans_raise_the_floor() {
+        assert_eq!((floor(0, 1), floor(0, 4), floor(0, 1000)), (SMALLEST, 4 * MIB, 16 * MIB));
+        assert_eq!(floor(MIB, 1), PER_RESCAN * MIB);
+    }
+
+    #[test]
+    fn one_stall_at_most_halves_the_size_that_fits_a_pause() {
+        let time = Duration::from_micros(500);
+        let stalled = Cost::ASSUMED.after(MIB, MIB, Duration::from_secs(1));
+        assert!(
+            (Cost::ASSUMED.size_for(time) / 2..Cost::ASSUMED.size_for(time))
+                .contains(&stalled.size_for(time))
+        );
+        assert_eq!(
+            Cost::ASSUMED.after(MIB, 100, time).size_for(time),
+            Cost::ASSUMED.size_for(time)
+        );
+    }
+}

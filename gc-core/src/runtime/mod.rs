@@ -1,0 +1,144 @@
+//! One heap's plan and collector, as its mutators use them: to refill their caches, and to pause.
+//!
+//! It knows nothing of threads. A shared heap keeps it behind a lock.
+
+mod refill;
+
+use std::time::{Duration, Instant};
+
+use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
+use crate::config::{Config, Plan};
+use crate::error::{AllocErrorKind, VerifyError};
+use crate::handle::Handle;
+use crate::mutator::Mutator;
+use crate::plan::{ActivePlan, Destructors, Effort, Work};
+use crate::policy::{destructors, pacing};
+
+/// What a pause is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Request {
+    /// Whatever pacing says is due.
+    Due,
+    /// The same for an allocation in a scope, so more such are likely to follow.
+    DueForAllocation,
+    Young,
+    Full(Effort),
+    Step(Duration),
+}
+
+pub(crate) struct Runtime {
+    pub(crate) config: Config,
+    pub(crate) collector: Collector,
+    plan: ActivePlan,
+    /// An allocation that may not collect has failed.
+    refused: bool,
+    /// After a blocked collection, the young weight at which to try again.
+    quiet_until: usize,
+}
+
+#[allow(unsafe_code)]
+// SAFETY: it owns all that its pointers lead to. Invariant 5: only a heap whose values are all
+// `Send` lets it change thread.
+unsafe impl Send for Runtime {}
+
+impl Runtime {
+    pub(crate) fn new(config: Config) -> Self {
+        let (plan, collector) = ActivePlan::new(&config);
+        Self { config, collector, plan, refused: false, quiet_until: 0 }
+    }
+
+    /// What the next safepoint should do.
+    fn due(&self) -> Option<Work> {
+        if self.refused {
+            return Some(Work::Full(Effort::Thorough));
+        } else if self.config.stress {
+            return Some(Work::Stress);
+        }
+        let is_quiet = self.collector.census.young.weight() < self.quiet_until;
+        let collection = if is_quiet { None } else { self.plan.due(&self.collector) };
+        collection.or_else(|| self.plan.slice_is_due(&self.collector).then_some(Work::Slice))
+    }
+
+    pub(crate) fn is_due(&self) -> bool {
+        self.due().is_some()
+    }
+
+    /// Does one pause's work, and says whether a full collection ended or any was aborted.
+    pub(crate) fn run(&mut self, request: Request, stopped: &mut Stopped<'_>) -> bool {
+        let counts = |collector: &Collector| {
+            let counters = &collector.history.counters;
+            [counters.young_collections, counters.full_collections, counters.blocked_collections]
+        };
+        let (start, before) = (Instant::now(), counts(&self.collector));
+        stopped.mutators.iter().for_each(|mutator| self.collector.flush_counters(mutator));
+        let work = match request {
+            Request::DueForAllocation if !stopped.shared => match self.due() {
+                Some(Work::Young(_)) => Some(Work::Young(Destructors::MayBePaced)),
+                other => other,
+            },
+            Request::Due | Request::DueForAllocation => self.due(),
+            Request::Young if self.config.plan == Plan::Generational => Some(Work::YOUNG),
+            Request::Young => Some(Work::Full(Effort::Complete)),
+            Request::Full(effort) => Some(Work::Full(effort)),
+            Request::Step(time) => Some(Work::Step(time)),
+        };
+        if let Some(work) = work {
+            self.plan.run(work, &mut self.collector, stopped);
+        }
+        if request == Request::Young {
+            self.collector.run_destructors(&mut Budget::unlimited());
+        }
+        let after = counts(&self.collector);
+        let ended = after[1..] != before[1..];
+        self.refused &= !ended;
+        if after != before {
+            let (young, size) =
+                (self.collector.census.young, self.plan.young_size(&self.collector));
+            let blocked = self.collector.history.last_was_blocked();
+            self.quiet_until = if blocked { pacing::retry_after_block(young, size) } else { 0 };
+        }
+        self.collector.history.counters.pauses.record(start.elapsed());
+        stopped.mutators.iter().for_each(|mutator| self.sync(mutator));
+        ended
+    }
+
+    /// Brings a mutator's view of the heap up to date.
+    pub(crate) fn sync(&self, mutator: &Mutator) {
+        mutator.see(&self.collector.spaces.table);
+        mutator.cache.set_pretenured(self.plan.pretenured());
+        self.schedule_destructors(mutator);
+        mutator.set_due(self.is_due());
+        mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
+    }
+
+    /// Runs a batch of paced destructors, for the only mutator. It is too short to count as a pause.
+    pub(crate) fn run_destructor_batch(&mut self, mutator: &mut Mutator) {
+        if let Some(mut budget) = self.collector.drop_queue.batch() {
+            self.collector.run_destructors(&mut budget);
+            mutator.see(&self.collector.spaces.table);
+        }
+        self.schedule_destructors(mutator);
+    }
+
+    fn schedule_destructors(&self, mutator: &Mutator) {
+        let batch = self.collector.drop_queue.batch();
+        mutator.cache.owe_destructors_after(batch.map(|_| destructors::BATCH_BYTES));
+    }
+
+    /// Makes sure that an object will not move again. The world is stopped.
+    pub(crate) fn pin(&mut self, handle: Handle) -> Result<(), AllocErrorKind> {
+        fix_in_place(handle.index(), &mut self.collector.spaces)
+            .inspect_err(|_| self.refused = true)
+    }
+
+    /// `mutators` are all the mutators, and no other thread is running.
+    pub(crate) fn verify(&self, mutators: &[Mutator]) -> Result<(), VerifyError> {
+        self.collector.verify(mutators, self.plan.bump_space())
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        self.collector.shut_down();
+    }
+}

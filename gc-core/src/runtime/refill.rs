@@ -1,0 +1,128 @@
+//! Refilling a mutator's cache with slots and memory. None of this collects, or runs user code.
+
+use super::Runtime;
+use crate::error::AllocErrorKind;
+use crate::memory::UNIT;
+use crate::mutator::{AllocRequest, Mutator, Reservation};
+use crate::object::{Header, Location};
+use crate::policy::pretenuring;
+use crate::space::Spaces;
+use crate::table::{GROUP_LEN, PageKind};
+
+/// The most groups of slots that a mutator takes at once: about as many objects as a buffer holds.
+const MOST_CLAIMS: usize = if cfg!(loom) { 1 } else { 32 };
+
+/// Whether a claim may add a page to the table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pages {
+    MayGrow,
+    Existing,
+}
+
+impl Runtime {
+    /// Room for one object, and more for the next ones.
+    pub(crate) fn refill(
+        &mut self,
+        mutator: &Mutator,
+        request: AllocRequest,
+    ) -> Result<Reservation, AllocErrorKind> {
+        self.collector.flush_counters(mutator);
+        if !mutator.cache.find_slot(PageKind::Thin) {
+            self.plan.review_placement(&self.collector);
+            mutator.cache.set_pretenured(self.plan.pretenured());
+        }
+        let reservation = mutator
+            .learn_type(request.descriptor, &mut self.collector.spaces.table)
+            .and_then(|header| self.reserve(mutator, request, header));
+        self.refused |=
+            reservation.is_err() && request.footprint <= self.collector.spaces.memory.limit();
+        if request.class().is_none() {
+            // A large object may make a collection due all by itself.
+            self.collector.flush_counters(mutator);
+        }
+        self.sync(mutator);
+        reservation
+    }
+
+    /// For a refusal that came right after a full collection, which another would not cure.
+    pub(crate) fn forget_refusal(&mut self, mutator: &Mutator) {
+        self.refused = false;
+        self.sync(mutator);
+    }
+
+    /// Tries where the plan wants the object, and then anywhere that it fits.
+    fn reserve(
+        &mut self,
+        mutator: &Mutator,
+        request: AllocRequest,
+        header: Header,
+    ) -> Result<Reservation, AllocErrorKind> {
+        let (sized, limit) = (request.sized_page(), self.collector.spaces.memory.limit());
+        let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
+        let wanted = sized.filter(|&kind| is_pretenured && pretenuring::can_afford(kind, limit));
+        let resident = |kind: Option<PageKind>, pages, runtime: &mut Self| {
+            runtime.claim_slots(mutator, kind?, pages).ok()?;
+            mutator.reserve_from_cache(request)
+        };
+        if let Some(reservation) = resident(wanted, Pages::MayGrow, self) {
+            return Ok(reservation);
+        }
+        self.reserve_forwarded(mutator, request, header)
+            .or_else(|refusal| resident(sized, Pages::Existing, self).ok_or(refusal))
+    }
+
+    fn reserve_forwarded(
+        &mut self,
+        mutator: &Mutator,
+        request: AllocRequest,
+        header: Header,
+    ) -> Result<Reservation, AllocErrorKind> {
+        self.claim_slots(mutator, PageKind::Thin, Pages::MayGrow)?;
+        let Spaces { blocks, memory, .. } = &mut self.collector.spaces;
+        let reservation = match (request.class(), mutator.reserve_from_cache(request)) {
+            (_, Some(reservation)) => Some(reservation),
+            (Some(class), None) => {
+                let may_move = !mutator.cache.is_pretenured(class);
+                match may_move.then(|| self.plan.take_buffer(request.footprint, memory)).flatten() {
+                    Some(buffer) => mutator.cache.set_buffer(buffer),
+                    None => mutator.cache.set_run(class, || blocks.take_run(class, memory))?,
+                }
+                mutator.reserve_from_cache(request)
+            }
+            (None, None) => {
+                let cell = blocks.take_cell(request.footprint, memory)?;
+                mutator.reserve_with(request, header, Location::Block, || Some(cell))
+            }
+        };
+        Ok(reservation.expect("the mutator has just been refilled"))
+    }
+
+    /// Gives the mutator a free slot of this kind, unless it may not grow the table and there is none.
+    fn claim_slots(
+        &mut self,
+        mutator: &Mutator,
+        kind: PageKind,
+        pages: Pages,
+    ) -> Result<(), AllocErrorKind> {
+        let Spaces { table, memory, .. } = &mut self.collector.spaces;
+        let most = (UNIT / (GROUP_LEN * kind.stride())).clamp(1, MOST_CLAIMS);
+        if !mutator.cache.find_slot(kind) {
+            mutator.cache.add_claims(kind, most, |first| match table.claim(kind)? {
+                None if first => {
+                    let grown = if pages == Pages::MayGrow {
+                        table.grow(kind, memory)
+                    } else {
+                        Err(AllocErrorKind::HeapLimit)
+                    };
+                    if grown.is_err() {
+                        table.offer_every_free_slot();
+                    }
+                    table.claim(kind)?.map_or(grown.map(|()| None), |claim| Ok(Some(claim)))
+                }
+                claim => Ok(claim),
+            })?;
+            mutator.cache.find_slot(kind);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,44 @@
+//! A range of raw memory that something else owns.
+//!
+//! Invariant: a span lies within one allocation.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+use std::ptr::NonNull;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Span {
+    pub(crate) start: NonNull<u8>,
+    pub(crate) len: usize,
+}
+
+impl Default for Span {
+    #[inline]
+    fn default() -> Self {
+        Self { start: NonNull::<u64>::dangling().cast(), len: 0 }
+    }
+}
+
+impl Span {
+    /// Cuts off the first `len` bytes, if there are that many.
+    #[inline(always)]
+    pub(crate) fn split_off(&mut self, len: usize) -> Option<Self> {
+        let rest = self.len.checked_sub(len)?;
+        let front = Self { start: self.start, len };
+        // SAFETY: `len` is within the span, and a span lies within one allocation.
+        *self = Self { start: unsafe { self.start.add(len) }, len: rest };
+        Some(front)
+    }
+
+    /// The `len` bytes that start `offset` bytes in. They must lie within the span.
+    #[inline]
+    pub(crate) fn part(mut self, offset: usize, len: usize) -> Self {
+        self.split_off(offset)
+            .and_then(|_| self.split_off(len))
+            .expect("a part lies within its span")
+    }
+
+    pub(crate) fn addresses(self) -> Range<usize> {
+        self.start.addr().get()..self.start.addr().get() + self.len
+    }
+}

@@ -1,0 +1,113 @@
+//! The directory: each page's address and stride, which lead from an index to its slot.
+//!
+//! Invariant: while other threads run, a page is only ever added, so they read it without a lock.
+//! Growing the table copies the directory and no page.
+
+use std::collections::TryReserveError;
+use std::mem;
+use std::ptr;
+
+use super::page::{PAGE_LEN, Page};
+use super::slot::Slot;
+use crate::handle::Index;
+use crate::object::AtomicWord;
+use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+/// An absent page has a stride of zero, so that every index leads to one free word.
+#[repr(C)]
+struct Row {
+    /// Where the slot of index zero would be, so that any of the page's indices can be added to it.
+    origin: AtomicPtr<AtomicWord>,
+    stride: AtomicUsize,
+}
+
+impl Row {
+    fn new(origin: *mut AtomicWord, stride: usize) -> Self {
+        Self { origin: AtomicPtr::new(origin), stride: AtomicUsize::new(stride) }
+    }
+}
+
+/// A copy of the way to the slots. It is valid until the table next gives up a page. Pages that were
+/// added since it was made may be missing from it.
+#[derive(Clone, Copy)]
+pub(crate) struct DirectoryRef {
+    rows: *const Row,
+    len: usize,
+}
+
+impl Default for DirectoryRef {
+    fn default() -> Self {
+        Self { rows: ptr::null(), len: 0 }
+    }
+}
+
+impl DirectoryRef {
+    /// # Safety
+    ///
+    /// The copy stays valid during `'a`. If not `shared`, no other thread is adding a page.
+    #[inline(always)]
+    pub(crate) unsafe fn slot<'a>(self, index: Index, shared: bool) -> Option<Slot<'a>> {
+        let index = index.0 as usize;
+        if index / PAGE_LEN >= self.len {
+            return None;
+        }
+        // SAFETY: invariant 1: the page's number is in bounds, and every page has `PAGE_LEN` slots.
+        unsafe {
+            let row = &*self.rows.add(index / PAGE_LEN);
+            let (origin, stride) = if shared || cfg!(loom) {
+                // `Acquire` pairs with `set`. While the stride is zero, the origin may be either page's.
+                match row.stride.load(Ordering::Acquire) {
+                    0 => return None,
+                    stride => (row.origin.load(Ordering::Relaxed), stride),
+                }
+            } else {
+                let origin = ptr::from_ref(&row.origin).cast::<*mut AtomicWord>();
+                (origin.read(), ptr::from_ref(&row.stride).cast::<usize>().read())
+            };
+            Some(Slot::at(origin.wrapping_byte_add(index.wrapping_mul(stride))))
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Directory {
+    copy: DirectoryRef,
+    rows: Vec<Row>,
+    /// Earlier directories, which other threads may still be reading. Together they are smaller
+    /// than the present one.
+    outgrown: Vec<Vec<Row>>,
+}
+
+impl Directory {
+    #[inline(always)]
+    pub(super) fn copy(&self) -> DirectoryRef {
+        self.copy
+    }
+
+    /// Makes sure that page `number`, which is at most one past the end, has a row.
+    pub(super) fn reserve(&mut self, number: usize) -> Result<(), TryReserveError> {
+        if number < self.rows.len() {
+            return Ok(());
+        }
+        let (mut rows, len) = (Vec::new(), 1.max(2 * self.rows.len()));
+        rows.try_reserve_exact(len)?;
+        self.outgrown.try_reserve(1)?;
+        rows.extend(self.rows.iter().map(|row| {
+            Row::new(row.origin.load(Ordering::Relaxed), row.stride.load(Ordering::Relaxed))
+        }));
+        rows.resize_with(len, || Row::new(AtomicWord::nowhere(), 0));
+        self.outgrown.push(mem::replace(&mut self.rows, rows));
+        self.copy = DirectoryRef { rows: self.rows.as_ptr(), len };
+        Ok(())
+    }
+
+    /// Publishes a page, or its absence. Unless it was absent, the world is stopped.
+    pub(super) fn set(&mut self, number: usize, page: Option<&Page>) {
+        let (origin, stride) = page.map_or((AtomicWord::nowhere(), 0), |page| {
+            let stride = page.kind().stride();
+            (page.first_slot().wrapping_byte_sub((number * PAGE_LEN).wrapping_mul(stride)), stride)
+        });
+        self.rows[number].origin.store(origin, Ordering::Relaxed);
+        self.rows[number].stride.store(stride, Ordering::Release);
+    }
+}

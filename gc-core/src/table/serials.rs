@@ -1,0 +1,42 @@
+//! The numbers that weak references carry. Only groups with a weakly referenced object have any.
+//!
+//! Invariant: a slot's number means something only while its object has the `WEAK` flag.
+
+use super::page::GROUP_LEN;
+use super::slots::Slots;
+use super::stamps::{Serial, next_serial};
+use crate::handle::Handle;
+use crate::object::Flags;
+
+#[derive(Default)]
+pub(crate) struct Serials {
+    groups: Vec<Option<Box<[Serial; GROUP_LEN]>>>,
+}
+
+impl Serials {
+    /// The number of this object, if it has one.
+    #[inline]
+    pub(crate) fn get(&self, handle: Handle, slots: &Slots) -> Option<Serial> {
+        slots.resolve(handle).filter(|object| object.header().has(Flags::WEAK))?;
+        let index = handle.index();
+        Some(self.groups.get(index.group())?.as_ref()?[index.offset()])
+    }
+
+    /// The same, giving the object a number if it has none.
+    pub(crate) fn assign(&mut self, handle: Handle, slots: &Slots) -> Option<Serial> {
+        self.get(handle, slots).or_else(|| {
+            let (object, index) = (slots.resolve(handle)?, handle.index());
+            self.groups.resize_with(self.groups.len().max(index.group() + 1), || None);
+            let group = &mut self.groups[index.group()];
+            let serials = group.get_or_insert_with(|| Box::new([Serial::default(); GROUP_LEN]));
+            serials[index.offset()] = next_serial();
+            object.change_flags_racing(Flags::NONE, Flags::WEAK);
+            Some(serials[index.offset()])
+        })
+    }
+
+    /// Forgets the numbers of a group that has no object.
+    pub(super) fn forget(&mut self, group: usize) {
+        self.groups.get_mut(group).and_then(Option::take);
+    }
+}

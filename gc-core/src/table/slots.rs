@@ -1,0 +1,127 @@
+//! The pages and the types of one heap: all that it takes to get from an index to an object.
+//!
+//! Invariant: the directory names exactly the pages that are here.
+
+use super::directory::{Directory, DirectoryRef};
+use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageKind};
+use super::slot::Slot;
+use crate::error::AllocErrorKind;
+use crate::handle::{Handle, Index};
+use crate::memory::Memory;
+use crate::object::{Header, Location, Object, Types};
+
+/// Pages go, and objects move and die, only while the world is stopped.
+#[derive(Default)]
+pub(crate) struct Slots {
+    directory: Directory,
+    pages: Vec<Option<Page>>,
+    pub(crate) types: Types,
+}
+
+impl Slots {
+    #[inline]
+    pub(crate) fn directory(&self) -> DirectoryRef {
+        self.directory.copy()
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, index: Index) -> Option<Slot<'_>> {
+        // SAFETY: invariant 1: the directory is the present one, and changes only through `&mut self`.
+        unsafe { self.directory().slot(index, false) }
+    }
+
+    /// The object in a slot of this heap, if its header passes `test`, which passes only live ones.
+    #[inline(always)]
+    fn object_if<'a>(
+        &'a self,
+        slot: Slot<'a>,
+        test: impl FnOnce(Header) -> bool,
+    ) -> Option<Object<'a>> {
+        // SAFETY: invariant 2: the types are the present ones. Invariant 3: whoever holds the collector
+        // has borrowed the heap, so no `&mut` to the value exists.
+        unsafe {
+            let (at, header) = slot.follow(true, || {});
+            if test(header) { Object::new(at, header, self.types.rows(), false) } else { None }
+        }
+    }
+
+    /// The object at `index`, unless the slot is free or the object awaits its destructor.
+    #[inline(always)]
+    pub(crate) fn object(&self, index: Index) -> Option<Object<'_>> {
+        self.object_if(self.get(index)?, Header::is_live)
+    }
+
+    /// The object that `handle` names, if it has not been swept.
+    #[inline(always)]
+    pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
+        self.resolve_in(self.get(handle.index())?, handle)
+    }
+
+    /// The same, given the handle's slot.
+    #[inline(always)]
+    pub(crate) fn resolve_in<'a>(&'a self, slot: Slot<'a>, handle: Handle) -> Option<Object<'a>> {
+        self.object_if(slot, |header| header.stamp() == handle.stamp() && header.is_live())
+    }
+
+    #[inline(always)]
+    pub(crate) fn location(&self, index: Index) -> Location {
+        self.get(index).map_or(Location::Resident, |slot| slot.word().location())
+    }
+
+    /// The slot at `index` and its object, if that is in `location`. Otherwise the object is not touched.
+    #[inline(always)]
+    pub(crate) fn object_in(
+        &self,
+        location: Location,
+        index: Index,
+    ) -> Option<(Slot<'_>, Object<'_>)> {
+        let slot = self.get(index).filter(|slot| slot.word().location() == location)?;
+        Some((slot, self.object_if(slot, Header::is_live)?))
+    }
+
+    #[inline(always)]
+    pub(crate) fn page(&self, number: usize) -> Option<&Page> {
+        self.pages.get(number)?.as_ref()
+    }
+
+    #[inline(always)]
+    pub(crate) fn group(&self, group: usize) -> Option<GroupSlots<'_>> {
+        Some(self.page(group / GROUPS_PER_PAGE)?.group(group))
+    }
+
+    pub(crate) fn page_count(&self) -> usize {
+        self.pages.len()
+    }
+
+    /// Adds a page where one is absent, or at the end. Copies of the directory may lack it.
+    pub(super) fn add_page(
+        &mut self,
+        number: usize,
+        kind: PageKind,
+        memory: &mut Memory,
+    ) -> Result<(), AllocErrorKind> {
+        self.pages.try_reserve(1)?;
+        self.directory.reserve(number)?;
+        let page = Page::new(kind, memory)?;
+        if number == self.pages.len() {
+            self.pages.push(None);
+        }
+        self.directory.set(number, Some(&page));
+        self.pages[number] = Some(page);
+        Ok(())
+    }
+
+    /// Gives up a page whose slots are all free, with the world stopped. Every copy of the directory
+    /// must be refreshed before the world resumes.
+    pub(super) fn remove_page(&mut self, number: usize, memory: &mut Memory) {
+        if let Some(page) = self.pages[number].take() {
+            self.directory.set(number, None);
+            memory.give(page.into_chunk());
+        }
+    }
+
+    /// Forgets the last page if it is absent, and says whether it was.
+    pub(super) fn pop_absent_page(&mut self) -> bool {
+        self.pages.pop_if(|page| page.is_none()).is_some()
+    }
+}
