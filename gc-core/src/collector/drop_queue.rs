@@ -121,7 +121,7 @@ fn drop_group(group: usize, spaces: &mut Spaces, panics: &mut Panics, budget: &m
     let Spaces { table: Table { slots, groups, .. }, blocks, memory } = spaces;
     let (types, scribbles) = (slots.types.rows(), memory.scribbles());
     let slots = slots.group(group).expect("a dying object keeps its page");
-    // SAFETY: invariant 4: a dying object is whole until its turn in the loop below.
+    // SAFETY: invariant 4: a dying slot is not free, and its object is whole until its turn below.
     let dying = |offset| unsafe { slots.slot(offset).object_if(types, false, |_| true) };
     let mut ahead = Bits(groups[group].dying).filter_map(dying);
     ahead.by_ref().take(PREFETCH_AHEAD).for_each(Object::prefetch_buffers);

@@ -159,11 +159,16 @@ impl Mutator {
         descriptor: &'static Descriptor,
         table: &mut Table,
     ) -> Result<Header, AllocErrorKind> {
-        if let Some(known) = self.cache.types.find(descriptor) {
+        // The cache goes by `TypeId` alone, which does not tell a weak map from a value of its type.
+        let is_cached = !descriptor.is_weak_table();
+        if is_cached && let Some(known) = self.cache.types.find(descriptor) {
             return Ok(known);
         }
         let number = table.slots.types.number(descriptor)?;
         self.see(table);
-        Ok(self.cache.types.insert(descriptor, number))
+        Ok(match is_cached {
+            true => self.cache.types.insert(descriptor, number),
+            false => Header::new(table.stamp(), number, Flags::NONE),
+        })
     }
 }

@@ -179,8 +179,8 @@ impl<'a> Object<'a> {
     pub(crate) fn change_flags(self, remove: Flags, add: Flags) {
         let header = self.word().load().header();
         let changed = header.changed(remove, add);
-        if changed != header {
-            // SAFETY: invariants 1 and 2 rest on the stamp and the type, which stay as they are.
+        if changed != header && header.is_live() {
+            // SAFETY: invariant 2 rests on the type, which stays. Invariant 1 needs only a dead header's flags.
             unsafe { self.word().write(changed.into(), true) };
         }
     }

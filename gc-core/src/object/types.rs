@@ -94,7 +94,8 @@ pub(crate) struct Types {
     rows: Vec<TypeRow>,
     /// Earlier lists, which others may still be reading. Together they are smaller than `rows`.
     outgrown: Vec<Vec<TypeRow>>,
-    numbers: HashMap<TypeId, TypeNumber, HandleHash>,
+    /// A weak map's type has a second descriptor if it is named as a plain value, so that is in the key.
+    numbers: HashMap<(TypeId, bool), TypeNumber, HandleHash>,
 }
 
 impl Types {
@@ -108,7 +109,8 @@ impl Types {
         &mut self,
         descriptor: &'static Descriptor,
     ) -> Result<TypeNumber, AllocErrorKind> {
-        if let Some(&known) = self.numbers.get(&descriptor.type_id) {
+        let key = (descriptor.type_id, descriptor.is_weak_table());
+        if let Some(&known) = self.numbers.get(&key) {
             return Ok(known);
         }
         let row = u16::try_from(self.copy.len).map_err(|_| AllocErrorKind::TableFull)?;
@@ -124,7 +126,7 @@ impl Types {
         }
         self.rows.push(TypeRow::of(descriptor));
         self.copy = TypeRows { first: self.rows.as_ptr(), len: self.rows.len() };
-        self.numbers.insert(descriptor.type_id, number);
+        self.numbers.insert(key, number);
         Ok(number)
     }
 }

@@ -174,6 +174,8 @@ impl Incremental {
         self.step(Duration::ZERO, collector, stopped)?;
         // One unit of work for each allocation would never catch up with them.
         self.run_slice(Budget::new(self.debt(collector), None), collector, stopped)?;
+        // Until it is swept, a dead object can still be read.
+        collector.sweep(&mut Budget::unlimited());
         if collector.phase() == Phase::Idle {
             self.start_cycle(collector, stopped);
         }

@@ -78,7 +78,7 @@ impl<'a> Slot<'a> {
     ///
     /// # Safety
     ///
-    /// As for [`Object::new`]. `test` passes no free word, and a dead header only for the one who drops it.
+    /// As for [`Object::new`]. Unless the slot is dying and the caller drops it, `test` passes only live headers.
     #[inline(always)]
     pub(crate) unsafe fn object_if(
         self,

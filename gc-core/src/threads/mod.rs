@@ -175,8 +175,9 @@ impl World {
         self.park(&mut self.lock(), id, mutator);
         reentry::leave(self.identity());
         let result = panic::catch_unwind(AssertUnwindSafe(wait));
-        reentry::enter(self.identity());
         self.unpark(&mut self.wait_out_stop(self.lock()), id, mutator);
+        // This can panic, so the thread has its own mutator back first.
+        reentry::enter(self.identity());
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
@@ -274,7 +275,6 @@ impl World {
 
     fn unpark(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
         mem::swap(&mut state.mutators[id.0], mutator);
-
         state.running[id.0] = Some(thread::current());
         self.running.fetch_add(1, Ordering::Relaxed);
     }

@@ -1,6 +1,6 @@
 //! Objects that hold their own handle from the start.
 
-use gc_core::{AccessErrorKind, Gc, Trace};
+use gc_core::{AccessErrorKind, Gc, Trace, WeakMap};
 use gc_tests::support::{
     Counter, DropProbe, Large, heaps, live_after_collect, panic_message, under_each_collection,
 };
@@ -100,5 +100,17 @@ fn swapping_heaps_inside_the_builder_corrupts_neither() {
         assert_eq!(heap[&theirs], "theirs");
         drop((heap, other));
         assert_eq!(drops.get(), 1);
+    }
+}
+
+#[test]
+fn an_unfinished_weak_map_does_not_change_how_real_ones_are_collected() {
+    for mut heap in heaps() {
+        panic_message(|| heap.scope(|s| s.alloc_cyclic::<WeakMap<u8, u8>>(|_, _| panic!("never"))));
+        let map = heap.root(heap.alloc_weak_map_unrooted::<u8, u8>());
+        let key = heap.alloc_unrooted(1);
+        heap[&map].insert(key, 2);
+        heap.collect();
+        assert!(heap[&map].is_empty());
     }
 }

@@ -265,3 +265,17 @@ fn a_step_without_a_pause_target_is_a_full_collection() {
         assert!(smallest_slice(&mut heap) && !heap.contains(garbage));
     }
 }
+
+#[test]
+fn under_stress_an_object_that_is_found_dead_cannot_be_read() {
+    for config in gc_tests::support::paced_configs() {
+        let mut heap = Heap::with_config(config.stress(true)).unwrap();
+        let all: Vec<_> = (0..scaled(5000)).map(|n| heap.alloc_unrooted(n)).collect();
+        heap.collect_with(&all);
+        let last = all[all.len() - 1];
+        while heap.contains(last) {
+            heap.safepoint(&());
+        }
+        assert!(gc_tests::support::panic_message(|| heap[last]).contains("collected"));
+    }
+}
