@@ -1,7 +1,7 @@
 //! Feeds any bytes to the Lox scanner and compiler, which must give code or say what is wrong.
 //!
 //! ```sh
-//! export RUSTC_BOOTSTRAP=1 RUSTFLAGS="--cfg asan"
+//! export RUSTC_BOOTSTRAP=1 RUSTFLAGS="--cfg gc_core_asan"
 //! mkdir -p fuzz/corpus/lox_front_end
 //! cargo fuzz run lox_front_end fuzz/corpus/lox_front_end gc-tests/tests/lox/programs
 //! ```

@@ -4,6 +4,7 @@ use std::any::type_name;
 use std::collections::TryReserveError;
 use std::fmt;
 
+use crate::blocked::BlockCause;
 use crate::handle::{Gc, Handle};
 
 /// A handle does not lead to an object of its type.
@@ -115,15 +116,15 @@ impl From<TryReserveError> for AllocErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
     pub(crate) kind: AllocErrorKind,
-    /// The latest collection could not finish.
-    pub(crate) blocked: bool,
+    /// Why the latest collection could not finish.
+    pub(crate) blocked: Option<BlockCause>,
     /// The call was one that may not collect.
     pub(crate) unrooted: bool,
 }
 
 impl From<AllocErrorKind> for Failure {
     fn from(kind: AllocErrorKind) -> Self {
-        Self { kind, blocked: false, unrooted: false }
+        Self { kind, blocked: None, unrooted: false }
     }
 }
 
@@ -149,11 +150,8 @@ impl fmt::Display for Failure {
                 "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps"
             }
         })?;
-        if self.blocked {
-            f.write_str(
-                ". The last collection was blocked, and freed nothing: release the cell or lock that \
-                 is mutably borrowed or locked",
-            )?;
+        if let Some(cause) = self.blocked {
+            write!(f, ". The last collection was blocked, and freed nothing: {cause}")?;
         }
         if self.unrooted {
             f.write_str(". Unrooted allocation never collects: call `safepoint`, then try again")?;
@@ -174,11 +172,11 @@ impl<T> AllocError<T> {
         self.failure.kind
     }
 
-    /// Whether the latest collection freed nothing because a cell was mutably borrowed or locked.
+    /// Whether the latest collection freed nothing, as when a cell is mutably borrowed or locked.
     /// See [`AllocError`] for an example.
     #[must_use]
     pub fn collection_was_blocked(&self) -> bool {
-        self.failure.blocked
+        self.failure.blocked.is_some()
     }
 
     pub(crate) fn map<U>(self, unwrap: impl FnOnce(T) -> U) -> AllocError<U> {
@@ -190,7 +188,7 @@ impl<T> fmt::Debug for AllocError<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("AllocError")
             .field("kind", &self.failure.kind)
-            .field("collection_was_blocked", &self.failure.blocked)
+            .field("collection_was_blocked", &self.collection_was_blocked())
             .finish_non_exhaustive()
     }
 }

@@ -1,6 +1,9 @@
 //! Growing and shrinking the collector's own lists without aborting when memory runs out.
 
-use std::collections::TryReserveError;
+use std::collections::{HashMap, TryReserveError};
+use std::hash::{BuildHasher, Hash};
+
+use crate::platform::hints;
 
 /// Lists that hold no more than this are not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;
@@ -9,7 +12,12 @@ pub(crate) trait FallibleVec<T> {
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError>;
 
     /// Gives back the capacity that a burst left behind.
-    fn shed_capacity(&mut self);
+    fn shed_capacity(&mut self) {
+        self.shed_capacity_above(0);
+    }
+
+    /// The same for a list that may soon hold `expected` items.
+    fn shed_capacity_above(&mut self, expected: usize);
 }
 
 impl<T> FallibleVec<T> for Vec<T> {
@@ -22,13 +30,25 @@ impl<T> FallibleVec<T> for Vec<T> {
         Ok(())
     }
 
-    fn shed_capacity(&mut self) {
-        let wanted = KEPT_CAPACITY.max(self.len() * 2);
+    fn shed_capacity_above(&mut self, expected: usize) {
+        let wanted = KEPT_CAPACITY.max(self.len() * 2).max(expected);
         let mut smaller = Vec::new();
         if self.capacity() > wanted * 2 && smaller.try_reserve_exact(wanted).is_ok() {
             smaller.append(self);
+            hints::discard_spare_capacity(self);
             *self = smaller;
         }
+    }
+}
+
+/// [`FallibleVec::shed_capacity`] for a map.
+pub(crate) fn shed_map_capacity<K: Eq + Hash, V, S: BuildHasher + Default>(
+    map: &mut HashMap<K, V, S>,
+) {
+    let (mut smaller, len) = (HashMap::default(), map.len());
+    if map.capacity() / 8 > len.max(KEPT_CAPACITY / 16) && smaller.try_reserve(len * 2).is_ok() {
+        smaller.extend(map.drain());
+        *map = smaller;
     }
 }
 

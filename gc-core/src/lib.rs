@@ -50,6 +50,7 @@
 //! The manual is in the repository's `docs` directory.
 
 mod bits;
+mod blocked;
 mod collector;
 mod config;
 mod context;
@@ -78,6 +79,7 @@ mod tally;
 mod threads;
 mod trace;
 
+pub use blocked::BlockCause;
 pub use config::{Config, ConfigError, Plan};
 pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, VerifyError};
 pub use handle::{AnyGc, Erased, Gc};

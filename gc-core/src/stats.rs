@@ -3,6 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use crate::blocked::BlockCause;
+
 /// A heap's figures at one moment. `Display` gives a short report.
 ///
 /// ```
@@ -34,9 +36,10 @@ pub struct Stats {
     pub young_collections: usize,
     /// Collections of the whole heap, in one pause or in slices.
     pub full_collections: usize,
-    /// Collections that freed nothing, because a cell was mutably borrowed or locked, a `Trace`
-    /// panicked, or the system had no memory for the work.
+    /// Collections that freed nothing, because they could not see every edge.
     pub blocked_collections: usize,
+    /// Why the latest of those could not.
+    pub last_blocked_by: Option<BlockCause>,
     /// Old objects that every young collection rescans. See
     /// [`Mutability::Outside`](crate::Mutability::Outside).
     pub always_remembered: usize,
@@ -54,6 +57,9 @@ impl fmt::Display for Stats {
         write!(f, "{young} young and {full} full collections")?;
         if self.blocked_collections > 0 {
             write!(f, ", {} blocked", self.blocked_collections)?;
+        }
+        if let Some(cause) = self.last_blocked_by {
+            write!(f, " ({cause})")?;
         }
         let pauses = &self.pauses;
         write!(

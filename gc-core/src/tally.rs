@@ -11,9 +11,20 @@ pub(crate) struct Tally {
     pub(crate) bytes: usize,
     /// What the objects say that they own outside the heap. It may be any number at all.
     pub(crate) outside: usize,
+    /// The files and sockets among that.
+    pub(crate) descriptors: usize,
 }
 
 impl Tally {
+    #[inline(always)]
+    pub(crate) fn of_object(bytes: usize, outside: usize) -> Self {
+        Self { objects: 1, bytes, outside, descriptors: 0 }
+    }
+
+    pub(crate) fn outside(outside: usize, descriptors: usize) -> Self {
+        Self { objects: 0, bytes: 0, outside, descriptors }
+    }
+
     /// The memory taken inside the heap.
     #[inline]
     pub(crate) fn inside(self) -> usize {
@@ -36,6 +47,7 @@ impl Add for Tally {
             objects: self.objects + other.objects,
             bytes: self.bytes + other.bytes,
             outside: self.outside.saturating_add(other.outside),
+            descriptors: self.descriptors.saturating_add(other.descriptors),
         }
     }
 }

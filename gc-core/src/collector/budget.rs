@@ -9,6 +9,7 @@ const SLOW_GRAIN: Duration = Duration::from_micros(20);
 
 pub(crate) struct Budget {
     quota: usize,
+    time: Option<Duration>,
     /// The deadline, and the last reading of the clock.
     clock: Option<(Instant, Instant)>,
     spent: usize,
@@ -25,11 +26,16 @@ impl Budget {
             Some((now.checked_add(time)?, now))
         });
         let next_check = if clock.is_some() { 0 } else { quota };
-        Self { quota, clock, spent: 0, grain: 1, next_check, exhausted: false }
+        Self { quota, time, clock, spent: 0, grain: 1, next_check, exhausted: false }
     }
 
     pub(crate) fn unlimited() -> Self {
         Self::new(usize::MAX, None)
+    }
+
+    /// Allows as much time again, for work that had to wait for something that it could not split.
+    pub(crate) fn restart_clock(&mut self) {
+        *self = Self { spent: self.spent, ..Self::new(self.quota, self.time) };
     }
 
     /// Counts work that has been done, and says whether there is budget for more.

@@ -89,7 +89,7 @@ impl Copier for ToSpace {
             let report = Tracer::run(marker, &mut scratch.batch, &mut scratch.seen, |tracer| {
                 for object in run[..len].iter().flatten() {
                     let outside = object.trace(tracer);
-                    found += Tally { objects: 1, bytes: object.footprint(), outside };
+                    found += Tally::of_object(object.footprint(), outside);
                 }
             });
             marker.end_scan(report);

@@ -1,4 +1,4 @@
-//! A full collection, in the order in which it runs: start, mark, sweep, trim.
+//! A full collection, in the order in which it runs: start, mark, sweep, compact, trim.
 //!
 //! In slices, marking is by incremental update. The invariant: an edge from a black object to a white
 //! one exists only while the black one is remembered. Each young collection rescans the remembered
@@ -16,7 +16,7 @@ use super::{Collector, Outcome, Stopped};
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::memory::UNIT;
-use crate::object::WORD;
+use crate::object::{Entries, WORD};
 use crate::roots::Cursor;
 use crate::table::groups_of;
 use crate::trace::Sink;
@@ -40,9 +40,11 @@ pub(crate) enum SliceKind {
 impl Collector {
     pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
         self.cycle.advance(Event::Started);
+        self.census.peak = self.census.peak.max(self.footprint());
         self.roots.rewind(Cursor::Cycle, false);
         let first = stopped.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
+        self.marks.met_unknown_address = false;
         self.census.since_slice = 0;
     }
 
@@ -115,13 +117,15 @@ impl Collector {
     pub(crate) fn end_marking(&mut self) {
         self.cycle.advance(Event::Marked);
         let found = self.marks.old.finish();
-        (self.census.old, self.census.live, self.census.since_slice) = (found, found, 0);
+        let census = &mut self.census;
+        census.patience = census.patience.after(census.since_full, census.old, found);
+        (census.old, census.live, census.since_slice, census.since_full) = (found, found, 0, 0);
         self.spaces.table.advance_stamp();
         self.finalizers.forget_marks();
         // Young collections may have traced a map many times during a cycle.
         self.marks.weak_maps.sort_unstable();
         self.marks.weak_maps.dedup();
-        self.prune_weak_maps(0);
+        self.prune_weak_maps(0, Entries::All);
         self.marks.weak_maps.clear();
     }
 
@@ -156,10 +160,20 @@ impl Collector {
     }
 
     /// Gives back the capacity that a burst has left in the collector's own lists.
-    pub(crate) fn shed_capacity(&mut self) {
-        self.spaces.table.groups.shed_capacity();
-        self.marks.shed_capacity();
-        self.remembered.0.shed_capacity();
+    pub(crate) fn shed_capacity(&mut self, stopped: &mut Stopped<'_>) {
+        let objects = self.census.live.objects;
+        self.spaces.table.shed_capacity();
+        self.spaces.blocks.shed_capacity();
+        self.marks.shed_capacity(objects);
+        self.remembered.0.shed_capacity_above(objects);
+        self.finalizers.shed_capacity();
+        // What these lists free may stay with the allocator, as the heap's own memory may.
+        let mut freed = self.roots.shed_capacity();
+        for mutator in &mut *stopped.mutators {
+            freed += mutator.roots.shed_capacity();
+            mutator.log.shed_capacity();
+        }
+        self.census.peak = self.census.peak.max(self.footprint()).saturating_add(freed);
     }
 
     /// Ends a pass whose marks cannot be trusted, and any marking that it was part of.

@@ -17,15 +17,42 @@ use crate::space::{BlockSpace, CellRun, Spaces};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PromotionFailed;
 
-/// The cells that a promotion is filling. The world is stopped until it is finished.
+/// The runs of cells that moved objects are filling. The world is stopped until they are given back.
+pub(super) struct FreeCells([CellRun; CLASSES]);
+
+impl FreeCells {
+    pub(super) fn new() -> Self {
+        Self([CellRun::default(); CLASSES])
+    }
+
+    #[inline(always)]
+    pub(super) fn take(
+        &mut self,
+        footprint: usize,
+        blocks: &mut BlockSpace,
+        memory: &mut Memory,
+    ) -> Option<NonNull<u8>> {
+        let class = SizeClass::of(footprint)?;
+        let run = &mut self.0[class.number()];
+        run.take().or_else(|| {
+            *run = blocks.take_run(class, memory).ok()?;
+            run.take()
+        })
+    }
+
+    pub(super) fn give_back(self, spaces: &mut Spaces) {
+        self.0.into_iter().for_each(|run| spaces.blocks.give_run(run, &mut spaces.memory));
+    }
+}
+
 pub(super) struct Promotion {
-    runs: [CellRun; CLASSES],
+    cells: FreeCells,
     outcome: Result<(), PromotionFailed>,
 }
 
 impl Promotion {
     pub(super) fn new() -> Self {
-        Self { runs: [CellRun::default(); CLASSES], outcome: Ok(()) }
+        Self { cells: FreeCells::new(), outcome: Ok(()) }
     }
 
     /// Moves those of a group's `survivors` that are in the bump space.
@@ -42,7 +69,7 @@ impl Promotion {
             let Some((slot, object)) = table.slots.object_in(Location::Bump, index) else {
                 continue;
             };
-            match self.take_cell(object.footprint(), blocks, memory) {
+            match self.cells.take(object.footprint(), blocks, memory) {
                 // SAFETY: the cell was made for the object. Invariant 3: the world is stopped.
                 Some(cell) => unsafe { slot.move_object(object, cell, Location::Block) },
                 None => self.outcome = Err(PromotionFailed),
@@ -51,23 +78,8 @@ impl Promotion {
         }
     }
 
-    #[inline(always)]
-    fn take_cell(
-        &mut self,
-        footprint: usize,
-        blocks: &mut BlockSpace,
-        memory: &mut Memory,
-    ) -> Option<NonNull<u8>> {
-        let class = SizeClass::of(footprint)?;
-        let run = &mut self.runs[class.number()];
-        run.take().or_else(|| {
-            *run = blocks.take_run(class, memory).ok()?;
-            run.take()
-        })
-    }
-
     pub(super) fn finish(self, spaces: &mut Spaces) -> Result<(), PromotionFailed> {
-        self.runs.into_iter().for_each(|run| spaces.blocks.give_run(run, &mut spaces.memory));
+        self.cells.give_back(spaces);
         self.outcome
     }
 }

@@ -1,6 +1,7 @@
 //! The count of what a collector has done.
 
 use super::phase::Phase;
+use crate::blocked::BlockCause;
 use crate::config::Config;
 use crate::stats::Stats;
 use crate::tally::Tally;
@@ -46,6 +47,11 @@ impl History {
 
     pub(crate) fn last_was_blocked(&self) -> bool {
         self.blocked_in_a_row > 0
+    }
+
+    /// Why the last collection was blocked, if it was.
+    pub(crate) fn blocker(&self) -> Option<BlockCause> {
+        self.counters.last_blocked_by.filter(|_| self.last_was_blocked())
     }
 
     pub(super) fn stats(&self, live: Tally, heap_bytes: usize, phase: Phase) -> Stats {

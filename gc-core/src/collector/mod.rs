@@ -7,6 +7,7 @@
 
 mod budget;
 mod cheney;
+mod compact;
 mod conservative;
 mod cycle;
 mod drop_queue;
@@ -23,6 +24,7 @@ mod young;
 
 pub(crate) use budget::Budget;
 pub(crate) use cheney::ToSpace;
+pub(crate) use compact::OldObjects;
 pub(crate) use conservative::AddressIndex;
 pub(crate) use cycle::{Progress, SliceKind};
 use drop_queue::DropQueue;
@@ -44,6 +46,8 @@ use crate::mutator::Mutator;
 use crate::mutator::barrier::RememberedSet;
 use crate::object::{CLASSES, ClassCounts};
 use crate::platform::unwind::Panics;
+use crate::policy::pacing::Patience;
+use crate::policy::shares::Rebate;
 use crate::roots::RootList;
 use crate::space::{BlockSpace, BumpSpace, Spaces};
 use crate::stats::Stats;
@@ -60,6 +64,12 @@ pub(crate) struct Census {
     pub(crate) live: Tally,
     /// The weight allocated since a cycle last got work done.
     pub(crate) since_slice: usize,
+    /// The weight allocated since the last full collection, and how much of that calls for the next.
+    pub(crate) since_full: usize,
+    pub(crate) patience: Patience,
+    pub(crate) rebate: Rebate,
+    /// The largest footprint since the allocator was last asked to give memory back.
+    pub(crate) peak: usize,
     /// The roots that scopes have gained since the last collection.
     pub(crate) new_scope_roots: usize,
     /// The objects in the barrier's log.
@@ -83,6 +93,8 @@ pub(crate) struct Collector {
     pub(crate) marks: Marks,
     pub(crate) drop_queue: DropQueue,
     pub(crate) barrier: Barrier,
+    /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
+    pub(crate) is_stressed: bool,
     remembered: RememberedSet,
     cycle: phase::Cycle,
 }
@@ -94,7 +106,7 @@ impl Collector {
         drops: DropTiming,
         history: History,
     ) -> Self {
-        let none = Tally::default();
+        let (none, is_stressed) = (Tally::default(), memory.scribbles());
         Self {
             spaces: Spaces { table: Table::new(), blocks: BlockSpace::default(), memory },
             roots: RootList::new(),
@@ -106,6 +118,10 @@ impl Collector {
                 old: none,
                 live: none,
                 since_slice: 0,
+                since_full: 0,
+                patience: Patience::default(),
+                rebate: Rebate::default(),
+                peak: 0,
                 new_scope_roots: 0,
                 written: 0,
             },
@@ -113,6 +129,7 @@ impl Collector {
             marks: Marks::default(),
             drop_queue: DropQueue::new(drops),
             barrier,
+            is_stressed,
             remembered: RememberedSet::default(),
             cycle: phase::Cycle::default(),
         }
@@ -129,21 +146,30 @@ impl Collector {
         self.phase().is_live(&self.spaces.table, handle)
     }
 
+    /// The heap's memory, and what its objects own outside it.
+    pub(crate) fn footprint(&self) -> usize {
+        let outside = (self.census.old + self.census.young).outside;
+        self.spaces.memory.heap_bytes().saturating_add(outside)
+    }
+
     /// Counts what a mutator has allocated.
     pub(crate) fn flush_counters(&mut self, mutator: &Mutator) {
         let census = &mut self.census;
-        let allocated = mutator.cache.flush(&mut census.young_by_class);
+        let mut allocated = mutator.cache.flush(&mut census.young_by_class);
+        allocated.outside -=
+            census.rebate.take(allocated.outside, census.young.objects + allocated.objects);
         census.young += allocated;
         census.since_slice = census.since_slice.saturating_add(allocated.weight());
+        census.since_full = census.since_full.saturating_add(allocated.weight());
         let (before, now) = mutator.roots.count_new();
         census.new_scope_roots = census.new_scope_roots - before + now;
         census.written = mutator.log.len();
     }
 
     /// Counts outside memory whose owner may be of either generation.
-    pub(crate) fn add_old_outside(&mut self, bytes: usize) {
+    pub(crate) fn add_old_outside(&mut self, outside: Tally) {
         if self.barrier == Barrier::Used {
-            self.census.old.outside = self.census.old.outside.saturating_add(bytes);
+            self.census.old += outside;
         }
     }
 

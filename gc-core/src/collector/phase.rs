@@ -15,6 +15,10 @@ pub(crate) enum Phase {
     Sweeping {
         next_page: usize,
     },
+    /// The pages from `next_page` on have yet to be compacted, if the plan wants that.
+    Compacting {
+        next_page: usize,
+    },
     /// Spare memory is going back to the system.
     Trimming,
 }
@@ -28,6 +32,8 @@ pub(super) enum Event {
     Marked,
     PageSwept,
     Swept,
+    PageCompacted,
+    Compacted,
     Trimmed,
 }
 
@@ -49,7 +55,11 @@ impl Cycle {
             (Phase::Sweeping { next_page }, Event::PageSwept) => {
                 Phase::Sweeping { next_page: next_page + 1 }
             }
-            (Phase::Sweeping { .. }, Event::Swept) => Phase::Trimming,
+            (Phase::Sweeping { .. }, Event::Swept) => Phase::Compacting { next_page: 0 },
+            (Phase::Compacting { next_page }, Event::PageCompacted) => {
+                Phase::Compacting { next_page: next_page + 1 }
+            }
+            (Phase::Compacting { .. }, Event::Compacted) => Phase::Trimming,
             (Phase::Trimming, Event::Trimmed) => Phase::Idle,
             // It was a young collection, and the cycle has no marking to lose.
             (phase, Event::Aborted) => phase,

@@ -67,9 +67,6 @@ impl Sweeper<'_> {
     /// After a full collection's marking: leaves none of a page's objects in the nursery. The dead
     /// cannot wait for a lazy sweep, since the nursery is about to be reused.
     pub(super) fn empty_nursery(&mut self, page: usize, phase: Phase, promotion: &mut Promotion) {
-        if self.kind_of(page) != Some(PageKind::Thin) {
-            return;
-        }
         for number in groups_of(page) {
             let group = &mut self.spaces.table.groups[number];
             let dead = if phase.uses_marks_of(page) { group.old & !group.marked.get() } else { 0 };

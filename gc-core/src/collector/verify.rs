@@ -9,7 +9,7 @@ use crate::handle::{Handle, Index};
 use crate::mutator::Mutator;
 use crate::object::{Flags, Header, Location, Object};
 use crate::space::BumpSpace;
-use crate::table::{GROUP_LEN, GROUPS_PER_PAGE, Group, PageKind};
+use crate::table::{GROUP_LEN, GROUPS_PER_PAGE, Group, PageForm, PageKind};
 use crate::tally::Tally;
 use crate::trace::{KeyStatus, Mutability, Seen, Sink, Tracer};
 
@@ -64,6 +64,8 @@ impl Collector {
             let may_be_marked = if self.phase().uses_marks_of(page) { old } else { 0 };
             ensure!(group.marked.get() & !may_be_marked == 0, "group {number} has stray marks");
             let has_page = table.slots.page(page).is_some();
+            let is_folded = table.slots.page(page).is_some_and(|p| p.form() == PageForm::Folded);
+            ensure!(!is_folded || young == 0, "folded page {page} has young slots");
             ensure!(has_page || young | old | dying == 0, "absent page {page} has slots in use");
         }
         Ok(())
@@ -128,7 +130,7 @@ impl Collector {
             );
             ensure!(object.is_aligned(), "{handle} is not aligned");
             if self.is_live(handle) {
-                live += Tally { objects: 1, bytes: object.footprint(), outside: 0 };
+                live += Tally::of_object(object.footprint(), 0);
             }
             extents.push(extent);
         }
@@ -155,7 +157,8 @@ impl Collector {
         let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
         let remembered: HashSet<&Handle> =
             logs.iter().flatten().chain(&self.remembered.0).collect();
-        let grey: HashSet<Index> = self.marks.old.grey.iter().copied().collect();
+        let grey: HashSet<Index> =
+            self.marks.old.grey.iter().copied().chain(self.marks.old.parts.owners()).collect();
         let (mut batch, mut seen) = ([Handle::DANGLING; 64], Seen::default());
         for (handle, object) in self.objects() {
             let (index, header) = (handle.index(), object.header());
@@ -222,11 +225,11 @@ impl Sink for EdgeCheck<'_> {
     }
 
     /// A value may stay white until its key has been marked and woken.
-    fn key_status(&mut self, key: Handle) -> KeyStatus {
+    fn key_status(&mut self, _map: Option<Index>, key: Handle) -> KeyStatus {
         let (table, marks) = (&self.collector.spaces.table, &self.collector.marks);
         let pending = table.is(key.index(), |group| !group.marked.get()) || !marks.woken.is_empty();
         if !self.collector.is_live(key) || self.collector.phase() == Phase::Marking && pending {
-            KeyStatus::Dead
+            KeyStatus::Skipped
         } else {
             KeyStatus::Live
         }

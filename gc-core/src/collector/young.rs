@@ -10,11 +10,11 @@
 use std::mem;
 
 use super::evacuate::{Promotion, PromotionFailed};
-use super::mark::{Blocked, Generations, InPlace, Pass, RootSet, Scratch};
+use super::mark::{Blocked, Generations, InPlace, Pass, RootSet};
 use super::phase::Phase;
-use super::{Barrier, Collector, Outcome, Stopped};
+use super::{Barrier, Budget, Collector, Outcome, Stopped};
 use crate::handle::{Handle, Index};
-use crate::object::{CLASSES, ClassCounts, SizeClass};
+use crate::object::{CLASSES, ClassCounts, Entries, SizeClass};
 use crate::table::{PageKind, groups_of};
 use crate::tally::Tally;
 
@@ -24,8 +24,10 @@ pub(crate) struct Survival {
     pub(crate) survived: Tally,
     pub(crate) allocated_by_class: ClassCounts,
     pub(crate) survived_by_class: ClassCounts,
-    /// The handles that were read from extra roots and from remembered objects.
+    /// The handles that the next collection may well read again, from roots and from old objects.
     pub(crate) rescanned: usize,
+    /// The bytes that old objects kept alive, which may themselves be dead.
+    pub(crate) held_by_old: usize,
     /// The mutators that were allocating.
     pub(crate) threads: usize,
 }
@@ -78,10 +80,12 @@ impl Collector {
             self.mark_with(&mut InPlace, Pass::Young, |marker, scratch, roots, finalizers| {
                 let (white, others) = remembered.split_at(white);
                 if !white.is_empty() {
-                    marker.rescan_all(white, &mut Scratch::default());
+                    marker.rescan_all(white, &mut marker.scratch());
                 }
                 marker.generations = generations;
                 marker.rescan_all(others, scratch);
+                marker.drain(scratch, &mut Budget::unlimited());
+                marker.marks.held_by_old = marker.marks.young.found.inside();
                 marker.mark_roots(roots, stopped, RootSet::New, scratch);
                 finalizers.resurrect(marker, roots, RootSet::New, scratch);
             });
@@ -113,6 +117,7 @@ impl Collector {
             allocated_by_class: mem::replace(&mut self.census.young_by_class, [0; CLASSES]),
             survived_by_class,
             rescanned: mem::take(&mut self.marks.rescanned),
+            held_by_old: mem::take(&mut self.marks.held_by_old),
             threads,
         }
     }
@@ -147,7 +152,8 @@ impl Collector {
 
     /// The last part: removes the weak map entries of dead keys, which runs the destructors of their values.
     pub(crate) fn end_young(&mut self) {
-        self.prune_weak_maps(self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len()));
+        let first = self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len());
+        self.prune_weak_maps(first, Entries::Changed);
         if self.phase() != Phase::Marking {
             self.marks.weak_maps.clear();
         }
@@ -166,7 +172,11 @@ impl Collector {
         for position in 0..count {
             let page =
                 if earlier.is_ok() { self.spaces.table.young_pages()[position] } else { position };
-            self.sweeper().empty_nursery(page, phase, &mut promotion);
+            // A thin page may have become a sized one since its objects failed to be promoted.
+            let kind = self.spaces.table.slots.page(page).map(|page| page.kind());
+            if kind.is_some_and(|kind| kind == PageKind::Thin || earlier.is_err()) {
+                self.sweeper().empty_nursery(page, phase, &mut promotion);
+            }
         }
         promotion.finish(&mut self.spaces)
     }

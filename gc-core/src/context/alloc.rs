@@ -9,11 +9,13 @@ use super::{Context, RuntimeRef};
 use crate::collector::ExtraRoots;
 use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
-use crate::mutator::{AllocRequest, Reservation};
+use crate::memory::Urgency;
+use crate::mutator::{AllocRequest, Grown, Reservation};
 use crate::object::{Access, Contents, TypeNumber, Value};
 use crate::plan::Effort;
 use crate::runtime::Request;
-use crate::trace::Trace;
+use crate::tally::Tally;
+use crate::trace::{Trace, estimate};
 
 impl Context {
     /// Makes an object on the fast path, or gives the contents back.
@@ -27,7 +29,8 @@ impl Context {
         let (outside, mutator) = (contents.outside_bytes(), &self.mutator);
         let request = AllocRequest::of(&contents, outside);
         let is_diverted = mutator.cache.add_outside(outside, rooted)
-            || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested());
+            || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested())
+            || C::NEEDS_DROP && !mutator.cache.sampler.allocations.passes();
         match if is_diverted { None } else { mutator.reserve(request) } {
             // SAFETY: invariant 1: the room was just reserved, and the root stack is below its limit.
             Some(room) => Ok(unsafe { self.fill(room, request, contents, rooted, shared) }),
@@ -88,8 +91,7 @@ impl Context {
 
     #[inline]
     fn alloc_slowly<C: Contents>(&mut self, contents: C) -> Result<Gc<C::Target>, AllocError<C>> {
-        let (request, mutator) =
-            (AllocRequest::of(&contents, contents.outside_bytes()), &self.mutator);
+        let (request, mutator) = (self.request_slowly(&contents), &self.mutator);
         let is_quiet = mutator.roots.is_below_limit()
             && !mutator.cache.is_past_outside_limit()
             && !self.stop_is_requested();
@@ -101,7 +103,24 @@ impl Context {
             },
         };
         // SAFETY: invariant 1: the room was just reserved, and either way the root stack has room.
-        Ok(Gc::from_handle(unsafe { self.fill(room, request, contents, true, true) }))
+        Ok(self.sampled::<C>(unsafe { self.fill(room, request, contents, true, true) }))
+    }
+
+    /// The fast path has counted the outside bytes, but not the files among them.
+    #[inline]
+    fn request_slowly<C: Contents>(&self, contents: &C) -> AllocRequest {
+        let (outside, descriptors) = estimate::counting_descriptors(|| contents.outside_bytes());
+        self.mutator.cache.add_descriptors(descriptors);
+        AllocRequest::of(contents, outside)
+    }
+
+    /// Lets the sampler have a new object, if it is its turn.
+    #[inline]
+    fn sampled<C: Contents>(&self, handle: Handle) -> Gc<C::Target> {
+        if C::NEEDS_DROP && !self.mutator.cache.sampler.allocations.passes() {
+            self.add_outside(self.mutator.sample_allocation(handle));
+        }
+        Gc::from_handle(handle)
     }
 
     /// Room for an object and a place on the root stack. It may collect.
@@ -126,12 +145,13 @@ impl Context {
         }
         self.mutator.roots.make_room().map_err(AllocErrorKind::from)?;
         self.mutator.roots.set_interrupt(self.mutator.is_due());
-        self.reserve(request).or_else(|_| self.collect_and_reserve(request, extra))
+        self.reserve(request, Urgency::Ordinary)
+            .or_else(|_| self.collect_and_reserve(request, extra))
     }
 
     /// Room for an object, without collecting.
     #[inline(never)]
-    fn reserve(&self, request: AllocRequest) -> Result<Reservation, Failure> {
+    fn reserve(&self, request: AllocRequest, urgency: Urgency) -> Result<Reservation, Failure> {
         if self.mutator.cache.has_much_outside() {
             self.flush_counters();
         }
@@ -139,8 +159,8 @@ impl Context {
             return Ok(room);
         }
         self.with(|runtime| {
-            let blocked = runtime.collector.history.last_was_blocked();
-            let room = runtime.refill(&self.mutator, request);
+            let blocked = runtime.collector.history.blocker();
+            let room = runtime.refill(&self.mutator, request, urgency);
             room.map_err(|kind| Failure { kind, blocked, unrooted: true })
         })
     }
@@ -156,15 +176,22 @@ impl Context {
             return Err(AllocErrorKind::HeapLimit.into());
         }
         let outcome = self.stop(extra, |runtime, stopped| {
-            runtime.run(Request::Full(Effort::Thorough), stopped);
-            let (own, blocked) =
-                (&stopped.mutators[stopped.own], runtime.collector.history.last_was_blocked());
-            // Room that is reserved must be filled, which a panic would prevent.
-            (!runtime.collector.panics.is_pending()).then(|| {
-                let room = runtime.refill(own, request);
-                runtime.forget_refusal(own);
-                room.map_err(|kind| Failure { kind, blocked, unrooted: false })
-            })
+            let can_relieve = runtime.can_relieve();
+            let mut attempt = |collection| {
+                runtime.run(collection, stopped);
+                let (own, blocked) =
+                    (&stopped.mutators[stopped.own], runtime.collector.history.blocker());
+                // Room that is reserved must be filled, which a panic would prevent.
+                (!runtime.collector.panics.is_pending()).then(|| {
+                    let room = runtime.refill(own, request, Urgency::Pressing);
+                    runtime.forget_shortage(own);
+                    room.map_err(|kind| Failure { kind, blocked, unrooted: false })
+                })
+            };
+            match can_relieve.then(|| attempt(Request::Relief)) {
+                None | Some(Some(Err(_))) => attempt(Request::Full(Effort::LastResort)),
+                Some(settled) => settled,
+            }
         });
         outcome.expect("a pending panic has gone on")
     }
@@ -188,17 +215,16 @@ impl Context {
         &self,
         contents: C,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        let (request, mutator) =
-            (AllocRequest::of(&contents, contents.outside_bytes()), &self.mutator);
+        let (request, mutator) = (self.request_slowly(&contents), &self.mutator);
         let cached = if mutator.cache.has_much_outside() {
             None
         } else {
             mutator.reserve_from_cache(request)
         };
-        match cached.map_or_else(|| self.reserve(request), Ok) {
+        match cached.map_or_else(|| self.reserve(request, Urgency::Pressing), Ok) {
             Ok(room) => {
                 // SAFETY: invariant 1: the room was just reserved.
-                Ok(Gc::from_handle(unsafe { self.fill(room, request, contents, false, true) }))
+                Ok(self.sampled::<C>(unsafe { self.fill(room, request, contents, false, true) }))
             }
             Err(failure) => Err(failure.holding(contents)),
         }
@@ -219,9 +245,8 @@ impl Context {
         gc: Gc<T>,
         value: T,
     ) -> Result<(), AccessError> {
-        if self.mutator.cache.add_outside(value.outside_bytes(), false) {
-            self.flush_counters();
-        }
+        let (outside, descriptors) = estimate::counting_descriptors(|| value.outside_bytes());
+        self.add_outside(Grown { young: Tally::outside(outside, descriptors), ..Grown::default() });
         let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
             // The heap may have been swapped, so the number is looked up again.
             let number = self.register_type::<T>().map_err(|_| AccessFault::Dead)?;

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Context;
+use crate::blocked::BlockCause;
 use crate::collector::AddressIndex;
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
@@ -59,12 +60,13 @@ impl Sink for Gatherer<'_> {
 }
 
 impl Context {
-    /// Roots what `trace` reports. False if some may be missing, for a locked cell or for want of memory.
-    pub(super) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> bool {
+    /// Roots what `trace` reports. If some may be missing, it says why.
+    pub(super) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> Option<BlockCause> {
         let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Report);
         let report =
             Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);
-        gatherer.complete && root_addresses(self, &gatherer.addresses) && !report.locked
+        let had_room = gatherer.complete && root_addresses(self, &gatherer.addresses);
+        report.blocked.or((!had_room).then_some(BlockCause::OutOfMemory))
     }
 
     /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
@@ -74,11 +76,11 @@ impl Context {
         let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Abort);
         let (report, len) =
             Tracer::run_unflushed(&mut gatherer, &mut batch, &mut Seen::default(), |t| {
-                t.visit(result)
+                t.visit_field(result)
             });
         let Gatherer { addresses, complete, used, .. } = gatherer;
-        if used || report.locked {
-            self.close_scope_slowly(first..end, complete && !report.locked, &addresses);
+        if used || report.blocked.is_some() {
+            self.close_scope_slowly(first..end, complete && report.blocked.is_none(), &addresses);
         } else {
             self.mutator.roots.truncate(first);
         }
@@ -99,7 +101,7 @@ impl Context {
     }
 }
 
-/// Roots each live object that one of `addresses` points into, and says whether there was memory for it.
+/// Roots and pins each live object that one of `addresses` points into, and says whether there was memory for it.
 fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
     addresses.is_empty()
         || context.with(|Runtime { collector, .. }| {
@@ -109,6 +111,8 @@ fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
                 let found = index.find(address, &table.slots, table.indices(Group::used));
                 let live = found.map(|found| found.filter(|&handle| collector.is_live(handle)));
                 live.and_then(|live| {
+                    live.and_then(|handle| table.slots.resolve(handle))
+                        .inspect(|named| named.pin());
                     live.map_or(Ok(()), |handle| context.mutator.roots.try_push(handle))
                 })
                 .is_ok()

@@ -14,10 +14,11 @@ use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Plan};
 use crate::error::{AccessFault, AllocErrorKind, Failure};
 use crate::handle::Handle;
-use crate::mutator::Mutator;
-use crate::object::{Access, Location, Object};
+use crate::mutator::{Grown, Mutator};
+use crate::object::{Access, Flags, Location, Object};
 use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
+use crate::space::Spaces;
 use crate::stats::Stats;
 use crate::threads::{MutatorId, World};
 
@@ -63,7 +64,7 @@ impl Context {
     pub(crate) fn leave(self) {
         let Self { mut mutator, runtime: RuntimeRef::Shared(world, id), .. } = self else { return };
         mutator.roots.truncate(0);
-        mutator.lost_roots = false;
+        mutator.lost_roots = None;
         world.leave(id, mutator);
     }
 
@@ -124,7 +125,7 @@ impl Context {
         };
         if shared {
             // Any thread may end up collecting, and only this one may trace its extra roots.
-            self.mutator.lost_roots = !self.root_all(extra);
+            self.mutator.lost_roots = self.root_all(extra);
         }
         let outcome = match &mut self.runtime {
             RuntimeRef::Own(runtime) => {
@@ -134,7 +135,7 @@ impl Context {
             RuntimeRef::Shared(world, id) => world.stop(*id, &mut self.mutator, wanted, run),
         };
         self.mutator.roots.truncate(rooted);
-        self.mutator.lost_roots = false;
+        self.mutator.lost_roots = None;
         let (result, panics) = outcome?;
         panics.resume();
         Some(result)
@@ -168,31 +169,50 @@ impl Context {
         });
     }
 
+    /// Counts memory that objects have gained outside the heap. Old objects' counts for both generations,
+    /// since only a full young one has the old one looked at.
+    pub(crate) fn add_outside(&self, Grown { young, old }: Grown) {
+        if old.outside != 0 {
+            self.with(|runtime| runtime.collector.add_old_outside(old));
+        }
+        let both = young + old;
+        self.mutator.cache.add_descriptors(both.descriptors);
+        if self.mutator.cache.add_outside(both.outside, false) {
+            self.flush_counters();
+        }
+    }
+
     /// The object that `handle` names, if it has not been found dead.
     #[inline(always)]
     pub(crate) fn live_object(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
         match self.mutator.resolve(handle) {
             Some(object) if !self.mutator.sweeping.get() => Ok(object),
-            _ if self.is_live(handle) => self.mutator.resolve(handle).ok_or(AccessFault::Dead),
-            _ => Err(AccessFault::Dead),
+            _ => self.ask_for(handle).ok_or(AccessFault::Dead),
         }
     }
 
-    /// Another thread may have added the object's page or its type, so this also refreshes those.
+    /// The object may be waiting for the sweep or be on a folded page, or another thread may have added its
+    /// page or its type.
     #[inline(never)]
-    fn is_live(&self, handle: Handle) -> bool {
-        self.with(|runtime| {
-            self.mutator.see(&runtime.collector.spaces.table);
-            runtime.collector.is_live(handle)
+    fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
+        self.with(|Runtime { collector, .. }| {
+            collector.is_live(handle).then_some(())?;
+            let Spaces { table, memory, .. } = &mut collector.spaces;
+            table.note_slow_access(handle.index(), memory);
+            self.mutator.resolve_in(table, handle)
         })
     }
 
-    /// The object that `handle` names, for `access`. It fires the barrier if that is armed.
+    /// The object that `handle` names, for `access`. It fires the barrier if that is armed, which may
+    /// weigh any object. So no object may be mutably borrowed.
     #[inline(never)]
     pub(crate) fn access(&self, handle: Handle, access: Access) -> Result<Object<'_>, AccessFault> {
         let object = self.live_object(handle)?;
         if object.header().has(access.barrier()) {
             self.mutator.log.fire(object, handle, self.is_shared());
+            if object.header().has(Flags::DROP) && !self.mutator.cache.sampler.writes.passes() {
+                self.add_outside(self.mutator.sample_write(handle));
+            }
         }
         Ok(object)
     }
@@ -201,13 +221,14 @@ impl Context {
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
         let (root, location) = self.with(|Runtime { collector, .. }| {
             collector.roots.reserve().map_err(AllocErrorKind::from)?;
-            let location = collector.spaces.table.slots.location(handle.index());
+            let slots = &collector.spaces.table.slots;
+            slots.resolve(handle).inspect(|object| object.pin());
+            let location = slots.location(handle.index());
             Ok::<_, Failure>((collector.roots.add(handle, RootKind::Pinned), location))
         })?;
         if location == Location::Bump {
             self.stop(NO_ROOTS, |runtime, stopped| {
-                let (pinned, blocked) =
-                    (runtime.pin(handle), runtime.collector.history.last_was_blocked());
+                let (pinned, blocked) = (runtime.pin(handle), runtime.collector.history.blocker());
                 runtime.sync(&stopped.mutators[stopped.own]);
                 pinned.map_err(|kind| Failure { kind, blocked, unrooted: true })
             })?;

@@ -8,7 +8,7 @@ use super::GenericHeap;
 use crate::error::{AccessError, AccessFault, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Mode};
-use crate::object::Access;
+use crate::object::{Access, Object};
 use crate::roots::Root;
 
 impl<M: Mode> GenericHeap<M> {
@@ -106,6 +106,31 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// What a handle has led to, before it is borrowed.
+enum Found<'a, T: ?Sized> {
+    Value(NonNull<T>),
+    /// Its type has yet to be checked.
+    Object(Gc<T>, Result<Object<'a>, AccessFault>),
+}
+
+impl<'a, T: ?Sized + 'static> Found<'a, T> {
+    /// # Safety
+    ///
+    /// Nothing else refers to the object during `'a`.
+    #[inline]
+    unsafe fn borrow(self) -> Result<&'a mut T, AccessError> {
+        match self {
+            // SAFETY: invariant 2: the type was checked. The caller has exclusive access.
+            Self::Value(mut value) => Ok(unsafe { value.as_mut() }),
+            Self::Object(gc, object) => {
+                // SAFETY: the caller's promise.
+                let value = object.and_then(|object| unsafe { object.cast_mut() });
+                value.map_err(|cause| AccessError::new(gc, cause))
+            }
+        }
+    }
+}
+
 impl<M: Exclusive> GenericHeap<M> {
     /// The object that `gc` names, to change. `&mut heap[gc]` is the same. It never collects.
     ///
@@ -157,27 +182,17 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<&mut T, AccessError> {
+        let found = self.find_to_write(gc);
         // SAFETY: invariant 3: the heap stays mutably borrowed.
-        unsafe { self.borrow_mutably(gc) }
+        unsafe { found.borrow() }
     }
 
-    /// # Safety
-    ///
-    /// Nothing else refers to the object while the result lives.
+    /// Fires the object's barrier, which may read any object. So it comes before any is borrowed.
     #[inline]
-    #[expect(clippy::mut_from_ref, reason = "the caller vouches for exclusive access")]
-    unsafe fn borrow_mutably<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&mut T, AccessError> {
+    fn find_to_write<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Found<'_, T> {
         match self.find_quickly(gc, Access::Write) {
-            Some(mut value) if !self.context.mutator.sweeping.get() => {
-                // SAFETY: invariant 2: the type was checked. The caller has exclusive access.
-                Ok(unsafe { value.as_mut() })
-            }
-            _ => {
-                let object = self.context.access(gc.handle(), Access::Write);
-                // SAFETY: the caller's promise.
-                let value = object.and_then(|object| unsafe { object.cast_mut() });
-                value.map_err(|cause| AccessError::new(gc, cause))
-            }
+            Some(value) if !self.context.mutator.sweeping.get() => Found::Value(value),
+            _ => Found::Object(gc, self.context.access(gc.handle(), Access::Write)),
         }
     }
 
@@ -230,9 +245,10 @@ impl<M: Exclusive> GenericHeap<M> {
             self.address_of(a)?;
             return Err(AccessError::new(b, AccessFault::SameObject));
         }
+        let (a, b) = (self.find_to_write(a), self.find_to_write(b));
         // SAFETY: the heap stays mutably borrowed. Invariant 1: a slot has one stamp and an object
         // has one slot, so two handles that differ and both succeed name two objects.
-        unsafe { Ok((self.borrow_mutably(a)?, self.borrow_mutably(b)?)) }
+        unsafe { Ok((a.borrow()?, b.borrow()?)) }
     }
 }
 

@@ -6,7 +6,9 @@ use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Mode, Storable};
+use crate::mutator::Grown;
 use crate::object::{Elements, InlineBuffer, RoomFor, Text, Value};
+use crate::tally::Tally;
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
@@ -332,8 +334,9 @@ impl<M: Mode> GenericHeap<M> {
             .map_err(|error| error.map(Elements::into_vec))
     }
 
-    /// Brings collection forward, as if `bytes` had been allocated. It is for an object that has
-    /// grown since it was made; for a new one, see [`OutsideBytes`](crate::OutsideBytes).
+    /// Brings collection forward, as if `bytes` had been allocated. It is for growth that
+    /// [`Trace::outside_bytes`](crate::Trace::outside_bytes) does not show, or that is too rare for
+    /// sampling to find. For a new object, see [`OutsideBytes`](crate::OutsideBytes).
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -341,9 +344,6 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.safepoint(&()));
     /// ```
     pub fn report_outside_bytes(&self, bytes: usize) {
-        self.context.with(|runtime| runtime.collector.add_old_outside(bytes));
-        if self.context.mutator.cache.add_outside(bytes, false) {
-            self.context.flush_counters();
-        }
+        self.context.add_outside(Grown { old: Tally::outside(bytes, 0), ..Grown::default() });
     }
 }

@@ -3,10 +3,9 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::ptr::NonNull;
 
 use super::GenericHeap;
-use crate::error::{OrPanic, PinError};
+use crate::error::{AccessError, OrPanic, PinError};
 use crate::handle::Gc;
 use crate::mode::Mode;
 use crate::roots::Root;
@@ -28,7 +27,7 @@ use crate::roots::Root;
 #[must_use = "the object is kept alive only as long as the `Pinned`"]
 pub struct Pinned<T: ?Sized> {
     root: Root<T>,
-    address: NonNull<T>,
+    address: *mut T,
 }
 
 #[allow(unsafe_code)]
@@ -49,14 +48,13 @@ impl<T: ?Sized> Pinned<T> {
     /// See [`Pinned`] for an example.
     #[must_use]
     pub fn as_ptr(&self) -> *const T {
-        self.address.as_ptr()
+        self.address
     }
 
     /// The object's address, to write through.
     ///
     /// Do not write while the heap has lent out a reference to the object or is collecting, and store
-    /// no handles this way, since the barrier would not see them. To write to a trait object, pin its
-    /// concrete handle.
+    /// no handles this way, since the barrier would not see them.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -68,7 +66,7 @@ impl<T: ?Sized> Pinned<T> {
     /// ```
     #[must_use]
     pub fn as_mut_ptr(&self) -> *mut T {
-        self.address.as_ptr()
+        self.address
     }
 }
 
@@ -135,10 +133,12 @@ impl<M: Mode> GenericHeap<M> {
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
         let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
-        Ok(Pinned { root, address: self.address_of(gc)? })
+        let address = self.context.live_object(gc.handle()).and_then(|object| object.cast_raw());
+        Ok(Pinned { root, address: address.map_err(|cause| AccessError::new(gc, cause))? })
     }
 }
 
+static_assertions::assert_eq_size!(Pinned<u8>, Option<Pinned<u8>>);
 static_assertions::assert_impl_all!(Pinned<*mut u8>: Clone, Eq, Hash, Send, Sync);
 static_assertions::assert_impl_all!(Pinned<std::cell::Cell<u8>>: UnwindSafe, RefUnwindSafe);
 static_assertions::assert_not_impl_any!(Pinned<u8>: std::ops::Deref, crate::trace::Trace);

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
 use super::{RootKind, Snapshot};
 use crate::collector::{AddressIndex, Collector, ExtraRoots};
-use crate::handle::Handle;
+use crate::handle::{Handle, Index};
 use crate::roots;
 use crate::table::{GROUP_LEN, Group, Slots};
 use crate::trace::{KeyStatus, Seen, Sink, Tracer};
@@ -146,7 +146,8 @@ impl Walk<'_> {
             self.allowance = self.allowance.saturating_sub(report.elements.max(edges.len()));
         }
         let node = &mut self.snapshot.nodes[id.0 as usize];
-        (node.edges, node.outside_bytes, node.locked) = (edges, outside_bytes, report.locked);
+        (node.edges, node.outside_bytes, node.locked) =
+            (edges, outside_bytes, report.blocked.is_some());
     }
 
     fn add_edges(&mut self, key: Option<Id>, handles: &[Handle]) {
@@ -168,8 +169,12 @@ impl Sink for Walk<'_> {
     }
 
     /// No key counts as decided, so that each value comes with its key.
-    fn key_status(&mut self, key: Handle) -> KeyStatus {
-        if self.snapshot.find(key).is_some() { KeyStatus::Undecided } else { KeyStatus::Dead }
+    fn key_status(&mut self, _map: Option<Index>, key: Handle) -> KeyStatus {
+        if self.snapshot.find(key).is_some() {
+            KeyStatus::Undecided(key)
+        } else {
+            KeyStatus::Skipped
+        }
     }
 
     fn conditional(&mut self, key: Handle, handles: &[Handle]) {

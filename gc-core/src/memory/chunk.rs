@@ -4,13 +4,18 @@ use std::alloc::{self, Layout};
 use std::ptr::NonNull;
 
 use crate::error::AllocErrorKind;
-use crate::platform::hints::{self, Advice};
+use crate::platform::hints;
 use crate::span::Span;
+
+/// A chunk this large is seldom wanted again soon.
+const LARGE: usize = 32 << 20;
 
 /// Memory from the global allocator, freed on drop.
 pub(super) struct Allocation {
     start: NonNull<u8>,
     layout: Layout,
+    /// The advice is withdrawn before the allocator has the memory back.
+    has_huge_pages: bool,
 }
 
 impl Allocation {
@@ -19,15 +24,18 @@ impl Allocation {
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
         // SAFETY: the size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) });
-        let fresh = Self { start: start.ok_or(AllocErrorKind::OutOfMemory)?, layout };
+        let start = start.ok_or(AllocErrorKind::OutOfMemory)?;
+        let mut fresh = Self { start, layout, has_huge_pages: false };
+        fresh.use_huge_pages(huge_pages);
         // SAFETY: the memory is new.
-        unsafe {
-            if huge_pages {
-                hints::advise(fresh.span(), Advice::UseHugePages);
-            }
-            hints::poison(fresh.span(), false);
-        }
+        unsafe { hints::poison(fresh.span(), false) };
         Ok(fresh)
+    }
+
+    pub(super) fn use_huge_pages(&mut self, wanted: bool) {
+        if std::mem::replace(&mut self.has_huge_pages, wanted) != wanted {
+            hints::use_huge_pages(self.span(), wanted);
+        }
     }
 
     pub(super) fn span(&self) -> Span {
@@ -37,11 +45,13 @@ impl Allocation {
 
 impl Drop for Allocation {
     fn drop(&mut self) {
+        self.use_huge_pages(false);
         hints::unpoison(self.span());
         // SAFETY: invariant 4: a space gives up memory only when no slot points into it.
         unsafe {
-            if self.layout.align() == hints::HUGE_PAGE {
-                hints::advise(self.span(), Advice::Discard);
+            // An allocator may keep even a large block resident.
+            if self.layout.size() >= LARGE || self.layout.align() == hints::HUGE_PAGE {
+                hints::discard(self.span());
             }
             alloc::dealloc(self.start.as_ptr(), self.layout);
         }

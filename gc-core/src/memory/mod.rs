@@ -7,12 +7,15 @@
 #![allow(unsafe_code)]
 
 mod chunk;
+mod limit;
 mod region;
 
 use std::ops::Range;
 
 pub(crate) use chunk::Chunk;
 use chunk::{Allocation, Source};
+use limit::Limit;
+pub(crate) use limit::Urgency;
 use region::{FRAME, REGION, Region};
 
 use crate::error::AllocErrorKind;
@@ -24,9 +27,10 @@ const SMALLEST_CHUNK: usize = if cfg!(loom) { 64 } else { 1 << 10 };
 const CHUNK_ALIGN: usize = 16;
 /// The most frames in a chunk that is cut from a region: enough for the table's largest page.
 const MOST_FRAMES: usize = 32;
+/// Less spare memory than this stays in a region that is in use, since the nursery will want it again.
+const LEAST_TO_BREAK_UP: usize = 1 << 20;
 
 pub(crate) struct Options {
-    pub(crate) limit: usize,
     pub(crate) regions: bool,
     pub(crate) huge_pages: bool,
     /// Freed memory is overwritten.
@@ -35,7 +39,9 @@ pub(crate) struct Options {
 
 pub(crate) struct Memory {
     options: Options,
-    /// Taken from the allocator, whether in use or spare.
+    pub(crate) limit: Limit,
+    urgency: Urgency,
+    /// Taken from the allocator and not discarded, whether in use or spare.
     held: usize,
     /// The part of `held` that no chunk in use covers.
     spare: usize,
@@ -44,37 +50,59 @@ pub(crate) struct Memory {
     regions: Vec<Option<Region>>,
     /// For each number of frames, less one: no earlier region has such a run.
     first_fit: [u32; MOST_FRAMES],
+    /// From this region on, every free frame has been discarded.
+    discarded_from: usize,
     /// Free units that are in no region.
     loose_units: Vec<Chunk>,
     extent: Range<usize>,
 }
 
 impl Memory {
-    pub(crate) fn new(options: Options) -> Self {
+    pub(crate) fn new(limit: usize, options: Options) -> Self {
         Self {
             options,
+            limit: Limit::new(limit),
+            urgency: Urgency::Ordinary,
             held: 0,
             spare: 0,
             reserved: 0,
             regions: Vec::new(),
             first_fit: [0; MOST_FRAMES],
+            discarded_from: 0,
             loose_units: Vec::new(),
             extent: 0..0,
         }
     }
 
     pub(crate) fn limit(&self) -> usize {
-        self.options.limit
+        self.limit.bytes
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
         self.held + self.reserved
     }
 
-    /// What could still be handed out below the limit.
+    /// What the spaces and the table have, and what is reserved.
+    #[inline]
+    pub(crate) fn in_use(&self) -> usize {
+        self.heap_bytes() - self.spare
+    }
+
+    /// What ordinary allocation could still be given.
     #[inline]
     pub(crate) fn room(&self) -> usize {
-        self.options.limit - self.heap_bytes() + self.spare
+        self.limit.ceiling(Urgency::Ordinary).saturating_sub(self.in_use())
+    }
+
+    /// What could still be given at the present urgency.
+    #[inline]
+    pub(crate) fn available(&self) -> usize {
+        self.limit.ceiling(self.urgency).saturating_sub(self.in_use())
+    }
+
+    /// Sets the urgency of the requests that follow, and gives what it was.
+    pub(crate) fn set_urgency(&mut self, urgency: Urgency) -> Urgency {
+        std::mem::replace(&mut self.urgency, urgency)
     }
 
     #[inline]
@@ -87,15 +115,19 @@ impl Memory {
         self.extent.clone()
     }
 
-    /// How much a space should ask for at a time: little while the heap or its limit is small.
+    /// How much a space should ask for at a time: little while the heap, its limit or the room is small.
     #[inline]
     pub(crate) fn chunk_len(&self) -> usize {
-        let wanted = if cfg!(loom) { 0 } else { (self.held / 8).min(self.options.limit / 64) };
+        let most = (self.limit.bytes / 64).min(self.available() / 8);
+        let wanted = if cfg!(loom) { 0 } else { (self.held / 8).min(most) };
         wanted.clamp(SMALLEST_CHUNK, UNIT).next_power_of_two()
     }
 
     /// A chunk of exactly `len` bytes, which must not be zero.
     pub(crate) fn take(&mut self, len: usize) -> Result<Chunk, AllocErrorKind> {
+        if len > self.available() {
+            return Err(AllocErrorKind::HeapLimit);
+        }
         let chunk = match self.take_spare(len) {
             Some(chunk) => chunk,
             None => {
@@ -135,9 +167,22 @@ impl Memory {
         }
     }
 
+    /// The same for a chunk whose size will not be wanted again soon. An allocator may keep it resident.
+    pub(crate) fn give_for_good(&mut self, chunk: Chunk) {
+        if chunk.len() > UNIT && matches!(chunk.source, Source::Own(_)) {
+            // SAFETY: invariant 4: no slot points into it.
+            unsafe { hints::discard(chunk.span) };
+        }
+        self.give(chunk);
+    }
+
     /// Sets aside `bytes` in all for the next copying collection.
     pub(crate) fn reserve(&mut self, bytes: usize) -> Result<(), AllocErrorKind> {
-        self.make_room(bytes.saturating_sub(self.reserved))?;
+        let more = bytes.saturating_sub(self.reserved);
+        if more > self.available() {
+            return Err(AllocErrorKind::HeapLimit);
+        }
+        self.make_room(more)?;
         self.reserved = bytes;
         Ok(())
     }
@@ -148,35 +193,57 @@ impl Memory {
 
     /// Returns some spare memory to the system, if more than `keep` is spare, and says whether it did.
     pub(crate) fn trim_once(&mut self, keep: usize) -> bool {
-        let excess = self.spare.saturating_sub(keep);
-        let is_empty = |region: &Option<Region>| region.as_ref().is_some_and(Region::is_empty);
-        let released = if excess >= REGION
-            && let Some(number) = self.regions.iter().rposition(is_empty)
-        {
-            self.regions[number] = None;
-            REGION
-        } else if excess > 0 && self.loose_units.pop().is_some() {
-            UNIT
-        } else {
+        if self.spare <= keep {
             return false;
-        };
-        self.held -= released;
-        self.spare -= released;
+        }
+        // SAFETY: invariant 4: a loose unit is unused. The allocator would keep it resident.
+        self.loose_units.last().inspect(|unit| unsafe { hints::discard(unit.span) });
+        // Breaking up a region costs its huge pages, so that waits until far too much is spare.
+        let may_break_up = self.spare / 2 > keep && self.spare > LEAST_TO_BREAK_UP;
+        self.release_unit() || self.release_region(keep) || may_break_up && self.discard_frames()
+    }
+
+    fn release_unit(&mut self) -> bool {
+        self.loose_units.pop().map(|_| self.note_released(UNIT)).is_some()
+    }
+
+    fn release_region(&mut self, keep: usize) -> bool {
+        let excess = self.spare - keep;
+        let is_spare = |region: &mut Region| region.is_empty() && region.held() <= excess;
+        let released = self.regions.iter_mut().rev().find_map(|region| region.take_if(is_spare));
+        released.map(|region| self.note_released(region.held())).is_some()
+    }
+
+    fn discard_frames(&mut self) -> bool {
+        let regions = self.regions.iter_mut().take(self.discarded_from).enumerate().rev();
+        let mut found = regions
+            .filter(|_| hints::CAN_DISCARD)
+            .filter_map(|(number, region)| Some((number, region.as_mut()?.discard_some()?)));
+        let Some((number, bytes)) = found.next() else { return false };
+        self.discarded_from = number + 1;
+        self.note_released(bytes);
         true
     }
 
+    fn note_released(&mut self, bytes: usize) {
+        self.held -= bytes;
+        self.spare -= bytes;
+    }
+
+    /// Gives up spare memory until `len` more fits below the limit.
     fn make_room(&mut self, len: usize) -> Result<(), AllocErrorKind> {
-        while len > self.options.limit - self.heap_bytes() {
-            if !self.trim_once(0) {
+        while len > self.limit.bytes - self.heap_bytes() {
+            if !(self.release_unit() || self.release_region(0) || self.discard_frames()) {
                 return Err(AllocErrorKind::HeapLimit);
             }
         }
         Ok(())
     }
 
+    /// There is room for `len` more in use.
     fn take_spare(&mut self, len: usize) -> Option<Chunk> {
-        let chunk = match self.loose_units.pop_if(|_| len == UNIT) {
-            Some(unit) => unit,
+        let (chunk, regained) = match self.loose_units.pop_if(|_| len == UNIT) {
+            Some(unit) => (unit, 0),
             None if len.is_multiple_of(FRAME) && len / FRAME <= MOST_FRAMES => {
                 let count = len / FRAME;
                 self.take_frames(count)
@@ -184,29 +251,35 @@ impl Memory {
             }
             None => return None,
         };
-        self.spare -= len;
+        self.spare -= len - regained;
+        // Frames are discarded only where any spare one can be, so this finds the room.
+        let made = self.make_room(regained);
+        debug_assert!(made.is_ok());
+        self.held += regained;
         Some(chunk)
     }
 
-    fn take_frames(&mut self, count: usize) -> Option<Chunk> {
+    fn take_frames(&mut self, count: usize) -> Option<(Chunk, usize)> {
         let first = &mut self.first_fit[count - 1];
         loop {
             let number = *first as usize;
-            if let Some(span) = self.regions.get_mut(number)?.as_mut().and_then(|r| r.take(count)) {
-                return Some(Chunk { span, source: Source::Region(number) });
+            let region = self.regions.get_mut(number)?.as_mut();
+            if let Some((span, regained)) = region.and_then(|region| region.take(count)) {
+                return Some((Chunk { span, source: Source::Region(number) }, regained));
             }
             *first += 1;
         }
     }
 
     fn note_free_frames(&mut self, region: usize) {
+        self.discarded_from = self.discarded_from.max(region + 1);
         self.first_fit.iter_mut().for_each(|first| *first = (region as u32).min(*first));
     }
 
     fn add_region(&mut self) -> Option<()> {
         // A region in partial use cannot be turned into a large object, so regions stay well below
         // the limit.
-        let fits = self.heap_bytes() + REGION <= self.options.limit / 4;
+        let fits = self.heap_bytes() + REGION <= self.limit.bytes / 4;
         if !self.options.regions || self.held < REGION / 2 || !fits {
             return None;
         }

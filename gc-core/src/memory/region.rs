@@ -1,19 +1,21 @@
 //! A region: one large allocation, handed out in runs of frames.
 //!
-//! Invariant: a frame's bit is set exactly while no chunk covers it.
+//! Invariants: a frame is free exactly while no chunk covers it. Only a free frame is discarded.
 
 use std::ops::Range;
 
 use super::chunk::Allocation;
 use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
-use crate::platform::hints::HUGE_PAGE;
+use crate::platform::hints::{self, HUGE_PAGE};
 use crate::span::Span;
 
 /// The size of a thin page of the table, and of most systems' pages.
 pub(super) const FRAME: usize = 4 << 10;
 pub(super) const REGION: usize = 2 * HUGE_PAGE;
 const FRAMES: usize = REGION / FRAME;
+/// As many frames as the system takes back well within a short pause.
+const MOST_DISCARDED: usize = 256;
 
 /// A bit for each frame of a region.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +23,15 @@ struct FrameSet([u64; FRAMES / 64]);
 
 impl FrameSet {
     const ALL: Self = Self([u64::MAX; FRAMES / 64]);
+    const NONE: Self = Self([0; FRAMES / 64]);
+
+    fn without(&self, other: &Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+    }
+
+    fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
 
     /// The first frame from `from` on whose bit is `wanted`, or `FRAMES`.
     fn next(&self, from: usize, wanted: bool) -> usize {
@@ -56,6 +67,9 @@ impl FrameSet {
 pub(super) struct Region {
     allocation: Allocation,
     free: FrameSet,
+    /// The frames that have gone back to the system.
+    discarded: FrameSet,
+    wants_huge_pages: bool,
     /// No run of free frames is longer than this.
     longest_run: usize,
 }
@@ -63,15 +77,40 @@ pub(super) struct Region {
 impl Region {
     pub(super) fn new(huge_pages: bool) -> Result<Self, AllocErrorKind> {
         let allocation = Allocation::new(REGION, HUGE_PAGE, huge_pages)?;
-        Ok(Self { allocation, free: FrameSet::ALL, longest_run: FRAMES })
+        Ok(Self {
+            allocation,
+            free: FrameSet::ALL,
+            discarded: FrameSet::NONE,
+            wants_huge_pages: huge_pages,
+            longest_run: FRAMES,
+        })
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.free == FrameSet::ALL
     }
 
-    /// The lowest run of `count` free frames.
-    pub(super) fn take(&mut self, count: usize) -> Option<Span> {
+    /// The bytes that have not gone back to the system.
+    pub(super) fn held(&self) -> usize {
+        REGION - self.discarded.len() * FRAME
+    }
+
+    /// Gives the highest free frames that it holds back to the system, and says how many bytes that was.
+    pub(super) fn discard_some(&mut self) -> Option<usize> {
+        let run = self.free.without(&self.discarded).runs().last()?;
+        let run = run.start.max(run.end.saturating_sub(MOST_DISCARDED))..run.end;
+        // The system would otherwise fill the gaps again.
+        self.allocation.use_huge_pages(false);
+        // SAFETY: invariant 4: no chunk covers the frames.
+        unsafe {
+            hints::discard(self.allocation.span().part(run.start * FRAME, run.len() * FRAME))
+        };
+        self.discarded.set(run.clone(), true);
+        Some(run.len() * FRAME)
+    }
+
+    /// The lowest run of `count` free frames, and how many of its bytes had been discarded.
+    pub(super) fn take(&mut self, count: usize) -> Option<(Span, usize)> {
         if count > self.longest_run {
             return None;
         }
@@ -80,7 +119,14 @@ impl Region {
             return None;
         };
         self.free.set(run.start..run.start + count, false);
-        Some(self.allocation.span().part(run.start * FRAME, count * FRAME))
+        let mut regained = 0;
+        if self.discarded != FrameSet::NONE {
+            let before = self.held();
+            self.discarded.set(run.start..run.start + count, false);
+            self.allocation.use_huge_pages(self.wants_huge_pages && self.held() == REGION);
+            regained = self.held() - before;
+        }
+        Some((self.allocation.span().part(run.start * FRAME, count * FRAME), regained))
     }
 
     /// Takes back what `take` gave.
@@ -99,20 +145,29 @@ mod tests {
     fn a_run_is_taken_from_the_lowest_gap_that_fits_it() {
         let mut region = Region::new(false).unwrap();
         let [first, small_gap, _, large_gap, _] =
-            [60, 3, 1, 70, 2].map(|n| region.take(n).unwrap());
+            [60, 3, 1, 70, 2].map(|n| region.take(n).unwrap().0);
         region.give(small_gap);
         region.give(large_gap);
-        assert_eq!(region.take(4).unwrap().start, large_gap.start);
-        assert_eq!(region.take(3).unwrap().start, small_gap.start);
+        assert_eq!(region.take(4).unwrap().0.start, large_gap.start);
+        assert_eq!(region.take(3).unwrap().0.start, small_gap.start);
         assert_eq!(small_gap.addresses().start, first.addresses().end);
     }
 
     #[test]
     fn a_full_region_refuses_until_frames_come_back() {
         let mut region = Region::new(false).unwrap();
-        let all = region.take(FRAMES).unwrap();
+        let all = region.take(FRAMES).unwrap().0;
         assert!(region.take(1).is_none() && !region.is_empty());
         region.give(all);
         assert!(region.is_empty() && region.take(FRAMES).is_some());
+    }
+
+    #[test]
+    fn only_free_frames_are_discarded_and_they_count_again_when_taken() {
+        let mut region = Region::new(false).unwrap();
+        let [gap, _kept] = [3, 1].map(|n| region.take(n).unwrap().0);
+        region.give(gap);
+        assert_eq!(std::iter::from_fn(|| region.discard_some()).sum::<usize>(), REGION - FRAME);
+        assert_eq!((region.take(2).unwrap().1, region.held()), (2 * FRAME, 3 * FRAME));
     }
 }

@@ -12,6 +12,7 @@ use super::Mutator;
 use crate::handle::Handle;
 use crate::object::{Access, Header, Object};
 use crate::platform::hints;
+use crate::table::Table;
 
 /// Objects that were made together tend to be read together, but in an order that defeats the
 /// processor's own prefetcher. So an access starts loading what lies this many bytes further on: as
@@ -56,5 +57,14 @@ impl Mutator {
                 names_it,
             )
         }
+    }
+
+    /// The same by way of this heap's `table`, which also has the folded pages.
+    pub(crate) fn resolve_in(&self, table: &Table, handle: Handle) -> Option<Object<'_>> {
+        self.see(table);
+        let object = table.slots.resolve(handle)?;
+        // SAFETY: invariant 3, as in `resolve`. A page can be unfolded meanwhile, but none of its objects
+        // lies in it.
+        Some(unsafe { object.with_lifetime() })
     }
 }

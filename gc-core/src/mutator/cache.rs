@@ -7,6 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::TryReserveError;
 use std::ptr::NonNull;
 
+use super::sampler::Sampler;
 use super::type_cache::TypeCache;
 use crate::error::AllocErrorKind;
 use crate::handle::Handle;
@@ -16,9 +17,11 @@ use crate::space::CellRun;
 use crate::span::Span;
 use crate::table::{Claim, PageKind};
 use crate::tally::Tally;
+use crate::trace::estimate::DESCRIPTOR_BYTES;
 
-/// Outside bytes beyond this are reported to the collector at once.
-const UNREPORTED_OUTSIDE: usize = 64 << 10;
+/// Outside bytes beyond this are reported to the collector at once. So every file takes the slow path,
+/// which counts it.
+const UNREPORTED_OUTSIDE: usize = DESCRIPTOR_BYTES - 1;
 
 /// Counts objects in its low bits and their bytes above, so that an allocation takes one addition.
 /// Every refill flushes it, long before the objects could overflow.
@@ -37,7 +40,7 @@ impl Counter {
     fn get(&self) -> Tally {
         let (objects, bytes) =
             (self.0.get() % (1 << Self::OBJECT_BITS), self.0.get() >> Self::OBJECT_BITS);
-        Tally { objects: objects as usize, bytes: bytes as usize, outside: 0 }
+        Tally { objects: objects as usize, bytes: bytes as usize, ..Tally::default() }
     }
 }
 
@@ -76,6 +79,8 @@ pub(crate) struct LocalCache {
     /// One for each class, and one for the objects that have none.
     counters: [Counter; CLASSES + 1],
     outside: Cell<usize>,
+    descriptors: Cell<usize>,
+    pub(crate) sampler: Sampler,
     /// An allocation in a scope leaves the fast path when `outside` passes this.
     outside_limit: Cell<usize>,
     pub(crate) types: TypeCache,
@@ -100,6 +105,8 @@ impl Default for LocalCache {
             claims: std::array::from_fn(no_claim),
             counters: std::array::from_fn(|_| Counter::default()),
             outside: Cell::new(0),
+            descriptors: Cell::new(0),
+            sampler: Sampler::default(),
             outside_limit: Cell::new(UNREPORTED_OUTSIDE),
             types: TypeCache::default(),
             waiting: RefCell::default(),
@@ -180,6 +187,11 @@ impl LocalCache {
         }
     }
 
+    #[inline]
+    pub(crate) fn add_descriptors(&self, count: usize) {
+        self.descriptors.set(self.descriptors.get().saturating_add(count));
+    }
+
     /// Whether it has much outside, or owes a batch of destructors.
     #[inline(always)]
     pub(crate) fn is_past_outside_limit(&self) -> bool {
@@ -253,13 +265,13 @@ impl LocalCache {
 
     /// What has been allocated since the last flush.
     pub(crate) fn unflushed(&self) -> Tally {
-        let outside = Tally { outside: self.outside.get(), ..Tally::default() };
+        let outside = Tally::outside(self.outside.get(), self.descriptors.get());
         self.counters.iter().fold(outside, |sum, counter| sum + counter.get())
     }
 
     /// Gives the same, adds its objects to `by_class`, and starts counting again.
     pub(crate) fn flush(&self, by_class: &mut ClassCounts) -> Tally {
-        let mut sum = Tally { outside: self.outside.take(), ..Tally::default() };
+        let mut sum = Tally::outside(self.outside.take(), self.descriptors.take());
         for (class, counter) in self.counters.iter().enumerate().filter(|(_, c)| c.0.get() != 0) {
             by_class.get_mut(class).into_iter().for_each(|count| *count += counter.get().objects);
             sum += counter.get();

@@ -1,7 +1,7 @@
 //! The mutator: what one thread needs to allocate and to reach objects without asking the collector.
 //!
 //! `alloc` and `access` are the two fast paths, `cache` is what the first draws on, and `barrier` is
-//! what the second may run into.
+//! what the second may run into. Now and then either one has the `sampler` weigh an object.
 //!
 //! Invariant: the copies of the directory and of the types are valid. The collector syncs every
 //! mutator whenever they could have become invalid, and the only mutator whenever they have changed.
@@ -13,6 +13,7 @@ mod alloc;
 pub(crate) mod barrier;
 #[allow(unsafe_code)]
 mod cache;
+mod sampler;
 mod type_cache;
 
 use std::cell::Cell;
@@ -20,7 +21,9 @@ use std::cell::Cell;
 pub(crate) use alloc::{AllocRequest, Reservation};
 use barrier::BarrierLog;
 use cache::LocalCache;
+pub(crate) use sampler::Grown;
 
+use crate::blocked::BlockCause;
 use crate::object::TypeRows;
 use crate::roots::RootStack;
 use crate::table::{DirectoryRef, Table};
@@ -37,8 +40,8 @@ pub(crate) struct Mutator {
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.
     pub(crate) sweeping: Cell<bool>,
-    /// An extra root could not be recorded.
-    pub(crate) lost_roots: bool,
+    /// Why an extra root could not be recorded.
+    pub(crate) lost_roots: Option<BlockCause>,
 }
 
 #[allow(unsafe_code)]

@@ -67,6 +67,11 @@ impl TypeCache {
         Some(self.headers[home].get())
     }
 
+    /// That of the young objects.
+    pub(super) fn stamp(&self) -> Stamp {
+        self.stamp.get()
+    }
+
     /// Gives the next objects this stamp.
     #[inline]
     pub(super) fn set_stamp(&self, stamp: Stamp) {

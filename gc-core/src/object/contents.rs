@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::mem::needs_drop;
 use std::ptr::NonNull;
 
-use super::descriptor::{Descriptor, Prune};
+use super::descriptor::{Descriptor, WeakEntries};
 use crate::trace::{Trace, Tracer};
 
 /// # Safety
@@ -80,7 +80,7 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
 pub(crate) struct WeakTable<T>(pub(crate) T);
 
 // SAFETY: invariant 2: it writes one `T`.
-unsafe impl<T: Prune> Contents for WeakTable<T> {
+unsafe impl<T: WeakEntries> Contents for WeakTable<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::weak_table::<T>();
     const NEEDS_DROP: bool = true;

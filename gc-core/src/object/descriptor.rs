@@ -12,10 +12,24 @@ use crate::trace::{Trace, Tracer};
 /// Says whether a weak map's key is alive.
 pub(crate) type IsLive<'a> = &'a dyn Fn(Handle) -> bool;
 
-/// An object that holds entries for keys that it does not keep alive.
-pub(crate) trait Prune: Trace + 'static {
-    fn prune(&mut self, is_live: IsLive<'_>);
+/// Which of a weak map's entries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Entries {
+    All,
+    /// Those that have changed since the last collection.
+    Changed,
 }
+
+/// An object that holds entries for keys that it does not keep alive.
+pub(crate) trait WeakEntries: Trace + 'static {
+    /// Traces the value of a key that has turned out to be alive, and gives the identity of the entries.
+    fn trace_entry(&self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize>;
+
+    /// Removes those whose keys are dead.
+    fn prune(&mut self, which: Entries, is_live: IsLive<'_>);
+}
+
+type AsWeak = fn(NonNull<u8>) -> NonNull<dyn WeakEntries>;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -45,8 +59,10 @@ pub(crate) struct Descriptor {
     pub(super) base_footprint: usize,
     /// Also gives the value's outside bytes.
     pub(super) trace: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
+    pub(super) outside_bytes: unsafe fn(NonNull<u8>) -> usize,
     pub(super) drop: Option<unsafe fn(NonNull<u8>)>,
-    pub(super) prune: Option<unsafe fn(NonNull<u8>, IsLive<'_>)>,
+    /// For a weak map, the way to its methods.
+    pub(super) as_weak: Option<AsWeak>,
 }
 
 impl Descriptor {
@@ -68,8 +84,9 @@ impl Descriptor {
             // The worst padding is always counted, so a footprint does not depend on the address.
             base_footprint: prefix + (align - WORD) + body,
             trace: |_, _| 0,
+            outside_bytes: |_| 0,
             drop: None,
-            prune: None,
+            as_weak: None,
         }
     }
 
@@ -77,23 +94,23 @@ impl Descriptor {
         Self {
             // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             trace: |at, tracer| trace(unsafe { at.cast::<T>().as_ref() }, tracer),
+            // SAFETY: the same.
+            outside_bytes: |at| unsafe { at.cast::<T>().as_ref() }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_value::<T>) } else { None },
             ..Self::inert::<T, T>(Kind::Value)
         }
     }
 
-    pub(super) const fn weak_table<T: Prune>() -> Self {
-        Self {
-            // SAFETY: invariant 2, as in `value`; `Object::prune` requires exclusive access.
-            prune: Some(|at, is_live| unsafe { at.cast::<T>().as_mut() }.prune(is_live)),
-            ..Self::value::<T>()
-        }
+    pub(super) const fn weak_table<T: WeakEntries>() -> Self {
+        Self { as_weak: Some(|at| at.cast::<T>()), ..Self::value::<T>() }
     }
 
     pub(super) const fn slice<T: Trace + 'static>() -> Self {
         Self {
             // SAFETY: invariant 2: this descriptor heads only slices of `T`.
             trace: |at, tracer| trace(unsafe { elements::<T>(at).as_ref() }, tracer),
+            // SAFETY: the same.
+            outside_bytes: |at| unsafe { elements::<T>(at).as_ref() }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_elements::<T>) } else { None },
             ..Self::inert::<[T], T>(Kind::Slice)
         }
@@ -126,13 +143,14 @@ impl Descriptor {
     /// Weak maps stay out of the bump space, so that the collector always meets them by handle.
     #[inline(always)]
     pub(crate) const fn is_weak_table(&self) -> bool {
-        self.prune.is_some()
+        self.as_weak.is_some()
     }
 }
 
 #[inline(always)]
 fn trace<T: Trace + ?Sized>(value: &T, tracer: &mut Tracer<'_>) -> usize {
-    tracer.visit(value);
+    tracer.anchor_at(value);
+    tracer.visit_field(value);
     value.outside_bytes()
 }
 

@@ -45,6 +45,8 @@ impl Flags {
     pub(crate) const WEAK: Self = Self(1 << 22);
     /// Weak map values may be waiting for this object to be marked.
     pub(crate) const KEY: Self = Self(1 << 23);
+    /// The program knows its address, so compaction leaves it where it is.
+    pub(crate) const PINNED: Self = Self(1 << 24);
 }
 
 impl BitOr for Flags {
@@ -347,8 +349,15 @@ impl AtomicWord {
 mod tests {
     use super::*;
 
-    const ALL: [Flags; 6] =
-        [Flags::READ_ARMED, Flags::DROP, Flags::WRITE_ARMED, Flags::LEAF, Flags::WEAK, Flags::KEY];
+    const ALL: [Flags; 7] = [
+        Flags::READ_ARMED,
+        Flags::DROP,
+        Flags::WRITE_ARMED,
+        Flags::LEAF,
+        Flags::WEAK,
+        Flags::KEY,
+        Flags::PINNED,
+    ];
 
     #[test]
     fn the_fields_of_a_header_do_not_overlap() {

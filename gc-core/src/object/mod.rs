@@ -22,7 +22,7 @@ use std::mem::{MaybeUninit, transmute_copy};
 use std::ptr::NonNull;
 
 pub(crate) use contents::{Contents, RoomFor, Text, Value, WeakTable};
-pub(crate) use descriptor::{Descriptor, IsLive, Prune};
+pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
 pub(crate) use elements::{Elements, InlineBuffer};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
@@ -31,7 +31,7 @@ use types::TypeRow;
 pub(crate) use types::{TypeRows, Types};
 
 use crate::error::AccessFault;
-use crate::handle::Erased;
+use crate::handle::{Erased, Handle};
 use crate::platform::hints;
 use crate::trace::{Trace, Tracer};
 
@@ -106,6 +106,15 @@ impl<'a> Object<'a> {
         }
     }
 
+    /// # Safety
+    ///
+    /// The object stays as the type requires during `'b` too, and so does its heap.
+    pub(crate) unsafe fn with_lifetime<'b>(self) -> Object<'b> {
+        // SAFETY: invariant 2: a row stays where it is for as long as its heap.
+        let row = unsafe { NonNull::from(self.row).as_ref() };
+        Object { at: self.at, header: self.header, row }
+    }
+
     #[inline(always)]
     pub(crate) fn header(self) -> Header {
         self.header
@@ -174,6 +183,30 @@ impl<'a> Object<'a> {
         unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
+    /// Runs only the value's [`Trace::outside_bytes`].
+    pub(crate) fn outside_bytes(self) -> usize {
+        // SAFETY: as in `trace`.
+        unsafe { (self.descriptor().outside_bytes)(self.value()) }
+    }
+
+    /// See [`WeakEntries::trace_entry`].
+    pub(crate) fn trace_entry(self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize> {
+        // SAFETY: as in `trace`.
+        let map = unsafe { self.descriptor().as_weak?(self.value()).as_ref() };
+        tracer.anchor_at(map);
+        map.trace_entry(key, tracer)
+    }
+
+    /// Keeps compaction from ever moving it. Other threads may be running.
+    pub(crate) fn pin(self) {
+        self.change_flags_racing(Flags::NONE, Flags::PINNED);
+    }
+
+    /// Whether compaction may move it.
+    pub(crate) fn is_movable(self) -> bool {
+        !self.header.has(Flags::PINNED) && !self.descriptor().is_weak_table()
+    }
+
     /// Changes the flags of a live object, where no other thread can be using its header.
     #[inline(always)]
     pub(crate) fn change_flags(self, remove: Flags, add: Flags) {
@@ -238,6 +271,12 @@ impl<'a> Object<'a> {
     pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, AccessFault> {
         let viewed = || view::get(self).map(NonNull::from);
         self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
+    }
+
+    /// The same as a pointer that is fit to write through, and that only its user may rely on.
+    pub(crate) fn cast_raw<T: ?Sized + 'static>(self) -> Result<*mut T, AccessFault> {
+        let exact = self.exactly().map(NonNull::as_ptr);
+        exact.or_else(|| view::get_raw(self)).ok_or_else(|| self.mismatch())
     }
 
     /// # Safety
@@ -328,10 +367,10 @@ impl<'a> Object<'a> {
     /// # Safety
     ///
     /// Nothing else refers to the value.
-    pub(crate) unsafe fn prune(self, is_live: IsLive<'_>) {
-        if let Some(prune) = self.descriptor().prune {
+    pub(crate) unsafe fn prune(self, which: Entries, is_live: IsLive<'_>) {
+        if let Some(as_weak) = self.descriptor().as_weak {
             // SAFETY: invariant 2 and the caller's promise.
-            unsafe { prune(self.value(), is_live) }
+            unsafe { as_weak(self.value()).as_mut() }.prune(which, is_live);
         }
     }
 }

@@ -38,22 +38,23 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     gc: Gc<T>,
     shared: fn(&T) -> &U,
     exclusive: fn(&mut T) -> &mut U,
-    // Unlike references, raw pointers do not coerce through `Deref`.
-    _only_unsizing: fn(*const T) -> *const U,
+    // Unlike references, raw pointers do not coerce through `Deref`, so this also rules that out.
+    raw: fn(*const T) -> *const U,
 ) -> Gc<U> {
     const { assert!(is_wide::<U>(), "unsize! needs a trait object, such as `dyn Trait`") };
     let key = (TypeId::of::<T>(), TypeId::of::<U>());
     let mut link = bucket(key);
     loop {
         let view = link.get_or_init(|| {
-            // SAFETY: invariant 2: the functions are only stored; `get` and `get_mut` restore their types.
-            let (shared, exclusive) = unsafe {
+            // SAFETY: invariant 2: the functions are only stored; their callers restore their types.
+            let (shared, exclusive, raw) = unsafe {
                 (
                     transmute::<fn(&T) -> &U, fn()>(shared),
                     transmute::<fn(&mut T) -> &mut U, fn()>(exclusive),
+                    transmute::<fn(*const T) -> *const U, fn()>(raw),
                 )
             };
-            Box::new(View { key, shared, exclusive, next: OnceLock::new() })
+            Box::new(View { key, shared, exclusive, raw, next: OnceLock::new() })
         });
         if view.key == key {
             return Gc::from_handle(gc.handle());
@@ -70,6 +71,7 @@ struct View {
     key: Key,
     shared: fn(),
     exclusive: fn(),
+    raw: fn(),
     next: Link,
 }
 
@@ -113,4 +115,12 @@ pub(super) unsafe fn get_mut<'a, U: ?Sized + 'static>(object: Object<'a>) -> Opt
     let view = find::<U>(object)?;
     // SAFETY: as in `get`, and the caller has exclusive access.
     Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value()) })
+}
+
+/// A pointer that no reference stands behind, so that later writes leave it valid. The function that makes
+/// it is the user's, so nothing here may read through it.
+pub(super) fn get_raw<U: ?Sized + 'static>(object: Object<'_>) -> Option<*mut U> {
+    let view = find::<U>(object)?;
+    // SAFETY: as in `get`. A raw pointer to a sized type is passed as `NonNull` is.
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> *mut U>(view.raw)(object.value()) })
 }

@@ -1,16 +1,17 @@
-//! What a full collection in one pause does before and after a plan's own part.
+//! What a full collection does around a plan's own part: whether it is due, and all that follows marking.
 
 use super::work::Effort;
-use crate::collector::{Budget, Collector, Outcome, Phase, Progress, Stopped};
+use crate::collector::{Budget, Collector, OldObjects, Phase, Progress, Stopped};
 use crate::platform::hints;
+use crate::policy::compaction::{self, Zeal};
 use crate::policy::pacing::{self, Growth};
 use crate::policy::{nursery, slices};
 
-/// A collection that frees this much may have left the C allocator holding a lot.
-const LARGE_DROP: usize = 64 << 20;
+/// A heap that has shrunk by this much may have left the C allocator holding a lot.
+const LARGE_DROP: usize = 16 << 20;
 
 /// The spare memory that is worth keeping until the next full collection.
-pub(super) fn expected_growth(collector: &Collector) -> usize {
+fn expected_growth(collector: &Collector) -> usize {
     Growth::IN_ONE_PAUSE.allowance(collector.census.live.inside()) + nursery::SMALLEST
 }
 
@@ -27,6 +28,18 @@ pub(super) fn is_due(collector: &Collector) -> bool {
         || is_tight(collector, census.young.inside())
 }
 
+/// Leaves no cycle in progress and no destructor waiting. `Finished` if that has completed a cycle.
+pub(super) fn prepare(collector: &mut Collector) -> Progress {
+    if collector.phase() == Phase::Marking {
+        // Its marks would keep what has died since.
+        collector.forget_marks();
+    }
+    collector.run_destructors(&mut Budget::unlimited());
+    collector.sweep(&mut Budget::unlimited());
+    collector.end_compaction();
+    collector.trim(expected_growth(collector), &mut Budget::unlimited())
+}
+
 /// Sweeps now, unless allocation can be left to do it: that reuses memory while it is still in the
 /// cache. It cannot if the room is needed, or if each slice would have to stop other threads.
 pub(super) fn sweep_unless_lazy(collector: &mut Collector, effort: Effort, stopped: &Stopped<'_>) {
@@ -36,50 +49,67 @@ pub(super) fn sweep_unless_lazy(collector: &mut Collector, effort: Effort, stopp
     }
 }
 
-/// Does the part of a lazy sweep that allocation has paid for.
-pub(super) fn sweep_lazily(collector: &mut Collector) {
-    let allocated = std::mem::take(&mut collector.census.since_slice);
-    sweep_and_trim(collector, &mut Budget::new(slices::debt(0, allocated), None));
+/// The part of a lazy sweep that allocation has paid for.
+pub(super) fn lazy_budget(collector: &mut Collector) -> Budget {
+    Budget::new(slices::debt(0, std::mem::take(&mut collector.census.since_slice)), None)
 }
 
-/// Goes on with a cycle whose marking is over. `Finished` if that has ended it.
-pub(super) fn sweep_and_trim(collector: &mut Collector, budget: &mut Budget) -> Progress {
+/// Goes on with the sweep, and says whether a compaction is to follow or is under way.
+pub(super) fn sweep(collector: &mut Collector, budget: &mut Budget) -> bool {
     collector.sweep(budget);
-    collector.trim(expected_growth(collector), budget)
-}
-
-/// Leaves no cycle in progress and no destructor waiting. `Finished` if that has completed a cycle.
-pub(super) fn prepare(collector: &mut Collector) -> Progress {
-    if collector.phase() == Phase::Marking {
-        // Its marks would keep what has died since.
-        collector.forget_marks();
+    if collector.phase() == (Phase::Compacting { next_page: 0 })
+        && zeal(collector, Effort::Routine).is_none()
+    {
+        collector.end_compaction();
     }
-    collector.run_destructors(&mut Budget::unlimited());
-    sweep_and_trim(collector, &mut Budget::unlimited())
+    matches!(collector.phase(), Phase::Compacting { .. })
 }
 
-/// Gives back what the heap no longer needs, if the sweep is over. The heap weighed `before`.
-pub(super) fn conclude(
+/// How hard to compact a heap that has just been swept, if at all.
+fn zeal(collector: &Collector, effort: Effort) -> Option<Zeal> {
+    let (memory, census) = (&collector.spaces.memory, &collector.census);
+    let (in_use, occupied) = (memory.in_use(), (census.old + census.young).inside());
+    let is_due = match effort {
+        Effort::Routine | Effort::Complete => compaction::is_due(in_use, occupied, memory.limit()),
+        Effort::Thorough => compaction::is_due_on_request(in_use, occupied),
+        Effort::LastResort => return Some(Zeal::Utmost),
+    };
+    (is_due || collector.is_stressed).then_some(Zeal::Ordinary)
+}
+
+/// Compacts in the pause that marked, if the sweep is over and that is worthwhile.
+pub(super) fn compact(collector: &mut Collector, objects: OldObjects, effort: Effort) {
+    match zeal(collector, effort) {
+        Some(zeal) => collector.compact(objects, zeal, &mut Budget::unlimited()),
+        None => collector.end_compaction(),
+    }
+}
+
+/// Gives back what the heap no longer needs, once it has come to that. `Finished` if the cycle has ended.
+pub(super) fn trim(
     collector: &mut Collector,
     effort: Effort,
-    before: usize,
+    budget: &mut Budget,
     stopped: &mut Stopped<'_>,
-) {
-    collector.spaces.table.forget_young_pages();
-    for mutator in &mut *stopped.mutators {
-        mutator.roots.shed_capacity();
-        mutator.log.shed_capacity();
+) -> Progress {
+    let mut keep = expected_growth(collector);
+    if effort >= Effort::Thorough {
+        keep = keep.min(collector.census.live.inside() / 2);
     }
-    let (live, mut keep) = (collector.census.live, expected_growth(collector));
-    if effort == Effort::Thorough {
-        keep = keep.min(live.inside() / 2);
+    let progress = collector.trim(keep, budget);
+    if progress == Progress::Finished {
+        collector.shed_capacity(stopped);
     }
-    collector.trim(keep, &mut Budget::unlimited());
-    if effort == Effort::Thorough {
-        collector.shed_capacity();
-        if before.saturating_sub(live.weight()) >= LARGE_DROP {
-            hints::trim_allocator();
-        }
+    progress
+}
+
+/// Has the C allocator give back what it holds, if the heap has shrunk a lot. That can take milliseconds.
+pub(super) fn trim_allocator(collector: &mut Collector, effort: Effort) {
+    let (now, census) = (collector.footprint(), &mut collector.census);
+    // An ordinary cycle halves the footprint, and the program soon takes that back.
+    let ordinary = if effort >= Effort::Thorough { 0 } else { now.saturating_mul(2) };
+    if census.peak.saturating_sub(now) >= LARGE_DROP.max(ordinary) {
+        census.peak = now;
+        hints::trim_allocator();
     }
-    collector.record(Outcome::Full);
 }

@@ -10,7 +10,8 @@ use crate::collector::{
 };
 use crate::memory::Memory;
 use crate::object::ClassSet;
-use crate::policy::pacing::Growth;
+use crate::policy::nursery::Nepotism;
+use crate::policy::pacing::{self, Growth};
 use crate::policy::pretenuring::Pretenuring;
 use crate::policy::{destructors, nursery};
 use crate::space::BumpSpace;
@@ -22,6 +23,7 @@ pub(crate) struct Generational {
     /// While this is an error, old objects are in the nursery, and it cannot be emptied.
     promotion: Result<(), PromotionFailed>,
     pretenuring: Pretenuring,
+    nepotism: Nepotism,
     /// The nursery has filled with no safepoint to collect it, so every object is born in place.
     overflowed: bool,
     /// The weight at which a young collection is due, and the least that it could be.
@@ -38,6 +40,7 @@ impl Generational {
             nursery,
             promotion: Ok(()),
             pretenuring,
+            nepotism: Nepotism::default(),
             overflowed: false,
             size,
             floor: size,
@@ -58,10 +61,12 @@ impl Generational {
     }
 
     pub(super) fn take_buffer(&mut self, least: usize, memory: &mut Memory) -> Option<Span> {
-        if self.nursery_is_full() {
+        // A buffer needs as much room again for its survivors.
+        if self.nursery_is_full() || memory.room() < 2 * memory.chunk_len().max(least) {
             return None;
         }
         let len = self.nursery.prepare_buffer(least, memory).ok()?;
+        memory.limit.for_promotion += len;
         Some(self.nursery.take_buffer(len))
     }
 
@@ -69,13 +74,14 @@ impl Generational {
         let census = &collector.census;
         // What the young generation has beyond its floor is part of the heap's growth.
         let beyond_floor = census.young.weight().saturating_sub(self.floor);
-        let size = census.old + Tally { outside: beyond_floor, ..Tally::default() };
+        let size = census.old + Tally::outside(beyond_floor, 0);
         let is_outgrown = Growth::IN_ONE_PAUSE.is_exceeded(size, census.live);
         if !self.young_is_due(collector, nursery::unrooted(census.young, census.new_scope_roots)) {
             (is_outgrown && beyond_floor > 0).then_some(Work::Full(Effort::Routine))
         } else if is_stuck(collector) {
             Some(Work::Full(Effort::Complete))
-        } else if is_outgrown || old_is_tight(collector) {
+        } else if is_outgrown || old_needs_collecting(collector) || self.full_is_cheaper(collector)
+        {
             Some(Work::Full(Effort::Routine))
         } else {
             Some(Work::YOUNG)
@@ -84,7 +90,24 @@ impl Generational {
 
     /// Whether the young generation is full, if it counts as `weight`.
     pub(super) fn young_is_due(&self, collector: &Collector, weight: usize) -> bool {
-        weight >= self.size || full::is_tight(collector, collector.census.young.inside())
+        let young = collector.census.young;
+        weight >= self.size
+            || young.descriptors >= pacing::DESCRIPTORS
+            || full::is_tight(collector, young.inside())
+    }
+
+    pub(super) fn full_is_cheaper(&self, collector: &Collector) -> bool {
+        self.nepotism.outweighs(collector.census.live.weight())
+    }
+
+    /// Whether a young collection is the way to make room, when there is none left.
+    pub(super) fn can_relieve(&self, collector: &Collector) -> bool {
+        let census = &collector.census;
+        let promoted = census.old.inside().saturating_sub(census.live.inside());
+        self.promotion.is_ok()
+            && census.young.inside() > promoted
+            && !is_stuck(collector)
+            && !census.patience.is_exhausted(census.since_full, census.old)
     }
 
     /// All of a young collection but [`Collector::end_young`].
@@ -101,6 +124,7 @@ impl Generational {
             collector.drop_queue.timing = DropTiming::Paced(len);
         }
         self.promotion = collector.sweep_young().and(self.promotion);
+        self.nepotism = Nepotism::observed(survival.held_by_old, survival.allocated.inside());
         self.start_over(collector, &survival);
         Ok(survival)
     }
@@ -117,28 +141,45 @@ impl Generational {
         if !self.nursery.is_empty() {
             self.promotion = collector.empty_nursery(self.promotion);
         }
+        self.nepotism = self.nepotism.after_full_collection();
         self.start_over(collector, &survival);
-        if effort == Effort::Thorough {
+        if effort >= Effort::Thorough {
             // The program's habits may be about to change.
             self.size = self.floor;
         }
         Ok(survival)
     }
 
-    /// Empties the nursery, and learns from what survived.
-    fn start_over(&mut self, collector: &mut Collector, survival: &Survival) {
+    /// Promotes what a full collection had no room for until it had compacted.
+    pub(super) fn retry_promotion(&mut self, collector: &mut Collector) {
+        if self.promotion.is_err() {
+            self.promotion = collector.empty_nursery(self.promotion);
+            self.release_nursery(collector);
+        }
+    }
+
+    fn release_nursery(&mut self, collector: &mut Collector) {
+        collector.spaces.memory.limit.for_promotion = 0;
         if self.promotion.is_ok() {
             collector.release_nursery(&mut self.nursery);
         }
+    }
+
+    /// Empties the nursery, and learns from what survived.
+    fn start_over(&mut self, collector: &mut Collector, survival: &Survival) {
+        self.release_nursery(collector);
         self.overflowed = false;
         self.pretenuring.observe(&survival.allocated_by_class, &survival.survived_by_class);
         let allowance = Growth::IN_ONE_PAUSE.allowance(collector.census.live.weight());
-        let floor = nursery::floor(survival.rescanned, survival.threads);
+        self.floor = nursery::floor(survival.rescanned, survival.threads, self.limit);
         let (allocated, survived) = (survival.allocated.weight(), survival.survived.weight());
-        let size =
-            nursery::next_size(self.size, allocated, survived, allowance.saturating_add(floor));
-        self.floor = nursery::within_limit(floor, self.limit);
-        self.size = nursery::within_limit(size.max(floor), self.limit);
+        let size = nursery::next_size(
+            self.size,
+            allocated,
+            survived,
+            allowance.saturating_add(self.floor),
+        );
+        self.size = nursery::within_limit(size, self.limit).max(self.floor);
     }
 }
 
@@ -148,7 +189,9 @@ pub(super) fn is_stuck(collector: &Collector) -> bool {
     collector.history.blocked_in_a_row >= 2
 }
 
-pub(super) fn old_is_tight(collector: &Collector) -> bool {
+/// Whether the old objects are due a collection, though they have not outgrown the last one.
+pub(super) fn old_needs_collecting(collector: &Collector) -> bool {
     let census = &collector.census;
-    full::is_tight(collector, census.old.inside().saturating_sub(census.live.inside()))
+    census.patience.is_exhausted(census.since_full, census.old)
+        || full::is_tight(collector, census.old.inside().saturating_sub(census.live.inside()))
 }

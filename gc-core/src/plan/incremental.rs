@@ -10,10 +10,11 @@ use super::generational::{self, Generational};
 use super::mark_sweep::MarkSweep;
 use super::work::{Destructors, Effort, Work};
 use crate::collector::{
-    Blocked, Budget, Collector, Outcome, Phase, Progress, SliceKind, Stopped, Survival,
+    Blocked, Budget, Collector, OldObjects, Outcome, Phase, Progress, SliceKind, Stopped, Survival,
     YoungFailure,
 };
 use crate::object::WORD;
+use crate::policy::compaction::Zeal;
 use crate::policy::nursery::{self, Cost};
 use crate::policy::pacing::Growth;
 use crate::policy::slices::{self, Lag};
@@ -51,9 +52,20 @@ impl Incremental {
             None
         } else if generational::is_stuck(collector) || self.lag(collector) == Lag::Outrun {
             Some(Work::Full(Effort::Complete))
+        } else if !collector.drop_queue.is_empty() {
+            None
+        } else if self.full_is_cheaper(collector) {
+            Some(Work::Full(Effort::Routine))
         } else {
-            collector.drop_queue.is_empty().then_some(Work::YOUNG)
+            Some(Work::YOUNG)
         }
+    }
+
+    /// The old objects may all be alive, so they too must be few enough to mark within the target.
+    fn full_is_cheaper(&self, collector: &Collector) -> bool {
+        collector.phase() == Phase::Idle
+            && self.generations.full_is_cheaper(collector)
+            && collector.census.old.weight() <= self.cost.size_for(self.time) / 2 * 3
     }
 
     pub(super) fn slice_is_due(&self, collector: &Collector) -> bool {
@@ -63,8 +75,10 @@ impl Incremental {
 
     fn lag(&self, collector: &Collector) -> Lag {
         let census = &collector.census;
-        let cycle = (collector.phase() != Phase::Idle)
-            .then(|| slices::lag(self.cycle_start, census.old.weight()));
+        let cycle = (collector.phase() != Phase::Idle).then(|| {
+            slices::lag(self.cycle_start, census.old.weight())
+                .max(slices::descriptor_lag(census.live.descriptors, census.old.descriptors))
+        });
         let destructors = (!collector.drop_queue.is_empty())
             .then(|| slices::destructor_lag(census.young.weight(), self.generations.size));
         cycle.max(destructors).unwrap_or(Lag::None)
@@ -86,7 +100,7 @@ impl Incremental {
         let is_outgrown = Growth::IN_SLICES.is_exceeded(census.old, census.live);
         if collector.phase() == Phase::Idle
             && !collector.history.last_was_blocked()
-            && (is_outgrown || generational::old_is_tight(collector))
+            && (is_outgrown || generational::old_needs_collecting(collector))
         {
             self.start_cycle(collector, stopped);
         }
@@ -196,7 +210,11 @@ impl Incremental {
         if collector.phase() == Phase::Marking && !budget.is_exhausted() {
             self.mark(&mut budget, collector, stopped)?;
         }
-        if full::sweep_and_trim(collector, &mut budget) == Progress::Finished {
+        let spent_before = budget.spent();
+        if full::sweep(collector, &mut budget) && self.has_time_for_young(&budget, spent_before) {
+            self.compact(&mut budget, collector, stopped)?;
+        }
+        if full::trim(collector, Effort::Routine, &mut budget, stopped) == Progress::Finished {
             collector.record(Outcome::Full);
         }
         self.owed = self.debt(collector).saturating_sub(budget.spent()).min(self.cycle_start);
@@ -214,14 +232,36 @@ impl Incremental {
         match collector.mark_slice(SliceKind::Ordinary, budget, stopped) {
             Err(Blocked) => collector.abort(),
             Ok(Progress::Unfinished) => {}
-            // The young collection gets a pause of its own, unless there is time for it in this one.
-            Ok(Progress::Finished)
-                if budget.spent() != spent_before && !budget.has_time_for(self.time) => {}
+            Ok(Progress::Finished) if !self.has_time_for_young(budget, spent_before) => {}
             Ok(Progress::Finished) => {
                 self.collect_young_and_close(Some(budget), collector, stopped)?;
                 budget.spend(WORD);
             }
         }
+        Ok(())
+    }
+
+    /// A young collection gets a slice of its own, unless there is time for it in this one.
+    fn has_time_for_young(&self, budget: &Budget, spent_before: usize) -> bool {
+        !budget.is_exhausted() && budget.spent() == spent_before || budget.has_time_for(self.time)
+    }
+
+    /// Old objects move only just after a young collection, which has seen every new ambiguous root.
+    fn compact(
+        &mut self,
+        budget: &mut Budget,
+        collector: &mut Collector,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), NeedsFullCollection> {
+        let mut objects = OldObjects::Stay;
+        if self.in_place.is_none() {
+            self.collect_young_and_close(None, collector, stopped)?;
+            budget.restart_clock();
+            if !collector.history.last_was_blocked() {
+                objects = OldObjects::MayMove;
+            }
+        }
+        collector.compact(objects, Zeal::Ordinary, budget);
         Ok(())
     }
 }

@@ -14,11 +14,13 @@ use semi_space::SemiSpace;
 pub(crate) use work::{Destructors, Effort, Work};
 
 use crate::collector::{
-    Barrier, Collector, DropTiming, History, Outcome, Phase, Progress, Stopped, YoungFailure,
+    Barrier, Budget, Collector, DropTiming, History, OldObjects, Outcome, Phase, Progress, Stopped,
+    YoungFailure,
 };
 use crate::config::{Config, Plan};
 use crate::memory::{Memory, Options};
 use crate::object::ClassSet;
+use crate::policy::compaction::Zeal;
 use crate::policy::{nursery, slices};
 use crate::space::BumpSpace;
 use crate::span::Span;
@@ -44,8 +46,7 @@ impl ActivePlan {
                 Self::Incremental(Incremental::new(target, limit, in_place))
             }
         };
-        let mut options =
-            Options { limit, regions: true, huge_pages: true, scribbles: config.stress };
+        let mut options = Options { regions: true, huge_pages: true, scribbles: config.stress };
         let (barrier, drops) = match plan {
             Self::SemiSpace(_) => {
                 // Free frames cannot become a to-space, so they would eat into the room to copy.
@@ -60,7 +61,7 @@ impl ActivePlan {
                 (Barrier::Used, DropTiming::Deferred)
             }
         };
-        (plan, Collector::new(Memory::new(options), barrier, drops, History::new(config)))
+        (plan, Collector::new(Memory::new(limit, options), barrier, drops, History::new(config)))
     }
 
     /// The size classes whose objects are born in place.
@@ -110,6 +111,14 @@ impl ActivePlan {
         }
     }
 
+    /// Whether compaction moves objects, and does not only fold pages.
+    pub(crate) fn moves_old_objects(&self) -> bool {
+        matches!(
+            self,
+            Self::Generational(_) | Self::Incremental(Incremental { in_place: None, .. })
+        )
+    }
+
     pub(crate) fn bump_space(&self) -> Option<&BumpSpace> {
         match self {
             Self::SemiSpace(plan) => Some(&plan.space),
@@ -133,6 +142,11 @@ impl ActivePlan {
         }
     }
 
+    /// Whether [`Work::Relief`] is worth trying before a full collection.
+    pub(crate) fn can_relieve(&self, collector: &Collector) -> bool {
+        self.generations().is_some_and(|plan| plan.can_relieve(collector))
+    }
+
     pub(crate) fn slice_is_due(&self, collector: &Collector) -> bool {
         let is_idle = collector.phase() == Phase::Idle;
         match self {
@@ -152,6 +166,7 @@ impl ActivePlan {
         let done = match (&mut *self, work) {
             (_, Work::Full(effort)) => return self.collect_all(effort, collector, stopped),
             (_, Work::Stress) => return self.stress(collector, stopped),
+            (_, Work::Relief) => return self.relieve(collector, stopped),
             (Self::Incremental(plan), Work::Young(_)) => plan.collect_young(collector, stopped),
             (Self::Incremental(plan), Work::Slice) => plan.pay_debt(collector, stopped),
             (Self::Incremental(plan), Work::Step(time)) => plan.step(time, collector, stopped),
@@ -162,11 +177,38 @@ impl ActivePlan {
                     Err(YoungFailure::NeedsFullCollection) => Err(NeedsFullCollection),
                 }
             }
-            (_, Work::Slice) => return full::sweep_lazily(collector),
+            (_, Work::Slice) => return self.continue_cycle(collector, stopped),
             (_, Work::Young(_) | Work::Step(_)) => Err(NeedsFullCollection),
         };
         if let Err(NeedsFullCollection) = done {
             self.collect_all(Effort::Complete, collector, stopped);
+        }
+    }
+
+    fn relieve(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
+        // However little it finds, it costs time, and so brings the next full collection forward.
+        collector.census.since_full =
+            collector.census.since_full.saturating_add(nursery::SMALLEST / 8);
+        self.run(Work::YOUNG, collector, stopped);
+        collector.run_destructors(&mut Budget::unlimited());
+    }
+
+    /// Does what a routine collection has left for later, as far as allocation has paid for it.
+    fn continue_cycle(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
+        let mut budget = full::lazy_budget(collector);
+        if full::sweep(collector, &mut budget) {
+            let mut objects = OldObjects::Stay;
+            if self.moves_old_objects() {
+                // It sees any ambiguous root that has appeared since the marking.
+                self.run(Work::YOUNG, collector, stopped);
+                if !collector.history.last_was_blocked() {
+                    objects = OldObjects::MayMove;
+                }
+            }
+            collector.compact(objects, Zeal::Ordinary, &mut Budget::unlimited());
+        }
+        if full::trim(collector, Effort::Routine, &mut budget, stopped) == Progress::Finished {
+            full::trim_allocator(collector, Effort::Routine);
         }
     }
 
@@ -195,7 +237,6 @@ impl ActivePlan {
         if full::prepare(collector) == Progress::Finished && matches!(self, Self::Incremental(_)) {
             collector.record(Outcome::Full);
         }
-        let before = (collector.census.old + collector.census.young).weight();
         let marked = match self {
             Self::SemiSpace(plan) => plan.collect(collector, effort, stopped),
             Self::MarkSweep(_) => MarkSweep::collect(collector, effort, stopped),
@@ -203,8 +244,30 @@ impl ActivePlan {
             Self::Incremental(plan) => plan.collect(collector, effort, stopped),
         };
         match marked {
-            Ok(()) => full::conclude(collector, effort, before, stopped),
+            Ok(()) => self.conclude(effort, collector, stopped),
             Err(_) => collector.abort(),
+        }
+    }
+
+    /// The rest of a full collection in one pause, unless its sweep is lazy.
+    fn conclude(&mut self, effort: Effort, collector: &mut Collector, stopped: &mut Stopped<'_>) {
+        collector.spaces.table.forget_young_pages();
+        let objects = if self.moves_old_objects() { OldObjects::MayMove } else { OldObjects::Stay };
+        full::compact(collector, objects, effort);
+        if let Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) =
+            self
+        {
+            plan.retry_promotion(collector);
+        }
+        let ended =
+            full::trim(collector, effort, &mut Budget::unlimited(), stopped) == Progress::Finished;
+        let is_sliced = matches!(self, Self::Incremental(_));
+        if ended && (!is_sliced || effort >= Effort::Thorough) {
+            full::trim_allocator(collector, effort);
+        }
+        // With a pause target, a collection counts when its last slice has run.
+        if ended || !is_sliced {
+            collector.record(Outcome::Full);
         }
     }
 }

@@ -62,7 +62,7 @@ impl SemiSpace {
             marked
         });
         flipped.unwrap_or(Err(Blocked))?;
-        if effort == Effort::Thorough {
+        if effort >= Effort::Thorough {
             self.shrink_to_fit(collector);
         }
         Ok(())
@@ -90,11 +90,13 @@ impl SemiSpace {
         let (copied, memory) = (span.len - to_space.unused(), &mut collector.spaces.memory);
         let new_space = chunk
             .map_or_else(BumpSpace::default, |chunk| BumpSpace::resume(chunk_list, chunk, copied));
-        let keeps_spare = effort != Effort::Thorough && memory.limit() == usize::MAX;
+        let keeps_spare = effort < Effort::Thorough && memory.limit() == usize::MAX;
         for chunk in mem::replace(&mut self.space, new_space).drain() {
             if keeps_spare && chunk.len() > UNIT && self.spare.is_none() {
                 memory.poison(&chunk);
                 self.spare = Some(chunk);
+            } else if effort >= Effort::Thorough {
+                memory.give_for_good(chunk);
             } else {
                 memory.give(chunk);
             }
@@ -107,7 +109,7 @@ impl SemiSpace {
         let used = self.space.used();
         match self.spare.take() {
             Some(spare) if (used..used * 2).contains(&spare.len()) => return Ok(spare),
-            unfit => unfit.into_iter().for_each(|spare| memory.give(spare)),
+            unfit => unfit.into_iter().for_each(|spare| memory.give_for_good(spare)),
         }
         // Some slack lets it serve again as the heap grows.
         let slack = if memory.limit() == usize::MAX && used > UNIT { used / 4 } else { 0 };

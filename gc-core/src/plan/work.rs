@@ -11,6 +11,8 @@ pub(crate) enum Effort {
     Complete,
     /// It also gives back all the memory that it can.
     Thorough,
+    /// It also compacts as far as it can, since an allocation is about to be refused.
+    LastResort,
 }
 
 /// Whether a young collection may leave its destructors to the allocations that follow.
@@ -23,6 +25,8 @@ pub(crate) enum Destructors {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Work {
     Young(Destructors),
+    /// A young collection and all its destructors, for a heap that has run out of room.
+    Relief,
     Full(Effort),
     /// The part of a cycle that allocation has paid for.
     Slice,

@@ -1,6 +1,8 @@
 //! Advice to the processor, the system and the sanitizer. None of it is needed for correctness.
 #![allow(unsafe_code)]
 
+use std::ptr::NonNull;
+
 use crate::span::Span;
 
 /// What stress mode writes over freed memory.
@@ -39,7 +41,7 @@ pub(crate) unsafe fn prefetch_indirect(at: *const usize) {
     let _ = at;
 }
 
-#[cfg(asan)]
+#[cfg(gc_core_asan)]
 unsafe extern "C" {
     fn __asan_poison_memory_region(start: *const u8, len: usize);
     fn __asan_unpoison_memory_region(start: *const u8, len: usize);
@@ -57,7 +59,7 @@ pub(crate) unsafe fn poison(span: Span, scribble: bool) {
         // SAFETY: the caller's promise.
         unsafe { span.start.write_bytes(POISON, span.len) };
     }
-    #[cfg(asan)]
+    #[cfg(gc_core_asan)]
     // SAFETY: the caller's promise.
     unsafe {
         __asan_poison_memory_region(span.start.as_ptr(), span.len);
@@ -67,7 +69,7 @@ pub(crate) unsafe fn poison(span: Span, scribble: bool) {
 /// Marks memory as about to be used.
 #[inline(always)]
 pub(crate) fn unpoison(span: Span) {
-    #[cfg(asan)]
+    #[cfg(gc_core_asan)]
     // SAFETY: it only makes the sanitizer more lenient.
     unsafe {
         __asan_unpoison_memory_region(span.start.as_ptr(), span.len);
@@ -77,34 +79,74 @@ pub(crate) fn unpoison(span: Span) {
 
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
-#[derive(Clone, Copy)]
-pub(crate) enum Advice {
-    /// Fewer page faults and fewer misses in the address cache.
-    UseHugePages,
-    /// The allocator may keep freed memory resident; this makes sure that it does not.
-    Discard,
-}
+/// Whether [`discard`] gives memory back to the system.
+pub(crate) const CAN_DISCARD: bool = cfg!(all(target_os = "linux", not(miri)));
 
-/// Advises on the whole huge pages inside `span`.
+/// Lets the system take back the whole pages inside `span`.
 ///
 /// # Safety
 ///
 /// The heap owns `span`, and does not need its contents.
-pub(crate) unsafe fn advise(span: Span, advice: Advice) {
+pub(crate) unsafe fn discard(span: Span) {
     #[cfg(all(target_os = "linux", not(miri)))]
-    {
-        let skipped = span.start.addr().get().wrapping_neg() % HUGE_PAGE;
-        let len = span.len.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-        let advice = match advice {
-            Advice::UseHugePages => libc::MADV_HUGEPAGE,
-            Advice::Discard => libc::MADV_DONTNEED,
-        };
+    // SAFETY: the caller's promise, and asking for the size of a page has no preconditions.
+    unsafe {
+        linux::advise(span, libc::sysconf(libc::_SC_PAGESIZE) as usize, libc::MADV_DONTNEED);
+    }
+    let _ = span;
+}
+
+/// The same for the unused part of a list, which an allocator may keep resident even once it is freed.
+pub(crate) fn discard_spare_capacity<T>(list: &mut Vec<T>) {
+    let spare = list.spare_capacity_mut();
+    let span = Span { len: size_of_val(spare), start: NonNull::from(spare).cast() };
+    // SAFETY: the list owns that memory, and has nothing in it.
+    unsafe { discard(span) };
+}
+
+/// Asks for huge pages inside `span`, for fewer page faults and fewer misses in the address cache, or
+/// withdraws that. It does nothing where the system uses them unasked, since no advice means that again.
+pub(crate) fn use_huge_pages(span: Span, wanted: bool) {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    if span.len >= HUGE_PAGE && linux::huge_pages_are_opt_in() {
+        let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+        // SAFETY: this advice leaves the contents as they are.
+        unsafe { linux::advise(span, HUGE_PAGE, advice) };
+    }
+    let _ = (span, wanted);
+}
+
+#[cfg(all(target_os = "linux", not(miri)))]
+mod linux {
+    use std::fs::File;
+    use std::io::Read;
+    use std::sync::LazyLock;
+
+    use crate::span::Span;
+
+    /// Advises on the part of `span` that is aligned to `page`.
+    ///
+    /// # Safety
+    ///
+    /// What the advice does to that memory is wanted.
+    pub(super) unsafe fn advise(span: Span, page: usize, advice: libc::c_int) {
+        let skipped = span.start.addr().get().wrapping_neg() % page;
+        let len = span.len.saturating_sub(skipped) / page * page;
         if len > 0 {
             // SAFETY: the range lies inside `span`. A failure changes nothing.
             unsafe { libc::madvise(span.start.add(skipped).as_ptr().cast(), len, advice) };
         }
     }
-    let _ = (span, advice);
+
+    pub(super) fn huge_pages_are_opt_in() -> bool {
+        static ANSWER: LazyLock<bool> = LazyLock::new(|| {
+            let (mut modes, chosen) = ([0; 64], b"[madvise]");
+            let file = File::open("/sys/kernel/mm/transparent_hugepage/enabled");
+            file.and_then(|mut file| file.read(&mut modes)).is_ok()
+                && modes.windows(chosen.len()).any(|mode| mode == chosen)
+        });
+        *ANSWER
+    }
 }
 
 /// Asks the C allocator to return its free pages, which glibc otherwise does only from the top.

@@ -27,7 +27,10 @@ mod tests {
     use super::*;
 
     fn dead(objects: usize, each: usize) -> Option<usize> {
-        batch_len(Tally { objects, bytes: 0, outside: objects * each }, Tally::default())
+        batch_len(
+            Tally { objects, bytes: 0, outside: objects * each, descriptors: 0 },
+            Tally::default(),
+        )
     }
 
     #[test]

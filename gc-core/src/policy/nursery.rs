@@ -23,11 +23,12 @@ const SHARE_OF_LIMIT: usize = 8;
 /// The floor under a pause target, below which a collection's fixed costs dominate.
 const SMALLEST_IN_TIME: usize = 32 << 10;
 
-/// The size below which the fixed costs of a young collection would weigh too much.
-pub(crate) fn floor(rescanned: usize, threads: usize) -> usize {
+/// The size below which the fixed costs of a young collection would weigh too much. Rescans may take it
+/// beyond the nursery's share of the limit, since the rest can be born in place.
+pub(crate) fn floor(rescanned: usize, threads: usize, limit: usize) -> usize {
     let for_threads =
         if threads > 1 { MOST_FOR_THREADS.min(2 * SMALLEST * threads) } else { SMALLEST };
-    for_threads.max(for_rescans(rescanned))
+    within_limit(for_threads, limit).max(for_rescans(rescanned).min(limit))
 }
 
 pub(crate) fn for_rescans(rescanned: usize) -> usize {
@@ -59,6 +60,28 @@ pub(crate) fn within_limit(size: usize, limit: usize) -> usize {
 /// How much the nursery may hold while a collection is overdue. Later objects are born in place.
 pub(crate) fn capacity(size: usize, limit: usize) -> usize {
     within_limit(size.saturating_mul(2), limit)
+}
+
+/// How much old objects have lately kept alive in a young collection. They may be dead themselves: one dead
+/// node of a linked queue leads to every node that was added after it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Nepotism(usize);
+
+impl Nepotism {
+    /// After a young collection in which they held `held` of `allocated` bytes. A small share is ordinary.
+    pub(crate) fn observed(held: usize, allocated: usize) -> Self {
+        Self(if held >= allocated / PER_SURVIVOR { held } else { 0 })
+    }
+
+    /// A full collection cannot tell whether it goes on, so it is forgotten until a young one looks again.
+    pub(crate) fn after_full_collection(self) -> Self {
+        Self(self.0 - self.0.div_ceil(16))
+    }
+
+    /// Whether marking `live` bytes of old objects costs much less than promoting what they would hold.
+    pub(crate) fn outweighs(self, live: usize) -> bool {
+        self.0 / 2 > live.max(SMALLEST_IN_TIME / 2)
+    }
 }
 
 /// What a young collection costs for each byte that survives it.
@@ -116,14 +139,23 @@ mod tests {
 
     #[test]
     fn what_open_scopes_hold_does_not_count() {
-        let young = Tally { objects: 1000, bytes: 24_000, outside: 500 };
+        let young = Tally { objects: 1000, bytes: 24_000, outside: 500, descriptors: 0 };
         assert_eq!([0, 250, 5000].map(|roots| unrooted(young, roots)), [32_500, 24_500, 500]);
     }
 
     #[test]
+    fn full_collections_stand_in_for_young_ones_only_beside_a_small_old_space_and_for_a_while() {
+        let nepotism = Nepotism::observed(MIB, MIB);
+        assert!(nepotism.outweighs(MIB / 4) && !nepotism.outweighs(MIB));
+        assert!(!Nepotism::observed(MIB, 10 * MIB).outweighs(0));
+        let later = std::iter::successors(Some(nepotism), |n| Some(n.after_full_collection()));
+        assert!((30..100).contains(&later.take_while(|n| n.outweighs(0)).count()));
+    }
+
+    #[test]
     fn threads_and_rescans_raise_the_floor() {
-        assert_eq!((floor(0, 1), floor(0, 4), floor(0, 1000)), (SMALLEST, 4 * MIB, 16 * MIB));
-        assert_eq!(floor(MIB, 1), PER_RESCAN * MIB);
+        assert_eq!([1, 4, 1000].map(|n| floor(0, n, usize::MAX)), [SMALLEST, 4 * MIB, 16 * MIB]);
+        assert_eq!((floor(MIB, 1, 32 * MIB), floor(0, 1, MIB)), (PER_RESCAN * MIB, MIB / 8));
     }
 
     #[test]

@@ -2,9 +2,10 @@
 //!
 //! It comes when the heap has grown by a fixed share of what the last one found, so its cost is
 //! constant for each byte allocated. Near the limit, a collection also comes when the growth since the
-//! last one exceeds the room that is left.
+//! last one exceeds the room that is left. And a heap that does not grow is still collected now and then,
+//! since its old objects may have died.
 
-use super::MIB;
+use super::{MIB, nursery};
 use crate::tally::Tally;
 
 /// Below this, a collection's fixed costs would weigh more than the memory that it saves.
@@ -14,6 +15,8 @@ pub(crate) const LEAST_GROWTH: usize = 8 * MIB;
 const MOST_INSIDE_GROWTH: usize = 8;
 /// A heap at its limit still allocates this fraction of it between the collections that pacing asks for.
 const LEAST_SHARE_OF_LIMIT: usize = 32;
+/// The files and sockets that may be opened between collections. Many systems allow a process only 256.
+pub(crate) const DESCRIPTORS: usize = 64;
 
 /// How much a heap may grow between full collections, in quarters of what is alive.
 #[derive(Clone, Copy)]
@@ -33,6 +36,45 @@ impl Growth {
     pub(crate) fn is_exceeded(self, size: Tally, live: Tally) -> bool {
         size.weight().saturating_sub(live.weight()) >= self.allowance(live.weight())
             || size.inside() / MOST_INSIDE_GROWTH >= live.inside() + LEAST_GROWTH
+            || size.descriptors.saturating_sub(live.descriptors)
+                >= DESCRIPTORS.max(live.descriptors / 2)
+    }
+}
+
+/// How much a heap that is not growing allocates between full collections, as a multiple of its size.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Patience(usize);
+
+impl Default for Patience {
+    /// With the marking and sweeping that follow, dead objects are gone within 16 times the size.
+    fn default() -> Self {
+        Self(12)
+    }
+}
+
+impl Patience {
+    /// Marking a byte costs up to a few times as much as allocating one, so this makes it a percent or two.
+    const MOST: usize = 256;
+    /// Each collection that finds nothing makes the next this much rarer.
+    const BACK_OFF: usize = 4;
+
+    /// Whether `allocated` calls for a full collection of the `old` objects.
+    pub(crate) fn is_exhausted(self, allocated: usize, old: Tally) -> bool {
+        // Outside memory costs marking anything from nothing to as much as the heap's own. So it does not
+        // put off the first collection, but may put off later ones.
+        let by_heap = (old.inside() + nursery::SMALLEST).saturating_mul(self.0);
+        let most = old.weight().saturating_add(nursery::SMALLEST).saturating_mul(Self::MOST);
+        old.objects > 0 && allocated >= by_heap.min(most)
+    }
+
+    /// What follows a full collection that came after `allocated`, and `found` this much of `old` alive.
+    pub(crate) fn after(self, allocated: usize, old: Tally, found: Tally) -> Self {
+        let was_fruitless = found.weight() >= old.weight() / 8 * 7;
+        if was_fruitless && self.is_exhausted(allocated, old) {
+            Self(self.0.saturating_mul(Self::BACK_OFF))
+        } else {
+            Self::default()
+        }
     }
 }
 
@@ -52,7 +94,7 @@ mod tests {
     use super::*;
 
     fn tally(bytes: usize, outside: usize) -> Tally {
-        Tally { objects: 0, bytes, outside }
+        Tally { bytes, outside, ..Tally::default() }
     }
 
     #[test]
@@ -69,6 +111,25 @@ mod tests {
         let live = tally(MIB, usize::MAX);
         assert!(!Growth::IN_ONE_PAUSE.is_exceeded(live, live));
         assert!(Growth::IN_ONE_PAUSE.is_exceeded(tally(100 * MIB, usize::MAX), live));
+    }
+
+    #[test]
+    fn a_heap_that_does_not_grow_is_collected_ever_more_rarely_until_something_has_died() {
+        let old = Tally { objects: 1, ..tally(1000 * MIB, 0) };
+        let mut patience = Patience::default();
+        let multiples = [old, old, old, old, tally(0, 0), old].map(|found| {
+            let multiple = (1..).find(|n| patience.is_exhausted(n * 1001 * MIB, old)).unwrap();
+            patience = patience.after(multiple * 1001 * MIB, old, found);
+            multiple
+        });
+        assert_eq!(multiples, [12, 48, 192, 256, 256, 12]);
+    }
+
+    #[test]
+    fn descriptors_call_for_a_collection_however_large_the_heap() {
+        let with = |descriptors| Tally { descriptors, ..tally(1000 * MIB, 0) };
+        let due = |live| (live..).find(|&n| Growth::IN_ONE_PAUSE.is_exceeded(with(n), with(live)));
+        assert_eq!((due(3), due(1000)), (Some(3 + DESCRIPTORS), Some(1500)));
     }
 
     #[test]

@@ -5,7 +5,7 @@
 //! class is pretenured as soon as a small share of it survives, and stops when that is no longer so.
 
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
-use crate::table::{PAGE_LEN, PageKind};
+use crate::table::{LARGEST_PAGE, PAGE_LEN, PageKind};
 
 /// A class is pretenured while more than one of this many objects survives.
 const ONE_IN: usize = 10;
@@ -18,6 +18,11 @@ const SHARE_OF_LIMIT: usize = 64;
 /// Whether a heap with this limit has sized pages of `kind`.
 pub(crate) fn can_afford(kind: PageKind, limit: usize) -> bool {
     kind.page_bytes() <= limit / SHARE_OF_LIMIT
+}
+
+/// The room that is kept for compaction once a heap has sized pages: enough to evacuate any one of them.
+pub(crate) fn room_to_compact(limit: usize) -> usize {
+    (limit / SHARE_OF_LIMIT).min(LARGEST_PAGE)
 }
 
 /// The classes of which a plan with no nursery has allocated enough to be worth a sized page.

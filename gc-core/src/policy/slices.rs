@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::pacing::LEAST_GROWTH;
+use super::pacing::{DESCRIPTORS, LEAST_GROWTH};
 
 /// Work done by slices for each byte allocated. A cycle marks and sweeps about twice the live size, so it
 /// ends before the heap has grown by half.
@@ -63,6 +63,15 @@ pub(crate) fn destructor_lag(young: usize, young_size: usize) -> Lag {
     }
 }
 
+/// The lag of a cycle that `live` files and sockets survived, and under which there have come to be `now`.
+pub(crate) fn descriptor_lag(live: usize, now: usize) -> Lag {
+    match now.saturating_sub(live) / DESCRIPTORS.max(live / 2) {
+        0 => Lag::None,
+        1 => Lag::Behind,
+        _ => Lag::Outrun,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -75,6 +84,7 @@ mod tests {
         assert_eq!(lag(0, MIB), Lag::None);
         let lags = [0, 1, 4].map(|young| destructor_lag(young * MIB, MIB));
         assert_eq!(lags, [Lag::None, Lag::Behind, Lag::Outrun]);
+        assert_eq!([0, 1, 2].map(|n| descriptor_lag(5, 5 + n * DESCRIPTORS)), lags);
     }
 
     #[test]

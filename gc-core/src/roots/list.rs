@@ -3,9 +3,11 @@
 //! It is kept in order of creation, so the roots made since the last collection are its tail, and a
 //! young collection does not pay for the rest. The lock is never held while user code runs.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::collections::TryReserveError;
 use std::sync::Arc;
 
+use super::slab::Slab;
 use crate::handle::Handle;
 use crate::platform::sync::Mutex;
 
@@ -45,11 +47,9 @@ struct Node {
 }
 
 struct Nodes {
-    nodes: Vec<Node>,
+    nodes: Slab<Node>,
     first: usize,
     last: usize,
-    /// The head of a chain of unused nodes, through `next`.
-    unused: usize,
     cursors: [usize; 3],
 }
 
@@ -58,15 +58,18 @@ pub(crate) struct RootList(Arc<Mutex<Nodes>>);
 
 impl RootList {
     pub(crate) fn new() -> Self {
-        let nodes =
-            Nodes { nodes: Vec::new(), first: END, last: END, unused: END, cursors: [END; 3] };
+        let nodes = Nodes { nodes: Slab::new(), first: END, last: END, cursors: [END; 3] };
         Self(Arc::new(Mutex::new(nodes)))
     }
 
     /// Makes sure that the next `add` allocates nothing.
     pub(crate) fn reserve(&self) -> Result<(), TryReserveError> {
-        let mut list = self.0.lock();
-        if list.unused == END { list.nodes.try_reserve(1) } else { Ok(()) }
+        self.0.lock().nodes.reserve().map(drop)
+    }
+
+    /// Gives the bytes that it freed.
+    pub(crate) fn shed_capacity(&self) -> usize {
+        self.0.lock().nodes.shed_capacity()
     }
 
     pub(crate) fn add(&self, handle: Handle, kind: RootKind) -> Registration {
@@ -80,11 +83,8 @@ impl RootList {
             previous: list.last,
             next: END,
         };
-        let slot = list.unused.min(list.nodes.len());
-        match list.nodes.get_mut(slot) {
-            Some(unused) => list.unused = std::mem::replace(unused, node).next,
-            None => list.nodes.push(node),
-        }
+        let slot =
+            list.nodes.insert(node).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Node>()));
         *list.nodes.get_mut(list.last).map_or(&mut list.first, |last| &mut last.next) = slot;
         list.last = slot;
         if list.cursors[Cursor::New as usize] == END {
@@ -170,7 +170,7 @@ impl Drop for Registration {
             return;
         }
         let Node { previous, next, .. } = *node;
-        node.next = std::mem::replace(&mut list.unused, self.slot);
+        list.nodes.vacate(self.slot);
         *list.nodes.get_mut(previous).map_or(&mut list.first, |node| &mut node.next) = next;
         *list.nodes.get_mut(next).map_or(&mut list.last, |node| &mut node.previous) = previous;
         list.cursors.iter_mut().filter(|at| **at == self.slot).for_each(|at| *at = next);

@@ -1,6 +1,7 @@
 //! Roots: the handles that a collection starts from.
 
 mod list;
+mod slab;
 mod stack;
 
 use std::fmt;

@@ -115,9 +115,13 @@ impl RootStack {
         self.counted.set(0);
     }
 
-    pub(crate) fn shed_capacity(&mut self) {
+    /// Gives the bytes that it freed.
+    pub(crate) fn shed_capacity(&mut self) -> usize {
         self.limit.set(0);
-        self.handles.get_mut().shed_capacity();
+        let handles = self.handles.get_mut();
+        let before = handles.capacity();
+        handles.shed_capacity();
+        (before - handles.capacity()) * size_of::<Handle>()
     }
 
     #[cfg(feature = "inspect")]

@@ -10,6 +10,7 @@ use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
 use crate::config::{Config, Plan};
 use crate::error::{AllocErrorKind, VerifyError};
 use crate::handle::Handle;
+use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::plan::{ActivePlan, Destructors, Effort, Work};
 use crate::policy::{destructors, pacing};
@@ -22,16 +23,25 @@ pub(crate) enum Request {
     /// The same for an allocation in a scope, so more such are likely to follow.
     DueForAllocation,
     Young,
+    Relief,
     Full(Effort),
     Step(Duration),
+}
+
+/// How an allocation that may not collect has fared since the last collection.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Shortage {
+    None,
+    /// It has taken some of the room that is kept for emergencies.
+    Overdrawn,
+    Refused,
 }
 
 pub(crate) struct Runtime {
     pub(crate) config: Config,
     pub(crate) collector: Collector,
     plan: ActivePlan,
-    /// An allocation that may not collect has failed.
-    refused: bool,
+    shortage: Shortage,
     /// After a blocked collection, the young weight at which to try again.
     quiet_until: usize,
 }
@@ -44,15 +54,17 @@ unsafe impl Send for Runtime {}
 impl Runtime {
     pub(crate) fn new(config: Config) -> Self {
         let (plan, collector) = ActivePlan::new(&config);
-        Self { config, collector, plan, refused: false, quiet_until: 0 }
+        Self { config, collector, plan, shortage: Shortage::None, quiet_until: 0 }
     }
 
     /// What the next safepoint should do.
     fn due(&self) -> Option<Work> {
-        if self.refused {
-            return Some(Work::Full(Effort::Thorough));
-        } else if self.config.stress {
-            return Some(Work::Stress);
+        match self.shortage {
+            Shortage::Refused => return Some(Work::Full(Effort::LastResort)),
+            Shortage::Overdrawn if self.can_relieve() => return Some(Work::Relief),
+            Shortage::Overdrawn => return Some(Work::Full(Effort::LastResort)),
+            Shortage::None if self.config.stress => return Some(Work::Stress),
+            Shortage::None => {}
         }
         let is_quiet = self.collector.census.young.weight() < self.quiet_until;
         let collection = if is_quiet { None } else { self.plan.due(&self.collector) };
@@ -61,6 +73,19 @@ impl Runtime {
 
     pub(crate) fn is_due(&self) -> bool {
         self.due().is_some()
+    }
+
+    /// Whether [`Request::Relief`] is worth trying before a full collection.
+    pub(crate) fn can_relieve(&self) -> bool {
+        self.plan.can_relieve(&self.collector)
+    }
+
+    /// Lets `work` take the room that is kept for what cannot wait.
+    fn pressingly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        let before = self.collector.spaces.memory.set_urgency(Urgency::Pressing);
+        let result = work(self);
+        self.collector.spaces.memory.set_urgency(before);
+        result
     }
 
     /// Does one pause's work, and says whether a full collection ended or any was aborted.
@@ -79,18 +104,21 @@ impl Runtime {
             Request::Due | Request::DueForAllocation => self.due(),
             Request::Young if self.config.plan == Plan::Generational => Some(Work::YOUNG),
             Request::Young => Some(Work::Full(Effort::Complete)),
+            Request::Relief => Some(Work::Relief),
             Request::Full(effort) => Some(Work::Full(effort)),
             Request::Step(time) => Some(Work::Step(time)),
         };
         if let Some(work) = work {
-            self.plan.run(work, &mut self.collector, stopped);
+            self.pressingly(|runtime| runtime.plan.run(work, &mut runtime.collector, stopped));
         }
         if request == Request::Young {
             self.collector.run_destructors(&mut Budget::unlimited());
         }
         let after = counts(&self.collector);
         let ended = after[1..] != before[1..];
-        self.refused &= !ended;
+        if ended || after != before && self.shortage == Shortage::Overdrawn {
+            self.shortage = Shortage::None;
+        }
         if after != before {
             let (young, size) =
                 (self.collector.census.young, self.plan.young_size(&self.collector));
@@ -127,8 +155,8 @@ impl Runtime {
 
     /// Makes sure that an object will not move again. The world is stopped.
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<(), AllocErrorKind> {
-        fix_in_place(handle.index(), &mut self.collector.spaces)
-            .inspect_err(|_| self.refused = true)
+        self.pressingly(|runtime| fix_in_place(handle.index(), &mut runtime.collector.spaces))
+            .inspect_err(|_| self.shortage = Shortage::Refused)
     }
 
     /// `mutators` are all the mutators, and no other thread is running.

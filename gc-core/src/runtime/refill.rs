@@ -1,8 +1,8 @@
 //! Refilling a mutator's cache with slots and memory. None of this collects, or runs user code.
 
-use super::Runtime;
+use super::{Runtime, Shortage};
 use crate::error::AllocErrorKind;
-use crate::memory::UNIT;
+use crate::memory::{UNIT, Urgency};
 use crate::mutator::{AllocRequest, Mutator, Reservation};
 use crate::object::{Header, Location};
 use crate::policy::pretenuring;
@@ -25,6 +25,7 @@ impl Runtime {
         &mut self,
         mutator: &Mutator,
         request: AllocRequest,
+        urgency: Urgency,
     ) -> Result<Reservation, AllocErrorKind> {
         self.collector.flush_counters(mutator);
         if !mutator.cache.find_slot(PageKind::Thin) {
@@ -33,9 +34,16 @@ impl Runtime {
         }
         let reservation = mutator
             .learn_type(request.descriptor, &mut self.collector.spaces.table)
-            .and_then(|header| self.reserve(mutator, request, header));
-        self.refused |=
-            reservation.is_err() && request.footprint <= self.collector.spaces.memory.limit();
+            .and_then(|header| match self.reserve(mutator, request, header) {
+                Err(AllocErrorKind::HeapLimit) if urgency == Urgency::Pressing => self
+                    .pressingly(|runtime| runtime.reserve(mutator, request, header))
+                    .inspect(|_| self.shortage = self.shortage.max(Shortage::Overdrawn)),
+                outcome => outcome,
+            });
+        let could_fit = request.footprint <= self.collector.spaces.memory.limit();
+        if reservation.is_err() && could_fit && urgency == Urgency::Pressing {
+            self.shortage = Shortage::Refused;
+        }
         if request.class().is_none() {
             // A large object may make a collection due all by itself.
             self.collector.flush_counters(mutator);
@@ -44,9 +52,9 @@ impl Runtime {
         reservation
     }
 
-    /// For a refusal that came right after a full collection, which another would not cure.
-    pub(crate) fn forget_refusal(&mut self, mutator: &Mutator) {
-        self.refused = false;
+    /// For a shortage that came right after a collection, which another would not cure.
+    pub(crate) fn forget_shortage(&mut self, mutator: &Mutator) {
+        self.shortage = Shortage::None;
         self.sync(mutator);
     }
 
@@ -60,6 +68,9 @@ impl Runtime {
         let (sized, limit) = (request.sized_page(), self.collector.spaces.memory.limit());
         let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
         let wanted = sized.filter(|&kind| is_pretenured && pretenuring::can_afford(kind, limit));
+        if wanted.is_some() && self.plan.moves_old_objects() {
+            self.collector.spaces.memory.limit.for_compaction = pretenuring::room_to_compact(limit);
+        }
         let resident = |kind: Option<PageKind>, pages, runtime: &mut Self| {
             runtime.claim_slots(mutator, kind?, pages).ok()?;
             mutator.reserve_from_cache(request)

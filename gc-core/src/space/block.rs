@@ -10,8 +10,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use crate::bits::low_bits;
+use crate::bits::{BitQueue, low_bits};
 use crate::error::AllocErrorKind;
+use crate::fallible::{FallibleVec, shed_map_capacity};
 use crate::handle::HandleHash;
 use crate::memory::{Chunk, Memory, UNIT};
 use crate::object::{CLASSES, SMALLEST_CELL, SizeClass};
@@ -99,8 +100,7 @@ struct List {
 
 pub(crate) struct BlockSpace {
     blocks: Vec<Block>,
-    /// The head of a chain of unused numbers, through `next`.
-    unused: usize,
+    unused: BitQueue,
     with_free_cells: [List; CLASSES],
     /// For each unit of the address space, the head of a chain of the blocks that start in it.
     starts: HashMap<usize, usize, HandleHash>,
@@ -112,7 +112,7 @@ impl Default for BlockSpace {
     fn default() -> Self {
         Self {
             blocks: Vec::new(),
-            unused: NO_BLOCK,
+            unused: BitQueue::default(),
             with_free_cells: [List { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 }; CLASSES],
             starts: HashMap::default(),
             recent: NO_BLOCK,
@@ -130,8 +130,10 @@ impl BlockSpace {
         if self.with_free_cells[class.number()].first == NO_BLOCK {
             // A class's blocks start small and double, so that a rare size takes little.
             let so_far = self.with_free_cells[class.number()].class_bytes;
-            let (cell_len, wanted) =
-                (class.cell_len(), memory.chunk_len().min(so_far.max(FIRST_BLOCK)));
+            let (cell_len, wanted) = (
+                class.cell_len(),
+                memory.chunk_len().min(so_far.max(FIRST_BLOCK)).min(memory.available()),
+            );
             let len = if wanted == UNIT { UNIT } else { (wanted / cell_len).max(1) * cell_len };
             let number = self.add_block(Some(class), cell_len, len, memory)?;
             self.with_free_cells[class.number()].class_bytes += len;
@@ -208,6 +210,24 @@ impl BlockSpace {
         std::iter::successors(self.starts.get(&unit).copied(), next)
     }
 
+    /// The cells in use in the block that holds `address`, and all its cells. `None` if that block is the
+    /// next to be filled, since there is then nowhere better to move its objects to.
+    pub(crate) fn occupancy(&mut self, address: usize) -> Option<(usize, usize)> {
+        let number = self.block_at(address);
+        let Block { class, cells, free_cells, .. } = self.blocks[number];
+        (self.with_free_cells[class?.number()].first != number)
+            .then_some((cells - free_cells, cells))
+    }
+
+    /// Gives back the capacity that a burst left behind.
+    pub(crate) fn shed_capacity(&mut self) {
+        while self.blocks.pop_if(|block| block.chunk.is_none()).is_some() {
+            self.unused.remove(self.blocks.len());
+        }
+        self.blocks.shed_capacity();
+        shed_map_capacity(&mut self.starts);
+    }
+
     /// Frees the cell of the object whose header was at `address`.
     ///
     /// # Safety
@@ -218,7 +238,7 @@ impl BlockSpace {
         let number = self.block_at(address);
         let block = &self.blocks[number];
         let cell = block.cell_of(address);
-        if cfg!(asan) || memory.scribbles() {
+        if cfg!(gc_core_asan) || memory.scribbles() {
             let span = block.span().part(cell * block.cell_len, block.cell_len);
             // SAFETY: the caller's promise.
             unsafe { hints::poison(span, memory.scribbles()) };
@@ -273,7 +293,7 @@ impl BlockSpace {
             self.with_free_cells[class.number()].class_bytes -= block.span().len;
         }
         block.chunk.take().into_iter().for_each(|chunk| memory.give(chunk));
-        block.next = std::mem::replace(&mut self.unused, number);
+        self.unused.insert(number);
     }
 
     fn add_block(
@@ -283,11 +303,12 @@ impl BlockSpace {
         len: usize,
         memory: &mut Memory,
     ) -> Result<usize, AllocErrorKind> {
-        if self.unused == NO_BLOCK {
-            self.blocks.try_reserve(1)?;
-        }
+        let number = self.unused.lowest().unwrap_or(self.blocks.len());
+        self.blocks.try_reserve(usize::from(number == self.blocks.len()))?;
+        self.unused.reserve(number + 1)?;
         self.starts.try_reserve(1)?;
-        let (chunk, number) = (memory.take(len)?, self.unused.min(self.blocks.len()));
+        let chunk = memory.take(len)?;
+        self.unused.remove(number);
         let neighbour = self.starts.insert(chunk.span().addresses().start / UNIT, number);
         let cells = len / cell_len;
         let block = Block {
@@ -303,7 +324,7 @@ impl BlockSpace {
             free: std::array::from_fn(|word| low_bits(cells.saturating_sub(word * 64))),
         };
         match self.blocks.get_mut(number) {
-            Some(unused) => self.unused = std::mem::replace(unused, block).next,
+            Some(unused) => *unused = block,
             None => self.blocks.push(block),
         }
         Ok(number)

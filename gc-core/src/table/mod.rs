@@ -8,6 +8,7 @@
 
 #[allow(unsafe_code)]
 mod directory;
+mod folded;
 #[allow(unsafe_code)]
 mod page;
 mod serials;
@@ -22,7 +23,9 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 pub(crate) use directory::DirectoryRef;
-pub(crate) use page::{GROUP_LEN, GROUPS_PER_PAGE, PAGE_LEN, PageKind};
+use folded::Fold;
+use page::Page;
+pub(crate) use page::{GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, PageForm, PageKind};
 use serials::Serials;
 pub(crate) use slot::Slot;
 pub(crate) use slots::Slots;
@@ -30,6 +33,7 @@ pub(crate) use stamps::Serial;
 
 use crate::bits::{BitQueue, Bits, low_bits};
 use crate::error::AllocErrorKind;
+use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
 
@@ -132,6 +136,7 @@ pub(crate) struct Table {
     /// For each kind of page that there has been, the groups that are worth claiming.
     claimable: Vec<BitQueue>,
     absent_pages: BitQueue,
+    folded_pages: BitQueue,
     stamp: Stamp,
     /// Every free slot has been offered since any was last freed.
     offered_all: bool,
@@ -147,6 +152,7 @@ impl Table {
             is_young: BitQueue::default(),
             claimable: Vec::new(),
             absent_pages: BitQueue::default(),
+            folded_pages: BitQueue::default(),
             stamp: stamps::next_stamp(),
             offered_all: false,
         }
@@ -210,6 +216,7 @@ impl Table {
     fn offer(&mut self, group: usize, least_free: u32) {
         if self.groups[group].free().count_ones() >= least_free
             && let Some(page) = self.slots.page(group / GROUPS_PER_PAGE)
+            && page.form() == PageForm::Whole
         {
             self.claimable[page.kind().number()].insert(group);
         }
@@ -225,29 +232,89 @@ impl Table {
         self.young_pages.drain(..).for_each(|page| self.is_young.remove(page));
     }
 
-    /// Adds a page of free slots. Copies of the directory must be refreshed afterwards.
+    /// Adds a page of free slots, or unfolds one. Copies of the directory must be refreshed afterwards.
     pub(crate) fn grow(
         &mut self,
         kind: PageKind,
         memory: &mut Memory,
     ) -> Result<(), AllocErrorKind> {
+        if let Some(folded) = self.folded_pages.lowest() {
+            return self.unfold(folded, kind, memory);
+        }
         let page = self.absent_pages.lowest().unwrap_or(self.slots.page_count());
         if page >= MAX_PAGES {
             return Err(AllocErrorKind::TableFull);
         }
-        let (added, kinds) = (groups_of(page), self.claimable.len().max(kind.number() + 1));
-        let group_count = self.groups.len().max(added.end);
+        let group_count = self.groups.len().max(groups_of(page).end);
         self.groups.try_reserve(group_count - self.groups.len())?;
-        self.claimable.try_reserve_exact(kinds - self.claimable.len())?;
-        self.claimable.resize_with(kinds, BitQueue::default);
-        self.claimable[kind.number()].reserve(added.end)?;
-        self.absent_pages.reserve(page + 1)?;
-        self.is_young.reserve(page + 1)?;
+        self.prepare_to_offer(page, kind)?;
+        for set in [&mut self.absent_pages, &mut self.folded_pages, &mut self.is_young] {
+            set.reserve(page + 1)?;
+        }
         self.slots.add_page(page, kind, memory)?;
         self.absent_pages.remove(page);
         self.groups.resize(group_count, Group::default());
-        added.for_each(|group| self.claimable[kind.number()].insert(group));
+        groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
         Ok(())
+    }
+
+    fn prepare_to_offer(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
+        let kinds = self.claimable.len().max(kind.number() + 1);
+        self.claimable.try_reserve_exact(kinds - self.claimable.len())?;
+        self.claimable.resize_with(kinds, BitQueue::default);
+        Ok(self.claimable[kind.number()].reserve(groups_of(page).end)?)
+    }
+
+    fn unfold(
+        &mut self,
+        page: usize,
+        kind: PageKind,
+        memory: &mut Memory,
+    ) -> Result<(), AllocErrorKind> {
+        self.prepare_to_offer(page, kind)?;
+        self.replace(page, Page::new(kind, memory)?, memory);
+        Ok(())
+    }
+
+    /// Hears of an access that the directory could not serve. Copies of it must be refreshed afterwards.
+    pub(crate) fn note_slow_access(&mut self, index: Index, memory: &mut Memory) {
+        let page = self.slots.page_mut(index.page()).filter(|page| page.form() == PageForm::Folded);
+        let Some(page) = page else { return };
+        page.patience = page.patience.saturating_sub(1);
+        // Near the limit, the room is worth more than the speed. Without memory, the page stays as it is.
+        if page.patience == 0 && memory.room() >= memory.limit() / 8 {
+            let _ = self.unfold(index.page(), PageKind::Thin, memory);
+        }
+    }
+
+    /// Replaces a page that has only old, forwarded objects with a thin one, if there is memory for that.
+    /// The world is stopped.
+    pub(crate) fn thin_out(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
+        let present = std::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
+        let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {
+            PageForm::Whole => Page::new(PageKind::Thin, memory),
+            PageForm::Folded => Page::folded(Fold { present }, memory),
+        });
+        if let Ok(fresh) = fresh {
+            self.replace(page, fresh, memory);
+        }
+    }
+
+    /// No slot of the page is claimed.
+    fn replace(&mut self, page: usize, fresh: Page, memory: &mut Memory) {
+        let (old_kind, form) = (self.slots.page(page).map(Page::kind), fresh.form());
+        if let Some(old_kind) = old_kind
+            && self.slots.replace_page(page, fresh, memory)
+        {
+            match form {
+                PageForm::Whole => self.folded_pages.remove(page),
+                PageForm::Folded => self.folded_pages.insert(page),
+            }
+            for group in groups_of(page) {
+                self.claimable[old_kind.number()].remove(group);
+                self.note_free_slots(group);
+            }
+        }
     }
 
     /// Gives up the page if all its slots are free, with the world stopped.
@@ -263,6 +330,7 @@ impl Table {
                 self.serials.forget(group);
             }
             self.slots.remove_page(page, memory);
+            self.folded_pages.remove(page);
             self.absent_pages.insert(page);
         }
     }
@@ -276,6 +344,13 @@ impl Table {
             self.absent_pages.remove(pages);
             self.groups.truncate(pages * GROUPS_PER_PAGE);
         }
+    }
+
+    /// Gives back the capacity that a burst left behind.
+    pub(crate) fn shed_capacity(&mut self) {
+        self.groups.shed_capacity();
+        self.slots.shed_capacity();
+        self.serials.shed_capacity();
     }
 
     /// Every index that `select` picks from its group.

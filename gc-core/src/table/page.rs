@@ -3,6 +3,7 @@
 //! ```text
 //! thin page    [forwarding word] [forwarding word] ...    the objects are in the spaces
 //! sized page   [header | value ] [header | value ] ...    they are resident in their slots
+//! folded page  [which slots] [forwarding word] ...        a thin page without its free slots
 //! ```
 //!
 //! Invariant: each slot starts with a header, a forwarding word or the free word, from before the page
@@ -10,11 +11,12 @@
 
 use std::ops::Range;
 
+use super::folded::Fold;
 use super::slot::Slot;
 use crate::bits::{Bits, low_bits};
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
-use crate::object::{AtomicWord, Location, SizeClass, WORD, Word};
+use crate::object::{AtomicWord, Header, Location, SizeClass, WORD, Word};
 use crate::platform::hints;
 use crate::span::Span;
 
@@ -24,7 +26,9 @@ pub(crate) const GROUP_LEN: usize = if cfg!(loom) { 2 } else { 64 };
 pub(crate) const PAGE_LEN: usize = if cfg!(loom) { GROUP_LEN } else { 512 };
 pub(crate) const GROUPS_PER_PAGE: usize = PAGE_LEN / GROUP_LEN;
 /// A larger object spans so many cache lines that one more matters little, and its page would be huge.
-const LARGEST_RESIDENT: SizeClass = SizeClass::of(256).unwrap();
+const LARGEST_STRIDE: usize = 256;
+const LARGEST_RESIDENT: SizeClass = SizeClass::of(LARGEST_STRIDE).unwrap();
+pub(crate) const LARGEST_PAGE: usize = PAGE_LEN * LARGEST_STRIDE;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum PageKind {
@@ -62,15 +66,29 @@ impl PageKind {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PageForm {
+    Whole,
+    Folded,
+}
+
 pub(crate) struct Page {
     chunk: Chunk,
     kind: PageKind,
+    form: PageForm,
+    /// For a folded page, how many more slow accesses it takes before it is unfolded.
+    pub(super) patience: u32,
 }
 
 impl Page {
     /// A page of free slots.
     pub(super) fn new(kind: PageKind, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
-        let page = Self { chunk: memory.take(kind.page_bytes())?, kind };
+        let page = Self {
+            chunk: memory.take(kind.page_bytes())?,
+            kind,
+            form: PageForm::Whole,
+            patience: 0,
+        };
         let (first, stride) = (page.chunk.span().start, kind.stride());
         let free = |offset: usize| {
             // SAFETY: the chunk is unused, aligned, and `PAGE_LEN` strides long. This establishes
@@ -87,6 +105,41 @@ impl Page {
             PageKind::Sized(_) => (0..PAGE_LEN).for_each(|slot| free(slot * stride)),
         }
         Ok(page)
+    }
+
+    /// A folded page whose slots are free.
+    pub(super) fn folded(fold: Fold, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
+        let chunk = memory.take(size_of::<Fold>() + fold.len() * WORD)?;
+        let start = chunk.span().start.cast::<Fold>();
+        hints::unpoison(chunk.span());
+        // SAFETY: the chunk is unused, aligned, and has room for these. This establishes invariant 1 for it.
+        unsafe {
+            start.write(fold);
+            let words = start.add(1).cast::<AtomicWord>();
+            (0..fold.len()).for_each(|word| words.add(word).write(AtomicWord::new(Word::FREE)));
+        }
+        Ok(Self { chunk, kind: PageKind::Thin, form: PageForm::Folded, patience: fold.patience() })
+    }
+
+    /// Fills this new page from the one that it is about to replace. False if that would lose an object.
+    pub(super) fn take_words_of(&mut self, old: &Self) -> bool {
+        let mut places = (0..GROUPS_PER_PAGE).flat_map(|group| {
+            let (from, to) = (old.group(group), self.group(group));
+            Bits(from.present).map(move |offset| (from.slot(offset).word(), to.slot(offset)))
+        });
+        places.all(|(word, slot)| {
+            let is_copied = word.is_forwarding() && !slot.is_nowhere();
+            if is_copied {
+                // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
+                unsafe { slot.first_word().write(word, false) };
+            }
+            is_copied || word.header() == Header::FREE
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn form(&self) -> PageForm {
+        self.form
     }
 
     pub(super) fn into_chunk(self) -> Chunk {
@@ -110,10 +163,26 @@ impl Page {
     /// The slots of a group, which is numbered across the whole table.
     #[inline(always)]
     pub(crate) fn group(&self, group: usize) -> GroupSlots<'_> {
+        if self.form == PageForm::Folded {
+            return self.folded_group(group % GROUPS_PER_PAGE);
+        }
         let (stride, first) = (self.kind.stride(), group * GROUP_LEN % PAGE_LEN);
         // SAFETY: invariant 1: the slot is within the page.
         let first = unsafe { Slot::at(self.first_slot().byte_add(first * stride)) };
-        GroupSlots { first, stride }
+        GroupSlots { first, stride, present: low_bits(GROUP_LEN) }
+    }
+
+    #[cold]
+    fn folded_group(&self, group: usize) -> GroupSlots<'_> {
+        let start = self.chunk.span().start.cast::<Fold>();
+        // SAFETY: `folded` wrote the fold, and a word after it for each of its bits. A group with none is
+        // never read.
+        unsafe {
+            let fold = start.as_ref();
+            let first =
+                Slot::at(start.add(1).cast::<AtomicWord>().add(fold.words_before(group)).as_ptr());
+            GroupSlots { first, stride: WORD, present: fold.present[group] }
+        }
     }
 }
 
@@ -122,14 +191,26 @@ impl Page {
 pub(crate) struct GroupSlots<'a> {
     first: Slot<'a>,
     stride: usize,
+    /// The others take no room, and are free.
+    present: u64,
 }
 
 impl<'a> GroupSlots<'a> {
     #[inline(always)]
     pub(crate) fn slot(self, offset: usize) -> Slot<'a> {
         let first = self.first.start().as_ptr().cast::<AtomicWord>();
-        // SAFETY: invariant 1: the slot is within the group.
-        unsafe { Slot::at(first.byte_add(offset % GROUP_LEN * self.stride)) }
+        let mut position = offset % GROUP_LEN;
+        // SAFETY: invariant 1: the slot is within the group, or is the word that stands for absent ones.
+        unsafe {
+            if self.present != low_bits(GROUP_LEN) {
+                std::hint::cold_path();
+                if self.present & 1 << position == 0 {
+                    return Slot::at(AtomicWord::nowhere());
+                }
+                position = (self.present & low_bits(position)).count_ones() as usize;
+            }
+            Slot::at(first.byte_add(position * self.stride))
+        }
     }
 
     /// Frees the slots that `dead` selects, but for those whose objects have destructors, which it gives
@@ -137,7 +218,7 @@ impl<'a> GroupSlots<'a> {
     ///
     /// # Safety
     ///
-    /// The world is stopped, and nothing refers to the objects.
+    /// The world is stopped, the slots are in use, and nothing refers to their objects.
     #[inline(always)]
     pub(crate) unsafe fn clear(
         self,
@@ -148,7 +229,7 @@ impl<'a> GroupSlots<'a> {
         let mut with_destructors = 0;
         // SAFETY: the caller's promise. Invariant 4: a slot with a destructor to run is left alone.
         unsafe {
-            let thin = Self { stride: WORD, ..self };
+            let thin = Self { stride: WORD, present: low_bits(GROUP_LEN), ..self };
             let words = (0..GROUP_LEN).map(|offset| thin.slot(offset).first_word());
             if dead == low_bits(GROUP_LEN)
                 && self.stride == WORD
@@ -188,10 +269,7 @@ impl<'a> GroupSlots<'a> {
             match word.location() {
                 Location::Block => free_cell(word.target().addr()),
                 Location::Bump => {}
-                Location::Resident => {
-                    let body = Span { start: slot.start().add(WORD), len: self.stride - WORD };
-                    hints::poison(body, scribble);
-                }
+                Location::Resident => hints::poison(slot.body(self.stride), scribble),
             }
         }
     }

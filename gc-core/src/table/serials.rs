@@ -5,6 +5,7 @@
 use super::page::GROUP_LEN;
 use super::slots::Slots;
 use super::stamps::{Serial, next_serial};
+use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::object::Flags;
 
@@ -33,6 +34,11 @@ impl Serials {
             object.change_flags_racing(Flags::NONE, Flags::WEAK);
             Some(serials[index.offset()])
         })
+    }
+
+    pub(super) fn shed_capacity(&mut self) {
+        while self.groups.pop_if(|group| group.is_none()).is_some() {}
+        self.groups.shed_capacity();
     }
 
     /// Forgets the numbers of a group that has no object.

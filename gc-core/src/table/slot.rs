@@ -3,8 +3,9 @@
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-use crate::object::{AtomicWord, Header, Location, Object, TypeRows, Word};
+use crate::object::{AtomicWord, Header, Location, Object, TypeRows, WORD, Word};
 use crate::platform::hints;
+use crate::span::Span;
 
 /// A slot whose page stays in the table during `'a`.
 #[derive(Clone, Copy)]
@@ -38,6 +39,23 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     pub(crate) fn word(self) -> Word {
         self.first_word().load()
+    }
+
+    /// What follows the first word, up to `len` from the start.
+    ///
+    /// # Safety
+    ///
+    /// The slot is at least that long.
+    #[inline(always)]
+    pub(crate) unsafe fn body(self, len: usize) -> Span {
+        // SAFETY: the caller's promise.
+        Span { start: unsafe { self.start().add(WORD) }, len: len - WORD }
+    }
+
+    /// Whether this is the word that stands for the slots of absent pages.
+    #[inline(always)]
+    pub(super) fn is_nowhere(self) -> bool {
+        self.at.as_ptr() == AtomicWord::nowhere()
     }
 
     /// Starts loading the object, if it is elsewhere.

@@ -1,11 +1,12 @@
 //! The pages and the types of one heap: all that it takes to get from an index to an object.
 //!
-//! Invariant: the directory names exactly the pages that are here.
+//! Invariant: the directory names exactly the pages that are here and whole.
 
 use super::directory::{Directory, DirectoryRef};
-use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageKind};
+use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
+use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
 use crate::memory::Memory;
 use crate::object::{Header, Location, Object, Types};
@@ -27,7 +28,18 @@ impl Slots {
     #[inline(always)]
     pub(crate) fn get(&self, index: Index) -> Option<Slot<'_>> {
         // SAFETY: invariant 1: the directory is the present one, and changes only through `&mut self`.
-        unsafe { self.directory().slot(index, false) }
+        let slot = unsafe { self.directory().slot(index, false) }?;
+        if slot.is_nowhere() { self.get_unlisted(index) } else { Some(slot) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn get_unlisted(&self, index: Index) -> Option<Slot<'_>> {
+        Some(self.group(index.group())?.slot(index.offset()))
+    }
+
+    pub(super) fn page_mut(&mut self, number: usize) -> Option<&mut Page> {
+        self.pages.get_mut(number)?.as_mut()
     }
 
     /// The object in a slot of this heap, if its header passes `test`, which passes only live ones.
@@ -109,6 +121,27 @@ impl Slots {
         self.directory.set(number, Some(&page));
         self.pages[number] = Some(page);
         Ok(())
+    }
+
+    /// Puts the new page `fresh` in the place of one that has no residents, and says whether it did. Unless
+    /// that one is folded, the world is stopped, and every copy of the directory must then be refreshed.
+    pub(super) fn replace_page(
+        &mut self,
+        number: usize,
+        mut fresh: Page,
+        memory: &mut Memory,
+    ) -> bool {
+        let old = self.pages[number].as_mut().filter(|old| fresh.take_words_of(old));
+        let replaced = old.map(|old| {
+            self.directory.set(number, Some(&fresh).filter(|page| page.form() == PageForm::Whole));
+            std::mem::swap(old, &mut fresh);
+        });
+        memory.give(fresh.into_chunk());
+        replaced.is_some()
+    }
+
+    pub(super) fn shed_capacity(&mut self) {
+        self.pages.shed_capacity();
     }
 
     /// Gives up a page whose slots are all free, with the world stopped. Every copy of the directory

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::handle::Stamp;
 
-/// Tests and the fuzzer use few stamps, so that they wrap.
-const STAMPS: u64 = if cfg!(any(test, fuzzing)) { 255 } else { u32::MAX as u64 };
+/// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private name,
+/// since `cargo fuzz` sets `fuzzing` for every dependency of a user's program.
+const STAMPS: u64 = if cfg!(any(test, gc_core_few_stamps)) { 255 } else { u32::MAX as u64 };
 
 /// A stamp that no heap has had lately. Never the free one.
 pub(super) fn next_stamp() -> Stamp {

@@ -121,7 +121,7 @@ impl<T: ?Sized> Trace for AtomicGc<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         tracer.note(Mutability::Cell);
-        tracer.visit(&self.load());
+        tracer.visit_field(&self.load());
     }
 
     #[inline]

@@ -3,15 +3,20 @@
 //! Everything that a [`Trace`] says is a hint about liveness. None of it bears on memory safety.
 
 mod atomic_gc;
+mod follow;
 pub(crate) mod impls;
 mod seen;
+mod sink;
 mod tracer;
 mod wrappers;
 
 pub use atomic_gc::AtomicGc;
-pub(crate) use seen::Seen;
+pub(crate) use follow::LONG_SLICE;
+pub(crate) use impls::estimate;
+pub(crate) use seen::{AcrossSlices, Seen, SharedTargets};
+pub(crate) use sink::{KeyStatus, LongSlice, Sink};
+pub(crate) use tracer::Report;
 pub use tracer::Tracer;
-pub(crate) use tracer::{KeyStatus, Report, Sink};
 pub use wrappers::{OutsideBytes, Untraced};
 
 /// A value that can report the [`Gc`](crate::Gc) handles inside it.
@@ -49,7 +54,8 @@ pub use wrappers::{OutsideBytes, Untraced};
     note = "a `Root` or `Pinned` inside an object would leak cycles: store its `Gc` instead"
 )]
 pub trait Trace {
-    /// Passes each field that may hold a handle to [`Tracer::visit`].
+    /// Passes each field that may hold a handle to [`Tracer::visit`]. It may pass temporaries too, but
+    /// should not change the value.
     fn trace(&self, tracer: &mut Tracer<'_>);
 
     /// How the set of things that `trace` visits can change without `&mut self`.
@@ -73,6 +79,9 @@ pub trait Trace {
 
     /// A cheap estimate of the memory that this value owns outside the heap, such as a `Vec`'s
     /// buffer. It brings the next collection forward, and does not count toward the heap's limit.
+    ///
+    /// The heap asks when it allocates or traces an object. Between collections it asks a sample of the
+    /// objects that have destructors again, to see how they have grown.
     #[inline]
     fn outside_bytes(&self) -> usize {
         0

@@ -1,55 +1,155 @@
-//! Remembers the `Rc`s, `Arc`s and references that a pass has entered, so that it ends on a cycle of
-//! them and traces a shared one once.
+//! What a pass remembers of the `Rc`s, references and locks that it has entered, so that it ends on a
+//! cycle of them and traces a shared target once.
+//!
+//! Invariant: a record is trusted only while its address still names the same value. A `Weak` holds an
+//! `Rc`'s address. A reference's target may be a temporary, so its record lasts only as long as the
+//! reference is known to.
 #![allow(unsafe_code)]
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::{mem, rc, sync};
 
 use super::Mutability;
+use crate::handle::{Handle, HandleHash};
+use crate::platform::stack::Segment;
 
 /// Chains of references up to this deep are followed without being recorded.
 const UNRECORDED_DEPTH: usize = 4;
+/// Locks up to this deep are recorded without allocating.
+const INLINE_LOCKS: usize = 8;
+/// A target that may be a temporary is traced each time. Among real temporaries such repeats are shallow
+/// or few. Where they are deep and many, it is a graph with exponentially many paths.
+const DEEP_REPEAT: usize = 8;
+const MOST_DEEP_REPEATS: usize = 1 << 24;
 
-/// A reference's target: its address, size and type, since a struct starts where its first field does.
-type Place = (usize, usize, &'static str);
+/// A reference's target, and the code that traces it. Two visits to one place do the same thing.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Place {
+    /// The address, and a wide pointer's length or table of methods.
+    pointer: [usize; 2],
+    code: usize,
+}
+
+impl Place {
+    #[inline]
+    pub(super) fn of<T: ?Sized>(target: &T, code: usize) -> Self {
+        let pointer = if size_of::<&T>() == size_of::<[*const (); 2]>() {
+            // SAFETY: the sizes are equal, and both words of a wide pointer are initialised.
+            unsafe { mem::transmute_copy::<&T, [*const (); 2]>(&target) }.map(<*const ()>::addr)
+        } else {
+            [std::ptr::from_ref(target).addr(), 0]
+        };
+        Self { pointer, code }
+    }
+}
+
+/// The address and size of a lock, which may start where another does.
+pub(super) type Lock = (usize, usize);
 
 /// The `Weak` of an `Rc` or `Arc`. Dropping one never touches the value, only its allocation.
 pub(crate) trait WeakPointer {}
 impl<T: ?Sized> WeakPointer for rc::Weak<T> {}
 impl<T: ?Sized> WeakPointer for sync::Weak<T> {}
 
-/// Allocates nothing until a value with several owners turns up.
+/// How a pass uses the sink's own memory of `Rc`s, which lasts from one slice to the next.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum AcrossSlices {
+    #[default]
+    Unused,
+    Consulted,
+    /// The pass sees every `Rc` that has been changed or stored anew.
+    Corrected,
+}
+
+/// Allocates nothing until it meets a value with several owners, or a deep one.
 #[derive(Default)]
 pub(crate) struct Seen {
     records: Option<Box<Records>>,
     borrow_depth: usize,
-    /// The address and size of the outermost locks that the tracer is holding.
-    held: Option<[(usize, usize); 2 * UNRECORDED_DEPTH]>,
+    /// How many things have been entered whose insides must be traced at once.
+    pub(super) indivisible_depth: usize,
+    held: Option<[Lock; INLINE_LOCKS]>,
     held_depth: usize,
+    pub(crate) across_slices: AcrossSlices,
+}
+
+struct Counted {
+    mutability: Mutability,
+    /// What it was traced under. Any other path must trace it again.
+    condition: Option<Handle>,
+    _address_keeper: Box<dyn WeakPointer>,
 }
 
 #[derive(Default)]
 struct Records {
-    counted: HashMap<usize, (Mutability, Box<dyn WeakPointer>)>,
-    borrowed: HashSet<Place>,
+    counted: HashMap<usize, Counted, HandleHash>,
+    /// `None` once the place may hold another value.
+    borrowed: HashMap<Place, Option<Mutability>, HandleHash>,
+    /// The places that can still be trusted, in the order in which they were entered; and all of them.
+    trusted: Vec<Place>,
+    entered: Vec<Place>,
+    repeat_depth: usize,
+    deep_repeats: usize,
+    more_held: Vec<Lock>,
+    shared: SharedTargets,
+    spare_stacks: Vec<Segment>,
 }
 
+/// What a pass walked behind `Rc`s with several owners, which the next pass may well walk again.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SharedTargets {
+    pub(crate) elements: usize,
+    /// What the large ones weigh in all.
+    pub(crate) bytes: usize,
+    /// The weight and the address of the heaviest.
+    pub(crate) heaviest: (usize, usize),
+}
+
+/// What to do about a reference.
+pub(super) enum Borrowed {
+    /// Trace the target, and then call `leave_borrowed`.
+    Follow(Visit),
+    Known(Mutability),
+    TooManyPaths,
+}
+
+pub(super) struct Visit {
+    trusted_before: usize,
+    is_repeat: bool,
+}
+
+/// Meeting a target again before it is left means a cycle, and a cycle was closed through a cell.
+const IN_A_CYCLE: Mutability = Mutability::Outside;
+
 impl Seen {
+    pub(crate) fn new(across_slices: AcrossSlices) -> Self {
+        Self { across_slices, ..Self::default() }
+    }
+
+    fn records(&mut self) -> &mut Records {
+        self.records.get_or_insert_default()
+    }
+
     #[inline]
-    pub(super) fn enter_lock(&mut self, lock: (usize, usize)) {
-        if let Some(slot) = self.held.get_or_insert_default().get_mut(self.held_depth) {
-            *slot = lock;
+    pub(super) fn enter_lock(&mut self, lock: Lock) {
+        match self.held.get_or_insert_default().get_mut(self.held_depth) {
+            Some(slot) => *slot = lock,
+            None => self.records().more_held.push(lock),
         }
         self.held_depth += 1;
     }
 
     #[inline]
     pub(super) fn leave_lock(&mut self) {
+        if self.held_depth > INLINE_LOCKS {
+            self.records().more_held.pop();
+        }
         self.held_depth = self.held_depth.saturating_sub(1);
     }
 
-    pub(super) fn holds(&self, lock: (usize, usize)) -> bool {
-        self.held.iter().flatten().take(self.held_depth).any(|&held| held == lock)
+    pub(super) fn holds(&self, lock: Lock) -> bool {
+        let more = self.records.iter().flat_map(|records| records.more_held.iter().rev());
+        self.held.iter().flatten().take(self.held_depth).chain(more).any(|&held| held == lock)
     }
 
     /// Whether any `Rc` or `Arc` with several owners has been entered.
@@ -58,46 +158,124 @@ impl Seen {
         self.records.as_ref().is_some_and(|records| !records.counted.is_empty())
     }
 
+    pub(crate) fn shared_targets(&self) -> SharedTargets {
+        self.records.as_ref().map(|records| records.shared).unwrap_or_default()
+    }
+
     /// Records a first visit, or gives what the earlier one found.
     pub(super) fn enter_counted<W: WeakPointer>(
         &mut self,
         address: usize,
+        condition: Option<Handle>,
         downgrade: impl FnOnce() -> W,
     ) -> Option<Mutability> {
-        let counted = &mut self.records.get_or_insert_default().counted;
-        if let Some((known, _)) = counted.get(&address) {
-            return Some(*known);
+        let counted = &mut self.records().counted;
+        if let Some(known) = counted.get(&address)
+            && (known.condition.is_none() || known.condition == condition)
+        {
+            return Some(known.mutability);
         }
         let weak: Box<dyn WeakPointer + '_> = Box::new(downgrade());
         // SAFETY: only a lifetime changes. The box is only ever dropped, on this thread (`Seen` is
         // not `Send`), and std lets a `Weak` be dropped after the lifetimes in its target have ended.
         let weak =
             unsafe { mem::transmute::<Box<dyn WeakPointer + '_>, Box<dyn WeakPointer>>(weak) };
-        // Meeting it again before it is left means a cycle, and a cycle was closed through a cell.
-        counted.insert(address, (Mutability::Outside, weak));
+        counted
+            .insert(address, Counted { mutability: IN_A_CYCLE, condition, _address_keeper: weak });
+        self.indivisible_depth += 1;
         None
     }
 
-    pub(super) fn leave_counted(&mut self, address: usize, mutability: Mutability) {
-        if let Some(record) = self.records.as_mut().and_then(|r| r.counted.get_mut(&address)) {
-            record.0 = mutability;
+    pub(super) fn leave_counted(
+        &mut self,
+        address: usize,
+        found: Mutability,
+        elements: usize,
+        bytes: impl FnOnce() -> usize,
+    ) {
+        self.indivisible_depth = self.indivisible_depth.saturating_sub(1);
+        let is_outermost = self.indivisible_depth == 0;
+        let records = self.records();
+        records.counted.entry(address).and_modify(|record| record.mutability = found);
+        if is_outermost {
+            let (shared, bytes) = (&mut records.shared, bytes());
+            shared.elements = shared.elements.saturating_add(elements);
+            shared.bytes = shared.bytes.saturating_add(bytes);
+            if bytes > shared.heaviest.0 {
+                shared.heaviest = (bytes, address);
+            }
         }
     }
 
-    /// Whether to follow a reference to `place`. If so, `leave_borrowed` must follow.
-    #[inline]
-    pub(super) fn enter_borrowed(&mut self, place: Place) -> bool {
-        let follow = self.borrow_depth < UNRECORDED_DEPTH
-            || self.records.get_or_insert_default().borrowed.insert(place);
-        self.borrow_depth += usize::from(follow);
-        follow
+    pub(super) fn is_behind_reference(&self) -> bool {
+        self.borrow_depth > 0
     }
 
     #[inline]
-    pub(super) fn leave_borrowed(&mut self) {
+    pub(super) fn enter_borrowed(&mut self, place: Place) -> Borrowed {
+        let trusted_before = self.records.as_ref().map_or(0, |records| records.trusted.len());
+        let entered = if self.borrow_depth < UNRECORDED_DEPTH {
+            Borrowed::Follow(Visit { trusted_before, is_repeat: false })
+        } else {
+            self.records().enter(place)
+        };
+        self.borrow_depth += usize::from(matches!(entered, Borrowed::Follow(_)));
+        entered
+    }
+
+    /// `lasts` says that the reference outlives the visit to the one that it was found behind.
+    #[inline]
+    pub(super) fn leave_borrowed(
+        &mut self,
+        place: Place,
+        visit: Visit,
+        found: Mutability,
+        lasts: bool,
+    ) {
         self.borrow_depth = self.borrow_depth.saturating_sub(1);
-        if let (0, Some(records)) = (self.borrow_depth, &mut self.records) {
-            records.borrowed.clear();
+        if let Some(records) = &mut self.records {
+            records.leave(place, visit, found, lasts, self.borrow_depth);
+        }
+    }
+
+    pub(super) fn take_stack(&mut self) -> Option<Segment> {
+        self.records().spare_stacks.pop().or_else(Segment::new)
+    }
+
+    /// Keeps it, since a wide value may straddle the end of the stack before it.
+    pub(super) fn return_stack(&mut self, segment: Segment) {
+        self.records().spare_stacks.push(segment);
+    }
+}
+
+impl Records {
+    fn enter(&mut self, place: Place) -> Borrowed {
+        let is_repeat = match self.borrowed.get(&place) {
+            Some(&Some(known)) => return Borrowed::Known(known),
+            _ if self.deep_repeats > MOST_DEEP_REPEATS => return Borrowed::TooManyPaths,
+            expired => expired.is_some(),
+        };
+        if !is_repeat {
+            self.entered.push(place);
+        }
+        self.repeat_depth += usize::from(is_repeat);
+        self.deep_repeats += usize::from(is_repeat && self.repeat_depth > DEEP_REPEAT);
+        self.borrowed.insert(place, Some(IN_A_CYCLE));
+        self.trusted.push(place);
+        Borrowed::Follow(Visit { trusted_before: self.trusted.len() - 1, is_repeat })
+    }
+
+    fn leave(&mut self, place: Place, visit: Visit, found: Mutability, lasts: bool, depth: usize) {
+        self.repeat_depth = self.repeat_depth.saturating_sub(visit.is_repeat.into());
+        if depth == 0 {
+            self.entered.drain(..).for_each(|place| _ = self.borrowed.remove(&place));
+            self.trusted.clear();
+            self.deep_repeats = 0;
+        } else if !lasts {
+            let untrusted = self.trusted.drain(visit.trusted_before.min(self.trusted.len())..);
+            untrusted.for_each(|place| _ = self.borrowed.insert(place, None));
+        } else if depth >= UNRECORDED_DEPTH {
+            self.borrowed.insert(place, Some(found));
         }
     }
 }

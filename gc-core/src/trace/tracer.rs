@@ -1,39 +1,33 @@
 //! The tracer: gathers handles in a small batch and passes them to whoever asked.
 //!
-//! It keeps handles, never a pointer that a `Trace` gave it, and knows nothing of heaps. Marking,
-//! copying, rooting a scope's result, verifying and taking a snapshot are each a [`Sink`].
+//! It keeps handles, never a pointer that a `Trace` gave it, and knows nothing of heaps.
 
-use std::any::type_name;
 use std::{fmt, mem, ptr};
 
-use super::{Mutability, Seen, Trace};
-use crate::handle::Handle;
+use super::{Mutability, Seen, Sink, Trace};
+use crate::blocked::BlockCause;
+use crate::handle::{Handle, Index};
+use crate::platform::stack;
 
-/// Receives what a [`Tracer`] gathers. No method may run user code.
-pub(crate) trait Sink {
-    /// Takes edges that keep their targets alive.
-    fn strong(&mut self, handles: &[Handle]);
-
-    /// The object of the block space that `address` points into, if any.
-    fn object_at(&mut self, address: usize) -> Option<Handle>;
-
-    /// What is known of a weak map's key.
-    fn key_status(&mut self, _key: Handle) -> KeyStatus {
-        KeyStatus::Live
-    }
-
-    /// Takes edges that count only if `key`, which is undecided, turns out to be alive.
-    fn conditional(&mut self, _key: Handle, handles: &[Handle]) {
-        self.strong(handles);
-    }
+/// The addresses of a value that is known to be no temporary.
+#[derive(Clone, Copy)]
+pub(super) struct Anchor {
+    start: usize,
+    len: usize,
 }
 
-/// A [`Sink`]'s answer about a weak map's key.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum KeyStatus {
-    Live,
-    Undecided,
-    Dead,
+impl Anchor {
+    pub(super) const NONE: Self = Self { start: 0, len: 0 };
+
+    #[inline(always)]
+    pub(super) fn of<T: ?Sized>(value: &T) -> Self {
+        Self { start: ptr::from_ref(value).addr(), len: size_of_val(value) }
+    }
+
+    #[inline(always)]
+    pub(super) fn holds<T: ?Sized>(self, part: &T) -> bool {
+        ptr::from_ref(part).addr().wrapping_sub(self.start) < self.len
+    }
 }
 
 /// What tracing showed, apart from handles.
@@ -41,9 +35,9 @@ pub(crate) enum KeyStatus {
 pub(crate) struct Report {
     /// The least predictable way in which any of its edges can change.
     pub(crate) mutability: Mutability,
-    /// A cell could not be opened, so some handles may be missing.
-    pub(crate) locked: bool,
-    /// The number of elements in the collections that were walked.
+    /// Why some handles may be missing.
+    pub(crate) blocked: Option<BlockCause>,
+    /// The number of elements in the collections that were walked, and of pointers that were followed.
     pub(crate) elements: usize,
 }
 
@@ -51,11 +45,15 @@ pub(crate) struct Report {
 pub struct Tracer<'a> {
     batch: &'a mut [Handle],
     len: usize,
-    sink: &'a mut (dyn Sink + 'a),
-    seen: &'a mut Seen,
-    /// The undecided key whose value is being traced.
-    key: Option<Handle>,
-    report: Report,
+    pub(super) sink: &'a mut (dyn Sink + 'a),
+    pub(super) seen: &'a mut Seen,
+    /// That of the undecided key whose value is being traced.
+    pub(super) condition: Option<Handle>,
+    pub(super) report: Report,
+    /// The object being traced, for a sink that has said which.
+    pub(crate) object: Index,
+    pub(super) anchor: Anchor,
+    pub(super) stack_floor: usize,
 }
 
 impl Tracer<'_> {
@@ -82,12 +80,23 @@ impl Tracer<'_> {
         seen: &mut Seen,
         trace: impl FnOnce(&mut Tracer<'_>),
     ) -> (Report, usize) {
-        let report = Report { mutability: Mutability::Owned, locked: false, elements: 0 };
-        let mut tracer = Tracer { batch, len: 0, sink, seen, key: None, report };
+        let report = Report { mutability: Mutability::Owned, blocked: None, elements: 0 };
+        let (object, anchor, stack_floor) = (Index(0), Anchor::NONE, stack::floor());
+        let mut tracer = Tracer {
+            batch,
+            len: 0,
+            sink,
+            seen,
+            condition: None,
+            report,
+            object,
+            anchor,
+            stack_floor,
+        };
         trace(&mut tracer);
         // Field by field: one wide load over these narrow stores would stall.
-        let Tracer { len, report: Report { mutability, locked, elements }, .. } = tracer;
-        (Report { mutability, locked, elements }, len)
+        let Tracer { len, report: Report { mutability, blocked, elements }, .. } = tracer;
+        (Report { mutability, blocked, elements }, len)
     }
 
     /// The mutability of what has been traced since the last call, so that one tracer can serve a
@@ -125,6 +134,21 @@ impl Tracer<'_> {
     /// See [`Trace`] for an example.
     #[inline]
     pub fn visit<T: Trace + ?Sized>(&mut self, value: &T) {
+        // A hand-written `Trace` may follow pointers by itself.
+        if value.edge_mutability() != Mutability::NoHandles {
+            self.descend(|tracer| tracer.visit_field(value));
+        }
+    }
+
+    /// Says that `value` is the whole value of the object that is about to be traced.
+    #[inline(always)]
+    pub(crate) fn anchor_at<T: ?Sized>(&mut self, value: &T) {
+        self.anchor = Anchor::of(value);
+    }
+
+    /// Visits a value that lies within the one being visited.
+    #[inline]
+    pub(crate) fn visit_field<T: Trace + ?Sized>(&mut self, value: &T) {
         let mutability = value.edge_mutability();
         if mutability != Mutability::NoHandles {
             self.note(mutability);
@@ -150,7 +174,7 @@ impl Tracer<'_> {
         if T::holds_handles() {
             let items = items.into_iter();
             self.count_elements(items.size_hint().0);
-            items.for_each(|item| self.visit(item));
+            self.descend(|tracer| items.for_each(|item| tracer.visit_field(item)));
         }
     }
 
@@ -201,7 +225,12 @@ impl Tracer<'_> {
     /// ```
     #[inline]
     pub fn report_locked(&mut self) {
-        self.report.locked = true;
+        self.block(BlockCause::HeldCell);
+    }
+
+    #[inline]
+    pub(super) fn block(&mut self, cause: BlockCause) {
+        self.report.blocked = Some(cause);
     }
 
     #[inline]
@@ -223,102 +252,15 @@ impl Tracer<'_> {
     }
 
     #[inline]
-    fn count_elements(&mut self, count: usize) {
+    pub(super) fn count_elements(&mut self, count: usize) {
         self.report.elements = self.report.elements.saturating_add(count);
     }
 
-    /// Visits the content of a lock, or `None` if it could not be opened. A cycle may lead back to a
-    /// lock that this tracer holds, and that one is being traced already.
-    #[inline]
-    pub(crate) fn visit_lock<L, T: Trace>(&mut self, lock: &L, content: Option<&T>) {
-        let lock = (ptr::from_ref(lock).addr(), size_of::<L>());
-        match content {
-            Some(content) => {
-                self.seen.enter_lock(lock);
-                self.visit(content);
-                self.seen.leave_lock();
-            }
-            None => self.report.locked |= !self.seen.holds(lock),
-        }
-    }
-
-    /// Visits the target of an `Rc` or `Arc` that has `owners` strong owners, once in a pass.
-    /// `downgrade` gives its `Weak`, which stops a temporary's address from being reused meanwhile.
-    #[inline]
-    pub(crate) fn visit_counted<T: Trace + ?Sized, W: super::seen::WeakPointer>(
-        &mut self,
-        target: &T,
-        owners: usize,
-        downgrade: impl FnOnce() -> W,
-    ) {
-        if target.edge_mutability() == Mutability::NoHandles {
-            return;
-        }
-        // Every cycle that can be entered has a member with two owners.
-        if owners == 1 {
-            self.visit_aliased(target);
-            return;
-        }
-        let address = ptr::from_ref(target).addr();
-        match self.seen.enter_counted(address, downgrade) {
-            Some(known) => self.note(known),
-            None => {
-                let mutability = self.visit_aliased(target);
-                self.seen.leave_counted(address, mutability);
-            }
-        }
-    }
-
-    /// Visits the target of a shared reference, and ends on a cycle of them.
-    #[inline]
-    pub(crate) fn visit_borrowed<T: Trace + ?Sized>(&mut self, target: &T) {
-        if target.edge_mutability() == Mutability::NoHandles {
-            return;
-        }
-        let place = (ptr::from_ref(target).addr(), size_of_val(target), type_name::<T>());
-        if self.seen.enter_borrowed(place) {
-            self.visit_aliased(target);
-            self.seen.leave_borrowed();
-        }
-    }
-
-    /// Visits a value that others can reach too, so that a cell in it can change from outside.
-    #[inline]
-    fn visit_aliased<T: Trace + ?Sized>(&mut self, target: &T) -> Mutability {
-        let outer = mem::replace(&mut self.report.mutability, Mutability::Owned);
-        self.visit(target);
-        let inner = match self.report.mutability {
-            Mutability::NoHandles | Mutability::Owned => Mutability::Owned,
-            Mutability::Cell | Mutability::Outside => Mutability::Outside,
-        };
-        self.report.mutability = outer.max(inner);
-        inner
-    }
-
-    /// Visits a weak map's entry: `value` counts only while `key` is alive.
-    pub(crate) fn visit_ephemeron<V: Trace>(&mut self, key: Handle, value: &V) {
-        self.count_elements(1);
-        match self.sink.key_status(key) {
-            KeyStatus::Live => self.visit(value),
-            KeyStatus::Undecided if V::holds_handles() => {
-                self.flush();
-                let outer_key = self.key.replace(key);
-                // An `Rc` met here has not been traced for good: a strong path must trace it again.
-                let outer_seen = mem::take(self.seen);
-                self.visit(value);
-                self.flush();
-                *self.seen = outer_seen;
-                self.key = outer_key;
-            }
-            KeyStatus::Undecided | KeyStatus::Dead => {}
-        }
-    }
-
-    fn flush(&mut self) {
+    pub(super) fn flush(&mut self) {
         let handles = &self.batch[..mem::take(&mut self.len)];
-        match self.key {
+        match self.condition {
             None => self.sink.strong(handles),
-            Some(key) => self.sink.conditional(key, handles),
+            Some(condition) => self.sink.conditional(condition, handles),
         }
     }
 

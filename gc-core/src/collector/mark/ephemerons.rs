@@ -1,35 +1,100 @@
-//! Weak map values that wait for their keys.
+//! Weak map entries that wait for their keys.
 //!
-//! Each waits in a chain under its key, and the key's header gets a flag. Marking a flagged key
-//! wakes its chain, so each value is handled once, whatever the order of the maps and their entries.
+//! The value of a white key is not traced. Its map waits in a chain under the key, and the key's header
+//! gets a flag. Marking a flagged key wakes its chain, and each of those maps then traces that one entry.
+//! So each value is traced once, whatever the order of the maps and their entries, and as any field is:
+//! an `Rc` that many values share is entered once.
 
 use std::collections::{HashMap, TryReserveError};
 
+use super::{Copier, Marker, Pass, Scratch};
+use crate::collector::probe::Event;
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, HandleHash, Index};
+use crate::object::Flags;
+use crate::trace::{KeyStatus, Mutability, Tracer};
 
 const END: usize = usize::MAX;
 
 #[derive(Default)]
 pub(super) struct Waiting {
     heads: HashMap<Index, usize, HandleHash>,
-    links: Vec<(Handle, usize)>,
+    links: Vec<(Index, usize)>,
 }
 
 impl Waiting {
-    pub(super) fn add(&mut self, key: Index, value: Handle) -> Result<(), TryReserveError> {
+    fn add(&mut self, key: Index, map: Index) -> Result<(), TryReserveError> {
         self.heads.try_reserve(1)?;
         let head = self.heads.entry(key).or_insert(END);
-        self.links.try_push((value, *head))?;
-        *head = self.links.len() - 1;
+        // Each young collection during a cycle may trace the same entry.
+        if self.links.get(*head).is_none_or(|&(latest, _)| latest != map) {
+            self.links.try_push((map, *head))?;
+            *head = self.links.len() - 1;
+        }
         Ok(())
     }
 
-    /// Takes one of the values that wait for `key`.
-    pub(super) fn pop(&mut self, key: Index) -> Option<Handle> {
+    /// Takes one of the maps that wait for `key`.
+    fn pop(&mut self, key: Index) -> Option<Index> {
         let head = self.heads.get_mut(&key)?;
-        let (value, next) = *self.links.get(*head)?;
+        let (map, next) = *self.links.get(*head)?;
         *head = next;
-        Some(value)
+        Some(map)
+    }
+}
+
+impl<C: Copier> Marker<'_, C> {
+    pub(super) fn wait_for_key(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
+        let Some(object) = self.slots.resolve(key) else { return KeyStatus::Skipped };
+        let Some(map) = map.filter(|_| self.is_white(key.index())) else { return KeyStatus::Live };
+        object.change_flags(Flags::NONE, Flags::KEY);
+        let added = self.state_of(key.index()).waiting.add(key.index(), map);
+        self.marks.failed |= added.is_err();
+        if self.pass == Pass::Young && !self.is_young(key.index()) {
+            // A young collection must settle every young object, and cannot wait for an old key. All such
+            // entries have the same condition, so they too enter a shared `Rc` once.
+            KeyStatus::Undecided(Handle::DANGLING)
+        } else {
+            KeyStatus::Skipped
+        }
+    }
+
+    /// A young collection needs only a map's changes, once the cycle that it shades for has seen the rest.
+    pub(super) fn needs_only_changes(&mut self, map: Index, identity: usize) -> bool {
+        let seen = &mut self.marks.old.maps_seen;
+        let is_news = self.generations.old != 0
+            && self.pass != Pass::Full
+            && (seen.try_reserve(1).is_err() || seen.insert(map, identity) != Some(identity));
+        self.pass == Pass::Young && !is_news
+    }
+
+    /// Traces the entries whose keys have been marked, and says whether there were such keys.
+    pub(super) fn wake_entries(&mut self, scratch: &mut Scratch) -> bool {
+        let any = !self.marks.woken.is_empty();
+        while let Some(key) = self.marks.woken.pop() {
+            self.marks.probe.note(Event::KeyFound(key.index()));
+            while let Some(map) = self.state_of(key.index()).waiting.pop(key.index()) {
+                self.trace_entry(map, key, scratch);
+            }
+        }
+        any
+    }
+
+    fn trace_entry(&mut self, index: Index, key: Handle, scratch: &mut Scratch) {
+        let (slots, mut identity) = (self.slots, None);
+        let Some(map) = slots.object(index) else { return };
+        let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, |tracer| {
+            tracer.object = index;
+            identity = map.trace_entry(key, tracer);
+        });
+        self.marks.block(report.blocked);
+        // The entries that were waiting have been swapped out. Should they come back, they are news.
+        if self.marks.old.maps_seen.get(&index).copied() != identity {
+            self.marks.old.maps_seen.remove(&index);
+        }
+        // The barrier was armed without knowing of this value's cells.
+        if report.mutability > Mutability::Owned && map.header().has(Flags::WRITE_ARMED) {
+            self.watch(Handle::new(index, map.header().stamp()), map, report.mutability);
+        }
     }
 }

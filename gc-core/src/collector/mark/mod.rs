@@ -4,6 +4,7 @@
 //! arms its barrier, from what the tracer saw of its cells.
 
 mod ephemerons;
+mod parts;
 mod scan;
 mod shade;
 mod state;
@@ -18,11 +19,14 @@ use super::budget::Budget;
 use super::probe::{Event, RootSource};
 use super::weak::Finalizers;
 use super::{Barrier, Collector, Stopped};
+use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
-use crate::object::{Flags, Object};
+use crate::object::Object;
 use crate::roots::{Cursor, RootList};
 use crate::table::{Group, Slot, Slots, groups_of};
-use crate::trace::{KeyStatus, Mutability, Report, Seen, Sink, Tracer};
+use crate::trace::{
+    AcrossSlices, KeyStatus, LongSlice, Mutability, Report, Seen, Sink, Tracer, estimate,
+};
 
 /// How many handles the tracer holds before it has them shaded: enough to go down any balanced tree.
 const EDGES: usize = 1024;
@@ -91,16 +95,6 @@ pub(crate) struct Scratch {
     special: [(Index, Mutability); RUN],
 }
 
-impl Default for Scratch {
-    fn default() -> Self {
-        Self {
-            batch: [Handle::DANGLING; EDGES],
-            seen: Seen::default(),
-            special: [(Index(0), Mutability::Owned); RUN],
-        }
-    }
-}
-
 pub(crate) struct Marker<'a, C> {
     pub(super) slots: &'a Slots,
     groups: &'a [Group],
@@ -140,14 +134,45 @@ impl Collector {
             arms_barriers: self.barrier == Barrier::Used && pass != Pass::Slice,
         };
         let (roots, finalizers) = (&self.roots, &mut self.finalizers);
-        let ran =
-            self.panics.shield(|| mark(&mut marker, &mut Scratch::default(), roots, finalizers));
-        let failed = mem::take(&mut self.marks.failed);
-        ran.filter(|_| !failed).ok_or(Blocked)
+        let ran = self.panics.shield(|| {
+            let mut scratch = marker.scratch();
+            (mark(&mut marker, &mut scratch, roots, finalizers), scratch.seen.shared_targets())
+        });
+        let (failed, cause) = (mem::take(&mut self.marks.failed), self.marks.cause.take());
+        let cause = match ran {
+            Some((result, shared)) if !failed => {
+                if pass == Pass::Young {
+                    self.marks.rescanned = self.marks.rescanned.saturating_add(shared.elements);
+                }
+                if pass != Pass::Slice {
+                    self.census.rebate =
+                        self.census.rebate.after(shared, self.census.young.objects);
+                }
+                return Ok(result);
+            }
+            Some(_) => cause.unwrap_or(BlockCause::OutOfMemory),
+            None => BlockCause::Panic,
+        };
+        self.history.counters.last_blocked_by = Some(cause);
+        Err(Blocked)
     }
 }
 
 impl<C: Copier> Marker<'_, C> {
+    #[inline(always)]
+    pub(super) fn scratch(&self) -> Scratch {
+        let across_slices = match self.pass {
+            Pass::Slice => AcrossSlices::Consulted,
+            Pass::Young if !self.marks.old.traced_shared.is_empty() => AcrossSlices::Corrected,
+            Pass::Young | Pass::Full => AcrossSlices::Unused,
+        };
+        Scratch {
+            batch: [Handle::DANGLING; EDGES],
+            seen: Seen::new(across_slices),
+            special: [(Index(0), Mutability::Owned); RUN],
+        }
+    }
+
     /// Marks from the roots, and all that they reach.
     pub(super) fn mark_roots(
         &mut self,
@@ -158,7 +183,7 @@ impl<C: Copier> Marker<'_, C> {
     ) {
         self.mark_listed_roots(list, set, scratch);
         for mutator in &mut *stopped.mutators {
-            self.marks.failed |= mutator.lost_roots;
+            self.marks.block(mutator.lost_roots);
             let roots = match set {
                 RootSet::All => mutator.roots.all(),
                 RootSet::New => mutator.roots.old_and_new().1,
@@ -202,7 +227,7 @@ impl<C: Copier> Marker<'_, C> {
     }
 
     fn count_rescan(&mut self, report: Report) {
-        self.marks.failed |= report.locked;
+        self.marks.block(report.blocked);
         self.marks.rescanned = self.marks.rescanned.saturating_add(report.elements);
     }
 
@@ -215,32 +240,28 @@ impl<C: Copier> Marker<'_, C> {
     /// Traces grey objects until there are none, and says whether it got that far.
     pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
         while !self.marks.failed {
+            let old = &self.marks.old;
+            let has_old =
+                self.pass != Pass::Young && !(old.grey.is_empty() && old.parts.is_empty());
             if self.copier.has_grey() {
-                C::scan_copies(self, scratch);
+                self.marks.young.found.descriptors +=
+                    estimate::counting_descriptors(|| C::scan_copies(self, scratch)).1;
             } else if !self.marks.young.grey.is_empty() {
-                self.drain_stack::<false>(scratch, budget);
-            } else if self.pass != Pass::Young && !self.marks.old.grey.is_empty() {
-                if budget.is_exhausted() {
-                    return false;
-                }
-                self.drain_stack::<true>(scratch, budget);
-            } else if !self.wake_values() {
+                self.marks.young.found.descriptors +=
+                    estimate::counting_descriptors(|| self.drain_stack::<false>(scratch, budget)).1;
+            } else if has_old && budget.is_exhausted() {
+                return false;
+            } else if has_old && old.grey.is_empty() {
+                self.mark_next_part(scratch, budget);
+            } else if has_old {
+                // An old object was weighed in full when it was promoted.
+                let drain = || estimate::roughly(|| self.drain_stack::<true>(scratch, budget));
+                self.marks.old.found.descriptors += estimate::counting_descriptors(drain).1;
+            } else if !self.wake_entries(scratch) {
                 return true;
             }
         }
         false
-    }
-
-    /// Marks the values whose keys have been marked, and says whether there were such keys.
-    fn wake_values(&mut self) -> bool {
-        let any = !self.marks.woken.is_empty();
-        while let Some(key) = self.marks.woken.pop() {
-            self.marks.probe.note(Event::KeyFound(key));
-            while let Some(value) = self.state_of(key).waiting.pop(key) {
-                self.shade(value);
-            }
-        }
-        any
     }
 
     /// Makes a white object grey.
@@ -251,9 +272,7 @@ impl<C: Copier> Marker<'_, C> {
 
     #[inline(always)]
     pub(super) fn end_scan(&mut self, report: Report) {
-        if report.locked {
-            self.marks.failed = true;
-        }
+        self.marks.block(report.blocked);
         self.marks.probe.note(Event::Scanned);
     }
 
@@ -299,30 +318,49 @@ impl<C: Copier> Sink for Marker<'_, C> {
             found = self.marks.old.addresses.find(address, slots, old);
         }
         self.marks.failed |= found.is_err();
-        found.unwrap_or(None)
+        let found = found.unwrap_or(None);
+        match found.and_then(|handle| slots.resolve(handle)) {
+            Some(object) => object.pin(),
+            None => self.marks.met_unknown_address |= self.generations.old == 0,
+        }
+        found
     }
 
-    fn key_status(&mut self, key: Handle) -> KeyStatus {
-        match self.slots.resolve(key) {
-            None => KeyStatus::Dead,
-            Some(_) if self.is_white(key.index()) => KeyStatus::Undecided,
-            Some(_) => KeyStatus::Live,
+    fn key_status(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
+        self.wait_for_key(map, key)
+    }
+
+    /// These are the edges of an entry that waits for an old key, and the young ones cannot.
+    fn conditional(&mut self, _condition: Handle, handles: &[Handle]) {
+        for &value in handles {
+            if self.is_young(value.index()) {
+                self.shade(value);
+            }
         }
     }
 
-    fn conditional(&mut self, key: Handle, handles: &[Handle]) {
-        let key = key.index();
-        for &value in handles {
-            // A young collection must settle every young object, and cannot wait for an old key.
-            let cannot_wait =
-                self.pass == Pass::Young && !self.is_young(key) && self.is_young(value.index());
-            if cannot_wait || !self.is_white(key) {
-                self.shade(value);
-            } else if self.is_white(value.index()) {
-                self.slots.object(key).inspect(|key| key.change_flags(Flags::NONE, Flags::KEY));
-                let added = self.state_of(key).waiting.add(key, value);
-                self.marks.failed |= added.is_err();
-            }
+    fn changes_suffice(&mut self, map: Index, identity: usize) -> bool {
+        self.needs_only_changes(map, identity)
+    }
+
+    fn part_of(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
+        if self.pass == Pass::Slice {
+            self.marks.old.parts.choose(owner, slice)
+        } else {
+            0..slice.len
+        }
+    }
+
+    fn has_traced_shared(&mut self, address: usize) -> bool {
+        self.marks.old.traced_shared.contains(&address)
+    }
+
+    fn set_traced_shared(&mut self, address: usize, traced: bool) {
+        let known = &mut self.marks.old.traced_shared;
+        if !traced {
+            known.remove(&address);
+        } else if known.try_reserve(1).is_ok() {
+            known.insert(address);
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::object::{Flags, Object, WORD};
 use crate::platform::hints;
 use crate::table::{Group, Slot, Slots};
 use crate::tally::Tally;
-use crate::trace::{Mutability, Report, Tracer};
+use crate::trace::{Mutability, Report, Tracer, estimate};
 
 /// How many objects are being loaded at once: about as many misses as a core can have in flight.
 const QUEUE_LEN: usize = 32;
@@ -72,8 +72,9 @@ impl Scanner<'_> {
     /// Traces an object and arms its barrier. It gives the work that this took.
     #[inline(always)]
     fn scan(&mut self, index: Index, object: Object<'_>, tracer: &mut Tracer<'_>) -> usize {
+        tracer.object = index;
         let (outside, bytes) = (object.trace(tracer), object.footprint());
-        self.found += Tally { objects: 1, bytes, outside };
+        self.found += Tally::of_object(bytes, outside);
         let mutability = tracer.take_mutability();
         if mutability == Mutability::Outside || object.descriptor().is_weak_table() {
             self.special[self.special_len] = (index, mutability);
@@ -124,7 +125,7 @@ impl Scanner<'_> {
             }
             group.mark(index);
             let work = if object.header().has(Flags::LEAF) {
-                self.found += Tally { objects: 1, bytes: object.footprint(), outside: 0 };
+                self.found += Tally::of_object(object.footprint(), 0);
                 work_of(0)
             } else {
                 self.scan(index, object, tracer)
@@ -171,7 +172,7 @@ impl<C: Copier> Marker<'_, C> {
 
     /// Scans objects that are black already, or that the pass does not mark.
     pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> Report {
-        self.scan_run(run, scratch, |_, _, _| {}).1
+        estimate::roughly(|| self.scan_run(run, scratch, |_, _, _| {}).1)
     }
 
     /// Scans a run of objects with one tracer, and calls `then` with the work that took. The cache misses
@@ -216,6 +217,11 @@ impl<C: Copier> Marker<'_, C> {
         if object.descriptor().is_weak_table() {
             self.marks.failed |= self.marks.weak_maps.try_push(handle).is_err();
         }
+        self.watch(handle, object, mutability);
+    }
+
+    /// Arms an object's barrier, or has it remembered if no barrier can watch it.
+    pub(super) fn watch(&mut self, handle: Handle, object: Object<'_>, mutability: Mutability) {
         if self.arms_barriers && barrier::arm(object, mutability) == Watch::AlwaysRemembered {
             self.marks.failed |= self.marks.always_remembered.try_push(handle).is_err();
         }

@@ -4,7 +4,7 @@ use super::state::{Generations, Marks};
 use super::{BATCH, Copier};
 use crate::collector::probe::Event;
 use crate::fallible::FallibleVec;
-use crate::handle::{Handle, Index};
+use crate::handle::Handle;
 use crate::object::{Flags, Location, Object};
 use crate::platform::hints;
 use crate::table::{Group, Slot, Slots};
@@ -67,7 +67,7 @@ impl Marks {
         };
         group.mark(index);
         if object.header().has(Flags::KEY) {
-            self.wake(object, index);
+            self.wake(object, handle);
         }
         if C::COPIES && location == Location::Bump {
             copier.copy(slot, object);
@@ -87,9 +87,9 @@ impl Marks {
     }
 
     #[cold]
-    fn wake(&mut self, key: Object<'_>, index: Index) {
+    fn wake(&mut self, key: Object<'_>, handle: Handle) {
         key.change_flags(Flags::KEY, Flags::NONE);
-        self.failed |= self.woken.try_push(index).is_err();
+        self.failed |= self.woken.try_push(handle).is_err();
     }
 }
 

@@ -3,13 +3,16 @@
 //! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
 //! scan pointer, and black once traced. A leaf goes straight from white to black.
 
+use std::collections::{HashMap, HashSet};
 use std::mem;
 
 use super::ephemerons::Waiting;
+use super::parts::Parts;
+use crate::blocked::BlockCause;
 use crate::collector::conservative::AddressIndex;
 use crate::collector::probe::Probe;
 use crate::fallible::FallibleVec;
-use crate::handle::{Handle, Index, Stamp};
+use crate::handle::{Handle, HandleHash, Index, Stamp};
 use crate::table::Group;
 use crate::tally::Tally;
 
@@ -19,9 +22,17 @@ pub(crate) struct MarkState {
     pub(crate) grey: Vec<Index>,
     /// The black objects.
     pub(crate) found: Tally,
-    /// Values whose keys are in this generation.
+    /// Entries whose keys are in this generation.
     pub(super) waiting: Waiting,
     pub(super) addresses: AddressIndex,
+    /// The rest is for a cycle in slices: the long slices that it has set aside,
+    pub(crate) parts: Parts,
+    /// the weak maps that it has traced whole, each with the identity of its entries,
+    pub(super) maps_seen: HashMap<Index, usize, HandleHash>,
+    /// and the addresses of the large shared `Rc`s that it has traced. It holds no `Weak` to those, which
+    /// the program could notice. An address can be reused, or its value changed, only by a write to an
+    /// owner, and the young collection that rescans the owner removes it from here.
+    pub(super) traced_shared: HashSet<usize, HandleHash>,
 }
 
 impl MarkState {
@@ -51,8 +62,8 @@ pub(crate) struct Marks {
     pub(crate) young: MarkState,
     pub(crate) old: MarkState,
     pub(super) young_stamp: Stamp,
-    /// Keys that were marked while values waited for them.
-    pub(crate) woken: Vec<Index>,
+    /// Keys that were marked while entries waited for them.
+    pub(crate) woken: Vec<Handle>,
     /// The weak maps that have been traced, and how many of them had been before this young collection.
     pub(crate) weak_maps: Vec<Handle>,
     pub(crate) weak_maps_before_pause: usize,
@@ -60,10 +71,16 @@ pub(crate) struct Marks {
     pub(crate) always_remembered: Vec<Handle>,
     /// The scope roots below this have yet to be marked by the cycle.
     pub(crate) unmarked_roots: usize,
-    /// The handles read from extra roots and from remembered objects by this pause.
+    /// The handles read from extra roots, remembered objects and shared `Rc`s by this pause.
     pub(crate) rescanned: usize,
+    /// The bytes of young objects that it reached from remembered ones.
+    pub(crate) held_by_old: usize,
     /// Some edge may have been missed, so nothing may be freed.
     pub(crate) failed: bool,
+    /// Why, unless it was for want of memory.
+    pub(super) cause: Option<BlockCause>,
+    /// Since the cycle began, a young collection has met what may be the address of an old object.
+    pub(crate) met_unknown_address: bool,
     pub(crate) probe: Probe,
 }
 
@@ -73,19 +90,29 @@ impl Marks {
         if old { &mut self.old } else { &mut self.young }
     }
 
+    #[inline(always)]
+    pub(super) fn block(&mut self, cause: Option<BlockCause>) {
+        if cause.is_some() {
+            (self.failed, self.cause) = (true, cause);
+        }
+    }
+
     pub(crate) fn forget(&mut self) {
         self.young.finish();
         self.old.finish();
         self.woken.clear();
         self.weak_maps.clear();
         self.always_remembered.clear();
-        self.rescanned = 0;
+        (self.rescanned, self.held_by_old) = (0, 0);
     }
 
-    pub(crate) fn shed_capacity(&mut self) {
-        self.old.grey.shed_capacity();
-        self.young.grey.shed_capacity();
-        self.always_remembered.shed_capacity();
+    /// Keeps no more room than a heap of this many objects could need.
+    pub(crate) fn shed_capacity(&mut self, objects: usize) {
+        self.old.grey.shed_capacity_above(objects);
+        self.young.grey.shed_capacity_above(objects);
+        self.woken.shed_capacity();
+        self.weak_maps.shed_capacity();
+        self.always_remembered.shed_capacity_above(objects);
     }
 }
 

@@ -9,6 +9,7 @@ use std::collections::{HashMap, TryReserveError, VecDeque};
 use crate::collector::budget::Budget;
 use crate::collector::mark::{Copier, Marker, RootSet, Scratch};
 use crate::collector::probe::Event;
+use crate::fallible::{FallibleVec, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
 use crate::object::{Flags, WORD};
 use crate::roots::{Registration, RootKind, RootList};
@@ -45,6 +46,17 @@ impl Finalizers {
         let root = self.queues.get_mut(&queue)?.pop_front()?;
         root.set_kind(RootKind::Root);
         Some(root)
+    }
+
+    /// Gives back the capacity that a burst left behind.
+    pub(in crate::collector) fn shed_capacity(&mut self) {
+        shed_map_capacity(&mut self.registered);
+        self.order.shed_capacity();
+        for queue in self.queues.values_mut().filter(|queue| queue.capacity() / 4 > queue.len()) {
+            let mut waiting = Vec::from(std::mem::take(queue));
+            waiting.shed_capacity();
+            *queue = waiting.into();
+        }
     }
 
     /// Notes that every registered object has survived a collection.

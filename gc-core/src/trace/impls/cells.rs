@@ -11,9 +11,22 @@ use super::{holds_handles_of, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
 /// `Trace` for a cell of `T`. `$open` gives a pointer to the content, or `None` if the cell is held.
-/// `$exclusive` marks a lock that one reader shuts to the next.
+/// `$visit` is for a cell that needs its own way to visit that.
 macro_rules! cell {
-    ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr $(, $exclusive:literal)?) => {
+    (@visit $tracer:ident, $this:ident, $open:expr) => {
+        match $open {
+            Some(content) => $tracer.visit_field(&*content),
+            None => $tracer.report_locked(),
+        }
+    };
+    // One reader shuts it to the next.
+    (@visit $tracer:ident, $this:ident, $open:expr, exclusive) => {
+        $tracer.visit_lock($this, $open.as_deref())
+    };
+    (@visit $tracer:ident, $this:ident, $open:expr, copied) => {
+        $tracer.visit_copy($this, &$this.get())
+    };
+    ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr $(, $visit:ident)?) => {
         impl<$($generics)*> Trace for $ty
         where
             T: Trace,
@@ -22,11 +35,7 @@ macro_rules! cell {
             fn trace(&$this, tracer: &mut Tracer<'_>) {
                 if T::holds_handles() {
                     tracer.note(Mutability::Cell);
-                    match $open {
-                        $(content if $exclusive => tracer.visit_lock($this, content.as_deref()),)?
-                        Some(content) => tracer.visit(&*content),
-                        None => tracer.report_locked(),
-                    }
+                    cell!(@visit tracer, $this, $open $(, $visit)?);
                 }
             }
 
@@ -42,9 +51,9 @@ macro_rules! cell {
     };
 }
 
-cell!([T: Copy] Cell<T>, |self| Some(&self.get()));
+cell!([T: Copy] Cell<T>, |self| Some(&self.get()), copied);
 cell!([T] RefCell<T>, |self| self.try_borrow().ok());
-cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), true);
+cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), exclusive);
 cell!([T] RwLock<T>, |self| despite_poison(self.try_read()));
 
 /// A poisoned lock still holds its handles, and its owner can still read them.
@@ -59,7 +68,7 @@ fn despite_poison<Guard>(attempt: TryLockResult<Guard>) -> Option<Guard> {
 
 macro_rules! lock_api_locks {
     ($($api:ident)::+) => {
-        cell!([R: $($api)::+::RawMutex, T] $($api)::+::Mutex<R, T>, |self| self.try_lock(), true);
+        cell!([R: $($api)::+::RawMutex, T] $($api)::+::Mutex<R, T>, |self| self.try_lock(), exclusive);
         cell!([R: $($api)::+::RawRwLock, T] $($api)::+::RwLock<R, T>, |self| self.try_read());
         cell!(
             [R: $($api)::+::RawMutex, G: $($api)::+::GetThreadId, T]
@@ -81,7 +90,7 @@ macro_rules! once_cells {
             fn trace(&self, tracer: &mut Tracer<'_>) {
                 tracer.note(self.edge_mutability());
                 if let Some(content) = self.get() {
-                    tracer.visit(content);
+                    tracer.visit_field(content);
                 }
             }
 

@@ -4,9 +4,15 @@
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
 
 /// `Trace` for a collection of `T`. `$items` iterates over references to them, and `$slots` is how
-/// many it has room for outside itself.
+/// many it has room for outside itself. One whose items lie side by side gives their `$slices` too.
 macro_rules! sequence {
-    ([$($generics:tt)*] $ty:ty, |$this:ident| $items:expr, $slots:expr) => {
+    (@visit $tracer:ident, $this:ident, $items:expr) => {
+        $tracer.visit_items($this, $items)
+    };
+    (@visit $tracer:ident, $this:ident, $items:expr, $($slices:expr),+) => {{
+        $($tracer.visit_slice($this, $slices);)+
+    }};
+    ([$($generics:tt)*] $ty:ty, |$this:ident| $items:expr, $slots:expr $(, $slices:expr)*) => {
         const _: () = {
             use $crate::trace::impls::{estimate, holds_handles_of, plain_shape};
             use $crate::trace::{Mutability, Trace, Tracer};
@@ -15,7 +21,7 @@ macro_rules! sequence {
                 #[inline]
                 fn trace(&self, tracer: &mut Tracer<'_>) {
                     let $this = self;
-                    tracer.visit_all($items);
+                    sequence!(@visit tracer, $this, $items $(, $slices)*);
                 }
 
                 holds_handles_of!(Owned: T);
@@ -42,8 +48,8 @@ macro_rules! map {
             impl<K: Trace, V: Trace, $($generics)*> Trace for $ty {
                 #[inline]
                 fn trace(&self, tracer: &mut Tracer<'_>) {
-                    tracer.visit_all(self.keys());
-                    tracer.visit_all(self.values());
+                    tracer.visit_items(self, self.keys());
+                    tracer.visit_items(self, self.values());
                 }
 
                 holds_handles_of!(Owned: K, V);
@@ -60,10 +66,10 @@ macro_rules! map {
     };
 }
 
-sequence!([] Vec<T>, |vec| vec.iter(), vec.capacity());
-sequence!([] VecDeque<T>, |deque| deque.iter(), deque.capacity());
+sequence!([] Vec<T>, |vec| vec.iter(), vec.capacity(), vec);
+sequence!([] VecDeque<T>, |deque| deque.iter(), deque.capacity(), deque.as_slices().0, deque.as_slices().1);
 sequence!([] LinkedList<T>, |list| list.iter(), list.len());
-sequence!([] BinaryHeap<T>, |heap| heap.iter(), heap.capacity());
+sequence!([] BinaryHeap<T>, |heap| heap.iter(), heap.capacity(), heap.as_slice());
 sequence!([] BTreeSet<T>, |set| set.iter(), set.len());
 sequence!([S] HashSet<T, S>, |set| set.iter(), set.capacity());
 sequence!([] std::vec::IntoIter<T>, |rest| rest.as_slice().iter(), rest.len());

@@ -109,7 +109,7 @@ pub trait Field {
 impl<T: Trace + ?Sized> Field for T {
     #[inline(always)]
     fn visit(field: &T, tracer: &mut Tracer<'_>) {
-        tracer.visit(field);
+        tracer.visit_field(field);
     }
 
     #[inline(always)]

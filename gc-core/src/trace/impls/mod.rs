@@ -7,7 +7,8 @@ mod cells;
 #[macro_use]
 mod collections;
 pub mod derive;
-mod estimate;
+mod descriptors;
+pub(crate) mod estimate;
 mod functions;
 mod optional;
 mod plain;

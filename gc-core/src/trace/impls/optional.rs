@@ -54,6 +54,7 @@ mod for_smallvec {
     sequence!(
         [A: Array<Item = T>] SmallVec<A>,
         |vec| vec.iter(),
-        if vec.spilled() { vec.capacity() } else { 0 }
+        if vec.spilled() { vec.capacity() } else { 0 },
+        vec
     );
 }

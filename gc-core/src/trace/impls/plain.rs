@@ -5,7 +5,7 @@ use std::marker::{PhantomData, PhantomPinned};
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::atomic;
-use std::{alloc, any, cmp, convert, fs, io, net, num, ops, rc, sync, thread, time};
+use std::{alloc, any, cmp, convert, io, net, num, ops, rc, sync, thread, time};
 
 use super::{holds_no_handles, leaves, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
@@ -24,7 +24,7 @@ leaves!(atomic::AtomicBool, atomic::AtomicUsize, atomic::AtomicIsize, atomic::Or
 leaves!(time::Duration, time::Instant, time::SystemTime);
 leaves!(net::IpAddr, net::Ipv4Addr, net::Ipv6Addr);
 leaves!(net::SocketAddr, net::SocketAddrV4, net::SocketAddrV6);
-leaves!(net::TcpListener, net::TcpStream, net::UdpSocket, fs::File, io::ErrorKind);
+leaves!(io::ErrorKind);
 leaves!(num::ParseIntError, num::ParseFloatError, num::TryFromIntError);
 leaves!(sync::Condvar, sync::Once, parking_lot::Condvar, thread::Thread, thread::ThreadId);
 leaves!(alloc::Layout, any::TypeId, cmp::Ordering, convert::Infallible, ops::RangeFull);

@@ -50,24 +50,25 @@ macro_rules! pointer {
     )+};
 }
 
-pointer!(Box<T> => |self, tracer| tracer.visit::<T>(self), estimate::boxed::<T>(self));
-pointer!(&mut T => |self, tracer| tracer.visit::<T>(self), 0);
+pointer!(Box<T> => |self, tracer| tracer.visit_owned::<T>(self, self), estimate::boxed::<T>(self));
+pointer!(&mut T => |self, tracer| tracer.visit_owned::<T>(self, self), 0);
 pointer!(
     &T, Ref<'_, T>, RefMut<'_, T>, MutexGuard<'_, T>, RwLockReadGuard<'_, T>, RwLockWriteGuard<'_, T>
-    => |self, tracer| tracer.visit_borrowed::<T>(self), 0
+    => |self, tracer| tracer.visit_borrowed::<T>(self, self), 0
 );
-// Each owner answers for its share, so a buffer that many objects hold is not counted in full by each.
 pointer!(
     Rc<T>, Arc<T> => |self, tracer|
-    tracer.visit_counted::<T, _>(self, Self::strong_count(self), || Self::downgrade(self)),
-    estimate::boxed::<T>(self) / Self::strong_count(self).max(1)
+    tracer.visit_counted::<T, _>(self, self, Self::strong_count(self), || Self::downgrade(self)),
+    estimate::shared::<T>(self, Self::strong_count(self))
 );
 
-/// A `Pin` does not show its pointer, so the target is taken to be shared.
+/// Only the target is traced, since a `Pin` does not show its pointer. A handle that a pointer type of your
+/// own holds beside its target keeps nothing alive. The target is taken to be shared, so a cell in it
+/// counts as [`Mutability::Outside`].
 impl<P: Deref<Target: Trace>> Trace for Pin<P> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.visit_borrowed::<P::Target>(self);
+        tracer.visit_borrowed::<P::Target>(self, self);
     }
 
     #[inline]
@@ -88,8 +89,8 @@ impl<B: Trace + ToOwned<Owned: Trace> + ?Sized> Trace for Cow<'_, B> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         match self {
-            Cow::Borrowed(target) => tracer.visit_borrowed::<B>(target),
-            Cow::Owned(value) => tracer.visit(value),
+            Cow::Borrowed(target) => tracer.visit_borrowed::<B>(self, target),
+            Cow::Owned(value) => tracer.visit_field(value),
         }
     }
 

@@ -17,7 +17,7 @@ macro_rules! product {
             #[inline]
             fn trace(&self, tracer: &mut Tracer<'_>) {
                 match self {
-                    $($pattern => { $(tracer.visit($field);)* })+
+                    $($pattern => { $(tracer.visit_field($field);)* })+
                 }
             }
 
@@ -68,7 +68,7 @@ macro_rules! run_of_items {
         impl<T: Trace, $($generics)*> Trace for $ty {
             #[inline]
             fn trace(&self, tracer: &mut Tracer<'_>) {
-                tracer.visit_all(self);
+                tracer.visit_slice(self, self);
             }
 
             holds_handles_of!($($unsized)? Owned: T);

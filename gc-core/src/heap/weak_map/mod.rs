@@ -1,5 +1,8 @@
 //! Maps whose entries live only as long as their keys.
 
+mod changes;
+mod collect;
+
 use std::collections::{HashMap, hash_map};
 use std::fmt;
 use std::iter::FusedIterator;
@@ -7,12 +10,12 @@ use std::ops::{Deref, DerefMut};
 
 use parking_lot::{Mutex, MutexGuard};
 
+use self::changes::Changes;
 use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, OrPanic};
 use crate::handle::{Gc, HandleHash};
 use crate::mode::{Mode, Storable};
-use crate::object::{IsLive, Prune, WeakTable};
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::object::WeakTable;
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///
@@ -35,22 +38,24 @@ use crate::trace::{Mutability, Trace, Tracer};
 /// ```
 pub struct WeakMap<K: ?Sized, V> {
     entries: HashMap<Gc<K>, V, HandleHash>,
+    changes: Changes,
 }
 
 impl<K: ?Sized, V> WeakMap<K, V> {
     fn new() -> Self {
-        Self { entries: HashMap::default() }
+        Self { entries: HashMap::default(), changes: Changes::new() }
     }
 
     /// Sets the value of `key`, and gives the one that it had. See [`WeakMap`] for an example.
     pub fn insert(&mut self, key: Gc<K>, value: V) -> Option<V> {
+        self.changes.note_write(key.handle(), self.entries.len());
         self.entries.insert(key, value)
     }
 
     /// The value of `key`. See [`WeakMap`] for an example.
     #[must_use]
     pub fn get(&self, key: Gc<K>) -> Option<&V> {
-        self.entries.get(&key)
+        self.entries.get(&key).inspect(|_| self.changes.note_read(Some(key.handle()), self.len()))
     }
 
     /// The value of `key`, to change.
@@ -66,7 +71,8 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// });
     /// ```
     pub fn get_mut(&mut self, key: Gc<K>) -> Option<&mut V> {
-        self.entries.get_mut(&key)
+        let len = self.len();
+        self.entries.get_mut(&key).inspect(|_| self.changes.note_write(key.handle(), len))
     }
 
     /// Whether `key` has a value. See [`get_mut`](Self::get_mut) for an example.
@@ -116,13 +122,16 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// });
     /// ```
     pub fn iter(&self) -> WeakMapIter<'_, K, V> {
+        self.changes.note_read(None, self.len());
         WeakMapIter(self.entries.iter())
     }
 }
 
 impl<K: ?Sized, V> Extend<(Gc<K>, V)> for WeakMap<K, V> {
     fn extend<I: IntoIterator<Item = (Gc<K>, V)>>(&mut self, entries: I) {
-        self.entries.extend(entries);
+        let len = self.len();
+        let note = |(key, _): &(Gc<K>, V)| self.changes.note_write(key.handle(), len);
+        self.entries.extend(entries.into_iter().inspect(note));
     }
 }
 
@@ -172,34 +181,9 @@ impl<K: ?Sized, V> Drop for WeakMap<K, V> {
     }
 }
 
-impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
-    fn trace(&self, tracer: &mut Tracer<'_>) {
-        self.entries.iter().for_each(|(key, value)| tracer.visit_ephemeron(key.handle(), value));
-    }
-
-    fn edge_mutability(&self) -> Mutability {
-        Mutability::Owned
-    }
-
-    fn outside_bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<(Gc<K>, V)>()
-    }
-}
-
-impl<K: ?Sized + 'static, V: Trace + 'static> Prune for WeakMap<K, V> {
-    fn prune(&mut self, is_live: IsLive<'_>) {
-        self.entries.extract_if(|key, _| !is_live(key.handle())).for_each(drop);
-        // Tracing walks the empty slots too.
-        let (mut smaller, len) = (HashMap::default(), self.len());
-        if self.entries.capacity() / 8 > len.max(64) && smaller.try_reserve(len * 2).is_ok() {
-            smaller.extend(self.entries.drain());
-            self.entries = smaller;
-        }
-    }
-}
-
 impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMap<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.changes.note_read(None, self.len());
         self.entries.fmt(f)
     }
 }
@@ -221,26 +205,6 @@ impl<K: ?Sized, V> LockedWeakMap<K, V> {
     /// See [`LockedWeakMap`] for an example.
     pub fn lock(&self) -> WeakMapGuard<'_, K, V> {
         WeakMapGuard(self.0.lock())
-    }
-}
-
-impl<K: ?Sized, V: Trace> Trace for LockedWeakMap<K, V> {
-    fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.visit(&self.0);
-    }
-
-    fn edge_mutability(&self) -> Mutability {
-        Mutability::Cell
-    }
-
-    fn outside_bytes(&self) -> usize {
-        self.0.outside_bytes()
-    }
-}
-
-impl<K: ?Sized + 'static, V: Trace + 'static> Prune for LockedWeakMap<K, V> {
-    fn prune(&mut self, is_live: IsLive<'_>) {
-        self.0.get_mut().prune(is_live);
     }
 }
 
@@ -387,3 +351,5 @@ impl<M: Mode> GenericHeap<M> {
             .map_err(|error| error.map(drop))
     }
 }
+
+static_assertions::assert_impl_all!(WeakMap<u8, u8>: Send, Sync, std::panic::RefUnwindSafe);

@@ -1,0 +1,81 @@
+//! Long slices, which a cycle marks a part at a time.
+//!
+//! When a slice of the cycle scans an object, its long slices are set aside. To mark a part of one, the
+//! object is traced again, and the tracer passes over the rest of them. If the object is written in between,
+//! a young collection rescans it whole, so it does not matter that the slice may then have moved.
+
+use std::ops::Range;
+
+use super::{Copier, Marker, Scratch};
+use crate::collector::budget::Budget;
+use crate::fallible::FallibleVec;
+use crate::handle::Index;
+use crate::object::WORD;
+use crate::trace::{LONG_SLICE, LongSlice};
+
+/// Each part traces its object again, so an object with very many long slices would take quadratic time.
+const MOST_PER_OBJECT: usize = 16;
+
+struct Part {
+    owner: Index,
+    slice: LongSlice,
+    items: Range<usize>,
+}
+
+#[derive(Default)]
+pub(crate) struct Parts {
+    /// The next part of each slice.
+    pending: Vec<Part>,
+    /// The last of those is being marked.
+    resuming: bool,
+}
+
+impl Parts {
+    pub(super) fn is_empty(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    /// The objects that are marked, and not yet black.
+    pub(crate) fn owners(&self) -> impl Iterator<Item = Index> {
+        self.pending.iter().map(|part| part.owner)
+    }
+
+    /// The items to trace now.
+    pub(super) fn choose(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
+        if self.resuming {
+            let part = self.pending.last().filter(|part| part.slice == slice);
+            return part.map_or(0..0, |part| part.items.clone());
+        }
+        let of_owner = self.pending.iter().rev().take_while(|part| part.owner == owner).count();
+        let first = Part { owner, slice, items: 0..LONG_SLICE.div_ceil(slice.item_size) };
+        if of_owner < MOST_PER_OBJECT && self.pending.try_push(first).is_ok() {
+            0..0
+        } else {
+            0..slice.len
+        }
+    }
+
+    /// Moves past the part that was marked, in a trace that walked `elements` in all.
+    fn advance(&mut self, elements: usize) {
+        let Some(Part { slice, items, .. }) = self.pending.last_mut() else { return };
+        // A part is as long as the rest of its object at least, which keeps the total linear.
+        let len = items.len().max(elements.saturating_sub(items.len()).min(2 * items.len()));
+        *items = items.end..slice.len.min(items.end + len);
+        if items.start == items.end {
+            self.pending.pop();
+        }
+    }
+}
+
+impl<C: Copier> Marker<'_, C> {
+    pub(super) fn mark_next_part(&mut self, scratch: &mut Scratch, budget: &mut Budget) {
+        let Some(owner) = self.marks.old.parts.pending.last().map(|part| part.owner) else {
+            return;
+        };
+        self.marks.old.parts.resuming = true;
+        let elements = self.rescan(&[owner], scratch).elements;
+        self.marks.old.parts.resuming = false;
+        self.marks.old.parts.advance(elements);
+        budget.spend(elements.saturating_add(1).saturating_mul(WORD));
+    }
+}

@@ -1,0 +1,125 @@
+//! A weak map's own write barrier, so that a young collection pays for what has changed, not for the map.
+//!
+//! Invariant: an entry whose key or value may be young, or whose value may have gained an edge since the
+//! last collection, is logged.
+
+use std::ptr;
+use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::fallible::FallibleVec;
+use crate::handle::Handle;
+use crate::trace::Mutability;
+
+/// A log of this many keys is kept even for a map that is smaller.
+const SHORT_LOG: usize = 16;
+
+enum Log {
+    Keys(Vec<Handle>),
+    /// So many entries may have changed that it is as cheap to look at them all.
+    Everything,
+}
+
+impl Log {
+    #[inline]
+    fn add(&mut self, key: Handle, entries: usize) {
+        if let Self::Keys(keys) = self
+            && (keys.len() > entries / 2 + SHORT_LOG || keys.try_push(key).is_err())
+        {
+            *self = Self::Everything;
+        }
+    }
+}
+
+pub(super) struct Changes {
+    /// Never held while user code runs.
+    log: Mutex<Log>,
+    /// The least predictable way in which any value can change, as a position in `MUTABILITIES`.
+    mutability: AtomicU8,
+    /// Tells the collector when `mem::swap` has put other entries in an object.
+    identity: usize,
+    /// Where the map was when it was last pruned. Its object never moves, so elsewhere is another object.
+    home: usize,
+}
+
+const MUTABILITIES: [Mutability; 4] =
+    [Mutability::NoHandles, Mutability::Owned, Mutability::Cell, Mutability::Outside];
+
+impl Changes {
+    pub(super) fn new() -> Self {
+        static NEXT: AtomicUsize = AtomicUsize::new(0);
+        Self {
+            log: Mutex::new(Log::Keys(Vec::new())),
+            mutability: AtomicU8::new(Mutability::Owned as u8),
+            identity: NEXT.fetch_add(1, Ordering::Relaxed),
+            home: 0,
+        }
+    }
+
+    pub(super) fn identity(&self) -> usize {
+        self.identity
+    }
+
+    fn log(&self) -> MutexGuard<'_, Log> {
+        self.log.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn log_mut(&mut self) -> &mut Log {
+        self.log.get_mut().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    #[inline]
+    pub(super) fn note_write(&mut self, key: Handle, entries: usize) {
+        self.log_mut().add(key, entries);
+    }
+
+    /// Reading a value that has a cell counts as writing it. No key stands for every key.
+    #[inline]
+    pub(super) fn note_read(&self, key: Option<Handle>, entries: usize) {
+        if self.mutability() == Mutability::Cell {
+            match key {
+                Some(key) => self.log().add(key, entries),
+                None => *self.log() = Log::Everything,
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn mutability(&self) -> Mutability {
+        MUTABILITIES[usize::from(self.mutability.load(Ordering::Relaxed))]
+    }
+
+    /// Only tracing calls this, so no other thread is using the map.
+    pub(super) fn set_mutability(&self, mutability: Mutability) {
+        self.mutability.store(mutability as u8, Ordering::Relaxed);
+    }
+
+    /// The logged keys, or `None` if any entry may have changed.
+    pub(super) fn keys(&self) -> Option<impl Iterator<Item = Handle>> {
+        let len = match &*self.log() {
+            Log::Keys(keys) if self.mutability() < Mutability::Outside => keys.len(),
+            _ => return None,
+        };
+        Some((0..len).map_while(|position| match &*self.log() {
+            Log::Keys(keys) => keys.get(position).copied(),
+            Log::Everything => None,
+        }))
+    }
+
+    /// Whether any key may be dead, as one from another heap is.
+    pub(super) fn is_everything(&mut self) -> bool {
+        matches!(self.log_mut(), Log::Everything) || self.home != ptr::from_ref(self).addr()
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Handle> {
+        match self.log_mut() {
+            Log::Keys(keys) => keys.pop(),
+            Log::Everything => None,
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
+        *self.log_mut() = Log::Keys(Vec::new());
+        self.home = ptr::from_ref(self).addr();
+    }
+}

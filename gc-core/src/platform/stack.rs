@@ -1,0 +1,87 @@
+//! The machine stack, for a recursion whose depth the program's data decides.
+//!
+//! Nothing says how much of the caller's stack is left. So the recursion takes a little of it, and goes on
+//! in segments of its own where the target allows that.
+
+pub(crate) use imp::Segment;
+
+/// The address below which a recursion that starts here should leave the caller's stack.
+#[inline(always)]
+pub(crate) fn floor() -> usize {
+    pointer().saturating_sub(imp::OF_CALLERS_STACK)
+}
+
+/// Roughly where the stack is now. It grows downward.
+#[inline(always)]
+pub(crate) fn pointer() -> usize {
+    // A sanitizer may keep local variables off the stack, so read the register where possible.
+    std::cfg_select! {
+        miri => usize::MAX,
+        target_arch = "x86_64" => {
+            let at;
+            #[allow(unsafe_code)]
+            // SAFETY: it only copies a register.
+            unsafe {
+                std::arch::asm!("mov {}, rsp", out(reg) at, options(pure, nomem, nostack, preserves_flags));
+            }
+            at
+        }
+        _ => {
+            let local = 0_u8;
+            (&raw const local).addr()
+        }
+    }
+}
+
+std::cfg_select! {
+    all(
+        not(miri),
+        any(
+            all(unix, any(target_arch = "x86_64", target_arch = "x86", target_arch = "aarch64")),
+            all(windows, target_arch = "x86_64"),
+        ),
+    ) => {
+        mod imp {
+            use corosensei::stack::DefaultStack;
+
+            /// Enough for any ordinary value, and little beside the smallest stacks that threads get.
+            pub(super) const OF_CALLERS_STACK: usize = 32 << 10;
+            /// Only the part that is used takes memory.
+            const SEGMENT: usize = 4 << 20;
+            /// What is left for the frames between two checks, which are the user's too.
+            const RED_ZONE: usize = 1 << 20;
+
+            pub(crate) struct Segment(DefaultStack);
+
+            impl Segment {
+                pub(crate) fn new() -> Option<Self> {
+                    DefaultStack::new(SEGMENT).ok().map(Self)
+                }
+
+                /// Runs `work` on this segment, and gives it the segment's floor.
+                pub(crate) fn run(&mut self, work: impl FnOnce(usize)) {
+                    let floor = || super::pointer().saturating_sub(SEGMENT - RED_ZONE);
+                    corosensei::on_stack(&mut self.0, || work(floor()));
+                }
+            }
+        }
+    }
+    _ => {
+        mod imp {
+            /// There is no other stack to go on in, so this is a quarter of the usual smallest.
+            pub(super) const OF_CALLERS_STACK: usize = 256 << 10;
+
+            pub(crate) enum Segment {}
+
+            impl Segment {
+                pub(crate) fn new() -> Option<Self> {
+                    None
+                }
+
+                pub(crate) fn run(&mut self, _work: impl FnOnce(usize)) {
+                    match *self {}
+                }
+            }
+        }
+    }
+}

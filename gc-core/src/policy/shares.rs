@@ -1,0 +1,66 @@
+//! What new owners of an old `Rc` are let off.
+//!
+//! An owner is charged its share of the target, since the `Rc` may be new. But owners that come one after
+//! another are charged a half, a third, a quarter and so on, of memory that was there all along. A few
+//! of them would bring on a collection, which would trace the whole target again.
+
+use crate::trace::SharedTargets;
+
+/// A collection came too soon if it walked this many shared elements for each object allocated.
+const ELEMENTS_PER_OBJECT: usize = 4;
+/// Only the heaviest target is known to be old. The others count for up to this multiple of it.
+const MOST_OF_HEAVIEST: usize = 4;
+
+/// The outside bytes that do not count towards the next collection.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Rebate {
+    /// The address of the heaviest target that the last collection walked.
+    heaviest: usize,
+    /// The weight of the targets that it is for, and how much of it has been used.
+    targets: usize,
+    taken: usize,
+}
+
+impl Rebate {
+    /// What follows a collection that walked `shared` when `objects` had been allocated.
+    pub(crate) fn after(self, shared: SharedTargets, objects: usize) -> Self {
+        let (weight, heaviest) = shared.heaviest;
+        let is_owed = heaviest == self.heaviest && shared.elements / ELEMENTS_PER_OBJECT > objects;
+        let targets = shared.bytes.min(weight.saturating_mul(MOST_OF_HEAVIEST));
+        Self { heaviest, targets: if is_owed { targets } else { 0 }, taken: 0 }
+    }
+
+    /// The part of `outside` that is let off, when there are `objects` young ones. Their shares add up to a
+    /// logarithm at most.
+    pub(crate) fn take(&mut self, outside: usize, objects: usize) -> usize {
+        let shares = self.targets.saturating_mul(objects.saturating_add(1).ilog2() as usize);
+        let part = outside.min(shares.saturating_sub(self.taken));
+        self.taken += part;
+        part
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::policy::MIB;
+
+    fn walked(address: usize) -> SharedTargets {
+        SharedTargets { elements: 1000, bytes: MIB, heaviest: (MIB, address) }
+    }
+
+    #[test]
+    fn a_target_that_is_walked_again_too_soon_has_all_its_new_shares_let_off() {
+        let mut rebate = Rebate::default().after(walked(8), 3).after(walked(8), 3);
+        assert!((1..100_000).all(|n| rebate.take(MIB / (n + 1), n) == MIB / (n + 1)));
+        assert!(rebate.take(usize::MAX, 100_000) < 8 * MIB);
+    }
+
+    #[test]
+    fn nothing_is_let_off_for_a_new_target_or_after_many_objects() {
+        let first = Rebate::default().after(walked(8), 3);
+        for mut rebate in [first, first.after(walked(16), 3), first.after(walked(8), 500)] {
+            assert_eq!(rebate.take(MIB, 100), 0);
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! A folded page: a thin page with so few objects that it keeps only their forwarding words.
+//!
+//! The directory shows it as absent, so an access to one of them takes the slow path, and comes here under
+//! the collector's lock. The page is unfolded if that happens often, or when the table needs free slots.
+
+use super::page::GROUPS_PER_PAGE;
+
+/// Unfolding costs about as much as this many slow accesses for each object, and a few more.
+const ACCESSES_PER_OBJECT: u32 = 4;
+const LEAST_ACCESSES: u32 = 16;
+
+/// Which slots a folded page has. Their words lie side by side, in order.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(super) struct Fold {
+    pub(super) present: [u64; GROUPS_PER_PAGE],
+}
+
+impl Fold {
+    /// The number of words before those of the page's group `group`.
+    pub(super) fn words_before(&self, group: usize) -> usize {
+        self.present[..group].iter().map(|present| present.count_ones() as usize).sum()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.words_before(GROUPS_PER_PAGE)
+    }
+
+    /// The slow accesses after which the page is better unfolded.
+    pub(super) fn patience(&self) -> u32 {
+        self.len() as u32 * ACCESSES_PER_OBJECT + LEAST_ACCESSES
+    }
+}

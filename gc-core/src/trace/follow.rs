@@ -1,0 +1,266 @@
+//! How the tracer goes through boxes, collections, locks, `Rc`s and references.
+//!
+//! A hand-written `Trace` may build temporaries, whose addresses are then reused. So the tracer tracks its
+//! *anchor*: the memory that it knows to be a lasting part of what it is tracing. A pointer that lies in
+//! the anchor leads to the next one. Only what is anchored is ever recognised later by its address.
+
+use std::{mem, ptr};
+
+use super::seen::{AcrossSlices, Borrowed, Place, WeakPointer};
+use super::sink::{KeyStatus, LongSlice};
+use super::tracer::Anchor;
+use super::{Mutability, Trace, Tracer, estimate};
+use crate::blocked::BlockCause;
+use crate::handle::{Handle, Index};
+use crate::platform::stack;
+
+/// A slice of this many bytes takes long enough to be worth tracing in parts.
+pub(crate) const LONG_SLICE: usize = 16 << 10;
+/// An `Rc` with fewer elements costs less to trace again than to remember.
+const WORTH_REMEMBERING: usize = 32;
+
+impl Tracer<'_> {
+    /// Runs `walk`, which may recurse as deeply as the data is nested.
+    #[inline(always)]
+    pub(super) fn descend(&mut self, walk: impl FnOnce(&mut Self)) {
+        if stack::pointer() >= self.stack_floor {
+            walk(self);
+        } else {
+            let mut walk = Some(walk);
+            self.walk_on_new_stack(&mut |tracer| walk.take().into_iter().for_each(|w| w(tracer)));
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn walk_on_new_stack(&mut self, walk: &mut dyn FnMut(&mut Self)) {
+        let Some(mut segment) = self.seen.take_stack() else {
+            return self.block(BlockCause::TooDeep);
+        };
+        let outer = self.stack_floor;
+        segment.run(|floor| {
+            self.stack_floor = floor;
+            walk(self);
+        });
+        self.stack_floor = outer;
+        self.seen.return_stack(segment);
+    }
+
+    /// Runs `walk` over `target`, which is the anchor meanwhile if it `lasts`.
+    #[inline(always)]
+    fn within<T: ?Sized>(&mut self, target: &T, lasts: bool, walk: impl FnOnce(&mut Self)) {
+        let outer = self.anchor;
+        if lasts {
+            self.anchor = Anchor::of(target);
+        }
+        self.descend(walk);
+        self.anchor = outer;
+    }
+
+    /// Visits what `owner` alone points at.
+    #[inline]
+    pub(crate) fn visit_owned<T: Trace + ?Sized>(&mut self, owner: &impl Sized, target: &T) {
+        if target.edge_mutability() != Mutability::NoHandles {
+            self.count_elements(1);
+            self.within(target, self.anchor.holds(owner), |tracer| tracer.visit_field(target));
+        }
+    }
+
+    /// Visits a copy of what is in `cell`. The references in it last as long as the cell's own.
+    #[inline]
+    pub(crate) fn visit_copy<T: Trace + Copy>(&mut self, cell: &impl Sized, copy: &T) {
+        // A long array in the copy must not be taken for the cell's.
+        let lasts = size_of::<T>() < LONG_SLICE && self.anchor.holds(cell);
+        let outer =
+            mem::replace(&mut self.anchor, if lasts { Anchor::of(copy) } else { Anchor::NONE });
+        self.visit_field(copy);
+        self.anchor = outer;
+    }
+
+    /// Visits the items of the collection `owner`.
+    #[inline]
+    pub(crate) fn visit_items<'i, T: Trace + 'i>(
+        &mut self,
+        owner: &impl Sized,
+        items: impl Iterator<Item = &'i T>,
+    ) {
+        if T::holds_handles() {
+            let (outer, lasts) = (self.anchor, self.anchor.holds(owner));
+            self.count_elements(items.size_hint().0);
+            self.descend(|tracer| {
+                items.for_each(|item| {
+                    tracer.anchor = if lasts { Anchor::of(item) } else { outer };
+                    tracer.visit_field(item);
+                });
+            });
+            self.anchor = outer;
+        }
+    }
+
+    /// The same for items that lie side by side.
+    #[inline]
+    pub(crate) fn visit_slice<O: ?Sized, T: Trace>(&mut self, owner: &O, items: &[T]) {
+        if !T::holds_handles() {
+            return;
+        }
+        let lasts = self.anchor.holds(owner);
+        if lasts && size_of_val(items) >= LONG_SLICE {
+            self.visit_long_slice(items);
+        } else {
+            self.count_elements(items.len());
+            self.within(items, lasts, |tracer| {
+                items.iter().for_each(|item| tracer.visit_field(item))
+            });
+        }
+    }
+
+    #[inline(never)]
+    fn visit_long_slice<T: Trace>(&mut self, items: &[T]) {
+        let (address, len) = (items.as_ptr().addr(), items.len());
+        let slice = LongSlice { address, len, item_size: size_of::<T>() };
+        let part = self.own_object().map_or(items, |owner| &items[self.sink.part_of(owner, slice)]);
+        self.count_elements(part.len());
+        self.seen.indivisible_depth += 1;
+        self.within(part, true, |tracer| part.iter().for_each(|item| tracer.visit_field(item)));
+        self.seen.indivisible_depth -= 1;
+    }
+
+    /// The object being traced, if no other can share what is being visited.
+    fn own_object(&self) -> Option<Index> {
+        (self.seen.indivisible_depth == 0 && !self.seen.is_behind_reference())
+            .then_some(self.object)
+    }
+
+    /// Visits the content of a lock, or `None` if it could not be opened. A cycle may lead back to a
+    /// lock that this tracer holds, and that one is being traced already.
+    #[inline]
+    pub(crate) fn visit_lock<L, T: Trace>(&mut self, lock: &L, content: Option<&T>) {
+        let lock = (ptr::from_ref(lock).addr(), size_of::<L>());
+        match content {
+            Some(content) => {
+                self.seen.enter_lock(lock);
+                self.visit_field(content);
+                self.seen.leave_lock();
+            }
+            None if self.seen.holds(lock) => {}
+            None => self.report_locked(),
+        }
+    }
+
+    /// Visits the target of the `Rc` or `Arc` `pointer`, which has `owners` strong owners, once in a pass.
+    /// `downgrade` gives its `Weak`, which stops a temporary's address from being reused meanwhile.
+    #[inline]
+    pub(crate) fn visit_counted<T: Trace + ?Sized, W: WeakPointer>(
+        &mut self,
+        pointer: &impl Sized,
+        target: &T,
+        owners: usize,
+        downgrade: impl FnOnce() -> W,
+    ) {
+        if target.edge_mutability() == Mutability::NoHandles {
+            return;
+        }
+        let (address, lasts) = (ptr::from_ref(target).addr(), self.anchor.holds(pointer));
+        if self.seen.across_slices == AcrossSlices::Corrected {
+            self.sink.set_traced_shared(address, false);
+        }
+        // Every cycle that can be entered has a member with two owners.
+        if owners == 1 {
+            self.visit_aliased(target, lasts);
+            return;
+        }
+        let is_remembered = self.seen.across_slices == AcrossSlices::Consulted
+            && lasts
+            && !self.seen.is_behind_reference();
+        if is_remembered && self.sink.has_traced_shared(address) {
+            return;
+        }
+        if let Some(known) = self.seen.enter_counted(address, self.condition, downgrade) {
+            return self.note(known);
+        }
+        let before = self.report.elements;
+        let found = self.visit_aliased(target, lasts);
+        let elements = self.report.elements.saturating_sub(before);
+        let is_large = elements >= WORTH_REMEMBERING;
+        let bytes = || if is_large { estimate::all_shares(target) } else { 0 };
+        self.seen.leave_counted(address, found, elements, bytes);
+        if is_remembered && is_large {
+            self.sink.set_traced_shared(address, true);
+        }
+    }
+
+    /// Visits the target of the shared reference or guard `pointer`, and ends on a cycle of them.
+    #[inline]
+    pub(crate) fn visit_borrowed<T: Trace + ?Sized>(&mut self, pointer: &impl Sized, target: &T) {
+        if target.edge_mutability() == Mutability::NoHandles {
+            return;
+        }
+        let code: fn(&mut Self, &T) = Self::visit_field::<T>;
+        let (place, lasts) = (Place::of(target, code as usize), self.anchor.holds(pointer));
+        match self.seen.enter_borrowed(place) {
+            Borrowed::Follow(visit) => {
+                // Even a temporary lasts until this call returns.
+                let found = self.visit_aliased(target, true);
+                self.seen.leave_borrowed(place, visit, found, lasts);
+            }
+            Borrowed::Known(known) => self.note(known),
+            Borrowed::TooManyPaths => self.block(BlockCause::TooManyPaths),
+        }
+    }
+
+    /// Visits a value that others can reach too, so that a cell in it can change from outside.
+    #[inline]
+    fn visit_aliased<T: Trace + ?Sized>(&mut self, target: &T, lasts: bool) -> Mutability {
+        self.count_elements(1);
+        let found =
+            self.mutability_of(|tracer| tracer.within(target, lasts, |t| t.visit_field(target)));
+        let found = if found > Mutability::Owned { Mutability::Outside } else { found };
+        self.note(found);
+        found
+    }
+
+    /// Runs `walk`, and gives the mutability of what it visited.
+    #[inline]
+    pub(crate) fn mutability_of(&mut self, walk: impl FnOnce(&mut Self)) -> Mutability {
+        let outer = mem::replace(&mut self.report.mutability, Mutability::Owned);
+        walk(self);
+        let found = self.report.mutability;
+        self.note(outer);
+        found
+    }
+
+    /// Whether to visit only those entries of the weak map `map` that have changed.
+    pub(crate) fn changes_suffice(&mut self, map: &impl Sized, identity: usize) -> bool {
+        let own = self.own_object().filter(|_| self.anchor.holds(map));
+        own.is_some_and(|own| self.sink.changes_suffice(own, identity))
+    }
+
+    /// Visits an entry of `map`, whose `value` counts only while `key` is alive. It says whether
+    /// it has seen how all of the value can change.
+    pub(crate) fn visit_ephemeron<V: Trace>(
+        &mut self,
+        map: &impl Sized,
+        key: Handle,
+        value: &V,
+    ) -> bool {
+        self.count_elements(1);
+        let own = self.own_object().filter(|_| self.anchor.holds(map));
+        let condition = match self.sink.key_status(own, key) {
+            KeyStatus::Skipped => return false,
+            KeyStatus::Live => None,
+            KeyStatus::Undecided(condition) => Some(condition),
+        };
+        self.seen.indivisible_depth += 1;
+        if condition.is_none() {
+            self.within(value, own.is_some(), |tracer| tracer.visit_field(value));
+        } else {
+            self.flush();
+            let outer = mem::replace(&mut self.condition, condition);
+            self.visit(value);
+            self.flush();
+            self.condition = outer;
+        }
+        self.seen.indivisible_depth -= 1;
+        self.seen.across_slices != AcrossSlices::Consulted
+    }
+}

@@ -1,0 +1,60 @@
+//! Files, sockets and pipes. They hold no handles, but each uses up one of the few descriptors that a
+//! process may have, so they bring collection forward.
+
+use std::{fs, io, net, process};
+
+use super::{estimate, holds_handles_of, holds_no_handles, plain_shape};
+use crate::trace::{Mutability, Trace, Tracer};
+
+macro_rules! descriptors {
+    ($($ty:ty),+) => {$(
+        impl Trace for $ty {
+            holds_no_handles!();
+
+            #[inline]
+            fn outside_bytes(&self) -> usize {
+                estimate::descriptor()
+            }
+        }
+
+        plain_shape!([] $ty);
+    )+};
+}
+
+descriptors!(fs::File, fs::ReadDir, io::PipeReader, io::PipeWriter);
+descriptors!(net::TcpListener, net::TcpStream, net::UdpSocket);
+descriptors!(process::ChildStdin, process::ChildStdout, process::ChildStderr);
+
+#[cfg(unix)]
+mod unix {
+    use std::os::fd::OwnedFd;
+    use std::os::unix::net::{UnixDatagram, UnixListener, UnixStream};
+
+    use super::*;
+
+    descriptors!(OwnedFd, UnixDatagram, UnixListener, UnixStream);
+}
+
+/// `Trace` for a buffer around a reader or a writer.
+macro_rules! buffered {
+    ($ty:ty $(where T: $bound:path)?) => {
+        impl<T: Trace $(+ $bound)?> Trace for $ty {
+            #[inline]
+            fn trace(&self, tracer: &mut Tracer<'_>) {
+                tracer.visit_field(self.get_ref());
+            }
+
+            holds_handles_of!(Owned: T);
+
+            #[inline]
+            fn outside_bytes(&self) -> usize {
+                self.capacity().saturating_add(self.get_ref().outside_bytes())
+            }
+        }
+
+        plain_shape!([T $(: $bound)?] $ty, if T);
+    };
+}
+
+buffered!(io::BufReader<T>);
+buffered!(io::BufWriter<T> where T: io::Write);
