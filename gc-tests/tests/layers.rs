@@ -47,3 +47,9 @@ fn no_modules_of_the_library_import_each_other() {
 fn no_modules_of_the_benchmarks_import_each_other() {
     assert_eq!(tangled("../benches/src"), [""; 0]);
 }
+
+/// A doctest cannot be built under loom, so the page quotes a test that can.
+#[test]
+fn the_page_on_threads_quotes_the_loom_example_as_it_is() {
+    assert!(include_str!("../../docs/threads.md").contains(include_str!("loom_example.rs")));
+}

@@ -1,12 +1,13 @@
 //! Shows that AddressSanitizer sees inside the heap's own memory: each test reads through a stale
 //! pointer in a child process, which the sanitizer must stop.
-#![cfg(asan)]
+#![cfg(gc_core_asan)]
 #![allow(unsafe_code)]
 
 use std::process::{Command, Output};
 use std::{env, ptr, thread};
 
 use gc_core::{Config, Heap, Plan};
+use gc_tests::support::{heap_with, keep_one_in, population};
 
 /// Tells the child whether to read before the collection or after it.
 const WHEN: &str = "GC_SANITIZER_READ";
@@ -37,8 +38,13 @@ fn run_this_test_in_a_child(when: &str) -> Output {
 }
 
 fn assert_stale_read_is_reported<const WORDS: usize>(plan: Plan, survives: bool) {
+    assert_reported(|after| read_through_first_address::<WORDS>(plan, survives, after));
+}
+
+/// `read` is told whether to make its read a stale one.
+fn assert_reported(read: impl FnOnce(bool)) {
     if let Ok(when) = env::var(WHEN) {
-        return read_through_first_address::<WORDS>(plan, survives, when == "after");
+        return read(when == "after");
     }
     let sound = run_this_test_in_a_child("before");
     assert!(sound.status.success(), "{}", String::from_utf8_lossy(&sound.stderr));
@@ -66,4 +72,19 @@ fn a_read_from_a_freed_block_cell_is_reported() {
 #[test]
 fn a_read_from_a_freed_slot_is_reported() {
     assert_stale_read_is_reported::<1>(Plan::MarkSweep, false);
+}
+
+#[test]
+fn a_read_from_a_compacted_page_is_reported() {
+    assert_reported(|after_compacting| {
+        let mut heap = heap_with(Plan::Generational);
+        let all = population::<4>(&mut heap, 300_000);
+        keep_one_in(&mut heap, 64, &all);
+        let address = ptr::from_ref(&heap[heap[&all][4000]][0]);
+        if after_compacting {
+            heap.collect();
+        }
+        // SAFETY: none after a collection: that read is the fault, and ends the process.
+        assert_eq!(unsafe { address.read_volatile() }, 4000 * 64);
+    });
 }

@@ -78,15 +78,22 @@ impl Machine {
         self.audit(heap);
         let retained = self.retained();
         let mut live_objects = 0;
-        for (id, object) in self.objects.iter().enumerate() {
+        for (id, object) in self.objects.iter_mut().enumerate() {
             if !retained.contains(&id) {
-                assert!(!(HANDLES_ARE_UNIQUE && heap.contains(self.gc(id))), "{id} is garbage");
+                assert!(
+                    !(HANDLES_ARE_UNIQUE && heap.contains(object.specimen.gc())),
+                    "{id} is garbage"
+                );
                 assert_eq!(object.times_dropped().unwrap_or(1), 1, "drops of the dead object {id}");
                 continue;
             }
             live_objects += object.specimen.weight();
-            let stayed =
-                object.home.is_none() && object.specimen.extent(heap).0 == object.birthplace;
+            let address = object.specimen.extent(heap).0;
+            let moved = object.old_address.replace(address).is_some_and(|old| old != address);
+            if moved && object.home.is_none() && self.setup.plan == Plan::Generational {
+                self.events.insert(Event::Compaction);
+            }
+            let stayed = object.home.is_none() && address == object.birthplace;
             if stayed && self.setup.plan == Plan::Generational && object.specimen.as_map().is_none()
             {
                 self.events.insert(Event::PromotionInPlace);

@@ -22,12 +22,14 @@ use crate::support::{Counter, KIB, burst, pretenure};
 const DEEPEST_SCOPE: usize = 12;
 
 /// With narrow stamps a dead handle may come to name a later object.
-pub(super) const HANDLES_ARE_UNIQUE: bool = !cfg!(fuzzing);
+pub(super) const HANDLES_ARE_UNIQUE: bool = !cfg!(gc_core_few_stamps);
 
 pub(super) struct Object {
     pub(super) specimen: Box<dyn Specimen>,
     pub(super) drops: Option<Counter>,
     pub(super) birthplace: usize,
+    /// Its address after the last full collection.
+    pub(super) old_address: Option<usize>,
     /// Its address, once it may no longer move.
     pub(super) home: Option<usize>,
     pub(super) finalizer: Finalizer,
@@ -250,6 +252,16 @@ impl Machine {
                 let old = map.edit(s, |map| map.remove(self.gc(key)));
                 assert_eq!(old, self.graph[id].entries.remove(&key).map(|value| self.gc(value)));
             }
+            Op::SwapMaps(first, second) => {
+                let maps = (self.pick_map(&reachable, first)?, self.pick_map(&reachable, second)?);
+                let ((a, MapHandle::Plain(first)), (b, MapHandle::Plain(second))) = maps else {
+                    return None;
+                };
+                let (first, second) = s.try_get_disjoint_mut(first, second).ok()?;
+                std::mem::swap(first, second);
+                let [a, b] = self.graph.get_disjoint_mut([a, b]).expect("two different maps");
+                std::mem::swap(&mut a.entries, &mut b.entries);
+            }
             Op::Register(pick) => self.register(s, object(pick)?),
             Op::Cancel(pick) => self.cancel(s, object(pick)?),
             Op::TakeFinalized => self.take_finalized(s)?,
@@ -311,6 +323,7 @@ impl Machine {
             specimen,
             drops,
             birthplace: address,
+            old_address: None,
             home,
             finalizer,
             may_have_been_queued: false,

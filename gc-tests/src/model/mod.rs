@@ -38,11 +38,13 @@ pub enum Event {
     Finalization,
     /// A small object of a pretenured size became old without moving.
     PromotionInPlace,
+    /// An old object moved.
+    Compaction,
 }
 
 impl Event {
     /// Every event.
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::ExactCollection,
         Self::WriteInMidCycle,
         Self::Refusal,
@@ -53,6 +55,7 @@ impl Event {
         Self::DeadEphemeron,
         Self::Finalization,
         Self::PromotionInPlace,
+        Self::Compaction,
     ];
 }
 

@@ -78,6 +78,8 @@ pub(super) enum Op {
         map: Pick,
         entry: Pick,
     },
+    /// Exchanges the entries of two weak maps.
+    SwapMaps(Pick, Pick),
     Register(Pick),
     Cancel(Pick),
     TakeFinalized,
@@ -221,7 +223,8 @@ impl Op {
             147..150 => Self::Revive(first),
             150..154 => Self::Insert { map: first, key: second, value: third },
             154..156 => Self::Remove { map: first, entry: second },
-            156..161 => Self::Register(first),
+            156..158 => Self::SwapMaps(first, second),
+            158..161 => Self::Register(first),
             161 => Self::Cancel(first),
             162..167 => Self::TakeFinalized,
             167..173 => Self::Enter,

@@ -82,7 +82,8 @@ fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
 impl Order<'_, '_> {
     pub(super) fn fill(mut self, kind: u8) -> Made {
         let with_field = for_each_field!(holder);
-        let others = [plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd];
+        let others =
+            [plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted];
         let index = usize::from(kind / 2);
         if kind.is_multiple_of(2) {
             with_field[index % with_field.len()](&mut self)
@@ -142,7 +143,7 @@ fn plain(order: &mut Order<'_, '_>) -> Made {
 }
 
 fn slice(order: &mut Order<'_, '_>) -> Made {
-    let len = if order.size < 240 { order.size % 12 } else { order.size * 5 };
+    let len = if order.size < 240 { order.size % 12 } else { order.size * 10 };
     let items = (0..len).map(|slot| order.edge.filter(|_| slot + 1 == len));
     let made = if order.unrooted {
         order.scope.try_alloc_slice_unrooted(items)
@@ -173,6 +174,29 @@ fn cyclic(order: &mut Order<'_, '_>) -> Made {
         s.try_alloc_cyclic(build).map_err(refusal)
     });
     Ok(Box::new(Row(made?)))
+}
+
+/// An edge in an `Rc` that has two owners, and is large enough for a cycle to remember its address.
+struct Counted(Gc<Vec<Rc<[Edge; 40]>>>);
+
+fn counted(order: &mut Order<'_, '_>) -> Made {
+    Ok(Box::new(Counted(order.alloc(vec![Rc::new([order.edge; 40]); 2])?)))
+}
+
+impl Specimen for Counted {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        vec![heap[self.0][0][0]]
+    }
+
+    /// The address stays, and the value changes.
+    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+        let owners = &mut heap[self.0];
+        owners.pop();
+        *Rc::get_mut(&mut owners[0]).expect("the collector keeps no `Weak`") = [edge; 40];
+        owners.push(owners[0].clone());
+    }
 }
 
 struct Text(Gc<str>, String);

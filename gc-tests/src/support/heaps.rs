@@ -68,6 +68,11 @@ pub fn limited_heaps(limit: usize) -> Each<Heap> {
     heaps_with(move |config| config.max_heap_bytes(limit))
 }
 
+/// A heap for each of [`configs`] that has a nursery and compacts.
+pub fn generational_heaps() -> Each<Heap> {
+    Box::new(heaps().filter(|heap| heap.plan() == Plan::Generational))
+}
+
 /// A heap for each of [`paced_configs`].
 pub fn paced_heaps() -> Each<Heap> {
     Box::new(paced_configs().map(build))

@@ -7,10 +7,12 @@ mod probes;
 mod process;
 
 pub use heaps::{
-    KIB, MIB, MOST_RESIDENT_WORDS, burst, churn, configs, finish_cycle, heap_with, heaps,
-    heaps_with, limited_heaps, live_after_collect, paced_configs, paced_heaps, plan_configs,
-    pretenure, scaled, smallest_slice, under_each_collection,
+    KIB, MIB, MOST_RESIDENT_WORDS, burst, churn, configs, finish_cycle, generational_heaps,
+    heap_with, heaps, heaps_with, limited_heaps, live_after_collect, paced_configs, paced_heaps,
+    plan_configs, pretenure, scaled, smallest_slice, under_each_collection,
 };
-pub use objects::{Aligned, Large, Link, Node, address, list, list_values, rooted};
+pub use objects::{
+    Aligned, Large, Link, Node, address, keep_one_in, list, list_values, population, rooted,
+};
 pub use probes::{Counter, DropProbe, OnDrop, OnTrace, TraceProbe, panic_message};
-pub use process::{rerun_test, seed, setting};
+pub use process::{alone, rerun_test, resident_bytes, seed, setting};

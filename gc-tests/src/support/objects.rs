@@ -76,3 +76,23 @@ pub fn list_values(heap: &Heap, head: Gc<Link>) -> impl Iterator<Item = usize> {
 pub fn address<T: ?Sized + 'static>(heap: &Heap, gc: Gc<T>) -> usize {
     ptr::from_ref(heap.get(gc)).addr()
 }
+
+/// A vector of `count` objects, each of which holds its position in every word.
+pub fn population<const WORDS: usize>(
+    heap: &mut Heap,
+    count: usize,
+) -> Root<Vec<Gc<[u64; WORDS]>>> {
+    let all = rooted(heap, Vec::new());
+    for position in 0..count as u64 {
+        heap.scope(|s| {
+            let object = s.alloc([position; WORDS]);
+            s[&all].push(object);
+        });
+    }
+    all
+}
+
+/// Lets go of all but every `step`th item.
+pub fn keep_one_in<T: Copy + 'static>(heap: &mut Heap, step: usize, all: &Root<Vec<T>>) {
+    heap[all] = heap[all].iter().copied().step_by(step).collect();
+}

@@ -14,7 +14,10 @@ const BALLAST: usize = 20;
 
 /// Runs `prepare` and ages the heap, then runs `act` after one slice; then all again with two
 /// slices, and so on to the end of the cycle.
-fn at_every_point_of_a_cycle<P>(prepare: impl Fn(&mut Heap) -> P, act: impl Fn(&mut Heap, P)) {
+pub(crate) fn at_every_point_of_a_cycle<P>(
+    prepare: impl Fn(&mut Heap) -> P,
+    act: impl Fn(&mut Heap, P),
+) {
     for config in paced_configs() {
         for slices in 1.. {
             let mut heap = Heap::with_config(config.clone()).unwrap();
@@ -225,6 +228,7 @@ fn allocation_alone_ends_cycles_and_bounds_the_heap() {
             lists[turn % slots] = list(&mut heap, 100);
             let bytes = heap.stats().heap_bytes;
             assert!(bytes <= 8 * start.live_bytes + 8 * MIB, "{bytes} bytes from {start}");
+            assert!(heap.stats().live_bytes <= 3 * start.live_bytes + 20 * MIB);
         }
         assert!(cfg!(miri) || heap.stats().full_collections > start.full_collections + 1);
     }

@@ -4,6 +4,7 @@
 mod atomic_gc;
 mod cells;
 mod containers;
+mod deep_values;
 mod derive_accepts;
 mod derive_traces;
 mod optional;
@@ -11,3 +12,4 @@ mod outside_memory;
 mod plain_data;
 mod pointers;
 mod support;
+mod temporaries;
