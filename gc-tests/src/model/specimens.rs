@@ -180,7 +180,8 @@ fn cyclic(order: &mut Order<'_, '_>) -> Made {
 struct Counted(Gc<Vec<Rc<[Edge; 40]>>>);
 
 fn counted(order: &mut Order<'_, '_>) -> Made {
-    Ok(Box::new(Counted(order.alloc(vec![Rc::new([order.edge; 40]); 2])?)))
+    let shared = Rc::new([order.edge; 40]);
+    Ok(Box::new(Counted(order.alloc(vec![shared; 2])?)))
 }
 
 impl Specimen for Counted {
