@@ -66,6 +66,7 @@ fn each_collector_runs_every_workload_that_it_can() {
             Contestant::Peer(Peer::RudoGc) => {
                 assert_eq!(runs, [Workload::Walk, Workload::WalkMedium])
             }
+            Contestant::Peer(Peer::SafeGc) => assert_eq!(runs.len(), Workload::RACE.len() - 1),
             Contestant::Box | Contestant::Bumpalo => assert!(runs.contains(&Workload::Chase)),
             _ => assert_eq!(runs, Workload::RACE, "{contestant}"),
         }

@@ -48,7 +48,7 @@ pub(crate) fn is_due_on_request(in_use: usize, occupied: usize) -> bool {
 
 /// Whether a page with this many forwarding words should keep only those.
 pub(crate) fn folds(used: usize) -> bool {
-    used <= PAGE_LEN / FOLD_ONE_IN
+    used * FOLD_ONE_IN <= PAGE_LEN
 }
 
 /// Whether a sized page with this many objects should give up its residents.

@@ -164,7 +164,7 @@ impl Page {
     #[inline(always)]
     pub(crate) fn group(&self, group: usize) -> GroupSlots<'_> {
         if self.form == PageForm::Folded {
-            return self.folded_group(group % GROUPS_PER_PAGE);
+            return self.folded_group(group * GROUP_LEN % PAGE_LEN / GROUP_LEN);
         }
         let (stride, first) = (self.kind.stride(), group * GROUP_LEN % PAGE_LEN);
         // SAFETY: invariant 1: the slot is within the page.

@@ -1,6 +1,8 @@
 //! Old objects that die are freed though the heap does not grow, and looking for them costs little.
 
-use gc_core::{Gc, Heap, OutsideBytes, Root, Trace};
+use std::time::Duration;
+
+use gc_core::{Config, Gc, Heap, OutsideBytes, Root, Trace};
 use gc_tests::support::{Counter, MIB, TraceProbe, heaps, population, rooted, scaled};
 
 /// Allocates `bytes` in objects that die at once.
@@ -60,7 +62,9 @@ struct Waiter(TraceProbe<Option<Gc<Waiter>>>);
 #[test]
 fn one_dead_old_node_does_not_drag_a_queue_through_promotion() {
     let (len, count) = (100, scaled(1_500_000));
-    for mut heap in gc_tests::support::generational_heaps() {
+    // A full collection stands in only if it fits the target, and any machine meets this one.
+    for config in [Config::new(), Config::new().pause_target(Duration::from_secs(1))] {
+        let mut heap = Heap::with_config(config).unwrap();
         let traces = Counter::default();
         let first = rooted(&mut heap, Waiter(traces.on_trace(None)));
         let ends: Root<[Gc<Waiter>; 2]> = rooted(&mut heap, [first.gc(); 2]);
