@@ -45,3 +45,5 @@ impl fmt::Display for BlockCause {
         })
     }
 }
+
+impl std::error::Error for BlockCause {}

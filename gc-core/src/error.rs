@@ -37,6 +37,12 @@ pub enum AccessErrorKind {
     Unfinished,
     /// Two mutable references to one object were asked for.
     SameObject,
+    /// Mutable access was asked for while [`lend`](crate::GenericScope::lend) has the object.
+    Lent,
+    /// [`with_mut`](crate::GenericHeap::with_mut) has the object.
+    Borrowed,
+    /// Mutable access was asked for to a string from [`intern`](crate::GenericScope::intern).
+    Interned,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -54,6 +60,15 @@ pub(crate) enum AccessFault {
     Unfinished,
     #[error("both handles name the same object. Compare them first, and use `get_mut` if equal")]
     SameObject,
+    #[error(
+        "it is lent, so it cannot be changed. Change it after `lend` returns, or put what changes in a \
+         cell or in another object"
+    )]
+    Lent,
+    #[error("`with_mut` is changing it. Use the reference that the closure was given")]
+    Borrowed,
+    #[error("it is an interned string, which cannot be changed. Change a copy from `alloc_str`")]
+    Interned,
 }
 
 impl AccessError {
@@ -70,6 +85,9 @@ impl AccessError {
             AccessFault::WrongType(_) => AccessErrorKind::WrongType,
             AccessFault::Unfinished => AccessErrorKind::Unfinished,
             AccessFault::SameObject => AccessErrorKind::SameObject,
+            AccessFault::Lent => AccessErrorKind::Lent,
+            AccessFault::Borrowed => AccessErrorKind::Borrowed,
+            AccessFault::Interned => AccessErrorKind::Interned,
         }
     }
 }
@@ -193,7 +211,7 @@ impl<T> fmt::Debug for AllocError<T> {
     }
 }
 
-/// An object could not be pinned. See [`try_pin`](crate::GenericHeap::try_pin).
+/// An object could not be pinned or lent. See [`try_pin`](crate::GenericHeap::try_pin).
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum PinError {

@@ -9,6 +9,8 @@ use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::marker::PhantomData;
 use std::num::NonZeroU64;
 
+use crate::platform::ambient::ambient;
+
 /// A position in the handle table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Index(pub(crate) u32);
@@ -227,9 +229,19 @@ impl fmt::Display for Handle {
     }
 }
 
+/// Prints objects in the place of their handles.
+pub(crate) trait Printer {
+    /// `None` if it does not follow this one.
+    fn print(&self, handle: Handle, f: &mut fmt::Formatter<'_>) -> Option<fmt::Result>;
+}
+
+ambient!(pub(crate) mod printer: Printer);
+
+/// It shows the handle. To see the object, use [`debug`](crate::GenericHeap::debug).
 impl<T: ?Sized> fmt::Debug for Gc<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Gc<{}>({})", type_name::<T>(), self.handle)
+        printer::with(|printer| printer?.print(self.handle, f))
+            .unwrap_or_else(|| write!(f, "Gc<{}>({})", type_name::<T>(), self.handle))
     }
 }
 

@@ -30,22 +30,26 @@
 //! | --- | --- |
 //! | Allocate | [`GenericScope`], which has the methods of [`Scope`]; or [`alloc_unrooted`](GenericHeap::alloc_unrooted) |
 //! | Read, change and collect | [`GenericHeap`], which has the methods of [`Heap`] |
+//! | Borrow an object while using the heap | [`lend`](GenericScope::lend), [`with_mut`](GenericHeap::with_mut) |
+//! | Print a graph | [`debug`](GenericHeap::debug) |
 //! | Keep an object alive | a scope, a [`Root`] or a [`Pinned`] |
 //! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
-//! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
+//! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
 //! | Set a plan, a limit or a pause target | [`Config`] |
 //! | Use threads | [`SendHeap`], [`SharedHeap`] |
 //!
 //! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
-//! object die early, and the next access is an [`AccessError`]. Set `GC_STRESS=1` to meet that at once.
+//! object die early, and the next access is an [`AccessError`]. `GC_STRESS=1` makes that likely in tests.
 //!
 //! # Features
 //!
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `inspect` | Heap snapshots, and a page that steps through a collection |
+//! | `serde` | Saving, loading and copying graphs |
 //! | `tracing` | A debug event with the target `gc_core` for each collection |
-//! | `arrayvec`, `hashbrown`, `indexmap`, `slotmap`, `smallvec` | `Trace` for those crates' collections |
+//! | `arrayvec`, `hashbrown`, `indexmap`, `slotmap`, `smallvec`, `thin-vec` | `Trace` for those crates' collections |
+//! | `bytes`, `compact_str`, `smol_str`, `num-bigint` | `Trace` for their buffers, strings and numbers |
 //!
 //! The manual is in the repository's `docs` directory.
 
@@ -71,6 +75,8 @@ mod platform;
 mod policy;
 mod roots;
 mod runtime;
+#[cfg(feature = "serde")]
+mod serial;
 mod space;
 mod span;
 mod stats;
@@ -84,16 +90,18 @@ pub use config::{Config, ConfigError, Plan};
 pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, VerifyError};
 pub use handle::{AnyGc, Erased, Gc};
 pub use heap::{
-    GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope, SharedHeap,
-    SharedScope, Weak, WeakMap, WeakMapGuard, WeakMapIter,
+    DebugGraph, GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope,
+    SharedHeap, SharedScope, Weak, WeakMap, WeakMapGuard, WeakMapIter,
 };
 #[doc(hidden)]
-pub use object::view::__unsize;
+pub use object::view::{__unsize, Unsize as __Unsize};
 pub use roots::Root;
+#[cfg(feature = "serde")]
+pub use serial::LoadError;
 pub use stats::{Pauses, Stats};
 pub use threads::Straggler;
 
-pub use trace::{AtomicGc, OutsideBytes, Untraced};
+pub use trace::{AtomicGc, HandleFree, OutsideBytes, Untraced};
 pub use trace::{Mutability, Trace, Tracer};
 
 pub use gc_derive::Trace;

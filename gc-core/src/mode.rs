@@ -70,6 +70,14 @@ pub trait Exclusive: Mode {}
 )]
 pub trait Storable<M: Mode>: Trace + Sized + 'static + sealed::Storable<M> {}
 
+/// A value that a scope of mode `M` may [`lend`](crate::GenericScope::lend), which has an example. It cannot be
+/// implemented by hand.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be lent from this heap",
+    note = "a `SendHeap` lends only what is `Sync`, since the borrower could send the heap to another thread"
+)]
+pub trait Lendable<M: Mode>: 'static + sealed::Lendable<M> {}
+
 impl Mode for Local {}
 impl Mode for Sendable {}
 impl Mode for Shared<'_> {}
@@ -78,17 +86,24 @@ impl Exclusive for Sendable {}
 impl<T: Trace + 'static> Storable<Local> for T {}
 impl<T: Trace + Send + 'static> Storable<Sendable> for T {}
 impl<T: Trace + Send + Sync + 'static> Storable<Shared<'_>> for T {}
+impl<T: ?Sized + 'static> Lendable<Local> for T {}
+impl<T: Sync + ?Sized + 'static> Lendable<Sendable> for T {}
+impl<T: ?Sized + 'static> Lendable<Shared<'_>> for T {}
 
 pub(crate) mod sealed {
     use super::{Local, Sendable, Shared};
 
     pub trait Mode {
         const SHARED: bool = false;
+        const CROSSES_THREADS: bool = true;
     }
 
     pub trait Storable<M> {}
+    pub trait Lendable<M> {}
 
-    impl Mode for Local {}
+    impl Mode for Local {
+        const CROSSES_THREADS: bool = false;
+    }
     impl Mode for Sendable {}
     impl Mode for Shared<'_> {
         const SHARED: bool = true;
@@ -96,4 +111,7 @@ pub(crate) mod sealed {
     impl<T> Storable<Local> for T {}
     impl<T: Send> Storable<Sendable> for T {}
     impl<T: Send + Sync> Storable<Shared<'_>> for T {}
+    impl<T: ?Sized> Lendable<Local> for T {}
+    impl<T: Sync + ?Sized> Lendable<Sendable> for T {}
+    impl<T: ?Sized> Lendable<Shared<'_>> for T {}
 }

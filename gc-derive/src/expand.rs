@@ -23,18 +23,31 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
     let header = impl_header(input, &quote!(#library::Trace), trace_bounds(input));
     let tracer = Ident::new("__tracer", Span::mixed_site());
     let trace = match_fields(input, |fields| {
-        let visits = fields.iter().map(
-            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::visit(#value, #tracer);),
-        );
+        let visits = fields.iter().map(|(Field { ty, with, .. }, value)| match with {
+            Some((with, mutability)) => quote_spanned! {at(ty)=>
+                #library::__derive::visit_with::<#ty>(
+                    #value,
+                    #tracer,
+                    #library::Mutability::#mutability,
+                    |field, tracer| #with(field, tracer),
+                );
+            },
+            None => {
+                quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::visit(#value, #tracer);)
+            }
+        });
         quote!(#(#visits)*)
     });
     let outside_bytes = match_fields(input, |fields| {
-        let sizes = fields.iter().map(
-            |(ty, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::outside_bytes(#value)),
+        let sizes = fields.iter().filter(|(field, _)| field.with.is_none()).map(
+            |(Field { ty, .. }, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::outside_bytes(#value)),
         );
         quote!(0_usize #(.saturating_add(#sizes))*)
     });
-    let holds_handles = input.fields().map(|field| holds_handles(input, field.ty));
+    let holds_handles = input.fields().map(|field| match field.with {
+        Some(_) => quote!(true),
+        None => holds_handles(input, field.ty),
+    });
     let is_plain = is_plain(input, &quote!(Self));
     quote! {
         #header {
@@ -73,13 +86,14 @@ fn shape_impl(input: &Input<'_>) -> TokenStream {
         .map(|ty| parse_quote!(#ty: #support::Shape));
     let header = impl_header(input, &quote!(#support::Shape), bounds.collect());
     let types = input.fields().map(|field| field.ty);
+    let is_all_known = input.fields().all(|field| field.with.is_none());
     quote! {
         #[doc(hidden)]
         #header {
             #[inline]
             fn is_plain<__Depth: #support::Depth>() -> ::core::primitive::bool {
                 use #support::Fallback as _;
-                #(!__Depth::SPENT && #support::Probe::<#types>::is_plain::<__Depth::Next>() &&)* true
+                #(!__Depth::SPENT && #support::Probe::<#types>::is_plain::<__Depth::Next>() &&)* #is_all_known
             }
         }
     }
@@ -112,23 +126,23 @@ fn trace_bounds(input: &Input<'_>) -> Vec<WherePredicate> {
     input.bound.iter().flatten().cloned().chain(input.fields().flat_map(of_field)).collect()
 }
 
-/// A `match` on `self`. `body` gets each traced field's type and a reference to its value.
+/// A `match` on `self`. `body` gets each traced field and a reference to its value.
 fn match_fields(
     input: &Input<'_>,
-    body: impl Fn(&[(&Type, TokenStream)]) -> TokenStream,
+    body: impl Fn(&[(&Field<'_>, TokenStream)]) -> TokenStream,
 ) -> TokenStream {
     let library = &input.library;
     let by_reference = (!input.packed).then(|| quote!(ref));
     let arms = input.variants.iter().map(|variant| {
         let (patterns, fields): (Vec<_>, Vec<_>) = (variant.fields.iter().enumerate())
-            .map(|(position, Field { member, ty, .. })| {
+            .map(|(position, field @ Field { member, ty, .. })| {
                 let binding = format_ident!("__field_{position}", span = at(ty));
                 let value = if input.packed {
                     quote_spanned!(at(ty)=> &#library::__derive::copy_packed::<#ty>(#binding))
                 } else {
                     quote!(#binding)
                 };
-                (quote!(#member: #by_reference #binding), (*ty, value))
+                (quote!(#member: #by_reference #binding), (field, value))
             })
             .unzip();
         let (path, body) = (&variant.path, body(&fields));

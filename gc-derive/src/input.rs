@@ -3,10 +3,11 @@
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::meta::ParseNestedMeta;
+use syn::parse::Parse;
 use syn::punctuated::Punctuated;
 use syn::{
-    Attribute, Data, DeriveInput, Error, Fields, Generics, Ident, LitStr, Member, Meta, Path,
-    Result, Token, Type, WherePredicate, parse_quote,
+    Attribute, Data, DeriveInput, Error, ExprPath, Fields, Generics, Ident, LitStr, Member, Meta,
+    Path, Result, Token, Type, WherePredicate, parse_quote,
 };
 
 type Predicates = Punctuated<WherePredicate, Token![,]>;
@@ -36,6 +37,8 @@ pub(crate) struct Field<'a> {
     pub(crate) ty: &'a Type,
     /// Replaces the bounds inferred from this field.
     pub(crate) bound: Option<Predicates>,
+    /// The function that traces it, and the variant of `Mutability` that holds for that.
+    pub(crate) with: Option<(ExprPath, Ident)>,
 }
 
 impl<'a> Input<'a> {
@@ -82,11 +85,17 @@ impl<'a> Variant<'a> {
 fn traced_fields(fields: &Fields) -> Result<Vec<Field<'_>>> {
     let mut traced = Vec::new();
     for (field, member) in fields.iter().zip(fields.members()) {
-        let Options { skip, bound, .. } = Options::parse(&field.attrs, Place::Field)?;
+        let Options { skip, bound, with, mutability, .. } =
+            Options::parse(&field.attrs, Place::Field)?;
         let ty = unwrapped(&field.ty);
+        if let (None, Some(mutability)) = (&with, &mutability) {
+            let message = "`mutability` describes a function: add `with = path`, or remove it";
+            return Err(Error::new_spanned(mutability, message));
+        }
+        let with = with.map(|with| (with, mutability.unwrap_or_else(|| parse_quote!(Outside))));
         // No set of impls covers every signature, and a function holds no handle.
-        if !skip && !matches!(ty, Type::FnPtr(_)) {
-            traced.push(Field { member, ty, bound });
+        if with.is_some() || !skip && !matches!(ty, Type::FnPtr(_)) {
+            traced.push(Field { member, ty, bound, with });
         }
     }
     Ok(traced)
@@ -121,7 +130,9 @@ impl Place {
         match self {
             Self::Type => r#"a type takes `bound = "…"` and `crate = "…"`"#,
             Self::Variant => "a variant takes only `skip`",
-            Self::Field => r#"a field takes `skip` or `bound = "…"`"#,
+            Self::Field => {
+                r#"a field takes `skip`, `bound = "…"`, `with = path` or `mutability = …`"#
+            }
         }
     }
 }
@@ -132,6 +143,8 @@ struct Options {
     skip: bool,
     bound: Option<Predicates>,
     library: Option<Path>,
+    with: Option<ExprPath>,
+    mutability: Option<Ident>,
 }
 
 impl Options {
@@ -165,7 +178,20 @@ impl Options {
                 let text = string_value(option, r#"crate = "path::to::gc_core""#)?;
                 self.library.replace(text.parse_with(Path::parse_mod_style)?).is_some()
             }
-            ("skip" | "bound" | "crate", _) => {
+            ("with", Place::Field) => {
+                self.with.replace(bare_or_quoted(option, "with = path::to::function")?).is_some()
+            }
+            ("mutability", Place::Field) => {
+                let variant: Ident = bare_or_quoted(option, "mutability = Owned")?;
+                if !["Owned", "Cell", "Outside"].iter().any(|known| variant == known) {
+                    return Err(Error::new_spanned(
+                        variant,
+                        "expected `Owned`, `Cell` or `Outside`",
+                    ));
+                }
+                self.mutability.replace(variant).is_some()
+            }
+            ("skip" | "bound" | "crate" | "with" | "mutability", _) => {
                 return Err(option.error(format!("`{name}` is misplaced: {}", place.accepted())));
             }
             _ => return Err(option.error(format!("unknown option `{name}`: {}", place.accepted()))),
@@ -176,8 +202,20 @@ impl Options {
         if self.skip && self.bound.is_some() {
             return Err(option.error("a skipped field needs no bound: remove `skip` or `bound`"));
         }
+        if self.skip && self.with.is_some() {
+            return Err(option.error("a skipped field is not traced: remove `skip` or `with`"));
+        }
         Ok(())
     }
+}
+
+fn bare_or_quoted<T: Parse>(option: &ParseNestedMeta<'_>, example: &str) -> Result<T> {
+    let parsed = option.value().and_then(|value| {
+        if value.peek(LitStr) { value.parse::<LitStr>()?.parse() } else { value.parse() }
+    });
+    parsed.map_err(|_| {
+        Error::new_spanned(&option.path, format!("expected a name, as in `#[trace({example})]`"))
+    })
 }
 
 fn string_value(option: &ParseNestedMeta<'_>, example: &str) -> Result<LitStr> {

@@ -41,7 +41,31 @@ use syn::{DeriveInput, parse_macro_input};
 /// | --- | --- | --- |
 /// | `#[trace(skip)]` | a field or variant | It is not traced and needs no `Trace`. A `Gc` in it keeps nothing alive |
 /// | `#[trace(bound = "T: Trace")]` | the type or a field | Replaces the bounds inferred for it. May be empty |
+/// | `#[trace(with = path)]` | a field | It is traced by that `fn(&Field, &mut Tracer<'_>)`, and needs no `Trace` |
+/// | `#[trace(mutability = Owned)]` | a field that has `with` | How its handles can change: a variant of `Mutability` |
 /// | `#[trace(crate = "path")]` | the type | Where to find `gc_core`, if it is renamed or re-exported |
+///
+/// # Types from other crates
+///
+/// A field with `with` is taken to change at any time, so its object is rescanned by every young collection.
+/// If it changes only through `&mut`, say `mutability = Owned`. The memory that it owns is not counted.
+///
+/// ```
+/// use gc_core::{Gc, Trace, Tracer};
+/// use std::iter::Peekable;
+///
+/// type Words = Peekable<std::vec::IntoIter<Gc<str>>>;
+///
+/// fn trace_words(words: &Words, tracer: &mut Tracer<'_>) {
+///     words.clone().for_each(|word| tracer.visit(&word));
+/// }
+///
+/// #[derive(Trace)]
+/// struct Parser {
+///     #[trace(with = trace_words, mutability = Owned)]
+///     words: Words,
+/// }
+/// ```
 ///
 /// # Bounds
 ///

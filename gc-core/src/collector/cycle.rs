@@ -167,6 +167,7 @@ impl Collector {
         self.marks.shed_capacity(objects);
         self.remembered.0.shed_capacity_above(objects);
         self.finalizers.shed_capacity();
+        self.shed_interned();
         // What these lists free may stay with the allocator, as the heap's own memory may.
         let mut freed = self.roots.shed_capacity();
         for mutator in &mut *stopped.mutators {

@@ -37,7 +37,7 @@ pub(crate) use mark::{Blocked, Copier, InPlace};
 pub(crate) use phase::Phase;
 pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
 use sweep::Sweeper;
-use weak::Finalizers;
+use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, YoungFailure};
 
 use crate::handle::Handle;
@@ -95,6 +95,7 @@ pub(crate) struct Collector {
     pub(crate) barrier: Barrier,
     /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
     pub(crate) is_stressed: bool,
+    interned: Interned,
     remembered: RememberedSet,
     cycle: phase::Cycle,
 }
@@ -130,6 +131,7 @@ impl Collector {
             drop_queue: DropQueue::new(drops),
             barrier,
             is_stressed,
+            interned: Interned::default(),
             remembered: RememberedSet::default(),
             cycle: phase::Cycle::default(),
         }
@@ -170,6 +172,23 @@ impl Collector {
     pub(crate) fn add_old_outside(&mut self, outside: Tally) {
         if self.barrier == Barrier::Used {
             self.census.old += outside;
+        }
+    }
+
+    /// The leaf at `handle` is about to become an object that is larger by `growth`, and may hold any handle.
+    #[cfg(feature = "serde")]
+    pub(crate) fn note_replaced(&mut self, handle: Handle, growth: Tally, mutator: &Mutator) {
+        let (census, table, index) = (&mut self.census, &self.spaces.table, handle.index());
+        census.since_full = census.since_full.saturating_add(growth.weight());
+        if table.is(index, |group| group.young) {
+            return census.young += growth;
+        }
+        census.old += growth;
+        if self.cycle.phase() == Phase::Marking && table.is(index, |group| group.marked.get()) {
+            self.marks.old.found += growth;
+        }
+        if self.barrier == Barrier::Used {
+            mutator.log.add(handle);
         }
     }
 

@@ -1,6 +1,7 @@
 //! The program, as a collection sees it.
 
 use crate::mutator::Mutator;
+use crate::object::Header;
 use crate::trace::Tracer;
 
 /// Reports the roots that a caller holds outside any scope or `Root`.
@@ -16,4 +17,13 @@ pub(crate) struct Stopped<'a> {
     pub(crate) shared: bool,
     /// The position of the collecting thread's mutator.
     pub(crate) own: usize,
+}
+
+impl Stopped<'_> {
+    /// Threads lend objects without touching their headers, so a pause sets the flags and clears them again.
+    pub(crate) fn flag_shared_loans(&mut self, change: fn(Header) -> Header) {
+        if self.shared {
+            self.mutators.iter_mut().for_each(|mutator| mutator.loans.change_headers(change));
+        }
+    }
 }

@@ -129,6 +129,9 @@ impl Collector {
                 "{handle} lies outside its space"
             );
             ensure!(object.is_aligned(), "{handle} is not aligned");
+            let is_fixed = table.slots.location(handle.index()) != Location::Bump
+                && object.header().has(Flags::WRITE_ARMED);
+            ensure!(is_fixed || !object.header().has(Flags::LENT), "lent {handle} could change");
             if self.is_live(handle) {
                 live += Tally::of_object(object.footprint(), 0);
             }
@@ -165,6 +168,7 @@ impl Collector {
             if !self.spaces.table.is(index, |group| group.old)
                 || !self.is_live(handle)
                 || remembered.contains(&handle)
+                || object.is_borrowed()
             {
                 continue;
             }

@@ -61,7 +61,7 @@ impl Sink for Gatherer<'_> {
 
 impl Context {
     /// Roots what `trace` reports. If some may be missing, it says why.
-    pub(super) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> Option<BlockCause> {
+    pub(crate) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> Option<BlockCause> {
         let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Report);
         let report =
             Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);

@@ -5,17 +5,21 @@
 
 mod alloc;
 mod gather;
+mod lend;
+#[cfg(feature = "serde")]
+mod placeholder;
 
 use std::cell::RefCell;
-use std::slice;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
+use std::{ptr, slice};
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Plan};
-use crate::error::{AccessFault, AllocErrorKind, Failure};
-use crate::handle::Handle;
+use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
+use crate::handle::{Gc, Handle};
 use crate::mutator::{Grown, Mutator};
-use crate::object::{Access, Flags, Location, Object};
+use crate::object::{Access, Flags, Header, Location, Object};
 use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
 use crate::space::Spaces;
@@ -61,8 +65,13 @@ impl Context {
     }
 
     /// Must follow `enter`, or every collection would wait for this thread.
+    #[allow(unsafe_code)]
     pub(crate) fn leave(self) {
-        let Self { mut mutator, runtime: RuntimeRef::Shared(world, id), .. } = self else { return };
+        let this = ManuallyDrop::new(self);
+        // SAFETY: each field is moved out once, and the whole is not dropped.
+        let (mut mutator, runtime) =
+            unsafe { (ptr::read(&this.mutator), ptr::read(&this.runtime)) };
+        let RuntimeRef::Shared(world, id) = runtime else { unreachable!("it was entered") };
         mutator.roots.truncate(0);
         mutator.lost_roots = None;
         world.leave(id, mutator);
@@ -118,6 +127,7 @@ impl Context {
         work: impl FnOnce(&mut Runtime, &mut Stopped<'_>) -> R,
     ) -> Option<R> {
         let (rooted, shared) = (self.mutator.roots.len(), self.is_shared());
+        self.mutator.loans.settle();
         let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {
             let extra = if shared { NO_ROOTS } else { extra };
             let result = work(runtime, &mut Stopped { mutators, extra, shared, own });
@@ -204,17 +214,28 @@ impl Context {
     }
 
     /// The object that `handle` names, for `access`. It fires the barrier if that is armed, which may
-    /// weigh any object. So no object may be mutably borrowed.
+    /// weigh any object. So no object may be mutably borrowed but by `with_mut`.
     #[inline(never)]
     pub(crate) fn access(&self, handle: Handle, access: Access) -> Result<Object<'_>, AccessFault> {
-        let object = self.live_object(handle)?;
+        let mut object = self.live_object(handle)?;
+        if access == Access::Write && object.header().has(Flags::LENT) {
+            self.mutator.loans.settle();
+            object = self.live_object(handle)?;
+        }
         if object.header().has(access.barrier()) {
+            refusal(object.header(), access).map_or(Ok(()), Err)?;
             self.mutator.log.fire(object, handle, self.is_shared());
             if object.header().has(Flags::DROP) && !self.mutator.cache.sampler.writes.passes() {
                 self.add_outside(self.mutator.sample_write(handle));
             }
         }
         Ok(object)
+    }
+
+    /// The value of `gc` by the slow path, for callers that do not know the heap's mode.
+    pub(crate) fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
+        let object = self.access(gc.handle(), Access::Read);
+        object.and_then(Object::cast_ref).map_err(|cause| AccessError::new(gc, cause))
     }
 
     /// Roots a live object, and moves it out of the bump space if it is there.
@@ -234,5 +255,16 @@ impl Context {
             })?;
         }
         Ok(root)
+    }
+}
+
+/// Why the armed barrier of an object may not be fired.
+#[inline]
+fn refusal(header: Header, access: Access) -> Option<AccessFault> {
+    match access {
+        _ if header.has(Flags::BORROWED) => Some(AccessFault::Borrowed),
+        Access::Write if header.has(Flags::INTERNED) => Some(AccessFault::Interned),
+        Access::Write if header.has(Flags::LENT) => Some(AccessFault::Lent),
+        Access::Read | Access::Write => None,
     }
 }

@@ -53,7 +53,7 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// # Errors
     ///
-    /// If the object is dead, is another heap's, or has another type.
+    /// If the object is dead, is another heap's, has another type, or is out with `with_mut`.
     #[inline]
     pub fn try_get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
         // SAFETY: invariants 2 and 3, as in `get`.
@@ -169,7 +169,7 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// # Errors
     ///
-    /// As for [`try_get`](Self::try_get).
+    /// As for [`try_get`](Self::try_get), or if the object is lent or is an interned string.
     ///
     /// # Examples
     ///
@@ -249,6 +249,61 @@ impl<M: Exclusive> GenericHeap<M> {
         // SAFETY: the heap stays mutably borrowed. Invariant 1: a slot has one stamp and an object
         // has one slot, so two handles that differ and both succeed name two objects.
         unsafe { Ok((a.borrow()?, b.borrow()?)) }
+    }
+
+    /// Any number of different objects of one type, to change together.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AccessError`], if one is missing or two are the same.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let accounts = [10, 0, 0].map(|balance| heap.alloc_unrooted(balance));
+    /// let [payer, payee, bank] = heap.get_many_mut(accounts);
+    /// (*payer, *payee, *bank) = (*payer - 5, *payee + 4, *bank + 1);
+    /// assert_eq!(accounts.map(|account| heap[account]), [5, 4, 1]);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn get_many_mut<T: ?Sized + 'static, const N: usize>(
+        &mut self,
+        handles: [Gc<T>; N],
+    ) -> [&mut T; N] {
+        self.try_get_many_mut(handles).or_panic()
+    }
+
+    /// [`get_many_mut`](Self::get_many_mut), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_get_mut`](Self::try_get_mut), or if two handles name one object.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (a, b) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// assert!(heap.try_get_many_mut([a, b, a]).is_err());
+    /// ```
+    #[inline]
+    pub fn try_get_many_mut<T: ?Sized + 'static, const N: usize>(
+        &mut self,
+        handles: [Gc<T>; N],
+    ) -> Result<[&mut T; N], AccessError> {
+        if let Some(repeated) = (0..N).find(|&at| handles[..at].contains(&handles[at])) {
+            self.address_of(handles[repeated])?;
+            return Err(AccessError::new(handles[repeated], AccessFault::SameObject));
+        }
+        let found = handles.map(|gc| self.find_to_write(gc));
+        // SAFETY: as in `try_get_disjoint_mut`.
+        let values = found.map(|found| unsafe { found.borrow() });
+        match values.iter().find_map(|value| value.as_ref().err()) {
+            Some(error) => Err(error.clone()),
+            None => Ok(values.map(|value| value.expect("none is an error"))),
+        }
     }
 }
 

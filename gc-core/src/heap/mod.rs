@@ -4,7 +4,11 @@
 mod access;
 mod alloc;
 mod collect;
+mod debug;
 mod finalize;
+mod intern;
+mod lend;
+mod natives;
 mod pin;
 mod scope;
 mod shared;
@@ -15,6 +19,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::slice;
 
+pub use debug::DebugGraph;
 pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 pub use shared::{SharedHeap, SharedScope};

@@ -1,14 +1,16 @@
 //! Scopes and roots: the ways to keep an object alive from outside the heap.
 
+use std::convert::Infallible;
 use std::fmt;
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
+use std::ops::{ControlFlow, Deref, DerefMut};
 use std::ptr;
 
 use super::GenericHeap;
-use crate::error::{AccessError, OrPanic};
+use crate::blocked::BlockCause;
+use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::Gc;
-use crate::mode::{Exclusive, Local, Mode, Sendable};
+use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
 use crate::roots::{Root, RootKind};
 use crate::runtime::Runtime;
 use crate::trace::Trace;
@@ -134,6 +136,44 @@ impl<M: Mode> GenericHeap<M> {
         Ok(Root::new(self.context.with(add)))
     }
 
+    /// Moves `value` into the heap, and keeps it alive until the result is dropped. It may collect, as
+    /// [`alloc`](GenericScope::alloc) does.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](GenericScope::alloc).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let globals = heap.alloc_root(vec![1]);
+    /// heap.collect();
+    /// assert_eq!(heap[&globals], [1]);
+    /// ```
+    #[track_caller]
+    pub fn alloc_root<T: Storable<M>>(&mut self, value: T) -> Root<T> {
+        self.try_alloc_root(value).or_panic()
+    }
+
+    /// [`alloc_root`](Self::alloc_root), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection. The error holds `value`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(gc_core::Heap::new().try_alloc_root('x').is_ok());
+    /// ```
+    #[cfg_attr(feature = "inspect", track_caller)]
+    pub fn try_alloc_root<T: Storable<M>>(&mut self, value: T) -> Result<Root<T>, AllocError<T>> {
+        let frame = Frame::open(self);
+        let gc = GenericScope::of(frame.heap).try_alloc(value)?;
+        Ok(frame.heap.root(gc))
+    }
+
     #[inline]
     pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
         self.context.live_object(gc.handle()).map(drop).map_err(|cause| AccessError::new(gc, cause))
@@ -192,6 +232,122 @@ impl<M: Mode> GenericScope<'_, M> {
         let result = body(Self::of(frame.heap))?;
         frame.close_keeping(&result);
         Ok(result)
+    }
+
+    /// Runs `step` on `state`, and again on each state that it gives, until it breaks. It is the loop for tail
+    /// calls, and allocates nothing itself.
+    ///
+    /// Each round is a nested scope that starts with the handles in its state rooted. The handles in the
+    /// result are rooted in this scope.
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let start = s.alloc(27_u64);
+    ///     let end = s.repeat(start, |s, n| match s[n] {
+    ///         1 => Break(n),
+    ///         odd if odd % 2 == 1 => Continue(s.alloc(3 * odd + 1)),
+    ///         even => Continue(s.alloc(even / 2)),
+    ///     });
+    ///     s.collect();
+    ///     assert_eq!((s[end], s.stats().live_objects), (1, 2));
+    /// });
+    /// ```
+    #[inline]
+    pub fn repeat<S: Trace, R: Trace>(
+        &mut self,
+        state: S,
+        mut step: impl FnMut(&mut Self, S) -> ControlFlow<R, S>,
+    ) -> R {
+        let Ok(result) = self.try_repeat(state, |s, state| Ok::<_, Infallible>(step(s, state)));
+        result
+    }
+
+    /// [`repeat`](Self::repeat), for a step that can fail with an error that is not `Trace`. Handles in the
+    /// error are not rooted.
+    ///
+    /// # Errors
+    ///
+    /// The first that `step` gives.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let overflow = s.try_repeat(1_u64, |_, n| match u8::try_from(n)? {
+    ///         0 => Ok::<_, std::num::TryFromIntError>(Break(())),
+    ///         _ => Ok(Continue(2 * n)),
+    ///     });
+    ///     assert!(overflow.is_err());
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_repeat<S: Trace, R: Trace, E>(
+        &mut self,
+        mut state: S,
+        mut step: impl FnMut(&mut Self, S) -> Result<ControlFlow<R, S>, E>,
+    ) -> Result<R, E> {
+        let frame = Frame::open(&mut self.heap);
+        loop {
+            frame.heap.context.close_scope(frame.kept, &state);
+            match step(Self::of(frame.heap), state)? {
+                ControlFlow::Continue(next) => state = next,
+                ControlFlow::Break(result) => {
+                    frame.close_keeping(&result);
+                    return Ok(result);
+                }
+            }
+        }
+    }
+
+    /// Roots every handle in `value` until the scope ends, as returning it from a nested scope would. A handle
+    /// whose object is already dead is passed over.
+    ///
+    /// # Panics
+    ///
+    /// If some handles could not be read, as when a cell in `value` is mutably borrowed.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let stack = s.alloc(Vec::new());
+    ///     s.with_mut(stack, |stack, heap| stack.extend([1, 2].map(|n| heap.alloc_unrooted(n))));
+    ///     let arguments = s[stack].split_off(0);
+    ///     s.keep_all(&arguments);
+    ///     s.collect();
+    ///     assert_eq!(s[arguments[0]] + s[arguments[1]], 3);
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn keep_all<T: Trace + ?Sized>(&self, value: &T) {
+        self.try_keep_all(value)
+            .map_err(|cause| format!("cannot root every handle: {cause}"))
+            .or_panic();
+    }
+
+    /// [`keep_all`](Self::keep_all), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If some handles could not be read. The others are rooted.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let cell = std::cell::RefCell::new(s.alloc(1));
+    ///     let _guard = cell.borrow_mut();
+    ///     assert_eq!(s.try_keep_all(&cell), Err(gc_core::BlockCause::HeldCell));
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_keep_all<T: Trace + ?Sized>(&self, value: &T) -> Result<(), BlockCause> {
+        self.context.root_all(|tracer| tracer.visit_field(value)).map_or(Ok(()), Err)
     }
 
     /// Roots a handle that was read out of an object, until the scope ends.

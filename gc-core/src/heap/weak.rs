@@ -4,9 +4,11 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use super::{GenericHeap, GenericScope};
+use crate::context::Context;
 use crate::error::{AccessError, AccessFault, OrPanic};
-use crate::handle::Gc;
+use crate::handle::{Gc, Handle};
 use crate::mode::Mode;
+use crate::object::view::Unsize;
 use crate::runtime::Runtime;
 use crate::table::Serial;
 use crate::trace::{Mutability, Trace, Tracer};
@@ -27,6 +29,48 @@ use crate::trace::{Mutability, Trace, Tracer};
 pub struct Weak<T: ?Sized> {
     gc: Gc<T>,
     serial: Serial,
+}
+
+impl<T: ?Sized> Weak<T> {
+    pub(crate) fn of(gc: Gc<T>, context: &Context) -> Result<Self, AccessError> {
+        let serial = context.live_object(gc.handle()).and_then(|_| {
+            context.with(|runtime| {
+                let table = &mut runtime.collector.spaces.table;
+                table.serials.assign(gc.handle(), &table.slots).ok_or(AccessFault::Dead)
+            })
+        });
+        serial.map(|serial| Self { gc, serial }).map_err(|cause| AccessError::new(gc, cause))
+    }
+
+    #[inline]
+    pub(crate) fn upgrade_in(&self, context: &Context) -> Option<Gc<T>> {
+        let handle = self.gc.handle();
+        let is_live = context.with(|Runtime { collector, .. }| {
+            let table = &collector.spaces.table;
+            table.serials.get(handle, &table.slots) == Some(self.serial)
+                && collector.is_live(handle)
+        });
+        is_live.then_some(self.gc)
+    }
+}
+
+/// A reference that never upgrades.
+///
+/// ```
+/// assert_eq!(gc_core::Heap::new().upgrade(&gc_core::Weak::<str>::default()), None);
+/// ```
+impl<T: ?Sized> Default for Weak<T> {
+    fn default() -> Self {
+        Self { gc: Gc::from_handle(Handle::DANGLING), serial: Serial::default() }
+    }
+}
+
+impl<T: ?Sized> Unsize<T> for Weak<T> {
+    type As<U: ?Sized> = Weak<U>;
+
+    fn convert<U: ?Sized>(self, convert: impl FnOnce(Gc<T>) -> Gc<U>) -> Weak<U> {
+        Weak { gc: convert(self.gc), serial: self.serial }
+    }
 }
 
 impl<M: Mode> GenericHeap<M> {
@@ -57,14 +101,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.try_downgrade(object).is_err());
     /// ```
     pub fn try_downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weak<T>, AccessError> {
-        self.check_live(gc)?;
-        let serial = self.context.with(|runtime| {
-            let table = &mut runtime.collector.spaces.table;
-            table.serials.assign(gc.handle(), &table.slots)
-        });
-        serial
-            .map(|serial| Weak { gc, serial })
-            .ok_or_else(|| AccessError::new(gc, AccessFault::Dead))
+        Weak::of(gc, &self.context)
     }
 
     /// The object's handle, unless a collection has found it unreachable. The handle is not rooted.
@@ -72,13 +109,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline]
     #[must_use]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
-        let handle = weak.gc.handle();
-        let is_live = self.context.with(|Runtime { collector, .. }| {
-            let table = &collector.spaces.table;
-            table.serials.get(handle, &table.slots) == Some(weak.serial)
-                && collector.is_live(handle)
-        });
-        is_live.then_some(weak.gc)
+        weak.upgrade_in(&self.context)
     }
 }
 

@@ -134,6 +134,10 @@ impl Walk<'_> {
     fn trace(&mut self, id: Id) {
         let index = self.snapshot.node(id).handle.index();
         let object = self.slots.object(index).expect("nothing dies during a snapshot");
+        if object.is_borrowed() {
+            self.snapshot.nodes[id.0 as usize].locked = true;
+            return;
+        }
         let (first, mut outside_bytes) = (self.snapshot.edges.len(), 0);
         let mut seen = std::mem::take(&mut self.seen);
         let report = Tracer::run(self, &mut [Handle::DANGLING; 16], &mut seen, |tracer| {

@@ -32,7 +32,8 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[must_use]
     pub fn snapshot_with<R: Trace + ?Sized>(&self, roots: &R) -> Snapshot {
-        let scope_roots = self.context.mutator.roots.to_vec();
+        let mutator = &self.context.mutator;
+        let scope_roots = [mutator.roots.to_vec(), mutator.loans.to_vec()].concat();
         self.context.with(|runtime| {
             capture(&runtime.collector, &scope_roots, &|tracer| tracer.visit(roots))
         })
@@ -154,6 +155,7 @@ fn stop_and_capture<R>(
     let work = |runtime: &mut Runtime, stopped: &mut Stopped<'_>| {
         let mut scope_roots = Vec::new();
         for (id, mutator) in stopped.mutators.iter_mut().enumerate() {
+            scope_roots.extend(mutator.loans.handles());
             let roots = mutator.roots.all();
             scope_roots.extend(if id == stopped.own { &roots[..in_own_scopes] } else { roots });
         }

@@ -93,7 +93,7 @@ impl<'a> ObjectInfo<'a> {
         self.node().retainer.is_some()
     }
 
-    /// Whether a cell in it was mutably borrowed or locked. The edges in that cell are then missing,
+    /// Whether it, or a cell in it, was mutably borrowed or locked. Those edges are then missing,
     /// and objects that only they lead to look like garbage.
     #[must_use]
     pub fn is_locked(self) -> bool {

@@ -10,7 +10,7 @@ use std::ptr::NonNull;
 
 use super::Mutator;
 use crate::handle::Handle;
-use crate::object::{Access, Header, Object};
+use crate::object::{Access, AtomicWord, Header, Location, Object};
 use crate::platform::hints;
 use crate::table::Table;
 
@@ -41,6 +41,26 @@ impl Mutator {
             }
             hints::prefetch(at.addr().get().wrapping_add(LOOK_AHEAD));
             Object::admit(at, header, access, self.types.get(), shared)
+        }
+    }
+
+    /// The same for a read, with the object's header, if it is known to be alive and is outside the bump space.
+    #[inline(always)]
+    pub(crate) fn fixed_value<T: ?Sized + 'static>(
+        &self,
+        handle: Handle,
+        shared: bool,
+    ) -> Option<(NonNull<T>, NonNull<AtomicWord>)> {
+        // SAFETY: invariants 1 and 2, as in `value`.
+        unsafe {
+            let slot = self.directory.get().slot(handle.index(), shared)?;
+            let (at, header) = slot.follow(shared, || {});
+            let location = slot.first_word().read(shared).location();
+            if header.stamp() != handle.stamp() || location == Location::Bump || self.sweeping.get()
+            {
+                return None;
+            }
+            Some((Object::admit(at, header, Access::Read, self.types.get(), shared)?, at))
         }
     }
 

@@ -62,6 +62,17 @@ pub(crate) struct Reservation {
 }
 
 impl Reservation {
+    /// A cell of the block space, to which the forwarding word in `slot` will be pointed.
+    #[cfg(feature = "serde")]
+    pub(crate) fn behind(
+        handle: Handle,
+        slot: NonNull<u8>,
+        cell: NonNull<u8>,
+        header: Header,
+    ) -> Self {
+        Self { handle, slot, cell, location: Location::Block, header }
+    }
+
     /// Turns `contents` into an object.
     ///
     /// # Safety

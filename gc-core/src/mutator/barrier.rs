@@ -22,21 +22,31 @@ pub(crate) enum Watch {
     AlwaysRemembered,
 }
 
+impl Watch {
+    #[inline(always)]
+    pub(crate) fn of(object: Object<'_>, mutability: Mutability) -> Self {
+        match mutability {
+            Mutability::NoHandles | Mutability::Owned => Self::Armed,
+            // The borrower can write a lent object's cell at any time.
+            Mutability::Cell if !object.header().has(Flags::LENT) => Self::Armed,
+            Mutability::Cell | Mutability::Outside => Self::AlwaysRemembered,
+        }
+    }
+}
+
 /// Arms the barrier of an object that has just been traced. The world is stopped.
 #[inline(always)]
 pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
-    match mutability {
-        Mutability::NoHandles | Mutability::Owned => {
-            object.change_flags(Flags::READ_ARMED, Flags::WRITE_ARMED);
-        }
+    let watch = Watch::of(object, mutability);
+    let armed = match (watch, mutability) {
         // A cell is written through a shared reference, so reading counts as writing.
-        Mutability::Cell => object.change_flags(Flags::NONE, Flags::ARMED),
-        Mutability::Outside => {
-            object.change_flags(Flags::ARMED, Flags::NONE);
-            return Watch::AlwaysRemembered;
-        }
-    }
-    Watch::Armed
+        (Watch::Armed, Mutability::Cell) => Flags::ARMED,
+        (Watch::Armed, _) => Flags::WRITE_ARMED,
+        _ if object.header().has(Flags::LENT) => Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN),
+        _ => Flags::NONE,
+    };
+    object.change_flags(Flags::ARMED.and(Flags::ARMED_FOR_LOAN), armed);
+    watch
 }
 
 /// The objects whose barriers one mutator has fired since the last collection.
@@ -57,6 +67,11 @@ impl BarrierLog {
             // Another thread came first.
             return;
         }
+        self.add(handle);
+    }
+
+    #[inline]
+    pub(crate) fn add(&self, handle: Handle) {
         if self.objects.borrow_mut().try_push(handle).is_err() {
             self.overflowed.set(true);
         }

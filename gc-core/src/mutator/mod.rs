@@ -1,7 +1,8 @@
 //! The mutator: what one thread needs to allocate and to reach objects without asking the collector.
 //!
 //! `alloc` and `access` are the two fast paths, `cache` is what the first draws on, and `barrier` is
-//! what the second may run into. Now and then either one has the `sampler` weigh an object.
+//! what the second may run into. Now and then either one has the `sampler` weigh an object. `loans` are
+//! the accesses that last across collections.
 //!
 //! Invariant: the copies of the directory and of the types are valid. The collector syncs every
 //! mutator whenever they could have become invalid, and the only mutator whenever they have changed.
@@ -13,6 +14,8 @@ mod alloc;
 pub(crate) mod barrier;
 #[allow(unsafe_code)]
 mod cache;
+#[allow(unsafe_code)]
+mod loans;
 mod sampler;
 mod type_cache;
 
@@ -21,6 +24,8 @@ use std::cell::Cell;
 pub(crate) use alloc::{AllocRequest, Reservation};
 use barrier::BarrierLog;
 use cache::LocalCache;
+use loans::Loans;
+pub(crate) use loans::Ticket;
 pub(crate) use sampler::Grown;
 
 use crate::blocked::BlockCause;
@@ -36,6 +41,7 @@ pub(crate) struct Mutator {
     pub(crate) cache: Box<LocalCache>,
     pub(crate) roots: RootStack,
     pub(crate) log: BarrierLog,
+    pub(crate) loans: Loans,
     /// The collector has work to do at the next safepoint.
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.

@@ -82,7 +82,7 @@ pub(crate) struct Grown {
     pub(crate) old: Tally,
 }
 
-/// These run user code, and no object may be mutably borrowed.
+/// These run user code, and no object may be mutably borrowed but by `with_mut`.
 impl Mutator {
     pub(crate) fn sample_allocation(&self, handle: Handle) -> Grown {
         let Sampler { allocations, by_age, .. } = &self.cache.sampler;
@@ -114,7 +114,8 @@ impl Mutator {
 
     fn weigh(&self, handle: Handle, weight: u32) -> Option<Sample> {
         // Foreign code may be writing to a pinned object whenever the heap is not collecting.
-        let object = self.resolve(handle).filter(|object| !object.header().has(Flags::PINNED))?;
+        let object = self.resolve(handle).filter(|object| !object.header().has(Flags::PINNED));
+        let object = object.filter(|object| !object.is_borrowed())?;
         let (outside, descriptors) =
             estimate::counting_descriptors(|| Object::outside_bytes(object));
         Some(Sample { handle, outside, descriptors: descriptors as u32, weight })

@@ -10,7 +10,6 @@
 //! Invariants: only a live object's header has a stamp, and a dead one's barriers are armed. `DROP` is the
 //! same bit in a header and in a forwarding word, so a sweep need not follow the second.
 
-use std::ops::BitOr;
 use std::ptr::{self, NonNull};
 
 use crate::handle::Stamp;
@@ -47,13 +46,17 @@ impl Flags {
     pub(crate) const KEY: Self = Self(1 << 23);
     /// The program knows its address, so compaction leaves it where it is.
     pub(crate) const PINNED: Self = Self(1 << 24);
-}
-
-impl BitOr for Flags {
-    type Output = Self;
+    /// A shared reference to it lasts across collections. Its write barrier is armed, and refuses to fire.
+    pub(crate) const LENT: Self = Self(1 << 25);
+    /// Only for that reason is its write barrier armed.
+    pub(crate) const ARMED_FOR_LOAN: Self = Self(1 << 26);
+    /// A mutable reference to it is out while the heap is in use. Both barriers are armed, and refuse to fire.
+    pub(crate) const BORROWED: Self = Self(1 << 27);
+    /// It is a string that never changes. Its write barrier is armed, and refuses to fire.
+    pub(crate) const INTERNED: Self = Self(1 << 28);
 
     #[inline(always)]
-    fn bitor(self, other: Self) -> Self {
+    pub(crate) const fn and(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
 }
@@ -139,7 +142,22 @@ impl Header {
         Self(self.0 & !u64::from(remove.0) | u64::from(add.0))
     }
 
-    pub(super) fn retyped(self, number: TypeNumber) -> Self {
+    #[inline(always)]
+    pub(crate) fn lent(self) -> Self {
+        let arming = Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN);
+        let arming = if self.has(Flags::WRITE_ARMED) { Flags::NONE } else { arming };
+        self.changed(Flags::NONE, Flags::LENT.and(arming))
+    }
+
+    /// Undoes `lent`, but leaves a barrier that a collection has armed since.
+    #[inline(always)]
+    pub(crate) fn returned(self) -> Self {
+        let arming = Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN);
+        let arming = if self.has(Flags::ARMED_FOR_LOAN) { arming } else { Flags::NONE };
+        self.changed(Flags::LENT.and(arming), Flags::NONE)
+    }
+
+    pub(crate) fn retyped(self, number: TypeNumber) -> Self {
         Self(self.0 & !Self::TYPE_MASK | u64::from(number.0))
     }
 
@@ -349,7 +367,7 @@ impl AtomicWord {
 mod tests {
     use super::*;
 
-    const ALL: [Flags; 7] = [
+    const ALL: [Flags; 11] = [
         Flags::READ_ARMED,
         Flags::DROP,
         Flags::WRITE_ARMED,
@@ -357,6 +375,10 @@ mod tests {
         Flags::WEAK,
         Flags::KEY,
         Flags::PINNED,
+        Flags::LENT,
+        Flags::ARMED_FOR_LOAN,
+        Flags::BORROWED,
+        Flags::INTERNED,
     ];
 
     #[test]

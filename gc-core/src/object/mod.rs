@@ -35,7 +35,7 @@ use crate::handle::{Erased, Handle};
 use crate::platform::hints;
 use crate::trace::{Trace, Tracer};
 
-/// An object that is neither moved, dropped nor mutably borrowed during `'a`.
+/// An object that is neither moved nor dropped during `'a`, nor mutably borrowed unless its header says so.
 #[derive(Clone, Copy)]
 pub(crate) struct Object<'a> {
     at: NonNull<AtomicWord>,
@@ -138,6 +138,10 @@ impl<'a> Object<'a> {
         unsafe { self.at.cast().add(self.descriptor().prefix) }
     }
 
+    pub(crate) fn header_place(self) -> NonNull<AtomicWord> {
+        self.at
+    }
+
     #[inline(always)]
     pub(crate) fn header_address(self) -> usize {
         self.at.addr().get()
@@ -176,17 +180,32 @@ impl<'a> Object<'a> {
         self.descriptor().footprint(self.len())
     }
 
-    /// Runs the value's `Trace`, and gives its outside bytes.
+    /// Whether `with_mut` has the value. Then nothing may trace it or weigh it.
+    #[inline(always)]
+    pub(crate) fn is_borrowed(self) -> bool {
+        self.header.has(Flags::BORROWED)
+    }
+
+    /// Runs the value's `Trace`, and gives its outside bytes. Outside a pause, check `is_borrowed` first.
     #[inline(always)]
     pub(crate) fn trace(self, tracer: &mut Tracer<'_>) -> usize {
-        // SAFETY: invariant 2: the descriptor is this value's, and the value may be shared for `'a`.
+        debug_assert!(!self.is_borrowed());
+        // SAFETY: invariant 2: the descriptor is this value's. Invariant 6: it is not mutably borrowed.
         unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
     /// Runs only the value's [`Trace::outside_bytes`].
     pub(crate) fn outside_bytes(self) -> usize {
+        debug_assert!(!self.is_borrowed());
         // SAFETY: as in `trace`.
         unsafe { (self.descriptor().outside_bytes)(self.value()) }
+    }
+
+    #[inline]
+    pub(crate) fn interned_text(self) -> Option<&'a str> {
+        let text = self.exactly::<str>().filter(|_| self.header.has(Flags::INTERNED))?;
+        // SAFETY: invariant 2: the type was checked. An interned string is never mutably borrowed.
+        Some(unsafe { text.as_ref() })
     }
 
     /// See [`WeakEntries::trace_entry`].
@@ -204,7 +223,9 @@ impl<'a> Object<'a> {
 
     /// Whether compaction may move it.
     pub(crate) fn is_movable(self) -> bool {
-        !self.header.has(Flags::PINNED) && !self.descriptor().is_weak_table()
+        !self.header.has(Flags::PINNED)
+            && !self.header.has(Flags::LENT)
+            && !self.descriptor().is_weak_table()
     }
 
     /// Changes the flags of a live object, where no other thread can be using its header.
@@ -271,6 +292,15 @@ impl<'a> Object<'a> {
     pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, AccessFault> {
         let viewed = || view::get(self).map(NonNull::from);
         self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
+    }
+
+    /// The same as a reference, unless the value is mutably borrowed.
+    pub(crate) fn cast_ref<T: ?Sized + 'static>(self) -> Result<&'a T, AccessFault> {
+        if self.is_borrowed() {
+            return Err(AccessFault::Borrowed);
+        }
+        // SAFETY: invariant 2: the type is checked. Invariant 3: the object stays during `'a`.
+        self.cast().map(|value| unsafe { value.as_ref() })
     }
 
     /// The same as a pointer that is fit to write through, and that only its user may rely on.

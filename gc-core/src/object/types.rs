@@ -104,6 +104,11 @@ impl Types {
         self.copy
     }
 
+    #[cfg(feature = "serde")]
+    pub(crate) fn knows(&self, id: TypeId) -> bool {
+        self.numbers.contains_key(&(id, false))
+    }
+
     /// The number of a type, which gets one if it has none. Copies must be refreshed afterwards.
     pub(crate) fn number(
         &mut self,

@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use super::Object;
 use crate::handle::{Gc, HandleHash};
 
-/// Turns a `Gc<T>` into a handle to a trait that `T` implements. It names the same object.
+/// Turns a `Gc<T>` or a `Weak<T>` into one for a trait that `T` implements. It names the same object.
 ///
 /// [`downcast`](crate::GenericHeap::downcast) goes back.
 ///
@@ -27,8 +27,31 @@ use crate::handle::{Gc, HandleHash};
 #[macro_export]
 macro_rules! unsize {
     ($gc:expr => $target:ty) => {
-        $crate::__unsize::<_, $target>($gc, |value| value, |value| value, |pointer| pointer)
+        $crate::__Unsize::convert($gc, |gc| {
+            $crate::__unsize::<_, $target>(gc, |value| value, |value| value, |pointer| pointer)
+        })
     };
+}
+
+/// What [`unsize!`] takes.
+#[doc(hidden)]
+#[diagnostic::on_unimplemented(
+    message = "`unsize!` cannot convert a `{Self}`",
+    note = "it takes a `Gc<T>` or a `Weak<T>`"
+)]
+pub trait Unsize<T: ?Sized> {
+    type As<U: ?Sized>;
+
+    fn convert<U: ?Sized>(self, convert: impl FnOnce(Gc<T>) -> Gc<U>) -> Self::As<U>;
+}
+
+impl<T: ?Sized> Unsize<T> for Gc<T> {
+    type As<U: ?Sized> = Gc<U>;
+
+    #[inline]
+    fn convert<U: ?Sized>(self, convert: impl FnOnce(Gc<T>) -> Gc<U>) -> Gc<U> {
+        convert(self)
+    }
 }
 
 /// What [`unsize!`] expands to. It is safe whatever the functions do, since they are safe code.

@@ -1,5 +1,6 @@
-//! All that differs between targets and builds: locks, unwinding, the stack, and hints about memory.
+//! All that differs between targets and builds: locks, a thread's own values, unwinding, the stack, and hints about memory.
 
+pub(crate) mod ambient;
 pub(crate) mod hints;
 pub(crate) mod stack;
 pub(crate) mod sync;

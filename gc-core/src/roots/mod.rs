@@ -12,6 +12,7 @@ pub(crate) use list::{Cursor, Registration, RootKind, RootList};
 pub(crate) use stack::RootStack;
 
 use crate::handle::Gc;
+use crate::trace::HandleFree;
 
 /// Keeps an object, and all that it reaches, alive until dropped.
 ///
@@ -78,6 +79,9 @@ impl<T: ?Sized> fmt::Debug for Root<T> {
         f.debug_tuple("Root").field(&self.gc()).finish()
     }
 }
+
+// It keeps its object alive by itself.
+impl<T: ?Sized> HandleFree for Root<T> {}
 
 // The list's lock is never held while user code runs, so a panic cannot leave it half changed.
 impl<T: ?Sized> std::panic::UnwindSafe for Root<T> {}

@@ -12,6 +12,7 @@ use crate::error::{AllocErrorKind, VerifyError};
 use crate::handle::Handle;
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
+use crate::object::Header;
 use crate::plan::{ActivePlan, Destructors, Effort, Work};
 use crate::policy::{destructors, pacing};
 
@@ -109,7 +110,9 @@ impl Runtime {
             Request::Step(time) => Some(Work::Step(time)),
         };
         if let Some(work) = work {
+            stopped.flag_shared_loans(Header::lent);
             self.pressingly(|runtime| runtime.plan.run(work, &mut runtime.collector, stopped));
+            stopped.flag_shared_loans(Header::returned);
         }
         if request == Request::Young {
             self.collector.run_destructors(&mut Budget::unlimited());

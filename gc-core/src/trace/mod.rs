@@ -13,6 +13,7 @@ mod wrappers;
 pub use atomic_gc::AtomicGc;
 pub(crate) use follow::LONG_SLICE;
 pub(crate) use impls::estimate;
+pub use impls::opaque::HandleFree;
 pub(crate) use seen::{AcrossSlices, Seen, SharedTargets};
 pub(crate) use sink::{KeyStatus, LongSlice, Sink};
 pub(crate) use tracer::Report;
@@ -23,6 +24,9 @@ pub use wrappers::{OutsideBytes, Untraced};
 ///
 /// Derive it. The trait is safe: an impl that leaves a handle out lets that object die early, and
 /// the next access to it is an [`AccessError`](crate::AccessError).
+///
+/// Besides the types listed below, it is implemented for function pointers: those that take up to twelve values,
+/// up to three arguments of which some are references, or a `&mut` scope and up to three more.
 ///
 /// A hand-written impl needs only [`trace`](Self::trace). The other methods make it faster.
 ///

@@ -7,7 +7,8 @@
 #![allow(unsafe_code)]
 
 use std::collections::HashMap;
-use std::{mem, rc, sync};
+use std::mem::{self, ManuallyDrop};
+use std::{rc, sync};
 
 use super::Mutability;
 use crate::handle::{Handle, HandleHash};
@@ -64,7 +65,8 @@ pub(crate) enum AcrossSlices {
 /// Allocates nothing until it meets a value with several owners, or a deep one.
 #[derive(Default)]
 pub(crate) struct Seen {
-    records: Option<Box<Records>>,
+    /// It is dropped by hand, so that the common case of none costs no call.
+    records: ManuallyDrop<Option<Box<Records>>>,
     borrow_depth: usize,
     /// How many things have been entered whose insides must be traced at once.
     pub(super) indivisible_depth: usize,
@@ -123,7 +125,9 @@ const IN_A_CYCLE: Mutability = Mutability::Outside;
 
 impl Seen {
     pub(crate) fn new(across_slices: AcrossSlices) -> Self {
-        Self { across_slices, ..Self::default() }
+        let mut seen = Self::default();
+        seen.across_slices = across_slices;
+        seen
     }
 
     fn records(&mut self) -> &mut Records {
@@ -233,7 +237,7 @@ impl Seen {
         lasts: bool,
     ) {
         self.borrow_depth = self.borrow_depth.saturating_sub(1);
-        if let Some(records) = &mut self.records {
+        if let Some(records) = &mut *self.records {
             records.leave(place, visit, found, lasts, self.borrow_depth);
         }
     }
@@ -245,6 +249,16 @@ impl Seen {
     /// Keeps it, since a wide value may straddle the end of the stack before it.
     pub(super) fn return_stack(&mut self, segment: Segment) {
         self.records().spare_stacks.push(segment);
+    }
+}
+
+impl Drop for Seen {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let Some(records) = self.records.take() {
+            std::hint::cold_path();
+            drop(records);
+        }
     }
 }
 

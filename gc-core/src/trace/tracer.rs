@@ -147,7 +147,7 @@ impl Tracer<'_> {
     }
 
     /// Visits a value that lies within the one being visited.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn visit_field<T: Trace + ?Sized>(&mut self, value: &T) {
         let mutability = value.edge_mutability();
         if mutability != Mutability::NoHandles {

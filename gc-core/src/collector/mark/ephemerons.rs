@@ -93,7 +93,9 @@ impl<C: Copier> Marker<'_, C> {
             self.marks.old.maps_seen.remove(&index);
         }
         // The barrier was armed without knowing of this value's cells.
-        if report.mutability > Mutability::Owned && map.header().has(Flags::WRITE_ARMED) {
+        let is_armed =
+            map.header().has(Flags::WRITE_ARMED) && !map.header().has(Flags::ARMED_FOR_LOAN);
+        if report.mutability > Mutability::Owned && is_armed {
             self.watch(Handle::new(index, map.header().stamp()), map, report.mutability);
         }
     }

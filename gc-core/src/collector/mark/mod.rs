@@ -191,6 +191,9 @@ impl<C: Copier> Marker<'_, C> {
             for batch in roots.chunks(BATCH) {
                 self.mark_batch_of_roots(RootSource::Scope, batch, scratch);
             }
+            // Invariant 6: every pass marks all of these, so that safety rests on no barrier.
+            self.marks.rescanned += mutator.loans.handles().len();
+            mutator.loans.handles().for_each(|lent| self.shade(lent));
         }
         self.marks.probe.note(Event::Roots(RootSource::Extra));
         let report = Tracer::run(self, &mut scratch.batch, &mut scratch.seen, stopped.extra);

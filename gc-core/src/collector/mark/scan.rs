@@ -76,7 +76,7 @@ impl Scanner<'_> {
         let (outside, bytes) = (object.trace(tracer), object.footprint());
         self.found += Tally::of_object(bytes, outside);
         let mutability = tracer.take_mutability();
-        if mutability == Mutability::Outside || object.descriptor().is_weak_table() {
+        if Watch::of(object, mutability) != Watch::Armed || object.descriptor().is_weak_table() {
             self.special[self.special_len] = (index, mutability);
             self.special_len += 1;
         } else if self.arms_barriers {

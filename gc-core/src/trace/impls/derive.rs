@@ -7,7 +7,7 @@
 
 use std::marker::PhantomData;
 
-use crate::trace::{Trace, Tracer};
+use crate::trace::{Mutability, Trace, Tracer};
 
 /// A type whose contents are known.
 pub trait Shape {
@@ -96,6 +96,7 @@ impl<T: ?Sized, Item: ?Sized> Fallback for Probe<T, Item> {}
     message = "this field cannot be traced: `{Self}` does not implement `Trace`",
     label = "the collector cannot look inside this",
     note = "derive `Trace` for the type or, if the field holds no `Gc`, mark it `#[trace(skip)]`",
+    note = "to trace a type from another crate, give a function with `#[trace(with = path)]`",
     note = "a `Root` or `Pinned` would leak cycles: store its `Gc` instead",
     note = "if a type parameter lacks a bound, give it with `#[trace(bound = \"…\")]`"
 )]
@@ -116,6 +117,18 @@ impl<T: Trace + ?Sized> Field for T {
     fn outside_bytes(field: &T) -> usize {
         field.outside_bytes()
     }
+}
+
+/// Traces a field by the function in its `with` attribute.
+#[inline]
+pub fn visit_with<T: ?Sized>(
+    field: &T,
+    tracer: &mut Tracer<'_>,
+    mutability: Mutability,
+    trace: impl FnOnce(&T, &mut Tracer<'_>),
+) {
+    tracer.note(mutability);
+    trace(field, tracer);
 }
 
 /// `Copy`, with an error that says why it is needed.

@@ -12,10 +12,10 @@ use crate::trace::{Mutability, Trace, Tracer};
 /// Every number of arguments up to that given, each taken by value.
 macro_rules! by_value {
     ($($first:ident $($rest:ident)*)?) => {
-        leaves!(for[R, $($first, $($rest),*)?] fn($($first, $($rest),*)?) -> R);
-        leaves!(for[R, $($first, $($rest),*)?] unsafe fn($($first, $($rest),*)?) -> R);
-        leaves!(for[R, $($first, $($rest),*)?] extern "C" fn($($first, $($rest),*)?) -> R);
-        leaves!(for[R, $($first, $($rest),*)?] unsafe extern "C" fn($($first, $($rest),*)?) -> R);
+        leaves!(#[doc(hidden)] for[R, $($first, $($rest),*)?] fn($($first, $($rest),*)?) -> R);
+        leaves!(#[doc(hidden)] for[R, $($first, $($rest),*)?] unsafe fn($($first, $($rest),*)?) -> R);
+        leaves!(#[doc(hidden)] for[R, $($first, $($rest),*)?] extern "C" fn($($first, $($rest),*)?) -> R);
+        leaves!(#[doc(hidden)] for[R, $($first, $($rest),*)?] unsafe extern "C" fn($($first, $($rest),*)?) -> R);
         $(by_value!($($rest)*);)?
     };
 }
@@ -31,7 +31,7 @@ macro_rules! borrowing {
         borrowing!([$($generics)* $next: ?Sized,] [$($taken)* &mut $next,] true; $($rest)*);
     };
     ([$($generics:tt)*] [$($taken:tt)*] $borrows:literal;) => {
-        leaves!(for[$($generics)* R] fn($($taken)*) -> R);
+        leaves!(#[doc(hidden)] for[$($generics)* R] fn($($taken)*) -> R);
     };
     ($generics:tt $taken:tt;) => {};
 }

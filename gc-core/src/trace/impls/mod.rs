@@ -10,6 +10,7 @@ pub mod derive;
 mod descriptors;
 pub(crate) mod estimate;
 mod functions;
+pub(super) mod opaque;
 mod optional;
 mod plain;
 mod pointers;
@@ -70,7 +71,8 @@ macro_rules! plain_shape {
 
 /// `Trace` for types that hold no handles and own no buffer.
 macro_rules! leaves {
-    (for[$($generics:tt)*] $ty:ty) => {
+    ($(#[$attribute:meta])* for[$($generics:tt)*] $ty:ty) => {
+        $(#[$attribute])*
         impl<$($generics)*> Trace for $ty {
             $crate::trace::impls::holds_no_handles!();
         }
@@ -82,4 +84,4 @@ macro_rules! leaves {
     };
 }
 
-pub(super) use {holds_handles_of, holds_no_handles, leaves, plain_shape};
+pub(crate) use {holds_handles_of, holds_no_handles, leaves, plain_shape};

@@ -1,4 +1,4 @@
-//! The collections of other crates, each behind the feature of its name.
+//! The collections, strings and numbers of other crates, each behind the feature of its name.
 
 #[cfg(feature = "arrayvec")]
 mod for_arrayvec {
@@ -58,3 +58,47 @@ mod for_smallvec {
         vec
     );
 }
+
+#[cfg(feature = "thin-vec")]
+sequence!([] thin_vec::ThinVec<T>, |vec| vec.iter(), vec.capacity(), vec);
+
+/// `Trace` for a type that holds no handles and owns a buffer of `$bytes`.
+#[allow(unused_macros)]
+macro_rules! buffer {
+    ($ty:ty, |$this:ident| $bytes:expr) => {
+        const _: () = {
+            use $crate::trace::impls::{holds_no_handles, plain_shape};
+            use $crate::trace::{HandleFree, Mutability, Trace, Tracer};
+
+            impl Trace for $ty {
+                holds_no_handles!();
+
+                #[inline]
+                fn outside_bytes(&$this) -> usize {
+                    $bytes
+                }
+            }
+
+            impl HandleFree for $ty {}
+            plain_shape!([] $ty);
+        };
+    };
+}
+
+// Neither these nor `SmolStr` tell how many others share their buffer, so each counts all that it shows.
+#[cfg(feature = "bytes")]
+buffer!(bytes::Bytes, |self| self.len());
+#[cfg(feature = "bytes")]
+buffer!(bytes::BytesMut, |self| self.capacity());
+#[cfg(feature = "smol_str")]
+buffer!(smol_str::SmolStr, |self| if self.is_heap_allocated() { self.len() } else { 0 });
+#[cfg(feature = "compact_str")]
+buffer!(compact_str::CompactString, |self| if self.is_heap_allocated() {
+    self.capacity()
+} else {
+    0
+});
+#[cfg(feature = "num-bigint")]
+buffer!(num_bigint::BigUint, |self| self.iter_u64_digits().len() * size_of::<u64>());
+#[cfg(feature = "num-bigint")]
+buffer!(num_bigint::BigInt, |self| self.magnitude().outside_bytes());

@@ -1,0 +1,205 @@
+//! Borrowing one object while the heap is in use: `lend` to read it, and `with_mut` to change it.
+#![allow(unsafe_code)]
+
+use std::ptr::NonNull;
+
+use super::{GenericHeap, GenericScope};
+use crate::error::{AccessError, OrPanic, PinError};
+use crate::handle::Gc;
+use crate::mode::{Exclusive, Lendable, Mode};
+use crate::mutator::Ticket;
+use crate::object::{Access, AtomicWord, Flags, Object};
+
+/// Ends a loan, even if the borrower unwinds.
+struct Loan<'s, 'a, M: Mode> {
+    scope: &'s mut GenericScope<'a, M>,
+    ticket: Ticket,
+}
+
+impl<M: Mode> Drop for Loan<'_, '_, M> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: invariant 6: this runs once, when the closure that had the reference is done.
+        unsafe { self.scope.context.mutator.loans.end(&self.ticket) };
+    }
+}
+
+/// A value and its header, which are outside the bump space.
+type Fixed<T> = (NonNull<T>, NonNull<AtomicWord>);
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// Borrows an object across allocations and collections, as a tree walker borrows the code that it runs.
+    ///
+    /// Meanwhile the object is rooted and stays in place. It can be read and lent again, and its cells can be
+    /// written, but mutable access to it is an [`AccessError`]. `body` runs in this scope, and not in a
+    /// nested one.
+    ///
+    /// An object that is still in the nursery is first moved out of it. On a shared heap that stops the world.
+    /// On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
+    ///
+    /// # Panics
+    ///
+    /// With the message of a [`PinError`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let text = s.alloc_str("to be or not");
+    ///     let words: Vec<_> = s.lend(text, |s, text| text.split(' ').map(|w| s.alloc_str(w)).collect());
+    ///     assert_eq!(&s[words[3]], "not");
+    /// });
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn lend<T, R>(&mut self, gc: Gc<T>, body: impl FnOnce(&mut Self, &T) -> R) -> R
+    where
+        T: Lendable<M> + ?Sized,
+    {
+        let fixed = match self.context.mutator.fixed_value(gc.handle(), M::SHARED) {
+            Some(fixed) => fixed,
+            None => self.fix_or_panic(gc),
+        };
+        // SAFETY: it has just been found.
+        unsafe { self.lend_fixed(gc, fixed, body) }
+    }
+
+    /// [`lend`](Self::lend), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the object cannot be accessed, or there is no room to move it to even after a full collection.
+    /// Then `body` does not run.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let number = s.alloc(1);
+    ///     assert_eq!(s.try_lend(number, |s, _| s.try_get_mut(number).is_err()), Ok(true));
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_lend<T, R>(
+        &mut self,
+        gc: Gc<T>,
+        body: impl FnOnce(&mut Self, &T) -> R,
+    ) -> Result<R, PinError>
+    where
+        T: Lendable<M> + ?Sized,
+    {
+        let quickly = self.context.mutator.fixed_value(gc.handle(), M::SHARED);
+        let fixed = quickly.map_or_else(|| self.fix(gc), Ok)?;
+        // SAFETY: it has just been found.
+        Ok(unsafe { self.lend_fixed(gc, fixed, body) })
+    }
+
+    /// # Safety
+    ///
+    /// The object `gc` was found alive and was read, with no collection since.
+    #[inline(always)]
+    unsafe fn lend_fixed<T: ?Sized, R>(
+        &mut self,
+        gc: Gc<T>,
+        (value, header): Fixed<T>,
+        body: impl FnOnce(&mut Self, &T) -> R,
+    ) -> R {
+        // SAFETY: the caller's promise.
+        let ticket = unsafe { self.context.mutator.loans.begin(gc.handle(), header, M::SHARED) };
+        let loan = Loan { scope: self, ticket };
+        // SAFETY: invariant 2: the type was checked. Invariant 6: the loan outlasts the reference.
+        body(loan.scope, unsafe { value.as_ref() })
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn fix_or_panic<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Fixed<T> {
+        self.fix(gc).or_panic()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn fix<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Fixed<T>, PinError> {
+        self.address_of(gc)?;
+        self.context.prepare_loan(gc.handle()).map_err(|failure| failure.holding(()))?;
+        let object = self.context.access(gc.handle(), Access::Read);
+        let fixed = object.and_then(|object| Ok((object.cast()?, object.header_place())));
+        Ok(fixed.map_err(|cause| AccessError::new(gc, cause))?)
+    }
+}
+
+/// Keeps every access from an object, even if the borrower unwinds.
+struct Borrowed<'a>(Object<'a>);
+
+impl Borrowed<'_> {
+    const FLAGS: Flags = Flags::BORROWED.and(Flags::ARMED);
+}
+
+impl Drop for Borrowed<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // The write had fired the barrier, and no collection has armed it since.
+        self.0.change_flags(Self::FLAGS, Flags::NONE);
+    }
+}
+
+impl<M: Exclusive> GenericHeap<M> {
+    /// Changes one object while reading others. Access to that one is an [`AccessError`] meanwhile.
+    ///
+    /// `change` gets a `&Heap`, so it can also [allocate unrooted](Self::alloc_unrooted), and nothing is
+    /// collected.
+    ///
+    /// # Panics
+    ///
+    /// As for [`get_mut`](Self::get_mut).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let names = vec![s.alloc_str("pear"), s.alloc_str("fig")];
+    ///     let names = s.alloc(names);
+    ///     s.with_mut(names, |names, heap| names.sort_by_key(|&name| &heap[name]));
+    ///     assert_eq!(&s[s[names][0]], "fig");
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn with_mut<T: ?Sized + 'static, R>(
+        &mut self,
+        gc: Gc<T>,
+        change: impl FnOnce(&mut T, &Self) -> R,
+    ) -> R {
+        self.try_with_mut(gc, change).or_panic()
+    }
+
+    /// [`with_mut`](Self::with_mut), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_get_mut`](Self::try_get_mut). Then `change` does not run.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let number = heap.alloc_unrooted(1);
+    /// assert_eq!(heap.try_with_mut(number, |_, heap| heap.try_get(number).is_err()), Ok(true));
+    /// ```
+    #[inline]
+    pub fn try_with_mut<T: ?Sized + 'static, R>(
+        &mut self,
+        gc: Gc<T>,
+        change: impl FnOnce(&mut T, &Self) -> R,
+    ) -> Result<R, AccessError> {
+        let fault = |cause| AccessError::new(gc, cause);
+        let object = self.context.access(gc.handle(), Access::Write).map_err(fault)?;
+        object.change_flags(Flags::NONE, Borrowed::FLAGS);
+        let _borrowed = Borrowed(object);
+        // SAFETY: invariant 3: the heap stays mutably borrowed, so there is no other reference, and nothing
+        // moves. Invariant 6: the flags keep the `&Self` from the value until `change` is done.
+        let value = unsafe { object.cast_mut() }.map_err(fault)?;
+        Ok(change(value, self))
+    }
+}

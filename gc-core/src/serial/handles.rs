@@ -1,0 +1,64 @@
+//! `Serialize` and `Deserialize` for handles, which work only while a graph is being saved or loaded.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::{load, save};
+use crate::handle::Gc;
+use crate::heap::Weak;
+use crate::trace::{AtomicGc, Trace};
+
+/// Only inside [`serializable`](crate::GenericHeap::serializable).
+impl<T: Serialize + ?Sized + 'static> Serialize for Gc<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u64(save::position(*self)?)
+    }
+}
+
+macro_rules! deserialize {
+    ($([$($generics:tt)*] $target:ty),+) => {$(
+        /// Only inside [`deserialize`](crate::GenericScope::deserialize).
+        impl<'de, $($generics)*> Deserialize<'de> for Gc<$target> {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                load::handle_at(u64::deserialize(deserializer)?)
+            }
+        }
+    )+};
+}
+
+deserialize!(
+    [T: Trace + DeserializeOwned + 'static] T,
+    [T: Trace + DeserializeOwned + 'static] [T],
+    [] str
+);
+
+/// It is saved as empty unless strong handles lead to its object too.
+impl<T: Serialize + ?Sized + 'static> Serialize for Weak<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        save::weak_position::<T, S::Error>(self)?.serialize(serializer)
+    }
+}
+
+impl<'de, T: ?Sized> Deserialize<'de> for Weak<T>
+where
+    Gc<T>: Deserialize<'de>,
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Option::deserialize(deserializer)?.map_or(Ok(Self::default()), load::downgrade)
+    }
+}
+
+impl<T: Serialize + ?Sized + 'static> Serialize for AtomicGc<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.load().serialize(serializer)
+    }
+}
+
+impl<'de, T: ?Sized> Deserialize<'de> for AtomicGc<T>
+where
+    Gc<T>: Deserialize<'de>,
+{
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Option::deserialize(deserializer).map(Self::new)
+    }
+}

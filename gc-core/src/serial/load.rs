@@ -1,0 +1,336 @@
+//! Loading: from a position in the table to a handle, and from the table's entries to objects.
+//!
+//! The input is untrusted. Every object is rooted from when it is first referred to, so the heap may collect
+//! at any time, and an error leaves only garbage.
+
+use std::any::{TypeId, type_name};
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, Error};
+
+use super::form;
+use super::objects::Loadable;
+use crate::context::Context;
+use crate::error::{AllocError, Failure, OrPanic};
+use crate::handle::{Gc, Handle};
+use crate::heap::{GenericHeap, GenericScope, Weak};
+use crate::mode::{Mode, Storable};
+use crate::platform::ambient::ambient;
+use crate::trace::Trace;
+
+/// A graph could not be loaded. See [`load`](GenericScope::load) for an example.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("cannot load {place}: {cause}")]
+pub struct LoadError {
+    place: Place,
+    cause: String,
+}
+
+/// What is being read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Place {
+    Graph,
+    Root,
+    Object(usize, &'static str),
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Graph => f.write_str("the graph"),
+            Self::Root => f.write_str("the root"),
+            Self::Object(position, name) => write!(f, "object {position}, a `{name}`"),
+        }
+    }
+}
+
+type Read = fn(Handle, &mut dyn erased_serde::Deserializer<'_>) -> erased_serde::Result<()>;
+
+/// A type of object.
+struct Kind {
+    id: TypeId,
+    name: fn() -> &'static str,
+    is_storable: fn(&Context) -> bool,
+    reserve: fn(&mut Context) -> Result<Handle, AllocError>,
+    read: Read,
+}
+
+impl Kind {
+    fn of<T: Loadable + ?Sized>() -> &'static Self {
+        &const {
+            Self {
+                id: TypeId::of::<T>(),
+                name: type_name::<T>,
+                is_storable: T::is_storable,
+                reserve: T::reserve,
+                read: |at, input| {
+                    let contents = erased_serde::deserialize(input)?;
+                    with_load(|context, _| {
+                        T::fill(context, at, contents).map_err(|e| e.to_string())
+                    })
+                },
+            }
+        }
+    }
+}
+
+type Entry = (Handle, &'static Kind);
+
+struct Load {
+    crosses_threads: bool,
+    /// The objects that have been referred to: the first ones, and any that a gap parts from those.
+    table: Vec<Entry>,
+    ahead: BTreeMap<u64, Entry>,
+    place: Place,
+    /// The last error made here, since some formats keep no message.
+    fault: Option<String>,
+}
+
+impl Load {
+    fn refer(
+        &mut self,
+        context: &mut Context,
+        to: u64,
+        kind: &'static Kind,
+    ) -> Result<Handle, String> {
+        let listed = usize::try_from(to).ok().and_then(|to| self.table.get(to));
+        if let Some(&(handle, known)) = listed.or_else(|| self.ahead.get(&to)) {
+            return (known.id == kind.id).then_some(handle).ok_or_else(|| {
+                let (known, wanted) = ((known.name)(), (kind.name)());
+                format!("it refers to object {to} as a `{wanted}`, but that is a `{known}`. {CURE}")
+            });
+        }
+        if self.crosses_threads && !(kind.is_storable)(context) {
+            return Err(format!(
+                "this heap crosses threads, and does not know that a `{}` can. Name the type, or a \
+                 slice's item, to `allow_loading` first",
+                (kind.name)()
+            ));
+        }
+        self.table.try_reserve(1).map_err(|error| error.to_string())?;
+        let handle = (kind.reserve)(context).map_err(|error| error.to_string())?;
+        if to == self.table.len() as u64 {
+            self.table.push((handle, kind));
+        } else {
+            self.ahead.insert(to, (handle, kind));
+        }
+        while let Some(next) = self.ahead.remove(&(self.table.len() as u64)) {
+            self.table.push(next);
+        }
+        Ok(handle)
+    }
+}
+
+const CURE: &str = "The input is damaged, or was saved from other types";
+
+trait Loading {
+    /// Does nothing if it is in use: by a `Trace` or a `Drop` that its own allocation has run.
+    fn run(&self, work: &mut dyn FnMut(&mut Context, &mut Load));
+}
+
+impl Loading for RefCell<(&mut Context, Load)> {
+    fn run(&self, work: &mut dyn FnMut(&mut Context, &mut Load)) {
+        if let Ok((context, load)) = self.try_borrow_mut().as_deref_mut() {
+            work(context, load);
+        }
+    }
+}
+
+ambient!(mod current: Loading);
+
+fn with_load<R, E: Error>(
+    work: impl FnOnce(&mut Context, &mut Load) -> Result<R, String>,
+) -> Result<R, E> {
+    let (mut work, mut result) = (Some(work), None);
+    let mut once = |context: &mut Context, load: &mut Load| {
+        result = work
+            .take()
+            .map(|work| work(context, load).inspect_err(|e| load.fault = Some(e.clone())));
+    };
+    current::with(|loading| loading.into_iter().for_each(|loading| loading.run(&mut once)));
+    let outside =
+        "a handle cannot be deserialized without a heap: use `scope.deserialize(deserializer)`";
+    result.unwrap_or_else(|| Err(outside.into())).map_err(E::custom)
+}
+
+pub(super) fn fail<E: Error>(cause: String) -> E {
+    with_load::<std::convert::Infallible, E>(|_, _| Err(cause)).unwrap_err()
+}
+
+pub(super) fn enter<E: Error>(place: Place) -> Result<(), E> {
+    with_load(|_, load| {
+        (load.place, load.fault) = (place, None);
+        Ok(())
+    })
+}
+
+pub(super) fn handle_at<T: Loadable + ?Sized, E: Error>(position: u64) -> Result<Gc<T>, E> {
+    with_load(|context, load| load.refer(context, position, Kind::of::<T>())).map(Gc::from_handle)
+}
+
+pub(super) fn downgrade<T: ?Sized, E: Error>(gc: Gc<T>) -> Result<Weak<T>, E> {
+    with_load(|context, _| Weak::of(gc, context).map_err(|error| error.to_string()))
+}
+
+/// Reads the entry at `position`. Each is read once, in order.
+pub(super) fn read_object<'de, D: Deserializer<'de>>(
+    position: usize,
+    input: D,
+) -> Result<(), D::Error> {
+    let (handle, kind) = with_load::<_, D::Error>(|_, load| {
+        let unused = || format!("nothing before object {position} refers to it. {CURE}");
+        load.table.get(position).copied().ok_or_else(unused)
+    })?;
+    enter::<D::Error>(Place::Object(position, (kind.name)()))?;
+    match (kind.read)(handle, &mut <dyn erased_serde::Deserializer<'de>>::erase(input)) {
+        Ok(()) => enter(Place::Graph),
+        Err(error) => {
+            with_load(|_, load| Err(load.fault.take().unwrap_or_else(|| error.to_string())))
+        }
+    }
+}
+
+/// The table has ended after `len` entries.
+pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
+    with_load(|_, load| {
+        let last = load.table.len().checked_sub(1).filter(|&last| last >= len);
+        match load.ahead.keys().next_back().copied().or(last.map(|last| last as u64)) {
+            Some(missing) => Err(format!(
+                "object {missing} is referred to, but the table has only {len}. {CURE}"
+            )),
+            None => Ok(()),
+        }
+    })
+}
+
+impl<M: Mode> GenericScope<'_, M> {
+    /// Loads what [`serializable`](GenericHeap::serializable) saved, and roots its handles until the scope
+    /// ends. It may collect.
+    ///
+    /// A heap that crosses threads must first know the types: see [`allow_loading`](GenericHeap::allow_loading).
+    ///
+    /// # Errors
+    ///
+    /// If the input is cut short, damaged or of other types, or does not fit in the heap. What had been loaded
+    /// is then garbage. For a format whose errors carry no message, use [`load`](Self::load).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Gc, Heap, Trace};
+    /// use serde::{Deserialize, Serialize};
+    ///
+    /// #[derive(Trace, Serialize, Deserialize)]
+    /// struct Ring(Gc<Ring>);
+    ///
+    /// Heap::new().scope(|s| {
+    ///     let ring = s.alloc_cyclic(|_, this| Ring(this));
+    ///     let json = serde_json::to_string(&s.serializable(&ring))?;
+    ///     let copy: Gc<Ring> = s.deserialize(&mut serde_json::Deserializer::from_str(&json))?;
+    ///     assert!(copy != ring && s[copy].0 == copy);
+    ///     Ok::<_, serde_json::Error>(())
+    /// })?;
+    /// # Ok::<_, serde_json::Error>(())
+    /// ```
+    pub fn deserialize<'de, T, D>(&mut self, deserializer: D) -> Result<T, D::Error>
+    where
+        T: Deserialize<'de> + Trace,
+        D: Deserializer<'de>,
+    {
+        self.read_graph(deserializer).map_err(|(original, error)| {
+            let explained = D::Error::custom(&error);
+            let keeps_messages = explained.to_string().contains(&error.place.to_string());
+            if keeps_messages { explained } else { original }
+        })
+    }
+
+    /// [`deserialize`](Self::deserialize), with an error that says what is wrong and where in any format.
+    ///
+    /// # Errors
+    ///
+    /// As for [`deserialize`](Self::deserialize).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let mut input = serde_json::Deserializer::from_str(r#"[1, 0, ["seven"]]"#);
+    ///     let error = s.load::<gc_core::Gc<u8>, _>(&mut input).unwrap_err();
+    ///     assert!(error.to_string().starts_with("cannot load object 0, a `u8`: invalid type"));
+    /// });
+    /// ```
+    pub fn load<'de, T, D>(&mut self, deserializer: D) -> Result<T, LoadError>
+    where
+        T: Deserialize<'de> + Trace,
+        D: Deserializer<'de>,
+    {
+        self.read_graph(deserializer).map_err(|(_, error)| error)
+    }
+
+    fn read_graph<'de, T, D>(&mut self, deserializer: D) -> Result<T, (D::Error, LoadError)>
+    where
+        T: Deserialize<'de> + Trace,
+        D: Deserializer<'de>,
+    {
+        self.try_scope(|s| {
+            let load = Load {
+                crosses_threads: M::CROSSES_THREADS,
+                table: Vec::new(),
+                ahead: BTreeMap::new(),
+                place: Place::Graph,
+                fault: None,
+            };
+            let loading = RefCell::new((&mut s.context, load));
+            current::set(&loading, || form::read(deserializer)).map_err(|original| {
+                let (Load { place, fault, .. }, said) =
+                    (loading.into_inner().1, original.to_string());
+                // The format's own words may add a line and a column.
+                let cause = fault.filter(|fault| !said.contains(fault)).unwrap_or(said);
+                (original, LoadError { place, cause })
+            })
+        })
+    }
+}
+
+impl<M: Mode> GenericHeap<M> {
+    /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of type `T`,
+    /// and slices of it. Deserializing cannot see whether a type may cross threads, and this call's bound can.
+    ///
+    /// It is not needed for text, primitives, or a type that this heap has already allocated.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AllocError`], if there is no memory to record the type.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::SendHeap::new().scope(|s| {
+    ///     s.allow_loading::<Vec<u8>>();
+    ///     let mut input = serde_json::Deserializer::from_str("[1, 0, [[7]]]");
+    ///     let bytes: gc_core::Gc<Vec<u8>> = s.load(&mut input).unwrap();
+    ///     assert_eq!(s[bytes], [7]);
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn allow_loading<T: Storable<M>>(&self) {
+        self.try_allow_loading::<T>().or_panic();
+    }
+
+    /// [`allow_loading`](Self::allow_loading), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no memory to record the type.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(gc_core::SendHeap::new().try_allow_loading::<Vec<u8>>().is_ok());
+    /// ```
+    pub fn try_allow_loading<T: Storable<M>>(&self) -> Result<(), AllocError> {
+        self.context.register_type::<T>().map(drop).map_err(|kind| Failure::from(kind).holding(()))
+    }
+}

@@ -1,0 +1,20 @@
+//! Saving and loading graphs with serde.
+//!
+//! The form is flat, so depth costs no stack: a version, the root value, and a table of objects in the order
+//! in which they are first met. A handle is its object's position in the table. No type is written, since
+//! whatever refers to an object has been read before it, and says what it is.
+
+mod form;
+mod handles;
+mod load;
+mod objects;
+mod save;
+mod scout;
+
+pub use load::LoadError;
+
+/// The version that is written. Every earlier one must still load.
+const VERSION: u32 = 1;
+const NAME: &str = "GcGraph";
+/// They are in alphabetical order too, so a tool that sorts keys does no harm.
+const FIELDS: &[&str; 3] = &["gc_graph", "root", "table"];

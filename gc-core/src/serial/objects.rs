@@ -1,0 +1,96 @@
+//! How each kind of object is loaded. Its handle is needed when it is first referred to, and its contents come
+//! later. So it starts as room for a small value, or else as a placeholder, which no length in the input can
+//! make large.
+
+use std::any::TypeId;
+use std::marker::PhantomData;
+
+use serde::de::DeserializeOwned;
+
+use crate::context::Context;
+use crate::error::{AllocError, Failure};
+use crate::handle::{Gc, Handle};
+use crate::object::{Elements, RoomFor, Text, Value};
+use crate::trace::Trace;
+
+/// The largest value that a mere reference may take room for.
+const SMALL: usize = 256;
+
+pub(super) trait Loadable: 'static {
+    /// What is read from the input.
+    type Contents: DeserializeOwned;
+
+    /// Whether a heap that crosses threads may hold it.
+    fn is_storable(context: &Context) -> bool;
+
+    /// A rooted object to stand for it.
+    fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
+        context.alloc_placeholder()
+    }
+
+    fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Result<(), AllocError>;
+}
+
+/// Invariant 5: a heap knows a type only from a call that was bounded by `Storable`.
+fn is_known<T: ?Sized + 'static>(context: &Context) -> bool {
+    macro_rules! ids {
+        ($($ty:ty),+) => { [$(TypeId::of::<$ty>()),+] };
+    }
+    let id = TypeId::of::<T>();
+    let plain = ids!(bool, char, f32, f64, String, (), isize, usize);
+    let integers = ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128);
+    plain.contains(&id)
+        || integers.contains(&id)
+        || context.with(|runtime| runtime.collector.spaces.table.slots.types.knows(id))
+}
+
+impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
+    type Contents = T;
+
+    fn is_storable(context: &Context) -> bool {
+        is_known::<T>(context)
+    }
+
+    fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
+        if size_of::<T>() > SMALL {
+            return context.alloc_placeholder();
+        }
+        context.register_type::<T>().map_err(|kind| Failure::from(kind).holding(()))?;
+        let room = context.try_alloc(RoomFor::<T>(PhantomData), true);
+        room.map(Gc::handle).map_err(|error| error.map(drop))
+    }
+
+    fn fill(context: &mut Context, at: Handle, value: T) -> Result<(), AllocError> {
+        if size_of::<T>() > SMALL {
+            return context.replace_placeholder(at, Value(value));
+        }
+        context
+            .initialise(Gc::from_handle(at), value)
+            .expect("the room is rooted, and is for a `T`");
+        Ok(())
+    }
+}
+
+impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
+    type Contents = Vec<T>;
+
+    fn is_storable(context: &Context) -> bool {
+        is_known::<T>(context) || is_known::<[T]>(context)
+    }
+
+    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Result<(), AllocError> {
+        context.replace_placeholder(at, Elements::Many(items))
+    }
+}
+
+impl Loadable for str {
+    type Contents = String;
+
+    fn is_storable(_: &Context) -> bool {
+        true
+    }
+
+    fn fill(context: &mut Context, at: Handle, text: String) -> Result<(), AllocError> {
+        context.replace_placeholder(at, Text(&text))
+    }
+}
