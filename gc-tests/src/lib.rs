@@ -1,5 +1,6 @@
 //! What the tests of `gc-core` share.
 
+pub mod document;
 pub mod lox;
 #[cfg(doctest)]
 mod manual;

@@ -12,7 +12,6 @@ mod error;
 mod objects;
 mod scanner;
 mod source;
-mod strings;
 mod value;
 mod vm;
 
@@ -23,7 +22,6 @@ use gc_core::Heap;
 pub use compiler::MAX_NESTING;
 pub use error::{CallSite, Diagnostic, Error, RuntimeError};
 pub use source::decode;
-use strings::Strings;
 
 /// Compiles `source` without running it.
 ///
@@ -31,7 +29,7 @@ use strings::Strings;
 ///
 /// [`Error::Compile`] with the static errors, or [`Error::Runtime`] if the code does not fit in `heap`.
 pub fn check(heap: &Heap, source: &str) -> Result<(), Error> {
-    compiler::compile(heap, &mut Strings::default(), source).map(drop)
+    compiler::compile(heap, source).map(drop)
 }
 
 /// Compiles and runs `source`, and writes what it prints to `output`.
@@ -47,15 +45,14 @@ pub fn check(heap: &Heap, source: &str) -> Result<(), Error> {
 ///
 /// After [`Error::Compile`] nothing has run. The other errors stop the program where they occur.
 pub fn run(heap: &mut Heap, source: &str, output: &mut dyn Write) -> Result<(), Error> {
-    let mut strings = Strings::default();
     // The compiler never collects, so the garbage of earlier programs has to go here.
     heap.safepoint(&());
-    let program = match compiler::compile(heap, &mut strings, source) {
+    let program = match compiler::compile(heap, source) {
         Err(Error::Runtime(_out_of_memory)) => {
             heap.collect();
-            compiler::compile(heap, &mut strings, source)?
+            compiler::compile(heap, source)?
         }
         compiled => compiled?,
     };
-    vm::run(heap, strings, &program, output)
+    vm::run(heap, &program, output)
 }

@@ -52,6 +52,13 @@ impl Machine {
             assert!(heap.contains(self.gc(id)), "the live object {id} is gone");
             assert_eq!(self.objects[id].times_dropped().unwrap_or(0), 0, "{id} was dropped alive");
         }
+        for &(id, address) in &self.loans {
+            assert_eq!(
+                std::ptr::from_ref(&heap[self.gc(id)]).addr(),
+                address,
+                "lent {id} has moved"
+            );
+        }
         let stats = heap.stats();
         assert!(self.setup.limit.is_none_or(|limit| stats.heap_bytes <= limit), "{stats}");
     }
@@ -98,7 +105,8 @@ impl Machine {
             {
                 self.events.insert(Event::PromotionInPlace);
             }
-            if let Some(map) = object.specimen.as_map() {
+            let is_lent = self.loans.iter().any(|loan| loan.0 == id);
+            if let Some(map) = object.specimen.as_map().filter(|_| !is_lent) {
                 let entries = &mut self.graph[id].entries;
                 let before = entries.len();
                 entries.retain(|key, _| retained.contains(key));

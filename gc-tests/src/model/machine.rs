@@ -3,6 +3,7 @@
 //! The heap goes first, so that an operation that panics or is refused leaves the graph as it was.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 use std::slice;
@@ -15,7 +16,7 @@ use gc_core::{
 use super::Event;
 use super::faults::{Fault, Faults, Injected, inject_panic};
 use super::graph::{Id, Vertex, reach};
-use super::program::{Collection, Exit, Op, Pick, Program, Setup, Site, Spelling};
+use super::program::{Collection, Exit, Nesting, Op, Pick, Program, Setup, Site, Spelling};
 use super::specimens::{MapHandle, Order, Specimen};
 use crate::support::{Counter, KIB, burst, pretenure};
 
@@ -74,6 +75,10 @@ pub(super) struct Machine {
     pins: Vec<(Id, Pinned<Erased>)>,
     stack: Vec<(Id, Word)>,
     weaks: Vec<(Id, Weak<Erased>)>,
+    /// The object that was last made ready for a loan, if there was room.
+    fixed: Option<Id>,
+    /// The lent objects, and their addresses.
+    pub(super) loans: Vec<(Id, usize)>,
 }
 
 pub(super) fn run(program: &Program) -> BTreeSet<Event> {
@@ -118,6 +123,8 @@ impl Machine {
             pins: Vec::new(),
             stack: Vec::new(),
             weaks: Vec::new(),
+            fixed: None,
+            loans: Vec::new(),
         }
     }
 
@@ -129,7 +136,8 @@ impl Machine {
         let roots = self.roots.iter().map(|(id, _)| id);
         let pins = self.pins.iter().map(|(id, _)| id);
         let stack = self.stack.iter().map(|(id, _)| id);
-        self.scopes.iter().flatten().chain(roots).chain(pins).chain(stack).copied()
+        let loans = self.loans.iter().map(|(id, _)| id);
+        self.scopes.iter().flatten().chain(roots).chain(pins).chain(stack).chain(loans).copied()
     }
 
     fn reachable(&self) -> Vec<Id> {
@@ -144,7 +152,9 @@ impl Machine {
                 None => break Exit::Error,
                 Some(&Op::Leave(exit)) if self.scopes.len() > 1 => break exit,
                 Some(Op::Leave(_)) => break Exit::Error,
-                Some(Op::Enter) if self.scopes.len() < DEEPEST_SCOPE => self.enter(s, ops),
+                Some(&Op::Enter(how)) if self.scopes.len() < DEEPEST_SCOPE => {
+                    self.nest(s, how, ops)
+                }
                 Some(&op) => self.step(s, op),
             }
         };
@@ -154,6 +164,39 @@ impl Machine {
             Exit::Returning(pick) => pick.of(&reachable).copied(),
             Exit::Error => None,
             Exit::Panic => inject_panic(),
+        }
+    }
+
+    fn nest(&mut self, s: &mut Scope<'_>, how: Nesting, ops: &mut slice::Iter<'_, Op>) {
+        // This moves the object, which at the limit may collect.
+        self.step(s, Op::Enter(how));
+        let reachable = self.reachable();
+        match how {
+            Nesting::Scope => self.enter(s, ops),
+            Nesting::Loan(pick) => {
+                let Some(&id) = pick.of(&reachable).filter(|&id| Some(id) == self.fixed.as_ref())
+                else {
+                    return;
+                };
+                s.lend(self.gc(id), |s, value| {
+                    self.loans.push((id, std::ptr::from_ref(value).addr()));
+                    self.enter(s, ops);
+                    self.loans.pop();
+                });
+            }
+            Nesting::Repeat(pick) => {
+                let Some(&id) = pick.of(&reachable) else { return };
+                let gc = self.gc(id);
+                s.repeat(None, |s, state| {
+                    if state.is_none() {
+                        return ControlFlow::Continue(Some(gc));
+                    }
+                    self.scopes.push(vec![id]);
+                    self.enter(s, ops);
+                    self.scopes.pop();
+                    ControlFlow::Break(())
+                });
+            }
         }
     }
 
@@ -239,6 +282,7 @@ impl Machine {
             }
             Op::Insert { map, key, value } => {
                 let (id, map) = self.pick_map(&reachable, map)?;
+                self.unless_lent(s, id)?;
                 let (key, value) = (object(key)?, object(value)?);
                 let old = map.edit(s, |map| map.insert(self.gc(key), self.gc(value)));
                 let expected = self.graph[id].entries.insert(key, value);
@@ -246,6 +290,7 @@ impl Machine {
             }
             Op::Remove { map, entry } => {
                 let (id, map) = self.pick_map(&reachable, map)?;
+                self.unless_lent(s, id)?;
                 let mut keys = reachable.clone();
                 keys.retain(|key| self.graph[id].entries.contains_key(key));
                 let key = *entry.of(&keys)?;
@@ -277,7 +322,23 @@ impl Machine {
                 self.faults.enabled.set(false);
                 self.audit(s);
             }
-            Op::Enter | Op::Leave(_) => {}
+            Op::Enter(Nesting::Loan(pick)) => {
+                self.fixed = None;
+                match s.try_lend(self.gc(object(pick)?), |_, _| ()) {
+                    Ok(()) => self.fixed = object(pick),
+                    Err(PinError::Alloc(error)) => self.note_refusal(error.kind()),
+                    Err(error) => panic!("{error}"),
+                }
+            }
+            Op::WithMut(pick) => self.with_mut(s, object(pick)?, &reachable),
+            Op::ManyMut([a, b, c]) => self.many_mut(s, [object(a)?, object(b)?, object(c)?]),
+            Op::KeepAll([a, b, c]) => {
+                let ids = [object(a)?, object(b)?, object(c)?];
+                s.keep_all(&ids.map(|id| Box::new(self.gc(id))));
+                ids.into_iter().for_each(|id| self.keep(id));
+            }
+            Op::Print(pick) => self.print(s, object(pick)?),
+            Op::Enter(_) | Op::Leave(_) => {}
         }
         Some(())
     }
@@ -339,6 +400,7 @@ impl Machine {
 
     fn write(&mut self, heap: &mut Heap, id: Id, slot: u8, target: Option<Id>) -> Option<()> {
         let slot = self.slot(id, slot)?;
+        self.unless_lent(heap, id)?;
         self.objects[id].specimen.set(heap, slot, target.map(|target| self.gc(target)));
         self.graph[id].edges[slot] = target;
         self.events.extend(heap.stats().cycle_in_progress.then_some(Event::WriteInMidCycle));

@@ -4,6 +4,7 @@
 //! each operation, whatever the graph can reach must be in the heap, undropped. After a full
 //! collection nothing else may be.
 
+mod borrows;
 mod checks;
 mod faults;
 mod graph;
@@ -40,11 +41,13 @@ pub enum Event {
     PromotionInPlace,
     /// An old object moved.
     Compaction,
+    /// A write to a lent object was refused.
+    WriteWhileLent,
 }
 
 impl Event {
     /// Every event.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::ExactCollection,
         Self::WriteInMidCycle,
         Self::Refusal,
@@ -56,6 +59,7 @@ impl Event {
         Self::Finalization,
         Self::PromotionInPlace,
         Self::Compaction,
+        Self::WriteWhileLent,
     ];
 }
 

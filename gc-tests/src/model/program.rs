@@ -83,7 +83,13 @@ pub(super) enum Op {
     Register(Pick),
     Cancel(Pick),
     TakeFinalized,
-    Enter,
+    Enter(Nesting),
+    /// Borrows an object mutably, and uses the heap meanwhile.
+    WithMut(Pick),
+    ManyMut([Pick; 3]),
+    KeepAll([Pick; 3]),
+    /// Prints an object, and what it leads to.
+    Print(Pick),
     Leave(Exit),
     Collect {
         how: Collection,
@@ -102,6 +108,16 @@ pub(super) enum Op {
         after: u8,
     },
     Audit,
+}
+
+/// What the operations up to the next `Leave` run in.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Nesting {
+    Scope,
+    /// A scope inside a loan.
+    Loan(Pick),
+    /// A loop with an object as its state. They are its second round.
+    Repeat(Pick),
 }
 
 /// How an object is allocated, and what holds it afterwards.
@@ -227,14 +243,20 @@ impl Op {
             158..161 => Self::Register(first),
             161 => Self::Cancel(first),
             162..167 => Self::TakeFinalized,
-            167..173 => Self::Enter,
+            167..170 => Self::Enter(Nesting::Scope),
+            170..172 => Self::Enter(Nesting::Loan(first)),
+            172 => Self::Enter(Nesting::Repeat(first)),
             173..178 => Self::Leave(Exit::Returning(first)),
             178 => Self::Leave(Exit::Error),
             179 => Self::Leave(Exit::Panic),
             180..192 => collect(Collection::Young),
             192..197 => collect(Collection::Full),
             197..201 => collect(Collection::Safepoint),
-            201..237 => return vec![collect(Collection::Slice); 1 << (b % 5)],
+            201 => Self::WithMut(first),
+            202 => Self::ManyMut([first, second, third]),
+            203 => Self::KeepAll([first, second, third]),
+            204 => Self::Print(first),
+            205..237 => return vec![collect(Collection::Slice); 1 << (b % 5)],
             237..240 => Self::Burst { words: a % 8, survives: b % 2 == 0 },
             240..244 => Self::Churn(a),
             244 => Self::ReportOutside(a),

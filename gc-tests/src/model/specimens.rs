@@ -44,6 +44,10 @@ pub(super) trait Specimen {
     fn as_map(&self) -> Option<MapHandle> {
         None
     }
+
+    fn is_interned(&self) -> bool {
+        false
+    }
 }
 
 /// The two methods that every specimen has, from the path to its handle.
@@ -82,8 +86,10 @@ fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
 impl Order<'_, '_> {
     pub(super) fn fill(mut self, kind: u8) -> Made {
         let with_field = for_each_field!(holder);
-        let others =
-            [plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted];
+        let others = [
+            plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted,
+            interned, loaded, rooted,
+        ];
         let index = usize::from(kind / 2);
         if kind.is_multiple_of(2) {
             with_field[index % with_field.len()](&mut self)
@@ -219,6 +225,68 @@ impl Specimen for Text {
         assert_eq!(heap[self.0], self.1);
         Vec::new()
     }
+}
+
+struct Interned(Gc<str>, String);
+
+fn interned(order: &mut Order<'_, '_>) -> Made {
+    let text = format!("name {}", order.history.len());
+    let made = if order.unrooted {
+        order.scope.try_intern_unrooted(&text)
+    } else {
+        order.scope.try_intern(&text)
+    };
+    Ok(Box::new(Interned(made.map_err(refusal)?, text)))
+}
+
+impl Specimen for Interned {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        assert_eq!(heap.try_intern_unrooted(&self.1), Ok(self.0));
+        Vec::new()
+    }
+
+    fn is_interned(&self) -> bool {
+        true
+    }
+}
+
+#[derive(Trace, serde::Serialize, serde::Deserialize)]
+struct Item(#[serde(skip)] Edge, Option<Gc<[Item]>>);
+
+/// A slice that holds its own handle, from a saved graph with some garbage.
+struct Loaded(Gc<[Item]>);
+
+fn loaded(order: &mut Order<'_, '_>) -> Made {
+    let json = format!(r#"[1, [0, 1, 2], [{:?}, [[1]], 7]]"#, "x".repeat(order.size * 20));
+    let made = order.scope.try_scope(|s| {
+        let input = &mut serde_json::Deserializer::from_str(&json);
+        s.load::<(Gc<str>, Gc<[Item]>, Gc<u8>), _>(input).map(|loaded| loaded.1)
+    });
+    Ok(Box::new(Loaded(made.map_err(|error| {
+        assert!(error.to_string().contains("at its limit"), "{error}");
+        AllocErrorKind::HeapLimit
+    })?)))
+}
+
+impl Specimen for Loaded {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        let saved = serde_json::to_string(&heap.serializable(&self.0)).expect("it can be saved");
+        assert_eq!(saved, r#"{"gc_graph":1,"root":0,"table":[[[0]]]}"#);
+        vec![heap[self.0][0].0]
+    }
+
+    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+        heap[self.0][0].0 = edge;
+    }
+}
+
+fn rooted(order: &mut Order<'_, '_>) -> Made {
+    let root = order.scope.try_alloc_root([order.edge]).map_err(refusal)?;
+    Ok(Box::new(Row(order.scope.keep(root.gc()))))
 }
 
 /// An object with no edges that the graph knows of.

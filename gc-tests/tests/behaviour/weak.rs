@@ -92,3 +92,14 @@ fn a_reference_follows_its_object_through_pinning() {
         assert_eq!(heap.upgrade(&weak), None);
     }
 }
+
+#[test]
+fn a_default_weak_never_upgrades_and_an_unsized_one_follows_its_object() {
+    let mut heap = gc_core::Heap::new();
+    let seven = heap.alloc_unrooted(7);
+    let weak = gc_core::unsize!(heap.downgrade(seven) => dyn std::fmt::Display);
+    assert_eq!(heap[heap.upgrade(&weak).unwrap()].to_string(), "7");
+    assert!(weak != Default::default() && heap.upgrade::<i32>(&Default::default()).is_none());
+    heap.collect();
+    assert!(heap.upgrade(&weak).is_none());
+}

@@ -9,7 +9,7 @@ mod forged_handles;
 mod hostile_trace;
 mod layout;
 mod liveness;
-
+mod loans;
 mod panics;
 mod reentry;
 mod support;

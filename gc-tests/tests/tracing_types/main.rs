@@ -7,6 +7,7 @@ mod containers;
 mod deep_values;
 mod derive_accepts;
 mod derive_traces;
+mod foreign_fields;
 mod optional;
 mod outside_memory;
 mod plain_data;

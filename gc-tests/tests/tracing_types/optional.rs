@@ -4,7 +4,8 @@
     feature = "hashbrown",
     feature = "indexmap",
     feature = "slotmap",
-    feature = "smallvec"
+    feature = "smallvec",
+    feature = "thin-vec"
 ))]
 
 use gc_core::Trace;
@@ -70,4 +71,32 @@ fn smallvec_is_traced_and_owns_a_buffer_once_it_spills() {
     assert_keeps::<3, _>(SmallVec::<[_; 2]>::from_iter);
     assert_eq!(SmallVec::from([0_u64; 2]).outside_bytes(), 0);
     assert_eq!(SmallVec::<[u64; 2]>::with_capacity(64).outside_bytes(), 512);
+}
+
+#[test]
+#[cfg(feature = "thin-vec")]
+fn thin_vec_is_traced_and_owns_its_buffer() {
+    assert_keeps::<3, _>(thin_vec::ThinVec::from);
+    assert_eq!(thin_vec::ThinVec::<u64>::with_capacity(64).outside_bytes(), 512);
+}
+
+#[test]
+#[cfg(all(
+    feature = "bytes",
+    feature = "compact_str",
+    feature = "num-bigint",
+    feature = "smol_str"
+))]
+fn buffers_strings_and_numbers_count_what_they_own() {
+    fn weigh<T: Trace>(value: T) -> usize {
+        assert!(!Vec::<T>::holds_handles());
+        value.outside_bytes()
+    }
+    let long = "x".repeat(1000);
+    assert_eq!(weigh(bytes::Bytes::from(long.clone())), 1000);
+    assert_eq!(weigh(bytes::BytesMut::with_capacity(1000)), 1000);
+    assert_eq!(["short", &long].map(compact_str::CompactString::new).map(weigh), [0, 1000]);
+    assert_eq!(["short", &long].map(smol_str::SmolStr::new).map(weigh), [0, 1000]);
+    assert_eq!(weigh(num_bigint::BigInt::from(-1) << 7999), 1000);
+    assert_eq!(weigh(num_bigint::BigUint::from(1_u8) << 7999), 1000);
 }

@@ -18,7 +18,6 @@ use super::bytecode::{Op, Program};
 use super::error::{CallSite, Diagnostic, Error, OutOfMemory, RuntimeError};
 use super::objects::Closure;
 use super::scanner::{Kind, Scanner, Token};
-use super::strings::Strings;
 use super::value::BUILT_INS;
 use function::{FunctionBuilder, FunctionKind};
 
@@ -54,7 +53,6 @@ enum ClassKind {
 
 struct Compiler<'a> {
     heap: &'a Heap,
-    strings: &'a mut Strings,
     scanner: Scanner<'a>,
     previous: Token<'a>,
     next: Token<'a>,
@@ -68,12 +66,11 @@ struct Compiler<'a> {
     globals: FxHashMap<&'a str, u32>,
 }
 
-pub(super) fn compile(heap: &Heap, strings: &mut Strings, source: &str) -> Result<Program, Error> {
+pub(super) fn compile(heap: &Heap, source: &str) -> Result<Program, Error> {
     let mut scanner = Scanner::new(source);
     let first = scanner.next_token();
     let mut compiler = Compiler {
         heap,
-        strings,
         scanner,
         previous: first,
         next: first,
@@ -187,7 +184,7 @@ impl<'a> Compiler<'a> {
     }
 
     fn intern(&mut self, text: &str) -> Parsed<Gc<str>> {
-        Ok(self.strings.intern(self.heap, text)?)
+        Ok(self.heap.try_intern_unrooted(text).map_err(OutOfMemory::from)?)
     }
 
     /// Adds an instruction that belongs to the line of the last token.

@@ -20,7 +20,6 @@ use gc_core::{Heap, Trace};
 use super::bytecode::{Op, Program};
 use super::error::{CallSite, Error, OutOfMemory, RuntimeError};
 use super::objects::Closure;
-use super::strings::Strings;
 use super::value::{BUILT_INS, Value};
 use fault::Fault;
 
@@ -52,7 +51,6 @@ struct Roots {
 struct Machine<'a> {
     heap: &'a mut Heap,
     roots: Roots,
-    strings: Strings,
     /// Where two strings are joined before the result is interned.
     scratch: String,
     output: &'a mut dyn Write,
@@ -61,19 +59,14 @@ struct Machine<'a> {
 
 type Outcome<T = ()> = Result<T, Fault>;
 
-pub(super) fn run(
-    heap: &mut Heap,
-    strings: Strings,
-    program: &Program,
-    output: &mut dyn Write,
-) -> Result<(), Error> {
+pub(super) fn run(heap: &mut Heap, program: &Program, output: &mut dyn Write) -> Result<(), Error> {
     let mut globals = BUILT_INS.map(|(_, value)| Some(value)).to_vec();
     globals.resize(program.globals, None);
     let code = Rc::clone(&heap[program.script.function].code);
     let frame = Frame { closure: program.script, code, next: 0, base: 0, result: 0 };
     let roots = Roots { stack: Vec::new(), globals, frame, callers: Vec::new() };
     let mut machine =
-        Machine { heap, roots, strings, scratch: String::new(), output, started: Instant::now() };
+        Machine { heap, roots, scratch: String::new(), output, started: Instant::now() };
     machine.execute().map_err(|fault| match fault {
         Fault::Output(error) => Error::Output(error),
         _ => RuntimeError { message: fault.describe(machine.heap), backtrace: machine.backtrace() }

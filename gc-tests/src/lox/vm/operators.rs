@@ -38,12 +38,12 @@ impl Machine<'_> {
     }
 
     fn join(&mut self, left: Gc<str>, right: Gc<str>) -> Outcome<Gc<str>> {
-        self.allocate(|Machine { heap, strings, scratch, .. }| {
+        self.allocate(|Machine { heap, scratch, .. }| {
             let parts = [&heap[left], &heap[right]];
             scratch.clear();
             scratch.try_reserve(parts[0].len() + parts[1].len())?;
             scratch.extend(parts);
-            strings.intern(heap, scratch)
+            Ok(heap.try_intern_unrooted(scratch)?)
         })
     }
 

@@ -1,0 +1,114 @@
+//! A graph with every kind of object that can be saved, for the tests of loading and for the fuzzer.
+//!
+//! The stored samples were saved from these types, so they may gain variants at the end, and nothing else.
+
+use std::collections::BTreeMap;
+
+use gc_core::{Config, Gc, Heap, LoadError, Plan, Scope, Trace, Weak};
+use serde::{Deserialize, Serialize};
+
+use crate::support::KIB;
+
+/// A value of a scripting language.
+#[derive(Clone, Debug, Trace, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub enum Value {
+    Nil,
+    Number(i64),
+    Text(Gc<str>),
+    List(Gc<[Value]>),
+    Record(Gc<Record>),
+    Matrix(Gc<Matrix>),
+}
+
+/// An object with a destructor, and handles as keys.
+#[derive(Debug, Trace, Serialize, Deserialize)]
+pub struct Record {
+    /// Comes first, so that it refers to an object before any strong handle does.
+    pub owner: Weak<Record>,
+    /// Pairs, since handles have no order that lasts.
+    pub fields: Vec<(Gc<str>, Value)>,
+    /// Plain data.
+    pub notes: BTreeMap<String, u8>,
+}
+
+/// An object that is too large to get its room from a mere reference.
+pub type Matrix = ([[u16; 16]; 16], Value);
+
+/// A graph with cycles through a record, a slice and a large value, and with shared text.
+pub fn sample(s: &mut Scope<'_>) -> Value {
+    let record = |fields| Record { owner: Weak::default(), fields, notes: BTreeMap::new() };
+    let [name, parts, empty] = ["name", "parts ✓", ""].map(|text| s.alloc_str(text));
+    let (top, child) = (s.alloc(record(vec![])), s.alloc(record(vec![(name, Value::Text(empty))])));
+    let list =
+        s.alloc_slice([Value::Nil, Value::Number(-7), Value::Text(name), Value::Record(child)]);
+    let matrix = s.alloc(([[3; 16]; 16], Value::Record(top)));
+    let (none, stranger) = (s.alloc_slice([]), s.alloc(record(vec![])));
+    s[list][0] = Value::List(list);
+    s[top].owner = s.downgrade(child);
+    s[child].owner = s.downgrade(stranger);
+    s[top].notes.insert("version".into(), 2);
+    s[top].fields =
+        vec![(name, Value::Matrix(matrix)), (parts, Value::List(list)), (empty, Value::List(none))];
+    Value::Record(top)
+}
+
+/// The graph's contents and shape.
+pub fn describe(heap: &Heap, value: &Value) -> String {
+    format!("{:?}", heap.debug(value).with::<Record>().with::<[Value]>().with::<Matrix>())
+}
+
+/// The two formats that are tested.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub enum Format {
+    Json,
+    Postcard,
+}
+
+impl Format {
+    /// Both.
+    pub const ALL: [Self; 2] = [Self::Json, Self::Postcard];
+
+    /// The graph of `value`.
+    pub fn save(self, heap: &Heap, value: &impl Serialize) -> Vec<u8> {
+        match self {
+            Self::Json => serde_json::to_vec(&heap.serializable(value)).expect("it can be saved"),
+            Self::Postcard => {
+                postcard::to_stdvec(&heap.serializable(value)).expect("it can be saved")
+            }
+        }
+    }
+
+    /// The graph in `bytes`.
+    pub fn load<T: Trace + for<'de> Deserialize<'de>>(
+        self,
+        s: &mut Scope<'_>,
+        bytes: &[u8],
+    ) -> Result<T, LoadError> {
+        match self {
+            Self::Json => s.load(&mut serde_json::Deserializer::from_slice(bytes)),
+            Self::Postcard => s.load(&mut postcard::Deserializer::from_bytes(bytes)),
+        }
+    }
+}
+
+/// Loads any bytes at all. It checks that the heap stays whole and small, that an error leaves only garbage,
+/// and that what loads can be saved and loaded again. It says whether they loaded.
+pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
+    let mut heap = Heap::with_config(Config::new().plan(plan)).expect("a valid configuration");
+    heap.scope(|s| {
+        let loaded = format.load::<Value>(s, bytes);
+        assert!(s.stats().heap_bytes <= 64 * KIB + 200 * bytes.len(), "{}", s.stats());
+        s.verify().expect("a whole heap");
+        s.collect();
+        let Ok(value) = loaded else {
+            assert_eq!(s.stats().live_objects, 0);
+            return false;
+        };
+        let saved = format.save(s, &value);
+        let again: Value = format.load(s, &saved).expect("what was saved loads");
+        assert_eq!(format.save(s, &again), saved);
+        true
+    })
+}

@@ -1,0 +1,7 @@
+//! Saving, loading and copying graphs with serde.
+#![forbid(unsafe_code)]
+#![cfg(not(loom))]
+
+mod bad_input;
+mod round_trips;
+mod threads;
