@@ -84,7 +84,7 @@ pub fn enter(
 
 /// Runs the entries, and gives them back with each contestant on its better allocator only.
 ///
-/// `Box` and `Arc` keep both: they are the allocator at work, and memory is compared with `Box` on
+/// `Box`, `Rc` and `Arc` keep both: they are the allocator at work, and memory is compared with `Box` on
 /// the system's.
 pub fn run(mut entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
     ensure!(
@@ -117,7 +117,8 @@ fn check_sums(entries: &[Entry]) -> Result<()> {
 fn drop_slower_allocators(entries: &mut Vec<Entry>, margin: f64) {
     let all = entries.clone();
     entries.retain(|entry| {
-        let shows_one = !matches!(entry.contestant, Contestant::Box | Contestant::Arc);
+        let shows_one =
+            !matches!(entry.contestant, Contestant::Box | Contestant::Arc | Contestant::Rc);
         let beats_it = |other: &Entry| {
             other.contestant == entry.contestant
                 && other.does_same_work(entry)

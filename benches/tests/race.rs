@@ -138,6 +138,8 @@ fn every_target_gets_a_verdict() {
     assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + 6 * with_peers);
     assert_eq!(verdicts_in(&printed(&mut race("limits --smoke"))), 7 + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
+    #[cfg(feature = "lisp")]
+    assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 2);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
     assert_eq!(verdicts_in(&pauses), 3 + 2 * with_peers);
     assert_eq!(take_chart("pauses.svg").matches("<rect").count(), 3 + 2 * with_peers);

@@ -68,6 +68,8 @@ enum Command {
         #[command(flatten)]
         runs: Runs,
     },
+    /// Races a tree-walking Lisp on gc-core against the same on Rc
+    Lisp(Options),
     /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
     Threads(Options),
     /// Times the gaps that a program sees with a 1 ms pause target
@@ -210,6 +212,13 @@ fn run(cli: Cli) -> Result<()> {
             let entries = race::run(entries, runs.runs)?;
             print!("{}", report::standings(&entries));
             print!("{}", verdicts(&targets::speed::judge(&entries, Plan::default())));
+        }
+        Some(Command::Lisp(options)) => {
+            let Settings { plan, scale, runs } = options.settings();
+            let field = [Contestant::Heap(plan), Contestant::Rc];
+            let entries = race::run(race::enter(Workload::LISP, &field, &[], scale), runs)?;
+            print!("{}", report::standings(&entries));
+            print!("{}", verdicts(&targets::speed::judge(&entries, plan)));
         }
         Some(Command::Threads(options)) => {
             print!("{}", targets::threads::report(options.settings())?);

@@ -6,6 +6,8 @@
 #[cfg(feature = "peers")]
 pub mod arena;
 mod bump;
+#[cfg(feature = "lisp")]
+pub mod lisp;
 pub mod ours;
 mod pointer;
 mod program;
@@ -36,6 +38,8 @@ pub enum Contestant {
     Peer(Peer),
     /// `Box`, where there are no cycles.
     Box,
+    /// `Rc`, as what an interpreter uses without a collector.
+    Rc,
     /// `Arc`, as what threads share without a collector.
     Arc,
     /// The limit: allocation with no bookkeeping, where objects die together.
@@ -114,7 +118,7 @@ impl Contestant {
         let mut all = Self::race();
         all.extend(Plan::ALL.iter().copied().map(Self::SharedHeap));
         all.extend(Plan::ALL.iter().copied().map(Self::ReleaseSharedHeap));
-        all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc]);
+        all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc, Self::Rc]);
         all
     }
 
@@ -134,7 +138,8 @@ impl Contestant {
 
     /// Whether it has a version of `workload`, in this binary or in the release's.
     pub fn runs(self, workload: Workload) -> bool {
-        self.release_of().unwrap_or(self).program(workload).is_some()
+        let today = self.release_of().filter(|_| !Workload::LISP.contains(&workload));
+        today.unwrap_or(self).program(workload).is_some()
     }
 
     /// Its name in tables and charts.
@@ -145,6 +150,14 @@ impl Contestant {
     /// Its version of `workload`, if it can run that and is part of this build.
     pub fn program(self, workload: Workload) -> Option<Program> {
         match self {
+            #[cfg(feature = "lisp")]
+            Self::Heap(plan) if Workload::LISP.contains(&workload) => {
+                lisp::program(workload, move |code| lisp::ours::run(&mut ours::heap(plan), code))
+            }
+            #[cfg(feature = "lisp")]
+            Self::Rc => lisp::program(workload, lisp::counted::run),
+            #[cfg(not(feature = "lisp"))]
+            Self::Rc => None,
             Self::Heap(plan) => ours::program(plan, workload),
             Self::SharedHeap(plan) => ours::shared_program(plan, workload),
             Self::ReleaseHeap(_) | Self::ReleaseSharedHeap(_) => None,
@@ -165,6 +178,7 @@ impl fmt::Display for Contestant {
             Self::ReleaseSharedHeap(plan) => write!(f, "release-shared-{plan}"),
             Self::Peer(peer) => f.write_str(peer.name()),
             Self::Box => f.write_str("Box"),
+            Self::Rc => f.write_str("Rc"),
             Self::Arc => f.write_str("Arc"),
             Self::Bumpalo => f.write_str("bumpalo"),
         }

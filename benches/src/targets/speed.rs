@@ -25,8 +25,8 @@ fn speed_aim(workload: Workload) -> Option<f64> {
 /// plan against its last release.
 pub fn judge(entries: &[Entry], plan: Plan) -> Vec<Verdict> {
     let ours = entries.iter().filter(|entry| entry.contestant == Contestant::Heap(plan));
-    let against_others =
-        ours.flat_map(|ours| [against_best_peer(entries, ours), against_box(entries, ours)]);
+    let against_others = ours
+        .flat_map(|ours| [against_best_peer, against_box, against_rc].map(|to| to(entries, ours)));
     let against_releases = entries.iter().map(|entry| against_release(entries, entry));
     against_others.chain(against_releases).flatten().collect()
 }
@@ -43,6 +43,16 @@ fn against_box(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
         .find(|each| (each.workload, each.contestant, each.allocator) == wanted)?;
     let subject = format!("{}, memory: {} / Box", ours.workload.name(), ours.contestant);
     Some(Verdict::ratio(subject, (ours.peak_bytes(), boxed.peak_bytes()), memory, AtMost(1.75)))
+}
+
+fn against_rc(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
+    let counted = field(entries, ours).filter(|each| each.contestant == Contestant::Rc);
+    let best = counted.min_by(|a, b| a.seconds().total_cmp(&b.seconds()))?;
+    Some(compare_times(
+        ours,
+        best,
+        AtMost(if ours.workload == Workload::LispCalls { 1.2 } else { 1.0 }),
+    ))
 }
 
 fn against_release(entries: &[Entry], ours: &Entry) -> Option<Verdict> {

@@ -6,6 +6,7 @@
 pub mod chase;
 pub mod gcbench;
 pub mod graph;
+pub mod lisp;
 pub mod lox;
 pub mod phases;
 pub mod records;
@@ -50,6 +51,10 @@ pub enum Workload {
     LoxTrees,
     /// Closures and interned strings, in the Lox interpreter. It has one size.
     LoxClosures,
+    /// Recursion, tail calls and closures, in a tree-walking Lisp.
+    LispCalls,
+    /// Building and sorting lists, in the same Lisp.
+    LispLists,
 }
 
 impl Workload {
@@ -69,6 +74,9 @@ impl Workload {
 
     /// The programs in Lox, which only gc-core runs.
     pub const LOX: &[Self] = &[Self::LoxTrees, Self::LoxClosures];
+
+    /// The programs in Lisp, which run on gc-core and on `Rc`.
+    pub const LISP: &[Self] = &[Self::LispCalls, Self::LispLists];
 
     /// Its name on the command line and in tables.
     pub fn name(self) -> String {
