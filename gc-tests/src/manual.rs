@@ -18,6 +18,7 @@ pages! {
     plans: "docs/plans.md",
     readme: "README.md",
     rooting: "docs/rooting.md",
+    saving: "docs/saving.md",
     threads: "docs/threads.md",
     weak_references: "docs/weak-references.md",
 }
