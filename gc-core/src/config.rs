@@ -139,7 +139,7 @@ impl Config {
     }
 
     /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten root
-    /// fails at once. For tests: it is very slow.
+    /// fails as soon as nothing else holds its object. For tests: it is very slow.
     ///
     /// ```
     /// use gc_core::{Config, Heap};

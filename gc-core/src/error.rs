@@ -33,7 +33,7 @@ pub enum AccessErrorKind {
     Dead,
     /// The object has another type.
     WrongType,
-    /// The object is still being built by [`alloc_cyclic`](crate::GenericScope::alloc_cyclic).
+    /// The object is still being built by [`alloc_cyclic`](crate::GenericScope::alloc_cyclic), or is being loaded.
     Unfinished,
     /// Two mutable references to one object were asked for.
     SameObject,
@@ -56,7 +56,9 @@ pub(crate) enum AccessFault {
         "its object is a `{0}`. Give `from_bits` the type that was allocated, or use `downcast`"
     )]
     WrongType(&'static str),
-    #[error("`alloc_cyclic` has not finished it. Store the handle, and read it afterwards")]
+    #[error(
+        "`alloc_cyclic` or `deserialize` has not finished it. Store the handle, and read it afterwards"
+    )]
     Unfinished,
     #[error("both handles name the same object. Compare them first, and use `get_mut` if equal")]
     SameObject,

@@ -38,11 +38,13 @@ fn run_this_test_in_a_child(when: &str) -> Output {
 }
 
 fn assert_stale_read_is_reported<const WORDS: usize>(plan: Plan, survives: bool) {
-    assert_reported(|after| read_through_first_address::<WORDS>(plan, survives, after));
+    assert_reported("use-after-poison", |after| {
+        read_through_first_address::<WORDS>(plan, survives, after)
+    });
 }
 
 /// `read` is told whether to make its read a stale one.
-fn assert_reported(read: impl FnOnce(bool)) {
+fn assert_reported(kind: &str, read: impl FnOnce(bool)) {
     if let Ok(when) = env::var(WHEN) {
         return read(when == "after");
     }
@@ -51,7 +53,7 @@ fn assert_reported(read: impl FnOnce(bool)) {
     let stale = run_this_test_in_a_child("after");
     let report = String::from_utf8_lossy(&stale.stderr);
     assert!(!stale.status.success(), "the stale read went unnoticed");
-    assert!(report.contains("use-after-poison") && report.contains("READ of size 8"), "{report}");
+    assert!(report.contains(kind) && report.contains("READ of size 8"), "{report}");
 }
 
 #[test]
@@ -76,7 +78,8 @@ fn a_read_from_a_freed_slot_is_reported() {
 
 #[test]
 fn a_read_from_a_compacted_page_is_reported() {
-    assert_reported(|after_compacting| {
+    // The page may be poisoned, or have gone back to the allocator.
+    assert_reported("use-after-", |after_compacting| {
         let mut heap = heap_with(Plan::Generational);
         let all = population::<4>(&mut heap, 300_000);
         keep_one_in(&mut heap, 64, &all);

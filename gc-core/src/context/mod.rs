@@ -14,6 +14,9 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::{ptr, slice};
 
+#[cfg(feature = "serde")]
+pub(crate) use placeholder::Replacement;
+
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Plan};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};

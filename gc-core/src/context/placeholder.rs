@@ -8,20 +8,41 @@ use super::Context;
 use crate::collector::NO_ROOTS;
 use crate::error::{AllocError, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle};
-use crate::memory::Urgency;
 use crate::mutator::{AllocRequest, Mutator, Reservation};
-use crate::object::{Contents, Flags, Location, Value};
+use crate::object::{Contents, Flags, Location, Placeholder, Value};
 use crate::plan::Effort;
 use crate::runtime::{Request, Runtime};
 use crate::tally::Tally;
-use crate::trace::impls::leaves;
-use crate::trace::{Mutability, Trace, Tracer, estimate};
+use crate::trace::estimate;
 
-/// Its alignment keeps it out of sized pages. It is a leaf, so it is counted as soon as it is marked.
-#[repr(align(16))]
-struct Placeholder;
+/// The contents that a placeholder is to get. Their handles are rooted, as it is.
+pub(crate) struct Replacement {
+    at: Handle,
+    request: AllocRequest,
+    outside: Tally,
+    fill: Option<Box<dyn FnOnce(Reservation)>>,
+}
 
-leaves!(Placeholder);
+impl Replacement {
+    pub(crate) fn new<C: Contents + 'static>(at: Handle, contents: C) -> Self {
+        let (outside, descriptors) = estimate::counting_descriptors(|| contents.outside_bytes());
+        let (request, outside) =
+            (AllocRequest::of(&contents, outside), Tally::outside(outside, descriptors));
+        // SAFETY: invariant 1: `replace_placeholders` passes the room that it has just made for this request.
+        let fill = move |room: Reservation| _ = unsafe { room.fill(request, contents, true) };
+        Self { at, request, outside, fill: Some(Box::new(fill)) }
+    }
+
+    pub(crate) fn weight(&self) -> usize {
+        self.request.footprint.saturating_add(self.outside.outside)
+    }
+
+    fn apply(&mut self, runtime: &mut Runtime, mutator: &Mutator) -> Result<(), AllocErrorKind> {
+        let room = take_over(runtime, mutator, self.at, self.request, self.outside)?;
+        self.fill.take().expect("a placeholder is replaced once")(room);
+        Ok(())
+    }
+}
 
 impl Context {
     /// It is rooted in the innermost scope, and may collect.
@@ -29,34 +50,28 @@ impl Context {
         self.try_alloc(Value(Placeholder), true).map(Gc::handle).map_err(|error| error.map(drop))
     }
 
-    /// Makes the rooted placeholder `at` an object with these contents, whose handles are rooted too.
-    pub(crate) fn replace_placeholder<C: Contents>(
+    /// Stops the world once, and empties `all`. What finds no room is dropped afterwards, which runs user code.
+    pub(crate) fn replace_placeholders(
         &mut self,
-        at: Handle,
-        contents: C,
+        all: &mut Vec<Replacement>,
     ) -> Result<(), AllocError> {
-        let (outside, descriptors) = estimate::counting_descriptors(|| contents.outside_bytes());
-        let (request, outside) =
-            (AllocRequest::of(&contents, outside), Tally::outside(outside, descriptors));
-        // It is dropped out here if there is no room, since that runs user code.
-        let mut contents = Some(contents);
         let replaced = self.stop(NO_ROOTS, |runtime, stopped| {
             let own = stopped.own;
-            let mut room = take_over(runtime, &stopped.mutators[own], at, request, outside);
-            if room.is_err() && request.footprint <= runtime.collector.spaces.memory.limit() {
-                runtime.run(Request::Full(Effort::LastResort), stopped);
-                let before = runtime.collector.spaces.memory.set_urgency(Urgency::Pressing);
-                room = take_over(runtime, &stopped.mutators[own], at, request, outside);
-                runtime.collector.spaces.memory.set_urgency(before);
-            }
-            // SAFETY: invariant 1: the room was just made for these contents, and the world is stopped.
-            let filled =
-                room.map(|room| contents.take().map(|c| unsafe { room.fill(request, c, true) }));
+            let outcome = all.iter_mut().try_for_each(|each| {
+                match each.apply(runtime, &stopped.mutators[own]) {
+                    Err(_) if each.request.footprint <= runtime.collector.spaces.memory.limit() => {
+                        runtime.run(Request::Full(Effort::LastResort), stopped);
+                        runtime.pressingly(|runtime| each.apply(runtime, &stopped.mutators[own]))
+                    }
+                    outcome => outcome,
+                }
+            });
             runtime.sync(&stopped.mutators[own]);
             let blocked = runtime.collector.history.blocker();
-            filled.map_err(|kind| Failure { kind, blocked, unrooted: false })
+            outcome.map_err(|kind| Failure { kind, blocked, unrooted: false })
         });
-        replaced.map(drop).map_err(|failure| failure.holding(()))
+        all.clear();
+        replaced.map_err(|failure| failure.holding(()))
     }
 }
 
@@ -81,7 +96,8 @@ fn take_over(
     let header = placeholder.header().retyped(number).changed(Flags::LEAF, Flags::NONE);
     let room = Reservation::behind(at, slot.start(), cell, header);
     if word.location() == Location::Block {
-        // SAFETY: invariant 4: the world is stopped, the value has no size, and the slot is redirected next.
+        // SAFETY: invariant 4: the world is stopped, and the slot is redirected next. Invariant 6: a
+        // placeholder cannot be lent or pinned.
         unsafe { spaces.blocks.free(word.target().addr(), &mut spaces.memory) };
     }
     collector.note_replaced(at, Tally { bytes, ..outside }, mutator);

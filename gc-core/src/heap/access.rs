@@ -89,7 +89,7 @@ impl<M: Mode> GenericHeap<M> {
         self.address_of(gc).is_ok()
     }
 
-    /// The same handle with the type `U`, if its object is alive and is a `U`. It undoes
+    /// The same handle with the type `U`, if its object can be read as a `U`. It undoes
     /// [`Gc::erase`] and [`unsize!`](crate::unsize). `U` may be a trait object if `unsize!` has been
     /// used between those two types.
     ///

@@ -35,7 +35,8 @@ impl<M: Mode> GenericScope<'_, M> {
     /// nested one.
     ///
     /// An object that is still in the nursery is first moved out of it. On a shared heap that stops the world.
-    /// On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
+    /// A lent [`WeakMap`](crate::WeakMap) loses no entries, so some keys and values may be dead until a later full
+    /// collection. On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
     ///
     /// # Panics
     ///
@@ -123,7 +124,7 @@ impl<M: Mode> GenericScope<'_, M> {
     fn fix<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Fixed<T>, PinError> {
         self.address_of(gc)?;
         self.context.prepare_loan(gc.handle()).map_err(|failure| failure.holding(()))?;
-        let object = self.context.access(gc.handle(), Access::Read);
+        let object = self.context.access(gc.handle(), Access::Read).and_then(Object::lasting);
         let fixed = object.and_then(|object| Ok((object.cast()?, object.header_place())));
         Ok(fixed.map_err(|cause| AccessError::new(gc, cause))?)
     }

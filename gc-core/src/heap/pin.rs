@@ -133,7 +133,8 @@ impl<M: Mode> GenericHeap<M> {
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.address_of(gc)?;
         let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
-        let address = self.context.live_object(gc.handle()).and_then(|object| object.cast_raw());
+        let address =
+            self.context.live_object(gc.handle()).and_then(|object| object.lasting()?.cast_raw());
         Ok(Pinned { root, address: address.map_err(|cause| AccessError::new(gc, cause))? })
     }
 }

@@ -2,10 +2,12 @@
 
 use std::marker::PhantomData;
 use std::mem::needs_drop;
+use std::ops::Deref;
 use std::ptr::NonNull;
 
 use super::descriptor::{Descriptor, WeakEntries};
-use crate::trace::{Trace, Tracer};
+use crate::trace::impls::leaves;
+use crate::trace::{Mutability, Trace, Tracer};
 
 /// # Safety
 ///
@@ -103,10 +105,18 @@ unsafe impl<T: 'static> Contents for RoomFor<T> {
     unsafe fn write(self, _at: NonNull<u8>) {}
 }
 
-pub(crate) struct Text<'a>(pub(crate) &'a str);
+/// Stands for an object that is being loaded. Its alignment keeps it out of sized pages. It is a leaf, so it is
+/// counted as soon as it is marked.
+#[repr(align(16))]
+pub(crate) struct Placeholder;
 
-// SAFETY: invariant 2: it writes `len` bytes of UTF-8.
-unsafe impl Contents for Text<'_> {
+leaves!(Placeholder);
+
+/// A `&str` or a `String`.
+pub(crate) struct Text<S>(pub(crate) S);
+
+// SAFETY: invariant 2: it writes `len` bytes of UTF-8. Both kinds of text give the same bytes each time.
+unsafe impl<S: Deref<Target = str>> Contents for Text<S> {
     type Target = str;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::text();
     const NEEDS_DROP: bool = false;

@@ -21,7 +21,7 @@ use std::any::TypeId;
 use std::mem::{MaybeUninit, transmute_copy};
 use std::ptr::NonNull;
 
-pub(crate) use contents::{Contents, RoomFor, Text, Value, WeakTable};
+pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable};
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
 pub(crate) use elements::{Elements, InlineBuffer};
@@ -180,6 +180,15 @@ impl<'a> Object<'a> {
         self.descriptor().footprint(self.len())
     }
 
+    /// Refuses a placeholder, whose memory goes when it is replaced.
+    pub(crate) fn lasting(self) -> Result<Self, AccessFault> {
+        if self.row.is(TypeId::of::<Placeholder>()) {
+            Err(AccessFault::Unfinished)
+        } else {
+            Ok(self)
+        }
+    }
+
     /// Whether `with_mut` has the value. Then nothing may trace it or weigh it.
     #[inline(always)]
     pub(crate) fn is_borrowed(self) -> bool {
@@ -325,6 +334,7 @@ impl<'a> Object<'a> {
     fn mismatch(self) -> AccessFault {
         match self.descriptor().kind {
             Kind::Uninitialised => AccessFault::Unfinished,
+            Kind::Value if self.lasting().is_err() => AccessFault::Unfinished,
             Kind::Value | Kind::Slice => AccessFault::WrongType(self.type_name()),
         }
     }

@@ -1,4 +1,57 @@
 //! A value that a thread can reach during one call, from code that takes no argument for it.
+//!
+//! Calls nest, unless the program switches stacks. If that would leave a pointer dangling, the process aborts.
+#![allow(unsafe_code)]
+
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+/// The innermost call's frame. Only this module sets it.
+pub(crate) type Pointer<T> = Cell<Option<NonNull<Frame<T>>>>;
+
+pub(crate) struct Frame<T: ?Sized> {
+    value: NonNull<T>,
+    /// The calls of `with` that have the value.
+    users: Cell<usize>,
+}
+
+struct Defer<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for Defer<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+impl<T: ?Sized> Frame<T> {
+    /// # Safety
+    ///
+    /// `value` may be shared until this returns.
+    pub(crate) unsafe fn run<R>(
+        current: &Pointer<T>,
+        value: NonNull<T>,
+        work: impl FnOnce() -> R,
+    ) -> R {
+        let frame = Self { value, users: Cell::new(0) };
+        let own = Some(NonNull::from(&frame));
+        let outer = current.replace(own);
+        let _restore = Defer(|| {
+            if current.replace(outer) != own || frame.users.get() > 0 {
+                std::process::abort();
+            }
+        });
+        work()
+    }
+
+    pub(crate) fn with<R>(current: &Pointer<T>, work: impl FnOnce(Option<&T>) -> R) -> R {
+        let Some(frame) = current.get() else { return work(None) };
+        // SAFETY: the `run` that put it there has not returned, and will not while it has users.
+        let (users, value) = unsafe { (&frame.as_ref().users, frame.as_ref().value.as_ref()) };
+        users.set(users.get() + 1);
+        let _done = Defer(|| users.set(users.get() - 1));
+        work(Some(value))
+    }
+}
 
 /// Declares a module with `set` and `with`, for a value of a trait whose methods give out no `'static` borrow.
 macro_rules! ambient {
@@ -6,43 +59,26 @@ macro_rules! ambient {
         #[allow(unsafe_code)]
         $visibility mod $name {
             use std::cell::Cell;
-            use std::ptr::{self, NonNull};
+            use std::ptr::NonNull;
 
             use super::$trait;
-
-            type Pointer = NonNull<dyn $trait>;
+            use crate::platform::ambient::{Frame, Pointer};
 
             thread_local! {
-                static CURRENT: Cell<Option<Pointer>> = const { Cell::new(None) };
-            }
-
-            struct Restore {
-                own: Pointer,
-                outer: Option<Pointer>,
-            }
-
-            impl Drop for Restore {
-                fn drop(&mut self) {
-                    let current = CURRENT.replace(self.outer);
-                    // Only code that switches stacks can end the calls out of order. Another would then
-                    // put this value back, when it is gone.
-                    if !current.is_some_and(|at| ptr::addr_eq(at.as_ptr(), self.own.as_ptr())) {
-                        std::process::abort();
-                    }
-                }
+                static CURRENT: Pointer<dyn $trait> = const { Cell::new(None) };
             }
 
             /// Makes `value` this thread's own while `work` runs.
             pub(crate) fn set<R>(value: &(dyn $trait + '_), work: impl FnOnce() -> R) -> R {
-                // SAFETY: only a lifetime changes, and the pointer is withdrawn before this call returns.
-                let own = unsafe { std::mem::transmute::<&(dyn $trait + '_), Pointer>(value) };
-                let _restore = Restore { own, outer: CURRENT.replace(Some(own)) };
-                work()
+                // SAFETY: only a lifetime changes, and `run` outlasts every use of the pointer.
+                unsafe {
+                    let value = std::mem::transmute::<&(dyn $trait + '_), NonNull<dyn $trait>>(value);
+                    CURRENT.with(|current| Frame::run(current, value, work))
+                }
             }
 
             pub(crate) fn with<R>(work: impl FnOnce(Option<&dyn $trait>) -> R) -> R {
-                // SAFETY: the `set` that put it there is further up this thread's stack.
-                work(CURRENT.get().map(|value| unsafe { value.as_ref() }))
+                CURRENT.with(|current| Frame::with(current, |value| work(value.map(|v| v as _))))
             }
         }
     };

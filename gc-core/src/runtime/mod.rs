@@ -82,7 +82,7 @@ impl Runtime {
     }
 
     /// Lets `work` take the room that is kept for what cannot wait.
-    fn pressingly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+    pub(crate) fn pressingly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         let before = self.collector.spaces.memory.set_urgency(Urgency::Pressing);
         let result = work(self);
         self.collector.spaces.memory.set_urgency(before);

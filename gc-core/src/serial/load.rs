@@ -12,7 +12,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 
 use super::form;
 use super::objects::Loadable;
-use crate::context::Context;
+use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::heap::{GenericHeap, GenericScope, Weak};
@@ -67,8 +67,9 @@ impl Kind {
                 reserve: T::reserve,
                 read: |at, input| {
                     let contents = erased_serde::deserialize(input)?;
-                    with_load(|context, _| {
-                        T::fill(context, at, contents).map_err(|e| e.to_string())
+                    with_load(|context, load| {
+                        T::fill(context, at, contents)
+                            .map_or(Ok(()), |new| load.queue(context, new))
                     })
                 },
             }
@@ -80,6 +81,10 @@ type Entry = (Handle, &'static Kind);
 
 struct Load {
     crosses_threads: bool,
+    /// Replacements, and their weight, which may reach `batch` before the world is stopped for them.
+    queued: Vec<Replacement>,
+    queued_weight: usize,
+    batch: usize,
     /// The objects that have been referred to: the first ones, and any that a gap parts from those.
     table: Vec<Entry>,
     ahead: BTreeMap<u64, Entry>,
@@ -89,6 +94,19 @@ struct Load {
 }
 
 impl Load {
+    fn queue(&mut self, context: &mut Context, new: Replacement) -> Result<(), String> {
+        self.queued_weight = self.queued_weight.saturating_add(new.weight());
+        self.queued.push(new);
+        if self.queued_weight > self.batch { self.flush(context) } else { Ok(()) }
+    }
+
+    fn flush(&mut self, context: &mut Context) -> Result<(), String> {
+        if std::mem::take(&mut self.queued_weight) == 0 {
+            return Ok(());
+        }
+        context.replace_placeholders(&mut self.queued).map_err(|error| error.to_string())
+    }
+
     fn refer(
         &mut self,
         context: &mut Context,
@@ -122,6 +140,9 @@ impl Load {
         Ok(handle)
     }
 }
+
+/// Enough that stopping other threads costs little beside reading it.
+const SHARED_BATCH: usize = 256 << 10;
 
 const CURE: &str = "The input is damaged, or was saved from other types";
 
@@ -194,13 +215,13 @@ pub(super) fn read_object<'de, D: Deserializer<'de>>(
 
 /// The table has ended after `len` entries.
 pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
-    with_load(|_, load| {
+    with_load(|context, load| {
         let last = load.table.len().checked_sub(1).filter(|&last| last >= len);
         match load.ahead.keys().next_back().copied().or(last.map(|last| last as u64)) {
             Some(missing) => Err(format!(
                 "object {missing} is referred to, but the table has only {len}. {CURE}"
             )),
-            None => Ok(()),
+            None => load.flush(context),
         }
     })
 }
@@ -277,6 +298,9 @@ impl<M: Mode> GenericScope<'_, M> {
         self.try_scope(|s| {
             let load = Load {
                 crosses_threads: M::CROSSES_THREADS,
+                queued: Vec::new(),
+                queued_weight: 0,
+                batch: if M::SHARED { SHARED_BATCH } else { 0 },
                 table: Vec::new(),
                 ahead: BTreeMap::new(),
                 place: Place::Graph,

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 
 use serde::de::DeserializeOwned;
 
-use crate::context::Context;
+use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
 use crate::object::{Elements, RoomFor, Text, Value};
@@ -28,7 +28,8 @@ pub(super) trait Loadable: 'static {
         context.alloc_placeholder()
     }
 
-    fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Result<(), AllocError>;
+    /// Fills the room, or gives what is to replace the placeholder.
+    fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Option<Replacement>;
 }
 
 /// Invariant 5: a heap knows a type only from a call that was bounded by `Storable`.
@@ -60,14 +61,14 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
         room.map(Gc::handle).map_err(|error| error.map(drop))
     }
 
-    fn fill(context: &mut Context, at: Handle, value: T) -> Result<(), AllocError> {
+    fn fill(context: &mut Context, at: Handle, value: T) -> Option<Replacement> {
         if size_of::<T>() > SMALL {
-            return context.replace_placeholder(at, Value(value));
+            return Some(Replacement::new(at, Value(value)));
         }
         context
             .initialise(Gc::from_handle(at), value)
             .expect("the room is rooted, and is for a `T`");
-        Ok(())
+        None
     }
 }
 
@@ -78,8 +79,8 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
         is_known::<T>(context) || is_known::<[T]>(context)
     }
 
-    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Result<(), AllocError> {
-        context.replace_placeholder(at, Elements::Many(items))
+    fn fill(_: &mut Context, at: Handle, items: Vec<T>) -> Option<Replacement> {
+        Some(Replacement::new(at, Elements::Many(items)))
     }
 }
 
@@ -90,7 +91,7 @@ impl Loadable for str {
         true
     }
 
-    fn fill(context: &mut Context, at: Handle, text: String) -> Result<(), AllocError> {
-        context.replace_placeholder(at, Text(&text))
+    fn fill(_: &mut Context, at: Handle, text: String) -> Option<Replacement> {
+        Some(Replacement::new(at, Text(text)))
     }
 }

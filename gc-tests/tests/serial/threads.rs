@@ -53,3 +53,36 @@ fn a_graph_is_copied_to_a_shared_heap_while_another_thread_collects() {
         });
     }
 }
+
+#[test]
+fn other_threads_cannot_lend_or_pin_an_object_that_is_still_being_loaded() {
+    static HEAP: std::sync::LazyLock<SharedHeap> = std::sync::LazyLock::new(|| {
+        SharedHeap::with_config(gc_core::Config::new().plan(gc_core::Plan::MarkSweep)).unwrap()
+    });
+    #[derive(gc_core::Trace)]
+    struct Smuggler(Gc<str>);
+    impl<'de> serde::Deserialize<'de> for Smuggler {
+        fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+            let text = Gc::<str>::deserialize(input)?;
+            let grab = move || {
+                HEAP.scope(|s| {
+                    assert_eq!(
+                        s.try_get(text).unwrap_err().kind(),
+                        gc_core::AccessErrorKind::Unfinished
+                    );
+                    assert!(
+                        s.try_lend(text.erase(), |_, _| ()).is_err()
+                            && s.try_pin(text.erase()).is_err()
+                    );
+                })
+            };
+            std::thread::spawn(grab).join().unwrap();
+            Ok(Self(text))
+        }
+    }
+    HEAP.scope(|s| {
+        let Smuggler(text) =
+            s.load(&mut serde_json::Deserializer::from_str(r#"[1, 0, ["text"]]"#)).unwrap();
+        assert_eq!(s.lend(text, |_, text| text.len()), 4);
+    });
+}

@@ -142,3 +142,38 @@ fn holds_handles_may_allocate_in_the_heap_that_is_asking() {
         assert_eq!(heap.verify(), Ok(()));
     }
 }
+
+#[test]
+#[cfg(all(unix, target_arch = "x86_64", not(any(miri, gc_core_asan))))]
+fn printing_that_is_suspended_on_another_stack_does_not_outlive_its_heap() {
+    use corosensei::{Coroutine, Yielder};
+    use std::fmt::{self, Write};
+    use std::os::unix::process::ExitStatusExt;
+
+    struct Pausing<'y>(&'y Yielder<(), ()>);
+    impl Write for Pausing<'_> {
+        fn write_str(&mut self, _: &str) -> fmt::Result {
+            self.0.suspend(());
+            Ok(())
+        }
+    }
+    struct Suspends(gc_core::Gc<str>);
+    impl fmt::Debug for Suspends {
+        fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
+            let text = self.0;
+            let mut printing =
+                Coroutine::new(move |yielder, ()| write!(Pausing(yielder), "{text:?}"));
+            printing.resume(());
+            std::mem::forget(printing);
+            Ok(())
+        }
+    }
+    const IS_CHILD: &str = "GC_TEST_SUSPENDS";
+    if std::env::var_os(IS_CHILD).is_some() {
+        let heap = gc_core::Heap::new();
+        println!("{:?}", heap.debug(&Suspends(heap.alloc_str_unrooted("text"))));
+    } else {
+        let child = gc_tests::support::rerun_test().env(IS_CHILD, "1").output().unwrap();
+        assert_eq!(child.status.signal(), Some(6), "it aborts");
+    }
+}

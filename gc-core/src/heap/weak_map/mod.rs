@@ -21,7 +21,8 @@ use crate::object::WeakTable;
 ///
 /// A value keeps what it points at alive only while both the map and the key are reachable some other
 /// way, so a value may point at its own key. A map exists only as an object of its own, made by
-/// [`alloc_weak_map`](GenericScope::alloc_weak_map).
+/// [`alloc_weak_map`](GenericScope::alloc_weak_map). If its key dies while the map is
+/// [lent](GenericScope::lend), an entry stays until a later full collection, with dead handles.
 ///
 /// ```
 /// gc_core::Heap::new().scope(|s| {
