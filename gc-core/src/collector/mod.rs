@@ -38,7 +38,7 @@ pub(crate) use phase::Phase;
 pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
 use sweep::Sweeper;
 use weak::{Finalizers, Interned};
-pub(crate) use young::{Survival, YoungFailure};
+pub(crate) use young::{Survival, Survivors, YoungFailure};
 
 use crate::handle::Handle;
 use crate::memory::Memory;

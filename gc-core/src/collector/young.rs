@@ -40,10 +40,19 @@ pub(crate) enum YoungFailure {
     Blocked,
 }
 
+/// Which young objects become old.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Survivors {
+    Reachable,
+    /// Nearly all would anyway, so it is not worth finding out which.
+    All,
+}
+
 impl Collector {
     /// The first part of a young collection. If it succeeds, the other two must follow in this pause.
     pub(crate) fn mark_young(
         &mut self,
+        survivors: Survivors,
         stopped: &mut Stopped<'_>,
     ) -> Result<Survival, YoungFailure> {
         if !stopped.mutators.iter_mut().all(|mutator| self.remembered.absorb(&mut mutator.log)) {
@@ -51,7 +60,7 @@ impl Collector {
         }
         let threads = self.retire_caches(stopped);
         self.marks.weak_maps_before_pause = self.marks.weak_maps.len();
-        if self.mark_from_remembered_set(stopped).is_err() {
+        if self.mark_from_remembered_set(survivors, stopped).is_err() {
             self.abort();
             return Err(YoungFailure::Blocked);
         }
@@ -64,7 +73,11 @@ impl Collector {
         Ok(survival)
     }
 
-    fn mark_from_remembered_set(&mut self, stopped: &mut Stopped<'_>) -> Result<(), Blocked> {
+    fn mark_from_remembered_set(
+        &mut self,
+        survivors: Survivors,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), Blocked> {
         let mut remembered = mem::take(&mut self.remembered.0);
         let (table, phase) = (&self.spaces.table, self.phase());
         let is_old = |object: Handle| table.is(object.index(), |group| group.old);
@@ -79,13 +92,20 @@ impl Collector {
         let marked =
             self.mark_with(&mut InPlace, Pass::Young, |marker, scratch, roots, finalizers| {
                 let (white, others) = remembered.split_at(white);
+                if survivors == Survivors::All {
+                    marker.generations = generations;
+                    marker.blacken_young(scratch);
+                    marker.generations = Generations::YOUNG;
+                }
                 if !white.is_empty() {
                     marker.rescan_all(white, &mut marker.scratch());
                 }
                 marker.generations = generations;
                 marker.rescan_all(others, scratch);
                 marker.drain(scratch, &mut Budget::unlimited());
-                marker.marks.held_by_old = marker.marks.young.found.inside();
+                if survivors == Survivors::Reachable {
+                    marker.marks.held_by_old = marker.marks.young.found.inside();
+                }
                 marker.mark_roots(roots, stopped, RootSet::New, scratch);
                 finalizers.resurrect(marker, roots, RootSet::New, scratch);
             });

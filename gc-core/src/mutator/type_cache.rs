@@ -44,9 +44,10 @@ impl TypeCache {
         let home = home_of(descriptor.type_id);
         let known = self.descriptors[home].get();
         if !known.is_some_and(|known| ptr::eq(known, descriptor)) {
-            // A type may have a descriptor in each codegen unit.
+            // A type may have a descriptor in each codegen unit, and the one in use takes the line.
             std::hint::cold_path();
             known.filter(|known| known.type_id == descriptor.type_id)?;
+            self.descriptors[home].set(Some(descriptor));
         }
         Some(self.headers[home].get())
     }

@@ -6,7 +6,8 @@
 use super::full;
 use super::work::{Destructors, Effort, Work};
 use crate::collector::{
-    Blocked, Collector, DropTiming, InPlace, PromotionFailed, Stopped, Survival, YoungFailure,
+    Blocked, Collector, DropTiming, InPlace, PromotionFailed, Stopped, Survival, Survivors,
+    YoungFailure,
 };
 use crate::memory::Memory;
 use crate::object::ClassSet;
@@ -113,11 +114,12 @@ impl Generational {
     /// All of a young collection but [`Collector::end_young`].
     pub(super) fn collect_young(
         &mut self,
+        survivors: Survivors,
         timing: Destructors,
         collector: &mut Collector,
         stopped: &mut Stopped<'_>,
     ) -> Result<Survival, YoungFailure> {
-        let survival = collector.mark_young(stopped)?;
+        let survival = collector.mark_young(survivors, stopped)?;
         if timing == Destructors::MayBePaced
             && let Some(len) = destructors::batch_len(survival.allocated, survival.survived)
         {

@@ -11,11 +11,11 @@ use super::mark_sweep::MarkSweep;
 use super::work::{Destructors, Effort, Work};
 use crate::collector::{
     Blocked, Budget, Collector, OldObjects, Outcome, Phase, Progress, SliceKind, Stopped, Survival,
-    YoungFailure,
+    Survivors, YoungFailure,
 };
 use crate::object::WORD;
 use crate::policy::compaction::Zeal;
-use crate::policy::nursery::{self, Cost};
+use crate::policy::nursery::{self, Cost, Tenuring};
 use crate::policy::pacing::Growth;
 use crate::policy::slices::{self, Lag};
 
@@ -26,6 +26,7 @@ pub(crate) struct Incremental {
     /// What a slice or a young collection may take.
     time: Duration,
     cost: Cost,
+    tenuring: Tenuring,
     /// The old weight when the cycle began.
     cycle_start: usize,
     /// Work that earlier slices had no time for.
@@ -40,7 +41,15 @@ impl Incremental {
         let (time, cost) = (slices::slice_time(pause_target), Cost::ASSUMED);
         let mut generations = Generational::new(limit);
         generations.size = generations.size.min(cost.size_for(time));
-        Self { generations, in_place, time, cost, cycle_start: 0, owed: 0 }
+        Self {
+            generations,
+            in_place,
+            time,
+            cost,
+            tenuring: Tenuring::default(),
+            cycle_start: 0,
+            owed: 0,
+        }
     }
 
     pub(super) fn due(&self, collector: &Collector) -> Option<Work> {
@@ -56,6 +65,10 @@ impl Incremental {
             None
         } else if self.full_is_cheaper(collector) {
             Some(Work::Full(Effort::Routine))
+        } else if self.tenuring.applies(collector.census.young)
+            && !full::is_tight(collector, collector.census.old.inside())
+        {
+            Some(Work::Tenure)
         } else {
             Some(Work::YOUNG)
         }
@@ -92,10 +105,11 @@ impl Incremental {
     /// A young collection, which may start a cycle.
     pub(super) fn collect_young(
         &mut self,
+        survivors: Survivors,
         collector: &mut Collector,
         stopped: &mut Stopped<'_>,
     ) -> Result<(), NeedsFullCollection> {
-        self.collect_young_and_close(None, collector, stopped)?;
+        self.collect_young_and_close(survivors, None, collector, stopped)?;
         let census = &collector.census;
         let is_outgrown = Growth::IN_SLICES.is_exceeded(census.old, census.live);
         if collector.phase() == Phase::Idle
@@ -110,19 +124,29 @@ impl Incremental {
     /// With a budget, it also tries to end the cycle's marking, before any destructor can move an edge.
     fn collect_young_and_close(
         &mut self,
+        survivors: Survivors,
         closing: Option<&mut Budget>,
         collector: &mut Collector,
         stopped: &mut Stopped<'_>,
     ) -> Result<(), NeedsFullCollection> {
         let start = Instant::now();
-        let survival =
-            match self.generations.collect_young(Destructors::AsPlanned, collector, stopped) {
-                Ok(survival) => survival,
-                Err(YoungFailure::Blocked) => return Ok(()),
-                Err(YoungFailure::NeedsFullCollection) => return Err(NeedsFullCollection),
-            };
+        let survival = match self.generations.collect_young(
+            survivors,
+            Destructors::AsPlanned,
+            collector,
+            stopped,
+        ) {
+            Ok(survival) => survival,
+            Err(YoungFailure::Blocked) => return Ok(()),
+            Err(YoungFailure::NeedsFullCollection) => return Err(NeedsFullCollection),
+        };
         let (allocated, survived) = (survival.allocated.inside(), survival.survived.inside());
-        self.cost = self.cost.after(allocated, survived, start.elapsed());
+        if survivors == Survivors::Reachable {
+            self.cost = self.cost.after(allocated, survived, start.elapsed());
+            self.tenuring = self.tenuring.after_marking(survival.allocated, survival.survived);
+        } else {
+            self.tenuring = self.tenuring.after_tenure();
+        }
         self.fit_young_size(&survival);
         let closed =
             closing.map(|budget| collector.mark_slice(SliceKind::Closing, budget, stopped));
@@ -234,7 +258,12 @@ impl Incremental {
             Ok(Progress::Unfinished) => {}
             Ok(Progress::Finished) if !self.has_time_for_young(budget, spent_before) => {}
             Ok(Progress::Finished) => {
-                self.collect_young_and_close(Some(budget), collector, stopped)?;
+                self.collect_young_and_close(
+                    Survivors::Reachable,
+                    Some(budget),
+                    collector,
+                    stopped,
+                )?;
                 budget.spend(WORD);
             }
         }
@@ -255,7 +284,7 @@ impl Incremental {
     ) -> Result<(), NeedsFullCollection> {
         let mut objects = OldObjects::Stay;
         if self.in_place.is_none() {
-            self.collect_young_and_close(None, collector, stopped)?;
+            self.collect_young_and_close(Survivors::Reachable, None, collector, stopped)?;
             budget.restart_clock();
             if !collector.history.last_was_blocked() {
                 objects = OldObjects::MayMove;

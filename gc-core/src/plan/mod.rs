@@ -15,7 +15,7 @@ pub(crate) use work::{Destructors, Effort, Work};
 
 use crate::collector::{
     Barrier, Budget, Collector, DropTiming, History, OldObjects, Outcome, Phase, Progress, Stopped,
-    YoungFailure,
+    Survivors, YoungFailure,
 };
 use crate::config::{Config, Plan};
 use crate::memory::{Memory, Options};
@@ -167,18 +167,23 @@ impl ActivePlan {
             (_, Work::Full(effort)) => return self.collect_all(effort, collector, stopped),
             (_, Work::Stress) => return self.stress(collector, stopped),
             (_, Work::Relief) => return self.relieve(collector, stopped),
-            (Self::Incremental(plan), Work::Young(_)) => plan.collect_young(collector, stopped),
+            (Self::Incremental(plan), Work::Young(_)) => {
+                plan.collect_young(Survivors::Reachable, collector, stopped)
+            }
+            (Self::Incremental(plan), Work::Tenure) => {
+                plan.collect_young(Survivors::All, collector, stopped)
+            }
             (Self::Incremental(plan), Work::Slice) => plan.pay_debt(collector, stopped),
             (Self::Incremental(plan), Work::Step(time)) => plan.step(time, collector, stopped),
             (Self::Generational(plan), Work::Young(destructors)) => {
-                match plan.collect_young(destructors, collector, stopped) {
+                match plan.collect_young(Survivors::Reachable, destructors, collector, stopped) {
                     Ok(_) => return collector.end_young(),
                     Err(YoungFailure::Blocked) => return,
                     Err(YoungFailure::NeedsFullCollection) => Err(NeedsFullCollection),
                 }
             }
             (_, Work::Slice) => return self.continue_cycle(collector, stopped),
-            (_, Work::Young(_) | Work::Step(_)) => Err(NeedsFullCollection),
+            (_, Work::Young(_) | Work::Tenure | Work::Step(_)) => Err(NeedsFullCollection),
         };
         if let Err(NeedsFullCollection) = done {
             self.collect_all(Effort::Complete, collector, stopped);

@@ -25,6 +25,8 @@ pub(crate) enum Destructors {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Work {
     Young(Destructors),
+    /// Makes every young object old, and frees none.
+    Tenure,
     /// A young collection and all its destructors, for a heap that has run out of room.
     Relief,
     Full(Effort),

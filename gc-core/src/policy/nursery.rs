@@ -84,6 +84,44 @@ impl Nepotism {
     }
 }
 
+/// Whether the young generation is made old without being marked, because nearly all of it has been surviving.
+/// Under a pause target it cannot grow to match, so each object would be marked once more for nothing.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tenuring {
+    /// The collections in a row that have found that, and the generations to tenure before the next.
+    streak: usize,
+    left: usize,
+}
+
+impl Tenuring {
+    /// It bounds the garbage that is promoted when the program changes its habits.
+    const MOST_IN_A_ROW: usize = 15;
+
+    pub(crate) fn applies(self, young: Tally) -> bool {
+        self.left > 0 && young.descriptors == 0
+    }
+
+    pub(crate) fn after_marking(self, allocated: Tally, survived: Tally) -> Self {
+        if allocated.inside() < SMALLEST_IN_TIME / 2 {
+            return self;
+        }
+        let nearly_all = |part: fn(Tally) -> usize| part(survived) >= part(allocated) / 8 * 7;
+        let streak = if nearly_all(Tally::inside) && nearly_all(Tally::weight) {
+            self.streak + 1
+        } else {
+            0
+        };
+        Self {
+            streak: streak.min(Self::MOST_IN_A_ROW + 1),
+            left: streak.saturating_sub(1).min(Self::MOST_IN_A_ROW),
+        }
+    }
+
+    pub(crate) fn after_tenure(self) -> Self {
+        Self { left: self.left.saturating_sub(1), ..self }
+    }
+}
+
 /// What a young collection costs for each byte that survives it.
 #[derive(Clone, Copy)]
 pub(crate) struct Cost {
@@ -150,6 +188,17 @@ mod tests {
         assert!(!Nepotism::observed(MIB, 10 * MIB).outweighs(0));
         let later = std::iter::successors(Some(nepotism), |n| Some(n.after_full_collection()));
         assert!((30..100).contains(&later.take_while(|n| n.outweighs(0)).count()));
+    }
+
+    #[test]
+    fn tenuring_lasts_longer_while_nearly_all_survives_and_ends_at_once() {
+        let full = Tally { bytes: MIB, ..Tally::default() };
+        let after =
+            |n| (0..n).fold(Tenuring::default(), |so_far, _| so_far.after_marking(full, full));
+        assert_eq!([1, 2, 5, 100].map(|n| after(n).left), [0, 1, 4, Tenuring::MOST_IN_A_ROW]);
+        assert!(after(2).applies(full) && !after(2).after_tenure().applies(full));
+        assert!(!after(100).after_marking(full, Tally { bytes: MIB / 2, ..full }).applies(full));
+        assert!(!after(100).applies(Tally { descriptors: 1, ..full }));
     }
 
     #[test]

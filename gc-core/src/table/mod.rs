@@ -44,8 +44,8 @@ static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32:
 /// memory for a new page.
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
 
+/// It has no extra alignment, so that the allocator can grow a long list of them without copying it.
 #[derive(Clone, Default)]
-#[repr(align(32))]
 pub(crate) struct Group {
     pub(crate) young: u64,
     pub(crate) old: u64,

@@ -109,7 +109,12 @@ impl Tracer<'_> {
         }
     }
 
-    /// The same for the elements that have been walked.
+    #[inline(always)]
+    pub(crate) fn elements(&self) -> usize {
+        self.report.elements
+    }
+
+    /// The elements that have been walked since the last call.
     #[inline(always)]
     pub(crate) fn take_elements(&mut self) -> usize {
         mem::take(&mut self.report.elements)

@@ -283,3 +283,28 @@ fn under_stress_an_object_that_is_found_dead_cannot_be_read() {
         assert!(gc_tests::support::panic_message(|| heap[last]).contains("collected"));
     }
 }
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
+fn while_nearly_all_survives_young_objects_are_tenured_unmarked_and_no_edge_is_lost() {
+    for mut heap in paced_heaps() {
+        let (head, mut tenured_garbage) = (heap.alloc_root(Link { value: 0, next: None }), 0);
+        for round in 0..3000 {
+            let (garbage, before) = (heap.alloc_unrooted('g'), heap.stats());
+            heap.scope(|s| {
+                // The new cells take over the only edge to the old ones.
+                let link = |next, value| Some(s.alloc_unrooted(Link { value, next }));
+                s[&head].next = (200 * round + 1..=200 * round + 200).fold(s[&head].next, link);
+            });
+            heap.safepoint(&());
+            let collected = heap.stats().young_collections > before.young_collections;
+            tenured_garbage += usize::from(collected && heap.contains(garbage));
+        }
+        heap.verify().unwrap();
+        assert!(tenured_garbage > 0 && heap.stats().full_collections > 0, "{}", heap.stats());
+        assert!(list_values(&heap, head.gc()).skip(1).eq((1..=600_000).rev()));
+        let garbage = heap.alloc_unrooted('g');
+        heap.collect_young();
+        assert!(!heap.contains(garbage));
+    }
+}

@@ -297,6 +297,9 @@ impl<C: Copier> Marker<'_, C> {
 impl<C: Copier> Sink for Marker<'_, C> {
     #[inline(always)]
     fn strong(&mut self, handles: &[Handle]) {
+        if self.generations == Generations::NONE {
+            return;
+        }
         if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
             for &handle in handles {
                 self.shade(handle);
@@ -311,7 +314,7 @@ impl<C: Copier> Sink for Marker<'_, C> {
             return None;
         }
         let (groups, slots, mut found) = (self.groups, self.slots, Ok(None));
-        if self.generations.young != 0 {
+        if self.pass != Pass::Slice {
             let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
             let young = young.flat_map(|group| Index::each(group, groups[group].young));
             found = self.marks.young.addresses.find(address, slots, young);

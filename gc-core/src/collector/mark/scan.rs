@@ -14,7 +14,7 @@ use crate::handle::{Handle, Index};
 use crate::mutator::barrier::{self, Watch};
 use crate::object::{Flags, Object, WORD};
 use crate::platform::hints;
-use crate::table::{Group, Slot, Slots};
+use crate::table::{GROUP_LEN, Group, Slot, Slots, groups_of};
 use crate::tally::Tally;
 use crate::trace::{Mutability, Report, Tracer, estimate};
 
@@ -22,6 +22,8 @@ use crate::trace::{Mutability, Report, Tracer, estimate};
 const QUEUE_LEN: usize = 32;
 /// An object counts as no more work than this, apart from the collections that it holds.
 const LARGEST_WORK: usize = 256;
+
+static_assertions::const_assert!(GROUP_LEN <= RUN);
 
 /// Handles whose slots are being loaded, oldest first.
 struct PrefetchQueue<'a> {
@@ -160,7 +162,8 @@ impl<C: Copier> Marker<'_, C> {
             let affordable = if OLD { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
             let run = &mut run[..self.longest_run().min(affordable)];
             let run @ [_, ..] = self.marks.of(OLD).pop_run(run) else { break };
-            let (found, _) = self.scan_run(run, scratch, |scanner, work, tracer| {
+            let most = if OLD { budget.grain() / WORD } else { usize::MAX };
+            let (found, _) = self.scan_run(run, most, scratch, |scanner, work, tracer| {
                 let work = work.wrapping_add(tracer.take_elements().wrapping_mul(WORD));
                 if (!OLD || budget.spend(work)) && follows_edges {
                     scanner.follow_edges::<OLD>(groups, others, tracer, budget);
@@ -172,15 +175,35 @@ impl<C: Copier> Marker<'_, C> {
 
     /// Scans objects that are black already, or that the pass does not mark.
     pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> Report {
-        estimate::roughly(|| self.scan_run(run, scratch, |_, _, _| {}).1)
+        estimate::roughly(|| self.scan_run(run, usize::MAX, scratch, |_, _, _| {}).1)
+    }
+
+    /// Takes every young object for alive. Scanning them in the order of their slots, with no edge among them to
+    /// follow, costs a fraction of marking them.
+    pub(crate) fn blacken_young(&mut self, scratch: &mut Scratch) {
+        let (groups, mut run) = (self.groups, [Index(0); GROUP_LEN]);
+        let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
+        young
+            .clone()
+            .for_each(|group| groups[group].marked.update(|marked| marked | groups[group].young));
+        self.generations = self.generations.without(Generations::YOUNG);
+        for group in young.filter(|&group| groups[group].young != 0) {
+            let indices = run.iter_mut().zip(Index::each(group, groups[group].young));
+            let len = indices.map(|(place, index)| *place = index).count();
+            let scan = || self.scan_run(&run[..len], usize::MAX, scratch, |_, _, _| {}).0;
+            let (found, descriptors) = estimate::counting_descriptors(scan);
+            self.marks.young.found += Tally { descriptors, ..found };
+        }
     }
 
     /// Scans a run of objects with one tracer, and calls `then` with the work that took. The cache misses
-    /// of a run overlap, which those of one object after another would not.
+    /// of a run overlap, which those of one object after another would not. Once it has walked more than
+    /// `most_elements`, the rest of the run, which is then old, is grey again.
     #[inline(always)]
     fn scan_run(
         &mut self,
         run: &[Index],
+        most_elements: usize,
         scratch: &mut Scratch,
         then: impl FnOnce(&mut Scanner<'_>, usize, &mut Tracer<'_>),
     ) -> (Tally, Report) {
@@ -189,6 +212,7 @@ impl<C: Copier> Marker<'_, C> {
         self.marks.probe.note_address(run[0], slots, |address| Event::Scan { address });
         let mut scanner =
             Scanner { slots, arms_barriers, found: Tally::default(), special, special_len: 0 };
+        let mut left = run.iter();
         let report = Tracer::run(
             self,
             batch,
@@ -196,13 +220,16 @@ impl<C: Copier> Marker<'_, C> {
             #[inline(always)]
             |tracer| {
                 let mut work = 0;
-                for &index in run {
+                while tracer.elements() <= most_elements
+                    && let Some(&index) = left.next()
+                {
                     let Some(object) = slots.object(index) else { continue };
                     work += scanner.scan(index, object, tracer);
                 }
                 then(&mut scanner, work, tracer);
             },
         );
+        self.marks.failed |= left.any(|&index| self.marks.old.grey.try_push(index).is_err());
         for &(index, mutability) in &scanner.special[..scanner.special_len] {
             self.note_special(index, mutability);
         }
