@@ -21,7 +21,7 @@ impl Marks {
         generations: Generations,
         handles: &[Handle],
     ) {
-        let mut white = [0_u8; BATCH];
+        let (mut white, mut found) = ([0_u8; BATCH], [None; BATCH]);
         for handles in handles.chunks(BATCH) {
             let count = if generations == Generations::YOUNG {
                 // The handle alone rules out an old object, which makes rescanning a vector cheap.
@@ -31,16 +31,21 @@ impl Marks {
                 sift(handles, &mut white, |handle| generations.is_white(groups, handle.index()))
             };
             let white = white[..count].iter().map(|&position| handles[usize::from(position)]);
-            let white_slots = white.clone().filter_map(|handle| slots.get(handle.index()));
-            white_slots.clone().for_each(|slot| hints::prefetch(slot.start().addr().get()));
+            let found = &mut found[..count];
+            for (place, handle) in found.iter_mut().zip(white.clone()) {
+                *place = slots
+                    .get(handle.index())
+                    .inspect(|slot| hints::prefetch(slot.start().addr().get()));
+            }
             // Young objects are in the cache, and the first slot is taken to stand for the others.
             if generations != Generations::YOUNG
-                && white_slots.clone().next().is_some_and(|first| first.word().is_forwarding())
+                && let Some(Some(first)) = found.first()
+                && first.word().is_forwarding()
             {
-                white_slots.for_each(Slot::prefetch_target);
+                found.iter().flatten().for_each(|slot| slot.prefetch_target());
             }
-            for handle in white {
-                self.shade(slots, groups, copier, generations, handle);
+            for (handle, &slot) in white.zip(&*found) {
+                self.shade_at(slots, groups, copier, generations, handle, || slot);
             }
         }
     }
@@ -54,13 +59,26 @@ impl Marks {
         generations: Generations,
         handle: Handle,
     ) {
+        self.shade_at(slots, groups, copier, generations, handle, || slots.get(handle.index()));
+    }
+
+    #[inline(always)]
+    fn shade_at<'a, C: Copier>(
+        &mut self,
+        slots: &'a Slots,
+        groups: &[Group],
+        copier: &mut C,
+        generations: Generations,
+        handle: Handle,
+        slot: impl FnOnce() -> Option<Slot<'a>>,
+    ) {
         self.probe.note(Event::Edge(handle));
         let index = handle.index();
         let Some(group) = groups.get(index.group()) else { return };
         if generations.white(group) & index.bit() == 0 {
             return;
         }
-        let Some(slot) = slots.get(index) else { return };
+        let Some(slot) = slot() else { return };
         let (location, Some(object)) = (slot.word().location(), slots.resolve_in(slot, handle))
         else {
             return;
