@@ -1,6 +1,7 @@
 //! Sets of small numbers, one bit each.
 
-use std::collections::TryReserveError;
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
 
 /// The positions of a word's set bits, lowest first.
 pub(crate) struct Bits(pub(crate) u64);

@@ -1,6 +1,6 @@
 //! Why a collection could not see every edge.
 
-use std::fmt;
+use core::fmt;
 
 /// Why a collection freed nothing. `Display` gives the cause and the cure.
 ///
@@ -46,4 +46,4 @@ impl fmt::Display for BlockCause {
     }
 }
 
-impl std::error::Error for BlockCause {}
+impl core::error::Error for BlockCause {}

@@ -1,9 +1,12 @@
 //! What a user can choose about a heap, and the checks on those choices.
 
-use std::env;
-use std::fmt;
-use std::str::FromStr;
-use std::time::Duration;
+use alloc::string::String;
+use core::fmt;
+use core::str::FromStr;
+use core::time::Duration;
+
+use crate::platform::clock::Clock;
+use crate::platform::variable;
 
 /// Below this, the table and the first chunks would leave no room for objects.
 const SMALLEST_LIMIT: usize = 16 << 10;
@@ -83,6 +86,7 @@ pub struct Config {
     pub(crate) limit: Option<usize>,
     pub(crate) stress: bool,
     pub(crate) pause_target: Option<Duration>,
+    pub(crate) clock: Clock,
 }
 
 impl Config {
@@ -93,7 +97,8 @@ impl Config {
     }
 
     /// The defaults, changed by `GC_PLAN` (`semi-space`, `mark-sweep` or `generational`) and
-    /// `GC_STRESS` (`0` or `1`). An empty variable counts as unset.
+    /// `GC_STRESS` (`0` or `1`). An empty variable counts as unset, and so do both on a target
+    /// that has no environment.
     ///
     /// # Errors
     ///
@@ -108,15 +113,11 @@ impl Config {
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
     pub fn from_env() -> Result<Self, ConfigError> {
-        let read = |name| {
-            let value = env::var_os(name)?.to_string_lossy().trim().to_owned();
-            (!value.is_empty()).then_some(value)
-        };
-        let plan = match read("GC_PLAN") {
+        let plan = match variable("GC_PLAN") {
             Some(name) => name.parse().map_err(|_| Problem::UnknownPlan("GC_PLAN", name))?,
             None => Plan::default(),
         };
-        let stress = match read("GC_STRESS").as_deref() {
+        let stress = match variable("GC_STRESS").as_deref() {
             None | Some("0") => false,
             Some("1") => true,
             Some(other) => return Err(Problem::UnknownStress(other.into()).into()),
@@ -161,6 +162,29 @@ impl Config {
     /// See [`step`](crate::GenericHeap::step) for an example.
     pub fn pause_target(mut self, target: Duration) -> Self {
         self.pause_target = Some(target);
+        self
+    }
+
+    /// Measures pauses and slices by `now`, which gives the time since any fixed moment.
+    ///
+    /// It is for targets with no clock, such as `wasm32-unknown-unknown` and those without `std`. There, without
+    /// it, pauses read as zero and a slice does a fixed amount of work for each microsecond that it is given.
+    /// A reading that panics is passed over in the same way.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    /// use std::sync::atomic::{AtomicU32, Ordering};
+    /// use std::time::Duration;
+    ///
+    /// static TICKS: AtomicU32 = AtomicU32::new(0);
+    /// let now = || Duration::from_millis(TICKS.fetch_add(1, Ordering::Relaxed).into());
+    /// let mut heap = Heap::with_config(Config::new().clock(now))?;
+    /// heap.collect();
+    /// assert_eq!(heap.stats().pauses.last(), Duration::from_millis(1));
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn clock(mut self, now: fn() -> Duration) -> Self {
+        self.clock = Clock::of(now);
         self
     }
 

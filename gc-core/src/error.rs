@@ -1,8 +1,9 @@
 //! What can go wrong when a heap is used. Each message gives the cause and the cure.
 
-use std::any::type_name;
-use std::collections::TryReserveError;
-use std::fmt;
+use alloc::collections::TryReserveError;
+use alloc::string::String;
+use core::any::type_name;
+use core::fmt;
 
 use crate::blocked::BlockCause;
 use crate::handle::{Gc, Handle};
@@ -253,5 +254,5 @@ fn fail(error: &dyn fmt::Display) -> ! {
     panic!("{error}")
 }
 
-static_assertions::assert_impl_all!(AccessError: std::error::Error, Send, Sync);
-static_assertions::assert_impl_all!(AllocError<fn()>: std::error::Error, Send, Sync);
+static_assertions::assert_impl_all!(AccessError: core::error::Error, Send, Sync);
+static_assertions::assert_impl_all!(AllocError<fn()>: core::error::Error, Send, Sync);

@@ -1,8 +1,12 @@
 //! Growing and shrinking the collector's own lists without aborting when memory runs out.
 
-use std::collections::{HashMap, TryReserveError};
-use std::hash::{BuildHasher, Hash};
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::hash::{BuildHasher, Hash};
 
+use hashbrown::HashMap;
+
+use crate::error::AllocErrorKind;
 use crate::platform::hints;
 
 /// Lists that hold no more than this are not worth shrinking.
@@ -39,6 +43,13 @@ impl<T> FallibleVec<T> for Vec<T> {
             *self = smaller;
         }
     }
+}
+
+/// Makes sure that one more entry allocates nothing.
+pub(crate) fn reserve_entry<K: Eq + Hash, V, S: BuildHasher>(
+    map: &mut HashMap<K, V, S>,
+) -> Result<(), AllocErrorKind> {
+    map.try_reserve(1).map_err(|_| AllocErrorKind::OutOfMemory)
 }
 
 /// [`FallibleVec::shed_capacity`] for a map.

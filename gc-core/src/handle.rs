@@ -2,12 +2,12 @@
 //!
 //! A handle is a plain number. Any bits at all may turn up here, so nothing trusts one.
 
-use std::any::type_name;
-use std::cmp::Ordering;
-use std::fmt;
-use std::hash::{BuildHasherDefault, Hash, Hasher};
-use std::marker::PhantomData;
-use std::num::NonZeroU64;
+use core::any::type_name;
+use core::cmp::Ordering;
+use core::fmt;
+use core::hash::{BuildHasherDefault, Hash, Hasher};
+use core::marker::PhantomData;
+use core::num::NonZeroU64;
 
 use crate::platform::ambient::ambient;
 

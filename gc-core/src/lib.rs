@@ -53,6 +53,10 @@
 //!
 //! The manual is in the repository's `docs` directory.
 
+#![cfg_attr(target_os = "none", no_std)]
+
+extern crate alloc;
+
 mod bits;
 mod blocked;
 mod collector;
@@ -82,6 +86,7 @@ mod span;
 mod stats;
 mod table;
 mod tally;
+#[cfg(not(target_os = "none"))]
 mod threads;
 mod trace;
 
@@ -89,9 +94,11 @@ pub use blocked::BlockCause;
 pub use config::{Config, ConfigError, Plan};
 pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, VerifyError};
 pub use handle::{AnyGc, Erased, Gc};
+#[cfg(not(target_os = "none"))]
+pub use heap::{DebugGraph, SharedHeap, SharedScope};
 pub use heap::{
-    DebugGraph, GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope,
-    SharedHeap, SharedScope, Weak, WeakMap, WeakMapGuard, WeakMapIter,
+    GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope, Weak,
+    WeakMap, WeakMapGuard, WeakMapIter,
 };
 #[doc(hidden)]
 pub use object::view::{__unsize, Unsize as __Unsize};
@@ -99,9 +106,12 @@ pub use roots::Root;
 #[cfg(feature = "serde")]
 pub use serial::LoadError;
 pub use stats::{Pauses, Stats};
+#[cfg(not(target_os = "none"))]
 pub use threads::Straggler;
 
-pub use trace::{AtomicGc, HandleFree, OutsideBytes, Untraced};
+#[cfg(target_has_atomic = "64")]
+pub use trace::AtomicGc;
+pub use trace::{HandleFree, OutsideBytes, Untraced};
 pub use trace::{Mutability, Trace, Tracer};
 
 pub use gc_derive::Trace;

@@ -34,7 +34,7 @@
 //! assert_eq!(count::<Sendable>(GenericHeap::new()), 1);
 //! ```
 
-use std::marker::PhantomData;
+use core::marker::PhantomData;
 
 use crate::trace::Trace;
 

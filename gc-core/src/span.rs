@@ -3,8 +3,8 @@
 //! Invariant: a span lies within one allocation.
 #![allow(unsafe_code)]
 
-use std::ops::Range;
-use std::ptr::NonNull;
+use core::ops::Range;
+use core::ptr::NonNull;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Span {

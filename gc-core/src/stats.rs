@@ -1,7 +1,7 @@
 //! What a heap holds, and what its collector has done.
 
-use std::fmt;
-use std::time::Duration;
+use core::fmt;
+use core::time::Duration;
 
 use crate::blocked::BlockCause;
 
@@ -86,7 +86,7 @@ impl fmt::Display for Size {
 const BUCKETS: usize = 128;
 const BUCKET_UNIT_NANOS: u64 = 256;
 
-/// The distribution of a heap's pauses.
+/// The distribution of a heap's pauses. They read as zero if there is no [clock](crate::Config::clock).
 ///
 /// ```
 /// use gc_core::Heap;
@@ -137,11 +137,11 @@ impl Pauses {
     /// A fraction outside 0 to 1 is clamped, and NaN counts as 0. See [`Pauses`] for an example.
     #[must_use]
     pub fn quantile(&self, fraction: f64) -> Duration {
-        let rank = (fraction * self.count as f64).ceil() as usize;
+        let rank = fraction * self.count as f64;
         let mut seen = 0;
         let bucket = self.buckets().find(|&(_, count)| {
             seen += count;
-            seen >= rank
+            seen as f64 >= rank || rank.is_nan()
         });
         bucket.map_or(self.longest, |(end, _)| end.min(self.longest))
     }
@@ -156,7 +156,7 @@ impl Pauses {
 
     pub(crate) fn record(&mut self, pause: Duration) {
         self.count += 1;
-        self.total += pause;
+        self.total = self.total.saturating_add(pause);
         self.longest = self.longest.max(pause);
         self.last = pause;
         self.histogram[bucket_of(pause)] += 1;

@@ -1,6 +1,6 @@
 //! An amount of heap, as statistics and pacing count it.
 
-use std::ops::{Add, AddAssign};
+use core::ops::{Add, AddAssign};
 
 /// What a forwarded object costs in the table. Pacing counts it for every object.
 const SLOT_BYTES: usize = 8;

@@ -1,17 +1,34 @@
 //! How much a slice may do. Work is counted in bytes of heap, so that allocation can pay for it.
 
-use std::time::{Duration, Instant};
+use core::time::Duration;
+
+use crate::platform::clock::{Clock, Stopwatch};
 
 /// The most work between two readings of the clock: about a hundred small objects.
 const COARSEST_GRAIN: usize = 4096;
 /// Work that takes longer than this between readings is slow, so the clock is read more often.
 const SLOW_GRAIN: Duration = Duration::from_micros(20);
+/// What a byte of work is taken to last where there is no clock: about right for WebAssembly on a desktop.
+const NANOS_PER_BYTE: u64 = 1;
+
+#[derive(Clone, Copy)]
+struct Timer {
+    allowed: Duration,
+    stopwatch: Stopwatch,
+    spent_at_start: usize,
+    last_read: Duration,
+}
+
+impl Timer {
+    fn elapsed(&self, spent: usize) -> Duration {
+        let work = spent.wrapping_sub(self.spent_at_start) as u64;
+        self.stopwatch.elapsed().unwrap_or(Duration::from_nanos(work * NANOS_PER_BYTE))
+    }
+}
 
 pub(crate) struct Budget {
     quota: usize,
-    time: Option<Duration>,
-    /// The deadline, and the last reading of the clock.
-    clock: Option<(Instant, Instant)>,
+    timer: Option<Timer>,
     spent: usize,
     grain: usize,
     next_check: usize,
@@ -19,23 +36,27 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    /// Ends after `quota` work or after `time`. The first piece of work is always allowed.
-    pub(crate) fn new(quota: usize, time: Option<Duration>) -> Self {
-        let clock = time.and_then(|time| {
-            let now = Instant::now();
-            Some((now.checked_add(time)?, now))
-        });
-        let next_check = if clock.is_some() { 0 } else { quota };
-        Self { quota, time, clock, spent: 0, grain: 1, next_check, exhausted: false }
+    /// Ends after `quota` work. The first piece of work is always allowed.
+    pub(crate) fn of_work(quota: usize) -> Self {
+        Self { quota, timer: None, spent: 0, grain: 1, next_check: quota, exhausted: false }
     }
 
     pub(crate) fn unlimited() -> Self {
-        Self::new(usize::MAX, None)
+        Self::of_work(usize::MAX)
+    }
+
+    /// The same budget, which also ends when `allowed` has passed from now.
+    pub(crate) fn within(self, allowed: Duration, clock: Clock) -> Self {
+        let (stopwatch, spent) = (clock.start(), self.spent);
+        let timer = Timer { allowed, stopwatch, spent_at_start: spent, last_read: Duration::ZERO };
+        Self { timer: Some(timer), spent, next_check: 0, ..Self::of_work(self.quota) }
     }
 
     /// Allows as much time again, for work that had to wait for something that it could not split.
-    pub(crate) fn restart_clock(&mut self) {
-        *self = Self { spent: self.spent, ..Self::new(self.quota, self.time) };
+    pub(crate) fn restart(&mut self, clock: Clock) {
+        if let Some(Timer { allowed, .. }) = self.timer {
+            *self = Self { ..*self }.within(allowed, clock);
+        }
     }
 
     /// Counts work that has been done, and says whether there is budget for more.
@@ -48,12 +69,12 @@ impl Budget {
     #[inline(never)]
     fn check(&mut self) -> bool {
         self.exhausted |= self.spent >= self.quota;
-        if let Some((deadline, last_read)) = &mut self.clock {
-            let now = Instant::now();
-            self.exhausted |= now >= *deadline;
-            self.grain =
-                if now - *last_read > SLOW_GRAIN { 1 } else { COARSEST_GRAIN.min(self.grain * 4) };
-            *last_read = now;
+        if let Some(timer) = &mut self.timer {
+            let now = timer.elapsed(self.spent);
+            self.exhausted |= now >= timer.allowed;
+            let is_slow = now.saturating_sub(timer.last_read) > SLOW_GRAIN;
+            self.grain = if is_slow { 1 } else { COARSEST_GRAIN.min(self.grain * 4) };
+            timer.last_read = now;
         }
         self.next_check = if self.exhausted { 0 } else { self.spent.saturating_add(self.grain) };
         !self.exhausted
@@ -74,7 +95,7 @@ impl Budget {
 
     /// Whether work that takes `time` would still end by the deadline.
     pub(crate) fn has_time_for(&self, time: Duration) -> bool {
-        self.clock
-            .is_none_or(|(deadline, _)| deadline.saturating_duration_since(Instant::now()) >= time)
+        self.timer
+            .is_none_or(|timer| timer.allowed.saturating_sub(timer.elapsed(self.spent)) > time)
     }
 }

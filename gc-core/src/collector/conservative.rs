@@ -3,8 +3,9 @@
 //! Objects do not know their own indices, so the first word that could be an address in the heap
 //! builds a sorted index. Programs without ambiguous roots pay nothing.
 
-use std::collections::TryReserveError;
-use std::ops::Range;
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::ops::Range;
 
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};

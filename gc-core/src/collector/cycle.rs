@@ -6,7 +6,7 @@
 //! complete when nothing is grey in the same pause as a young collection. It gets there because only
 //! objects that were old when the cycle began can be white.
 
-use std::mem;
+use core::mem;
 
 use super::budget::Budget;
 use super::mark::{Blocked, Copier, Generations, InPlace, Pass, RootSet};

@@ -4,6 +4,8 @@
 //! memory until its destructor has run. Its bit in `dying` is cleared first, so that happens once.
 #![allow(unsafe_code)]
 
+use alloc::vec::Vec;
+
 use super::budget::Budget;
 use crate::bits::Bits;
 use crate::fallible::FallibleVec;
@@ -50,7 +52,7 @@ impl DropQueue {
     pub(crate) fn batch(&self) -> Option<Budget> {
         match self.timing {
             DropTiming::Paced(len) if !self.is_empty() => {
-                Some(Budget::new(len * DESTRUCTOR_WORK, None))
+                Some(Budget::of_work(len * DESTRUCTOR_WORK))
             }
             _ => None,
         }

@@ -4,7 +4,7 @@
 //! slots, which is the order in which they were allocated.
 #![allow(unsafe_code)]
 
-use std::ptr::NonNull;
+use core::ptr::NonNull;
 
 use super::probe::{Event, Probe};
 use crate::error::AllocErrorKind;

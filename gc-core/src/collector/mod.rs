@@ -31,7 +31,8 @@ use drop_queue::DropQueue;
 pub(crate) use drop_queue::DropTiming;
 pub(crate) use evacuate::{PromotionFailed, fix_in_place};
 
-pub(crate) use history::{History, Outcome};
+use history::History;
+pub(crate) use history::Outcome;
 use mark::Marks;
 pub(crate) use mark::{Blocked, Copier, InPlace};
 pub(crate) use phase::Phase;
@@ -40,12 +41,14 @@ use sweep::Sweeper;
 use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, Survivors, YoungFailure};
 
+use crate::config::Config;
 use crate::handle::Handle;
 use crate::memory::Memory;
 use crate::mutator::Mutator;
 use crate::mutator::barrier::RememberedSet;
 use crate::object::{CLASSES, ClassCounts};
-use crate::platform::unwind::Panics;
+use crate::platform::clock::Clock;
+use crate::platform::unwind::{self, Panics};
 use crate::policy::pacing::Patience;
 use crate::policy::shares::Rebate;
 use crate::roots::RootList;
@@ -93,6 +96,7 @@ pub(crate) struct Collector {
     pub(crate) marks: Marks,
     pub(crate) drop_queue: DropQueue,
     pub(crate) barrier: Barrier,
+    pub(crate) clock: Clock,
     /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
     pub(crate) is_stressed: bool,
     interned: Interned,
@@ -105,7 +109,7 @@ impl Collector {
         memory: Memory,
         barrier: Barrier,
         drops: DropTiming,
-        history: History,
+        config: &Config,
     ) -> Self {
         let (none, is_stressed) = (Tally::default(), memory.scribbles());
         Self {
@@ -126,7 +130,8 @@ impl Collector {
                 new_scope_roots: 0,
                 written: 0,
             },
-            history,
+            history: History::new(config),
+            clock: config.clock,
             marks: Marks::default(),
             drop_queue: DropQueue::new(drops),
             barrier,
@@ -244,7 +249,7 @@ impl Collector {
     pub(crate) fn shut_down(&mut self) {
         self.run_destructors(&mut Budget::unlimited());
         drop_queue::destroy_all(&mut self.spaces.table, &mut self.panics);
-        if !std::thread::panicking() {
+        if !unwind::is_unwinding() {
             self.panics.take().resume();
         }
     }

@@ -1,7 +1,11 @@
 //! Checks every invariant of the table, the spaces, the barrier and the colours.
 
-use std::collections::HashSet;
-use std::ops::Range;
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::ops::Range;
+
+use hashbrown::HashSet;
 
 use super::{Barrier, Collector, Phase};
 use crate::error::VerifyError;

@@ -7,7 +7,7 @@
 //! During an incremental cycle it also shades the old objects that it sees, and that is all the
 //! barrier that the cycle needs.
 
-use std::mem;
+use core::mem;
 
 use super::evacuate::{Promotion, PromotionFailed};
 use super::mark::{Blocked, Generations, InPlace, Pass, RootSet};

@@ -5,7 +5,7 @@
 //! `shared` whether that is a shared one.
 #![allow(unsafe_code)]
 
-use super::{Context, RuntimeRef};
+use super::Context;
 use crate::collector::ExtraRoots;
 use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
@@ -131,9 +131,8 @@ impl Context {
         extra: ExtraRoots<'_>,
     ) -> Result<Reservation, Failure> {
         if self.mutator.cache.is_past_outside_limit()
-            && let RuntimeRef::Own(runtime) = &mut self.runtime
+            && let Some(runtime) = self.runtime.own()
         {
-            let runtime = runtime.get_mut();
             runtime.run_destructor_batch(&mut self.mutator);
             runtime.collector.panics.take().resume();
         }

@@ -1,6 +1,7 @@
 //! Puts the handles inside a value on the root stack.
 
-use std::ops::Range;
+use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::Context;
 use crate::blocked::BlockCause;

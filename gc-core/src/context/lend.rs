@@ -1,8 +1,9 @@
 //! The slow path of a loan, and what becomes of a heap that is dropped during one.
 
-use std::cell::RefCell;
+use alloc::boxed::Box;
+use core::mem;
 
-use super::{Context, RuntimeRef};
+use super::Context;
 use crate::collector::NO_ROOTS;
 use crate::config::Config;
 use crate::error::Failure;
@@ -38,9 +39,9 @@ impl Context {
 
 impl Drop for Context {
     fn drop(&mut self) {
-        if let RuntimeRef::Own(runtime) = &mut self.runtime {
+        if let Some(runtime) = self.runtime.own() {
             let empty = || Runtime::new(Config::new());
-            self.mutator.loans.outlast(|| Box::new(RefCell::replace(runtime, empty())));
+            self.mutator.loans.outlast(|| Box::new(mem::replace(runtime, empty())));
         }
     }
 }

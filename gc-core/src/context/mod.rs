@@ -8,14 +8,17 @@ mod gather;
 mod lend;
 #[cfg(feature = "serde")]
 mod placeholder;
+#[cfg(not(target_os = "none"))]
+mod shared;
 
-use std::cell::RefCell;
-use std::mem::ManuallyDrop;
-use std::sync::Arc;
-use std::{ptr, slice};
+use ::alloc::boxed::Box;
+use core::cell::RefCell;
+use core::slice;
 
 #[cfg(feature = "serde")]
 pub(crate) use placeholder::Replacement;
+#[cfg(not(target_os = "none"))]
+use shared::Membership;
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Plan};
@@ -27,11 +30,11 @@ use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
 use crate::space::Spaces;
 use crate::stats::Stats;
-use crate::threads::{MutatorId, World};
 
 pub(crate) enum RuntimeRef {
     Own(Box<RefCell<Runtime>>),
-    Shared(Arc<World>, MutatorId),
+    #[cfg(not(target_os = "none"))]
+    Shared(Membership),
 }
 
 pub(crate) struct Context {
@@ -53,6 +56,16 @@ impl Settings {
     }
 }
 
+impl RuntimeRef {
+    fn own(&mut self) -> Option<&mut Runtime> {
+        match self {
+            Self::Own(runtime) => Some(runtime.get_mut()),
+            #[cfg(not(target_os = "none"))]
+            Self::Shared(_) => None,
+        }
+    }
+}
+
 impl Context {
     pub(crate) fn own(config: Config) -> Self {
         let (settings, mutator) = (Settings::of(&config), Mutator::default());
@@ -61,28 +74,9 @@ impl Context {
         Self { mutator, runtime: RuntimeRef::Own(Box::new(RefCell::new(runtime))), settings }
     }
 
-    #[track_caller]
-    pub(crate) fn enter(world: &Arc<World>, settings: Settings) -> Self {
-        let (id, mutator) = world.enter();
-        Self { mutator, runtime: RuntimeRef::Shared(Arc::clone(world), id), settings }
-    }
-
-    /// Must follow `enter`, or every collection would wait for this thread.
-    #[allow(unsafe_code)]
-    pub(crate) fn leave(self) {
-        let this = ManuallyDrop::new(self);
-        // SAFETY: each field is moved out once, and the whole is not dropped.
-        let (mut mutator, runtime) =
-            unsafe { (ptr::read(&this.mutator), ptr::read(&this.runtime)) };
-        let RuntimeRef::Shared(world, id) = runtime else { unreachable!("it was entered") };
-        mutator.roots.truncate(0);
-        mutator.lost_roots = None;
-        world.leave(id, mutator);
-    }
-
     #[inline(always)]
     fn is_shared(&self) -> bool {
-        matches!(self.runtime, RuntimeRef::Shared(..))
+        !matches!(self.runtime, RuntimeRef::Own(_))
     }
 
     /// Uses the runtime while other threads may be running. `call` moves and frees nothing.
@@ -93,15 +87,17 @@ impl Context {
                 "a Trace used its own heap while the heap was being verified or inspected: \
                  a Trace must only report handles",
             )),
-            RuntimeRef::Shared(world, _) => call(&mut world.lock().runtime),
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => call(&mut member.world.lock().runtime),
         }
     }
 
     pub(crate) fn stats(&self) -> Stats {
         match &self.runtime {
             RuntimeRef::Own(_) => self.with(|runtime| runtime.collector.stats([&self.mutator])),
-            RuntimeRef::Shared(world, _) => {
-                let state = world.lock();
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => {
+                let state = member.world.lock();
                 state.runtime.collector.stats(state.mutators.iter().chain([&self.mutator]))
             }
         }
@@ -109,7 +105,11 @@ impl Context {
 
     #[inline(always)]
     pub(crate) fn stop_is_requested(&self) -> bool {
-        matches!(&self.runtime, RuntimeRef::Shared(world, _) if world.stop_is_requested())
+        match &self.runtime {
+            RuntimeRef::Own(_) => false,
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => member.world.stop_is_requested(),
+        }
     }
 
     /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code goes
@@ -145,7 +145,10 @@ impl Context {
                 let runtime = runtime.get_mut();
                 wanted(runtime).then(|| run(runtime, slice::from_mut(&mut self.mutator), 0))
             }
-            RuntimeRef::Shared(world, id) => world.stop(*id, &mut self.mutator, wanted, run),
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => {
+                member.world.stop(member.id, &mut self.mutator, wanted, run)
+            }
         };
         self.mutator.roots.truncate(rooted);
         self.mutator.lost_roots = None;

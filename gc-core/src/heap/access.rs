@@ -1,8 +1,8 @@
 //! From a handle to a reference.
 #![allow(unsafe_code)]
 
-use std::ops::{Index, IndexMut};
-use std::ptr::NonNull;
+use core::ops::{Index, IndexMut};
+use core::ptr::NonNull;
 
 use super::GenericHeap;
 use crate::error::{AccessError, AccessFault, OrPanic};

@@ -1,6 +1,7 @@
 //! Making objects: in a scope, which roots them and may collect, or unrooted, which does neither.
 
-use std::marker::PhantomData;
+use alloc::vec::Vec;
+use core::marker::PhantomData;
 
 use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, Failure, OrPanic};

@@ -1,6 +1,6 @@
 //! Asking for collections.
 
-use std::time::Duration;
+use core::time::Duration;
 
 use super::GenericHeap;
 use crate::mode::{Exclusive, Mode};

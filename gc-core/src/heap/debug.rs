@@ -11,7 +11,7 @@ use super::GenericHeap;
 use crate::context::Context;
 use crate::handle::{Gc, Handle, HandleHash, Printer, printer};
 use crate::mode::Mode;
-use crate::platform::stack::{self, Segment};
+use crate::platform::stack::{self, SpareSegments};
 
 const DEFAULT_DEPTH: usize = 64;
 /// Shared text up to this long is easier to read repeated than labelled.
@@ -119,6 +119,7 @@ impl<V: Debug + ?Sized> Debug for DebugGraph<'_, V> {
             followed: &self.followed,
             depth_left: Cell::new(self.max_depth),
             stack_floor: Cell::new(stack::floor()),
+            spare_stacks: RefCell::default(),
             met: RefCell::default(),
             labels: Cell::new(0),
         };
@@ -159,6 +160,7 @@ struct Walk<'a> {
     followed: &'a [Follow],
     depth_left: Cell<usize>,
     stack_floor: Cell<usize>,
+    spare_stacks: RefCell<SpareSegments>,
     met: RefCell<HashMap<Handle, Met, HandleHash>>,
     labels: Cell<usize>,
 }
@@ -189,16 +191,18 @@ impl Walk<'_> {
 
     /// Runs `work` on more stack if that is needed. `None` if there is no more.
     fn with_stack<R>(&self, work: impl FnOnce() -> R) -> Option<R> {
-        let (outer, mut result) = (self.stack_floor.get(), None);
+        let outer = self.stack_floor.get();
         if stack::pointer() >= outer {
             return Some(work());
         }
-        Segment::new()?.run(|floor| {
+        let mut segment = self.spare_stacks.borrow_mut().take()?;
+        let result = segment.run(|floor| {
             self.stack_floor.set(floor);
-            result = Some(work());
+            work()
         });
         self.stack_floor.set(outer);
-        result
+        self.spare_stacks.borrow_mut().give(segment);
+        Some(result)
     }
 
     fn is_long_text(&self, handle: Handle) -> bool {

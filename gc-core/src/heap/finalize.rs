@@ -1,6 +1,6 @@
 //! Getting an object back once it is unreachable, to run code that needs the heap.
 
-use std::any::TypeId;
+use core::any::TypeId;
 
 use super::GenericHeap;
 use crate::error::{AccessError, OrPanic};

@@ -1,7 +1,7 @@
 //! Borrowing one object while the heap is in use: `lend` to read it, and `with_mut` to change it.
 #![allow(unsafe_code)]
 
-use std::ptr::NonNull;
+use core::ptr::NonNull;
 
 use super::{GenericHeap, GenericScope};
 use crate::error::{AccessError, OrPanic, PinError};

@@ -4,6 +4,7 @@
 mod access;
 mod alloc;
 mod collect;
+#[cfg(not(target_os = "none"))]
 mod debug;
 mod finalize;
 mod intern;
@@ -11,17 +12,20 @@ mod lend;
 mod natives;
 mod pin;
 mod scope;
+#[cfg(not(target_os = "none"))]
 mod shared;
 mod weak;
 mod weak_map;
 
-use std::fmt;
-use std::marker::PhantomData;
-use std::slice;
+use core::fmt;
+use core::marker::PhantomData;
+use core::slice;
 
+#[cfg(not(target_os = "none"))]
 pub use debug::DebugGraph;
 pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
+#[cfg(not(target_os = "none"))]
 pub use shared::{SharedHeap, SharedScope};
 pub use weak::Weak;
 pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};

@@ -5,7 +5,7 @@
 // The lint warns of impls that differ only in where a lifetime is bound, which is the point here.
 #![allow(coherence_leak_check)]
 
-use super::{GenericScope, SharedScope};
+use super::GenericScope;
 use crate::mode::Exclusive;
 use crate::trace::impls::leaves;
 use crate::trace::{Mutability, Trace, Tracer};
@@ -24,4 +24,5 @@ macro_rules! natives {
 }
 
 natives!([M: Exclusive,] [&mut GenericScope<'_, M>,] A B C);
-natives!([] [&mut SharedScope<'_>,] A B C);
+#[cfg(not(target_os = "none"))]
+natives!([] [&mut super::SharedScope<'_>,] A B C);

@@ -1,8 +1,8 @@
 //! Objects that keep their address.
 
-use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use core::fmt;
+use core::hash::{Hash, Hasher};
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::GenericHeap;
 use crate::error::{AccessError, OrPanic, PinError};
@@ -141,5 +141,5 @@ impl<M: Mode> GenericHeap<M> {
 
 static_assertions::assert_eq_size!(Pinned<u8>, Option<Pinned<u8>>);
 static_assertions::assert_impl_all!(Pinned<*mut u8>: Clone, Eq, Hash, Send, Sync);
-static_assertions::assert_impl_all!(Pinned<std::cell::Cell<u8>>: UnwindSafe, RefUnwindSafe);
-static_assertions::assert_not_impl_any!(Pinned<u8>: std::ops::Deref, crate::trace::Trace);
+static_assertions::assert_impl_all!(Pinned<core::cell::Cell<u8>>: UnwindSafe, RefUnwindSafe);
+static_assertions::assert_not_impl_any!(Pinned<u8>: core::ops::Deref, crate::trace::Trace);

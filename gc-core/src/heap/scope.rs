@@ -1,10 +1,11 @@
 //! Scopes and roots: the ways to keep an object alive from outside the heap.
 
-use std::convert::Infallible;
-use std::fmt;
-use std::marker::PhantomData;
-use std::ops::{ControlFlow, Deref, DerefMut};
-use std::ptr;
+use alloc::format;
+use core::convert::Infallible;
+use core::fmt;
+use core::marker::PhantomData;
+use core::ops::{ControlFlow, Deref, DerefMut};
+use core::ptr;
 
 use super::GenericHeap;
 use crate::blocked::BlockCause;
@@ -80,7 +81,7 @@ impl<'h, M: Mode> Frame<'h, M> {
     #[inline(always)]
     fn close_keeping(self, result: &impl Trace) {
         self.heap.context.close_scope(self.kept, result);
-        std::mem::forget(self);
+        core::mem::forget(self);
     }
 }
 

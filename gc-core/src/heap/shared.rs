@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{GenericHeap, GenericScope};
 use crate::collector::NO_ROOTS;
 use crate::config::{Config, ConfigError, Plan};
-use crate::context::{Context, RuntimeRef, Settings};
+use crate::context::{Context, Settings};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::Shared;
 use crate::runtime::Runtime;
@@ -223,11 +223,7 @@ impl SharedScope<'_> {
     /// });
     /// ```
     pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
-        let context = &mut self.context;
-        match &context.runtime {
-            RuntimeRef::Shared(world, id) => world.blocking(*id, &mut context.mutator, wait),
-            RuntimeRef::Own(_) => unreachable!("only a SharedHeap makes a SharedScope"),
-        }
+        self.context.blocking(wait)
     }
 
     /// Stops the world, and does as [`GenericHeap::verify`].

@@ -1,7 +1,7 @@
 //! References that do not keep their object alive.
 
-use std::fmt;
-use std::hash::{Hash, Hasher};
+use core::fmt;
+use core::hash::{Hash, Hasher};
 
 use super::{GenericHeap, GenericScope};
 use crate::context::Context;

@@ -1,7 +1,7 @@
 //! Raw memory that the heap owns.
 
-use std::alloc::{self, Layout};
-use std::ptr::NonNull;
+use alloc::alloc::{Layout, alloc, dealloc};
+use core::ptr::NonNull;
 
 use crate::error::AllocErrorKind;
 use crate::platform::hints;
@@ -9,6 +9,9 @@ use crate::span::Span;
 
 /// A chunk this large is seldom wanted again soon.
 const LARGE: usize = 32 << 20;
+
+/// No chunk ends this near the top of the address space, so adding a small footprint to a cursor cannot wrap.
+const HEADROOM: usize = 16 << 10;
 
 /// Memory from the global allocator, freed on drop.
 pub(super) struct Allocation {
@@ -23,9 +26,12 @@ impl Allocation {
         let layout =
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
         // SAFETY: the size is not zero.
-        let start = NonNull::new(unsafe { alloc::alloc(layout) });
+        let start = NonNull::new(unsafe { alloc(layout) });
         let start = start.ok_or(AllocErrorKind::OutOfMemory)?;
         let mut fresh = Self { start, layout, has_huge_pages: false };
+        if start.addr().get().checked_add(layout.size() + HEADROOM).is_none() {
+            return Err(AllocErrorKind::OutOfMemory);
+        }
         fresh.use_huge_pages(huge_pages);
         // SAFETY: the memory is new.
         unsafe { hints::poison(fresh.span(), false) };
@@ -33,7 +39,7 @@ impl Allocation {
     }
 
     pub(super) fn use_huge_pages(&mut self, wanted: bool) {
-        if std::mem::replace(&mut self.has_huge_pages, wanted) != wanted {
+        if core::mem::replace(&mut self.has_huge_pages, wanted) != wanted {
             hints::use_huge_pages(self.span(), wanted);
         }
     }
@@ -53,7 +59,7 @@ impl Drop for Allocation {
             if self.layout.size() >= LARGE || self.layout.align() == hints::HUGE_PAGE {
                 hints::discard(self.span());
             }
-            alloc::dealloc(self.start.as_ptr(), self.layout);
+            dealloc(self.start.as_ptr(), self.layout);
         }
     }
 }

@@ -10,7 +10,8 @@ mod chunk;
 mod limit;
 mod region;
 
-use std::ops::Range;
+use alloc::vec::Vec;
+use core::ops::Range;
 
 pub(crate) use chunk::Chunk;
 use chunk::{Allocation, Source};
@@ -102,7 +103,7 @@ impl Memory {
 
     /// Sets the urgency of the requests that follow, and gives what it was.
     pub(crate) fn set_urgency(&mut self, urgency: Urgency) -> Urgency {
-        std::mem::replace(&mut self.urgency, urgency)
+        core::mem::replace(&mut self.urgency, urgency)
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 //!
 //! Invariants: a frame is free exactly while no chunk covers it. Only a free frame is discarded.
 
-use std::ops::Range;
+use core::ops::Range;
 
 use super::chunk::Allocation;
 use crate::bits::low_bits;
@@ -26,7 +26,7 @@ impl FrameSet {
     const NONE: Self = Self([0; FRAMES / 64]);
 
     fn without(&self, other: &Self) -> Self {
-        Self(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+        Self(core::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 
     fn len(&self) -> usize {
@@ -49,7 +49,7 @@ impl FrameSet {
     /// The longest runs of members, lowest first.
     fn runs(&self) -> impl Iterator<Item = Range<usize>> {
         let mut end = 0;
-        std::iter::from_fn(move || {
+        core::iter::from_fn(move || {
             let start = self.next(end, true);
             end = self.next(start, false);
             (start < FRAMES).then_some(start..end)
@@ -167,7 +167,7 @@ mod tests {
         let mut region = Region::new(false).unwrap();
         let [gap, _kept] = [3, 1].map(|n| region.take(n).unwrap().0);
         region.give(gap);
-        assert_eq!(std::iter::from_fn(|| region.discard_some()).sum::<usize>(), REGION - FRAME);
+        assert_eq!(core::iter::from_fn(|| region.discard_some()).sum::<usize>(), REGION - FRAME);
         assert_eq!((region.take(2).unwrap().1, region.held()), (2 * FRAME, 3 * FRAME));
     }
 }

@@ -6,7 +6,7 @@
 //! 4. The row of the table of types that the header names must have the wanted type, which also shows
 //!    that no barrier is armed.
 
-use std::ptr::NonNull;
+use core::ptr::NonNull;
 
 use super::Mutator;
 use crate::handle::Handle;

@@ -7,7 +7,7 @@
 //!
 //! No user code runs between the second step and the end of the third.
 
-use std::ptr::NonNull;
+use core::ptr::NonNull;
 
 use super::Mutator;
 use crate::error::AllocErrorKind;

@@ -6,8 +6,9 @@
 //!
 //! Invariant: an old object that can gain an edge without firing its barrier is remembered.
 
-use std::cell::{Cell, RefCell};
-use std::mem;
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+use core::mem;
 
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;

@@ -3,9 +3,10 @@
 //! Invariant: the buffer, the claims and the runs are this mutator's alone. The collector retires them
 //! before it moves or frees young objects.
 
-use std::cell::{Cell, RefCell};
-use std::collections::TryReserveError;
-use std::ptr::NonNull;
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::cell::{Cell, RefCell};
+use core::ptr::NonNull;
 
 use super::sampler::Sampler;
 use super::type_cache::TypeCache;
@@ -102,8 +103,8 @@ impl Default for LocalCache {
             buffer_end: Cell::new(empty.addresses().end),
             ends: [const { Cell::new(0) }; CLASSES],
             pretenured: Cell::default(),
-            claims: std::array::from_fn(no_claim),
-            counters: std::array::from_fn(|_| Counter::default()),
+            claims: core::array::from_fn(no_claim),
+            counters: core::array::from_fn(|_| Counter::default()),
             outside: Cell::new(0),
             descriptors: Cell::new(0),
             sampler: Sampler::default(),

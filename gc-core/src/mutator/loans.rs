@@ -7,12 +7,16 @@
 //! A borrower may swap its scope's heap for another, send it away or drop it. So a ticket that does not
 //! find its heap goes to the heap's *desk*, which also keeps a dropped heap until the last one is in.
 
-use std::cell::RefCell;
-use std::ptr::NonNull;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use alloc::boxed::Box;
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::cell::RefCell;
+use core::panic::RefUnwindSafe;
+use core::ptr::NonNull;
 
 use crate::handle::Handle;
 use crate::object::{AtomicWord, Flags, Header};
+use crate::platform::sync::Lock;
 
 struct Loan {
     handle: Handle,
@@ -37,7 +41,10 @@ impl Loan {
 }
 
 #[derive(Default)]
-struct Desk(Mutex<Returns>);
+struct Desk(Lock<Returns>);
+
+// No user code runs under the lock.
+impl RefUnwindSafe for Desk {}
 
 #[derive(Default)]
 struct Returns {
@@ -51,12 +58,6 @@ struct Orphan {
     loans: usize,
     _heap: Box<dyn Send>,
     _desk: Arc<Desk>,
-}
-
-impl Desk {
-    fn lock(&self) -> MutexGuard<'_, Returns> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 /// Ends one loan.
@@ -150,7 +151,7 @@ impl Loans {
             Arc::increment_strong_count(desk);
             Arc::from_raw(desk)
         };
-        let mut returns = desk.lock();
+        let mut returns = desk.0.lock();
         returns.positions.push(position);
         let returned = returns.positions.len();
         let orphan = returns.orphan.take_if(|orphan| orphan.loans == returned);
@@ -165,7 +166,7 @@ impl Loans {
     pub(crate) fn settle(&self) {
         let open = &mut *self.open.borrow_mut();
         let Some(desk) = self.desk.as_ref().filter(|_| !open.is_empty()) else { return };
-        desk.lock().positions.drain(..).for_each(|position| open[position].is_over = true);
+        desk.0.lock().positions.drain(..).for_each(|position| open[position].is_over = true);
         while open.last().is_some_and(|loan| loan.is_over) {
             Self::pop(open);
         }
@@ -175,7 +176,7 @@ impl Loans {
     pub(crate) fn outlast(&mut self, take_heap: impl FnOnce() -> Box<dyn Send>) {
         let Some(desk) = &self.desk else { return };
         let loans = self.open.get_mut().iter().filter(|loan| !loan.is_over).count();
-        let mut returns = desk.lock();
+        let mut returns = desk.0.lock();
         if loans > returns.positions.len() {
             returns.orphan = Some(Orphan { loans, _heap: take_heap(), _desk: Arc::clone(desk) });
         }

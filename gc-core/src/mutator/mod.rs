@@ -19,7 +19,8 @@ mod loans;
 mod sampler;
 mod type_cache;
 
-use std::cell::Cell;
+use ::alloc::boxed::Box;
+use core::cell::Cell;
 
 pub(crate) use alloc::{AllocRequest, Reservation};
 use barrier::BarrierLog;

@@ -5,7 +5,7 @@
 //! still held stands for twice as many. An old object is sampled as its barrier fires, and weighed again
 //! once, before the barrier is next armed.
 
-use std::cell::Cell;
+use core::cell::Cell;
 
 use super::Mutator;
 use crate::handle::{Handle, Stamp};

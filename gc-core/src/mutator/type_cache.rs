@@ -2,10 +2,10 @@
 //!
 //! Invariant 2 rests on it: a line's header has the number of its descriptor's type, in this mutator's heap.
 
-use std::any::TypeId;
-use std::cell::Cell;
-use std::hash::BuildHasher;
-use std::ptr;
+use core::any::TypeId;
+use core::cell::Cell;
+use core::hash::BuildHasher;
+use core::ptr;
 
 use crate::handle::{HandleHash, Stamp};
 use crate::object::{Descriptor, Flags, Header, TypeNumber};
@@ -45,7 +45,7 @@ impl TypeCache {
         let known = self.descriptors[home].get();
         if !known.is_some_and(|known| ptr::eq(known, descriptor)) {
             // A type may have a descriptor in each codegen unit, and the one in use takes the line.
-            std::hint::cold_path();
+            core::hint::cold_path();
             known.filter(|known| known.type_id == descriptor.type_id)?;
             self.descriptors[home].set(Some(descriptor));
         }

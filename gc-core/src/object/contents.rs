@@ -1,9 +1,9 @@
 //! The things that can become objects, so that one allocation path serves them all.
 
-use std::marker::PhantomData;
-use std::mem::needs_drop;
-use std::ops::Deref;
-use std::ptr::NonNull;
+use core::marker::PhantomData;
+use core::mem::needs_drop;
+use core::ops::Deref;
+use core::ptr::NonNull;
 
 use super::descriptor::{Descriptor, WeakEntries};
 use crate::trace::impls::leaves;

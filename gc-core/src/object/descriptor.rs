@@ -1,9 +1,9 @@
 //! What the collector knows of a type: its identity, size and functions.
 
-use std::any::{TypeId, type_name};
-use std::marker::PhantomData;
-use std::mem::needs_drop;
-use std::ptr::NonNull;
+use core::any::{TypeId, type_name};
+use core::marker::PhantomData;
+use core::mem::needs_drop;
+use core::ptr::NonNull;
 
 use super::header::WORD;
 use crate::handle::Handle;

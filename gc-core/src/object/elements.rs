@@ -3,9 +3,10 @@
 //! They are gathered first, so that an iterator that lies, panics or uses the heap never meets a
 //! half-built object. A few fit on the stack; more go into a vector.
 
-use std::marker::PhantomData;
-use std::mem::{self, MaybeUninit, needs_drop};
-use std::ptr::{self, NonNull};
+use alloc::vec::Vec;
+use core::marker::PhantomData;
+use core::mem::{self, MaybeUninit, needs_drop};
+use core::ptr::{self, NonNull};
 
 use super::contents::Contents;
 use super::descriptor::Descriptor;
@@ -86,7 +87,7 @@ impl<'t, T> Elements<'t, T> {
                 if so_far.is_empty() {
                     return Err(Failure::from(AllocErrorKind::OutOfMemory).holding(so_far));
                 }
-                return gather_many(so_far, std::iter::once(item).chain(items), limit)
+                return gather_many(so_far, core::iter::once(item).chain(items), limit)
                     .map(Self::Many);
             }
             // SAFETY: the buffer is aligned for `T`, and has room for `capacity` of them.

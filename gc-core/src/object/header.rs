@@ -10,7 +10,7 @@
 //! Invariants: only a live object's header has a stamp, and a dead one's barriers are armed. `DROP` is the
 //! same bit in a header and in a forwarding word, so a sweep need not follow the second.
 
-use std::ptr::{self, NonNull};
+use core::ptr::{self, NonNull};
 
 use crate::handle::Stamp;
 #[cfg(not(target_pointer_width = "64"))]

@@ -17,9 +17,9 @@ mod size_class;
 mod types;
 pub(crate) mod view;
 
-use std::any::TypeId;
-use std::mem::{MaybeUninit, transmute_copy};
-use std::ptr::NonNull;
+use core::any::TypeId;
+use core::mem::{MaybeUninit, transmute_copy};
+use core::ptr::NonNull;
 
 pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable};
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};

@@ -2,16 +2,19 @@
 //!
 //! Invariant: it only grows, and a row never changes, so threads read it without a lock.
 
-use std::any::TypeId;
-use std::collections::HashMap;
-use std::mem::{self, offset_of};
-use std::ptr;
+use alloc::vec::Vec;
+use core::any::TypeId;
+use core::mem::{self, offset_of};
+use core::ptr;
+
+use hashbrown::HashMap;
 
 use static_assertions::const_assert_eq;
 
 use super::descriptor::Descriptor;
 use super::header::{Access, Flags, Header, TYPE_SHIFT, TypeNumber};
 use crate::error::AllocErrorKind;
+use crate::fallible::reserve_entry;
 use crate::handle::HandleHash;
 
 /// A header's barrier flags lie just below its type's number, so together they are an offset into a
@@ -120,7 +123,7 @@ impl Types {
         }
         let row = u16::try_from(self.copy.len).map_err(|_| AllocErrorKind::TableFull)?;
         let number = TypeNumber::of_row(row);
-        self.numbers.try_reserve(1)?;
+        reserve_entry(&mut self.numbers)?;
         if self.rows.len() == self.rows.capacity() {
             let mut larger = Vec::new();
             larger.try_reserve_exact(4.max(2 * self.rows.len()))?;

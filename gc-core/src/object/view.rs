@@ -1,14 +1,16 @@
 //! Trait objects. A `Gc<dyn Trait>` is eight bytes like any other handle, so the way from a stored
 //! type to the trait is kept here, once for the process, in a table that only grows.
 
-use std::any::TypeId;
-use std::hash::BuildHasher;
-use std::mem::transmute;
-use std::ptr::NonNull;
-use std::sync::OnceLock;
+use alloc::boxed::Box;
+use core::any::TypeId;
+use core::hash::BuildHasher;
+use core::mem::transmute;
+use core::ptr::NonNull;
 
 use super::Object;
 use crate::handle::{Gc, HandleHash};
+use crate::platform::IS_SMALL;
+use crate::platform::sync::Once;
 
 /// Turns a `Gc<T>` or a `Weak<T>` into one for a trait that `T` implements. It names the same object.
 ///
@@ -77,7 +79,7 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
                     transmute::<fn(*const T) -> *const U, fn()>(raw),
                 )
             };
-            Box::new(View { key, shared, exclusive, raw, next: OnceLock::new() })
+            Box::new(View { key, shared, exclusive, raw, next: Once::new() })
         });
         if view.key == key {
             return Gc::from_handle(gc.handle());
@@ -88,7 +90,7 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
 
 /// The stored type, and the type that it is seen as.
 type Key = (TypeId, TypeId);
-type Link = OnceLock<Box<View>>;
+type Link = Once<Box<View>>;
 
 struct View {
     key: Key,
@@ -104,9 +106,10 @@ const fn is_wide<U: ?Sized>() -> bool {
 
 #[inline]
 fn bucket(key: Key) -> &'static Link {
-    static BUCKETS: [Link; 512] = [const { OnceLock::new() }; 512];
+    const COUNT: usize = if IS_SMALL { 16 } else { 512 };
+    static BUCKETS: [Link; COUNT] = [const { Once::new() }; COUNT];
 
-    &BUCKETS[HandleHash::default().hash_one(key) as usize % BUCKETS.len()]
+    &BUCKETS[HandleHash::default().hash_one(key) as usize % COUNT]
 }
 
 #[inline]

@@ -51,7 +51,7 @@ pub(super) fn sweep_unless_lazy(collector: &mut Collector, effort: Effort, stopp
 
 /// The part of a lazy sweep that allocation has paid for.
 pub(super) fn lazy_budget(collector: &mut Collector) -> Budget {
-    Budget::new(slices::debt(0, std::mem::take(&mut collector.census.since_slice)), None)
+    Budget::of_work(slices::debt(0, core::mem::take(&mut collector.census.since_slice)))
 }
 
 /// Goes on with the sweep, and says whether a compaction is to follow or is under way.

@@ -3,7 +3,7 @@
 //! A cycle needs young collections as its barrier. So mark-sweep runs them too here, with every object
 //! born in place.
 
-use std::time::{Duration, Instant};
+use core::time::Duration;
 
 use super::full;
 use super::generational::{self, Generational};
@@ -129,7 +129,7 @@ impl Incremental {
         collector: &mut Collector,
         stopped: &mut Stopped<'_>,
     ) -> Result<(), NeedsFullCollection> {
-        let start = Instant::now();
+        let stopwatch = collector.clock.start();
         let survival = match self.generations.collect_young(
             survivors,
             Destructors::AsPlanned,
@@ -142,7 +142,9 @@ impl Incremental {
         };
         let (allocated, survived) = (survival.allocated.inside(), survival.survived.inside());
         if survivors == Survivors::Reachable {
-            self.cost = self.cost.after(allocated, survived, start.elapsed());
+            if let Some(took) = stopwatch.elapsed() {
+                self.cost = self.cost.after(allocated, survived, took);
+            }
             self.tenuring = self.tenuring.after_marking(survival.allocated, survival.survived);
         } else {
             self.tenuring = self.tenuring.after_tenure();
@@ -187,7 +189,11 @@ impl Incremental {
         stopped: &mut Stopped<'_>,
     ) -> Result<(), NeedsFullCollection> {
         let quota = if self.lag(collector) > Lag::None { usize::MAX } else { self.debt(collector) };
-        self.run_slice(Budget::new(quota, Some(self.time)), collector, stopped)
+        self.run_slice(
+            Budget::of_work(quota).within(self.time, collector.clock),
+            collector,
+            stopped,
+        )
     }
 
     /// Spends time that the program has to spare.
@@ -200,7 +206,7 @@ impl Incremental {
         if collector.phase() == Phase::Idle {
             self.start_cycle(collector, stopped);
         }
-        self.run_slice(Budget::new(usize::MAX, Some(time)), collector, stopped)
+        self.run_slice(Budget::unlimited().within(time, collector.clock), collector, stopped)
     }
 
     /// For stress mode.
@@ -211,7 +217,7 @@ impl Incremental {
     ) -> Result<(), NeedsFullCollection> {
         self.step(Duration::ZERO, collector, stopped)?;
         // One unit of work for each allocation would never catch up with them.
-        self.run_slice(Budget::new(self.debt(collector), None), collector, stopped)?;
+        self.run_slice(Budget::of_work(self.debt(collector)), collector, stopped)?;
         // Until it is swept, a dead object can still be read.
         collector.sweep(&mut Budget::unlimited());
         if collector.phase() == Phase::Idle {
@@ -285,7 +291,7 @@ impl Incremental {
         let mut objects = OldObjects::Stay;
         if self.in_place.is_none() {
             self.collect_young_and_close(Survivors::Reachable, None, collector, stopped)?;
-            budget.restart_clock();
+            budget.restart(collector.clock);
             if !collector.history.last_was_blocked() {
                 objects = OldObjects::MayMove;
             }

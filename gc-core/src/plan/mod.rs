@@ -14,7 +14,7 @@ use semi_space::SemiSpace;
 pub(crate) use work::{Destructors, Effort, Work};
 
 use crate::collector::{
-    Barrier, Budget, Collector, DropTiming, History, OldObjects, Outcome, Phase, Progress, Stopped,
+    Barrier, Budget, Collector, DropTiming, OldObjects, Outcome, Phase, Progress, Stopped,
     Survivors, YoungFailure,
 };
 use crate::config::{Config, Plan};
@@ -61,7 +61,7 @@ impl ActivePlan {
                 (Barrier::Used, DropTiming::Deferred)
             }
         };
-        (plan, Collector::new(Memory::new(limit, options), barrier, drops, History::new(config)))
+        (plan, Collector::new(Memory::new(limit, options), barrier, drops, config))
     }
 
     /// The size classes whose objects are born in place.

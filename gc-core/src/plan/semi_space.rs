@@ -5,7 +5,8 @@
 //! Invariant: the room to copy the bump space is spare or reserved, so a collection never passes the limit.
 #![allow(unsafe_code)]
 
-use std::mem;
+use alloc::vec::Vec;
+use core::mem;
 
 use super::full;
 use super::work::{Effort, Work};

@@ -1,6 +1,6 @@
 //! The kinds of work that a pause can be asked to do.
 
-use std::time::Duration;
+use core::time::Duration;
 
 /// How much a full collection does beyond finding the garbage.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

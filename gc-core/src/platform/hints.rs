@@ -1,7 +1,8 @@
 //! Advice to the processor, the system and the sanitizer. None of it is needed for correctness.
 #![allow(unsafe_code)]
 
-use std::ptr::NonNull;
+use alloc::vec::Vec;
+use core::ptr::NonNull;
 
 use crate::span::Span;
 
@@ -11,11 +12,11 @@ const POISON: u8 = 0xDE;
 /// Starts loading the memory at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch(address: usize) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
-    // SAFETY: a prefetch never faults, and every x86-64 processor has SSE.
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse", not(miri)))]
+    // SAFETY: a prefetch never faults.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch(std::ptr::without_provenance(address), _MM_HINT_T0);
+        use core::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch(core::ptr::without_provenance(address), _MM_HINT_T0);
     }
     let _ = address;
 }
@@ -27,10 +28,10 @@ pub(crate) fn prefetch(address: usize) {
 /// The word is allocated, and no other thread is writing it.
 #[inline(always)]
 pub(crate) unsafe fn prefetch_indirect(at: *const usize) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse", not(miri)))]
     // SAFETY: the caller's promise. Rust never sees the word, so it need not be initialised.
     unsafe {
-        std::arch::asm!(
+        core::arch::asm!(
             "mov {word}, [{at}]",
             "prefetcht0 [{word}]",
             at = in(reg) at,

@@ -1,7 +1,29 @@
-//! All that differs between targets and builds: locks, a thread's own values, unwinding, the stack, and hints about memory.
+//! All that differs between targets and builds: the clock, locks, a thread's own values, unwinding, the
+//! stack, and hints about memory.
+//!
+//! A target with no operating system has no `std`. The rest of the crate asks about that only to leave
+//! out what cannot exist there: `SharedHeap`, `debug`, and `Trace` for the types of `std`.
 
+#[cfg_attr(target_os = "none", path = "no_ambient.rs")]
 pub(crate) mod ambient;
+pub(crate) mod clock;
 pub(crate) mod hints;
+pub(crate) mod local;
 pub(crate) mod stack;
 pub(crate) mod sync;
 pub(crate) mod unwind;
+
+use alloc::string::String;
+
+/// Whether memory and stack are likely to be counted in kilobytes.
+pub(crate) const IS_SMALL: bool = cfg!(target_os = "none");
+
+/// An environment variable, if the target has such things and this one is not blank.
+pub(crate) fn variable(name: &str) -> Option<String> {
+    #[cfg(not(target_os = "none"))]
+    if let Some(value) = std::env::var_os(name) {
+        return Some(value.to_string_lossy().trim().to_owned()).filter(|value| !value.is_empty());
+    }
+    let _ = name;
+    None
+}

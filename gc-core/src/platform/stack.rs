@@ -3,7 +3,25 @@
 //! Nothing says how much of the caller's stack is left. So the recursion takes a little of it, and goes on
 //! in segments of its own where the target allows that.
 
+use alloc::vec::Vec;
+
 pub(crate) use imp::Segment;
+
+/// The segments that a recursion has left. It may well come back, since a wide value can straddle the end of
+/// a stack.
+#[derive(Default)]
+pub(crate) struct SpareSegments(Vec<Segment>);
+
+impl SpareSegments {
+    /// `None` if there is no more stack.
+    pub(crate) fn take(&mut self) -> Option<Segment> {
+        self.0.pop().or_else(Segment::new)
+    }
+
+    pub(crate) fn give(&mut self, segment: Segment) {
+        self.0.push(segment);
+    }
+}
 
 /// The address below which a recursion that starts here should leave the caller's stack.
 #[inline(always)]
@@ -15,14 +33,14 @@ pub(crate) fn floor() -> usize {
 #[inline(always)]
 pub(crate) fn pointer() -> usize {
     // A sanitizer may keep local variables off the stack, so read the register where possible.
-    std::cfg_select! {
+    core::cfg_select! {
         miri => usize::MAX,
         target_arch = "x86_64" => {
             let at;
             #[allow(unsafe_code)]
             // SAFETY: it only copies a register.
             unsafe {
-                std::arch::asm!("mov {}, rsp", out(reg) at, options(pure, nomem, nostack, preserves_flags));
+                core::arch::asm!("mov {}, rsp", out(reg) at, options(pure, nomem, nostack, preserves_flags));
             }
             at
         }
@@ -33,7 +51,7 @@ pub(crate) fn pointer() -> usize {
     }
 }
 
-std::cfg_select! {
+core::cfg_select! {
     all(
         not(miri),
         any(
@@ -59,17 +77,24 @@ std::cfg_select! {
                 }
 
                 /// Runs `work` on this segment, and gives it the segment's floor.
-                pub(crate) fn run(&mut self, work: impl FnOnce(usize)) {
+                pub(crate) fn run<R>(&mut self, work: impl FnOnce(usize) -> R) -> R {
                     let floor = || super::pointer().saturating_sub(SEGMENT - RED_ZONE);
-                    corosensei::on_stack(&mut self.0, || work(floor()));
+                    corosensei::on_stack(&mut self.0, || work(floor()))
                 }
             }
         }
     }
     _ => {
         mod imp {
-            /// There is no other stack to go on in, so this is a quarter of the usual smallest.
-            pub(super) const OF_CALLERS_STACK: usize = 256 << 10;
+            /// There is no other stack to go on in, so this is a quarter of the usual smallest. WebAssembly
+            /// keeps most of each frame on the engine's own stack, which cannot be seen.
+            pub(super) const OF_CALLERS_STACK: usize = if super::super::IS_SMALL {
+                4 << 10
+            } else if cfg!(target_family = "wasm") {
+                32 << 10
+            } else {
+                256 << 10
+            };
 
             pub(crate) enum Segment {}
 
@@ -78,7 +103,7 @@ std::cfg_select! {
                     None
                 }
 
-                pub(crate) fn run(&mut self, _work: impl FnOnce(usize)) {
+                pub(crate) fn run<R>(&mut self, _work: impl FnOnce(usize) -> R) -> R {
                     match *self {}
                 }
             }

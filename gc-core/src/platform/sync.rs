@@ -1,9 +1,70 @@
-//! Every primitive that threads meet through. Under `--cfg loom` they are loom's, so that loom
-//! checks the real code.
+//! Every primitive that threads meet through. Under `--cfg loom` those of `imp` are loom's, so that loom
+//! checks the real code. [`Lock`], [`Once`] and [`Sequence`] take no part in stopping the world.
 
 pub(crate) use imp::*;
+pub(crate) use plain::*;
 
-#[cfg(not(loom))]
+#[cfg(not(target_os = "none"))]
+mod plain {
+    pub(crate) use parking_lot::{Mutex as Lock, MutexGuard as LockGuard};
+    pub(crate) use std::sync::OnceLock as Once;
+}
+
+#[cfg(target_os = "none")]
+mod plain {
+    pub(crate) use spin::lock_api::{Mutex as Lock, MutexGuard as LockGuard};
+
+    pub(crate) struct Once<T>(spin::Once<T>);
+
+    impl<T> Once<T> {
+        pub(crate) const fn new() -> Self {
+            Self(spin::Once::new())
+        }
+
+        pub(crate) fn get(&self) -> Option<&T> {
+            self.0.get()
+        }
+
+        pub(crate) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+            self.0.call_once(make)
+        }
+    }
+}
+
+/// Gives 1, 2, 3 and so on, to all threads together.
+pub(crate) struct Sequence(
+    #[cfg(target_has_atomic = "64")] core::sync::atomic::AtomicU64,
+    #[cfg(not(target_has_atomic = "64"))] Lock<u64>,
+);
+
+impl Sequence {
+    pub(crate) const fn new() -> Self {
+        core::cfg_select! {
+            target_has_atomic = "64" => Self(core::sync::atomic::AtomicU64::new(1)),
+            _ => Self(Lock::new(1)),
+        }
+    }
+
+    pub(crate) fn next(&self) -> u64 {
+        core::cfg_select! {
+            target_has_atomic = "64" => self.0.fetch_add(1, core::sync::atomic::Ordering::Relaxed),
+            _ => {
+                let mut next = self.0.lock();
+                *next += 1;
+                *next - 1
+            }
+        }
+    }
+}
+
+#[cfg(target_os = "none")]
+mod imp {
+    pub(crate) use core::sync::atomic;
+
+    pub(crate) use super::Lock as Mutex;
+}
+
+#[cfg(not(any(loom, target_os = "none")))]
 mod imp {
     pub(crate) use parking_lot::{Mutex, MutexGuard};
     pub(crate) use std::sync::atomic;

@@ -11,7 +11,7 @@ const LEAST_TO_PACE: usize = 64 << 10;
 /// The outside bytes that are allocated between two batches. Allocators cache a few buffers of each size.
 pub(crate) const BATCH_BYTES: usize = 2 << 10;
 /// Destructors run a little faster than allocation, so that none is left at the next collection.
-const HASTE: f64 = 1.125;
+const HASTE_IN_EIGHTHS: usize = 9;
 
 /// How many destructors to run in each batch, or `None` to run them all now.
 pub(crate) fn batch_len(allocated: Tally, survived: Tally) -> Option<usize> {
@@ -19,7 +19,7 @@ pub(crate) fn batch_len(allocated: Tally, survived: Tally) -> Option<usize> {
     let outside = allocated.outside.saturating_sub(survived.outside);
     // Large buffers are not cached, and are worth having back soon.
     let is_worthwhile = outside >= LEAST_TO_PACE && outside / BATCH_BYTES < dead;
-    is_worthwhile.then(|| (dead as f64 / (outside / BATCH_BYTES) as f64 * HASTE).ceil() as usize)
+    is_worthwhile.then(|| dead.saturating_mul(HASTE_IN_EIGHTHS).div_ceil(outside / BATCH_BYTES * 8))
 }
 
 #[cfg(test)]

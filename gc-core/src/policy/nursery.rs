@@ -3,13 +3,14 @@
 //! A small young generation stays in the processor's cache. A large one gives objects more time to die.
 //! So it is as small as it can be while only a modest share of it survives.
 
-use std::time::Duration;
+use core::time::Duration;
 
 use super::MIB;
+use crate::platform::IS_SMALL;
 use crate::tally::Tally;
 
-/// Half of a typical core's own cache.
-pub(crate) const SMALLEST: usize = MIB / 2;
+/// Half of a typical core's own cache, or a small part of a microcontroller's memory.
+pub(crate) const SMALLEST: usize = if IS_SMALL { 4 << 10 } else { MIB / 2 };
 /// Stopping other threads is worth more than a little of the cache, up to this size in all.
 const MOST_FOR_THREADS: usize = 16 * MIB;
 /// Bytes to allocate for each handle that a young collection must read again, which bounds the share of
@@ -21,7 +22,7 @@ const PER_SURVIVOR: usize = 3;
 /// Under a limit, the young generation takes at most this fraction, which leaves room to promote it.
 const SHARE_OF_LIMIT: usize = 8;
 /// The floor under a pause target, below which a collection's fixed costs dominate.
-const SMALLEST_IN_TIME: usize = 32 << 10;
+const SMALLEST_IN_TIME: usize = if IS_SMALL { SMALLEST / 2 } else { 32 << 10 };
 
 /// The size below which the fixed costs of a young collection would weigh too much. Rescans may take it
 /// beyond the nursery's share of the limit, since the rest can be born in place.
@@ -186,7 +187,7 @@ mod tests {
         let nepotism = Nepotism::observed(MIB, MIB);
         assert!(nepotism.outweighs(MIB / 4) && !nepotism.outweighs(MIB));
         assert!(!Nepotism::observed(MIB, 10 * MIB).outweighs(0));
-        let later = std::iter::successors(Some(nepotism), |n| Some(n.after_full_collection()));
+        let later = core::iter::successors(Some(nepotism), |n| Some(n.after_full_collection()));
         assert!((30..100).contains(&later.take_while(|n| n.outweighs(0)).count()));
     }
 

@@ -6,10 +6,11 @@
 //! since its old objects may have died.
 
 use super::{MIB, nursery};
+use crate::platform::IS_SMALL;
 use crate::tally::Tally;
 
 /// Below this, a collection's fixed costs would weigh more than the memory that it saves.
-pub(crate) const LEAST_GROWTH: usize = 8 * MIB;
+pub(crate) const LEAST_GROWTH: usize = if IS_SMALL { 8 << 10 } else { 8 * MIB };
 /// Objects may claim to own absurd amounts outside, which would put off collection for ever. So the
 /// heap itself never grows by more than this factor.
 const MOST_INSIDE_GROWTH: usize = 8;

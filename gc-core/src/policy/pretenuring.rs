@@ -76,7 +76,7 @@ mod tests {
 
     fn observe(pretenuring: &mut Pretenuring, allocated: usize, survived: usize) -> bool {
         let only =
-            |count| std::array::from_fn(|class| if class == CLASS.number() { count } else { 0 });
+            |count| core::array::from_fn(|class| if class == CLASS.number() { count } else { 0 });
         pretenuring.observe(&only(allocated), &only(survived));
         assert!(
             SizeClass::all().all(|class| class == CLASS || !pretenuring.classes().contains(class))

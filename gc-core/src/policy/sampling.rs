@@ -1,6 +1,6 @@
 //! How often an object is weighed again, to see buffers that grow after it was allocated.
 
-use std::hash::BuildHasher;
+use core::hash::BuildHasher;
 
 use crate::handle::HandleHash;
 

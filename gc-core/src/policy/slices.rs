@@ -1,6 +1,6 @@
 //! How a cycle's work is spread over the allocation that goes on meanwhile.
 
-use std::time::Duration;
+use core::time::Duration;
 
 use super::pacing::{DESCRIPTORS, LEAST_GROWTH};
 

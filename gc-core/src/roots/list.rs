@@ -3,9 +3,9 @@
 //! It is kept in order of creation, so the roots made since the last collection are its tail, and a
 //! young collection does not pay for the rest. The lock is never held while user code runs.
 
-use std::alloc::{Layout, handle_alloc_error};
-use std::collections::TryReserveError;
-use std::sync::Arc;
+use alloc::alloc::{Layout, handle_alloc_error};
+use alloc::collections::TryReserveError;
+use alloc::sync::Arc;
 
 use super::slab::Slab;
 use crate::handle::Handle;
@@ -34,7 +34,7 @@ pub(crate) enum Cursor {
 
 /// Where the program made a root.
 #[cfg(feature = "inspect")]
-type Origin = Option<&'static std::panic::Location<'static>>;
+type Origin = Option<&'static core::panic::Location<'static>>;
 
 struct Node {
     handle: Handle,
@@ -122,7 +122,7 @@ impl RootList {
     pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind, Origin)> {
         let list = self.0.lock();
         let nodes =
-            std::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
+            core::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
         nodes.map(|node| (node.handle, node.kind, node.origin)).collect()
     }
 }
@@ -144,7 +144,7 @@ impl Registration {
     #[cfg(feature = "inspect")]
     #[track_caller]
     pub(crate) fn note_origin(&self) {
-        self.list.0.lock().nodes[self.slot].origin = Some(std::panic::Location::caller());
+        self.list.0.lock().nodes[self.slot].origin = Some(core::panic::Location::caller());
     }
 
     pub(crate) fn set_kind(&self, kind: RootKind) {

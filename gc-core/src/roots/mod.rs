@@ -4,9 +4,9 @@ mod list;
 mod slab;
 mod stack;
 
-use std::fmt;
-use std::hash::{Hash, Hasher};
-use std::marker::PhantomData;
+use core::fmt;
+use core::hash::{Hash, Hasher};
+use core::marker::PhantomData;
 
 pub(crate) use list::{Cursor, Registration, RootKind, RootList};
 pub(crate) use stack::RootStack;
@@ -84,8 +84,8 @@ impl<T: ?Sized> fmt::Debug for Root<T> {
 impl<T: ?Sized> HandleFree for Root<T> {}
 
 // The list's lock is never held while user code runs, so a panic cannot leave it half changed.
-impl<T: ?Sized> std::panic::UnwindSafe for Root<T> {}
-impl<T: ?Sized> std::panic::RefUnwindSafe for Root<T> {}
+impl<T: ?Sized> core::panic::UnwindSafe for Root<T> {}
+impl<T: ?Sized> core::panic::RefUnwindSafe for Root<T> {}
 
 static_assertions::assert_impl_all!(Root<*mut u8>: Clone, Send, Sync, Unpin);
 static_assertions::assert_not_impl_any!(Root<u8>: crate::trace::Trace);

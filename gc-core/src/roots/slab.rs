@@ -1,9 +1,10 @@
 //! Numbered places for the nodes of a list, in chunks, so that a few late nodes do not hold the memory of
 //! all that came before them.
 
-use std::collections::TryReserveError;
-use std::mem;
-use std::ops::{Index, IndexMut};
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::mem;
+use core::ops::{Index, IndexMut};
 
 use crate::bits::BitQueue;
 use crate::fallible::FallibleVec;

@@ -4,9 +4,10 @@
 //! the last collection.
 #![allow(unsafe_code)]
 
-use std::cell::{Cell, UnsafeCell};
-use std::collections::TryReserveError;
-use std::ops::Range;
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::cell::{Cell, UnsafeCell};
+use core::ops::Range;
 
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
@@ -81,7 +82,7 @@ impl RootStack {
     pub(crate) fn truncate(&mut self, len: usize) {
         self.handles.get_mut().truncate(len);
         if len < self.watermark {
-            std::hint::cold_path();
+            core::hint::cold_path();
             self.watermark = len;
         }
     }

@@ -4,7 +4,7 @@
 
 mod refill;
 
-use std::time::{Duration, Instant};
+use core::time::Duration;
 
 use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
 use crate::config::{Config, Plan};
@@ -95,7 +95,7 @@ impl Runtime {
             let counters = &collector.history.counters;
             [counters.young_collections, counters.full_collections, counters.blocked_collections]
         };
-        let (start, before) = (Instant::now(), counts(&self.collector));
+        let (stopwatch, before) = (self.collector.clock.start(), counts(&self.collector));
         stopped.mutators.iter().for_each(|mutator| self.collector.flush_counters(mutator));
         let work = match request {
             Request::DueForAllocation if !stopped.shared => match self.due() {
@@ -128,7 +128,7 @@ impl Runtime {
             let blocked = self.collector.history.last_was_blocked();
             self.quiet_until = if blocked { pacing::retry_after_block(young, size) } else { 0 };
         }
-        self.collector.history.counters.pauses.record(start.elapsed());
+        self.collector.history.counters.pauses.record(stopwatch.elapsed().unwrap_or_default());
         stopped.mutators.iter().for_each(|mutator| self.sync(mutator));
         ended
     }

@@ -6,13 +6,17 @@
 //! Invariants: a cell's bit is set only if no slot or [`CellRun`] has the cell. A block is on
 //! its class's list exactly when it has a free cell. A block with every cell free is given up at once.
 
-use std::collections::HashMap;
-use std::ops::Range;
-use std::ptr::NonNull;
+use alloc::format;
+use alloc::string::String;
+use alloc::vec::Vec;
+use core::ops::Range;
+use core::ptr::NonNull;
+
+use hashbrown::HashMap;
 
 use crate::bits::{BitQueue, low_bits};
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, shed_map_capacity};
+use crate::fallible::{FallibleVec, reserve_entry, shed_map_capacity};
 use crate::handle::HandleHash;
 use crate::memory::{Chunk, Memory, UNIT};
 use crate::object::{CLASSES, SMALLEST_CELL, SizeClass};
@@ -143,7 +147,7 @@ impl BlockSpace {
         let block = &mut self.blocks[number];
         let word =
             block.free.iter().position(|&free| free != 0).expect("a listed block has a free cell");
-        let free = std::mem::take(&mut block.free[word]);
+        let free = core::mem::take(&mut block.free[word]);
         block.free_cells -= free.count_ones() as usize;
         let run = CellRun {
             first: block.span().part(word * 64 * block.cell_len, block.cell_len).start,
@@ -207,7 +211,7 @@ impl BlockSpace {
 
     fn starting_in(&self, unit: usize) -> impl Iterator<Item = usize> {
         let next = |&number: &usize| Some(self.blocks[number].neighbour).filter(|&n| n != NO_BLOCK);
-        std::iter::successors(self.starts.get(&unit).copied(), next)
+        core::iter::successors(self.starts.get(&unit).copied(), next)
     }
 
     /// The cells in use in the block that holds `address`, and all its cells. `None` if that block is the
@@ -306,7 +310,7 @@ impl BlockSpace {
         let number = self.unused.lowest().unwrap_or(self.blocks.len());
         self.blocks.try_reserve(usize::from(number == self.blocks.len()))?;
         self.unused.reserve(number + 1)?;
-        self.starts.try_reserve(1)?;
+        reserve_entry(&mut self.starts)?;
         let chunk = memory.take(len)?;
         self.unused.remove(number);
         let neighbour = self.starts.insert(chunk.span().addresses().start / UNIT, number);
@@ -321,7 +325,7 @@ impl BlockSpace {
             previous: NO_BLOCK,
             next: NO_BLOCK,
             neighbour: neighbour.unwrap_or(NO_BLOCK),
-            free: std::array::from_fn(|word| low_bits(cells.saturating_sub(word * 64))),
+            free: core::array::from_fn(|word| low_bits(cells.saturating_sub(word * 64))),
         };
         match self.blocks.get_mut(number) {
             Some(unused) => *unused = block,
@@ -333,7 +337,7 @@ impl BlockSpace {
     /// Joins the back of the list, so that a sweep has moved on before the block is filled again.
     fn link(&mut self, number: usize, class: SizeClass) {
         let list = &mut self.with_free_cells[class.number()];
-        let previous = std::mem::replace(&mut list.last, number);
+        let previous = core::mem::replace(&mut list.last, number);
         *self.blocks.get_mut(previous).map_or(&mut list.first, |block| &mut block.next) = number;
         (self.blocks[number].previous, self.blocks[number].next) = (previous, NO_BLOCK);
     }
@@ -372,7 +376,7 @@ impl BlockSpace {
             with_free_cells += usize::from(free > 0);
         }
         let members = |list: &List| {
-            std::iter::successors(self.blocks.get(list.first), |block| self.blocks.get(block.next))
+            core::iter::successors(self.blocks.get(list.first), |block| self.blocks.get(block.next))
         };
         let listed = self.with_free_cells.iter().flat_map(members).take(self.blocks.len() + 1);
         match listed.filter(|block| block.chunk.is_some() && block.free_cells > 0).count() {

@@ -2,6 +2,8 @@
 //!
 //! It knows nothing of the objects in it. Those that survive are copied out first.
 
+use alloc::vec::Vec;
+
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
 use crate::platform::hints;

@@ -3,9 +3,10 @@
 //! Invariant: while other threads run, a page is only ever added, so they read it without a lock.
 //! Growing the table copies the directory and no page.
 
-use std::collections::TryReserveError;
-use std::mem;
-use std::ptr;
+use alloc::collections::TryReserveError;
+use alloc::vec::Vec;
+use core::mem;
+use core::ptr;
 
 use super::page::{PAGE_LEN, Page};
 use super::slot::Slot;

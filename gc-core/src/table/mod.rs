@@ -18,9 +18,10 @@ mod slot;
 mod slots;
 mod stamps;
 
-use std::cell::Cell;
-use std::ops::Range;
-use std::ptr::NonNull;
+use alloc::vec::Vec;
+use core::cell::Cell;
+use core::ops::Range;
+use core::ptr::NonNull;
 
 pub(crate) use directory::DirectoryRef;
 use folded::Fold;
@@ -207,7 +208,7 @@ impl Table {
 
     /// Lets every free slot be claimed, for a heap that cannot grow.
     pub(crate) fn offer_every_free_slot(&mut self) {
-        if !std::mem::replace(&mut self.offered_all, true) {
+        if !core::mem::replace(&mut self.offered_all, true) {
             (0..self.groups.len()).for_each(|group| self.offer(group, 1));
         }
     }
@@ -290,7 +291,7 @@ impl Table {
     /// Replaces a page that has only old, forwarded objects with a thin one, if there is memory for that.
     /// The world is stopped.
     pub(crate) fn thin_out(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
-        let present = std::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
+        let present = core::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
         let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {
             PageForm::Whole => Page::new(PageKind::Thin, memory),
             PageForm::Folded => Page::folded(Fold { present }, memory),

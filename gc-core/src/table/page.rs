@@ -9,7 +9,7 @@
 //! Invariant: each slot starts with a header, a forwarding word or the free word, from before the page
 //! is published until it has been withdrawn. A page never changes its stride: a new one replaces it.
 
-use std::ops::Range;
+use core::ops::Range;
 
 use super::folded::Fold;
 use super::slot::Slot;
@@ -203,7 +203,7 @@ impl<'a> GroupSlots<'a> {
         // SAFETY: invariant 1: the slot is within the group, or is the word that stands for absent ones.
         unsafe {
             if self.present != low_bits(GROUP_LEN) {
-                std::hint::cold_path();
+                core::hint::cold_path();
                 if self.present & 1 << position == 0 {
                     return Slot::at(AtomicWord::nowhere());
                 }

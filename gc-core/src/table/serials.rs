@@ -2,6 +2,9 @@
 //!
 //! Invariant: a slot's number means something only while its object has the `WEAK` flag.
 
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
 use super::page::GROUP_LEN;
 use super::slots::Slots;
 use super::stamps::{Serial, next_serial};

@@ -1,7 +1,7 @@
 //! One slot of the table: an object, a forwarding word to one, or the free word.
 
-use std::marker::PhantomData;
-use std::ptr::NonNull;
+use core::marker::PhantomData;
+use core::ptr::NonNull;
 
 use crate::object::{AtomicWord, Header, Location, Object, TypeRows, WORD, Word};
 use crate::platform::hints;

@@ -2,6 +2,8 @@
 //!
 //! Invariant: the directory names exactly the pages that are here and whole.
 
+use alloc::vec::Vec;
+
 use super::directory::{Directory, DirectoryRef};
 use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
 use super::slot::Slot;
@@ -134,7 +136,7 @@ impl Slots {
         let old = self.pages[number].as_mut().filter(|old| fresh.take_words_of(old));
         let replaced = old.map(|old| {
             self.directory.set(number, Some(&fresh).filter(|page| page.form() == PageForm::Whole));
-            std::mem::swap(old, &mut fresh);
+            core::mem::swap(old, &mut fresh);
         });
         memory.give(fresh.into_chunk());
         replaced.is_some()

@@ -1,9 +1,7 @@
 //! The process-wide counters that tell objects apart.
 
-// Not loom's: these order nothing, and outlive any one model.
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use crate::handle::Stamp;
+use crate::platform::sync::Sequence;
 
 /// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private name,
 /// since `cargo fuzz` sets `fuzzing` for every dependency of a user's program.
@@ -11,8 +9,8 @@ const STAMPS: u64 = if cfg!(any(test, gc_core_few_stamps)) { 255 } else { u32::M
 
 /// A stamp that no heap has had lately. Never the free one.
 pub(super) fn next_stamp() -> Stamp {
-    static NEXT: AtomicU64 = AtomicU64::new(0);
-    Stamp((NEXT.fetch_add(1, Ordering::Relaxed) % STAMPS + 1) as u32)
+    static NEXT: Sequence = Sequence::new();
+    Stamp((NEXT.next() % STAMPS + 1) as u32)
 }
 
 /// Identifies a weakly referenced object for good: 64 bits do not wrap.
@@ -20,6 +18,6 @@ pub(super) fn next_stamp() -> Stamp {
 pub(crate) struct Serial(u64);
 
 pub(super) fn next_serial() -> Serial {
-    static NEXT: AtomicU64 = AtomicU64::new(1);
-    Serial(NEXT.fetch_add(1, Ordering::Relaxed))
+    static NEXT: Sequence = Sequence::new();
+    Serial(NEXT.next())
 }

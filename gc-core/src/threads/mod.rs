@@ -10,11 +10,12 @@ use std::mem;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::OnceLock;
 use std::thread::{self, Thread, ThreadId};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use reentry::Inside;
 
 use crate::mutator::Mutator;
+use crate::platform::clock::{Clock, Stopwatch};
 use crate::platform::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 use crate::runtime::Runtime;
@@ -52,7 +53,7 @@ pub(crate) struct State {
     /// For each mutator, its thread while that is running.
     running: Vec<Option<Thread>>,
     unused: Vec<Unused>,
-    stop_requested_at: Option<Instant>,
+    stop_requested_at: Option<Stopwatch>,
     stops: u64,
     /// Threads that wait for the present stop to end.
     waiting: usize,
@@ -64,7 +65,8 @@ pub(crate) struct State {
 impl State {
     /// The threads that a stop is waiting for.
     pub(crate) fn stragglers(&self) -> Vec<Straggler> {
-        let Some(delay) = self.stop_requested_at.map(|since| since.elapsed()) else {
+        let Some(delay) = self.stop_requested_at.map(|since| since.elapsed().unwrap_or_default())
+        else {
             return Vec::new();
         };
         self.running
@@ -209,7 +211,7 @@ impl World {
     }
 
     fn stop_others<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
-        state.stop_requested_at = Some(Instant::now());
+        state.stop_requested_at = Some(Clock::default().start());
         self.stop_requested.0.store(true, Ordering::Relaxed);
         let anyone_runs = || self.running.load(Ordering::Relaxed) > 0;
         state = self.spin_while(state, anyone_runs);
@@ -254,8 +256,8 @@ impl World {
             return state;
         }
         drop(state);
-        let start = Instant::now();
-        while condition() && start.elapsed() < SPIN {
+        let stopwatch = Clock::default().start();
+        while condition() && stopwatch.elapsed().is_some_and(|spun| spun < SPIN) {
             std::hint::spin_loop();
         }
         self.lock()
@@ -265,7 +267,7 @@ impl World {
         mem::swap(&mut state.mutators[id.0], mutator);
         self.running.fetch_sub(1, Ordering::Relaxed);
         if let (Some(thread), Some(since)) = (state.running[id.0].take(), state.stop_requested_at) {
-            let delay = since.elapsed();
+            let delay = since.elapsed().unwrap_or_default();
             if state.worst_straggler.as_ref().is_none_or(|worst| worst.delay < delay) {
                 state.worst_straggler = Some(Straggler { thread, delay });
             }

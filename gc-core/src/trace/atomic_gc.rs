@@ -1,7 +1,7 @@
 //! A cell for one handle that threads can share.
 
-use std::fmt;
-use std::marker::PhantomData;
+use core::fmt;
+use core::marker::PhantomData;
 
 use super::{Mutability, Trace, Tracer};
 use crate::handle::Gc;

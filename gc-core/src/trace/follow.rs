@@ -4,7 +4,7 @@
 //! *anchor*: the memory that it knows to be a lasting part of what it is tracing. A pointer that lies in
 //! the anchor leads to the next one. Only what is anchored is ever recognised later by its address.
 
-use std::{mem, ptr};
+use core::{mem, ptr};
 
 use super::seen::{AcrossSlices, Borrowed, Place, WeakPointer};
 use super::sink::{KeyStatus, LongSlice};
@@ -34,7 +34,7 @@ impl Tracer<'_> {
     #[cold]
     #[inline(never)]
     fn walk_on_new_stack(&mut self, walk: &mut dyn FnMut(&mut Self)) {
-        let Some(mut segment) = self.seen.take_stack() else {
+        let Some(mut segment) = self.seen.spare_stacks().take() else {
             return self.block(BlockCause::TooDeep);
         };
         let outer = self.stack_floor;
@@ -43,7 +43,7 @@ impl Tracer<'_> {
             walk(self);
         });
         self.stack_floor = outer;
-        self.seen.return_stack(segment);
+        self.seen.spare_stacks().give(segment);
     }
 
     /// Runs `walk` over `target`, which is the anchor meanwhile if it `lasts`.

@@ -2,6 +2,7 @@
 //!
 //! Everything that a [`Trace`] says is a hint about liveness. None of it bears on memory safety.
 
+#[cfg(target_has_atomic = "64")]
 mod atomic_gc;
 mod follow;
 pub(crate) mod impls;
@@ -10,6 +11,7 @@ mod sink;
 mod tracer;
 mod wrappers;
 
+#[cfg(target_has_atomic = "64")]
 pub use atomic_gc::AtomicGc;
 pub(crate) use follow::LONG_SLICE;
 pub(crate) use impls::estimate;

@@ -6,13 +6,16 @@
 //! reference is known to.
 #![allow(unsafe_code)]
 
-use std::collections::HashMap;
-use std::mem::{self, ManuallyDrop};
-use std::{rc, sync};
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use alloc::{rc, sync};
+use core::mem::{self, ManuallyDrop};
+
+use hashbrown::HashMap;
 
 use super::Mutability;
 use crate::handle::{Handle, HandleHash};
-use crate::platform::stack::Segment;
+use crate::platform::stack::SpareSegments;
 
 /// Chains of references up to this deep are followed without being recorded.
 const UNRECORDED_DEPTH: usize = 4;
@@ -38,7 +41,7 @@ impl Place {
             // SAFETY: the sizes are equal, and both words of a wide pointer are initialised.
             unsafe { mem::transmute_copy::<&T, [*const (); 2]>(&target) }.map(<*const ()>::addr)
         } else {
-            [std::ptr::from_ref(target).addr(), 0]
+            [core::ptr::from_ref(target).addr(), 0]
         };
         Self { pointer, code }
     }
@@ -94,7 +97,7 @@ struct Records {
     deep_repeats: usize,
     more_held: Vec<Lock>,
     shared: SharedTargets,
-    spare_stacks: Vec<Segment>,
+    spare_stacks: SpareSegments,
 }
 
 /// What a pass walked behind `Rc`s with several owners, which the next pass may well walk again.
@@ -242,13 +245,8 @@ impl Seen {
         }
     }
 
-    pub(super) fn take_stack(&mut self) -> Option<Segment> {
-        self.records().spare_stacks.pop().or_else(Segment::new)
-    }
-
-    /// Keeps it, since a wide value may straddle the end of the stack before it.
-    pub(super) fn return_stack(&mut self, segment: Segment) {
-        self.records().spare_stacks.push(segment);
+    pub(super) fn spare_stacks(&mut self) -> &mut SpareSegments {
+        &mut self.records().spare_stacks
     }
 }
 
@@ -256,7 +254,7 @@ impl Drop for Seen {
     #[inline(always)]
     fn drop(&mut self) {
         if let Some(records) = self.records.take() {
-            std::hint::cold_path();
+            core::hint::cold_path();
             drop(records);
         }
     }

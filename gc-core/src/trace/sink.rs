@@ -1,7 +1,7 @@
 //! What a tracer reports to, and the questions that it may ask. Marking, rooting a scope's result,
 //! verifying and taking a snapshot are each a [`Sink`].
 
-use std::ops::Range;
+use core::ops::Range;
 
 use crate::handle::{Handle, Index};
 

@@ -2,7 +2,7 @@
 //!
 //! It keeps handles, never a pointer that a `Trace` gave it, and knows nothing of heaps.
 
-use std::{fmt, mem, ptr};
+use core::{fmt, mem, ptr};
 
 use super::{Mutability, Seen, Sink, Trace};
 use crate::blocked::BlockCause;

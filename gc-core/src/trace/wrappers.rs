@@ -1,6 +1,6 @@
 //! Field types that speak for foreign values: one hides a value, the other declares its weight.
 
-use std::ops::{Deref, DerefMut};
+use core::ops::{Deref, DerefMut};
 
 use super::impls::{holds_no_handles, plain_shape};
 use super::{Mutability, Trace, Tracer};

@@ -5,11 +5,14 @@
 //! So each value is traced once, whatever the order of the maps and their entries, and as any field is:
 //! an `Rc` that many values share is entered once.
 
-use std::collections::{HashMap, TryReserveError};
+use alloc::vec::Vec;
+
+use hashbrown::HashMap;
 
 use super::{Copier, Marker, Pass, Scratch};
 use crate::collector::probe::Event;
-use crate::fallible::FallibleVec;
+use crate::error::AllocErrorKind;
+use crate::fallible::{FallibleVec, reserve_entry};
 use crate::handle::{Handle, HandleHash, Index};
 use crate::object::Flags;
 use crate::trace::{KeyStatus, Mutability, Tracer};
@@ -23,8 +26,8 @@ pub(super) struct Waiting {
 }
 
 impl Waiting {
-    fn add(&mut self, key: Index, map: Index) -> Result<(), TryReserveError> {
-        self.heads.try_reserve(1)?;
+    fn add(&mut self, key: Index, map: Index) -> Result<(), AllocErrorKind> {
+        reserve_entry(&mut self.heads)?;
         let head = self.heads.entry(key).or_insert(END);
         // Each young collection during a cycle may trace the same entry.
         if self.links.get(*head).is_none_or(|&(latest, _)| latest != map) {

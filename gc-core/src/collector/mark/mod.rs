@@ -9,8 +9,8 @@ mod scan;
 mod shade;
 mod state;
 
-use std::mem;
-use std::ops::Range;
+use core::mem;
+use core::ops::Range;
 
 use state::MarkState;
 pub(super) use state::{Generations, Marks};
@@ -22,6 +22,7 @@ use super::{Barrier, Collector, Stopped};
 use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::object::Object;
+use crate::platform::IS_SMALL;
 use crate::roots::{Cursor, RootList};
 use crate::table::{Group, Slot, Slots, groups_of};
 use crate::trace::{
@@ -29,12 +30,13 @@ use crate::trace::{
 };
 
 /// How many handles the tracer holds before it has them shaded: enough to go down any balanced tree.
-const EDGES: usize = 1024;
+/// This and the next two size arrays on the stack.
+const EDGES: usize = if IS_SMALL { 64 } else { 1024 };
 /// How many handles are shaded together.
-const BATCH: usize = 256;
+const BATCH: usize = if IS_SMALL { 32 } else { 256 };
 static_assertions::const_assert!(BATCH - 1 <= u8::MAX as usize);
 /// How many objects are traced before their handles are marked.
-pub(super) const RUN: usize = 96;
+pub(super) const RUN: usize = if IS_SMALL { 64 } else { 96 };
 /// With fewer handles than this, there are too few misses to overlap.
 const WORTH_SIFTING: usize = 8;
 

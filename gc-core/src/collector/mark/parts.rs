@@ -4,7 +4,8 @@
 //! object is traced again, and the tracer passes over the rest of them. If the object is written in between,
 //! a young collection rescans it whole, so it does not matter that the slice may then have moved.
 
-use std::ops::Range;
+use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::{Copier, Marker, Scratch};
 use crate::collector::budget::Budget;

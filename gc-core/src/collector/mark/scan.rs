@@ -136,7 +136,7 @@ impl Scanner<'_> {
                 break;
             }
         }
-        std::iter::from_fn(|| queue.pop()).for_each(|(handle, _)| tracer.report(handle));
+        core::iter::from_fn(|| queue.pop()).for_each(|(handle, _)| tracer.report(handle));
     }
 }
 

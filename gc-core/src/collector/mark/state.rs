@@ -3,8 +3,10 @@
 //! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
 //! scan pointer, and black once traced. A leaf goes straight from white to black.
 
-use std::collections::{HashMap, HashSet};
-use std::mem;
+use alloc::vec::Vec;
+use core::mem;
+
+use hashbrown::{HashMap, HashSet};
 
 use super::ephemerons::Waiting;
 use super::parts::Parts;

@@ -3,13 +3,17 @@
 //! When marking has found all that it can, every registered object that is still white becomes a
 //! root on a queue, and marking goes on from those.
 
-use std::any::TypeId;
-use std::collections::{HashMap, TryReserveError, VecDeque};
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+use core::any::TypeId;
+
+use hashbrown::HashMap;
 
 use crate::collector::budget::Budget;
 use crate::collector::mark::{Copier, Marker, RootSet, Scratch};
 use crate::collector::probe::Event;
-use crate::fallible::{FallibleVec, shed_map_capacity};
+use crate::error::AllocErrorKind;
+use crate::fallible::{FallibleVec, reserve_entry, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
 use crate::object::{Flags, WORD};
 use crate::roots::{Registration, RootKind, RootList};
@@ -53,7 +57,7 @@ impl Finalizers {
         shed_map_capacity(&mut self.registered);
         self.order.shed_capacity();
         for queue in self.queues.values_mut().filter(|queue| queue.capacity() / 4 > queue.len()) {
-            let mut waiting = Vec::from(std::mem::take(queue));
+            let mut waiting = Vec::from(core::mem::take(queue));
             waiting.shed_capacity();
             *queue = waiting.into();
         }
@@ -131,9 +135,9 @@ impl Finalizers {
         queued
     }
 
-    fn queue(&mut self, handle: Handle, roots: &RootList) -> Result<(), TryReserveError> {
+    fn queue(&mut self, handle: Handle, roots: &RootList) -> Result<(), AllocErrorKind> {
         roots.reserve()?;
-        self.queues.try_reserve(1)?;
+        reserve_entry(&mut self.queues)?;
         let queue = self.queues.entry(self.registered[&handle].0).or_default();
         queue.try_reserve(1)?;
         queue.push_back(roots.add(handle, RootKind::Finalized));

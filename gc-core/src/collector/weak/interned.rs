@@ -3,7 +3,7 @@
 //! No collection visits it. A lookup passes over the entries of dead strings, and they are removed when the
 //! table would otherwise grow, or has come to outnumber the heap's objects.
 
-use std::hash::BuildHasher;
+use core::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 

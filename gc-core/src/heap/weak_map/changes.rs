@@ -3,12 +3,14 @@
 //! Invariant: an entry whose key or value may be young, or whose value may have gained an edge since the
 //! last collection, is logged.
 
-use std::ptr;
-use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use alloc::vec::Vec;
+use core::panic::RefUnwindSafe;
+use core::ptr;
+use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
 
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
+use crate::platform::sync::Lock;
 use crate::trace::Mutability;
 
 /// A log of this many keys is kept even for a map that is smaller.
@@ -33,7 +35,7 @@ impl Log {
 
 pub(super) struct Changes {
     /// Never held while user code runs.
-    log: Mutex<Log>,
+    log: Lock<Log>,
     /// The least predictable way in which any value can change, as a position in `MUTABILITIES`.
     mutability: AtomicU8,
     /// Tells the collector when `mem::swap` has put other entries in an object.
@@ -42,6 +44,8 @@ pub(super) struct Changes {
     home: usize,
 }
 
+impl RefUnwindSafe for Changes {}
+
 const MUTABILITIES: [Mutability; 4] =
     [Mutability::NoHandles, Mutability::Owned, Mutability::Cell, Mutability::Outside];
 
@@ -49,7 +53,7 @@ impl Changes {
     pub(super) fn new() -> Self {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
         Self {
-            log: Mutex::new(Log::Keys(Vec::new())),
+            log: Lock::new(Log::Keys(Vec::new())),
             mutability: AtomicU8::new(Mutability::Owned as u8),
             identity: NEXT.fetch_add(1, Ordering::Relaxed),
             home: 0,
@@ -60,17 +64,9 @@ impl Changes {
         self.identity
     }
 
-    fn log(&self) -> MutexGuard<'_, Log> {
-        self.log.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn log_mut(&mut self) -> &mut Log {
-        self.log.get_mut().unwrap_or_else(PoisonError::into_inner)
-    }
-
     #[inline]
     pub(super) fn note_write(&mut self, key: Handle, entries: usize) {
-        self.log_mut().add(key, entries);
+        self.log.get_mut().add(key, entries);
     }
 
     /// Reading a value that has a cell counts as writing it. No key stands for every key.
@@ -78,8 +74,8 @@ impl Changes {
     pub(super) fn note_read(&self, key: Option<Handle>, entries: usize) {
         if self.mutability() == Mutability::Cell {
             match key {
-                Some(key) => self.log().add(key, entries),
-                None => *self.log() = Log::Everything,
+                Some(key) => self.log.lock().add(key, entries),
+                None => *self.log.lock() = Log::Everything,
             }
         }
     }
@@ -96,11 +92,11 @@ impl Changes {
 
     /// The logged keys, or `None` if any entry may have changed.
     pub(super) fn keys(&self) -> Option<impl Iterator<Item = Handle>> {
-        let len = match &*self.log() {
+        let len = match &*self.log.lock() {
             Log::Keys(keys) if self.mutability() < Mutability::Outside => keys.len(),
             _ => return None,
         };
-        Some((0..len).map_while(|position| match &*self.log() {
+        Some((0..len).map_while(|position| match &*self.log.lock() {
             Log::Keys(keys) => keys.get(position).copied(),
             Log::Everything => None,
         }))
@@ -108,18 +104,18 @@ impl Changes {
 
     /// Whether any key may be dead, as one from another heap is.
     pub(super) fn is_everything(&mut self) -> bool {
-        matches!(self.log_mut(), Log::Everything) || self.home != ptr::from_ref(self).addr()
+        matches!(self.log.get_mut(), Log::Everything) || self.home != ptr::from_ref(self).addr()
     }
 
     pub(super) fn pop(&mut self) -> Option<Handle> {
-        match self.log_mut() {
+        match self.log.get_mut() {
             Log::Keys(keys) => keys.pop(),
             Log::Everything => None,
         }
     }
 
     pub(super) fn clear(&mut self) {
-        *self.log_mut() = Log::Keys(Vec::new());
+        *self.log.get_mut() = Log::Keys(Vec::new());
         self.home = ptr::from_ref(self).addr();
     }
 }

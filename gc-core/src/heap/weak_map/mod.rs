@@ -3,12 +3,11 @@
 mod changes;
 mod collect;
 
-use std::collections::{HashMap, hash_map};
-use std::fmt;
-use std::iter::FusedIterator;
-use std::ops::{Deref, DerefMut};
+use core::fmt;
+use core::iter::FusedIterator;
+use core::ops::{Deref, DerefMut};
 
-use parking_lot::{Mutex, MutexGuard};
+use hashbrown::{HashMap, hash_map};
 
 use self::changes::Changes;
 use super::{GenericHeap, GenericScope};
@@ -16,6 +15,7 @@ use crate::error::{AllocError, OrPanic};
 use crate::handle::{Gc, HandleHash};
 use crate::mode::{Mode, Storable};
 use crate::object::WeakTable;
+use crate::platform::sync::{Lock, LockGuard};
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///
@@ -199,7 +199,7 @@ impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMap<K, V> {
 ///     assert_eq!(s[names].lock().get(key), Some(&"seven"));
 /// });
 /// ```
-pub struct LockedWeakMap<K: ?Sized, V>(Mutex<WeakMap<K, V>>);
+pub struct LockedWeakMap<K: ?Sized, V>(Lock<WeakMap<K, V>>);
 
 impl<K: ?Sized, V> LockedWeakMap<K, V> {
     /// Waits for the map, and holds it until the guard is dropped. The lock is not re-entrant.
@@ -218,7 +218,7 @@ impl<K: ?Sized, V: fmt::Debug> fmt::Debug for LockedWeakMap<K, V> {
 /// The [`WeakMap`] inside a [`LockedWeakMap`], while it is locked.
 /// See [`LockedWeakMap`] for an example.
 #[must_use = "the map is unlocked when the guard is dropped"]
-pub struct WeakMapGuard<'a, K: ?Sized, V>(MutexGuard<'a, WeakMap<K, V>>);
+pub struct WeakMapGuard<'a, K: ?Sized, V>(LockGuard<'a, WeakMap<K, V>>);
 
 impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMapGuard<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -304,7 +304,7 @@ impl<M: Mode> GenericScope<'_, M> {
     pub fn try_alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
-        let map = LockedWeakMap(Mutex::new(WeakMap::new()));
+        let map = LockedWeakMap(Lock::new(WeakMap::new()));
         self.context.try_alloc(WeakTable(map), M::SHARED).map_err(|error| error.map(drop))
     }
 }
@@ -353,4 +353,4 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
-static_assertions::assert_impl_all!(WeakMap<u8, u8>: Send, Sync, std::panic::RefUnwindSafe);
+static_assertions::assert_impl_all!(WeakMap<u8, u8>: Send, Sync, core::panic::RefUnwindSafe);

@@ -4,8 +4,7 @@
 //! nothing. One around plain data is never opened, so holding it blocks no collection. That takes
 //! `holds_handles`, and so a sized content: box a trait object first.
 
-use std::cell::{Cell, OnceCell, RefCell};
-use std::sync::{Mutex, OnceLock, RwLock, TryLockError, TryLockResult};
+use core::cell::{Cell, OnceCell, RefCell};
 
 use super::{holds_handles_of, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
@@ -53,18 +52,6 @@ macro_rules! cell {
 
 cell!([T: Copy] Cell<T>, |self| Some(&self.get()), copied);
 cell!([T] RefCell<T>, |self| self.try_borrow().ok());
-cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), exclusive);
-cell!([T] RwLock<T>, |self| despite_poison(self.try_read()));
-
-/// A poisoned lock still holds its handles, and its owner can still read them.
-#[inline]
-fn despite_poison<Guard>(attempt: TryLockResult<Guard>) -> Option<Guard> {
-    match attempt {
-        Ok(guard) => Some(guard),
-        Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
-        Err(TryLockError::WouldBlock) => None,
-    }
-}
 
 macro_rules! lock_api_locks {
     ($($api:ident)::+) => {
@@ -78,8 +65,7 @@ macro_rules! lock_api_locks {
     };
 }
 
-// The locks of `parking_lot` 0.13, then those of 0.12.
-lock_api_locks!(parking_lot::lock_api);
+// The locks of `parking_lot` 0.12, and of `spin`.
 lock_api_locks!(lock_api);
 
 /// A cell that is written once is never held: it is empty until its value is whole.
@@ -106,4 +92,4 @@ macro_rules! once_cells {
     )+};
 }
 
-once_cells!(OnceCell<T>, OnceLock<T>);
+once_cells!(OnceCell<T>);

@@ -1,7 +1,8 @@
-//! The collections of std, and the two macros that describe any collection. A hasher is not traced,
+//! The collections of `alloc`, and the two macros that describe any collection. A hasher is not traced,
 //! so that every crate's works.
 
-use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
+use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap, LinkedList, VecDeque};
+use alloc::vec::Vec;
 
 /// `Trace` for a collection of `T`. `$items` iterates over references to them, and `$slots` is how
 /// many it has room for outside itself. One whose items lie side by side gives their `$slices` too.
@@ -71,7 +72,6 @@ sequence!([] VecDeque<T>, |deque| deque.iter(), deque.capacity(), deque.as_slice
 sequence!([] LinkedList<T>, |list| list.iter(), list.len());
 sequence!([] BinaryHeap<T>, |heap| heap.iter(), heap.capacity(), heap.as_slice());
 sequence!([] BTreeSet<T>, |set| set.iter(), set.len());
-sequence!([S] HashSet<T, S>, |set| set.iter(), set.capacity());
-sequence!([] std::vec::IntoIter<T>, |rest| rest.as_slice().iter(), rest.len());
+
+sequence!([] alloc::vec::IntoIter<T>, |rest| rest.as_slice().iter(), rest.len());
 map!([] BTreeMap<K, V>, len);
-map!([S] HashMap<K, V, S>, capacity);

@@ -5,7 +5,9 @@
 //! this crate and the derive implement, and which gives up at a fixed depth. The depth is a type, so
 //! no function calls itself and the answer folds to a constant.
 
-use std::marker::PhantomData;
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::marker::PhantomData;
 
 use crate::trace::{Mutability, Trace, Tracer};
 

@@ -13,7 +13,8 @@ macro_rules! descriptors {
 
             #[inline]
             fn outside_bytes(&self) -> usize {
-                estimate::descriptor()
+                estimate::DESCRIPTORS.add(1);
+                estimate::DESCRIPTOR_BYTES
             }
         }
 

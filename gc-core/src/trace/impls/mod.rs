@@ -3,18 +3,27 @@
 //! A type that holds its parameters by value says `NoHandles` whenever they hold none, so plain data
 //! is never walked and a cell around it is never opened.
 
+#[macro_use]
 mod cells;
 #[macro_use]
 mod collections;
 pub mod derive;
+#[cfg(not(target_os = "none"))]
 mod descriptors;
 pub(crate) mod estimate;
 mod functions;
+#[macro_use]
 pub(super) mod opaque;
 mod optional;
+#[macro_use]
 mod plain;
+#[macro_use]
 mod pointers;
 mod products;
+
+// It uses the macros of the others.
+#[cfg(not(target_os = "none"))]
+mod std_only;
 
 /// The methods of a `Trace` that has nothing to report. An unsized type has no `holds_handles`.
 macro_rules! holds_no_handles {

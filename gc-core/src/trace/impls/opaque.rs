@@ -1,20 +1,23 @@
-//! Values that the tracer cannot look into: errors, wakers, the ends of channels and raw pointers.
+//! Values that the tracer cannot look into: errors, wakers and raw pointers.
 
-use std::collections::VecDeque;
-use std::error::Error;
-use std::ffi::c_void;
-use std::ptr::NonNull;
-use std::sync::atomic::AtomicPtr;
-use std::sync::{Arc, mpsc};
-use std::{array, char, fmt, io, path, str, string, task, time};
+use alloc::boxed::Box;
+use alloc::collections::VecDeque;
+use alloc::string::{self, String};
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::error::Error;
+use core::ffi::c_void;
+use core::ptr::NonNull;
+use core::sync::atomic::AtomicPtr;
+use core::{array, char, fmt, str, task, time};
 
 use super::{holds_no_handles, leaves, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer, Untraced};
 
 // An error that carries an object should hold a `Root` of it.
-leaves!(io::Error, fmt::Error, str::Utf8Error, str::ParseBoolError, string::FromUtf8Error);
+leaves!(fmt::Error, str::Utf8Error, str::ParseBoolError, string::FromUtf8Error);
 leaves!(char::ParseCharError, char::CharTryFromError, array::TryFromSliceError);
-leaves!(mpsc::RecvError, mpsc::TryRecvError, mpsc::RecvTimeoutError, task::Waker);
+leaves!(task::Waker);
 
 macro_rules! errors {
     ($($ty:ty),+) => {$(
@@ -29,11 +32,6 @@ macro_rules! errors {
 
 errors!(dyn Error + '_, dyn Error + Send + '_, dyn Error + Send + Sync + '_);
 
-// A message belongs to the receiver.
-leaves!(for[T] mpsc::Sender<T>);
-leaves!(for[T] mpsc::SyncSender<T>);
-
-leaves!(for[T: HandleFree] mpsc::Receiver<T>);
 leaves!(for[T: HandleFree + ?Sized] *const T);
 leaves!(for[T: HandleFree + ?Sized] *mut T);
 leaves!(for[T: HandleFree + ?Sized] NonNull<T>);
@@ -76,8 +74,7 @@ macro_rules! handle_free {
 }
 
 handle_free!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize, f32, f64);
-handle_free!((), bool, char, str, String, c_void, path::PathBuf, io::Error);
-handle_free!(time::Duration, time::Instant, time::SystemTime);
+handle_free!((), bool, char, str, String, c_void, time::Duration);
 
 macro_rules! containers {
     ($([$($part:ident $(: ?$sized:ident)?),+] $ty:ty;)+) => {$(
@@ -101,5 +98,5 @@ containers! {
 }
 
 impl<T: HandleFree, const N: usize> HandleFree for [T; N] {}
-impl<T> HandleFree for mpsc::Sender<T> {}
+
 impl<T: ?Sized> HandleFree for Untraced<T> {}

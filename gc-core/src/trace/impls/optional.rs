@@ -30,7 +30,7 @@ mod for_indexmap {
 
 #[cfg(feature = "slotmap")]
 mod for_slotmap {
-    use std::hash::BuildHasher;
+    use core::hash::BuildHasher;
 
     use slotmap::{
         DefaultKey, DenseSlotMap, Key, KeyData, SecondaryMap, SlotMap, SparseSecondaryMap,

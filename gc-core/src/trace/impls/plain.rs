@@ -1,11 +1,13 @@
-//! Types that never hold a handle: numbers, text, paths, times, addresses and the like.
+//! Types that never hold a handle: numbers, text, addresses and the like.
 
-use std::ffi::{CStr, CString, OsStr, OsString};
-use std::marker::{PhantomData, PhantomPinned};
-use std::num::NonZero;
-use std::path::{Path, PathBuf};
-use std::sync::atomic;
-use std::{alloc, any, cmp, convert, io, net, num, ops, rc, sync, thread, time};
+use alloc::ffi::CString;
+use alloc::string::String;
+use alloc::{rc, sync};
+use core::ffi::CStr;
+use core::marker::{PhantomData, PhantomPinned};
+use core::num::NonZero;
+use core::sync::atomic;
+use core::{any, cmp, convert, net, num, ops, time};
 
 use super::{holds_no_handles, leaves, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
@@ -18,17 +20,19 @@ macro_rules! integers {
 
 integers!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize);
 leaves!((), bool, char, f32, f64);
-leaves!(atomic::AtomicU8, atomic::AtomicU16, atomic::AtomicU32, atomic::AtomicU64);
-leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32, atomic::AtomicI64);
+leaves!(atomic::AtomicU8, atomic::AtomicU16, atomic::AtomicU32);
+leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
+#[cfg(target_has_atomic = "64")]
+leaves!(atomic::AtomicU64, atomic::AtomicI64);
 leaves!(atomic::AtomicBool, atomic::AtomicUsize, atomic::AtomicIsize, atomic::Ordering);
-leaves!(time::Duration, time::Instant, time::SystemTime);
+leaves!(time::Duration);
 leaves!(net::IpAddr, net::Ipv4Addr, net::Ipv6Addr);
 leaves!(net::SocketAddr, net::SocketAddrV4, net::SocketAddrV6);
-leaves!(io::ErrorKind);
+
 leaves!(num::ParseIntError, num::ParseFloatError, num::TryFromIntError);
-leaves!(sync::Condvar, sync::Once, parking_lot::Condvar, thread::Thread, thread::ThreadId);
-leaves!(alloc::Layout, any::TypeId, cmp::Ordering, convert::Infallible, ops::RangeFull);
-leaves!(PhantomPinned, std::panic::Location<'_>);
+
+leaves!(core::alloc::Layout, any::TypeId, cmp::Ordering, convert::Infallible, ops::RangeFull);
+leaves!(PhantomPinned, core::panic::Location<'_>);
 leaves!(for[T: ?Sized] PhantomData<T>);
 
 // These do not own their target. Its handles are reported by whoever does.
@@ -58,7 +62,5 @@ macro_rules! text {
 
 text! {
     str, String => String::capacity;
-    OsStr, OsString => OsString::capacity;
-    Path, PathBuf => PathBuf::capacity;
     CStr, CString => CStr::count_bytes;
 }

@@ -3,12 +3,14 @@
 //! Their targets may be unsized, and `holds_handles` cannot be asked of such a type. So a pointer
 //! says that it may hold handles, and the tracer asks the target itself.
 
-use std::borrow::Cow;
-use std::cell::{Ref, RefMut};
-use std::ops::Deref;
-use std::pin::Pin;
-use std::rc::Rc;
-use std::sync::{Arc, MutexGuard, RwLockReadGuard, RwLockWriteGuard};
+use alloc::borrow::Cow;
+use alloc::borrow::ToOwned;
+use alloc::boxed::Box;
+use alloc::rc::Rc;
+use alloc::sync::Arc;
+use core::cell::{Ref, RefMut};
+use core::ops::Deref;
+use core::pin::Pin;
 
 use super::{estimate, plain_shape};
 use crate::handle::Gc;
@@ -52,10 +54,7 @@ macro_rules! pointer {
 
 pointer!(Box<T> => |self, tracer| tracer.visit_owned::<T>(self, self), estimate::boxed::<T>(self));
 pointer!(&mut T => |self, tracer| tracer.visit_owned::<T>(self, self), 0);
-pointer!(
-    &T, Ref<'_, T>, RefMut<'_, T>, MutexGuard<'_, T>, RwLockReadGuard<'_, T>, RwLockWriteGuard<'_, T>
-    => |self, tracer| tracer.visit_borrowed::<T>(self, self), 0
-);
+pointer!(&T, Ref<'_, T>, RefMut<'_, T> => |self, tracer| tracer.visit_borrowed::<T>(self, self), 0);
 pointer!(
     Rc<T>, Arc<T> => |self, tracer|
     tracer.visit_counted::<T, _>(self, self, Self::strong_count(self), || Self::downgrade(self)),
@@ -79,7 +78,7 @@ impl<P: Deref<Target: Trace>> Trace for Pin<P> {
     #[inline]
     fn outside_bytes(&self) -> usize {
         // A pinned reference has nothing to drop, and owns nothing.
-        if std::mem::needs_drop::<P>() { estimate::boxed::<P::Target>(self) } else { 0 }
+        if core::mem::needs_drop::<P>() { estimate::boxed::<P::Target>(self) } else { 0 }
     }
 }
 

@@ -1,11 +1,11 @@
 //! Types that hold their parts in place: tuples, arrays, slices, `Option`, `Result`, ranges and
 //! std's one-field wrappers.
 
-use std::cmp::Reverse;
-use std::num::{Saturating, Wrapping};
-use std::ops::{Bound, ControlFlow, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
-use std::panic::AssertUnwindSafe;
-use std::task::Poll;
+use core::cmp::Reverse;
+use core::num::{Saturating, Wrapping};
+use core::ops::{Bound, ControlFlow, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
+use core::panic::AssertUnwindSafe;
+use core::task::Poll;
 
 use super::{estimate, holds_handles_of, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};

@@ -1,0 +1,66 @@
+//! Time: from the program's own clock, from the system's, or from none.
+
+use core::hash::{Hash, Hasher};
+use core::time::Duration;
+
+use super::unwind::Panics;
+
+/// The default is the system's, if there is one.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Clock(Option<fn() -> Duration>);
+
+impl Clock {
+    pub(crate) fn of(read: fn() -> Duration) -> Self {
+        Self(Some(read))
+    }
+
+    pub(crate) fn start(self) -> Stopwatch {
+        Stopwatch { clock: self, start: self.now() }
+    }
+
+    /// It is read where the heap is not whole, so a panic in the program's clock goes no further.
+    fn now(self) -> Option<Duration> {
+        self.0.map_or_else(system_time, |read| Panics::default().shield(read))
+    }
+
+    fn address(self) -> Option<usize> {
+        self.0.map(|read| read as usize)
+    }
+}
+
+impl PartialEq for Clock {
+    fn eq(&self, other: &Self) -> bool {
+        self.address() == other.address()
+    }
+}
+
+impl Eq for Clock {}
+
+impl Hash for Clock {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.address().hash(state);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Stopwatch {
+    clock: Clock,
+    start: Option<Duration>,
+}
+
+impl Stopwatch {
+    /// `None` if there is no clock.
+    pub(crate) fn elapsed(self) -> Option<Duration> {
+        Some(self.clock.now()?.saturating_sub(self.start?))
+    }
+}
+
+fn system_time() -> Option<Duration> {
+    core::cfg_select! {
+        any(target_os = "none", all(target_family = "wasm", target_os = "unknown")) => None,
+        _ => {
+            static ORIGIN: std::sync::OnceLock<std::time::Instant> = std::sync::OnceLock::new();
+            Some(ORIGIN.get_or_init(std::time::Instant::now).elapsed())
+        }
+    }
+}
