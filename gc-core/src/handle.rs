@@ -22,10 +22,12 @@ pub(crate) struct Stamp(pub(crate) u32);
 impl Stamp {
     /// Carried by free slots, and never by an object.
     pub(crate) const FREE: Self = Self(0);
+    /// A heap takes this many stamps at a time, so the remainder counts its own collections.
+    pub(crate) const BATCH: u32 = 1 << 8;
 }
 
 /// A [`Gc`] without its type: the stamp in the high half, the index in the low half.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(transparent)]
 pub(crate) struct Handle(NonZeroU64);
 
@@ -48,6 +50,11 @@ impl Handle {
         self.0.get()
     }
 
+    #[inline]
+    fn shortened(self) -> ShortHandle {
+        ShortHandle(self.to_bits() % (ShortHandle::STAMPS << u32::BITS))
+    }
+
     /// The handle `offset` slots further on, where `offset` has no bit in common with the index.
     #[inline]
     pub(crate) fn offset(self, offset: u32) -> Self {
@@ -62,6 +69,50 @@ impl Handle {
     #[inline]
     pub(crate) fn stamp(self) -> Stamp {
         Stamp((self.0.get() >> 32) as u32)
+    }
+}
+
+/// What may be a handle without the top of its stamp.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ShortHandle(pub(crate) u64);
+
+impl ShortHandle {
+    /// How many stamps it tells apart.
+    pub(crate) const STAMPS: u64 = 1 << 16;
+
+    #[inline]
+    pub(crate) fn index(self) -> Index {
+        Index(self.0 as u32)
+    }
+
+    /// The whole handle, if `stamp`, which is that of its slot's object, fits.
+    #[inline]
+    pub(crate) fn widen(self, stamp: Stamp) -> Option<Handle> {
+        Some(Handle::new(self.index(), stamp))
+            .filter(|whole| stamp != Stamp::FREE && whole.shortened() == self)
+    }
+}
+
+/// By index. Of two objects that used one slot, the later has the higher stamp.
+impl Ord for Handle {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.to_bits().rotate_left(u32::BITS).cmp(&other.to_bits().rotate_left(u32::BITS))
+    }
+}
+
+impl PartialOrd for Handle {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+/// It leaves out the part of the stamp that depends on other heaps.
+impl Hash for Handle {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.to_bits() % (u64::from(Stamp::BATCH) << u32::BITS));
     }
 }
 
@@ -101,7 +152,8 @@ impl Hasher for HandleHasher {
 /// [`Root`](crate::Root) or another live object does. Once the object is gone, every access through
 /// the handle is an [`AccessError`](crate::AccessError).
 ///
-/// Equality, order and hash are those of the object's identity, and do not change when it moves.
+/// Equality, order and hash are those of the object's identity, and do not change when it moves. Order and
+/// hash do not depend on what other heaps have done, so they repeat from run to run if the program does.
 ///
 /// ```
 /// use gc_core::Heap;
@@ -151,7 +203,8 @@ impl<T: ?Sized> Gc<T> {
     /// The handle as a number that is never zero, for C callbacks and untyped stacks.
     /// See [`from_bits`](Self::from_bits) for an example.
     ///
-    /// The number means nothing in another process.
+    /// **It uses all 64 bits**, so it does not fit in a NaN: see [`to_short_bits`](Self::to_short_bits). It differs
+    /// from run to run, and means nothing in another process.
     #[inline]
     #[must_use]
     pub fn to_bits(self) -> u64 {
@@ -174,6 +227,19 @@ impl<T: ?Sized> Gc<T> {
     #[must_use]
     pub fn from_bits(bits: u64) -> Option<Self> {
         Handle::from_bits(bits).map(Self::from_handle)
+    }
+
+    /// The handle as a number from 1 to 2⁴⁸ − 1, which fits in a NaN beside a tag.
+    /// [`resolve_short_bits`](crate::GenericHeap::resolve_short_bits) goes back, and has an example.
+    /// [`visit_short_bits`](crate::Tracer::visit_short_bits) traces it.
+    ///
+    /// An object always has the same number, which no other live object of its heap has. But the number keeps
+    /// only 16 of the 32 bits that tell a slot's objects apart. So that of a dead object, or of another heap's,
+    /// is taken for the slot's present object about once in 65,000 times, if that has the right type.
+    #[inline]
+    #[must_use]
+    pub fn to_short_bits(self) -> u64 {
+        self.handle.shortened().0
     }
 
     /// The same handle without its type. See [`downcast`](crate::GenericHeap::downcast).

@@ -9,7 +9,7 @@ use hashbrown::HashSet;
 
 use super::{Barrier, Collector, Phase};
 use crate::error::VerifyError;
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::mutator::Mutator;
 use crate::object::{Flags, Header, Location, Object};
 use crate::space::BumpSpace;
@@ -230,6 +230,10 @@ impl Sink for EdgeCheck<'_> {
 
     fn object_at(&mut self, _address: usize) -> Option<Handle> {
         None
+    }
+
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
+        self.collector.spaces.table.slots.widen(short)
     }
 
     /// A value may stay white until its key has been marked and woken.

@@ -7,14 +7,14 @@ use super::Context;
 use crate::blocked::BlockCause;
 use crate::collector::AddressIndex;
 use crate::fallible::FallibleVec;
-use crate::handle::Handle;
-use crate::roots::RootStack;
+use crate::handle::{Handle, ShortHandle};
+
 use crate::runtime::Runtime;
 use crate::table::Group;
 use crate::trace::{Seen, Sink, Trace, Tracer};
 
 struct Gatherer<'a> {
-    roots: &'a RootStack,
+    context: &'a Context,
     /// Ambiguous words, which are looked up together afterwards.
     addresses: Vec<usize>,
     complete: bool,
@@ -36,8 +36,8 @@ const FEW: usize = 4;
 
 impl<'a> Gatherer<'a> {
     #[inline(always)]
-    fn new(roots: &'a RootStack, shortage: Shortage) -> Self {
-        Self { roots, addresses: Vec::new(), complete: true, shortage, used: false }
+    fn new(context: &'a Context, shortage: Shortage) -> Self {
+        Self { context, addresses: Vec::new(), complete: true, shortage, used: false }
     }
 }
 
@@ -47,10 +47,16 @@ impl Sink for Gatherer<'_> {
         self.used = true;
         for &handle in handles {
             match self.shortage {
-                Shortage::Abort => self.roots.push(handle),
-                Shortage::Report => self.complete &= self.roots.try_push(handle).is_ok(),
+                Shortage::Abort => self.context.mutator.roots.push(handle),
+                Shortage::Report => {
+                    self.complete &= self.context.mutator.roots.try_push(handle).is_ok()
+                }
             }
         }
+    }
+
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
+        self.context.widen(short)
     }
 
     fn object_at(&mut self, address: usize) -> Option<Handle> {
@@ -63,7 +69,7 @@ impl Sink for Gatherer<'_> {
 impl Context {
     /// Roots what `trace` reports. If some may be missing, it says why.
     pub(crate) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> Option<BlockCause> {
-        let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Report);
+        let mut gatherer = Gatherer::new(self, Shortage::Report);
         let report =
             Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);
         let had_room = gatherer.complete && root_addresses(self, &gatherer.addresses);
@@ -74,7 +80,7 @@ impl Context {
     #[inline(always)]
     pub(crate) fn close_scope(&mut self, first: usize, result: &impl Trace) {
         let (end, mut batch) = (self.mutator.roots.len(), [Handle::DANGLING; FEW]);
-        let mut gatherer = Gatherer::new(&self.mutator.roots, Shortage::Abort);
+        let mut gatherer = Gatherer::new(self, Shortage::Abort);
         let (report, len) =
             Tracer::run_unflushed(&mut gatherer, &mut batch, &mut Seen::default(), |t| {
                 t.visit_field(result)

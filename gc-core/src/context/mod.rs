@@ -23,7 +23,7 @@ use shared::Membership;
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Plan};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
-use crate::handle::{Gc, Handle};
+use crate::handle::{Gc, Handle, ShortHandle};
 use crate::mutator::{Grown, Mutator};
 use crate::object::{Access, Flags, Header, Location, Object};
 use crate::roots::{Registration, RootKind};
@@ -217,6 +217,13 @@ impl Context {
             table.note_slow_access(handle.index(), memory);
             self.mutator.resolve_in(table, handle)
         })
+    }
+
+    /// The handle of the object that `short` names, which may be waiting for the sweep.
+    #[inline(never)]
+    pub(crate) fn widen(&self, short: ShortHandle) -> Option<Handle> {
+        let ask = || self.with(|runtime| runtime.collector.spaces.table.slots.widen(short));
+        self.mutator.widen(short, true).or_else(ask)
     }
 
     /// The object that `handle` names, for `access`. It fires the barrier if that is armed, which may

@@ -6,7 +6,7 @@ use core::ptr::NonNull;
 
 use super::GenericHeap;
 use crate::error::{AccessError, AccessFault, OrPanic};
-use crate::handle::Gc;
+use crate::handle::{Gc, ShortHandle};
 use crate::mode::{Exclusive, Mode};
 use crate::object::{Access, Object};
 use crate::roots::Root;
@@ -103,6 +103,27 @@ impl<M: Mode> GenericHeap<M> {
     #[must_use]
     pub fn downcast<U: ?Sized + 'static>(&self, gc: Gc<impl ?Sized>) -> Option<Gc<U>> {
         Some(Gc::from_handle(gc.handle())).filter(|&typed| self.contains(typed))
+    }
+
+    /// The handle with these [short bits](Gc::to_short_bits), if its object is alive and can be read as a `T`.
+    /// Any other number gives `None`, so take your tag off first.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let name = heap.alloc_str_unrooted("short");
+    /// let bits = name.to_short_bits();
+    /// assert!(bits < 1 << 48);
+    /// assert_eq!(heap.resolve_short_bits::<str>(bits), Some(name));
+    /// assert_eq!(heap.resolve_short_bits::<u8>(bits), None);
+    /// heap.collect();
+    /// assert_eq!(heap.resolve_short_bits::<str>(bits), None);
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn resolve_short_bits<T: ?Sized + 'static>(&self, bits: u64) -> Option<Gc<T>> {
+        let (context, short) = (&self.context, ShortHandle(bits));
+        let handle = context.mutator.widen(short, M::SHARED).or_else(|| context.widen(short))?;
+        self.downcast(Gc::<T>::from_handle(handle))
     }
 }
 

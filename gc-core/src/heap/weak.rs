@@ -163,7 +163,8 @@ impl<T: ?Sized> Eq for Weak<T> {}
 
 impl<T: ?Sized> Hash for Weak<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.serial.hash(state);
+        // Serial numbers depend on other heaps, and equal ones go with equal handles.
+        self.gc.hash(state);
     }
 }
 

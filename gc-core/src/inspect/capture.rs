@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
 use super::{RootKind, Snapshot};
 use crate::collector::{AddressIndex, Collector, ExtraRoots};
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::roots;
 use crate::table::{GROUP_LEN, Group, Slots};
 use crate::trace::{KeyStatus, Seen, Sink, Tracer};
@@ -170,6 +170,10 @@ impl Sink for Walk<'_> {
     fn object_at(&mut self, address: usize) -> Option<Handle> {
         let indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
         self.addresses.find(address, self.slots, indices).expect("no memory for a snapshot")
+    }
+
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
+        self.slots.widen(short)
     }
 
     /// No key counts as decided, so that each value comes with its key.

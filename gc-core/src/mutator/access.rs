@@ -9,7 +9,7 @@
 use core::ptr::NonNull;
 
 use super::Mutator;
-use crate::handle::Handle;
+use crate::handle::{Handle, ShortHandle};
 use crate::object::{Access, AtomicWord, Header, Location, Object};
 use crate::platform::hints;
 use crate::table::Table;
@@ -79,7 +79,16 @@ impl Mutator {
         }
     }
 
-    /// The same by way of this heap's `table`, which also has the folded pages.
+    /// `None` also if the slot's page is folded, or is news to this mutator.
+    #[inline(always)]
+    pub(crate) fn widen(&self, short: ShortHandle, shared: bool) -> Option<Handle> {
+        // SAFETY: invariant 1, as in `value`.
+        let (_, header) =
+            unsafe { self.directory.get().slot(short.index(), shared)?.follow(shared, || {}) };
+        short.widen(header.stamp())
+    }
+
+    /// As `resolve`, by way of this heap's `table`, which also has the folded pages.
     pub(crate) fn resolve_in(&self, table: &Table, handle: Handle) -> Option<Object<'_>> {
         self.see(table);
         let object = table.slots.resolve(handle)?;

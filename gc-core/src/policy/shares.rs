@@ -14,7 +14,8 @@ const MOST_OF_HEAVIEST: usize = 4;
 /// The outside bytes that do not count towards the next collection.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Rebate {
-    /// The address of the heaviest target that the last collection walked.
+    /// The weight of the heaviest target that the last collection walked. Its address would tell it better, but
+    /// the allocator decides whether that is reused, and runs must repeat.
     heaviest: usize,
     /// The weight of the targets that it is for, and how much of it has been used.
     targets: usize,
@@ -24,9 +25,10 @@ pub(crate) struct Rebate {
 impl Rebate {
     /// What follows a collection that walked `shared` when `objects` had been allocated.
     pub(crate) fn after(self, shared: SharedTargets, objects: usize) -> Self {
-        let (weight, heaviest) = shared.heaviest;
-        let is_owed = heaviest == self.heaviest && shared.elements / ELEMENTS_PER_OBJECT > objects;
-        let targets = shared.bytes.min(weight.saturating_mul(MOST_OF_HEAVIEST));
+        let heaviest = shared.heaviest;
+        let is_same = heaviest.abs_diff(self.heaviest) <= heaviest / 8;
+        let is_owed = is_same && shared.elements / ELEMENTS_PER_OBJECT > objects;
+        let targets = shared.bytes.min(heaviest.saturating_mul(MOST_OF_HEAVIEST));
         Self { heaviest, targets: if is_owed { targets } else { 0 }, taken: 0 }
     }
 
@@ -45,21 +47,21 @@ mod tests {
     use super::*;
     use crate::policy::MIB;
 
-    fn walked(address: usize) -> SharedTargets {
-        SharedTargets { elements: 1000, bytes: MIB, heaviest: (MIB, address) }
+    fn walked(heaviest: usize) -> SharedTargets {
+        SharedTargets { elements: 1000, bytes: MIB, heaviest }
     }
 
     #[test]
     fn a_target_that_is_walked_again_too_soon_has_all_its_new_shares_let_off() {
-        let mut rebate = Rebate::default().after(walked(8), 3).after(walked(8), 3);
+        let mut rebate = Rebate::default().after(walked(MIB), 3).after(walked(MIB), 3);
         assert!((1..100_000).all(|n| rebate.take(MIB / (n + 1), n) == MIB / (n + 1)));
         assert!(rebate.take(usize::MAX, 100_000) < 8 * MIB);
     }
 
     #[test]
     fn nothing_is_let_off_for_a_new_target_or_after_many_objects() {
-        let first = Rebate::default().after(walked(8), 3);
-        for mut rebate in [first, first.after(walked(16), 3), first.after(walked(8), 500)] {
+        let first = Rebate::default().after(walked(MIB), 3);
+        for mut rebate in [first, first.after(walked(MIB / 2), 3), first.after(walked(MIB), 500)] {
             assert_eq!(rebate.take(MIB, 100), 0);
         }
     }

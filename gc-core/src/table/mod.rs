@@ -154,7 +154,7 @@ impl Table {
             claimable: Vec::new(),
             absent_pages: BitQueue::default(),
             folded_pages: BitQueue::default(),
-            stamp: stamps::next_stamp(),
+            stamp: stamps::first_stamp(),
             offered_all: false,
         }
     }
@@ -166,10 +166,7 @@ impl Table {
 
     /// Must come between finding an object dead and reusing its slot.
     pub(crate) fn advance_stamp(&mut self) {
-        let previous = self.stamp;
-        while self.stamp == previous {
-            self.stamp = stamps::next_stamp();
-        }
+        self.stamp = stamps::stamp_after(self.stamp);
     }
 
     /// The lowest group of free slots of this kind, if there is one without growing.

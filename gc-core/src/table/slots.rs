@@ -9,7 +9,7 @@ use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
 use crate::fallible::FallibleVec;
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::memory::Memory;
 use crate::object::{Header, Location, Object, Types};
 
@@ -71,7 +71,12 @@ impl Slots {
         self.resolve_in(self.get(handle.index())?, handle)
     }
 
-    /// The same, given the handle's slot.
+    #[inline]
+    pub(crate) fn widen(&self, short: ShortHandle) -> Option<Handle> {
+        short.widen(self.object(short.index())?.header().stamp())
+    }
+
+    /// As `resolve`, given the handle's slot.
     #[inline(always)]
     pub(crate) fn resolve_in<'a>(&'a self, slot: Slot<'a>, handle: Handle) -> Option<Object<'a>> {
         self.object_if(slot, |header| header.stamp() == handle.stamp() && header.is_live())

@@ -1,20 +1,35 @@
 //! The process-wide counters that tell objects apart.
 
-use crate::handle::Stamp;
+use crate::handle::{ShortHandle, Stamp};
 use crate::platform::sync::Sequence;
 
 /// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private name,
 /// since `cargo fuzz` sets `fuzzing` for every dependency of a user's program.
-const STAMPS: u64 = if cfg!(any(test, gc_core_few_stamps)) { 255 } else { u32::MAX as u64 };
+const HAS_FEW: bool = cfg!(any(test, gc_core_few_stamps));
 
-/// A stamp that no heap has had lately. Never the free one.
-pub(super) fn next_stamp() -> Stamp {
-    static NEXT: Sequence = Sequence::new();
-    Stamp((NEXT.next() % STAMPS + 1) as u32)
+static BATCHES: Sequence = Sequence::new();
+
+/// The start of a batch that no heap has had lately. None of its stamps is zero, even in a short handle.
+pub(super) fn first_stamp() -> Stamp {
+    loop {
+        let number = BATCHES.next() as u32;
+        let first = if HAS_FEW { number % Stamp::BATCH } else { number.wrapping_mul(Stamp::BATCH) };
+        if !u64::from(first).is_multiple_of(ShortHandle::STAMPS) {
+            return Stamp(first);
+        }
+    }
+}
+
+/// Never `stamp` itself.
+pub(super) fn stamp_after(stamp: Stamp) -> Stamp {
+    if !HAS_FEW && stamp.0 % Stamp::BATCH < Stamp::BATCH - 1 {
+        return Stamp(stamp.0 + 1);
+    }
+    Some(first_stamp()).filter(|&next| next != stamp).unwrap_or_else(|| stamp_after(stamp))
 }
 
 /// Identifies a weakly referenced object for good: 64 bits do not wrap.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Serial(u64);
 
 pub(super) fn next_serial() -> Serial {

@@ -106,8 +106,7 @@ pub(crate) struct SharedTargets {
     pub(crate) elements: usize,
     /// What the large ones weigh in all.
     pub(crate) bytes: usize,
-    /// The weight and the address of the heaviest.
-    pub(crate) heaviest: (usize, usize),
+    pub(crate) heaviest: usize,
 }
 
 /// What to do about a reference.
@@ -208,9 +207,7 @@ impl Seen {
             let (shared, bytes) = (&mut records.shared, bytes());
             shared.elements = shared.elements.saturating_add(elements);
             shared.bytes = shared.bytes.saturating_add(bytes);
-            if bytes > shared.heaviest.0 {
-                shared.heaviest = (bytes, address);
-            }
+            shared.heaviest = shared.heaviest.max(bytes);
         }
     }
 

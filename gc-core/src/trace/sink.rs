@@ -3,7 +3,7 @@
 
 use core::ops::Range;
 
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 
 /// No method may run user code. The defaults have everything traced, at once.
 pub(crate) trait Sink {
@@ -12,6 +12,9 @@ pub(crate) trait Sink {
 
     /// The object outside the bump space that `address` points into, if any.
     fn object_at(&mut self, address: usize) -> Option<Handle>;
+
+    /// The handle of the object that `short` names, unless the sink has no use for it.
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle>;
 
     /// What to do with the value of `key`. `map` is its weak map, if that is the object being traced.
     fn key_status(&mut self, _map: Option<Index>, _key: Handle) -> KeyStatus {

@@ -6,7 +6,7 @@ use core::{fmt, mem, ptr};
 
 use super::{Mutability, Seen, Sink, Trace};
 use crate::blocked::BlockCause;
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::platform::stack;
 
 /// The addresses of a value that is known to be no temporary.
@@ -208,6 +208,36 @@ impl Tracer<'_> {
             self.report(handle);
         }
         self.count_elements(1);
+    }
+
+    /// Keeps the object with these [short bits](crate::Gc::to_short_bits). Any other number is ignored, so take
+    /// your tag off first.
+    ///
+    /// ```
+    /// use gc_core::{Heap, Mutability, Trace, Tracer};
+    ///
+    /// struct Short(u64);
+    ///
+    /// impl Trace for Short {
+    ///     fn trace(&self, tracer: &mut Tracer<'_>) {
+    ///         tracer.visit_short_bits(self.0);
+    ///     }
+    ///
+    ///     fn edge_mutability(&self) -> Mutability {
+    ///         Mutability::Owned
+    ///     }
+    /// }
+    ///
+    /// let mut heap = Heap::new();
+    /// let kept = heap.alloc_unrooted('k');
+    /// heap.collect_with(&Short(kept.to_short_bits()));
+    /// assert_eq!(heap[kept], 'k');
+    /// ```
+    #[inline]
+    pub fn visit_short_bits(&mut self, bits: u64) {
+        if let Some(handle) = self.sink.widen(ShortHandle(bits)) {
+            self.report(handle);
+        }
     }
 
     /// Says that a cell or lock could not be opened. The collection then ends without freeing

@@ -20,7 +20,7 @@ use super::probe::{Event, RootSource};
 use super::weak::Finalizers;
 use super::{Barrier, Collector, Stopped};
 use crate::blocked::BlockCause;
-use crate::handle::{Handle, Index};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::object::Object;
 use crate::platform::IS_SMALL;
 use crate::roots::{Cursor, RootList};
@@ -332,6 +332,12 @@ impl<C: Copier> Sink for Marker<'_, C> {
             None => self.marks.met_unknown_address |= self.generations.old == 0,
         }
         found
+    }
+
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
+        // The bitmaps rule out most edges, which saves loading their targets.
+        let matters = self.is_white(short.index()) || self.marks.probe.is_recording();
+        matters.then(|| self.slots.widen(short))?
     }
 
     fn key_status(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {

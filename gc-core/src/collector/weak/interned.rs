@@ -1,7 +1,8 @@
 //! The table of interned strings, which keeps none of them alive.
 //!
-//! No collection visits it. A lookup passes over the entries of dead strings, and they are removed when the
-//! table would otherwise grow, or has come to outnumber the heap's objects.
+//! No collection visits it. A lookup passes over the entries of dead strings, and they are left behind when the
+//! table is rebuilt: because it is full, or has come to outnumber the heap's objects. None is removed in place,
+//! so its size does not depend on its random seed.
 
 use core::hash::BuildHasher;
 
@@ -43,11 +44,7 @@ impl Collector {
             return Ok(known);
         }
         if self.interned.entries.len() == self.interned.entries.capacity() {
-            self.forget_dead_strings();
-            // Room for as many as remain, so that insertions pay for the next pass.
-            let entries = &mut self.interned.entries;
-            let room = entries.try_reserve(entries.len() + 1, |entry| entry.0);
-            room.map_err(|_| AllocErrorKind::OutOfMemory)?;
+            self.rebuild_interned()?;
         }
         // The armed barrier sends a write to the slow path, which refuses it.
         let frozen = Flags::INTERNED.and(Flags::WRITE_ARMED);
@@ -58,23 +55,26 @@ impl Collector {
         Ok(fresh)
     }
 
-    fn forget_dead_strings(&mut self) {
+    /// Leaves room for as many strings as remain, so that insertions pay for the next time.
+    fn rebuild_interned(&mut self) -> Result<(), AllocErrorKind> {
         let (table, phase) = (&self.spaces.table, self.phase());
-        self.interned.entries.retain(|entry| text_of(entry.1, table, phase).is_some());
+        let live =
+            self.interned.entries.iter().filter(|entry| text_of(entry.1, table, phase).is_some());
+        let (mut fresh, hash) = (HashTable::new(), |entry: &(u64, Handle)| entry.0);
+        fresh
+            .try_reserve(2 * live.clone().count() + 1, hash)
+            .map_err(|_| AllocErrorKind::OutOfMemory)?;
+        live.for_each(|&entry| _ = fresh.insert_unique(entry.0, entry, hash));
+        self.interned.entries = fresh;
+        Ok(())
     }
 
     /// Gives back the room that dead strings have left.
     pub(in crate::collector) fn shed_interned(&mut self) {
         let objects = (self.census.old + self.census.young).objects;
         if self.interned.entries.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
-            self.forget_dead_strings();
-            let (entries, mut smaller) = (&mut self.interned.entries, HashTable::new());
-            if smaller.try_reserve(2 * entries.len(), |entry: &(u64, Handle)| entry.0).is_ok() {
-                entries
-                    .drain()
-                    .for_each(|entry| _ = smaller.insert_unique(entry.0, entry, |e| e.0));
-                *entries = smaller;
-            }
+            // Without memory for a smaller table, this one will do.
+            let _ = self.rebuild_interned();
         }
     }
 }

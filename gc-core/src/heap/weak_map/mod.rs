@@ -107,7 +107,7 @@ impl<K: ?Sized, V> WeakMap<K, V> {
         self.entries.drain().for_each(drop);
     }
 
-    /// The entries, in no fixed order. The keys are not rooted.
+    /// The entries, in an order that repeats from run to run if the program does. The keys are not rooted.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
