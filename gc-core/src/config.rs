@@ -83,7 +83,8 @@ impl FromStr for Plan {
 #[must_use]
 pub struct Config {
     pub(crate) plan: Plan,
-    pub(crate) limit: Option<usize>,
+    heap_limit: Option<usize>,
+    pub(crate) total_limit: Option<usize>,
     pub(crate) stress: bool,
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
@@ -135,7 +136,28 @@ impl Config {
     /// [`SharedHeap`](crate::SharedHeap); `usize::MAX` means no limit.
     /// See [`Config`] for an example.
     pub fn max_heap_bytes(mut self, bytes: usize) -> Self {
-        self.limit = (bytes != usize::MAX).then_some(bytes);
+        self.heap_limit = (bytes != usize::MAX).then_some(bytes);
+        self
+    }
+
+    /// Bounds the heap together with what its objects own outside it, and the collector's own lists:
+    /// [`Stats::total_bytes`](crate::Stats::total_bytes). It has the same least size as
+    /// [`max_heap_bytes`](Self::max_heap_bytes), and both may be set.
+    ///
+    /// A buffer counts at once if it comes with a new object, or grows in
+    /// [`try_update`](crate::GenericHeap::try_update). Other growth counts from when a collection finds it.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// Heap::with_config(Config::new().max_total_bytes(1 << 20))?.scope(|s| {
+    ///     assert!(s.try_alloc(vec![0_u8; 600_000]).is_ok());
+    ///     assert!(s.try_alloc(vec![0_u8; 600_000]).is_err());
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn max_total_bytes(mut self, bytes: usize) -> Self {
+        self.total_limit = (bytes != usize::MAX).then_some(bytes);
         self
     }
 
@@ -188,10 +210,22 @@ impl Config {
         self
     }
 
+    /// The most that the heap itself may take.
+    pub(crate) fn limit(&self) -> Bound {
+        let [heap, total] =
+            [self.heap_limit, self.total_limit].map(|limit| limit.unwrap_or(usize::MAX));
+        Bound {
+            bytes: heap.min(total),
+            setting: if total < heap { Setting::Total } else { Setting::Heap },
+        }
+    }
+
     pub(crate) fn check(&self, shared: bool) -> Result<(), ConfigError> {
         let smallest = if shared { SMALLEST_SHARED_LIMIT } else { SMALLEST_LIMIT };
-        let problem = match (self.limit, self.pause_target) {
-            (Some(limit), _) if limit < smallest => Problem::LimitTooSmall { limit, smallest },
+        let problem = match (self.limit(), self.pause_target) {
+            (Bound { bytes, setting }, _) if bytes < smallest => {
+                Problem::LimitTooSmall { setting, bytes, smallest }
+            }
             (_, Some(Duration::ZERO)) => Problem::ZeroPauseTarget,
             (_, Some(_)) if shared => Problem::SharedPauseTarget,
             (_, Some(_)) if self.plan == Plan::SemiSpace => Problem::SemiSpacePauseTarget,
@@ -199,6 +233,29 @@ impl Config {
         };
         Err(problem.into())
     }
+}
+
+/// Which of the two limits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Setting {
+    Heap,
+    Total,
+}
+
+impl fmt::Display for Setting {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Heap => "max_heap_bytes",
+            Self::Total => "max_total_bytes",
+        })
+    }
+}
+
+/// A number of bytes, and the setting that it comes from.
+#[derive(Clone, Copy)]
+pub(crate) struct Bound {
+    pub(crate) bytes: usize,
+    pub(crate) setting: Setting,
 }
 
 /// A setting that no heap can honour. The message names it, and says what to use instead.
@@ -221,8 +278,8 @@ impl From<Problem> for ConfigError {
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 enum Problem {
-    #[error("max_heap_bytes is {limit}, too small for a heap: use at least {smallest}")]
-    LimitTooSmall { limit: usize, smallest: usize },
+    #[error("{setting} is {bytes}, too small for a heap: use at least {smallest}")]
+    LimitTooSmall { setting: Setting, bytes: usize, smallest: usize },
     #[error("pause_target is zero: use a longer one, such as 1 ms, or leave it unset")]
     ZeroPauseTarget,
     #[error(

@@ -6,6 +6,7 @@ use core::any::type_name;
 use core::fmt;
 
 use crate::blocked::BlockCause;
+use crate::config::Setting;
 use crate::handle::{Gc, Handle};
 
 /// A handle does not lead to an object of its type.
@@ -117,7 +118,8 @@ pub struct AllocError<T = ()> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AllocErrorKind {
-    /// It would pass [`Config::max_heap_bytes`](crate::Config::max_heap_bytes).
+    /// It would pass [`Config::max_heap_bytes`](crate::Config::max_heap_bytes) or
+    /// [`Config::max_total_bytes`](crate::Config::max_total_bytes). The message says which.
     HeapLimit,
     /// The system allocator refused.
     OutOfMemory,
@@ -137,6 +139,8 @@ impl From<TryReserveError> for AllocErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
     pub(crate) kind: AllocErrorKind,
+    /// The nearer limit.
+    pub(crate) limit: Setting,
     /// Why the latest collection could not finish.
     pub(crate) blocked: Option<BlockCause>,
     /// The call was one that may not collect.
@@ -145,11 +149,16 @@ pub(crate) struct Failure {
 
 impl From<AllocErrorKind> for Failure {
     fn from(kind: AllocErrorKind) -> Self {
-        Self { kind, blocked: None, unrooted: false }
+        Self { kind, limit: Setting::Heap, blocked: None, unrooted: false }
     }
 }
 
 impl Failure {
+    /// For a request that is larger than the whole of `limit`.
+    pub(crate) fn beyond(limit: Setting) -> Self {
+        Self { limit, ..AllocErrorKind::HeapLimit.into() }
+    }
+
     pub(crate) fn holding<T>(self, value: T) -> AllocError<T> {
         AllocError { failure: self, value }
     }
@@ -159,7 +168,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.kind {
             AllocErrorKind::HeapLimit => {
-                "cannot allocate: the heap is at its limit. Keep less alive, or raise `max_heap_bytes`"
+                "cannot allocate: the heap is at its limit. Keep less alive, or raise"
             }
             AllocErrorKind::OutOfMemory => {
                 "cannot allocate: the system is out of memory. Keep less alive"
@@ -171,6 +180,9 @@ impl fmt::Display for Failure {
                 "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps"
             }
         })?;
+        if self.kind == AllocErrorKind::HeapLimit {
+            write!(f, " `{}`", self.limit)?;
+        }
         if let Some(cause) = self.blocked {
             write!(f, ". The last collection was blocked, and freed nothing: {cause}")?;
         }
@@ -224,6 +236,27 @@ pub enum PinError {
     /// There is no room for the object among those that never move.
     #[error(transparent)]
     Alloc(#[from] AllocError),
+}
+
+/// Why [`try_update`](crate::GenericHeap::try_update) failed, which has an example.
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum UpdateError<R = ()> {
+    /// The handle does not lead to an object, so the closure did not run.
+    #[error(transparent)]
+    Access(#[from] AccessError),
+    /// The change has been made, and the heap is over its limit. It holds what the closure gave.
+    #[error("{0}")]
+    Alloc(AllocError<R>),
+}
+
+impl<R> fmt::Debug for UpdateError<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Access(error) => f.debug_tuple("Access").field(error).finish(),
+            Self::Alloc(error) => f.debug_tuple("Alloc").field(error).finish(),
+        }
+    }
 }
 
 /// A heap's invariant does not hold. See [`verify`](crate::GenericHeap::verify).

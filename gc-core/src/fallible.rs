@@ -45,6 +45,12 @@ impl<T> FallibleVec<T> for Vec<T> {
     }
 }
 
+/// The memory behind a list.
+#[inline]
+pub(crate) fn list_bytes<T>(list: &Vec<T>) -> usize {
+    list.capacity() * size_of::<T>()
+}
+
 /// Makes sure that one more entry allocates nothing.
 pub(crate) fn reserve_entry<K: Eq + Hash, V, S: BuildHasher>(
     map: &mut HashMap<K, V, S>,

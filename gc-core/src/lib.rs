@@ -36,6 +36,8 @@
 //! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
 //! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
 //! | Set a plan, a limit or a pause target | [`Config`] |
+//! | Bound what a script can take | [`Config::max_total_bytes`], [`try_update`](GenericHeap::try_update) |
+//! | Fit a handle in a NaN | [`Gc::to_short_bits`] |
 //! | Use threads | [`SendHeap`], [`SharedHeap`] |
 //!
 //! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
@@ -92,7 +94,9 @@ mod trace;
 
 pub use blocked::BlockCause;
 pub use config::{Config, ConfigError, Plan};
-pub use error::{AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, VerifyError};
+pub use error::{
+    AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, UpdateError, VerifyError,
+};
 pub use handle::{AnyGc, Erased, Gc};
 #[cfg(not(target_os = "none"))]
 pub use heap::{DebugGraph, SharedHeap, SharedScope};

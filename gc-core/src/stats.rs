@@ -27,9 +27,13 @@ pub struct Stats {
     pub live_objects: usize,
     /// The size of those objects, with their headers.
     pub live_bytes: usize,
-    /// The memory that the heap holds: its spaces, its table, and the room to copy. It leaves out
-    /// what objects own elsewhere, and the collector's lists of roots and of work.
+    /// The memory that the heap holds: its spaces, its table, and the room to copy.
     pub heap_bytes: usize,
+    /// What the live objects own elsewhere, by [`Trace::outside_bytes`](crate::Trace::outside_bytes). It follows
+    /// allocation and [`try_update`](crate::GenericHeap::try_update), and each full collection corrects it.
+    pub outside_bytes: usize,
+    /// The collector's own lists: of roots, weak references, finalizers, interned strings and work.
+    pub bookkeeping_bytes: usize,
     /// Collections that finished, young and full.
     pub collections: usize,
     /// Collections of new objects alone.
@@ -49,12 +53,32 @@ pub struct Stats {
     pub pauses: Pauses,
 }
 
+impl Stats {
+    /// The heap, what its objects own, and the collector's lists: what
+    /// [`max_total_bytes`](crate::Config::max_total_bytes) bounds.
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// heap.alloc_unrooted(vec![0_u8; 1000]);
+    /// let stats = heap.stats();
+    /// assert_eq!(stats.outside_bytes, 1000);
+    /// assert_eq!(stats.total_bytes(), stats.heap_bytes + 1000 + stats.bookkeeping_bytes);
+    /// ```
+    #[must_use]
+    pub fn total_bytes(&self) -> usize {
+        self.heap_bytes.saturating_add(self.outside_bytes).saturating_add(self.bookkeeping_bytes)
+    }
+}
+
 impl fmt::Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { live_objects, young_collections: young, full_collections: full, .. } = self;
         let (live, heap) = (Size(self.live_bytes), Size(self.heap_bytes));
-        writeln!(f, "{live_objects} objects, {live} in a heap of {heap}")?;
-        write!(f, "{young} young and {full} full collections")?;
+        write!(f, "{live_objects} objects, {live} in a heap of {heap}")?;
+        if self.outside_bytes > 0 {
+            write!(f, ", and {} outside it", Size(self.outside_bytes))?;
+        }
+        write!(f, "\n{young} young and {full} full collections")?;
         if self.blocked_collections > 0 {
             write!(f, ", {} blocked", self.blocked_collections)?;
         }

@@ -25,6 +25,12 @@ impl Tally {
         Self { objects: 0, bytes: 0, outside, descriptors }
     }
 
+    /// How much more this is than `earlier`.
+    pub(crate) fn beyond(self, earlier: Self) -> Self {
+        let bytes = self.inside().saturating_sub(earlier.inside());
+        Self { bytes, outside: self.outside.saturating_sub(earlier.outside), ..Self::default() }
+    }
+
     /// The memory taken inside the heap.
     #[inline]
     pub(crate) fn inside(self) -> usize {

@@ -117,6 +117,7 @@ impl Collector {
     pub(crate) fn end_marking(&mut self) {
         self.cycle.advance(Event::Marked);
         let found = self.marks.old.finish();
+        self.ledger.correct(found.outside);
         let census = &mut self.census;
         census.patience = census.patience.after(census.since_full, census.old, found);
         (census.old, census.live, census.since_slice, census.since_full) = (found, found, 0, 0);

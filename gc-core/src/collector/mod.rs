@@ -13,6 +13,7 @@ mod cycle;
 mod drop_queue;
 mod evacuate;
 mod history;
+mod ledger;
 mod mark;
 mod phase;
 pub(crate) mod probe;
@@ -33,6 +34,8 @@ pub(crate) use evacuate::{PromotionFailed, fix_in_place};
 
 use history::History;
 pub(crate) use history::Outcome;
+use ledger::Ledger;
+pub(crate) use ledger::Tracked;
 use mark::Marks;
 pub(crate) use mark::{Blocked, Copier, InPlace};
 pub(crate) use phase::Phase;
@@ -92,6 +95,7 @@ pub(crate) struct Collector {
     pub(crate) finalizers: Finalizers,
     pub(crate) panics: Panics,
     pub(crate) census: Census,
+    pub(crate) ledger: Ledger,
     pub(crate) history: History,
     pub(crate) marks: Marks,
     pub(crate) drop_queue: DropQueue,
@@ -130,6 +134,7 @@ impl Collector {
                 new_scope_roots: 0,
                 written: 0,
             },
+            ledger: Ledger::default(),
             history: History::new(config),
             clock: config.clock,
             marks: Marks::default(),
@@ -161,6 +166,7 @@ impl Collector {
 
     /// Counts what a mutator has allocated.
     pub(crate) fn flush_counters(&mut self, mutator: &Mutator) {
+        self.ledger.flush(mutator);
         let census = &mut self.census;
         let mut allocated = mutator.cache.flush(&mut census.young_by_class);
         allocated.outside -=
@@ -171,6 +177,7 @@ impl Collector {
         let (before, now) = mutator.roots.count_new();
         census.new_scope_roots = census.new_scope_roots - before + now;
         census.written = mutator.log.len();
+        self.recount_outside();
     }
 
     /// Counts outside memory whose owner may be of either generation.
@@ -190,7 +197,7 @@ impl Collector {
         }
         census.old += growth;
         if self.cycle.phase() == Phase::Marking && table.is(index, |group| group.marked.get()) {
-            self.marks.old.found += growth;
+            self.marks.old.found += Tally { outside: 0, ..growth };
         }
         if self.barrier == Barrier::Used {
             mutator.log.add(handle);
@@ -229,10 +236,15 @@ impl Collector {
         self.drop_queue.release_when_empty(nursery, &mut self.spaces, &mut self.panics);
     }
 
-    pub(crate) fn stats<'m>(&self, mutators: impl IntoIterator<Item = &'m Mutator>) -> Stats {
+    pub(crate) fn stats<'m>(
+        &self,
+        mutators: impl IntoIterator<Item = &'m Mutator> + Clone,
+    ) -> Stats {
+        let (outside_bytes, bookkeeping_bytes) = self.outside_and_lists(mutators.clone());
         let flushed = self.census.old + self.census.young;
         let live = mutators.into_iter().fold(flushed, |sum, m| sum + m.cache.unflushed());
-        self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase())
+        let stats = self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase());
+        Stats { outside_bytes, bookkeeping_bytes, ..stats }
     }
 
     /// Counts a collection that has ended, or been aborted.

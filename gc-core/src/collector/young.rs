@@ -66,6 +66,8 @@ impl Collector {
         }
         let survival = self.measure_survival(threads);
         self.census.old += survival.survived;
+        self.ledger
+            .promote(survival.survived.outside, mem::take(&mut self.marks.rescanned_outside));
         if self.phase() == Phase::Marking {
             self.marks.old.found += survival.survived;
         }

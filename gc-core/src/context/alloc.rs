@@ -10,11 +10,11 @@ use crate::collector::ExtraRoots;
 use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::memory::Urgency;
-use crate::mutator::{AllocRequest, Grown, Reservation};
+use crate::mutator::{AllocRequest, Reservation};
 use crate::object::{Access, Contents, TypeNumber, Value};
-use crate::plan::Effort;
+
 use crate::runtime::Request;
-use crate::tally::Tally;
+
 use crate::trace::{Trace, estimate};
 
 impl Context {
@@ -130,6 +130,7 @@ impl Context {
         request: AllocRequest,
         extra: ExtraRoots<'_>,
     ) -> Result<Reservation, Failure> {
+        self.disown(request)?;
         if self.mutator.cache.is_past_outside_limit()
             && let Some(runtime) = self.runtime.own()
         {
@@ -144,8 +145,18 @@ impl Context {
         }
         self.mutator.roots.make_room().map_err(AllocErrorKind::from)?;
         self.mutator.roots.set_interrupt(self.mutator.is_due());
-        self.reserve(request, Urgency::Ordinary)
-            .or_else(|_| self.collect_and_reserve(request, extra))
+        self.reserve(request, Urgency::Ordinary).or_else(|_| {
+            self.after_collecting(extra, |runtime, own| {
+                runtime.refill(own, request, Urgency::Pressing)
+            })
+        })
+    }
+
+    /// The fast path has counted what the contents own. The ledger takes that only once they have room.
+    #[inline]
+    fn disown(&self, request: AllocRequest) -> Result<(), Failure> {
+        self.mutator.cache.add_owned(-(request.outside as i128));
+        self.settings.check_size(request.footprint, request.outside)
     }
 
     /// Room for an object, without collecting.
@@ -154,45 +165,12 @@ impl Context {
         if self.mutator.cache.has_much_outside() {
             self.flush_counters();
         }
-        if let Some(room) = self.mutator.reserve_from_cache(request) {
+        let must_ask = request.outside > 0 && self.settings.total_limit.is_some();
+        if !must_ask && let Some(room) = self.mutator.reserve_from_cache(request) {
+            self.mutator.cache.add_owned(request.outside as i128);
             return Ok(room);
         }
-        self.with(|runtime| {
-            let blocked = runtime.collector.history.blocker();
-            let room = runtime.refill(&self.mutator, request, urgency);
-            room.map_err(|kind| Failure { kind, blocked, unrooted: true })
-        })
-    }
-
-    /// Collects and tries again before the world resumes, so that no other thread takes the room.
-    #[cold]
-    fn collect_and_reserve(
-        &mut self,
-        request: AllocRequest,
-        extra: ExtraRoots<'_>,
-    ) -> Result<Reservation, Failure> {
-        if request.footprint > self.settings.limit {
-            return Err(AllocErrorKind::HeapLimit.into());
-        }
-        let outcome = self.stop(extra, |runtime, stopped| {
-            let can_relieve = runtime.can_relieve();
-            let mut attempt = |collection| {
-                runtime.run(collection, stopped);
-                let (own, blocked) =
-                    (&stopped.mutators[stopped.own], runtime.collector.history.blocker());
-                // Room that is reserved must be filled, which a panic would prevent.
-                (!runtime.collector.panics.is_pending()).then(|| {
-                    let room = runtime.refill(own, request, Urgency::Pressing);
-                    runtime.forget_shortage(own);
-                    room.map_err(|kind| Failure { kind, blocked, unrooted: false })
-                })
-            };
-            match can_relieve.then(|| attempt(Request::Relief)) {
-                None | Some(Some(Err(_))) => attempt(Request::Full(Effort::LastResort)),
-                Some(settled) => settled,
-            }
-        });
-        outcome.expect("a pending panic has gone on")
+        self.with(|runtime| runtime.refill(&self.mutator, request, urgency))
     }
 
     /// Makes an object without collecting and without rooting it.
@@ -220,7 +198,8 @@ impl Context {
         } else {
             mutator.reserve_from_cache(request)
         };
-        match cached.map_or_else(|| self.reserve(request, Urgency::Pressing), Ok) {
+        let ask = || self.disown(request).and_then(|()| self.reserve(request, Urgency::Pressing));
+        match cached.map_or_else(ask, Ok) {
             Ok(room) => {
                 // SAFETY: invariant 1: the room was just reserved.
                 Ok(self.sampled::<C>(unsafe { self.fill(room, request, contents, false, true) }))
@@ -245,7 +224,7 @@ impl Context {
         value: T,
     ) -> Result<(), AccessError> {
         let (outside, descriptors) = estimate::counting_descriptors(|| value.outside_bytes());
-        self.add_outside(Grown { young: Tally::outside(outside, descriptors), ..Grown::default() });
+        self.mutator.cache.add_descriptors(descriptors);
         let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
             // The heap may have been swapped, so the number is looked up again.
             let number = self.register_type::<T>().map_err(|_| AccessFault::Dead)?;
@@ -253,6 +232,8 @@ impl Context {
             // fills it, and on a shared heap the room is rooted and so still that call's.
             unsafe { room.initialise(value, number) }.map_err(|_| AccessFault::Dead)
         });
-        initialised.map_err(|cause| AccessError::new(gc, cause))
+        initialised.map_err(|cause| AccessError::new(gc, cause))?;
+        self.reweigh(gc.handle(), 0, outside);
+        Ok(())
     }
 }

@@ -8,30 +8,16 @@ use crate::collector::NO_ROOTS;
 use crate::config::Config;
 use crate::error::Failure;
 use crate::handle::Handle;
-use crate::object::Location;
-use crate::plan::Effort;
-use crate::runtime::{Request, Runtime};
+use crate::runtime::Runtime;
 
 impl Context {
     /// Moves a live object out of the bump space, if it is there. It collects only if there is no room.
     pub(crate) fn prepare_loan(&mut self, handle: Handle) -> Result<(), Failure> {
-        let location =
-            self.with(|runtime| runtime.collector.spaces.table.slots.location(handle.index()));
-        if location != Location::Bump {
-            return Ok(());
-        }
-        // Another thread may collect first.
         let rooted = self.mutator.roots.len();
         self.mutator.roots.push(handle);
-        let fixed = self.stop(NO_ROOTS, |runtime, stopped| {
-            let fixed = runtime.pin(handle).or_else(|_| {
-                runtime.run(Request::Full(Effort::LastResort), stopped);
-                runtime.pin(handle)
-            });
-            runtime.sync(&stopped.mutators[stopped.own]);
-            let blocked = runtime.collector.history.blocker();
-            fixed.map_err(|kind| Failure { kind, blocked, unrooted: false })
-        });
+        let fixed = self
+            .fix(handle)
+            .or_else(|_| self.after_collecting(NO_ROOTS, |runtime, own| runtime.fix(own, handle)));
         self.mutator.roots.truncate(rooted);
         fixed
     }

@@ -6,6 +6,7 @@
 mod alloc;
 mod gather;
 mod lend;
+mod outside;
 #[cfg(feature = "serde")]
 mod placeholder;
 #[cfg(not(target_os = "none"))]
@@ -15,17 +16,20 @@ use ::alloc::boxed::Box;
 use core::cell::RefCell;
 use core::slice;
 
+pub(crate) use outside::Weighing;
 #[cfg(feature = "serde")]
 pub(crate) use placeholder::Replacement;
 #[cfg(not(target_os = "none"))]
 use shared::Membership;
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
-use crate::config::{Config, Plan};
+use crate::config::{Bound, Config, Plan, Setting};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle, ShortHandle};
-use crate::mutator::{Grown, Mutator};
+
+use crate::mutator::Mutator;
 use crate::object::{Access, Flags, Header, Location, Object};
+use crate::plan::Effort;
 use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
 use crate::space::Spaces;
@@ -47,12 +51,24 @@ pub(crate) struct Context {
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) plan: Plan,
-    pub(crate) limit: usize,
+    pub(crate) limit: Bound,
+    pub(crate) total_limit: Option<usize>,
 }
 
 impl Settings {
     pub(crate) fn of(config: &Config) -> Self {
-        Self { plan: config.plan, limit: config.limit.unwrap_or(usize::MAX) }
+        Self { plan: config.plan, limit: config.limit(), total_limit: config.total_limit }
+    }
+
+    /// Refuses what would not fit even in an empty heap, for which a collection would be no use.
+    fn check_size(&self, inside: usize, outside: usize) -> Result<(), Failure> {
+        if inside > self.limit.bytes {
+            Err(Failure::beyond(self.limit.setting))
+        } else if self.total_limit.is_some_and(|total| inside.saturating_add(outside) > total) {
+            Err(Failure::beyond(Setting::Total))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -162,6 +178,34 @@ impl Context {
         self.stop(extra, |runtime, stopped| runtime.run(request, stopped))
     }
 
+    /// Collects and runs `attempt`, before the world resumes, so that no other thread takes the room. It tries a
+    /// young collection first, if that may be enough.
+    #[cold]
+    fn after_collecting<R>(
+        &mut self,
+        extra: ExtraRoots<'_>,
+        mut attempt: impl FnMut(&mut Runtime, &Mutator) -> Result<R, Failure>,
+    ) -> Result<R, Failure> {
+        let outcome = self.stop(extra, |runtime, stopped| {
+            let can_relieve = runtime.can_relieve();
+            let mut after = |collection| {
+                runtime.run(collection, stopped);
+                // Room that is reserved must be filled, which a panic would prevent.
+                (!runtime.collector.panics.is_pending()).then(|| {
+                    let own = &stopped.mutators[stopped.own];
+                    let outcome = attempt(runtime, own);
+                    runtime.forget_shortage(own);
+                    outcome.map_err(|failure| Failure { unrooted: false, ..failure })
+                })
+            };
+            match can_relieve.then(|| after(Request::Relief)) {
+                None | Some(Some(Err(_))) => after(Request::Full(Effort::LastResort)),
+                Some(settled) => settled,
+            }
+        });
+        outcome.expect("a pending panic has gone on")
+    }
+
     #[inline(always)]
     fn needs_safepoint(&self) -> bool {
         self.mutator.is_due() || self.stop_is_requested()
@@ -183,19 +227,6 @@ impl Context {
             runtime.collector.flush_counters(&self.mutator);
             runtime.sync(&self.mutator);
         });
-    }
-
-    /// Counts memory that objects have gained outside the heap. Old objects' counts for both generations,
-    /// since only a full young one has the old one looked at.
-    pub(crate) fn add_outside(&self, Grown { young, old }: Grown) {
-        if old.outside != 0 {
-            self.with(|runtime| runtime.collector.add_old_outside(old));
-        }
-        let both = young + old;
-        self.mutator.cache.add_descriptors(both.descriptors);
-        if self.mutator.cache.add_outside(both.outside, false) {
-            self.flush_counters();
-        }
     }
 
     /// The object that `handle` names, if it has not been found dead.
@@ -253,21 +284,22 @@ impl Context {
 
     /// Roots a live object, and moves it out of the bump space if it is there.
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
-        let (root, location) = self.with(|Runtime { collector, .. }| {
+        let root = self.with(|Runtime { collector, .. }| {
             collector.roots.reserve().map_err(AllocErrorKind::from)?;
-            let slots = &collector.spaces.table.slots;
-            slots.resolve(handle).inspect(|object| object.pin());
-            let location = slots.location(handle.index());
-            Ok::<_, Failure>((collector.roots.add(handle, RootKind::Pinned), location))
+            collector.spaces.table.slots.resolve(handle).inspect(|object| object.pin());
+            Ok::<_, Failure>(collector.roots.add(handle, RootKind::Pinned))
         })?;
-        if location == Location::Bump {
-            self.stop(NO_ROOTS, |runtime, stopped| {
-                let (pinned, blocked) = (runtime.pin(handle), runtime.collector.history.blocker());
-                runtime.sync(&stopped.mutators[stopped.own]);
-                pinned.map_err(|kind| Failure { kind, blocked, unrooted: true })
-            })?;
+        self.fix(handle).map(|()| root)
+    }
+
+    /// Moves a rooted object out of the bump space, if it is there. This thread does not collect.
+    fn fix(&mut self, handle: Handle) -> Result<(), Failure> {
+        match self.with(|runtime| runtime.collector.spaces.table.slots.location(handle.index())) {
+            Location::Bump => self.stop(NO_ROOTS, |runtime, stopped| {
+                runtime.fix(&stopped.mutators[stopped.own], handle)
+            }),
+            Location::Resident | Location::Block => Ok(()),
         }
-        Ok(root)
     }
 }
 

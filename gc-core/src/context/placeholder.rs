@@ -6,12 +6,12 @@
 
 use super::Context;
 use crate::collector::NO_ROOTS;
-use crate::error::{AllocError, AllocErrorKind, Failure};
+use crate::error::{AllocError, AllocErrorKind};
 use crate::handle::{Gc, Handle};
+use crate::memory::Urgency;
 use crate::mutator::{AllocRequest, Mutator, Reservation};
 use crate::object::{Contents, Flags, Location, Placeholder, Value};
-use crate::plan::Effort;
-use crate::runtime::{Request, Runtime};
+use crate::runtime::Runtime;
 use crate::tally::Tally;
 use crate::trace::estimate;
 
@@ -37,9 +37,13 @@ impl Replacement {
         self.request.footprint.saturating_add(self.outside.outside)
     }
 
+    /// It does nothing the second time.
     fn apply(&mut self, runtime: &mut Runtime, mutator: &Mutator) -> Result<(), AllocErrorKind> {
-        let room = take_over(runtime, mutator, self.at, self.request, self.outside)?;
-        self.fill.take().expect("a placeholder is replaced once")(room);
+        if self.fill.is_some() {
+            let room = take_over(runtime, mutator, self.at, self.request, self.outside)?;
+            self.fill.take().into_iter().zip([room]).for_each(|(fill, room)| fill(room));
+            runtime.collector.reweigh(self.at, self.request.outside as i128, mutator);
+        }
         Ok(())
     }
 }
@@ -55,21 +59,19 @@ impl Context {
         &mut self,
         all: &mut Vec<Replacement>,
     ) -> Result<(), AllocError> {
-        let replaced = self.stop(NO_ROOTS, |runtime, stopped| {
-            let own = stopped.own;
-            let outcome = all.iter_mut().try_for_each(|each| {
-                match each.apply(runtime, &stopped.mutators[own]) {
-                    Err(_) if each.request.footprint <= runtime.collector.spaces.memory.limit() => {
-                        runtime.run(Request::Full(Effort::LastResort), stopped);
-                        runtime.pressingly(|runtime| each.apply(runtime, &stopped.mutators[own]))
-                    }
-                    outcome => outcome,
-                }
+        let mut apply_all = |runtime: &mut Runtime, own: &Mutator| {
+            let applied = all.iter_mut().try_for_each(|each| each.apply(runtime, own));
+            runtime.collector.flush_counters(own);
+            runtime.sync(own);
+            applied.map_err(|kind| runtime.failure(kind, Urgency::Ordinary))
+        };
+        let replaced = self
+            .stop(NO_ROOTS, |runtime, stopped| apply_all(runtime, &stopped.mutators[stopped.own]))
+            .or_else(|_| {
+                self.after_collecting(NO_ROOTS, |runtime, own| {
+                    runtime.pressingly(|runtime| apply_all(runtime, own))
+                })
             });
-            runtime.sync(&stopped.mutators[own]);
-            let blocked = runtime.collector.history.blocker();
-            outcome.map_err(|kind| Failure { kind, blocked, unrooted: false })
-        });
         all.clear();
         replaced.map_err(|failure| failure.holding(()))
     }
@@ -87,6 +89,7 @@ fn take_over(
     collector.flush_counters(mutator);
     let number = mutator.learn_type(request.descriptor, &mut collector.spaces.table)?.type_number();
     let spaces = &mut collector.spaces;
+    spaces.memory.make_room_outside(request.outside.saturating_add(request.footprint))?;
     let cell = spaces.blocks.take_cell(request.footprint, &mut spaces.memory)?;
     let slots = &spaces.table.slots;
     let placeholder = slots.resolve(at).filter(|object| object.cast::<Placeholder>().is_ok());

@@ -7,9 +7,8 @@ use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Mode, Storable};
-use crate::mutator::Grown;
+
 use crate::object::{Elements, InlineBuffer, RoomFor, Text, Value};
-use crate::tally::Tally;
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
@@ -333,18 +332,5 @@ impl<M: Mode> GenericHeap<M> {
         self.context
             .try_alloc_unrooted(elements, M::SHARED)
             .map_err(|error| error.map(Elements::into_vec))
-    }
-
-    /// Brings collection forward, as if `bytes` had been allocated. It is for growth that
-    /// [`Trace::outside_bytes`](crate::Trace::outside_bytes) does not show, or that is too rare for
-    /// sampling to find. For a new object, see [`OutsideBytes`](crate::OutsideBytes).
-    ///
-    /// ```
-    /// let mut heap = gc_core::Heap::new();
-    /// heap.report_outside_bytes(1 << 30);
-    /// assert!(heap.safepoint(&()));
-    /// ```
-    pub fn report_outside_bytes(&self, bytes: usize) {
-        self.context.add_outside(Grown { old: Tally::outside(bytes, 0), ..Grown::default() });
     }
 }

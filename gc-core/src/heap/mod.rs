@@ -10,6 +10,7 @@ mod finalize;
 mod intern;
 mod lend;
 mod natives;
+mod outside;
 mod pin;
 mod scope;
 #[cfg(not(target_os = "none"))]

@@ -1,7 +1,9 @@
-//! The limit on a heap's memory, and the room just below it that is kept for emergencies.
+//! The limits on a heap's memory, and the room just below them that is kept for emergencies.
 //!
 //! Making room takes room: to promote the nursery's survivors, to compact, or to go on until a safepoint.
 //! So ordinary allocation is refused a little early, and a collection comes while there is still some.
+
+use crate::config::{Bound, Config, Setting};
 
 /// The cushion is this fraction of the limit, up to a size that holds a page of the table and a block.
 const SHARE_FOR_CUSHION: usize = 256;
@@ -19,24 +21,62 @@ pub(crate) enum Urgency {
 }
 
 pub(crate) struct Limit {
+    /// For the heap alone. It is no more than `total`.
     pub(crate) bytes: usize,
+    /// For the heap and `outside` together.
+    pub(crate) total: Option<usize>,
+    /// What objects own elsewhere, and the collector's lists. It is zero during a collection, which must be able to
+    /// run however far they have grown.
+    pub(crate) outside: usize,
     pub(crate) for_promotion: usize,
     pub(crate) for_compaction: usize,
 }
 
 impl Limit {
-    pub(super) fn new(bytes: usize) -> Self {
-        Self { bytes, for_promotion: 0, for_compaction: 0 }
+    pub(crate) fn new(config: &Config) -> Self {
+        let (bytes, total) = (config.limit().bytes, config.total_limit);
+        Self { bytes, total, outside: 0, for_promotion: 0, for_compaction: 0 }
+    }
+
+    /// The most that the heap may hold, and the setting that says so.
+    #[inline]
+    pub(crate) fn nearer(&self) -> Bound {
+        match self.total.map(|total| total.saturating_sub(self.outside)) {
+            Some(bytes) if bytes <= self.bytes => Bound { bytes, setting: Setting::Total },
+            _ => Bound { bytes: self.bytes, setting: Setting::Heap },
+        }
+    }
+
+    #[inline]
+    fn withheld(&self, urgency: Urgency) -> usize {
+        match urgency {
+            Urgency::Ordinary => self.for_compaction + self.for_promotion,
+            Urgency::Pressing => self.for_compaction,
+            Urgency::Compacting => 0,
+        }
     }
 
     /// The most that may be in use after such a request.
     #[inline]
     pub(super) fn ceiling(&self, urgency: Urgency) -> usize {
-        let cushion = LARGEST_CUSHION.min(self.bytes / SHARE_FOR_CUSHION);
-        self.bytes.saturating_sub(match urgency {
-            Urgency::Ordinary => self.for_compaction + self.for_promotion + cushion,
-            Urgency::Pressing => self.for_compaction,
-            Urgency::Compacting => 0,
-        })
+        let cushion = if urgency == Urgency::Ordinary {
+            LARGEST_CUSHION.min(self.bytes / SHARE_FOR_CUSHION)
+        } else {
+            0
+        };
+        self.nearer().bytes.saturating_sub(self.withheld(urgency) + cushion)
+    }
+
+    /// What the total leaves beside a heap of `heap_bytes`, or `None` if it has been passed. There is no cushion:
+    /// a buffer may be a few bytes, and each one that fell within it would bring a collection.
+    #[inline]
+    pub(crate) fn room_outside(&self, heap_bytes: usize, urgency: Urgency) -> Option<usize> {
+        let Some(total) = self.total else { return Some(usize::MAX) };
+        Some(
+            total
+                .checked_sub(self.outside)?
+                .checked_sub(heap_bytes)?
+                .saturating_sub(self.withheld(urgency)),
+        )
     }
 }

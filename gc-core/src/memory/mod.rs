@@ -3,7 +3,7 @@
 //! A small heap takes small chunks straight from the allocator. A large one cuts them from regions,
 //! which the system can back with huge pages, and in which what one space frees another can reuse.
 //!
-//! Invariant: `held + reserved <= limit`.
+//! Invariant: `held + reserved` is within the heap's own limit.
 #![allow(unsafe_code)]
 
 mod chunk;
@@ -15,8 +15,7 @@ use core::ops::Range;
 
 pub(crate) use chunk::Chunk;
 use chunk::{Allocation, Source};
-use limit::Limit;
-pub(crate) use limit::Urgency;
+pub(crate) use limit::{Limit, Urgency};
 use region::{FRAME, REGION, Region};
 
 use crate::error::AllocErrorKind;
@@ -59,10 +58,10 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub(crate) fn new(limit: usize, options: Options) -> Self {
+    pub(crate) fn new(limit: Limit, options: Options) -> Self {
         Self {
             options,
-            limit: Limit::new(limit),
+            limit,
             urgency: Urgency::Ordinary,
             held: 0,
             spare: 0,
@@ -233,12 +232,29 @@ impl Memory {
 
     /// Gives up spare memory until `len` more fits below the limit.
     fn make_room(&mut self, len: usize) -> Result<(), AllocErrorKind> {
-        while len > self.limit.bytes - self.heap_bytes() {
-            if !(self.release_unit() || self.release_region(0) || self.discard_frames()) {
-                return Err(AllocErrorKind::HeapLimit);
-            }
+        while len > self.limit.nearer().bytes.saturating_sub(self.heap_bytes()) {
+            self.release_some()?;
         }
         Ok(())
+    }
+
+    /// Checks that `len` more outside the heap fits in the total, and gives up spare memory to that end.
+    pub(crate) fn make_room_outside(&mut self, len: usize) -> Result<(), AllocErrorKind> {
+        let fits = |memory: &Self, heap_bytes| {
+            memory.limit.room_outside(heap_bytes, memory.urgency).is_some_and(|room| len <= room)
+        };
+        if !fits(self, self.in_use()) {
+            return Err(AllocErrorKind::HeapLimit);
+        }
+        while !fits(self, self.heap_bytes()) {
+            self.release_some()?;
+        }
+        Ok(())
+    }
+
+    fn release_some(&mut self) -> Result<(), AllocErrorKind> {
+        let released = self.release_unit() || self.release_region(0) || self.discard_frames();
+        released.then_some(()).ok_or(AllocErrorKind::HeapLimit)
     }
 
     /// There is room for `len` more in use.
@@ -280,7 +296,7 @@ impl Memory {
     fn add_region(&mut self) -> Option<()> {
         // A region in partial use cannot be turned into a large object, so regions stay well below
         // the limit.
-        let fits = self.heap_bytes() + REGION <= self.limit.bytes / 4;
+        let fits = self.heap_bytes().saturating_add(REGION) <= self.limit.nearer().bytes / 4;
         if !self.options.regions || self.held < REGION / 2 || !fits {
             return None;
         }

@@ -22,6 +22,8 @@ use crate::table::{PageKind, Table};
 pub(crate) struct AllocRequest {
     pub(crate) descriptor: &'static Descriptor,
     pub(crate) footprint: usize,
+    /// What the contents own outside the heap.
+    pub(crate) outside: usize,
     /// What its header starts with.
     flags: Flags,
 }
@@ -36,7 +38,7 @@ impl AllocRequest {
             false => Flags::NONE,
         };
         let (descriptor, footprint) = (C::DESCRIPTOR, contents.footprint());
-        Self { descriptor, footprint, flags }
+        Self { descriptor, footprint, outside, flags }
     }
 
     /// `None` for a large object or a weak map, which gets a cell of the block space at once.

@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 use core::mem;
 
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::object::{Flags, Object};
 use crate::trace::Mutability;
@@ -80,6 +80,10 @@ impl BarrierLog {
 
     pub(crate) fn len(&self) -> usize {
         self.objects.borrow().len()
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        list_bytes(&self.objects.borrow())
     }
 
     /// The logged objects, unless some are missing.

@@ -80,9 +80,13 @@ pub(crate) struct LocalCache {
     /// One for each class, and one for the objects that have none.
     counters: [Counter; CLASSES + 1],
     outside: Cell<usize>,
+    /// What to add to that for the ledger, which takes no guesses, and hears of buffers that shrink.
+    correction: Cell<i128>,
     descriptors: Cell<usize>,
     pub(crate) sampler: Sampler,
-    /// An allocation in a scope leaves the fast path when `outside` passes this.
+    /// The collector must hear of `outside` when it passes this.
+    credit: Cell<usize>,
+    /// An allocation in a scope leaves the fast path when it passes this, which is no higher.
     outside_limit: Cell<usize>,
     pub(crate) types: TypeCache,
     /// By kind of page, as far as the last kind that has been used.
@@ -106,7 +110,9 @@ impl Default for LocalCache {
             claims: core::array::from_fn(no_claim),
             counters: core::array::from_fn(|_| Counter::default()),
             outside: Cell::new(0),
+            correction: Cell::new(0),
             descriptors: Cell::new(0),
+            credit: Cell::new(UNREPORTED_OUTSIDE),
             sampler: Sampler::default(),
             outside_limit: Cell::new(UNREPORTED_OUTSIDE),
             types: TypeCache::default(),
@@ -188,6 +194,18 @@ impl LocalCache {
         }
     }
 
+    /// Changes what the ledger will hear of the young objects, and not what pacing will.
+    #[inline]
+    pub(crate) fn add_owned(&self, change: i128) {
+        self.correction.set(self.correction.get() + change);
+    }
+
+    /// Whether `bytes` more need no word with the collector.
+    #[inline(always)]
+    pub(crate) fn has_credit_for(&self, bytes: usize) -> bool {
+        self.outside.get().saturating_add(bytes) <= self.credit.get()
+    }
+
     #[inline]
     pub(crate) fn add_descriptors(&self, count: usize) {
         self.descriptors.set(self.descriptors.get().saturating_add(count));
@@ -202,7 +220,7 @@ impl LocalCache {
     /// Whether the collector should hear of the outside memory now.
     #[inline(always)]
     pub(crate) fn has_much_outside(&self) -> bool {
-        self.outside.get() > UNREPORTED_OUTSIDE
+        !self.has_credit_for(0)
     }
 }
 
@@ -211,7 +229,22 @@ impl LocalCache {
     /// Asks for a batch of destructors after so many more outside bytes, or for none.
     pub(crate) fn owe_destructors_after(&self, bytes: Option<usize>) {
         let limit = self.outside.get().saturating_add(bytes.unwrap_or(usize::MAX));
-        self.outside_limit.set(limit.min(UNREPORTED_OUTSIDE));
+        self.outside_limit.set(limit.min(self.credit.get()));
+    }
+
+    /// Allows at most this much outside the heap between two flushes. `owe_destructors_after` must follow.
+    pub(crate) fn set_credit(&self, bytes: usize) {
+        self.credit.set(bytes.min(UNREPORTED_OUTSIDE));
+    }
+
+    /// How much more the young objects own than at the last flush.
+    pub(crate) fn unflushed_owned(&self) -> i128 {
+        self.outside.get() as i128 + self.correction.get()
+    }
+
+    /// Gives the same. `flush` must follow.
+    pub(crate) fn flush_owned(&self) -> i128 {
+        self.outside.get() as i128 + self.correction.take()
     }
 
     pub(crate) fn set_pretenured(&self, classes: ClassSet) {

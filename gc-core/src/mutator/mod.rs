@@ -30,6 +30,7 @@ pub(crate) use loans::Ticket;
 pub(crate) use sampler::Grown;
 
 use crate::blocked::BlockCause;
+use crate::handle::Stamp;
 use crate::object::TypeRows;
 use crate::roots::RootStack;
 use crate::table::{DirectoryRef, Table};
@@ -43,6 +44,8 @@ pub(crate) struct Mutator {
     pub(crate) roots: RootStack,
     pub(crate) log: BarrierLog,
     pub(crate) loans: Loans,
+    /// The size of those lists when the collector last heard of it.
+    counted_bytes: Cell<usize>,
     /// The collector has work to do at the next safepoint.
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.
@@ -62,6 +65,23 @@ impl Mutator {
         self.directory.set(table.slots.directory());
         self.types.set(table.slots.types.rows());
         self.cache.types.set_stamp(table.stamp());
+    }
+
+    #[inline]
+    pub(crate) fn young_stamp(&self) -> Stamp {
+        self.cache.types.stamp()
+    }
+
+    /// The size of its lists when the collector last heard of it, and their size now.
+    pub(crate) fn list_bytes(&self) -> (usize, usize) {
+        (self.counted_bytes.get(), self.roots.bytes() + self.log.bytes())
+    }
+
+    /// The same, for the collector to hear.
+    pub(crate) fn flush_list_bytes(&self) -> (usize, usize) {
+        let (before, now) = self.list_bytes();
+        self.counted_bytes.set(now);
+        (before, now)
     }
 
     #[inline(always)]

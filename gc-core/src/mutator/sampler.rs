@@ -102,7 +102,7 @@ impl Mutator {
     /// The object is about to be written. It may be large and written often, so the estimates are rough.
     pub(crate) fn sample_write(&self, handle: Handle) -> Grown {
         let Sampler { writes, written, .. } = &self.cache.sampler;
-        let (mut grown, stamp) = (Grown::default(), self.cache.types.stamp());
+        let (mut grown, stamp) = (Grown::default(), self.young_stamp());
         estimate::roughly(|| {
             let sample = self.weigh(handle, writes.restart()).map(|sample| (sample, stamp));
             let earlier = written.replace(sample).filter(|&(_, then)| then == stamp);
@@ -127,7 +127,7 @@ impl Mutator {
         let growth = now.outside.saturating_sub(sample.outside);
         let descriptors =
             now.descriptors.saturating_sub(sample.descriptors).saturating_mul(sample.weight);
-        let is_young = sample.handle.stamp() == self.cache.types.stamp();
+        let is_young = sample.handle.stamp() == self.young_stamp();
         *if is_young { &mut grown.young } else { &mut grown.old } +=
             Tally::outside(growth.saturating_mul(sample.weight as usize), descriptors as usize);
         // A value that is locked weighs nothing, and has not shrunk.

@@ -10,6 +10,7 @@ use core::ptr::{self, NonNull};
 
 use super::contents::Contents;
 use super::descriptor::Descriptor;
+use crate::config::Bound;
 use crate::error::{AllocError, AllocErrorKind, Failure};
 use crate::trace::{Trace, Tracer};
 
@@ -68,12 +69,12 @@ pub(crate) enum Elements<'t, T> {
 }
 
 impl<'t, T> Elements<'t, T> {
-    /// Gives up, with the items so far, once they could not fit in `limit` bytes.
+    /// Gives up, with the items so far, once they could not fit in `limit`.
     #[inline(always)]
     pub(crate) fn gather(
         mut items: impl Iterator<Item = T>,
         buffer: &'t mut InlineBuffer,
-        limit: usize,
+        limit: Bound,
     ) -> Result<Self, AllocError<Vec<T>>> {
         let capacity = const { InlineBuffer::capacity::<T>() };
         if capacity == 0 || items.size_hint().0 > capacity {
@@ -126,19 +127,19 @@ impl<'t, T> Elements<'t, T> {
 fn gather_many<T>(
     mut gathered: Vec<T>,
     mut items: impl Iterator<Item = T>,
-    limit: usize,
+    limit: Bound,
 ) -> Result<Vec<T>, AllocError<Vec<T>>> {
     let make_room = |gathered: &mut Vec<T>, more: usize| {
         let len = gathered.len().saturating_add(more);
         match len.saturating_mul(size_of::<T>()) {
-            bytes if bytes.max(len) > MAX_LEN => Err(AllocErrorKind::TooLarge),
-            bytes if bytes > limit => Err(AllocErrorKind::HeapLimit),
-            _ => Ok(gathered.try_reserve(more)?),
+            bytes if bytes.max(len) > MAX_LEN => Err(AllocErrorKind::TooLarge.into()),
+            bytes if bytes > limit.bytes => Err(Failure::beyond(limit.setting)),
+            _ => gathered.try_reserve(more).map_err(|_| AllocErrorKind::OutOfMemory.into()),
         }
     };
     let (before, promised) = (gathered.len(), items.size_hint().0);
-    if let Err(kind) = make_room(&mut gathered, promised) {
-        return Err(Failure::from(kind).holding(gathered));
+    if let Err(failure) = make_room(&mut gathered, promised) {
+        return Err(failure.holding(gathered));
     }
     gathered.extend(items.by_ref().take(promised));
     if gathered.len() == before + promised {
@@ -147,8 +148,8 @@ fn gather_many<T>(
             if gathered.try_reserve(1).is_ok() {
                 gathered.push(item);
             }
-            if let Err(kind) = room {
-                return Err(Failure::from(kind).holding(gathered));
+            if let Err(failure) = room {
+                return Err(failure.holding(gathered));
             }
         }
     }

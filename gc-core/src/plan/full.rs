@@ -2,10 +2,12 @@
 
 use super::work::Effort;
 use crate::collector::{Budget, Collector, OldObjects, Phase, Progress, Stopped};
+use crate::memory::Urgency;
 use crate::platform::hints;
 use crate::policy::compaction::{self, Zeal};
 use crate::policy::pacing::{self, Growth};
 use crate::policy::{nursery, slices};
+use crate::tally::Tally;
 
 /// A heap that has shrunk by this much may have left the C allocator holding a lot.
 const LARGE_DROP: usize = 16 << 20;
@@ -15,17 +17,22 @@ fn expected_growth(collector: &Collector) -> usize {
     Growth::IN_ONE_PAUSE.allowance(collector.census.live.inside()) + nursery::SMALLEST
 }
 
-/// Whether growing by `growth` again would pass the limit.
-pub(super) fn is_tight(collector: &Collector, growth: usize) -> bool {
+/// Whether growing by `growth` again would pass a limit.
+pub(super) fn is_tight(collector: &Collector, growth: Tally) -> bool {
     let memory = &collector.spaces.memory;
-    pacing::is_tight(growth, memory.room(), memory.limit())
+    let in_total = |total| {
+        let room = memory.limit.room_outside(memory.in_use(), Urgency::Ordinary);
+        pacing::is_tight(growth.weight(), room.unwrap_or(0), total)
+    };
+    pacing::is_tight(growth.inside(), memory.room(), memory.limit())
+        || memory.limit.total.is_some_and(in_total)
 }
 
 /// Whether a heap with no generations should collect.
 pub(super) fn is_due(collector: &Collector) -> bool {
     let census = &collector.census;
     Growth::IN_ONE_PAUSE.is_exceeded(census.old + census.young, census.live)
-        || is_tight(collector, census.young.inside())
+        || is_tight(collector, census.young)
 }
 
 /// Leaves no cycle in progress and no destructor waiting. `Finished` if that has completed a cycle.
@@ -44,7 +51,9 @@ pub(super) fn prepare(collector: &mut Collector) -> Progress {
 /// cache. It cannot if the room is needed, or if each slice would have to stop other threads.
 pub(super) fn sweep_unless_lazy(collector: &mut Collector, effort: Effort, stopped: &Stopped<'_>) {
     let memory = &collector.spaces.memory;
-    if effort > Effort::Routine || memory.room() < memory.limit() / 2 || stopped.shared {
+    // What the dead own outside the heap is no longer counted, so it must go at once.
+    let needs_room = memory.room() < memory.limit() / 2 || memory.limit.total.is_some();
+    if effort > Effort::Routine || needs_room || stopped.shared {
         collector.sweep(&mut Budget::unlimited());
     }
 }

@@ -94,7 +94,7 @@ impl Generational {
         let young = collector.census.young;
         weight >= self.size
             || young.descriptors >= pacing::DESCRIPTORS
-            || full::is_tight(collector, young.inside())
+            || full::is_tight(collector, young)
     }
 
     pub(super) fn full_is_cheaper(&self, collector: &Collector) -> bool {
@@ -104,9 +104,10 @@ impl Generational {
     /// Whether a young collection is the way to make room, when there is none left.
     pub(super) fn can_relieve(&self, collector: &Collector) -> bool {
         let census = &collector.census;
-        let promoted = census.old.inside().saturating_sub(census.live.inside());
+        let counts_outside = collector.spaces.memory.limit.total.is_some();
+        let size = if counts_outside { Tally::weight } else { Tally::inside };
         self.promotion.is_ok()
-            && census.young.inside() > promoted
+            && size(census.young) > size(census.old.beyond(census.live))
             && !is_stuck(collector)
             && !census.patience.is_exhausted(census.since_full, census.old)
     }
@@ -195,5 +196,5 @@ pub(super) fn is_stuck(collector: &Collector) -> bool {
 pub(super) fn old_needs_collecting(collector: &Collector) -> bool {
     let census = &collector.census;
     census.patience.is_exhausted(census.since_full, census.old)
-        || full::is_tight(collector, census.old.inside().saturating_sub(census.live.inside()))
+        || full::is_tight(collector, census.old.beyond(census.live))
 }

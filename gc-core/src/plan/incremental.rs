@@ -66,7 +66,7 @@ impl Incremental {
         } else if self.full_is_cheaper(collector) {
             Some(Work::Full(Effort::Routine))
         } else if self.tenuring.applies(collector.census.young)
-            && !full::is_tight(collector, collector.census.old.inside())
+            && !full::is_tight(collector, collector.census.old)
         {
             Some(Work::Tenure)
         } else {

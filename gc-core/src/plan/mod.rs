@@ -18,7 +18,7 @@ use crate::collector::{
     Survivors, YoungFailure,
 };
 use crate::config::{Config, Plan};
-use crate::memory::{Memory, Options};
+use crate::memory::{Limit, Memory, Options};
 use crate::object::ClassSet;
 use crate::policy::compaction::Zeal;
 use crate::policy::{nursery, slices};
@@ -36,7 +36,7 @@ pub(crate) enum ActivePlan {
 impl ActivePlan {
     /// The plan that `config` asks for, and a collector that is set up for it.
     pub(crate) fn new(config: &Config) -> (Self, Collector) {
-        let limit = config.limit.unwrap_or(usize::MAX);
+        let limit = config.limit().bytes;
         let plan = match (config.plan, config.pause_target) {
             (Plan::SemiSpace, _) => Self::SemiSpace(SemiSpace::default()),
             (Plan::MarkSweep, None) => Self::MarkSweep(MarkSweep::default()),
@@ -50,7 +50,7 @@ impl ActivePlan {
         let (barrier, drops) = match plan {
             Self::SemiSpace(_) => {
                 // Free frames cannot become a to-space, so they would eat into the room to copy.
-                options.regions = config.limit.is_none();
+                options.regions = limit == usize::MAX;
                 (Barrier::Unused, DropTiming::Immediate)
             }
             Self::MarkSweep(_) => (Barrier::Unused, DropTiming::Immediate),
@@ -61,7 +61,7 @@ impl ActivePlan {
                 (Barrier::Used, DropTiming::Deferred)
             }
         };
-        (plan, Collector::new(Memory::new(limit, options), barrier, drops, config))
+        (plan, Collector::new(Memory::new(Limit::new(config), options), barrier, drops, config))
     }
 
     /// The size classes whose objects are born in place.

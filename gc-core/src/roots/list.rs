@@ -67,6 +67,10 @@ impl RootList {
         self.0.lock().nodes.reserve().map(drop)
     }
 
+    pub(crate) fn bytes(&self) -> usize {
+        self.0.lock().nodes.bytes()
+    }
+
     /// Gives the bytes that it freed.
     pub(crate) fn shed_capacity(&self) -> usize {
         self.0.lock().nodes.shed_capacity()

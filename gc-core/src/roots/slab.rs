@@ -7,7 +7,7 @@ use core::mem;
 use core::ops::{Index, IndexMut};
 
 use crate::bits::BitQueue;
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 
 const CHUNK_LEN: usize = u64::BITS as usize;
 
@@ -20,11 +20,13 @@ struct Chunk<T> {
 pub(super) struct Slab<T> {
     chunks: Vec<Chunk<T>>,
     with_room: BitQueue,
+    /// The places that all the chunks have room for.
+    capacity: usize,
 }
 
 impl<T> Slab<T> {
     pub(super) fn new() -> Self {
-        Self { chunks: Vec::new(), with_room: BitQueue::default() }
+        Self { chunks: Vec::new(), with_room: BitQueue::default(), capacity: 0 }
     }
 
     /// Makes sure that the next `insert` allocates nothing, and gives the chunk that it will use.
@@ -39,7 +41,9 @@ impl<T> Slab<T> {
         let chunk = &mut self.chunks[number];
         if chunk.used.trailing_ones() as usize == chunk.items.len() {
             // The first chunk grows gradually, since most heaps have few roots.
+            let before = chunk.items.capacity();
             chunk.items.try_reserve(if number == 0 { 1 } else { CHUNK_LEN - chunk.items.len() })?;
+            self.capacity += chunk.items.capacity() - before;
         }
         Ok(number)
     }
@@ -85,7 +89,12 @@ impl<T> Slab<T> {
             self.with_room.remove(self.chunks.len());
         }
         self.chunks.shed_capacity();
+        self.capacity -= freed;
         freed * size_of::<T>()
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.capacity * size_of::<T>() + list_bytes(&self.chunks)
     }
 }
 

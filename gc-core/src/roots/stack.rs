@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use core::cell::{Cell, UnsafeCell};
 use core::ops::Range;
 
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 
 #[derive(Default)]
@@ -114,6 +114,10 @@ impl RootStack {
     pub(crate) fn age(&mut self) {
         self.watermark = self.len();
         self.counted.set(0);
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.with(|list| list_bytes(list))
     }
 
     /// Gives the bytes that it freed.

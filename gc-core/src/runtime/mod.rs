@@ -2,14 +2,18 @@
 //!
 //! It knows nothing of threads. A shared heap keeps it behind a lock.
 
+mod limit;
 mod refill;
 
 use core::time::Duration;
 
+use limit::Shortage;
+
 use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
 use crate::config::{Config, Plan};
-use crate::error::{AllocErrorKind, VerifyError};
+use crate::error::{Failure, VerifyError};
 use crate::handle::Handle;
+
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::object::Header;
@@ -29,20 +33,14 @@ pub(crate) enum Request {
     Step(Duration),
 }
 
-/// How an allocation that may not collect has fared since the last collection.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Shortage {
-    None,
-    /// It has taken some of the room that is kept for emergencies.
-    Overdrawn,
-    Refused,
-}
-
 pub(crate) struct Runtime {
     pub(crate) config: Config,
     pub(crate) collector: Collector,
     plan: ActivePlan,
+    pub(crate) is_shared: bool,
     shortage: Shortage,
+    /// A full collection has left the heap over its total, so another is no use until an allocation asks.
+    is_stuck_over_total: bool,
     /// After a blocked collection, the young weight at which to try again.
     quiet_until: usize,
 }
@@ -55,7 +53,15 @@ unsafe impl Send for Runtime {}
 impl Runtime {
     pub(crate) fn new(config: Config) -> Self {
         let (plan, collector) = ActivePlan::new(&config);
-        Self { config, collector, plan, shortage: Shortage::None, quiet_until: 0 }
+        Self {
+            config,
+            collector,
+            plan,
+            is_shared: false,
+            shortage: Shortage::None,
+            is_stuck_over_total: false,
+            quiet_until: 0,
+        }
     }
 
     /// What the next safepoint should do.
@@ -64,6 +70,9 @@ impl Runtime {
             Shortage::Refused => return Some(Work::Full(Effort::LastResort)),
             Shortage::Overdrawn if self.can_relieve() => return Some(Work::Relief),
             Shortage::Overdrawn => return Some(Work::Full(Effort::LastResort)),
+            Shortage::None if self.is_over_total() && !self.is_stuck_over_total => {
+                return Some(Work::Full(Effort::LastResort));
+            }
             Shortage::None if self.config.stress => return Some(Work::Stress),
             Shortage::None => {}
         }
@@ -79,14 +88,6 @@ impl Runtime {
     /// Whether [`Request::Relief`] is worth trying before a full collection.
     pub(crate) fn can_relieve(&self) -> bool {
         self.plan.can_relieve(&self.collector)
-    }
-
-    /// Lets `work` take the room that is kept for what cannot wait.
-    pub(crate) fn pressingly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
-        let before = self.collector.spaces.memory.set_urgency(Urgency::Pressing);
-        let result = work(self);
-        self.collector.spaces.memory.set_urgency(before);
-        result
     }
 
     /// Does one pause's work, and says whether a full collection ended or any was aborted.
@@ -111,6 +112,7 @@ impl Runtime {
         };
         if let Some(work) = work {
             stopped.flag_shared_loans(Header::lent);
+            self.collector.spaces.memory.limit.outside = 0;
             self.pressingly(|runtime| runtime.plan.run(work, &mut runtime.collector, stopped));
             stopped.flag_shared_loans(Header::returned);
         }
@@ -119,6 +121,10 @@ impl Runtime {
         }
         let after = counts(&self.collector);
         let ended = after[1..] != before[1..];
+        if self.config.total_limit.is_some() {
+            stopped.mutators.iter().for_each(|mutator| self.collector.flush_counters(mutator));
+            self.settle_total(ended);
+        }
         if ended || after != before && self.shortage == Shortage::Overdrawn {
             self.shortage = Shortage::None;
         }
@@ -137,6 +143,7 @@ impl Runtime {
     pub(crate) fn sync(&self, mutator: &Mutator) {
         mutator.see(&self.collector.spaces.table);
         mutator.cache.set_pretenured(self.plan.pretenured());
+        mutator.cache.set_credit(self.credit());
         self.schedule_destructors(mutator);
         mutator.set_due(self.is_due());
         mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
@@ -156,10 +163,13 @@ impl Runtime {
         mutator.cache.owe_destructors_after(batch.map(|_| destructors::BATCH_BYTES));
     }
 
-    /// Makes sure that an object will not move again. The world is stopped.
-    pub(crate) fn pin(&mut self, handle: Handle) -> Result<(), AllocErrorKind> {
-        self.pressingly(|runtime| fix_in_place(handle.index(), &mut runtime.collector.spaces))
-            .inspect_err(|_| self.shortage = Shortage::Refused)
+    /// Moves an object out of the bump space. The world is stopped.
+    pub(crate) fn fix(&mut self, mutator: &Mutator, handle: Handle) -> Result<(), Failure> {
+        let fixed = self.take_with(Urgency::Pressing, |runtime| {
+            fix_in_place(handle.index(), &mut runtime.collector.spaces)
+        });
+        self.sync(mutator);
+        fixed.map_err(|kind| self.failure(kind, Urgency::Pressing))
     }
 
     /// `mutators` are all the mutators, and no other thread is running.

@@ -1,7 +1,7 @@
 //! Refilling a mutator's cache with slots and memory. None of this collects, or runs user code.
 
-use super::{Runtime, Shortage};
-use crate::error::AllocErrorKind;
+use super::Runtime;
+use crate::error::{AllocErrorKind, Failure};
 use crate::memory::{UNIT, Urgency};
 use crate::mutator::{AllocRequest, Mutator, Reservation};
 use crate::object::{Header, Location};
@@ -26,36 +26,31 @@ impl Runtime {
         mutator: &Mutator,
         request: AllocRequest,
         urgency: Urgency,
-    ) -> Result<Reservation, AllocErrorKind> {
+    ) -> Result<Reservation, Failure> {
         self.collector.flush_counters(mutator);
         if !mutator.cache.find_slot(PageKind::Thin) {
             self.plan.review_placement(&self.collector);
             mutator.cache.set_pretenured(self.plan.pretenured());
         }
-        let reservation = mutator
-            .learn_type(request.descriptor, &mut self.collector.spaces.table)
-            .and_then(|header| match self.reserve(mutator, request, header) {
-                Err(AllocErrorKind::HeapLimit) if urgency == Urgency::Pressing => self
-                    .pressingly(|runtime| runtime.reserve(mutator, request, header))
-                    .inspect(|_| self.shortage = self.shortage.max(Shortage::Overdrawn)),
-                outcome => outcome,
-            });
-        let could_fit = request.footprint <= self.collector.spaces.memory.limit();
-        if reservation.is_err() && could_fit && urgency == Urgency::Pressing {
-            self.shortage = Shortage::Refused;
+        // The contents' own buffers are not in the ledger until there is room for them too.
+        let limit = &mut self.collector.spaces.memory.limit;
+        limit.outside = limit.total.map_or(0, |_| limit.outside.saturating_add(request.outside));
+        let reservation = self.take_with(urgency, |runtime| {
+            runtime.collector.spaces.memory.make_room_outside(0)?;
+            let header =
+                mutator.learn_type(request.descriptor, &mut runtime.collector.spaces.table)?;
+            runtime.reserve(mutator, request, header)
+        });
+        let reservation = reservation.map_err(|kind| self.failure(kind, urgency));
+        if reservation.is_ok() {
+            mutator.cache.add_owned(request.outside as i128);
         }
-        if request.class().is_none() {
-            // A large object may make a collection due all by itself.
+        // A large object may make a collection due all by itself.
+        if request.class().is_none() || self.config.total_limit.is_some() {
             self.collector.flush_counters(mutator);
         }
         self.sync(mutator);
         reservation
-    }
-
-    /// For a shortage that came right after a collection, which another would not cure.
-    pub(crate) fn forget_shortage(&mut self, mutator: &Mutator) {
-        self.shortage = Shortage::None;
-        self.sync(mutator);
     }
 
     /// Tries where the plan wants the object, and then anywhere that it fits.

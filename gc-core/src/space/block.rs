@@ -16,7 +16,7 @@ use hashbrown::HashMap;
 
 use crate::bits::{BitQueue, low_bits};
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, reserve_entry, shed_map_capacity};
+use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
 use crate::handle::HandleHash;
 use crate::memory::{Chunk, Memory, UNIT};
 use crate::object::{CLASSES, SMALLEST_CELL, SizeClass};
@@ -221,6 +221,12 @@ impl BlockSpace {
         let Block { class, cells, free_cells, .. } = self.blocks[number];
         (self.with_free_cells[class?.number()].first != number)
             .then_some((cells - free_cells, cells))
+    }
+
+    /// The memory that it takes beyond its blocks. The real size of the map depends on addresses, which differ from
+    /// run to run.
+    pub(crate) fn list_bytes(&self) -> usize {
+        list_bytes(&self.blocks) + self.blocks.len() * 2 * size_of::<(usize, usize)>()
     }
 
     /// Gives back the capacity that a burst left behind.

@@ -10,6 +10,7 @@ use core::ptr;
 
 use super::page::{PAGE_LEN, Page};
 use super::slot::Slot;
+use crate::fallible::list_bytes;
 use crate::handle::Index;
 use crate::object::AtomicWord;
 use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
@@ -83,6 +84,10 @@ impl Directory {
     #[inline(always)]
     pub(super) fn copy(&self) -> DirectoryRef {
         self.copy
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        2 * list_bytes(&self.rows)
     }
 
     /// Makes sure that page `number`, which is at most one past the end, has a row.

@@ -34,7 +34,7 @@ pub(crate) use stamps::Serial;
 
 use crate::bits::{BitQueue, Bits, low_bits};
 use crate::error::AllocErrorKind;
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
 
@@ -342,6 +342,14 @@ impl Table {
             self.absent_pages.remove(pages);
             self.groups.truncate(pages * GROUPS_PER_PAGE);
         }
+    }
+
+    /// The memory that it takes beyond its pages.
+    pub(crate) fn list_bytes(&self) -> usize {
+        list_bytes(&self.groups)
+            + list_bytes(&self.young_pages)
+            + self.slots.list_bytes()
+            + self.serials.bytes()
     }
 
     /// Gives back the capacity that a burst left behind.

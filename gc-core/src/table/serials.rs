@@ -8,13 +8,15 @@ use alloc::vec::Vec;
 use super::page::GROUP_LEN;
 use super::slots::Slots;
 use super::stamps::{Serial, next_serial};
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::object::Flags;
 
 #[derive(Default)]
 pub(crate) struct Serials {
     groups: Vec<Option<Box<[Serial; GROUP_LEN]>>>,
+    /// How many groups have numbers.
+    numbered: usize,
 }
 
 impl Serials {
@@ -32,6 +34,7 @@ impl Serials {
             let (object, index) = (slots.resolve(handle)?, handle.index());
             self.groups.resize_with(self.groups.len().max(index.group() + 1), || None);
             let group = &mut self.groups[index.group()];
+            self.numbered += usize::from(group.is_none());
             let serials = group.get_or_insert_with(|| Box::new([Serial::default(); GROUP_LEN]));
             serials[index.offset()] = next_serial();
             object.change_flags_racing(Flags::NONE, Flags::WEAK);
@@ -46,6 +49,10 @@ impl Serials {
 
     /// Forgets the numbers of a group that has no object.
     pub(super) fn forget(&mut self, group: usize) {
-        self.groups.get_mut(group).and_then(Option::take);
+        self.numbered -= usize::from(self.groups.get_mut(group).and_then(Option::take).is_some());
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        list_bytes(&self.groups) + self.numbered * size_of::<[Serial; GROUP_LEN]>()
     }
 }

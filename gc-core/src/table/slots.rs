@@ -8,7 +8,7 @@ use super::directory::{Directory, DirectoryRef};
 use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::memory::Memory;
 use crate::object::{Header, Location, Object, Types};
@@ -145,6 +145,10 @@ impl Slots {
         });
         memory.give(fresh.into_chunk());
         replaced.is_some()
+    }
+
+    pub(super) fn list_bytes(&self) -> usize {
+        self.directory.bytes() + list_bytes(&self.pages)
     }
 
     pub(super) fn shed_capacity(&mut self) {

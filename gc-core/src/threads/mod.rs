@@ -93,7 +93,8 @@ struct OwnCacheLine<T>(T);
 type Locked<'a> = MutexGuard<'a, State>;
 
 impl World {
-    pub(crate) fn new(runtime: Runtime) -> Self {
+    pub(crate) fn new(mut runtime: Runtime) -> Self {
+        runtime.is_shared = true;
         let state = State {
             runtime,
             mutators: Vec::new(),

@@ -84,7 +84,8 @@ pub trait Trace {
     }
 
     /// A cheap estimate of the memory that this value owns outside the heap, such as a `Vec`'s
-    /// buffer. It brings the next collection forward, and does not count toward the heap's limit.
+    /// buffer. It brings the next collection forward, and counts toward
+    /// [`max_total_bytes`](crate::Config::max_total_bytes).
     ///
     /// The heap asks when it allocates or traces an object. Between collections it asks a sample of the
     /// objects that have destructors again, to see how they have grown.

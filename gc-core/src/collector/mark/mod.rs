@@ -108,6 +108,8 @@ pub(crate) struct Marker<'a, C> {
     pub(super) generations: Generations,
     pass: Pass,
     arms_barriers: bool,
+    /// Asking every item of an old collection what it owns could overrun a pause target.
+    weighs_old_roughly: bool,
 }
 
 impl Collector {
@@ -134,6 +136,7 @@ impl Collector {
             },
             pass,
             arms_barriers: self.barrier == Barrier::Used && pass != Pass::Slice,
+            weighs_old_roughly: pass == Pass::Slice && self.spaces.memory.limit.total.is_none(),
         };
         let (roots, finalizers) = (&self.roots, &mut self.finalizers);
         let ran = self.panics.shield(|| {
@@ -226,7 +229,9 @@ impl<C: Copier> Marker<'_, C> {
         for run in objects.chunks(self.longest_run()) {
             self.marks.probe.note(Event::Remembered(run[0].index()));
             indices.iter_mut().zip(run).for_each(|(index, object)| *index = object.index());
-            let report = self.rescan(&indices[..run.len()], scratch);
+            let (found, report) = self.rescan(&indices[..run.len()], scratch);
+            self.marks.rescanned_outside =
+                self.marks.rescanned_outside.saturating_add(found.outside);
             self.count_rescan(report);
         }
     }
@@ -259,8 +264,9 @@ impl<C: Copier> Marker<'_, C> {
             } else if has_old && old.grey.is_empty() {
                 self.mark_next_part(scratch, budget);
             } else if has_old {
-                // An old object was weighed in full when it was promoted.
-                let drain = || estimate::roughly(|| self.drain_stack::<true>(scratch, budget));
+                let is_rough = self.weighs_old_roughly;
+                let mut drain = || self.drain_stack::<true>(scratch, budget);
+                let drain = || if is_rough { estimate::roughly(drain) } else { drain() };
                 self.marks.old.found.descriptors += estimate::counting_descriptors(drain).1;
             } else if !self.wake_entries(scratch) {
                 return true;

@@ -74,7 +74,7 @@ impl<C: Copier> Marker<'_, C> {
             return;
         };
         self.marks.old.parts.resuming = true;
-        let elements = self.rescan(&[owner], scratch).elements;
+        let elements = self.rescan(&[owner], scratch).1.elements;
         self.marks.old.parts.resuming = false;
         self.marks.old.parts.advance(elements);
         budget.spend(elements.saturating_add(1).saturating_mul(WORD));

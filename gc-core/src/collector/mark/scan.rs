@@ -174,8 +174,8 @@ impl<C: Copier> Marker<'_, C> {
     }
 
     /// Scans objects that are black already, or that the pass does not mark.
-    pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> Report {
-        estimate::roughly(|| self.scan_run(run, usize::MAX, scratch, |_, _, _| {}).1)
+    pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
+        estimate::roughly(|| self.scan_run(run, usize::MAX, scratch, |_, _, _| {}))
     }
 
     /// Takes every young object for alive. Scanning them in the order of their slots, with no edge among them to

@@ -13,7 +13,7 @@ use super::parts::Parts;
 use crate::blocked::BlockCause;
 use crate::collector::conservative::AddressIndex;
 use crate::collector::probe::Probe;
-use crate::fallible::FallibleVec;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, HandleHash, Index, Stamp};
 use crate::table::Group;
 use crate::tally::Tally;
@@ -75,6 +75,8 @@ pub(crate) struct Marks {
     pub(crate) unmarked_roots: usize,
     /// The handles read from extra roots, remembered objects and shared `Rc`s by this pause.
     pub(crate) rescanned: usize,
+    /// What the remembered objects own outside the heap, roughly.
+    pub(crate) rescanned_outside: usize,
     /// The bytes of young objects that it reached from remembered ones.
     pub(crate) held_by_old: usize,
     /// Some edge may have been missed, so nothing may be freed.
@@ -105,7 +107,13 @@ impl Marks {
         self.woken.clear();
         self.weak_maps.clear();
         self.always_remembered.clear();
-        (self.rescanned, self.held_by_old) = (0, 0);
+        (self.rescanned, self.rescanned_outside, self.held_by_old) = (0, 0, 0);
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        let stacks = list_bytes(&self.young.grey) + list_bytes(&self.old.grey);
+        let handles = [&self.woken, &self.weak_maps, &self.always_remembered].map(list_bytes);
+        stacks + handles.iter().sum::<usize>()
     }
 
     /// Keeps no more room than a heap of this many objects could need.

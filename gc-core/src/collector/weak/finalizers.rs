@@ -13,7 +13,7 @@ use crate::collector::budget::Budget;
 use crate::collector::mark::{Copier, Marker, RootSet, Scratch};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, reserve_entry, shed_map_capacity};
+use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
 use crate::object::{Flags, WORD};
 use crate::roots::{Registration, RootKind, RootList};
@@ -50,6 +50,13 @@ impl Finalizers {
         let root = self.queues.get_mut(&queue)?.pop_front()?;
         root.set_kind(RootKind::Root);
         Some(root)
+    }
+
+    pub(in crate::collector) fn bytes(&self) -> usize {
+        let queued: usize = self.queues.values().map(VecDeque::capacity).sum();
+        self.registered.allocation_size()
+            + list_bytes(&self.order)
+            + queued * size_of::<Registration>()
     }
 
     /// Gives back the capacity that a burst left behind.

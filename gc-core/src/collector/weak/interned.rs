@@ -24,6 +24,12 @@ pub(crate) struct Interned {
     hasher: DefaultHashBuilder,
 }
 
+impl Interned {
+    pub(in crate::collector) fn bytes(&self) -> usize {
+        self.entries.allocation_size()
+    }
+}
+
 fn text_of(handle: Handle, table: &Table, phase: Phase) -> Option<&str> {
     table.slots.resolve(handle).filter(|_| !phase.condemns(table, handle.index()))?.interned_text()
 }

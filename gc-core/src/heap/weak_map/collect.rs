@@ -4,7 +4,7 @@ use super::{LockedWeakMap, WeakMap};
 use crate::fallible::shed_map_capacity;
 use crate::handle::{Gc, Handle};
 use crate::object::{Entries, IsLive, WeakEntries};
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::trace::{Mutability, Trace, Tracer, estimate};
 
 impl<K: ?Sized, V: Trace> WeakMap<K, V> {
     /// Visits these entries, and keeps track of how the values can change.
@@ -55,7 +55,8 @@ impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
     }
 
     fn outside_bytes(&self) -> usize {
-        self.entries.capacity() * size_of::<(Gc<K>, V)>()
+        let keys = self.entries.capacity() * size_of::<Gc<K>>();
+        keys.saturating_add(estimate::buffer(self.entries.capacity(), self.entries.values()))
     }
 }
 

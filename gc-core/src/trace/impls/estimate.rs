@@ -2,15 +2,17 @@
 //!
 //! Every item of a collection is asked, if it has a destructor. That takes no longer than it took to build
 //! the collection, but is too long to do again and again. So a *rough* estimate asks only the first few.
-//! Only the first few pointers of a chain are followed, which also ends the walk on a cycle of `Rc`s.
+//! Only so many pointers of a chain are followed, which bounds the stack and ends the walk on a cycle of `Rc`s.
 
 use core::mem::needs_drop;
 
+use crate::platform::IS_SMALL;
 use crate::platform::local::{Counter, counter};
 use crate::trace::Trace;
 
 const SAMPLED_ITEMS: usize = 4;
-const FOLLOWED_POINTERS: usize = 4;
+const ROUGH_DEPTH: usize = 4;
+const EXACT_DEPTH: usize = if IS_SMALL { 8 } else { 32 };
 /// What a file or a socket counts as: about what the system's buffers for it take.
 pub(crate) const DESCRIPTOR_BYTES: usize = 64 << 10;
 
@@ -20,6 +22,14 @@ const DEPTH: Counter = counter!();
 const ROUGHNESS: Counter = counter!();
 /// How many files and sockets this thread's estimates have met.
 pub(super) const DESCRIPTORS: Counter = counter!();
+/// How many items its exact estimates have asked.
+const ITEMS: Counter = counter!();
+
+/// Also gives the number of items that the exact estimates in `work` asked, which is what they cost.
+#[inline]
+pub(crate) fn counting_items<R>(work: impl FnOnce() -> R) -> (R, usize) {
+    ITEMS.during(work)
+}
 
 /// Makes every estimate in `work` a rough one.
 #[inline]
@@ -36,7 +46,12 @@ pub(crate) fn counting_descriptors<R>(work: impl FnOnce() -> R) -> (R, usize) {
 
 #[inline]
 fn behind_pointer(estimate: impl FnOnce() -> usize) -> usize {
-    if DEPTH.get() < FOLLOWED_POINTERS { DEPTH.raised(estimate) } else { 0 }
+    let depth = DEPTH.get();
+    if depth < ROUGH_DEPTH || depth < EXACT_DEPTH && ROUGHNESS.get() == 0 {
+        DEPTH.raised(estimate)
+    } else {
+        0
+    }
 }
 
 /// The bytes of an allocation that holds `target`, and of what `target` owns.
@@ -62,7 +77,7 @@ pub(crate) fn all_shares<T: Trace + ?Sized>(target: &T) -> usize {
 
 /// The bytes of a buffer with room for `capacity` items, and of what the items own.
 #[inline]
-pub(super) fn buffer<'a, T: Trace + 'a>(
+pub(crate) fn buffer<'a, T: Trace + 'a>(
     capacity: usize,
     items: impl Iterator<Item = &'a T>,
 ) -> usize {
@@ -74,6 +89,7 @@ pub(super) fn buffer<'a, T: Trace + 'a>(
 #[inline]
 pub(super) fn owned_by<'a, T: Trace + 'a>(items: impl Iterator<Item = &'a T>) -> usize {
     if needs_drop::<T>() && ROUGHNESS.get() == 0 {
+        ITEMS.add(items.size_hint().0);
         return items.map(T::outside_bytes).fold(0, usize::saturating_add);
     }
     let unsampled = items.size_hint().0.saturating_sub(SAMPLED_ITEMS);
