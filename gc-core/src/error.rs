@@ -127,6 +127,8 @@ pub enum AllocErrorKind {
     TooLarge,
     /// The heap already holds 2³² objects.
     TableFull,
+    /// The [`GcVec`](crate::GcVec) that was to grow has been collected, or is another heap's.
+    DeadVector,
 }
 
 impl From<TryReserveError> for AllocErrorKind {
@@ -177,8 +179,11 @@ impl fmt::Display for Failure {
                 "cannot allocate: the object's size overflows. Check the length that was asked for"
             }
             AllocErrorKind::TableFull => {
-                "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps"
-            }
+                "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps" }
+AllocErrorKind::DeadVector => {
+"cannot grow the vector: it was collected, or it belongs to another heap. Keep it alive with a \
+                 scope (`keep_all`), a `Root`, or a field that a live object's `Trace` reports"
+}
         })?;
         if self.kind == AllocErrorKind::HeapLimit {
             write!(f, " `{}`", self.limit)?;
@@ -210,6 +215,10 @@ impl<T> AllocError<T> {
     #[must_use]
     pub fn collection_was_blocked(&self) -> bool {
         self.failure.blocked.is_some()
+    }
+
+    pub(crate) fn failure(&self) -> Failure {
+        self.failure
     }
 
     pub(crate) fn map<U>(self, unwrap: impl FnOnce(T) -> U) -> AllocError<U> {
@@ -256,6 +265,52 @@ impl<R> fmt::Debug for UpdateError<R> {
             Self::Access(error) => f.debug_tuple("Access").field(error).finish(),
             Self::Alloc(error) => f.debug_tuple("Alloc").field(error).finish(),
         }
+    }
+}
+
+/// A call on a position in a [`GcVec`](crate::GcVec) failed. It holds the item that was to be stored, if any.
+///
+/// ```
+/// gc_core::Heap::new().scope(|s| {
+///     let error = s.alloc_vec().try_set(s, 3, 'x').unwrap_err();
+///     assert!(matches!(error, gc_core::VecError::OutOfBounds { index: 3, len: 0, .. }));
+///     assert_eq!(error.into_inner(), 'x');
+/// });
+/// ```
+#[derive(Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum VecError<T = ()> {
+    /// The vector has been collected, or is another heap's.
+    #[error("{0}")]
+    Access(AccessError, T),
+    /// There is no such position.
+    #[error("the index is {index}, but the vector's length is {len}. Compare them first")]
+    OutOfBounds {
+        /// The position that was asked for.
+        index: usize,
+        /// The number of items.
+        len: usize,
+        /// The item.
+        item: T,
+    },
+    /// There is no room for another item.
+    #[error("{0}")]
+    Alloc(AllocError<T>),
+}
+
+impl<T> VecError<T> {
+    /// The item that could not be stored. See [`VecError`] for an example.
+    pub fn into_inner(self) -> T {
+        match self {
+            Self::Access(_, item) | Self::OutOfBounds { item, .. } => item,
+            Self::Alloc(error) => error.value,
+        }
+    }
+}
+
+impl<T> fmt::Debug for VecError<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("VecError").field(&format_args!("{self}")).finish()
     }
 }
 

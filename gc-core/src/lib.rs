@@ -35,6 +35,7 @@
 //! | Keep an object alive | a scope, a [`Root`] or a [`Pinned`] |
 //! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
 //! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
+//! | Store a vector that grows | [`GcVec`] |
 //! | Set a plan, a limit or a pause target | [`Config`] |
 //! | Bound what a script can take | [`Config::max_total_bytes`], [`try_update`](GenericHeap::try_update) |
 //! | Fit a handle in a NaN | [`Gc::to_short_bits`] |
@@ -95,14 +96,15 @@ mod trace;
 pub use blocked::BlockCause;
 pub use config::{Config, ConfigError, Plan};
 pub use error::{
-    AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, UpdateError, VerifyError,
+    AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, UpdateError, VecError,
+    VerifyError,
 };
 pub use handle::{AnyGc, Erased, Gc};
 #[cfg(not(target_os = "none"))]
 pub use heap::{DebugGraph, SharedHeap, SharedScope};
 pub use heap::{
-    GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope, Weak,
-    WeakMap, WeakMapGuard, WeakMapIter,
+    GcVec, GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope,
+    Weak, WeakMap, WeakMapGuard, WeakMapIter,
 };
 #[doc(hidden)]
 pub use object::view::{__unsize, Unsize as __Unsize};

@@ -11,6 +11,9 @@ use crate::handle::{Handle, HandleHash};
 use crate::mutator::Mutator;
 use crate::object::Flags;
 
+/// The mark stack is seldom deeper. An object below that is counted wrongly until the next cycle.
+const GREY_SEARCHED: usize = 4096;
+
 /// An object that takes long to weigh, and so is weighed in full only now and then.
 #[derive(Clone, Copy)]
 pub(crate) struct Tracked {
@@ -102,7 +105,17 @@ impl Collector {
         }
         adjust(&mut self.ledger.old, change);
         adjust(&mut self.ledger.promised, -change.max(0));
-        if self.phase() == Phase::Marking && table.is(index, |group| group.marked.get()) {
+        // The cycle has weighed a black object, and will weigh any other.
+        if self.phase() == Phase::Marking
+            && table.is(index, |group| group.marked.get())
+            && !self
+                .marks
+                .old
+                .grey
+                .rchunks(GREY_SEARCHED)
+                .next()
+                .is_some_and(|top| top.contains(&index))
+        {
             adjust(&mut self.marks.old.found.outside, change);
         }
     }

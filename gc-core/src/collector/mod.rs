@@ -18,6 +18,7 @@ mod mark;
 mod phase;
 pub(crate) mod probe;
 mod stopped;
+mod stores;
 mod sweep;
 mod verify;
 mod weak;
@@ -78,7 +79,7 @@ pub(crate) struct Census {
     pub(crate) peak: usize,
     /// The roots that scopes have gained since the last collection.
     pub(crate) new_scope_roots: usize,
-    /// The objects in the barrier's log.
+    /// What rescanning the objects in the barrier's log counts as.
     pub(crate) written: usize,
 }
 
@@ -176,7 +177,7 @@ impl Collector {
         census.since_full = census.since_full.saturating_add(allocated.weight());
         let (before, now) = mutator.roots.count_new();
         census.new_scope_roots = census.new_scope_roots - before + now;
-        census.written = mutator.log.len();
+        census.written = mutator.log.weight();
         self.recount_outside();
     }
 

@@ -158,7 +158,7 @@ impl Collector {
         Ok(())
     }
 
-    /// An old object that is not remembered points at nothing young, and if black at nothing white.
+    /// An old object that is not remembered points at nothing young but what was announced, and if black at nothing white.
     fn check_edges(&self, mutators: &[Mutator]) -> Checked {
         let logs: Option<Vec<_>> = mutators.iter().map(|mutator| mutator.log.to_vec()).collect();
         let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
@@ -219,9 +219,12 @@ struct EdgeCheck<'a> {
 impl Sink for EdgeCheck<'_> {
     fn strong(&mut self, handles: &[Handle]) {
         let table = &self.collector.spaces.table;
-        for &target in handles.iter().filter(|&&target| table.slots.resolve(target).is_some()) {
+        for &target in handles {
+            let Some(object) = table.slots.resolve(target) else { continue };
             if table.is(target.index(), |group| group.young) {
-                self.fault = Some(("young", target));
+                self.fault = self
+                    .fault
+                    .or((!object.header().has(Flags::STORED)).then_some(("young", target)));
             } else if self.is_black && table.is(target.index(), |group| !group.marked.get()) {
                 self.fault = Some(("white", target));
             }

@@ -4,6 +4,7 @@
 //! accesses that need the collector or the barrier.
 
 mod alloc;
+mod announce;
 mod gather;
 mod lend;
 mod outside;
@@ -30,6 +31,7 @@ use crate::handle::{Gc, Handle, ShortHandle};
 use crate::mutator::Mutator;
 use crate::object::{Access, Flags, Header, Location, Object};
 use crate::plan::Effort;
+use crate::policy::slices;
 use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
 use crate::space::Spaces;
@@ -147,6 +149,7 @@ impl Context {
     ) -> Option<R> {
         let (rooted, shared) = (self.mutator.roots.len(), self.is_shared());
         self.mutator.loans.settle();
+        self.mutator.epoch += 1;
         let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {
             let extra = if shared { NO_ROOTS } else { extra };
             let result = work(runtime, &mut Stopped { mutators, extra, shared, own });
@@ -268,12 +271,23 @@ impl Context {
         }
         if object.header().has(access.barrier()) {
             refusal(object.header(), access).map_or(Ok(()), Err)?;
+            let before = self.mutator.log.weight() / slices::CHEAP_RESCANS;
             self.mutator.log.fire(object, handle, self.is_shared());
+            // Writes alone may make a collection due.
+            if self.mutator.log.weight() / slices::CHEAP_RESCANS != before {
+                self.flush_counters();
+            }
             if object.header().has(Flags::DROP) && !self.mutator.cache.sampler.writes.passes() {
                 self.add_outside(self.mutator.sample_write(handle));
             }
         }
         Ok(object)
+    }
+
+    /// The same for a store that has been announced, which leaves the barrier armed.
+    pub(crate) fn access_announced(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
+        let object = self.live_object(handle)?;
+        refusal(object.header(), Access::Write).map_or(Ok(object), Err)
     }
 
     /// The value of `gc` by the slow path, for callers that do not know the heap's mode.

@@ -24,6 +24,11 @@ pub(crate) struct Weighing {
     is_tracked: bool,
 }
 
+/// Also gives the number of items that it asked.
+fn weigh_in_full(object: Object<'_>) -> (usize, usize) {
+    estimate::counting_items(|| estimate::thoroughly(|| object.outside_bytes()))
+}
+
 fn weigh_roughly(object: Object<'_>) -> usize {
     estimate::roughly(|| object.outside_bytes())
 }
@@ -74,7 +79,7 @@ impl Context {
     pub(crate) fn weigh_before(&self, handle: Handle, object: Object<'_>) -> Weighing {
         let known = self.with(|runtime| runtime.collector.tracked(handle));
         let Tracked { counted, updates_left } = known.unwrap_or_else(|| {
-            let (counted, items) = estimate::counting_items(|| object.outside_bytes());
+            let (counted, items) = weigh_in_full(object);
             Tracked {
                 counted,
                 updates_left: if items > FEW_ITEMS { items / ITEMS_PER_UPDATE } else { 0 },
@@ -91,7 +96,7 @@ impl Context {
                 (before.counted.saturating_add(weigh_roughly(object)).saturating_sub(rough), left)
             }
             None => {
-                let (counted, items) = estimate::counting_items(|| object.outside_bytes());
+                let (counted, items) = weigh_in_full(object);
                 (counted, items / ITEMS_PER_UPDATE)
             }
         };
@@ -110,6 +115,17 @@ impl Context {
     pub(crate) fn may_be_over_total(&self, has_grown: bool) -> bool {
         self.settings.total_limit.is_some()
             && (has_grown || self.with(|runtime| runtime.is_over_total()))
+    }
+
+    /// Checks that `bytes` more fit in the total, without collecting.
+    pub(crate) fn admit_outside(&self, bytes: usize) -> Result<(), Failure> {
+        if bytes == 0 || self.settings.total_limit.is_none() {
+            return Ok(());
+        }
+        self.with(|runtime| {
+            runtime.collector.flush_counters(&self.mutator);
+            runtime.admit_outside(&self.mutator, bytes, Urgency::Pressing)
+        })
     }
 
     /// Checks that `bytes` more fit in the total, and collects first if they might not.

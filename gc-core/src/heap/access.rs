@@ -10,6 +10,7 @@ use crate::handle::{Gc, ShortHandle};
 use crate::mode::{Exclusive, Mode};
 use crate::object::{Access, Object};
 use crate::roots::Root;
+use crate::trace::Trace;
 
 impl<M: Mode> GenericHeap<M> {
     /// The common case: the object is exactly a `T`, and needs no barrier.
@@ -206,6 +207,42 @@ impl<M: Exclusive> GenericHeap<M> {
         let found = self.find_to_write(gc);
         // SAFETY: invariant 3: the heap stays mutably borrowed.
         unsafe { found.borrow() }
+    }
+
+    /// The object, in which `value` is about to be stored. A large one may be spared a rescan.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) fn get_to_store<T: ?Sized + 'static, V: Trace>(
+        &mut self,
+        gc: Gc<T>,
+        value: &V,
+    ) -> &mut T {
+        let found = match self.find_quickly(gc, Access::Write) {
+            Some(object) => Found::Value(object),
+            None => self.find_to_store(gc, self.context.announce(gc.handle(), value)),
+        };
+        // SAFETY: invariant 3: the heap stays mutably borrowed.
+        unsafe { found.borrow() }.or_panic()
+    }
+
+    /// Two different objects, each with whether what is about to be stored in it has been announced.
+    #[track_caller]
+    pub(super) fn get_both_to_store<T: ?Sized + 'static>(
+        &mut self,
+        [a, b]: [(Gc<T>, bool); 2],
+    ) -> [&mut T; 2] {
+        assert_ne!(a.0, b.0);
+        // SAFETY: as in `try_get_disjoint_mut`.
+        [a, b]
+            .map(|(gc, is_announced)| self.find_to_store(gc, is_announced))
+            .map(|found| unsafe { found.borrow() }.or_panic())
+    }
+
+    fn find_to_store<T: ?Sized + 'static>(&self, gc: Gc<T>, is_announced: bool) -> Found<'_, T> {
+        match is_announced {
+            true => Found::Object(gc, self.context.access_announced(gc.handle())),
+            false => self.find_to_write(gc),
+        }
     }
 
     /// Fires the object's barrier, which may read any object. So it comes before any is borrowed.

@@ -8,6 +8,7 @@ use std::collections::HashMap;
 use std::fmt::{self, Debug, Formatter, Write};
 
 use super::GenericHeap;
+use super::vec::Items;
 use crate::context::Context;
 use crate::handle::{Gc, Handle, HandleHash, Printer, printer};
 use crate::mode::Mode;
@@ -95,6 +96,23 @@ impl<V: ?Sized> DebugGraph<'_, V> {
     /// [`debug`](GenericHeap::debug) for an example.
     pub fn with<T: Debug + ?Sized + 'static>(mut self) -> Self {
         self.followed.push(follow::<T>);
+        self
+    }
+
+    /// Also follows each [`GcVec<T>`](crate::GcVec), and prints it as a list.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let row = s.alloc_vec();
+    ///     row.extend(s, [1, 2]);
+    ///     assert_eq!(format!("{:?}", s.debug(&row).with_vec::<i32>()), "[1, 2]");
+    /// });
+    /// ```
+    pub fn with_vec<T: Debug + 'static>(mut self) -> Self {
+        self.followed.push(|context, handle, print| {
+            let items = Items::<T>::of(Gc::from_handle(handle), context).ok()?;
+            Some(print(&fmt::from_fn(|f| f.debug_list().entries(items.clone()).finish())))
+        });
         self
     }
 

@@ -15,6 +15,7 @@ mod pin;
 mod scope;
 #[cfg(not(target_os = "none"))]
 mod shared;
+mod vec;
 mod weak;
 mod weak_map;
 
@@ -28,6 +29,9 @@ pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 #[cfg(not(target_os = "none"))]
 pub use shared::{SharedHeap, SharedScope};
+pub use vec::GcVec;
+#[cfg(feature = "serde")]
+pub(crate) use vec::{Items, Vector};
 pub use weak::Weak;
 pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 

@@ -4,7 +4,9 @@
 //! setting them. The first access that they then refuse *fires* it: that clears them again, and logs the
 //! object. The next young collection rescans the *remembered set*, which arms its members again.
 //!
-//! Invariant: an old object that can gain an edge without firing its barrier is remembered.
+//! A vector may instead *announce* what it stores, and leave the barrier armed. The log then has the targets.
+//!
+//! Invariant: an old object that can gain an edge without either is remembered.
 
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
@@ -13,6 +15,7 @@ use core::mem;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::object::{Flags, Object};
+use crate::policy::slices;
 use crate::trace::Mutability;
 
 /// Whether a barrier can watch an object.
@@ -54,6 +57,10 @@ pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
 #[derive(Default)]
 pub(crate) struct BarrierLog {
     objects: RefCell<Vec<Handle>>,
+    /// What rescanning them counts as.
+    weight: Cell<usize>,
+    /// The young targets of announced stores.
+    stored: RefCell<Vec<Handle>>,
     /// There was no memory to log one, so only a full collection can be trusted.
     overflowed: Cell<bool>,
 }
@@ -69,6 +76,18 @@ impl BarrierLog {
             return;
         }
         self.add(handle);
+        self.weight
+            .set(self.weight.get().saturating_add(slices::written_weight(object.footprint())));
+    }
+
+    pub(crate) fn add_stored(&self, target: Handle) {
+        if self.stored.borrow_mut().try_push(target).is_err() {
+            self.overflowed.set(true);
+        }
+    }
+
+    pub(crate) fn stored(&mut self) -> &[Handle] {
+        self.stored.get_mut()
     }
 
     #[inline]
@@ -78,12 +97,13 @@ impl BarrierLog {
         }
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.objects.borrow().len()
+    #[inline]
+    pub(crate) fn weight(&self) -> usize {
+        self.weight.get()
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        list_bytes(&self.objects.borrow())
+        list_bytes(&self.objects.borrow()) + list_bytes(&self.stored.borrow())
     }
 
     /// The logged objects, unless some are missing.
@@ -93,11 +113,14 @@ impl BarrierLog {
 
     pub(crate) fn clear(&mut self) {
         self.objects.get_mut().clear();
+        self.stored.get_mut().clear();
+        self.weight.set(0);
         self.overflowed.set(false);
     }
 
     pub(crate) fn shed_capacity(&mut self) {
         self.objects.get_mut().shed_capacity();
+        self.stored.get_mut().shed_capacity();
     }
 }
 
@@ -112,6 +135,7 @@ impl RememberedSet {
         let fits = self.0.try_reserve(logged.len()).is_ok();
         if fits {
             self.0.append(logged);
+            log.weight.set(0);
         }
         fits && !log.overflowed.get()
     }

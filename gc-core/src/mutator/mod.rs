@@ -50,6 +50,8 @@ pub(crate) struct Mutator {
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.
     pub(crate) sweeping: Cell<bool>,
+    /// Counts its stops. Within one epoch, no object of a heap with one thread moves or is found dead.
+    pub(crate) epoch: u64,
     /// Why an extra root could not be recorded.
     pub(crate) lost_roots: Option<BlockCause>,
 }

@@ -6,6 +6,7 @@ use core::mem::needs_drop;
 use core::ptr::NonNull;
 
 use super::header::WORD;
+use super::part::Part;
 use crate::handle::Handle;
 use crate::trace::{Trace, Tracer};
 
@@ -34,7 +35,7 @@ type AsWeak = fn(NonNull<u8>) -> NonNull<dyn WeakEntries>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Value,
-    /// A `[T]` or a `str`, whose length lies between its header and its elements.
+    /// A `[T]`, a `str` or a part of a vector, whose length lies between its header and its elements.
     Slice,
     /// Room for a value that is still being built.
     Uninitialised,
@@ -116,6 +117,20 @@ impl Descriptor {
         }
     }
 
+    pub(super) const fn part<T: Trace + 'static>() -> Self {
+        let items = Self::inert::<Part<T>, T>(Kind::Slice);
+        Self {
+            // The number of items in use comes before them.
+            base_footprint: items.base_footprint + items.align,
+            // SAFETY: invariant 2: this descriptor heads only parts of `T`.
+            trace: |at, tracer| trace(unsafe { &*part::<T>(at) }, tracer),
+            // SAFETY: the same.
+            outside_bytes: |at| unsafe { &*part::<T>(at) }.outside_bytes(),
+            drop: if needs_drop::<T>() { Some(drop_part::<T>) } else { None },
+            ..items
+        }
+    }
+
     pub(super) const fn text() -> Self {
         Self::inert::<str, u8>(Kind::Slice)
     }
@@ -173,6 +188,14 @@ unsafe fn elements<T>(at: NonNull<u8>) -> NonNull<[T]> {
 
 /// # Safety
 ///
+/// `at` is the value of a part of `T`.
+unsafe fn part<T>(at: NonNull<u8>) -> *mut Part<T> {
+    // SAFETY: the caller's promise: a part is stored as a slice is.
+    unsafe { elements::<T>(at).as_ptr() as *mut Part<T> }
+}
+
+/// # Safety
+///
 /// `at` is a `T` that nothing will use again.
 unsafe fn drop_value<T>(at: NonNull<u8>) {
     // SAFETY: the caller's promise.
@@ -185,4 +208,12 @@ unsafe fn drop_value<T>(at: NonNull<u8>) {
 unsafe fn drop_elements<T>(at: NonNull<u8>) {
     // SAFETY: the caller's promise.
     unsafe { elements::<T>(at).drop_in_place() }
+}
+
+/// # Safety
+///
+/// `at` is a part of `T` that nothing will use again.
+unsafe fn drop_part<T>(at: NonNull<u8>) {
+    // SAFETY: the caller's promise.
+    unsafe { part::<T>(at).drop_in_place() }
 }

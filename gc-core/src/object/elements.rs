@@ -124,7 +124,7 @@ impl<'t, T> Elements<'t, T> {
 }
 
 #[inline(never)]
-fn gather_many<T>(
+pub(crate) fn gather_many<T>(
     mut gathered: Vec<T>,
     mut items: impl Iterator<Item = T>,
     limit: Bound,

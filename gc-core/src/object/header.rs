@@ -54,6 +54,8 @@ impl Flags {
     pub(crate) const BORROWED: Self = Self(1 << 27);
     /// It is a string that never changes. Its write barrier is armed, and refuses to fire.
     pub(crate) const INTERNED: Self = Self(1 << 28);
+    /// If it is young, a barrier's log has it as the target of a store.
+    pub(crate) const STORED: Self = Self(1 << 29);
 
     #[inline(always)]
     pub(crate) const fn and(self, other: Self) -> Self {
@@ -367,7 +369,7 @@ impl AtomicWord {
 mod tests {
     use super::*;
 
-    const ALL: [Flags; 11] = [
+    const ALL: [Flags; 12] = [
         Flags::READ_ARMED,
         Flags::DROP,
         Flags::WRITE_ARMED,
@@ -379,6 +381,7 @@ mod tests {
         Flags::ARMED_FOR_LOAN,
         Flags::BORROWED,
         Flags::INTERNED,
+        Flags::STORED,
     ];
 
     #[test]

@@ -13,6 +13,7 @@ mod contents;
 mod descriptor;
 mod elements;
 mod header;
+mod part;
 mod size_class;
 mod types;
 pub(crate) mod view;
@@ -24,8 +25,9 @@ use core::ptr::NonNull;
 pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable};
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
-pub(crate) use elements::{Elements, InlineBuffer};
+pub(crate) use elements::{Elements, InlineBuffer, gather_many};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
+pub(crate) use part::{NewPart, Part};
 pub(crate) use size_class::{CLASSES, ClassCounts, ClassSet, SMALLEST_CELL, SizeClass};
 use types::TypeRow;
 pub(crate) use types::{TypeRows, Types};
@@ -420,8 +422,8 @@ impl<'a> Object<'a> {
 /// `header` heads a `T`.
 #[inline(always)]
 unsafe fn value_after<T: ?Sized>(header: NonNull<AtomicWord>) -> NonNull<T> {
-    // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a slice
-    // or `str`, whose pointers all hold an address and a length.
+    // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a slice,
+    // `str` or part, whose pointers all hold an address and a length.
     unsafe {
         if size_of::<NonNull<T>>() == size_of::<NonNull<u8>>() {
             transmute_copy(&header.add(1))

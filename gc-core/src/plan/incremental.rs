@@ -53,7 +53,7 @@ impl Incremental {
     }
 
     pub(super) fn due(&self, collector: &Collector) -> Option<Work> {
-        let rescans = collector.census.written * slices::WRITTEN_WEIGHT;
+        let rescans = collector.census.written;
         if !self
             .generations
             .young_is_due(collector, collector.census.young.weight().saturating_add(rescans))

@@ -10,7 +10,7 @@ use core::mem;
 
 use super::full;
 use super::work::{Effort, Work};
-use crate::collector::{Blocked, Budget, Collector, Copier, Stopped, ToSpace};
+use crate::collector::{Blocked, Budget, Collector, Copier, InPlace, Stopped, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};
@@ -49,7 +49,7 @@ impl SemiSpace {
         effort: Effort,
         stopped: &mut Stopped<'_>,
     ) -> Result<(), Blocked> {
-        let flipped = self.flip(collector, effort, |collector, to_space| {
+        let flipped = self.flip(collector, effort, self.space.used(), |collector, to_space| {
             let marked = collector.mark_all(to_space, stopped).map(drop);
             let table = &collector.spaces.table;
             match marked {
@@ -62,26 +62,50 @@ impl SemiSpace {
             }
             marked
         });
-        flipped.unwrap_or(Err(Blocked))?;
+        flipped.unwrap_or_else(|_| self.collect_without_room(collector, effort, stopped))?;
         if effort >= Effort::Thorough {
             self.shrink_to_fit(collector);
         }
         Ok(())
     }
 
-    /// Gets a to-space, lets `evacuate` empty the bump space into it, and makes it the bump space.
+    /// The system has no room for a copy of the whole space. Marking first shows how little may do.
+    #[cold]
+    fn collect_without_room(
+        &mut self,
+        collector: &mut Collector,
+        effort: Effort,
+        stopped: &mut Stopped<'_>,
+    ) -> Result<(), Blocked> {
+        collector.mark_all(&mut InPlace, stopped)?;
+        collector.sweep(&mut Budget::unlimited());
+        let table = &collector.spaces.table;
+        let survivors = table
+            .indices(Group::used)
+            .filter_map(|index| table.slots.object_in(Location::Bump, index));
+        let size = survivors.map(|(_, object)| object.footprint()).sum();
+        // If there is not even that much, the survivors stay among the dead.
+        let _ = self.flip(collector, effort, size, |collector, to_space| {
+            let table = &collector.spaces.table;
+            copy_each(table.indices(Group::used), &table.slots, to_space);
+        });
+        Ok(())
+    }
+
+    /// Gets a to-space of at least `size`, lets `evacuate` empty the bump space into it, and makes it the bump space.
     /// No mutator has a buffer afterwards.
     fn flip<R>(
         &mut self,
         collector: &mut Collector,
         effort: Effort,
+        size: usize,
         evacuate: impl FnOnce(&mut Collector, &mut ToSpace) -> R,
     ) -> Result<R, AllocErrorKind> {
         let mut chunk_list = Vec::new();
         chunk_list.try_reserve(1)?;
         let memory = &mut collector.spaces.memory;
         memory.cancel_reserve();
-        let chunk = (self.space.used() > 0).then(|| self.take_to_space(memory));
+        let chunk = (size > 0).then(|| self.take_to_space(size, memory));
         let chunk = chunk.transpose().inspect_err(|_| self.restore_reserve(memory))?;
         let span = chunk.as_ref().map_or_else(Span::default, Chunk::span);
         // SAFETY: invariant 4: the chunk is unused, and joins the bump space below. Invariant 3: the
@@ -106,8 +130,7 @@ impl SemiSpace {
         Ok(result)
     }
 
-    fn take_to_space(&mut self, memory: &mut Memory) -> Result<Chunk, AllocErrorKind> {
-        let used = self.space.used();
+    fn take_to_space(&mut self, used: usize, memory: &mut Memory) -> Result<Chunk, AllocErrorKind> {
         match self.spare.take() {
             Some(spare) if (used..used * 2).contains(&spare.len()) => return Ok(spare),
             unfit => unfit.into_iter().for_each(|spare| memory.give_for_good(spare)),
@@ -140,7 +163,7 @@ impl SemiSpace {
         survivors.extend(table.indices(Group::used).filter_map(located));
         survivors.sort_unstable();
         // If there is no memory for it, the large space stays.
-        let _ = self.flip(collector, Effort::Thorough, |collector, to_space| {
+        let _ = self.flip(collector, Effort::Thorough, self.space.used(), |collector, to_space| {
             let in_order = survivors.iter().map(|&(_, index)| index);
             copy_each(in_order, &collector.spaces.table.slots, to_space);
         });

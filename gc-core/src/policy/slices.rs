@@ -1,5 +1,6 @@
 //! How a cycle's work is spread over the allocation that goes on meanwhile.
 
+use core::ops::Range;
 use core::time::Duration;
 
 use super::pacing::{DESCRIPTORS, LEAST_GROWTH};
@@ -11,14 +12,31 @@ const WORK_PER_BYTE: usize = 4;
 const SPACING: usize = 128 << 10;
 /// Slices that run out of time come this many times as often, until they have caught up.
 const HASTE: usize = 8;
-/// Under a pause target, an old object that was written counts as this much of the nursery, since
+/// Under a pause target, a small old object that was written counts as this much of the nursery, since
 /// rescanning it takes about as long as marking that much.
-pub(crate) const WRITTEN_WEIGHT: usize = 64;
-
+const WRITTEN_WEIGHT: usize = 64;
+/// A larger one counts as this multiple of its size, which keeps rescans from raising the nursery's floor. It is
+/// no use to count one that is too large to rescan in time, since collecting sooner would only do that more often.
+const WEIGHT_PER_BYTE: usize = 4;
+const LARGE: Range<usize> = 256..8 << 10;
+/// The weight of rescans beyond which a vector's stores are logged one by one.
+pub(crate) const CHEAP_RESCANS: usize = 64 << 10;
 /// Growth during a cycle at which every allocation runs a slice, and at which the cycle is finished in
 /// one pause. A cycle starts at 1.75 times the live size, so the second is within 3 times.
 const BEHIND_PERCENT: usize = 40;
 const OUTRUN_PERCENT: usize = 70;
+
+/// What rescanning an object of this size counts as.
+#[inline]
+pub(crate) fn written_weight(footprint: usize) -> usize {
+    if LARGE.contains(&footprint) { footprint * WEIGHT_PER_BYTE } else { WRITTEN_WEIGHT }
+}
+
+/// Whether a store to an object of this size should have it rescanned, when others of `weight` will be.
+#[inline]
+pub(crate) fn is_worth_rescanning(footprint: usize, weight: usize) -> bool {
+    footprint < LARGE.end && weight + written_weight(footprint) <= CHEAP_RESCANS
+}
 
 /// Half of the target, which leaves room for the last piece of work to overrun.
 pub(crate) fn slice_time(pause_target: Duration) -> Duration {
@@ -85,6 +103,13 @@ mod tests {
         let lags = [0, 1, 4].map(|young| destructor_lag(young * MIB, MIB));
         assert_eq!(lags, [Lag::None, Lag::Behind, Lag::Outrun]);
         assert_eq!([0, 1, 2].map(|n| descriptor_lag(5, 5 + n * DESCRIPTORS)), lags);
+    }
+
+    #[test]
+    fn a_few_parts_are_rescanned_and_a_long_list_of_them_never_is() {
+        assert_eq!([32, 4096, MIB].map(written_weight), [WRITTEN_WEIGHT, 16 << 10, WRITTEN_WEIGHT]);
+        assert!(is_worth_rescanning(4096, 0) && !is_worth_rescanning(4096, CHEAP_RESCANS));
+        assert!(!is_worth_rescanning(MIB, 0));
     }
 
     #[test]

@@ -3,9 +3,10 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::objects::VectorOf;
 use super::{load, save};
 use crate::handle::Gc;
-use crate::heap::Weak;
+use crate::heap::{GcVec, Weak};
 use crate::trace::{AtomicGc, Trace};
 
 /// Only inside [`serializable`](crate::GenericHeap::serializable).
@@ -31,6 +32,19 @@ deserialize!(
     [T: Trace + DeserializeOwned + 'static] [T],
     [] str
 );
+
+impl<T: Serialize + 'static> Serialize for GcVec<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u64(save::vector_position(*self)?)
+    }
+}
+
+impl<'de, T: Trace + DeserializeOwned + 'static> Deserialize<'de> for GcVec<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let gc = load::handle_at::<VectorOf<T>, D::Error>(u64::deserialize(deserializer)?)?;
+        Ok(Self(Gc::from_handle(gc.handle())))
+    }
+}
 
 /// It is saved as empty unless strong handles lead to its object too.
 impl<T: Serialize + ?Sized + 'static> Serialize for Weak<T> {

@@ -69,6 +69,7 @@ impl Kind {
                     let contents = erased_serde::deserialize(input)?;
                     with_load(|context, load| {
                         T::fill(context, at, contents)
+                            .map_err(|error| error.to_string())?
                             .map_or(Ok(()), |new| load.queue(context, new))
                     })
                 },
@@ -122,8 +123,8 @@ impl Load {
         }
         if self.crosses_threads && !(kind.is_storable)(context) {
             return Err(format!(
-                "this heap crosses threads, and does not know that a `{}` can. Name the type, or a \
-                 slice's item, to `allow_loading` first",
+                "this heap crosses threads, and does not know that a `{}` can. Name the type, or the \
+                 item of a slice or a vector, to `allow_loading` first",
                 (kind.name)()
             ));
         }

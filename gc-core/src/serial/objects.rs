@@ -10,11 +10,14 @@ use serde::de::DeserializeOwned;
 use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
+use crate::heap::Vector;
 use crate::object::{Elements, RoomFor, Text, Value};
 use crate::trace::Trace;
 
 /// The largest value that a mere reference may take room for.
 const SMALL: usize = 256;
+
+type Filled = Result<Option<Replacement>, AllocError>;
 
 pub(super) trait Loadable: 'static {
     /// What is read from the input.
@@ -29,7 +32,7 @@ pub(super) trait Loadable: 'static {
     }
 
     /// Fills the room, or gives what is to replace the placeholder.
-    fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Option<Replacement>;
+    fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Filled;
 }
 
 /// Invariant 5: a heap knows a type only from a call that was bounded by `Storable`.
@@ -45,6 +48,17 @@ fn is_known<T: ?Sized + 'static>(context: &Context) -> bool {
         || context.with(|runtime| runtime.collector.spaces.table.slots.types.knows(id))
 }
 
+fn make_room<T: Trace + 'static>(context: &mut Context) -> Result<Handle, AllocError> {
+    context.register_type::<T>().map_err(|kind| Failure::from(kind).holding(()))?;
+    let room = context.try_alloc(RoomFor::<T>(PhantomData), true);
+    room.map(Gc::handle).map_err(|error| error.map(drop))
+}
+
+fn fill_room<T: Trace + 'static>(context: &mut Context, at: Handle, value: T) -> Filled {
+    context.initialise(Gc::from_handle(at), value).expect("the room is rooted, and is for a `T`");
+    Ok(None)
+}
+
 impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
     type Contents = T;
 
@@ -56,19 +70,14 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
         if size_of::<T>() > SMALL {
             return context.alloc_placeholder();
         }
-        context.register_type::<T>().map_err(|kind| Failure::from(kind).holding(()))?;
-        let room = context.try_alloc(RoomFor::<T>(PhantomData), true);
-        room.map(Gc::handle).map_err(|error| error.map(drop))
+        make_room::<T>(context)
     }
 
-    fn fill(context: &mut Context, at: Handle, value: T) -> Option<Replacement> {
+    fn fill(context: &mut Context, at: Handle, value: T) -> Filled {
         if size_of::<T>() > SMALL {
-            return Some(Replacement::new(at, Value(value)));
+            return Ok(Some(Replacement::new(at, Value(value))));
         }
-        context
-            .initialise(Gc::from_handle(at), value)
-            .expect("the room is rooted, and is for a `T`");
-        None
+        fill_room(context, at, value)
     }
 }
 
@@ -79,8 +88,8 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
         is_known::<T>(context) || is_known::<[T]>(context)
     }
 
-    fn fill(_: &mut Context, at: Handle, items: Vec<T>) -> Option<Replacement> {
-        Some(Replacement::new(at, Elements::Many(items)))
+    fn fill(_: &mut Context, at: Handle, items: Vec<T>) -> Filled {
+        Ok(Some(Replacement::new(at, Elements::Many(items))))
     }
 }
 
@@ -91,7 +100,27 @@ impl Loadable for str {
         true
     }
 
-    fn fill(_: &mut Context, at: Handle, text: String) -> Option<Replacement> {
-        Some(Replacement::new(at, Text(text)))
+    fn fill(_: &mut Context, at: Handle, text: String) -> Filled {
+        Ok(Some(Replacement::new(at, Text(text))))
+    }
+}
+
+/// Stands for the object behind a `GcVec<T>`.
+pub(super) struct VectorOf<T>(PhantomData<T>);
+
+impl<T: Trace + DeserializeOwned + 'static> Loadable for VectorOf<T> {
+    type Contents = Vec<T>;
+
+    fn is_storable(context: &Context) -> bool {
+        is_known::<T>(context) || is_known::<Vector<T>>(context)
+    }
+
+    fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
+        make_room::<Vector<T>>(context)
+    }
+
+    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Filled {
+        let vector = Vector::holding(items, context)?;
+        fill_room(context, at, vector)
     }
 }

@@ -12,7 +12,7 @@ use super::{FIELDS, NAME, VERSION};
 use crate::context::Context;
 use crate::error::AccessError;
 use crate::handle::{Gc, Handle, HandleHash};
-use crate::heap::{GenericHeap, Weak};
+use crate::heap::{GcVec, GenericHeap, Items, Vector, Weak};
 use crate::mode::Mode;
 use crate::platform::ambient::ambient;
 
@@ -37,6 +37,29 @@ impl Kind {
             }
         }
     }
+}
+
+/// A vector is saved as a slice is.
+struct Sequence<'a, T>(Items<'a, T>);
+
+impl<T: Serialize + 'static> Serialize for Sequence<'_, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.clone())
+    }
+}
+
+pub(super) fn vector_position<T: Serialize + 'static, E: Error>(vec: GcVec<T>) -> Result<u64, E> {
+    let kind = &const {
+        Kind {
+            id: TypeId::of::<Vector<T>>(),
+            name: type_name::<GcVec<T>>,
+            write: |context, handle, write| {
+                Items::<T>::of(Gc::from_handle(handle), context)
+                    .map(|items| write(&Sequence(items)))
+            },
+        }
+    };
+    with_saver(|saver| saver.add(vec.0.handle(), kind))
 }
 
 struct Saver<'a> {

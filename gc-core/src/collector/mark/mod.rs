@@ -113,6 +113,12 @@ pub(crate) struct Marker<'a, C> {
 }
 
 impl Collector {
+    /// Makes a white old object grey, between two slices of a cycle.
+    pub(super) fn shade_old(&mut self, handle: Handle) {
+        let table = &self.spaces.table;
+        self.marks.shade(&table.slots, &table.groups, &mut InPlace, Generations::OLD, handle);
+    }
+
     /// Runs `mark`, and gives its result if its marks can be trusted.
     pub(super) fn mark_with<C: Copier, R>(
         &mut self,
@@ -141,7 +147,9 @@ impl Collector {
         let (roots, finalizers) = (&self.roots, &mut self.finalizers);
         let ran = self.panics.shield(|| {
             let mut scratch = marker.scratch();
-            (mark(&mut marker, &mut scratch, roots, finalizers), scratch.seen.shared_targets())
+            let result =
+                estimate::thoroughly(|| mark(&mut marker, &mut scratch, roots, finalizers));
+            (result, scratch.seen.shared_targets())
         });
         let (failed, cause) = (mem::take(&mut self.marks.failed), self.marks.cause.take());
         let cause = match ran {
@@ -220,6 +228,15 @@ impl<C: Copier> Marker<'_, C> {
         // This keeps the stacks short. A copying pass has none, and copies all the roots first.
         if !C::COPIES && batch.len() == BATCH {
             self.drain(scratch, &mut Budget::unlimited());
+        }
+    }
+
+    /// Marks the young objects that old ones have gained edges to unseen.
+    pub(super) fn mark_stored(&mut self, stopped: &mut Stopped<'_>, scratch: &mut Scratch) {
+        for batch in
+            stopped.mutators.iter_mut().flat_map(|mutator| mutator.log.stored().chunks(BATCH))
+        {
+            self.mark_batch_of_roots(RootSource::Extra, batch, scratch);
         }
     }
 

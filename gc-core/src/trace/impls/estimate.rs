@@ -11,15 +11,16 @@ use crate::platform::local::{Counter, counter};
 use crate::trace::Trace;
 
 const SAMPLED_ITEMS: usize = 4;
-const ROUGH_DEPTH: usize = 4;
-const EXACT_DEPTH: usize = if IS_SMALL { 8 } else { 32 };
+const USUAL_DEPTH: usize = 4;
+const THOROUGH_DEPTH: usize = if IS_SMALL { 8 } else { 32 };
 /// What a file or a socket counts as: about what the system's buffers for it take.
 pub(crate) const DESCRIPTOR_BYTES: usize = 64 << 10;
 
 /// How many pointers the estimate that this thread is making has followed.
 const DEPTH: Counter = counter!();
-/// How many calls of `roughly` it is inside.
+/// How many calls of `roughly` it is inside, and of `thoroughly`.
 const ROUGHNESS: Counter = counter!();
+const THOROUGHNESS: Counter = counter!();
 /// How many files and sockets this thread's estimates have met.
 pub(super) const DESCRIPTORS: Counter = counter!();
 /// How many items its exact estimates have asked.
@@ -29,6 +30,12 @@ const ITEMS: Counter = counter!();
 #[inline]
 pub(crate) fn counting_items<R>(work: impl FnOnce() -> R) -> (R, usize) {
     ITEMS.during(work)
+}
+
+/// Has the estimates in `work` follow longer chains, unless they are rough.
+#[inline]
+pub(crate) fn thoroughly<R>(work: impl FnOnce() -> R) -> R {
+    THOROUGHNESS.raised(work)
 }
 
 /// Makes every estimate in `work` a rough one.
@@ -47,7 +54,9 @@ pub(crate) fn counting_descriptors<R>(work: impl FnOnce() -> R) -> (R, usize) {
 #[inline]
 fn behind_pointer(estimate: impl FnOnce() -> usize) -> usize {
     let depth = DEPTH.get();
-    if depth < ROUGH_DEPTH || depth < EXACT_DEPTH && ROUGHNESS.get() == 0 {
+    if depth < USUAL_DEPTH
+        || depth < THOROUGH_DEPTH && THOROUGHNESS.get() > 0 && ROUGHNESS.get() == 0
+    {
         DEPTH.raised(estimate)
     } else {
         0
