@@ -17,8 +17,11 @@ pages! {
     pauses: "docs/pauses.md",
     plans: "docs/plans.md",
     readme: "README.md",
+    replay: "docs/replay.md",
     rooting: "docs/rooting.md",
     saving: "docs/saving.md",
+    targets: "docs/targets.md",
     threads: "docs/threads.md",
+    untrusted_scripts: "docs/untrusted-scripts.md",
     weak_references: "docs/weak-references.md",
 }

@@ -7,7 +7,7 @@ use std::fs;
 
 use gc_core::Heap;
 use gc_tests::support::{
-    MIB, alone, churn, heaps, keep_one_in, plan_configs, population, resident_bytes, rooted,
+    MIB, alone, churn, heaps, keep_one_in, plan_configs, population, resident_bytes,
 };
 
 #[track_caller]
@@ -59,7 +59,7 @@ fn the_lists_of_roots_and_finalizers_shrink_after_a_burst() {
         let baseline = resident_bytes();
         for config in plan_configs() {
             let mut heap = Heap::with_config(config).unwrap();
-            let object = rooted(&mut heap, 0);
+            let object = heap.alloc_root(0);
             let roots: Vec<_> = (0..1_000_000).map(|_| heap.root(object.gc())).collect();
             let _scattered: Box<[_]> = roots.iter().step_by(20_000).cloned().collect();
             drop(roots);

@@ -10,7 +10,7 @@ use std::iter::repeat_n;
 
 use fastrand::Rng;
 use gc_core::{Gc, Heap, Plan, Root};
-use gc_tests::support::{KIB, MIB, alone, heaps, resident_bytes, rooted, setting};
+use gc_tests::support::{KIB, MIB, alone, heaps, resident_bytes, setting};
 
 /// The bounds in the page on plans: a multiple of the live bytes, and a constant.
 const AFTER_COLLECT: (usize, usize) = (4, 2 * MIB);
@@ -110,7 +110,7 @@ fn memory_follows_the_live_set_through_changing_phases() {
     alone(|| {
         let (seed, baseline) = (setting("GC_SEED").unwrap_or(1), resident_bytes());
         for mut heap in heaps() {
-            let kept = rooted(&mut heap, Vec::new());
+            let kept = heap.alloc_root(Vec::new());
             let mut program = Program { heap, kept, bytes: 0, random: Rng::with_seed(seed) };
             for _ in 0..setting("GC_SOAK_PHASES").unwrap_or(10) {
                 let phase = Phase::random(&mut program.random);

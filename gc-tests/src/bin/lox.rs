@@ -3,18 +3,22 @@
 #![forbid(unsafe_code)]
 
 use std::fmt::Display;
+use std::fs;
 use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::{env, fs};
 
-use gc_core::Heap;
+use gc_core::{Config, Heap};
 use gc_tests::lox::{self, Error};
+use lexopt::{Arg, ValueExt};
 
 const USAGE: &str = "\
-Usage: lox FILE
+Usage: lox FILE [--max-memory SIZE]
 
 Runs the Lox program in FILE.
+
+Options:
+  --max-memory SIZE   stop the program with an error if it needs more: 512K, 64M, 2G, or bytes
 
 Environment:
   GC_PLAN=semi-space|mark-sweep|generational   choose the collector
@@ -40,21 +44,49 @@ impl Failure {
     }
 }
 
-fn main() -> ExitCode {
-    match &env::args_os().skip(1).collect::<Vec<_>>()[..] {
-        [flag] if flag == "--help" || flag == "-h" => {
-            exit_code(writeln!(io::stdout(), "{USAGE}").map_err(Error::Output))
+enum Command {
+    Help,
+    Run { path: PathBuf, max_memory: usize },
+}
+
+fn parse_arguments() -> Result<Command, lexopt::Error> {
+    let (mut parser, mut path, mut max_memory) = (lexopt::Parser::from_env(), None, usize::MAX);
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Arg::Long("help") | Arg::Short('h') => return Ok(Command::Help),
+            Arg::Long("max-memory") => max_memory = parser.value()?.parse_with(parse_size)?,
+            Arg::Value(value) if path.is_none() => path = Some(value.into()),
+            _ => return Err(argument.unexpected()),
         }
-        [path] if !path.as_encoded_bytes().starts_with(b"-") => run_file(Path::new(path)),
-        _ => Failure::Usage.report(USAGE),
+    }
+    Ok(Command::Run { path: path.ok_or("missing FILE")?, max_memory })
+}
+
+fn parse_size(text: &str) -> Result<usize, &'static str> {
+    let bytes = parse_size::Config::new().with_binary().parse_size(text);
+    let bytes = bytes.map_err(|_| "--max-memory takes a size such as 512K, 64M or 2G")?;
+    Ok(usize::try_from(bytes).unwrap_or(usize::MAX))
+}
+
+fn main() -> ExitCode {
+    match parse_arguments() {
+        Ok(Command::Help) => exit_code(writeln!(io::stdout(), "{USAGE}").map_err(Error::Output)),
+        Ok(Command::Run { path, max_memory }) => run_file(&path, max_memory),
+        Err(error @ lexopt::Error::ParsingFailed { .. }) => {
+            Failure::Usage.report(format_args!("lox: {error}"))
+        }
+        Err(_) => Failure::Usage.report(USAGE),
     }
 }
 
-fn run_file(path: &Path) -> ExitCode {
-    // `Heap::new`, with a message in place of a panic for a mistyped variable.
-    let mut heap = match Heap::try_new() {
+fn run_file(path: &Path, max_memory: usize) -> ExitCode {
+    let config = Config::from_env().map(|config| config.max_total_bytes(max_memory));
+    let mut heap = match config.and_then(Heap::with_config) {
         Ok(heap) => heap,
-        Err(error) => return Failure::Usage.report(format_args!("lox: {error}")),
+        Err(error) => {
+            let message = error.to_string().replace("max_total_bytes", "--max-memory");
+            return Failure::Usage.report(format_args!("lox: {message}"));
+        }
     };
     match fs::read(path) {
         Ok(bytes) => exit_code(lox::decode(&bytes).and_then(|source| run(&mut heap, &source))),

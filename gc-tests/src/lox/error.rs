@@ -1,9 +1,10 @@
 //! What can go wrong with a program. These errors are plain text, so they outlive the heap.
 
 use std::collections::TryReserveError;
+use std::sync::Arc;
 use std::{fmt, io};
 
-use gc_core::{AllocError, AllocErrorKind};
+use gc_core::{AllocError, AllocErrorKind, UpdateError};
 
 /// Why a program did not run to its end.
 #[derive(Debug, thiserror::Error)]
@@ -66,7 +67,7 @@ pub struct CallSite {
     /// Counted from 1.
     pub line: usize,
     /// The function's name, or `None` at the top level.
-    pub function: Option<String>,
+    pub function: Option<Arc<str>>,
 }
 
 impl fmt::Display for CallSite {
@@ -92,6 +93,15 @@ impl<T> From<AllocError<T>> for OutOfMemory {
         match error.kind() {
             AllocErrorKind::OutOfMemory => Self::SYSTEM,
             _ => Self("the heap is at its limit"),
+        }
+    }
+}
+
+impl<T> From<UpdateError<T>> for OutOfMemory {
+    fn from(error: UpdateError<T>) -> Self {
+        match error {
+            UpdateError::Alloc(error) => error.into(),
+            error => unreachable!("the machine updates only what it has rooted: {error}"),
         }
     }
 }

@@ -16,6 +16,9 @@ pub(super) enum Fault {
     LockedCell,
 }
 
+/// Where a panic ends the process, programs have none.
+pub(super) const CAN_UNWIND: bool = cfg!(panic = "unwind");
+
 /// The payload of a panic that the program asked for.
 pub(super) struct Injected;
 

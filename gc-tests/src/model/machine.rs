@@ -10,7 +10,8 @@ use std::slice;
 use std::time::Duration;
 
 use gc_core::{
-    AllocErrorKind, AnyGc, Erased, Heap, PinError, Pinned, Plan, Root, Scope, Trace, Tracer, Weak,
+    AllocErrorKind, AnyGc, Erased, Heap, PinError, Pinned, Plan, Root, Scope, Trace, Tracer,
+    UpdateError, Weak,
 };
 
 use super::Event;
@@ -51,6 +52,7 @@ pub(super) enum Finalizer {
 enum Word {
     Handle(AnyGc),
     Ambiguous(u64),
+    Short(u64),
 }
 
 impl Trace for Word {
@@ -58,6 +60,7 @@ impl Trace for Word {
         match self {
             Self::Handle(gc) => tracer.visit(gc),
             Self::Ambiguous(word) => tracer.visit_ambiguous(*word),
+            Self::Short(bits) => tracer.visit_short_bits(*bits),
         }
     }
 }
@@ -317,6 +320,21 @@ impl Machine {
                 s.collect_young_with(&survives.then_some(objects));
             }
             Op::ReportOutside(amount) => s.report_outside_bytes(usize::from(amount) * 64 * KIB),
+            Op::ReserveOutside(amount) => {
+                let error = s.try_reserve_outside_bytes(usize::from(amount) * KIB).err()?;
+                self.note_refusal(error.kind());
+            }
+            Op::Update(pick, size) => {
+                self.unless_lent(s, object(pick)?)?;
+                match self.objects[object(pick)?]
+                    .specimen
+                    .update(s, usize::from(size) * 200)
+                    .err()?
+                {
+                    UpdateError::Alloc(error) => self.note_refusal(error.kind()),
+                    error => panic!("{error}"),
+                }
+            }
             Op::Arm { fault, after } => self.faults.armed.set(Some((fault, after))),
             Op::Audit => {
                 self.faults.enabled.set(false);
@@ -423,6 +441,11 @@ impl Machine {
         let Object { specimen, home, .. } = &self.objects[id];
         let word = match (spelling, home, specimen.extent(heap).1) {
             (Spelling::Handle, ..) => Word::Handle(specimen.gc()),
+            (Spelling::ShortBits, ..) => {
+                let bits = specimen.gc().to_short_bits();
+                assert_eq!(heap.resolve_short_bits(bits), Some(specimen.gc()));
+                Word::Short(bits)
+            }
             (Spelling::Address { offset }, Some(home), size @ 1..) => {
                 Word::Ambiguous((home + (size - 1) * usize::from(offset) / 255) as u64)
             }

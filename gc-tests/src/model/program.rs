@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gc_core::{Config, Plan};
 
-use super::faults::Fault;
+use super::faults::{CAN_UNWIND, Fault};
 use crate::support::KIB;
 
 /// The size of one record. The first is the setup, and each of the others a few operations.
@@ -23,6 +23,8 @@ pub(super) struct Setup {
     pub(super) pause_target: Option<Duration>,
     pub(super) stress: bool,
     pub(super) limit: Option<usize>,
+    /// Whether the limit is on the total, and not on the heap alone.
+    pub(super) is_total: bool,
     /// Whether small objects are resident from the start.
     pub(super) pretenured: bool,
     /// Whether to empty the heap at the end, or drop it as it is.
@@ -103,6 +105,9 @@ pub(super) enum Op {
         survives: bool,
     },
     ReportOutside(u8),
+    ReserveOutside(u8),
+    /// Gives an object a buffer of another size, if it has one, and weighs it again.
+    Update(Pick, u8),
     Arm {
         fault: Fault,
         after: u8,
@@ -136,6 +141,7 @@ pub(super) enum Site {
 pub(super) enum Spelling {
     Handle,
     Bits,
+    ShortBits,
     Address { offset: u8 },
 }
 
@@ -172,6 +178,7 @@ impl Setup {
             pause_target: paced.then_some(Duration::from_nanos(1)),
             stress: stress % 8 == 7,
             limit: (limit % 4 == 3).then(|| 16 * KIB + usize::from(limit / 4) * 3000),
+            is_total: tidy % 16 >= 8,
             pretenured: tidy % 8 >= 4,
             tidy: tidy % 2 == 1,
         }
@@ -180,7 +187,8 @@ impl Setup {
     pub(super) fn config(self) -> Config {
         let config = Config::new().plan(self.plan).stress(self.stress);
         let config = self.pause_target.into_iter().fold(config, Config::pause_target);
-        self.limit.into_iter().fold(config, Config::max_heap_bytes)
+        let limit = if self.is_total { Config::max_total_bytes } else { Config::max_heap_bytes };
+        self.limit.into_iter().fold(config, limit)
     }
 }
 
@@ -231,7 +239,8 @@ impl Op {
             115..119 => Self::Pin(first),
             119..123 => Self::Unpin(first),
             123..125 => Self::Push(first, Spelling::Handle),
-            125..127 => Self::Push(first, Spelling::Bits),
+            125 => Self::Push(first, Spelling::Bits),
+            126 => Self::Push(first, Spelling::ShortBits),
             127..130 => Self::Push(first, Spelling::Address { offset: b }),
             130..136 => Self::Pop,
             136..141 => Self::Downgrade(first),
@@ -248,7 +257,7 @@ impl Op {
             172 => Self::Enter(Nesting::Repeat(first)),
             173..178 => Self::Leave(Exit::Returning(first)),
             178 => Self::Leave(Exit::Error),
-            179 => Self::Leave(Exit::Panic),
+            179 if CAN_UNWIND => Self::Leave(Exit::Panic),
             180..192 => collect(Collection::Young),
             192..197 => collect(Collection::Full),
             197..201 => collect(Collection::Safepoint),
@@ -260,10 +269,12 @@ impl Op {
             237..240 => Self::Burst { words: a % 8, survives: b % 2 == 0 },
             240..244 => Self::Churn(a),
             244 => Self::ReportOutside(a),
-            245..247 => Self::Arm { fault: Fault::PanicInTrace, after: a % 16 },
-            247..249 => Self::Arm { fault: Fault::PanicInDrop, after: a % 4 },
+            245..247 if CAN_UNWIND => Self::Arm { fault: Fault::PanicInTrace, after: a % 16 },
+            247..249 if CAN_UNWIND => Self::Arm { fault: Fault::PanicInDrop, after: a % 4 },
             249..251 => Self::Arm { fault: Fault::LockedCell, after: a % 16 },
-            251.. => Self::Audit,
+            251 => Self::ReserveOutside(a),
+            252 => Self::Update(first, b),
+            _ => Self::Audit,
         };
         vec![op]
     }

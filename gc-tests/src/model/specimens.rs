@@ -4,8 +4,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gc_core::{
-    AllocError, AllocErrorKind, AnyGc, Erased, Gc, Heap, LockedWeakMap, Scope, Trace, Tracer,
-    WeakMap, unsize,
+    AllocError, AllocErrorKind, AnyGc, Erased, Gc, GcVec, Heap, LockedWeakMap, OutsideBytes, Scope,
+    Trace, Tracer, UpdateError, WeakMap, unsize,
 };
 
 use super::faults::{Faults, Tag};
@@ -29,6 +29,10 @@ pub(super) trait Specimen {
 
     fn set(&self, _heap: &mut Heap, _slot: usize, _edge: Edge) {
         unreachable!("this kind has no edges");
+    }
+
+    fn update(&self, heap: &mut Heap, _size: usize) -> Result<(), UpdateError> {
+        heap.try_update(self.gc(), |_| ())
     }
 
     /// How many objects of the heap it is made of.
@@ -88,7 +92,7 @@ impl Order<'_, '_> {
         let with_field = for_each_field!(holder);
         let others = [
             plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted,
-            interned, loaded, rooted,
+            interned, loaded, rooted, buffered, vector, vector,
         ];
         let index = usize::from(kind / 2);
         if kind.is_multiple_of(2) {
@@ -206,7 +210,11 @@ impl Specimen for Counted {
     }
 }
 
-struct Text(Gc<str>, String);
+struct Text {
+    gc: Gc<str>,
+    text: String,
+    is_interned: bool,
+}
 
 fn text(order: &mut Order<'_, '_>) -> Made {
     let text = format!("{}é", order.history.len()).repeat(order.size * order.size / 20);
@@ -215,19 +223,8 @@ fn text(order: &mut Order<'_, '_>) -> Made {
     } else {
         order.scope.try_alloc_str(&text)
     };
-    Ok(Box::new(Text(made.map_err(refusal)?, text)))
+    Ok(Box::new(Text { gc: made.map_err(refusal)?, text, is_interned: false }))
 }
-
-impl Specimen for Text {
-    handle_is!(self.0);
-
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
-        assert_eq!(heap[self.0], self.1);
-        Vec::new()
-    }
-}
-
-struct Interned(Gc<str>, String);
 
 fn interned(order: &mut Order<'_, '_>) -> Made {
     let text = format!("name {}", order.history.len());
@@ -236,19 +233,94 @@ fn interned(order: &mut Order<'_, '_>) -> Made {
     } else {
         order.scope.try_intern(&text)
     };
-    Ok(Box::new(Interned(made.map_err(refusal)?, text)))
+    Ok(Box::new(Text { gc: made.map_err(refusal)?, text, is_interned: true }))
 }
 
-impl Specimen for Interned {
-    handle_is!(self.0);
+impl Specimen for Text {
+    handle_is!(self.gc);
 
     fn edges(&self, heap: &Heap) -> Vec<Edge> {
-        assert_eq!(heap.try_intern_unrooted(&self.1), Ok(self.0));
+        assert_eq!(heap[self.gc], self.text);
+        assert!(!self.is_interned || heap.try_intern_unrooted(&self.text) == Ok(self.gc));
         Vec::new()
     }
 
     fn is_interned(&self) -> bool {
-        true
+        self.is_interned
+    }
+}
+
+/// Plain data that comes to own memory outside the heap, and may start with none.
+struct Buffered(Gc<OutsideBytes>);
+
+fn buffered(order: &mut Order<'_, '_>) -> Made {
+    Ok(Box::new(Buffered(order.alloc(OutsideBytes(order.size % 3 * order.size * 50))?)))
+}
+
+impl Specimen for Buffered {
+    handle_is!(self.0);
+
+    fn update(&self, heap: &mut Heap, size: usize) -> Result<(), UpdateError> {
+        heap.try_update(self.0, |bytes| bytes.0 = size)
+    }
+}
+
+/// An item so large that a part holds two, and a few writes use up what is worth rescanning.
+type Wide = (Edge, [u64; 200]);
+
+/// A vector of edges. Each write takes another way to the same result.
+struct Vector {
+    gc: AnyGc,
+    vec: GcVec<Wide>,
+    objects: usize,
+    writes: Cell<usize>,
+}
+
+fn vector(order: &mut Order<'_, '_>) -> Made {
+    let (len, edge, unrooted) = (order.size % 24, order.edge, order.unrooted);
+    let vec = order.scope.try_scope(|s| {
+        s.keep_all(&edge);
+        let vec = if unrooted { s.try_alloc_vec_unrooted() } else { s.try_alloc_vec() }
+            .map_err(refusal)?;
+        s.keep_all(&vec);
+        for slot in 0..len {
+            let item = (edge.filter(|_| slot + 1 == len), [0; 200]);
+            if unrooted { vec.try_push_unrooted(s, item) } else { vec.try_push(s, item) }
+                .map_err(refusal)?;
+        }
+        Ok::<_, AllocErrorKind>(vec)
+    })?;
+    let objects = 1 + len.div_ceil(2) + usize::from(len > 2);
+    Ok(Box::new(Vector { gc: vec.erase(), vec, objects, writes: Cell::new(order.size / 24) }))
+}
+
+impl Specimen for Vector {
+    handle_is!(self.gc);
+
+    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+        self.vec.iter(heap).map(|item| item.0).collect()
+    }
+
+    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+        let (vec, item, last) = (self.vec, (edge, [0; 200]), self.vec.len(heap) - 1);
+        match self.writes.replace(self.writes.get() + 1) % 4 {
+            0 => vec.set(heap, slot, item),
+            1 => *vec.get_mut(heap, slot).expect("it has that slot") = item,
+            2 => {
+                vec.reverse(heap);
+                vec.set(heap, last - slot, item);
+                vec.reverse(heap);
+            }
+            _ => {
+                vec.remove(heap, slot);
+                vec.push_unrooted(heap, item);
+                (slot..last).rev().for_each(|at| vec.swap(heap, at, at + 1));
+            }
+        }
+    }
+
+    fn weight(&self) -> usize {
+        self.objects
     }
 }
 

@@ -57,6 +57,7 @@ macro_rules! for_each_field {
             $function::<Arc<Mutex<Edge>>>,
             $function::<HandWritten>,
             $function::<AmbiguousWord>,
+            $function::<ShortBits>,
             $function::<$crate::support::Large<Edge>>,
             $function::<$crate::support::Large<Cell<Edge>>>,
             $function::<$crate::support::Aligned<Edge>>,
@@ -123,6 +124,19 @@ impl Trace for AmbiguousWord {
     }
 }
 
+/// A handle's short bits, or zero. The whole handle is kept where the collector cannot see it.
+pub struct ShortBits(u64, Edge);
+
+impl Trace for ShortBits {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_short_bits(self.0);
+    }
+
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+}
+
 fn bits(edge: Edge) -> u64 {
     edge.map_or(0, Gc::to_bits)
 }
@@ -169,6 +183,7 @@ fields! {
     Atomic: |f, edge| Self::new(edge), AtomicGc::load(f), f.store(edge);
     LateCell: |f, edge| edge.map(|_| Box::new(edge.into())), f.as_ref()?.get(),
         f.iter().for_each(|cell| cell.set(edge));
+    ShortBits: |f, edge| Self(edge.map_or(0, Gc::to_short_bits), edge), f.1;
     HandWritten: |f, edge| Self(edge.into()), f.0.get(), f.0.set(edge);
     AmbiguousWord: |f, edge| Self(bits(edge).into()), Gc::from_bits(f.0.get()), f.0.set(bits(edge));
 }

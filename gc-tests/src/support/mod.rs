@@ -5,6 +5,7 @@ mod heaps;
 mod objects;
 mod probes;
 mod process;
+mod scripts;
 
 pub use heaps::{
     KIB, MIB, MOST_RESIDENT_WORDS, burst, churn, configs, finish_cycle, generational_heaps,
@@ -12,7 +13,8 @@ pub use heaps::{
     plan_configs, pretenure, scaled, smallest_slice, under_each_collection,
 };
 pub use objects::{
-    Aligned, Large, Link, Node, address, keep_one_in, list, list_values, population, rooted,
+    Aligned, Large, Link, Node, address, keep_one_in, list, list_values, population,
 };
 pub use probes::{Counter, DropProbe, OnDrop, OnTrace, TraceProbe, panic_message};
 pub use process::{alone, rerun_test, resident_bytes, seed, setting};
+pub use scripts::assert_lox_prints_what_it_expects;

@@ -49,14 +49,6 @@ impl<T> Large<T> {
 #[repr(align(64))]
 pub struct Aligned<T>(pub T);
 
-/// Allocates `value` and roots it.
-pub fn rooted<T: Trace + 'static>(heap: &mut Heap, value: T) -> Root<T> {
-    heap.scope(|s| {
-        let gc = s.alloc(value);
-        s.root(gc)
-    })
-}
-
 /// A list of `len` cells, at least one, whose values count down to zero.
 pub fn list(heap: &mut Heap, len: usize) -> Root<Link> {
     let mut head = heap.alloc_unrooted(Link { value: 0, next: None });
@@ -82,7 +74,7 @@ pub fn population<const WORDS: usize>(
     heap: &mut Heap,
     count: usize,
 ) -> Root<Vec<Gc<[u64; WORDS]>>> {
-    let all = rooted(heap, Vec::new());
+    let all = heap.alloc_root(Vec::new());
     for position in 0..count as u64 {
         heap.scope(|s| {
             let object = s.alloc([position; WORDS]);

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use gc_core::{AccessErrorKind, Gc, Heap};
-use gc_tests::support::{Node, heaps, live_after_collect, panic_message, rooted, scaled};
+use gc_tests::support::{Node, heaps, live_after_collect, panic_message, scaled};
 
 fn dead_node(heap: &mut Heap) -> Gc<Node> {
     let node = heap.alloc_unrooted(Node::new('x'));
@@ -15,7 +15,7 @@ fn dead_node(heap: &mut Heap) -> Gc<Node> {
 fn every_call_refuses_a_dead_handle() {
     for mut heap in heaps() {
         let dead = dead_node(&mut heap);
-        let live = rooted(&mut heap, 1);
+        let live = heap.alloc_root(1);
         let errors = [
             heap.try_get(dead).err(),
             heap.try_get_mut(dead).err(),

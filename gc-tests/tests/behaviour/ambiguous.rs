@@ -2,7 +2,7 @@
 
 use gc_core::{Gc, Heap, Plan, Trace};
 use gc_tests::support::{
-    Counter, Large, Node, OnTrace, address, heap_with, heaps, live_after_collect, rooted, scaled,
+    Counter, Large, Node, OnTrace, address, heap_with, heaps, live_after_collect, scaled,
     under_each_collection,
 };
 
@@ -63,7 +63,7 @@ fn an_address_deep_inside_a_large_object_keeps_it() {
         let child = heap.alloc_unrooted('c');
         let large = heap.alloc_unrooted(Large::new(child));
         let inside = address(heap, large) as u64 + 8900;
-        let _stack = rooted(heap, words([inside]));
+        let _stack = heap.alloc_root(words([inside]));
         collect(heap);
         assert_eq!(heap[heap[large].value], 'c');
     });
@@ -93,7 +93,7 @@ fn any_word_at_all_is_harmless() {
             near.flat_map(|at| (at - 150 * 131..at + 20_000).step_by(131)).collect::<Vec<_>>();
         let mut random = fastrand::Rng::with_seed(1);
         let noise = (0..scaled(5000)).map(|_| random.u64(..) >> random.u32(..64));
-        let stack = rooted(heap, words(noise.chain(near).chain([0, 1, u64::MAX])));
+        let stack = heap.alloc_root(words(noise.chain(near).chain([0, 1, u64::MAX])));
         for _ in 0..2 {
             collect(heap);
             heap.verify().unwrap();

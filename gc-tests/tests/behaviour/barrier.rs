@@ -8,13 +8,13 @@ use gc_core::{Gc, Heap, Mutability, Plan, Root, Trace, Tracer};
 use gc_tests::for_each_field;
 use gc_tests::support::fields::{Field, Holder};
 use gc_tests::support::{
-    finish_cycle, heap_with, heaps, list, live_after_collect, paced_heaps, rooted, smallest_slice,
+    finish_cycle, heap_with, heaps, list, live_after_collect, paced_heaps, smallest_slice,
     under_each_collection,
 };
 
 fn empty_holder<F: Field>(heap: &mut Heap) -> (Holder<F>, Root<((), F)>) {
     println!("through {}", type_name::<F>());
-    let root = rooted(heap, ((), F::holding(None)));
+    let root = heap.alloc_root(((), F::holding(None)));
     (Holder::new(heap, root.gc()), root)
 }
 
@@ -91,7 +91,7 @@ fn an_edge_moved_between_objects_at_any_point_of_a_cycle_survives() {
 #[test]
 fn both_objects_of_a_disjoint_borrow_have_a_barrier() {
     under_each_collection(|heap, collect| {
-        let (a, b) = (rooted(heap, None), rooted(heap, None));
+        let (a, b) = (heap.alloc_root(None), heap.alloc_root(None));
         heap.collect();
         let young = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
         let (first, second) = heap.get_disjoint_mut(a.gc(), b.gc());
@@ -122,7 +122,7 @@ fn slices_and_trait_objects_have_a_barrier() {
 #[test]
 fn an_rc_cloned_out_of_an_old_object_can_be_written_much_later() {
     under_each_collection(|heap, collect| {
-        let holder = rooted(heap, Rc::new(Cell::new(None)));
+        let holder = heap.alloc_root(Rc::new(Cell::new(None)));
         heap.collect();
         let alias = heap[&holder].clone();
         collect(heap);
@@ -147,7 +147,7 @@ fn verify_finds_an_edge_written_behind_the_barriers_back() {
         }
     }
     let mut heap = heap_with(Plan::Generational);
-    let liar = rooted(&mut heap, Liar(Cell::new(None)));
+    let liar = heap.alloc_root(Liar(Cell::new(None)));
     assert_eq!(live_after_collect(&mut heap), 1);
     let young = heap.alloc_unrooted(1);
     heap[&liar].0.set(Some(young));

@@ -8,8 +8,7 @@ use std::sync::{Arc, Mutex, RwLock};
 use gc_core::{AnyGc, Trace};
 use gc_tests::support::fields::Field;
 use gc_tests::support::{
-    Counter, KIB, heaps, limited_heaps, live_after_collect, panic_message, rooted,
-    under_each_collection,
+    Counter, KIB, heaps, limited_heaps, live_after_collect, panic_message, under_each_collection,
 };
 
 type Edge = Option<AnyGc>;
@@ -20,7 +19,7 @@ fn assert_blocks<F: Field + Clone + Trace>(while_closed: fn(&F, &mut dyn FnMut()
         let drops = Counter::default();
         let hidden = heap.alloc_unrooted('h');
         let cell = F::holding(Some(hidden.erase()));
-        let _holder = rooted(heap, cell.clone());
+        let _holder = heap.alloc_root(cell.clone());
         let garbage = heap.alloc_unrooted(drops.on_drop());
         while_closed(&cell, &mut || collect(heap));
         heap.verify().unwrap();
@@ -55,7 +54,7 @@ fn readers_poison_and_cells_of_plain_data_do_not_block() {
     for mut heap in heaps() {
         let child = heap.alloc_unrooted(1);
         let cells = Rc::new((RefCell::new(child), Mutex::new(child), RefCell::new(0)));
-        let _holder = rooted(&mut heap, cells.clone());
+        let _holder = heap.alloc_root(cells.clone());
         panic_message(|| {
             let _guard = cells.1.lock();
             panic!("poison")
@@ -70,7 +69,7 @@ fn readers_poison_and_cells_of_plain_data_do_not_block() {
 fn a_forgotten_guard_fills_the_heap_and_the_error_says_why() {
     for mut heap in limited_heaps(256 * KIB) {
         let child = heap.alloc_unrooted(1);
-        let holder = rooted(&mut heap, RefCell::new(child));
+        let holder = heap.alloc_root(RefCell::new(child));
         mem::forget(heap[&holder].borrow_mut());
         let error = (0..1000_u64)
             .flat_map(|_| 0..100)

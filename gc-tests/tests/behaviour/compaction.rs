@@ -6,7 +6,7 @@ use std::time::Duration;
 use gc_core::{Config, Gc, Heap, Plan, Root, SharedHeap};
 use gc_tests::support::{
     Aligned, Counter, MIB, OnTrace, address, churn, finish_cycle, generational_heaps, heap_with,
-    keep_one_in, live_after_collect, paced_heaps, population, rooted,
+    keep_one_in, live_after_collect, paced_heaps, population,
 };
 
 const STEP: usize = 64;
@@ -132,7 +132,7 @@ fn an_object_stays_if_an_ambiguous_address_names_it_at_any_time_in_the_cycle() {
 fn slices_aligned_values_and_destructors_come_through() {
     for mut heap in generational_heaps() {
         let drops = Counter::default();
-        let all = rooted(&mut heap, Vec::new());
+        let all = heap.alloc_root(Vec::new());
         for n in 0..40_000_usize {
             heap.scope(|s| {
                 let item = (

@@ -5,8 +5,7 @@ use std::rc::Rc;
 
 use gc_core::{Config, Gc, Heap, Plan, Root, Trace};
 use gc_tests::support::{
-    Counter, MIB, TraceProbe, churn, finish_cycle, heaps, paced_heaps, rooted, scaled,
-    smallest_slice,
+    Counter, MIB, TraceProbe, churn, finish_cycle, heaps, paced_heaps, scaled, smallest_slice,
 };
 
 use crate::incremental::at_every_point_of_a_cycle;
@@ -39,7 +38,7 @@ fn an_rc_that_changes_at_an_address_that_the_cycle_has_traced_is_traced_again() 
     type Owner = Root<Vec<Rc<[Option<Gc<char>>; 100]>>>;
     for collects_young in [false, true] {
         let prepare = |heap: &mut Heap| {
-            let owners: [Owner; 2] = [(); 2].map(|()| rooted(heap, Vec::new()));
+            let owners: [Owner; 2] = [(); 2].map(|()| heap.alloc_root(Vec::new()));
             // Many objects lie between the owners, so one is scanned long before the other.
             let between = gc_tests::support::list(heap, 20);
             let (hidden, shared) = (heap.alloc_unrooted('h'), Rc::new([None; 100]));

@@ -84,7 +84,7 @@ fn an_object_whose_builder_panics_stays_unreadable_and_is_never_dropped() {
 fn swapping_heaps_inside_the_builder_corrupts_neither() {
     for (mut heap, mut other) in heaps().zip(heaps()) {
         let drops = Counter::default();
-        let theirs = gc_tests::support::rooted(&mut other, String::from("theirs"));
+        let theirs = other.alloc_root(String::from("theirs"));
         let build = std::panic::AssertUnwindSafe(|| {
             heap.scope(|s| {
                 s.alloc_cyclic(|s, this| {

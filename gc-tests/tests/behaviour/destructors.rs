@@ -3,14 +3,14 @@
 use gc_core::{Gc, Heap, Plan, Trace, Untraced};
 use gc_tests::support::{
     Counter, DropProbe, Large, OnDrop, churn, heap_with, heaps, live_after_collect, panic_message,
-    rooted, scaled, under_each_collection,
+    scaled, under_each_collection,
 };
 
 #[test]
 fn a_destructor_runs_when_its_object_dies_and_not_when_it_moves() {
     under_each_collection(|heap, collect| {
         let drops = Counter::default();
-        let mut roots: Vec<_> = (0..100).map(|_| rooted(heap, drops.on_drop())).collect();
+        let mut roots: Vec<_> = (0..100).map(|_| heap.alloc_root(drops.on_drop())).collect();
         collect(heap);
         collect(heap);
         assert_eq!(drops.get(), 0);
@@ -37,8 +37,8 @@ fn each_member_of_a_dead_cycle_is_dropped() {
 fn dropping_the_heap_drops_every_object_once_and_its_roots_outlive_it() {
     for mut heap in heaps() {
         let drops = Counter::default();
-        let old = rooted(&mut heap, drops.on_drop());
-        let large = rooted(&mut heap, Large::new(drops.on_drop()));
+        let old = heap.alloc_root(drops.on_drop());
+        let large = heap.alloc_root(Large::new(drops.on_drop()));
         heap.collect();
         let pinned = heap.pin(heap.alloc_unrooted(drops.on_drop()));
         let weak = heap.downgrade(old.gc());
@@ -59,7 +59,7 @@ fn destructors_are_neither_lost_nor_repeated_by_collections_that_allocation_star
         let drops = Counter::default();
         let mut window: Vec<_> = (0..count / 10).map(|_| None).collect();
         for n in 0..count {
-            window[n % (count / 10)] = Some(rooted(&mut heap, drops.on_drop()));
+            window[n % (count / 10)] = Some(heap.alloc_root(drops.on_drop()));
             churn(&mut heap, 2);
         }
         assert!(drops.get() <= count - window.len());
@@ -73,7 +73,7 @@ fn calls_through_a_shared_borrow_run_no_destructor() {
     for mut heap in heaps() {
         let drops = Counter::default();
         while heap.stats().collections == 0 {
-            drop(rooted(&mut heap, drops.on_drop()));
+            drop(heap.alloc_root(drops.on_drop()));
         }
         let before = drops.get();
         for _ in 0..scaled(50_000) {
@@ -87,7 +87,7 @@ fn calls_through_a_shared_borrow_run_no_destructor() {
 #[test]
 fn a_destructor_may_drop_a_root_of_the_same_heap() {
     for mut heap in heaps() {
-        let held = rooted(&mut heap, 1);
+        let held = heap.alloc_root(1);
         heap.alloc_unrooted(Untraced(held));
         heap.collect();
         assert_eq!(live_after_collect(&mut heap), 0);

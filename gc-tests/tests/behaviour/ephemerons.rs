@@ -4,9 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gc_core::{Gc, Heap, Root, Trace, WeakMap};
-use gc_tests::support::{
-    Counter, heaps, live_after_collect, rooted, scaled, under_each_collection,
-};
+use gc_tests::support::{Counter, heaps, live_after_collect, scaled, under_each_collection};
 
 pub fn weak_map<V: Trace + 'static>(heap: &mut Heap) -> Root<WeakMap<usize, V>> {
     heap.scope(|s| {
@@ -35,7 +33,7 @@ fn a_weak_map_is_a_map() {
 fn an_entry_lives_as_long_as_its_key() {
     under_each_collection(|heap, collect| {
         let drops = Counter::default();
-        let (map, key) = (weak_map(heap), rooted(heap, 0));
+        let (map, key) = (weak_map(heap), heap.alloc_root(0));
         let value = heap.alloc_unrooted('v');
         heap[&map].insert(key.gc(), (value, drops.on_drop()));
         collect(heap);
@@ -48,7 +46,7 @@ fn an_entry_lives_as_long_as_its_key() {
 #[test]
 fn an_entry_dies_with_its_map_though_the_key_lives() {
     for mut heap in heaps() {
-        let (map, key) = (weak_map(&mut heap), rooted(&mut heap, 0));
+        let (map, key) = (weak_map(&mut heap), heap.alloc_root(0));
         let value = heap.alloc_unrooted('v');
         heap[&map].insert(key.gc(), value);
         drop(map);
@@ -71,9 +69,9 @@ fn a_value_that_refers_to_its_own_key_does_not_keep_the_entry() {
 #[test]
 fn an_old_map_keeps_a_young_value_for_an_old_or_a_young_key() {
     under_each_collection(|heap, collect| {
-        let (map, old) = (weak_map(heap), rooted(heap, 0));
+        let (map, old) = (weak_map(heap), heap.alloc_root(0));
         heap.collect();
-        let (young, dead) = (rooted(heap, 1), heap.alloc_unrooted(2));
+        let (young, dead) = (heap.alloc_root(1), heap.alloc_unrooted(2));
         let values = [old.gc(), young.gc(), dead].map(|key| {
             let value = heap.alloc_unrooted(heap[key]);
             heap[&map].insert(key, value);

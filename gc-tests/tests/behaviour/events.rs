@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use gc_tests::support::{heaps, rooted};
+use gc_tests::support::heaps;
 use tracing::field::Field;
 use tracing::span::{Attributes, Id, Record};
 use tracing::{Event, Metadata, Subscriber};
@@ -41,7 +41,7 @@ fn each_collection_emits_one_event() {
     for mut heap in heaps() {
         let lines = Arc::default();
         tracing::subscriber::with_default(Recorder(Arc::clone(&lines)), || {
-            let _live = [1, 2, 3].map(|n| rooted(&mut heap, n));
+            let _live = [1, 2, 3].map(|n| heap.alloc_root(n));
             heap.collect_young();
             heap.collect();
             gc_tests::support::finish_cycle(&mut heap);

@@ -3,7 +3,7 @@
 use std::iter;
 
 use gc_core::{Gc, Heap, Root, Trace};
-use gc_tests::support::{Counter, Node, heaps, live_after_collect, rooted, under_each_collection};
+use gc_tests::support::{Counter, Node, heaps, live_after_collect, under_each_collection};
 
 use crate::ephemerons::weak_map;
 
@@ -52,7 +52,7 @@ fn a_reachable_object_is_not_queued_and_a_queued_one_waits() {
 #[test]
 fn a_resurrected_object_is_whole_and_is_not_finalized_again() {
     for mut heap in heaps() {
-        let (home, live) = (rooted(&mut heap, None), rooted(&mut heap, 'l'));
+        let (home, live) = (heap.alloc_root(None), heap.alloc_root('l'));
         heap.collect();
         let [child, doomed] = ['c', 'd'].map(|name| heap.alloc_unrooted(name));
         let weaks = [live.gc(), child, doomed].map(|gc| heap.downgrade(gc));

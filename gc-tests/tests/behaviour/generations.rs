@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gc_core::{Config, Gc, Heap, Plan};
-use gc_tests::support::{Counter, heap_with, live_after_collect, rooted, scaled};
+use gc_tests::support::{Counter, heap_with, live_after_collect, scaled};
 
 #[test]
 fn a_young_collection_traces_no_old_object() {
@@ -13,7 +13,7 @@ fn a_young_collection_traces_no_old_object() {
         let leaf = s.alloc(0);
         let in_scope: Vec<_> = (0..500).map(|_| s.alloc(traces.on_trace(leaf))).collect();
         let _roots: Vec<_> =
-            (0..500).map(|_| rooted(s, traces.on_trace(Cell::new(leaf)))).collect();
+            (0..500).map(|_| s.alloc_root(traces.on_trace(Cell::new(leaf)))).collect();
         s.collect();
         assert!(traces.take() >= 1000);
         for _ in 0..3 {
@@ -29,7 +29,7 @@ fn a_young_collection_traces_no_old_object() {
 fn an_old_object_is_traced_once_for_many_writes_and_then_forgotten() {
     let mut heap = heap_with(Plan::Generational);
     let traces = Counter::default();
-    let old = rooted(&mut heap, traces.on_trace(None));
+    let old = heap.alloc_root(traces.on_trace(None));
     heap.collect();
     traces.take();
     for n in 0..100 {
@@ -56,7 +56,7 @@ fn dead_young_objects_are_never_traced() {
 fn old_garbage_waits_for_a_full_collection_only_where_there_is_a_nursery() {
     for &plan in Plan::ALL {
         let mut heap = heap_with(plan);
-        let old = rooted(&mut heap, 1);
+        let old = heap.alloc_root(1);
         heap.collect();
         drop(old);
         heap.collect_young();
@@ -69,8 +69,8 @@ fn old_garbage_waits_for_a_full_collection_only_where_there_is_a_nursery() {
 fn objects_that_can_change_from_outside_are_counted_while_they_can() {
     let mut heap = heap_with(Plan::Generational);
     let leaf = heap.alloc_unrooted(0);
-    let _others = rooted(&mut heap, (Rc::new(leaf), Cell::new(leaf), Rc::new(Cell::new(0))));
-    let outside = rooted(&mut heap, Some(Rc::new(Cell::new(leaf))));
+    let _others = heap.alloc_root((Rc::new(leaf), Cell::new(leaf), Rc::new(Cell::new(0))));
+    let outside = heap.alloc_root(Some(Rc::new(Cell::new(leaf))));
     heap.collect();
     assert_eq!(heap.stats().always_remembered, 1);
     heap[&outside] = None;
@@ -85,7 +85,7 @@ fn writing_one_slot_of_a_huge_vector_costs_no_more_than_in_a_small_one() {
     let work = |len: usize| {
         let mut heap = heap_with(Plan::Generational);
         let scans = Counter::default();
-        let vector = rooted(&mut heap, scans.on_trace(vec![None; len]));
+        let vector = heap.alloc_root(scans.on_trace(vec![None; len]));
         heap.collect();
         scans.take();
         for n in 0..WRITES {
@@ -112,7 +112,7 @@ fn a_young_collection_waits_for_the_scope_that_holds_most_young_objects() {
 fn stress_runs_young_collections_as_well_as_full_ones() {
     let mut heap = Heap::with_config(Config::new().plan(Plan::Generational).stress(true)).unwrap();
     for n in 0..10 {
-        drop(rooted(&mut heap, n));
+        drop(heap.alloc_root(n));
     }
     let stats = heap.stats();
     assert!(stats.young_collections >= 10 && stats.full_collections >= 10, "{stats}");

@@ -7,7 +7,7 @@ use std::io::BufReader;
 
 use gc_core::{Gc, Heap, OutsideBytes, Trace};
 use gc_tests::support::{
-    Counter, DropProbe, KIB, MIB, generational_heaps, heaps, population, rooted, scaled,
+    Counter, DropProbe, KIB, MIB, generational_heaps, heaps, population, scaled,
 };
 
 /// The most dead objects at once, when `round` makes one more in each of `rounds`.
@@ -54,7 +54,7 @@ fn buffers_that_grow_through_a_cell_between_safepoints_do_not_pile_up() {
 #[test]
 fn buffers_that_grow_late_in_life_do_not_pile_up() {
     for mut heap in heaps() {
-        let queue = rooted(&mut heap, VecDeque::<Gc<(OutsideBytes, DropProbe)>>::new());
+        let queue = heap.alloc_root(VecDeque::<Gc<(OutsideBytes, DropProbe)>>::new());
         let dead = most_dead(20_000, |made, probe| {
             heap.scope(|s| {
                 let newest = s.alloc((OutsideBytes(0), probe));
@@ -74,7 +74,7 @@ fn old_objects_that_grow_and_die_bring_a_collection_though_no_more_are_made() {
     for mut heap in generational_heaps() {
         let drops = Counter::default();
         let pool: Vec<_> =
-            (0..2000).map(|_| rooted(&mut heap, (OutsideBytes(0), drops.on_drop()))).collect();
+            (0..2000).map(|_| heap.alloc_root((OutsideBytes(0), drops.on_drop()))).collect();
         heap.collect();
         for (used, object) in pool.into_iter().enumerate() {
             heap[&object].0 = OutsideBytes(256 * KIB);
@@ -112,20 +112,19 @@ fn files_are_closed_long_before_the_process_runs_out_however_large_the_heap() {
     let ways: [fn(&mut Heap, DropProbe); 3] = [
         |heap, probe| heap.scope(|s| _ = s.alloc((open(), probe))),
         |heap, probe| {
-            let _dies_old = rooted(heap, (Box::new(BufReader::new(open())), probe));
+            let _dies_old = heap.alloc_root((Box::new(BufReader::new(open())), probe));
             if heap.plan() == gc_core::Plan::Generational {
                 heap.collect_young();
                 heap.report_outside_bytes(MIB / 2);
             }
         },
         |heap, probe| {
-            let object = rooted(heap, (None, probe));
+            let object = heap.alloc_root((None, probe));
             heap[&object].0 = Some(open());
         },
     ];
     for mut heap in heaps() {
-        let _live =
-            (population::<1>(&mut heap, 50_000), rooted(&mut heap, OutsideBytes(4000 * MIB)));
+        let _live = (population::<1>(&mut heap, 50_000), heap.alloc_root(OutsideBytes(4000 * MIB)));
         for way in ways {
             heap.collect();
             let dead = most_dead(600, |_, probe| way(&mut heap, probe));

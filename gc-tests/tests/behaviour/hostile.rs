@@ -4,16 +4,14 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use gc_core::{AccessErrorKind, Gc, Heap, Trace};
-use gc_tests::support::{
-    Counter, OnTrace, heaps, live_after_collect, rooted, under_each_collection,
-};
+use gc_tests::support::{Counter, OnTrace, heaps, live_after_collect, under_each_collection};
 
 #[test]
 fn a_field_visited_twice_is_kept_once() {
     under_each_collection(|heap, collect| {
         let drops = Counter::default();
         let child = heap.alloc_unrooted(drops.on_drop());
-        let parent = rooted(heap, OnTrace::new(move |tracer| tracer.visit(&[child; 1000])));
+        let parent = heap.alloc_root(OnTrace::new(move |tracer| tracer.visit(&[child; 1000])));
         collect(heap);
         assert_eq!((live_after_collect(heap), drops.get()), (2, 0));
         drop(parent);
@@ -27,7 +25,7 @@ fn an_omitted_field_gives_an_access_error() {
     struct Forgetful(#[trace(skip)] Gc<u8>);
     for mut heap in heaps() {
         let child = heap.alloc_unrooted(1);
-        let parent = rooted(&mut heap, Forgetful(child));
+        let parent = heap.alloc_root(Forgetful(child));
         assert_eq!(live_after_collect(&mut heap), 1);
         assert_eq!(heap.try_get(heap[&parent].0).unwrap_err().kind(), AccessErrorKind::Dead);
     }
@@ -37,7 +35,7 @@ fn an_omitted_field_gives_an_access_error() {
 fn two_rc_clones_may_reach_one_handle() {
     under_each_collection(|heap, collect| {
         let shared = Rc::new(heap.alloc_unrooted('s'));
-        let mut owners = vec![rooted(heap, shared.clone()), rooted(heap, shared.clone())];
+        let mut owners = vec![heap.alloc_root(shared.clone()), heap.alloc_root(shared.clone())];
         while let Some(_owner) = owners.pop() {
             collect(heap);
             assert_eq!((live_after_collect(heap), heap[*shared]), (owners.len() + 2, 's'));
@@ -55,7 +53,7 @@ fn dead_foreign_and_made_up_handles_keep_nothing() {
         heap.collect();
         let made_up = [1, 2, 3, 1 << 32, u64::from(u32::MAX), u64::MAX].map(Gc::<u8>::from_bits);
         heap.alloc_unrooted(1_u8);
-        let _liar = rooted(heap, (dead, foreign, made_up));
+        let _liar = heap.alloc_root((dead, foreign, made_up));
         collect(heap);
         assert_eq!(live_after_collect(heap), 1);
     });
@@ -70,7 +68,7 @@ fn a_trace_that_reports_something_else_each_time_corrupts_nothing() {
             turn.set(turn.get() + 1);
             tracer.visit_all(reported.iter().filter(|(n, _)| n % 7 != turn.get() % 7));
         });
-        let _fickle = rooted(heap, fickle);
+        let _fickle = heap.alloc_root(fickle);
         for _ in 0..4 {
             collect(heap);
             heap.verify().unwrap();
@@ -86,16 +84,13 @@ fn handles_in_temporaries_are_kept() {
     under_each_collection(|heap, collect| {
         let children: Vec<_> = (0..200).map(|n| heap.alloc_unrooted(n)).collect();
         let reported = children.clone();
-        let _parent = rooted(
-            heap,
-            OnTrace::new(move |tracer| {
-                for &child in &reported {
-                    // Each temporary is likely to take the address of the last.
-                    let temporary = Rc::new(child);
-                    tracer.visit(&(temporary.clone(), temporary));
-                }
-            }),
-        );
+        let _parent = heap.alloc_root(OnTrace::new(move |tracer| {
+            for &child in &reported {
+                // Each temporary is likely to take the address of the last.
+                let temporary = Rc::new(child);
+                tracer.visit(&(temporary.clone(), temporary));
+            }
+        }));
         collect(heap);
         assert!(children.iter().map(|&child| heap[child]).eq(0..200));
     });
@@ -104,9 +99,9 @@ fn handles_in_temporaries_are_kept() {
 #[test]
 fn a_trace_may_clone_and_drop_roots() {
     under_each_collection(|heap, collect| {
-        let victims = RefCell::new((0..3).map(|n| rooted(heap, n)).collect::<Vec<_>>());
+        let victims = RefCell::new((0..3).map(|n| heap.alloc_root(n)).collect::<Vec<_>>());
         let thief = OnTrace::new(move |_| drop(victims.take().clone()));
-        let _thief = rooted(heap, thief);
+        let _thief = heap.alloc_root(thief);
         collect(heap);
         assert_eq!(live_after_collect(heap), 1);
     });
@@ -124,7 +119,7 @@ fn a_trace_may_collect_another_heap() {
             assert_eq!(other.stats().live_objects, 1);
             tracer.visit(&(theirs, child));
         });
-        let _meddler = rooted(heap, meddler);
+        let _meddler = heap.alloc_root(meddler);
         collect(heap);
         assert_eq!((live_after_collect(heap), heap[child]), (2, 'c'));
     });
@@ -144,7 +139,7 @@ fn what_a_trace_writes_to_its_own_object_is_not_lost_by_a_move() {
     }
     under_each_collection(|heap, collect| {
         let traces = Counter::default();
-        let object = rooted(heap, SelfCounting(None.into(), Vec::new().into(), traces.clone()));
+        let object = heap.alloc_root(SelfCounting(None.into(), Vec::new().into(), traces.clone()));
         heap[&object].0.set(Some(object.gc()));
         collect(heap);
         collect(heap);

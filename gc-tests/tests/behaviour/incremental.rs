@@ -5,7 +5,7 @@ use std::time::Duration;
 use gc_core::{Gc, Heap, Root};
 use gc_tests::support::{
     Counter, Link, MIB, TraceProbe, churn, finish_cycle, list, list_values, live_after_collect,
-    paced_configs, paced_heaps, plan_configs, rooted, scaled, smallest_slice,
+    paced_configs, paced_heaps, plan_configs, scaled, smallest_slice,
 };
 
 use crate::ephemerons::weak_map;
@@ -47,7 +47,7 @@ fn old_garbage(heap: &mut Heap) -> Gc<Link> {
 /// An old list of three cells, and the only object that points at it.
 fn old_holder(heap: &mut Heap) -> Root<Option<Gc<Link>>> {
     let head = list(heap, 3);
-    let holder = rooted(heap, Some(head.gc()));
+    let holder = heap.alloc_root(Some(head.gc()));
     heap.collect();
     holder
 }
@@ -78,7 +78,7 @@ fn a_handle_cut_out_of_the_heap_survives_in_any_kind_of_root() {
             });
         },
         |heap, head| {
-            let _new_object = rooted(heap, head);
+            let _new_object = heap.alloc_root(head);
             assert_outlives_the_cycle(heap, head);
         },
         |heap, head| {
@@ -121,7 +121,7 @@ fn garbage_that_can_still_be_rooted_is_whole() {
 #[test]
 fn an_entry_inserted_in_mid_cycle_keeps_its_value() {
     at_every_point_of_a_cycle(
-        |heap| (weak_map(heap), rooted(heap, 0), old_holder(heap)),
+        |heap| (weak_map(heap), heap.alloc_root(0), old_holder(heap)),
         |heap, (map, key, holder)| {
             let head = heap[&holder].take().unwrap();
             heap[&map].insert(key.gc(), head);
@@ -134,7 +134,7 @@ fn an_entry_inserted_in_mid_cycle_keeps_its_value() {
 fn a_key_found_by_iterating_in_mid_cycle_keeps_its_value() {
     at_every_point_of_a_cycle(
         |heap| {
-            let (map, key, head) = (weak_map(heap), rooted(heap, 0), list(heap, 3));
+            let (map, key, head) = (weak_map(heap), heap.alloc_root(0), list(heap, 3));
             heap[&map].insert(key.gc(), head.gc());
             heap.collect();
             map
@@ -182,7 +182,7 @@ fn a_heap_dropped_in_mid_cycle_drops_each_object_once() {
     for slices in 1..scaled(60) {
         for mut heap in paced_heaps() {
             let drops = Counter::default();
-            let mut roots: Vec<_> = (0..600).map(|_| rooted(&mut heap, drops.on_drop())).collect();
+            let mut roots: Vec<_> = (0..600).map(|_| heap.alloc_root(drops.on_drop())).collect();
             heap.collect();
             roots.truncate(100);
             for _ in 0..slices {

@@ -5,8 +5,8 @@ use std::thread;
 
 use gc_core::{Gc, Heap, Trace};
 use gc_tests::support::{
-    KIB, Large, MIB, address, configs, heaps, list, list_values, live_after_collect, rooted,
-    scaled, under_each_collection,
+    KIB, Large, MIB, address, configs, heaps, list, list_values, live_after_collect, scaled,
+    under_each_collection,
 };
 
 #[test]
@@ -101,7 +101,7 @@ fn objects_of_every_size_keep_their_bytes() {
 fn large_objects_never_move_and_keep_what_they_point_at() {
     under_each_collection(|heap, collect| {
         let small = heap.alloc_unrooted('s');
-        let large = rooted(heap, Large::new(small));
+        let large = heap.alloc_root(Large::new(small));
         let home = address(heap, large.gc());
         for _ in 0..3 {
             collect(heap);
@@ -129,7 +129,7 @@ fn an_object_with_very_many_edges_keeps_them_all() {
     let count = scaled(100_000);
     under_each_collection(|heap, collect| {
         let leaves: Vec<_> = (0..count).map(|n| heap.alloc_unrooted(n)).collect();
-        let hub = rooted(heap, leaves);
+        let hub = heap.alloc_root(leaves);
         collect(heap);
         assert!(heap[&hub].iter().map(|&leaf| heap[leaf]).eq(0..count));
     });

@@ -2,8 +2,7 @@
 
 use gc_core::{AllocErrorKind, Gc, Heap, PinError, Root};
 use gc_tests::support::{
-    Counter, KIB, Large, MIB, churn, limited_heaps, live_after_collect, panic_message, rooted,
-    scaled,
+    Counter, KIB, Large, MIB, churn, limited_heaps, live_after_collect, panic_message, scaled,
 };
 
 const LIMIT: usize = 256 * KIB;
@@ -72,7 +71,7 @@ fn the_limit_holds_for_a_mixture_of_sizes_down_to_the_smallest_limit() {
 fn garbage_never_causes_a_refusal() {
     for limit in [16 * KIB, LIMIT] {
         for mut heap in limited_heaps(limit) {
-            let kept = rooted(&mut heap, 7);
+            let kept = heap.alloc_root(7);
             churn(&mut heap, scaled(100_000));
             assert!(heap.stats().heap_bytes <= limit);
             assert_eq!(heap[&kept], 7);
@@ -84,7 +83,7 @@ fn garbage_never_causes_a_refusal() {
 fn a_refusal_hands_the_value_back_with_its_handles_alive() {
     for mut heap in limited_heaps(LIMIT) {
         let drops = Counter::default();
-        let child = rooted(&mut heap, 'c');
+        let child = heap.alloc_root('c');
         let kept = fill_to_the_brim(&mut heap);
         let value = Large::new((child.gc(), drops.on_drop()));
         drop(child);
@@ -93,7 +92,7 @@ fn a_refusal_hands_the_value_back_with_its_handles_alive() {
         let value = error.into_inner();
         assert_eq!((heap[value.value.0], drops.get()), ('c', 0));
         drop(kept);
-        let again = rooted(&mut heap, value);
+        let again = heap.alloc_root(value);
         assert_eq!(heap[heap[&again].value.0], 'c');
     }
 }
@@ -121,7 +120,7 @@ fn every_way_to_allocate_reports_a_full_heap() {
 fn an_object_larger_than_the_limit_is_refused_by_an_empty_heap() {
     for mut heap in limited_heaps(LIMIT) {
         assert!(heap.scope(|s| s.try_alloc_str(&"x".repeat(LIMIT + 1)).is_err()));
-        let small = rooted(&mut heap, 1);
+        let small = heap.alloc_root(1);
         assert_eq!((live_after_collect(&mut heap), heap[&small]), (1, 1));
     }
 }

@@ -2,7 +2,7 @@
 #![cfg(not(miri))]
 
 use gc_core::{Gc, Heap, Plan, Root};
-use gc_tests::support::{Link, MIB, keep_one_in, limited_heaps, rooted};
+use gc_tests::support::{Link, MIB, keep_one_in, limited_heaps};
 
 const LIMIT: usize = 8 * MIB;
 
@@ -16,7 +16,8 @@ fn extend(heap: &mut Heap, head: &Root<Link>, most: usize) -> usize {
 /// Each kind of heap, with live objects in all but a hundredth of the room that it has for them.
 fn nearly_full_heaps() -> impl Iterator<Item = (Heap, Root<Link>)> {
     limited_heaps(LIMIT).zip(limited_heaps(LIMIT)).map(|(mut trial, mut heap)| {
-        let heads = [&mut trial, &mut heap].map(|heap| rooted(heap, Link { value: 0, next: None }));
+        let heads =
+            [&mut trial, &mut heap].map(|heap| heap.alloc_root(Link { value: 0, next: None }));
         let (capacity, [_, head]) = (extend(&mut trial, &heads[0], usize::MAX), heads);
         assert_eq!(extend(&mut heap, &head, capacity / 100 * 99), capacity / 100 * 99);
         (heap, head)
@@ -55,7 +56,7 @@ fn garbage_is_not_refused_between_safepoints() {
 #[test]
 fn garbage_that_survives_for_a_while_is_not_refused() {
     for (mut heap, _live) in nearly_full_heaps() {
-        let window: Root<Vec<Option<Gc<_>>>> = rooted(&mut heap, vec![None; 300]);
+        let window: Root<Vec<Option<Gc<_>>>> = heap.alloc_root(vec![None; 300]);
         let mut allocate =
             |n: usize| heap.scope(|s| s.try_alloc([n; 2]).map(|gc| s[&window][n % 300] = Some(gc)));
         assert_eq!((0..30_000).find(|&n| allocate(n).is_err()), None);
@@ -64,7 +65,7 @@ fn garbage_that_survives_for_a_while_is_not_refused() {
 
 /// Fills the heap with one size, keeps a few, and gives the bytes alive when another size is refused.
 fn live_at_refusal<const FIRST: usize, const SECOND: usize>(heap: &mut Heap, step: usize) -> usize {
-    let first = rooted(heap, Vec::new());
+    let first = heap.alloc_root(Vec::new());
     while heap.scope(|s| s.try_alloc([0_u64; FIRST]).map(|gc| s[&first].push(gc)).is_ok()) {}
     keep_one_in(heap, step, &first);
     heap.scope(|s| {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gc_core::{Config, Gc, Heap, OutsideBytes, Root, Trace};
-use gc_tests::support::{Counter, MIB, TraceProbe, heaps, population, rooted, scaled};
+use gc_tests::support::{Counter, MIB, TraceProbe, heaps, population, scaled};
 
 /// Allocates `bytes` in objects that die at once.
 fn allocate(heap: &mut Heap, bytes: usize) {
@@ -32,7 +32,7 @@ fn dead_old_objects_are_freed_within_sixteen_times_the_size_of_the_heap() {
 fn a_small_dead_object_with_a_huge_buffer_does_not_wait_for_the_buffer_s_worth() {
     for mut heap in gc_tests::support::generational_heaps() {
         let drops = Counter::default();
-        let owner = rooted(&mut heap, (OutsideBytes(200 * MIB), drops.on_drop()));
+        let owner = heap.alloc_root((OutsideBytes(200 * MIB), drops.on_drop()));
         heap.collect();
         drop(owner);
         allocate(&mut heap, 16 * MIB);
@@ -66,8 +66,8 @@ fn one_dead_old_node_does_not_drag_a_queue_through_promotion() {
     for config in [Config::new(), Config::new().pause_target(Duration::from_secs(1))] {
         let mut heap = Heap::with_config(config).unwrap();
         let traces = Counter::default();
-        let first = rooted(&mut heap, Waiter(traces.on_trace(None)));
-        let ends: Root<[Gc<Waiter>; 2]> = rooted(&mut heap, [first.gc(); 2]);
+        let first = heap.alloc_root(Waiter(traces.on_trace(None)));
+        let ends: Root<[Gc<Waiter>; 2]> = heap.alloc_root([first.gc(); 2]);
         drop(first);
         for n in 0..count {
             heap.scope(|s| {

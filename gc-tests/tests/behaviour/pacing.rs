@@ -3,7 +3,7 @@
 use gc_core::{Gc, Heap, OutsideBytes, Trace};
 use gc_tests::support::{
     Counter, DropProbe, KIB, MIB, TraceProbe, churn, configs, heaps, list, live_after_collect,
-    rooted, scaled,
+    scaled,
 };
 
 #[test]
@@ -43,7 +43,7 @@ fn churn_over_a_small_live_set_keeps_memory_flat_and_does_not_thrash() {
 #[test]
 fn objects_that_die_old_are_collected_without_being_asked() {
     for mut heap in heaps() {
-        let window = rooted(&mut heap, vec![None; 20_000]);
+        let window = heap.alloc_root(vec![None; 20_000]);
         for n in 0..scaled(1_500_000) {
             heap.scope(|s| s[&window][n % 20_000] = Some(s.alloc([n; 16])));
         }
@@ -98,7 +98,7 @@ fn ten_thousand_heaps_fit_in_one_process() {
         let all: Vec<_> = (0..scaled(10_000))
             .map(|n| {
                 let mut heap = Heap::with_config(config.clone()).unwrap();
-                (rooted(&mut heap, n), heap)
+                (heap.alloc_root(n), heap)
             })
             .collect();
         assert!(all.iter().map(|(root, heap)| heap[root]).eq(0..all.len()));
@@ -147,7 +147,7 @@ fn buffers_that_die_old_bring_a_full_collection_forward() {
         let drops = Counter::default();
         let mut window: Vec<_> = (0..50).map(|_| None).collect();
         for made in 0..scaled(3000) {
-            window[made % 50] = Some(rooted(&mut heap, (OutsideBytes(MIB), drops.on_drop())));
+            window[made % 50] = Some(heap.alloc_root((OutsideBytes(MIB), drops.on_drop())));
             assert!(made - drops.get() < 400, "{} of {made} dropped", drops.get());
         }
     }
@@ -157,7 +157,7 @@ fn buffers_that_die_old_bring_a_full_collection_forward() {
 fn absurd_outside_sizes_neither_overflow_nor_count_toward_the_limit() {
     for mut heap in gc_tests::support::limited_heaps(MIB) {
         let huge = || (OutsideBytes(usize::MAX), OutsideBytes(usize::MAX));
-        let kept: Vec<_> = (0..20).map(|_| rooted(&mut heap, huge())).collect();
+        let kept: Vec<_> = (0..20).map(|_| heap.alloc_root(huge())).collect();
         heap.report_outside_bytes(usize::MAX);
         heap.report_outside_bytes(usize::MAX);
         churn(&mut heap, 100);

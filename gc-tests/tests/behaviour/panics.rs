@@ -6,7 +6,7 @@ use std::rc::Rc;
 use gc_core::{Gc, Heap, Mutability, Root, Trace, Tracer};
 use gc_tests::support::{
     Counter, DropProbe, OnDrop, OnTrace, churn, heaps, heaps_with, live_after_collect,
-    panic_message, rooted, under_each_collection,
+    panic_message, under_each_collection,
 };
 
 /// How many more calls of `trace` succeed before one panics.
@@ -63,7 +63,7 @@ fn a_panic_at_any_call_of_trace_loses_nothing_and_drops_nothing_twice() {
 fn a_young_object_held_by_an_old_one_survives_a_panic_in_trace() {
     under_each_collection(|heap, collect| {
         let (fuse, drops) = (Fuse::default(), Counter::default());
-        let old = [rooted(heap, None), rooted(heap, None)];
+        let old = [heap.alloc_root(None), heap.alloc_root(None)];
         heap.collect();
         for holder in &old {
             heap[holder] = Some(fused_chain(heap, &fuse, &drops).gc());
@@ -92,7 +92,7 @@ fn a_value_whose_trace_panics_during_its_own_allocation_is_dropped_once() {
     for mut heap in heaps_with(|config| config.stress(true)) {
         let drops = Counter::default();
         let value = (drops.on_drop(), OnTrace::new(|_| panic!("trace failed")));
-        assert_eq!(panic_message(|| rooted(&mut heap, value)), "trace failed");
+        assert_eq!(panic_message(|| heap.alloc_root(value)), "trace failed");
         assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 1));
     }
 }
@@ -125,7 +125,7 @@ fn garbage_with_bombs(heap: &Heap, drops: &Counter) {
 fn the_other_destructors_run_when_some_panic() {
     for mut heap in heaps() {
         let drops = Counter::default();
-        let live = rooted(&mut heap, String::from("live"));
+        let live = heap.alloc_root(String::from("live"));
         garbage_with_bombs(&heap, &drops);
         assert_eq!(panic_message(|| heap.collect()), "drop failed");
         assert_eq!(drops.get(), 10);

@@ -2,15 +2,14 @@
 
 use gc_core::{AccessErrorKind, PinError};
 use gc_tests::support::{
-    Counter, Large, address, churn, heaps, live_after_collect, rooted, scaled,
-    under_each_collection,
+    Counter, Large, address, churn, heaps, live_after_collect, scaled, under_each_collection,
 };
 
 #[test]
 fn a_pinned_object_keeps_its_address_and_what_it_points_at() {
     under_each_collection(|heap, collect| {
         let child = heap.alloc_unrooted('c');
-        let parent = rooted(heap, (7, child));
+        let parent = heap.alloc_root((7, child));
         let pinned = heap.pin(parent.gc());
         drop(parent);
         for _ in 0..3 {
@@ -42,7 +41,7 @@ fn an_object_stays_pinned_until_its_last_pin_goes_and_is_dropped_once() {
 #[test]
 fn old_large_and_unsized_objects_can_be_pinned() {
     for mut heap in heaps() {
-        let old = rooted(&mut heap, 1);
+        let old = heap.alloc_root(1);
         heap.collect();
         let old = heap.pin(old.gc());
         let large = heap.alloc_unrooted(Large::new(2));
@@ -72,7 +71,7 @@ fn pinning_a_dead_handle_is_an_access_error() {
 fn pinning_again_and_again_leaks_nothing() {
     for mut heap in gc_tests::support::limited_heaps(gc_tests::support::MIB) {
         for n in 0..scaled(50_000) {
-            let object = rooted(&mut heap, [n; 8]);
+            let object = heap.alloc_root([n; 8]);
             let pinned = heap.pin(object.gc());
             assert_eq!(heap[&pinned], [n; 8]);
         }

@@ -3,12 +3,12 @@
 use gc_core::{Config, Gc, Heap, Plan, SharedHeap};
 use gc_tests::support::{
     Counter, KIB, Link, MIB, MOST_RESIDENT_WORDS, address, configs, heap_with, heaps, list,
-    list_values, live_after_collect, pretenure, rooted, scaled,
+    list_values, live_after_collect, pretenure, scaled,
 };
 
 /// Whether a new `T` stays where it was born when it survives a young collection.
 fn is_born_in_place<T: gc_core::Trace + 'static>(heap: &mut Heap, value: T) -> bool {
-    let probe = rooted(heap, value);
+    let probe = heap.alloc_root(value);
     let birthplace = address(heap, probe.gc());
     heap.collect_young();
     address(heap, probe.gc()) == birthplace
@@ -19,7 +19,7 @@ fn is_born_in_place<T: gc_core::Trace + 'static>(heap: &mut Heap, value: T) -> b
 fn a_size_is_pretenured_while_it_survives_and_no_other_is() {
     const SLOTS: usize = 40_000;
     let mut heap = heap_with(Plan::Generational);
-    let ring = rooted(&mut heap, vec![None::<Gc<[usize; 5]>>; SLOTS]);
+    let ring = heap.alloc_root(vec![None::<Gc<[usize; 5]>>; SLOTS]);
     let mut run = |keep: bool| {
         for serial in 0..20 * SLOTS {
             heap.scope(|s| {
@@ -42,7 +42,7 @@ fn a_resident_object_is_young_until_it_survives_a_collection() {
     let (mut heap, drops) = (heap_with(Plan::Generational), Counter::default());
     pretenure(&mut heap);
     assert!(is_born_in_place(&mut heap, drops.on_drop()));
-    let (holder, garbage) = (rooted(&mut heap, None), heap.alloc_unrooted(drops.on_drop()));
+    let (holder, garbage) = (heap.alloc_root(None), heap.alloc_unrooted(drops.on_drop()));
     heap.collect_young();
     assert_eq!((heap.contains(garbage), drops.get()), (false, 1));
 

@@ -4,7 +4,7 @@ use std::{mem, thread};
 
 use gc_core::{Gc, Heap};
 use gc_tests::support::{
-    Link, MIB, Node, heaps, heaps_with, limited_heaps, live_after_collect, rooted, scaled,
+    Link, MIB, Node, heaps, heaps_with, limited_heaps, live_after_collect, scaled,
     under_each_collection,
 };
 
@@ -72,7 +72,7 @@ fn roots_that_take_the_place_of_older_ones_are_scanned() {
 fn keep_saves_a_handle_that_is_then_cut_out_of_its_object() {
     under_each_collection(|heap, collect| {
         let child = heap.alloc_unrooted(Node::new('c'));
-        let parent = rooted(heap, Some(child));
+        let parent = heap.alloc_root(Some(child));
         heap.scope(|s| {
             let taken = s[&parent].take().unwrap();
             s.keep(taken);
@@ -86,7 +86,7 @@ fn keep_saves_a_handle_that_is_then_cut_out_of_its_object() {
 #[test]
 fn an_object_lives_until_the_last_clone_of_its_root_is_dropped() {
     for mut heap in heaps() {
-        let first = rooted(&mut heap, 5);
+        let first = heap.alloc_root(5);
         let (clone, second) = (first.clone(), heap.root(first.gc()));
         for root in [first, second, clone] {
             assert_eq!((live_after_collect(&mut heap), heap[&root]), (1, 5));
@@ -99,10 +99,10 @@ fn an_object_lives_until_the_last_clone_of_its_root_is_dropped() {
 fn roots_can_be_dropped_in_any_order_and_on_any_thread() {
     for mut heap in heaps() {
         let (even, odd): (Vec<_>, Vec<_>) =
-            (0..1000).map(|n| (n, rooted(&mut heap, n))).partition(|(n, _)| n % 2 == 0);
+            (0..1000).map(|n| (n, heap.alloc_root(n))).partition(|(n, _)| n % 2 == 0);
         heap.collect_young();
         thread::spawn(|| drop(odd)).join().unwrap();
-        let reused: Vec<_> = (0..300).map(|n| (n, rooted(&mut heap, n))).collect();
+        let reused: Vec<_> = (0..300).map(|n| (n, heap.alloc_root(n))).collect();
         heap.collect_young();
         assert_eq!(live_after_collect(&mut heap), 800);
         assert!(even.iter().chain(&reused).all(|(n, root)| heap[root] == *n));
@@ -113,7 +113,7 @@ fn roots_can_be_dropped_in_any_order_and_on_any_thread() {
 #[cfg_attr(gc_core_asan, ignore = "it leaks on purpose")]
 fn a_forgotten_root_keeps_its_object() {
     for mut heap in heaps() {
-        mem::forget(rooted(&mut heap, 1));
+        mem::forget(heap.alloc_root(1));
         assert_eq!(live_after_collect(&mut heap), 1);
     }
 }
@@ -170,11 +170,11 @@ fn stress_finds_a_forgotten_root_at_the_next_chance_to_collect() {
         let mut heap = Heap::with_config(config.stress(true)).unwrap();
         let forgotten = heap.alloc_unrooted(1);
         assert!(heap.safepoint(&()) && !heap.contains(forgotten));
-        let old = rooted(&mut heap, 2);
+        let old = heap.alloc_root(2);
         heap.collect();
         let forgotten = old.gc();
         drop(old);
-        drop(rooted(&mut heap, 3));
+        drop(heap.alloc_root(3));
         assert!(!heap.contains(forgotten));
     }
 }
@@ -196,7 +196,7 @@ fn a_correct_program_runs_unchanged_under_stress() {
 #[test]
 fn swapping_the_heap_out_from_under_a_scope_is_harmless() {
     for (mut heap, mut other) in heaps().zip(heaps()) {
-        let theirs = rooted(&mut other, 'o');
+        let theirs = other.alloc_root('o');
         heap.scope(|s| {
             let ours = [s.alloc('a'), s.alloc('b')];
             s.scope(|s| {

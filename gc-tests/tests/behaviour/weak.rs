@@ -2,14 +2,14 @@
 
 use std::collections::HashSet;
 
-use gc_tests::support::{heaps, live_after_collect, rooted, scaled, under_each_collection};
+use gc_tests::support::{heaps, live_after_collect, scaled, under_each_collection};
 
 #[test]
 fn a_weak_reference_upgrades_while_its_object_lives_and_does_not_keep_it() {
     under_each_collection(|heap, collect| {
-        let target = rooted(heap, 1);
+        let target = heap.alloc_root(1);
         let outside = heap.downgrade(target.gc());
-        let inside = rooted(heap, outside.clone());
+        let inside = heap.alloc_root(outside.clone());
         for _ in 0..3 {
             collect(heap);
             assert_eq!(heap.upgrade(&outside), Some(target.gc()));
@@ -25,7 +25,7 @@ fn a_weak_reference_upgrades_while_its_object_lives_and_does_not_keep_it() {
 fn a_young_collection_clears_references_to_young_garbage_and_not_to_live_old_objects() {
     for mut heap in heaps() {
         let old = heap.alloc_unrooted(1);
-        let _parent = rooted(&mut heap, old);
+        let _parent = heap.alloc_root(old);
         heap.collect();
         let (to_old, to_young) = (heap.downgrade(old), heap.downgrade(heap.alloc_unrooted(2)));
         heap.collect_young();

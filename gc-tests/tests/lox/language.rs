@@ -1,29 +1,18 @@
 //! Runs each program in `programs/` under stress, and compares its output with its `// expect:`s.
 
-use gc_core::{Config, Heap};
+use gc_core::Config;
+use gc_tests::support::assert_lox_prints_what_it_expects;
 
-use crate::{configs, output_of};
-
-fn assert_prints_what_it_expects(config: Config, source: &str) {
-    let expected: Vec<_> =
-        source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();
-    assert!(!expected.is_empty());
-    let mut heap = Heap::with_config(config.clone()).unwrap();
-    let output = output_of(&mut heap, source);
-    assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
-    assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
-    heap.collect();
-    assert_eq!(heap.stats().live_objects, 0, "{config:?}");
-}
+use crate::configs;
 
 #[test]
 #[cfg_attr(debug_assertions, ignore = "slow without --release")]
 fn the_benchmarks_print_what_they_expect() {
-    assert_prints_what_it_expects(
+    assert_lox_prints_what_it_expects(
         Config::new(),
         include_str!("../../../benches/lox/binary_trees.lox"),
     );
-    assert_prints_what_it_expects(
+    assert_lox_prints_what_it_expects(
         Config::new(),
         include_str!("../../../benches/lox/closures_and_strings.lox"),
     );
@@ -34,7 +23,7 @@ macro_rules! programs {
         #[test]
         fn $name() {
             let source = include_str!(concat!("programs/", stringify!($name), ".lox"));
-            configs().for_each(|config| assert_prints_what_it_expects(config.stress(true), source));
+            configs().for_each(|config| assert_lox_prints_what_it_expects(config.stress(true), source));
         }
     )*};
 }

@@ -8,6 +8,7 @@ mod errors;
 mod language;
 mod limits;
 mod memory;
+mod untrusted;
 
 use std::time::Duration;
 

@@ -170,3 +170,40 @@ fn what_cannot_be_saved_is_an_error_that_says_why() {
     let message = heap.with_mut(live, |_, heap| error(&heap.serializable(&live)));
     assert!(message.contains("`with_mut` is changing it"));
 }
+
+#[test]
+fn vectors_keep_their_items_their_sharing_and_their_cycles() {
+    #[derive(Trace, Serialize, Deserialize)]
+    struct Item(u32, gc_core::GcVec<Item>);
+
+    for len in [0, 1, 254, 255, 1000] {
+        for mut heap in gc_tests::support::heaps() {
+            heap.scope(|s| {
+                let vec = s.alloc_vec();
+                vec.extend(s, (0..len).map(|n| Item(n, vec)));
+                let bytes = postcard::to_stdvec(&s.serializable(&vec)).unwrap();
+                let copy: gc_core::GcVec<Item> =
+                    s.load(&mut postcard::Deserializer::from_bytes(&bytes)).unwrap();
+                copy.push(s, Item(len, copy));
+                s.collect();
+                assert!(copy.iter(s).map(|item| (item.0, item.1)).eq((0..=len).map(|n| (n, copy))));
+            });
+        }
+    }
+}
+
+#[test]
+fn what_a_loaded_graph_owns_counts_toward_the_total() {
+    let json = format!("[1, [0, 1], [{0:?}, [{0:?}]]]", "x".repeat(400_000));
+    for (limit, fits) in [(1 << 20, true), (1 << 19, false)] {
+        for mut heap in gc_tests::support::heaps_with(move |config| config.max_total_bytes(limit)) {
+            heap.scope(|s| {
+                let loaded = s.load::<(Gc<String>, Gc<[String]>), _>(
+                    &mut serde_json::Deserializer::from_str(&json),
+                );
+                assert_eq!(loaded.is_ok(), fits);
+                assert!(!fits || s.stats().outside_bytes == 800_000, "{:?}", s.stats());
+            });
+        }
+    }
+}

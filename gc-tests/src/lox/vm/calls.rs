@@ -9,10 +9,6 @@ use super::{Fault, Frame, Machine, Outcome};
 use crate::lox::objects::Closure;
 use crate::lox::value::Value;
 
-/// Beyond either of these, a recursion is taken to be endless.
-const MAX_FRAMES: usize = 200_000;
-const MAX_STACK_VALUES: usize = 1 << 22;
-
 /// Where the parts of a call are on the stack.
 #[derive(Clone, Copy)]
 struct Call {
@@ -33,12 +29,14 @@ impl Call {
 impl Machine<'_> {
     #[inline]
     pub(super) fn call(&mut self, arguments: u8) -> Outcome {
+        self.check_stacks()?;
         let base = self.roots.stack.len() - usize::from(arguments) - 1;
         self.call_value(Call { arguments, base, result: base })
     }
 
     #[inline]
     pub(super) fn call_member(&mut self, arguments: u8) -> Outcome {
+        self.check_stacks()?;
         let base = self.roots.stack.len() - usize::from(arguments) - 1;
         let call = Call { arguments, base, result: base - 1 };
         match self.roots.stack[call.result] {
@@ -64,7 +62,9 @@ impl Machine<'_> {
                 }
                 instance
             }
-            Value::Clock => Value::Number(self.started.elapsed().as_secs_f64()),
+            Value::Clock => {
+                Value::Number(self.started.map_or(0.0, |at| at.elapsed().as_secs_f64()))
+            }
             _ => return Err(Fault::Type("Can only call functions and classes.")),
         };
         call.check_arity(0)?;
@@ -77,9 +77,6 @@ impl Machine<'_> {
         let closure = self.heap[closure];
         let function = &self.heap[closure.function];
         call.check_arity(function.arity)?;
-        if self.roots.callers.len() >= MAX_FRAMES || call.base >= MAX_STACK_VALUES {
-            return Err(Fault::StackOverflow);
-        }
         let code = Rc::clone(&function.code);
         let frame = Frame { closure, code, next: 0, base: call.base, result: call.result };
         self.roots.callers.push(mem::replace(&mut self.roots.frame, frame));

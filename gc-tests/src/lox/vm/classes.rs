@@ -24,21 +24,20 @@ impl Machine<'_> {
         let [.., Value::Class(superclass), Value::Class(class)] = self.roots.stack[..] else {
             return Err(Fault::Type("Superclass must be a class."));
         };
-        let (superclass, class) = self.heap.get_disjoint_mut(superclass, class);
-        class.members = superclass.inheritance();
-        class.initializer = superclass.initializer;
-        Ok(())
+        let inherited = (self.heap[superclass].inheritance(), self.heap[superclass].initializer);
+        self.update(class, |class| (class.members, class.initializer) = inherited)
     }
 
-    pub(super) fn add_method(&mut self, name: Gc<str>, is_initializer: bool) {
+    pub(super) fn add_method(&mut self, name: Gc<str>, is_initializer: bool) -> Outcome {
         let (Value::Closure(method), Value::Class(class)) = (self.pop(), self.peek(0)) else {
             unreachable!("the compiler pushes a class and a closure");
         };
-        let class = &mut self.heap[class];
-        class.members.entry(name).or_default().method = Some(method);
-        if is_initializer {
-            class.initializer = Some(method);
-        }
+        self.update(class, |class| {
+            class.members.entry(name).or_default().method = Some(method);
+            if is_initializer {
+                class.initializer = Some(method);
+            }
+        })
     }
 
     /// An instance with room for every field that its class has seen.
@@ -100,7 +99,8 @@ impl Machine<'_> {
         };
         let Instance { class, fields } = self.heap[instance];
         let known = self.heap[class].member(name).field;
-        let position = known.unwrap_or_else(|| self.heap[class].add_field(name));
+        let position =
+            known.map_or_else(|| self.update(class, |class| class.add_field(name)), Ok)?;
         match self.heap[fields].get_mut(position) {
             Some(field) => *field = Some(value),
             None => {

@@ -21,6 +21,12 @@ pub(super) enum Fault {
     Output(io::Error),
 }
 
+impl<E: Into<OutOfMemory>> From<E> for Fault {
+    fn from(error: E) -> Self {
+        Self::OutOfMemory(error.into())
+    }
+}
+
 impl Fault {
     pub fn describe(&self, heap: &Heap) -> String {
         match self {

@@ -1,24 +1,26 @@
-//! The stack machine: its state, its dispatch loop and its one meeting with the collector.
+//! The stack machine: its state and its dispatch loop.
 //!
-//! The heap collects only inside [`Machine::allocate`]. Whoever calls that leaves its operands on
-//! the stack until it returns, and stores the result in [`Roots`] or in a live object before the
-//! next call.
+//! The heap collects only in the calls of `memory`. Whoever makes one leaves its operands on the stack
+//! until it returns, and stores the result in [`Roots`] or in a live object before the next.
 
 mod calls;
 mod classes;
 mod fault;
+mod memory;
 mod operators;
 mod variables;
 
 use std::io::Write;
 use std::iter;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Instant;
 
-use gc_core::{Heap, Trace};
+use gc_core::{Gc, Heap, OutsideBytes, Trace};
+use rustc_hash::FxHashMap;
 
 use super::bytecode::{Op, Program};
-use super::error::{CallSite, Error, OutOfMemory, RuntimeError};
+use super::error::{CallSite, Error, RuntimeError};
 use super::objects::Closure;
 use super::value::{BUILT_INS, Value};
 use fault::Fault;
@@ -46,6 +48,8 @@ struct Roots {
     globals: Vec<Option<Value>>,
     frame: Frame,
     callers: Vec<Frame>,
+    /// Has the two stacks count toward the limit, once there has been a call.
+    charge: Option<Gc<OutsideBytes>>,
 }
 
 struct Machine<'a> {
@@ -54,7 +58,10 @@ struct Machine<'a> {
     /// Where two strings are joined before the result is interned.
     scratch: String,
     output: &'a mut dyn Write,
-    started: Instant,
+    /// `None` on a target that has no clock.
+    started: Option<Instant>,
+    /// A call that takes the stacks beyond this many bytes charges for more.
+    stack_allowance: usize,
 }
 
 type Outcome<T = ()> = Result<T, Fault>;
@@ -64,9 +71,10 @@ pub(super) fn run(heap: &mut Heap, program: &Program, output: &mut dyn Write) ->
     globals.resize(program.globals, None);
     let code = Rc::clone(&heap[program.script.function].code);
     let frame = Frame { closure: program.script, code, next: 0, base: 0, result: 0 };
-    let roots = Roots { stack: Vec::new(), globals, frame, callers: Vec::new() };
+    let roots = Roots { stack: Vec::new(), globals, frame, callers: Vec::new(), charge: None };
+    let started = cfg!(not(target_os = "unknown")).then(Instant::now);
     let mut machine =
-        Machine { heap, roots, scratch: String::new(), output, started: Instant::now() };
+        Machine { heap, roots, scratch: String::new(), output, started, stack_allowance: 0 };
     machine.execute().map_err(|fault| match fault {
         Fault::Output(error) => Error::Output(error),
         _ => RuntimeError { message: fault.describe(machine.heap), backtrace: machine.backtrace() }
@@ -132,29 +140,13 @@ impl Machine<'_> {
 
                 Op::Class(name) => self.make_class(name)?,
                 Op::Inherit => self.inherit()?,
-                Op::Method { name, is_initializer } => self.add_method(name, is_initializer),
+                Op::Method { name, is_initializer } => self.add_method(name, is_initializer)?,
                 Op::GetProperty(name) => self.get_property(name)?,
                 Op::SetProperty(name) => self.set_property(name)?,
                 Op::FindMember(name) => self.find_member(name)?,
                 Op::FindSuper(name) => self.find_super(name)?,
                 Op::Bind => self.bind()?,
             }
-        }
-    }
-
-    /// Collects if that is due, then runs `make`, which may allocate any number of objects with no
-    /// collection between them. If the heap is full, `make` runs again after a full collection.
-    #[inline]
-    fn allocate<T>(&mut self, make: impl Fn(&mut Self) -> Result<T, OutOfMemory>) -> Outcome<T> {
-        self.heap.safepoint(&self.roots);
-        let mut collected = false;
-        loop {
-            match make(self) {
-                Ok(made) => return Ok(made),
-                Err(error) if collected => return Err(Fault::OutOfMemory(error)),
-                Err(_) => self.heap.collect_with(&self.roots),
-            }
-            collected = true;
         }
     }
 
@@ -189,9 +181,13 @@ impl Machine<'_> {
 
     fn backtrace(&self) -> Vec<CallSite> {
         let frames = iter::once(&self.roots.frame).chain(self.roots.callers.iter().rev());
+        // One copy of each name, since the program may have failed for want of memory.
+        let mut names = FxHashMap::<Gc<str>, Arc<str>>::default();
         let call_site = |frame: &Frame| {
             let function = &self.heap[frame.closure.function];
-            let name = function.name.map(|name| self.heap[name].to_owned());
+            let name = function
+                .name
+                .map(|name| names.entry(name).or_insert_with(|| self.heap[name].into()).clone());
             CallSite { line: function.lines[frame.next - 1], function: name }
         };
         frames.map(call_site).collect()

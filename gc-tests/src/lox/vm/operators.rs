@@ -5,6 +5,9 @@ use gc_core::Gc;
 use super::{Fault, Machine, Outcome};
 use crate::lox::value::Value;
 
+/// The scratch buffer is kept, and not counted, for text up to this long.
+const LONG_TEXT: usize = 4 << 10;
+
 impl Machine<'_> {
     #[inline]
     pub(super) fn negate(&mut self) -> Outcome {
@@ -38,13 +41,22 @@ impl Machine<'_> {
     }
 
     fn join(&mut self, left: Gc<str>, right: Gc<str>) -> Outcome<Gc<str>> {
-        self.allocate(|Machine { heap, scratch, .. }| {
+        let len = self.heap[left].len() + self.heap[right].len();
+        if len > LONG_TEXT {
+            // It is in the scratch buffer and in the heap at once.
+            self.reserve(len.saturating_mul(2))?;
+        }
+        let joined = self.allocate(|Machine { heap, scratch, .. }| {
             let parts = [&heap[left], &heap[right]];
             scratch.clear();
-            scratch.try_reserve(parts[0].len() + parts[1].len())?;
+            scratch.try_reserve(len)?;
             scratch.extend(parts);
             Ok(heap.try_intern_unrooted(scratch)?)
-        })
+        });
+        if len > LONG_TEXT {
+            self.scratch = String::new();
+        }
+        joined
     }
 
     /// Jumps to `target` if the top value's truth settles the expression, and otherwise pops it.

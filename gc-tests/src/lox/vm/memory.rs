@@ -1,0 +1,69 @@
+//! Where the machine meets the collector, and has all that a program can grow count toward the limit.
+
+use gc_core::{Gc, OutsideBytes};
+
+use super::{Fault, Frame, Machine, Outcome};
+use crate::lox::error::OutOfMemory;
+use crate::lox::value::Value;
+
+/// Beyond either of these, a recursion is taken to be endless.
+const MAX_FRAMES: usize = 200_000;
+const MAX_STACK_VALUES: usize = 1 << 22;
+
+impl Machine<'_> {
+    /// Collects if that is due, then runs `make`, which may allocate any number of objects with no
+    /// collection between them. If the heap is full, `make` runs again after a full collection.
+    #[inline]
+    pub(super) fn allocate<T>(
+        &mut self,
+        make: impl Fn(&mut Self) -> Result<T, OutOfMemory>,
+    ) -> Outcome<T> {
+        self.heap.safepoint(&self.roots);
+        let mut collected = false;
+        loop {
+            match make(self) {
+                Ok(made) => return Ok(made),
+                Err(error) if collected => return Err(error.into()),
+                Err(_) => self.heap.collect_with(&self.roots),
+            }
+            collected = true;
+        }
+    }
+
+    /// Changes an object in a way that may grow its buffers.
+    pub(super) fn update<T: 'static, R>(
+        &mut self,
+        gc: Gc<T>,
+        change: impl FnOnce(&mut T) -> R,
+    ) -> Outcome<R> {
+        Ok(self.heap.try_update_with(&self.roots, gc, change)?)
+    }
+
+    /// Asks before a large buffer is made.
+    pub(super) fn reserve(&mut self, bytes: usize) -> Outcome {
+        Ok(self.heap.try_reserve_outside_bytes_with(&self.roots, bytes)?)
+    }
+
+    /// Makes sure that the stacks may take another call.
+    #[inline]
+    pub(super) fn check_stacks(&mut self) -> Outcome {
+        let (frames, values) = (self.roots.callers.len(), self.roots.stack.len());
+        if frames >= MAX_FRAMES || values >= MAX_STACK_VALUES {
+            return Err(Fault::StackOverflow);
+        }
+        let used = frames * size_of::<Frame>() + values * size_of::<Value>();
+        if used > self.stack_allowance { self.charge_for_stacks(used) } else { Ok(()) }
+    }
+
+    /// The stacks are no object's, so one stands for them. A vector may have twice the room that it uses.
+    #[cold]
+    fn charge_for_stacks(&mut self, used: usize) -> Outcome {
+        let charge = match self.roots.charge {
+            Some(charge) => charge,
+            None => self.allocate(|this| Ok(this.heap.try_alloc_unrooted(OutsideBytes(0))?))?,
+        };
+        let allowance = used + used / 4 + size_of::<Frame>() * 16;
+        (self.roots.charge, self.stack_allowance) = (Some(charge), allowance);
+        self.update(charge, |charge| charge.0 = 2 * allowance)
+    }
+}

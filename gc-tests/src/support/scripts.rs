@@ -1,0 +1,21 @@
+//! Lox programs that say what they should print.
+
+use gc_core::{Config, Heap};
+
+use crate::lox;
+
+/// Compares the output of `source` with its `// expect:` comments. It must collect, and leave only garbage.
+pub fn assert_lox_prints_what_it_expects(config: Config, source: &str) {
+    let expected: Vec<_> =
+        source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();
+    assert!(!expected.is_empty());
+    let mut heap = Heap::with_config(config.clone()).unwrap();
+    let mut output = Vec::new();
+    lox::run(&mut heap, source, &mut output).unwrap();
+    heap.verify().unwrap();
+    let output = String::from_utf8(output).unwrap();
+    assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
+    assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
+    heap.collect();
+    assert_eq!(heap.stats().live_objects, 0, "{config:?}");
+}

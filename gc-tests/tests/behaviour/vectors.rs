@@ -1,0 +1,269 @@
+//! `GcVec`: it behaves as a `Vec`, counts toward the limits, and has little rescanned.
+
+use std::cell::Cell;
+use std::fmt::Debug;
+
+use gc_core::{AllocErrorKind, Config, Gc, GcVec, Heap, Scope, SendHeap, Trace, VecError};
+use gc_tests::support::{
+    Aligned, Counter, KIB, Large, MIB, OnDrop, finish_cycle, generational_heaps, heaps, heaps_with,
+    limited_heaps, live_after_collect, paced_heaps, panic_message, scaled, seed, smallest_slice,
+};
+
+/// Applies random calls to a `GcVec` and to a `Vec` of the numbers that its items stand for.
+fn agrees_with_vec<T: Trace + 'static>(
+    most: usize,
+    make: fn(&mut Scope<'_>, u8) -> T,
+    read: fn(&T, &Heap) -> u8,
+) {
+    let mut random = fastrand::Rng::with_seed(seed());
+    for mut heap in heaps() {
+        heap.scope(|s| {
+            let (vec, mut expected) = (s.alloc_vec::<T>(), Vec::new());
+            for _ in 0..scaled(600) {
+                let (len, n) = (expected.len(), random.u8(..));
+                let (at, other) = (random.usize(..len.max(1)), random.usize(..len.max(1)));
+                s.scope(|s| {
+                    let item = make(s, n);
+                    let n = read(&item, s);
+                    match random.u8(..if len == 0 { 5 } else { 22 }) {
+                        0 | 1 => (vec.push(s, item), expected.push(n)).0,
+                        2 => (vec.insert(s, at, item), expected.insert(at, n)).0,
+                        3 | 4 if len < most => {
+                            let items: Vec<_> =
+                                (0..random.usize(..most / 3)).map(|n| make(s, n as u8)).collect();
+                            expected.extend(items.iter().map(|item| read(item, s)));
+                            vec.extend(s, items);
+                        }
+                        5 => assert_eq!(vec.pop(s).map(|item| read(&item, s)), expected.pop()),
+                        6 => assert_eq!(read(&vec.remove(s, at), s), expected.remove(at)),
+                        7 => assert_eq!(read(&vec.swap_remove(s, at), s), expected.swap_remove(at)),
+                        8 => (vec.swap(s, at, other), expected.swap(at, other)).0,
+                        9 => (*vec.get_mut(s, at).unwrap(), expected[at]) = (item, n),
+                        10 => (vec.truncate(s, at), expected.truncate(at)).0,
+                        11 if n < 40 => (vec.clear(s), expected.clear()).0,
+                        12 if n < 80 => (vec.reverse(s), expected.reverse()).0,
+                        13 if n < 80 => {
+                            (
+                                vec.sort_by(s, |a, b, heap| read(a, heap).cmp(&read(b, heap))),
+                                expected.sort(),
+                            )
+                                .0
+                        }
+                        14 if n < 80 => {
+                            (
+                                vec.retain(s, |item, heap| read(item, heap) > n),
+                                expected.retain(|&item| item > n),
+                            )
+                                .0
+                        }
+                        15 => s.collect_young(),
+                        16 => (0..n).take_while(|_| !smallest_slice(s)).for_each(drop),
+                        _ if len > 0 => (vec.set(s, at, item), expected[at] = n).0,
+                        _ => {}
+                    }
+                });
+                assert_eq!(vec.get(s, at).map(|item| read(item, s)), expected.get(at).copied());
+                if n < 20 {
+                    s.verify().unwrap();
+                    assert!(vec.iter(s).map(|item| read(item, s)).eq(expected.iter().copied()));
+                    assert!(
+                        vec.iter(s)
+                            .rev()
+                            .map(|item| read(item, s))
+                            .eq(expected.iter().rev().copied())
+                    );
+                }
+            }
+        });
+        assert_eq!((live_after_collect(&mut heap), heap.stats().outside_bytes), (0, 0));
+    }
+}
+
+#[test]
+fn it_agrees_with_a_vec_of_handles() {
+    agrees_with_vec(scaled(6000), |s, n| s.alloc(n), |&gc, heap| heap[gc]);
+}
+
+#[test]
+fn it_agrees_with_a_vec_of_cells_and_of_boxes() {
+    agrees_with_vec(scaled(3000), |s, n| Cell::new(s.alloc(n)), |cell, heap| heap[cell.get()]);
+    agrees_with_vec(scaled(3000), |s, n| Box::new(s.alloc(n)), |boxed, heap| heap[**boxed]);
+}
+
+#[test]
+fn it_agrees_with_a_vec_of_items_of_any_size_and_alignment() {
+    agrees_with_vec(scaled(15_000), |_, n| n, |&n, _| n);
+    agrees_with_vec(scaled(15_000), |_, _| (), |(), _| 0);
+    agrees_with_vec(scaled(400), |s, n| Aligned(s.alloc(n)), |item, heap| heap[item.0]);
+    agrees_with_vec(20, |s, n| Large::new(s.alloc(n)), |item, heap| heap[item.value]);
+}
+
+#[test]
+fn an_iterator_meets_itself_from_both_ends() {
+    Heap::new().scope(|s| {
+        let vec = s.alloc_vec();
+        vec.extend(s, 0..1500_u64);
+        for front in [0, 1, 508, 509, 1100, 1500] {
+            let mut items = vec.iter(s).copied();
+            assert!(
+                items.next_back() == Some(1499)
+                    && items.by_ref().take(front).eq((0..1499).take(front))
+            );
+            assert!(
+                items.len() == 1499_usize.saturating_sub(front)
+                    && items.rev().eq((front as u64..1499).rev())
+            );
+        }
+    });
+}
+
+#[test]
+fn each_item_is_dropped_once_even_if_another_panics() {
+    for mut heap in heaps() {
+        let drops = Counter::default();
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            vec.extend(s, (0..1000).map(|n| (drops.on_drop(), OnDrop(move || assert_ne!(n, 600)))));
+            panic_message(|| vec.truncate(s, 100));
+            assert_eq!((drops.get(), vec.len(s)), (400, 600));
+            vec.truncate(s, 100);
+            assert_eq!(drops.get(), 900);
+        });
+        assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 1000));
+    }
+}
+
+#[test]
+fn it_counts_toward_either_limit_and_gives_its_room_back() {
+    for mut heap in limited_heaps(MIB).chain(heaps_with(|config| config.max_total_bytes(MIB))) {
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            let refusal = (0..MIB as u64).find_map(|n| vec.try_push(s, n).err()).unwrap();
+            assert!(!refusal.to_string().contains("Unrooted"), "{refusal}");
+            assert_eq!(
+                (refusal.kind(), refusal.into_inner()),
+                (AllocErrorKind::HeapLimit, vec.len(s) as u64)
+            );
+            assert!(
+                vec.len(s) * 8 > MIB / 3
+                    && s.stats().heap_bytes <= MIB
+                    && s.stats().outside_bytes == 0
+            );
+            assert_eq!(vec.try_extend(s, 0..9000).unwrap_err().into_inner().len(), 9000);
+            while vec.pop(s).is_some() {}
+            assert!(s.try_alloc_slice(0..(MIB / 8) as u32).is_ok());
+        });
+    }
+}
+
+#[test]
+fn what_its_items_own_counts_toward_the_total() {
+    for mut heap in heaps_with(|config| config.max_total_bytes(MIB)) {
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            assert!((0..2000).any(|_| vec.try_push(s, vec![0_u8; KIB]).is_err()));
+            assert!(vec.len(s) > 700 && s.stats().total_bytes() <= MIB, "{:?}", s.stats());
+            vec.reverse(s);
+            vec.truncate(s, 300);
+            vec.set(s, 7, Vec::new());
+            assert_eq!(s.stats().outside_bytes, 299 * KIB);
+        });
+    }
+}
+
+#[test]
+fn a_push_keeps_the_vector_and_the_item_through_its_own_collection() {
+    for mut heap in heaps_with(|config| config.stress(true)) {
+        let vec = heap.alloc_vec_unrooted();
+        for n in 0..20 {
+            let item = heap.alloc_unrooted(n);
+            vec.push(&mut heap, item);
+        }
+        assert!(heap.stats().collections >= 20 && vec.iter(&heap).map(|&gc| heap[gc]).eq(0..20));
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn a_young_collection_rescans_little_however_many_places_were_set() {
+    for mut heap in generational_heaps() {
+        let (traces, mut random) = (Counter::default(), fastrand::Rng::with_seed(1));
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            vec.extend(s, (0..400_000).map(|_| traces.on_trace(None::<Gc<usize>>)));
+            s.collect();
+            for writes in [1, 20_000] {
+                let places: Vec<_> = (0..writes).map(|_| random.usize(..400_000)).collect();
+                places.iter().for_each(|&at| {
+                    let item = traces.on_trace(Some(s.alloc_unrooted(at)));
+                    vec.set(s, at, item);
+                });
+                vec.push_unrooted(s, traces.on_trace(None));
+                traces.take();
+                s.collect_young();
+                assert!(traces.get() < 2000, "{} after {writes} writes", traces.get());
+                assert!(places.iter().all(|&at| s[vec.get(s, at).unwrap().value.unwrap()] == at));
+            }
+        });
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn items_that_move_and_a_spine_that_grows_in_mid_cycle_are_not_lost() {
+    for mut heap in paced_heaps() {
+        let mut random = fastrand::Rng::with_seed(seed());
+        heap.scope(|s| {
+            let vec: GcVec<(Gc<usize>, [u64; 200])> = s.alloc_vec();
+            for n in 0..9000 {
+                let item = (s.alloc_unrooted(n), [0; 200]);
+                vec.push(s, item);
+                vec.swap(s, random.usize(..=n), random.usize(..=n));
+                (0..3).for_each(|_| _ = smallest_slice(s));
+                if n % 512 == 1 {
+                    s.verify().unwrap();
+                }
+            }
+            finish_cycle(s);
+            assert!(s.stats().full_collections > 1);
+            assert_eq!(vec.iter(s).map(|item| s[item.0]).sum::<usize>(), (0..9000).sum::<usize>());
+        });
+    }
+}
+
+#[test]
+fn misuse_names_its_cause_and_gives_the_item_back() {
+    fn refuses<T: Debug + PartialEq>(
+        outcome: Result<impl Debug, VecError<T>>,
+        item: T,
+        words: &str,
+    ) {
+        let error = outcome.unwrap_err();
+        assert!(error.to_string().contains(words), "{error}");
+        assert_eq!(error.into_inner(), item);
+    }
+
+    let mut heap = Heap::new();
+    let vec = heap.alloc_vec_unrooted();
+    vec.push_unrooted(&mut heap, 'a');
+    refuses(vec.try_set(&mut heap, 1, 'b'), 'b', "index is 1, but the vector's length is 1");
+    refuses(vec.try_insert(&mut heap, 2, 'b'), 'b', "index is 2");
+    assert!(panic_message(|| vec.swap(&mut heap, 0, 5)).contains("index is 5"));
+    heap.collect();
+    refuses(vec.try_remove(&mut heap, 0), (), "was collected");
+    assert_eq!(vec.try_push(&mut heap, 'c').unwrap_err().kind(), AllocErrorKind::DeadVector);
+    assert!(vec.try_get(&heap, 0).is_err() && vec.try_pop(&mut heap).is_err());
+    assert!(panic_message(|| vec.len(&heap)).contains("was collected"));
+}
+
+#[test]
+fn it_goes_to_other_threads_with_its_heap() {
+    let mut heap = SendHeap::with_config(Config::new()).unwrap();
+    let vec = heap.alloc_vec_unrooted();
+    vec.extend(&mut heap, 0..2000_u64);
+    assert_eq!(vec.get(&heap, 1999), Some(&1999));
+    assert_eq!(
+        std::thread::spawn(move || vec.get(&heap, 1000).copied()).join().unwrap(),
+        Some(1000)
+    );
+}
