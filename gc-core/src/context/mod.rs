@@ -149,7 +149,7 @@ impl Context {
     ) -> Option<R> {
         let (rooted, shared) = (self.mutator.roots.len(), self.is_shared());
         self.mutator.loans.settle();
-        self.mutator.epoch += 1;
+        self.mutator.epoch = self.mutator.epoch.next();
         let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {
             let extra = if shared { NO_ROOTS } else { extra };
             let result = work(runtime, &mut Stopped { mutators, extra, shared, own });

@@ -19,6 +19,35 @@ use crate::table::Table;
 /// much as a core can stream during one miss, whatever the size of the objects.
 const LOOK_AHEAD: usize = 2048;
 
+/// The time between two stops of a mutator. With an access, it stands for a finding of an object at that time.
+#[derive(Clone, Copy)]
+pub(crate) struct Epoch(u64);
+
+impl Default for Epoch {
+    fn default() -> Self {
+        Self::NEVER.next()
+    }
+}
+
+impl Epoch {
+    pub(crate) const NEVER: Self = Self(0);
+
+    pub(crate) fn next(self) -> Self {
+        Self(self.0 + 2)
+    }
+
+    #[inline(always)]
+    pub(crate) fn of(self, access: Access) -> Self {
+        Self(self.0 + u64::from(access == Access::Write))
+    }
+
+    /// Whether this finding is still good for `access`. One for a write is good for a read too.
+    #[inline(always)]
+    pub(crate) fn allows(self, access: Access, now: Self) -> bool {
+        self.0 >= now.of(access).0
+    }
+}
+
 impl Mutator {
     /// The value that `handle` names, if it is exactly a `T` and `access` to it needs no barrier.
     /// `shared` says whether other threads use the heap.

@@ -22,6 +22,7 @@ mod type_cache;
 use ::alloc::boxed::Box;
 use core::cell::Cell;
 
+pub(crate) use access::Epoch;
 pub(crate) use alloc::{AllocRequest, Reservation};
 use barrier::BarrierLog;
 use cache::LocalCache;
@@ -50,8 +51,8 @@ pub(crate) struct Mutator {
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.
     pub(crate) sweeping: Cell<bool>,
-    /// Counts its stops. Within one epoch, no object of a heap with one thread moves or is found dead.
-    pub(crate) epoch: u64,
+    /// Within one epoch, no object of a heap with one thread moves or is found dead.
+    pub(crate) epoch: Epoch,
     /// Why an extra root could not be recorded.
     pub(crate) lost_roots: Option<BlockCause>,
 }

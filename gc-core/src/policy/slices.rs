@@ -15,12 +15,12 @@ const HASTE: usize = 8;
 /// Under a pause target, a small old object that was written counts as this much of the nursery, since
 /// rescanning it takes about as long as marking that much.
 const WRITTEN_WEIGHT: usize = 64;
-/// A larger one counts as this multiple of its size, which keeps rescans from raising the nursery's floor. It is
-/// no use to count one that is too large to rescan in time, since collecting sooner would only do that more often.
-const WEIGHT_PER_BYTE: usize = 4;
-const LARGE: Range<usize> = 256..8 << 10;
+/// A large one counts as this multiple of its size, since each handle in it may cost a cache miss. It is no use to
+/// count one that is too large to rescan in time: collecting sooner would only do that more often.
+const WEIGHT_PER_BYTE: usize = 16;
+const LARGE: Range<usize> = 1 << 10..8 << 10;
 /// The weight of rescans beyond which a vector's stores are logged one by one.
-pub(crate) const CHEAP_RESCANS: usize = 64 << 10;
+pub(crate) const CHEAP_RESCANS: usize = 256 << 10;
 /// Growth during a cycle at which every allocation runs a slice, and at which the cycle is finished in
 /// one pause. A cycle starts at 1.75 times the live size, so the second is within 3 times.
 const BEHIND_PERCENT: usize = 40;
@@ -107,7 +107,7 @@ mod tests {
 
     #[test]
     fn a_few_parts_are_rescanned_and_a_long_list_of_them_never_is() {
-        assert_eq!([32, 4096, MIB].map(written_weight), [WRITTEN_WEIGHT, 16 << 10, WRITTEN_WEIGHT]);
+        assert_eq!([32, 4096, MIB].map(written_weight), [WRITTEN_WEIGHT, 64 << 10, WRITTEN_WEIGHT]);
         assert!(is_worth_rescanning(4096, 0) && !is_worth_rescanning(4096, CHEAP_RESCANS));
         assert!(!is_worth_rescanning(MIB, 0));
     }

@@ -19,7 +19,7 @@ use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
 use crate::handle::HandleHash;
 use crate::memory::{Chunk, Memory, UNIT};
-use crate::object::{CLASSES, SMALLEST_CELL, SizeClass};
+use crate::object::{SMALLEST_CELL, SizeClass};
 use crate::platform::hints;
 use crate::span::Span;
 
@@ -105,7 +105,8 @@ struct List {
 pub(crate) struct BlockSpace {
     blocks: Vec<Block>,
     unused: BitQueue,
-    with_free_cells: [List; CLASSES],
+    /// By class, as far as the largest that has been used.
+    with_free_cells: Vec<List>,
     /// For each unit of the address space, the head of a chain of the blocks that start in it.
     starts: HashMap<usize, usize, HandleHash>,
     /// The block that was found last. Objects that die together tend to lie together.
@@ -117,7 +118,7 @@ impl Default for BlockSpace {
         Self {
             blocks: Vec::new(),
             unused: BitQueue::default(),
-            with_free_cells: [List { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 }; CLASSES],
+            with_free_cells: Vec::new(),
             starts: HashMap::default(),
             recent: NO_BLOCK,
         }
@@ -131,6 +132,13 @@ impl BlockSpace {
         class: SizeClass,
         memory: &mut Memory,
     ) -> Result<CellRun, AllocErrorKind> {
+        if let Some(missing) = (class.number() + 1).checked_sub(self.with_free_cells.len()) {
+            self.with_free_cells.try_reserve_exact(missing)?;
+            self.with_free_cells.resize(
+                class.number() + 1,
+                List { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 },
+            );
+        }
         if self.with_free_cells[class.number()].first == NO_BLOCK {
             // A class's blocks start small and double, so that a rare size takes little.
             let so_far = self.with_free_cells[class.number()].class_bytes;

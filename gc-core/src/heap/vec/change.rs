@@ -5,9 +5,9 @@ use core::cmp::Ordering;
 use core::mem::{self, needs_drop};
 
 use super::GcVec;
-use super::parts::{self, Vector, View, part_len};
+use super::parts::{self, Open, Vector, at, part_len};
 use crate::error::{AccessError, OrPanic, VecError};
-use crate::handle::Gc;
+use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
 use crate::object::Part;
@@ -28,7 +28,7 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline]
     #[track_caller]
     pub fn get_mut<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize) -> Option<&mut T> {
-        let (part, position) = View::of(self.0, heap).locate(index)?;
+        let (part, position) = parts::locate(self.0, heap, at(index))?;
         heap[part].as_mut_slice().get_mut(position)
     }
 
@@ -77,21 +77,40 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline(always)]
     #[track_caller]
     pub fn replace<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize, item: T) -> T {
-        let ((part, position), outside) = (self.expect(heap, index), item.outside_bytes());
-        let old = mem::replace(&mut heap.get_to_store(part, &item).as_mut_slice()[position], item);
-        heap.context.reweigh(part.handle(), old.outside_bytes(), outside);
+        let outside = item.outside_bytes();
+        let (handle, old) = match parts::open(self.0, heap, at(index)) {
+            Some(Open { part, handle, position, .. }) => {
+                (handle, mem::replace(&mut part.as_mut_slice()[position], item))
+            }
+            None => self.replace_slowly(heap, index, item),
+        };
+        heap.context.reweigh(handle, old.outside_bytes(), outside);
         old
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    fn replace_slowly<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        index: usize,
+        item: T,
+    ) -> (Handle, T) {
+        let (part, position) = self.expect(heap, index);
+        (
+            part.handle(),
+            mem::replace(&mut heap.get_to_store(part, &item).as_mut_slice()[position], item),
+        )
     }
 
     /// Removes the last item, if there is one. Its handles are not rooted. See [`GcVec`] for an example.
     #[inline]
     #[track_caller]
     pub fn pop<M: Exclusive>(self, heap: &mut GenericHeap<M>) -> Option<T> {
-        let view = View::of(self.0, heap);
-        let last = view.vector().len.get().checked_sub(1)?;
-        let (part, position) = view.place(last);
+        let (part, position) =
+            parts::locate(self.0, heap, |vector| vector.len.get().checked_sub(1))?;
         let item = heap[part].pop()?;
-        heap[self.0].len.set(last);
+        heap[self.0].len.update(|len| len - 1);
         if position == 0 {
             parts::shrink(self.0, heap);
         }
@@ -238,13 +257,13 @@ impl<T: Trace + 'static> GcVec<T> {
         let mut sources: Vec<usize> = (0..self.len(heap)).collect();
         sources.sort_unstable_by(|&a, &b| compare(item(a), item(b), heap).then(a.cmp(&b)));
         for start in 0..sources.len() {
-            let mut at = start;
-            while let source = mem::replace(&mut sources[at], at)
+            let mut here = start;
+            while let source = mem::replace(&mut sources[here], here)
                 && source != start
-                && source != at
+                && source != here
             {
-                self.swap(heap, at, source);
-                at = source;
+                self.swap(heap, here, source);
+                here = source;
             }
         }
     }
@@ -341,8 +360,7 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline(always)]
     #[track_caller]
     fn expect<M: Exclusive>(self, heap: &GenericHeap<M>, index: usize) -> (Gc<Part<T>>, usize) {
-        let view = View::of(self.0, heap);
-        let len = view.vector().len.get();
-        view.locate(index).ok_or(VecError::OutOfBounds { index, len, item: () }).or_panic()
+        let missing = || VecError::OutOfBounds { index, len: self.len(heap), item: () };
+        parts::locate(self.0, heap, at(index)).ok_or_else(missing).or_panic()
     }
 }

@@ -4,13 +4,13 @@ use alloc::vec::Vec;
 use core::{iter, slice};
 
 use super::GcVec;
-use super::parts::{self, View};
+use super::parts::{self, Open};
 use crate::collector::ExtraRoots;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
 use crate::heap::GenericHeap;
 
 use crate::mode::Exclusive;
-use crate::object::{Access, Part, gather_many};
+use crate::object::gather_many;
 use crate::plan::Effort;
 use crate::runtime::Request;
 use crate::trace::Trace;
@@ -284,24 +284,18 @@ impl<T: Trace + 'static> GcVec<T> {
         item: T,
         call: Call,
     ) -> Result<(), T> {
-        let (outside, view, mutator) =
-            (item.outside_bytes(), View::of(self.0, heap), &heap.context.mutator);
-        let len = view.vector().len.get();
-        if len == view.vector().capacity.get()
-            || call == Call::MayCollect && mutator.is_due()
+        let (outside, mutator) = (item.outside_bytes(), &heap.context.mutator);
+        if call == Call::MayCollect && mutator.is_due()
             || outside != 0 && !mutator.cache.has_credit_for(outside)
         {
             return Err(item);
         }
-        let (part, _) = view.place(len);
-        let Some(value) = mutator.value::<Part<T>>(part.handle(), Access::Write, false) else {
+        let Some(Open { part, handle, len, .. }) = parts::open(self.0, heap, parts::end) else {
             return Err(item);
         };
-        view.vector().len.set(len + 1);
-        #[allow(unsafe_code)]
-        // SAFETY: invariant 2: the type was checked. Invariant 3: the heap is mutably borrowed.
-        unsafe { &mut *value.as_ptr() }.push(item);
-        heap.context.reweigh(part.handle(), 0, outside);
+        part.push(item);
+        len.update(|len| len + 1);
+        heap.context.reweigh(handle, 0, outside);
         Ok(())
     }
 
@@ -325,10 +319,10 @@ impl<T: Trace + 'static> GcVec<T> {
     /// There is room.
     #[inline]
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
-        let (outside, len) = (item.outside_bytes(), self.len(heap));
-        let (part, _) = View::of(self.0, heap).place(len);
+        let outside = item.outside_bytes();
+        let (part, _) = parts::locate(self.0, heap, parts::end).expect("room has been made");
         heap[part].push(item);
-        heap[self.0].len.set(len + 1);
+        heap[self.0].len.update(|len| len + 1);
         heap.context.reweigh(part.handle(), 0, outside);
     }
 

@@ -2,6 +2,8 @@
 
 mod change;
 mod grow;
+mod items;
+mod link;
 mod parts;
 
 use alloc::vec::Vec;
@@ -9,8 +11,8 @@ use core::any::type_name;
 use core::fmt;
 use core::hash::{Hash, Hasher};
 
-use parts::View;
-pub(crate) use parts::{Items, Vector};
+pub(crate) use items::Items;
+pub(crate) use parts::Vector;
 
 use super::{GenericHeap, GenericScope};
 use crate::error::{AccessError, AllocError, OrPanic};
@@ -185,8 +187,7 @@ impl<T: 'static> GcVec<T> {
     #[track_caller]
     #[must_use]
     pub fn get<M: Exclusive>(self, heap: &GenericHeap<M>, index: usize) -> Option<&T> {
-        let (part, position) = View::of(self.0, heap).locate(index)?;
-        heap[part].as_slice().get(position)
+        parts::item(self.0, heap, index)
     }
 
     /// [`get`](Self::get), without the panic.

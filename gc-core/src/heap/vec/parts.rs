@@ -5,19 +5,20 @@
 //! Vector { len, capacity } ─> Spine ─> Part, Part, ...     then full parts, which stay
 //! ```
 //!
-//! A part is small, so a write has little rescanned. The spine has an entry for each part. Once it is long, it is
+//! A part is small, so a write has little rescanned. The spine has a link to each part. Once it is long, it is
 //! born old and its stores are announced, so only a full collection scans it, and can do that in slices.
 //!
 //! Invariant: each part before the one with the last item is full. Memory safety does not rest on that.
 
+#![allow(unsafe_code)]
+
 use alloc::vec::Vec;
 use core::cell::Cell;
-use core::iter;
+use core::slice;
 
-use core::ptr::NonNull;
-
+use super::link::Link;
 use crate::context::Context;
-use crate::error::{AccessError, Failure, OrPanic};
+use crate::error::Failure;
 use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
@@ -41,38 +42,38 @@ pub(super) const fn part_len<T>() -> usize {
     }
 }
 
-type Entry<T> = Option<Gc<Part<T>>>;
+pub(super) type Spine<T> = [Link<Part<T>>];
+
+pub(super) enum Parts<T> {
+    /// It leads nowhere while there is no capacity.
+    One(Link<Part<T>>),
+    Many(Link<Spine<T>>),
+}
 
 pub(crate) struct Vector<T> {
     /// Changing these changes no edge, so they need no barrier.
     pub(super) len: Cell<usize>,
-    pub(super) capacity: Cell<usize>,
-    /// The spine, if the capacity is more than a part's. Otherwise the part, if there is any capacity.
-    parts: Handle,
-    /// Where the spine was in this epoch of the heap's mutator. It saves most accesses a third lookup.
-    shortcut: Cell<(u64, NonNull<[Entry<T>]>)>,
+    capacity: Cell<usize>,
+    pub(super) parts: Parts<T>,
 }
 
 impl<T> Vector<T> {
     pub(super) fn empty() -> Self {
-        Self::of(0, 0, Handle::DANGLING)
+        Self::of(0, 0, Parts::One(Link::none()))
     }
 
-    fn of(len: usize, capacity: usize, parts: Handle) -> Self {
-        let shortcut = Cell::new((u64::MAX, NonNull::from(&[][..])));
-        Self { len: Cell::new(len), capacity: Cell::new(capacity), parts, shortcut }
-    }
-
-    #[inline(always)]
-    fn spine(&self) -> Option<Gc<[Entry<T>]>> {
-        (self.capacity.get() > part_len::<T>()).then(|| Gc::from_handle(self.parts))
+    fn of(len: usize, capacity: usize, parts: Parts<T>) -> Self {
+        Self { len: Cell::new(len), capacity: Cell::new(capacity), parts }
     }
 }
 
 impl<T> Trace for Vector<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.report(self.parts);
+        match &self.parts {
+            Parts::One(part) => part.trace(tracer),
+            Parts::Many(spine) => spine.trace(tracer),
+        }
     }
 
     #[inline]
@@ -81,61 +82,94 @@ impl<T> Trace for Vector<T> {
     }
 }
 
-/// A vector and its heap, for reading.
-pub(super) struct View<'h, M: Exclusive, T> {
-    heap: &'h GenericHeap<M>,
+/// A position in a vector, within its capacity.
+struct Place<'h, T> {
     vector: &'h Vector<T>,
+    part: &'h Link<Part<T>>,
+    position: usize,
 }
 
-impl<'h, M: Exclusive, T: 'static> View<'h, M, T> {
-    #[inline(always)]
-    #[track_caller]
-    pub(super) fn of(gc: Gc<Vector<T>>, heap: &'h GenericHeap<M>) -> Self {
-        Self { heap, vector: heap.get(gc) }
-    }
-
-    #[inline(always)]
-    pub(super) fn vector(&self) -> &'h Vector<T> {
-        self.vector
-    }
-
-    /// The part with the item at `index`, and the item's position there.
-    #[inline(always)]
-    pub(super) fn locate(&self, index: usize) -> Option<(Gc<Part<T>>, usize)> {
-        (index < self.vector.len.get()).then(|| self.place(index))
-    }
-
-    /// The same for any position within the capacity.
-    #[inline(always)]
-    pub(super) fn place(&self, index: usize) -> (Gc<Part<T>>, usize) {
-        let Some(spine) = self.vector.spine() else {
-            return (Gc::from_handle(self.vector.parts), index);
-        };
-        let part = self.entries(spine)[index / part_len::<T>()];
-        (part.unwrap_or(Gc::from_handle(Handle::DANGLING)), index % part_len::<T>())
-    }
-
-    #[inline(always)]
-    #[allow(unsafe_code)]
-    fn entries(&self, spine: Gc<[Entry<T>]>) -> &'h [Entry<T>] {
-        match self.vector.shortcut.get() {
-            // SAFETY: an access to this heap gave the pointer, since a vector never leaves its heap. Invariant 3:
-            // the mutator has not stopped since, so the spine is where it was. The heap stays borrowed, and no
-            // user can name a spine to borrow it mutably.
-            (epoch, entries) if epoch == self.heap.context.mutator.epoch => unsafe {
-                entries.as_ref()
-            },
-            _ => self.find_entries(spine),
+/// The place that `choose` picks, if any.
+#[inline(always)]
+#[track_caller]
+fn find<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
+) -> Option<Place<'_, T>> {
+    let vector = heap.get(gc);
+    let index = choose(vector)?;
+    Some(match &vector.parts {
+        Parts::One(part) => Place { vector, part, position: index },
+        Parts::Many(spine) => {
+            // SAFETY: the link is in an object of this heap.
+            let spine = unsafe { spine.read(&heap.context) };
+            Place {
+                vector,
+                part: spine.get(index / part_len::<T>())?,
+                position: index % part_len::<T>(),
+            }
         }
-    }
+    })
+}
 
-    #[cold]
-    #[inline(never)]
-    fn find_entries(&self, spine: Gc<[Entry<T>]>) -> &'h [Entry<T>] {
-        let entries = self.heap.address_of(spine).or_panic();
-        self.vector.shortcut.set((self.heap.context.mutator.epoch, entries));
-        self.heap.get(spine)
-    }
+/// Picks `index`, if there is an item there.
+#[inline(always)]
+pub(super) fn at<T>(index: usize) -> impl FnOnce(&Vector<T>) -> Option<usize> {
+    move |vector| (index < vector.len.get()).then_some(index)
+}
+
+/// Picks the place after the last item, if there is room.
+#[inline(always)]
+pub(super) fn end<T>(vector: &Vector<T>) -> Option<usize> {
+    Some(vector.len.get()).filter(|&len| len < vector.capacity.get())
+}
+
+#[inline(always)]
+#[track_caller]
+pub(super) fn item<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    index: usize,
+) -> Option<&T> {
+    let Place { part, position, .. } = find(gc, heap, at(index))?;
+    // SAFETY: the link is in an object of this heap.
+    unsafe { part.read(&heap.context) }.as_slice().get(position)
+}
+
+/// The part with the place that `choose` picks, and the position there.
+#[inline]
+#[track_caller]
+pub(super) fn locate<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
+) -> Option<(Gc<Part<T>>, usize)> {
+    find(gc, heap, choose).map(|place| (place.part.gc, place.position))
+}
+
+/// A part that may be written.
+pub(super) struct Open<'h, T> {
+    pub(super) part: &'h mut Part<T>,
+    pub(super) handle: Handle,
+    pub(super) position: usize,
+    /// That of the whole vector.
+    pub(super) len: &'h Cell<usize>,
+}
+
+/// As `locate`, for a write. `None` also if the part's barrier is armed.
+#[inline(always)]
+#[track_caller]
+pub(super) fn open<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
+) -> Option<Open<'_, T>> {
+    let Place { vector, part: link, position } = find(gc, heap, choose)?;
+    // SAFETY: the link is in an object of this heap. Invariant 3: the heap stays mutably borrowed, and the only other
+    // reference is to an object of another type.
+    let part = unsafe { link.writable(&heap.context)?.as_mut() };
+    Some(Open { part, handle: link.gc.handle(), position, len: &vector.len })
 }
 
 /// Makes an object. Whoever has a vector of `T` in this heap has shown that the heap may hold a `T`.
@@ -145,17 +179,15 @@ fn make<C: Contents>(context: &Context, contents: C) -> Result<Gc<C::Target>, Fa
 
 fn make_spine<T: 'static>(
     context: &Context,
-    entries: &[Entry<T>],
+    links: &Spine<T>,
     len: usize,
-) -> Result<Gc<[Entry<T>]>, Failure> {
-    let (padded, mut buffer) = (
-        entries.iter().copied().chain(iter::repeat_n(None, len - entries.len())),
-        InlineBuffer::new(),
-    );
-    let elements = Elements::gather(padded, &mut buffer, context.settings.limit)
-        .map_err(|error| error.failure())?;
-    let spine = make(context, elements)?;
-    let parts = entries.iter().flatten().map(|part| part.handle());
+) -> Result<Gc<Spine<T>>, Failure> {
+    let padded =
+        (0..len).map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc)));
+    let mut buffer = InlineBuffer::new();
+    let elements = Elements::gather(padded, &mut buffer, context.settings.limit);
+    let spine = make(context, elements.map_err(|error| error.failure())?)?;
+    let parts = links.iter().map(|link| link.gc.handle());
     context.with(|runtime| {
         runtime.collector.promote_at_birth(spine.handle(), parts, &context.mutator)
     });
@@ -171,30 +203,37 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
     while let capacity = heap[gc].capacity.get()
         && capacity < wanted
     {
-        let (len, old) = (heap[gc].len.get(), Gc::<Part<T>>::from_handle(heap[gc].parts));
         let larger = wanted.max(2 * capacity).max(FIRST_CAPACITY).min(part_len::<T>());
         let part = make(&heap.context, NewPart::<T>::new(larger, Vec::new()))?;
-        if capacity < larger {
-            if len > 0 {
-                let weight = heap[old].outside_bytes();
-                let (from, to) = heap.get_disjoint_mut(old, part);
-                from.move_to(to);
-                heap.context.reweigh(old.handle(), weight, 0);
-                heap.context.reweigh(part.handle(), 0, weight);
+        let (len, number) = (heap[gc].len.get(), capacity / larger);
+        let spine = match &heap[gc].parts {
+            &Parts::One(Link { gc: old, .. }) if number == 0 => {
+                if len > 0 {
+                    move_items(old, part, heap);
+                }
+                heap[gc] = Vector::of(len, larger, Parts::One(Link::to(part)));
+                continue;
             }
-            heap[gc] = Vector::of(len, larger, part.handle());
-            continue;
-        }
-        let number = capacity / larger;
-        let spine = match heap[gc].spine() {
-            Some(spine) if number < heap[spine].len() => spine,
-            Some(spine) => make_spine(&heap.context, &heap[spine], 2 * number)?,
-            None => make_spine(&heap.context, &[Some(old)], FIRST_CAPACITY)?,
+            Parts::One(only) => make_spine(&heap.context, slice::from_ref(only), FIRST_CAPACITY)?,
+            Parts::Many(spine) if number < heap[spine.gc].len() => spine.gc,
+            Parts::Many(spine) => make_spine(&heap.context, &heap[spine.gc], 2 * number)?,
         };
-        heap.get_to_store(spine, &part)[number] = Some(part);
-        heap[gc] = Vector::of(len, capacity + larger, spine.handle());
+        heap.get_to_store(spine, &part)[number] = Link::to(part);
+        heap[gc] = Vector::of(len, capacity + larger, Parts::Many(Link::to(spine)));
     }
     Ok(())
+}
+
+fn move_items<M: Exclusive, T: Trace + 'static>(
+    from: Gc<Part<T>>,
+    to: Gc<Part<T>>,
+    heap: &mut GenericHeap<M>,
+) {
+    let weight = heap[from].outside_bytes();
+    let (old, new) = heap.get_disjoint_mut(from, to);
+    old.move_to(new);
+    heap.context.reweigh(from.handle(), weight, 0);
+    heap.context.reweigh(to.handle(), 0, weight);
 }
 
 /// Lets go of the empty parts but one, which saves a push and a pop at a part's end from allocating.
@@ -211,87 +250,11 @@ pub(super) fn release_beyond<M: Exclusive, T: 'static>(
 ) {
     let (vector, part_len) = (&heap[gc], part_len::<T>());
     let count = vector.capacity.get() / part_len;
-    if let Some(spine) = vector.spine().filter(|_| count > kept) {
+    if let Parts::Many(Link { gc: spine, .. }) = vector.parts
+        && count > kept
+    {
         vector.capacity.set(kept * part_len);
-        heap.get_to_store(spine, &())[kept..count].fill(None);
-    }
-}
-
-/// The items of a vector, found by the slow path, which suits any kind of heap.
-pub(crate) struct Items<'h, T> {
-    context: &'h Context,
-    /// The parts between those of `front` and `back`.
-    parts: core::slice::Iter<'h, Entry<T>>,
-    front: core::slice::Iter<'h, T>,
-    back: core::slice::Iter<'h, T>,
-    len: usize,
-}
-
-impl<'h, T: 'static> Items<'h, T> {
-    pub(crate) fn of(gc: Gc<Vector<T>>, context: &'h Context) -> Result<Self, AccessError> {
-        let vector = context.get(gc)?;
-        let mut items = Self {
-            context,
-            parts: [].iter(),
-            front: [].iter(),
-            back: [].iter(),
-            len: vector.len.get(),
-        };
-        match vector.spine() {
-            Some(spine) => {
-                items.parts = context.get(spine)?[..items.len.div_ceil(part_len::<T>())].iter()
-            }
-            None if items.len > 0 => items.front = items.open(Some(Gc::from_handle(vector.parts))),
-            None => {}
-        }
-        Ok(items)
-    }
-
-    fn open(&self, part: Entry<T>) -> core::slice::Iter<'h, T> {
-        part.map_or(&[][..], |part| self.context.get(part).or_panic().as_slice()).iter()
-    }
-}
-
-impl<'h, T: 'static> Iterator for Items<'h, T> {
-    type Item = &'h T;
-
-    #[inline]
-    fn next(&mut self) -> Option<&'h T> {
-        self.len = self.len.checked_sub(1)?;
-        if self.front.len() == 0 {
-            let Some(&part) = self.parts.next() else { return self.back.next() };
-            self.front = self.open(part);
-        }
-        self.front.next()
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.len, Some(self.len))
-    }
-}
-
-impl<T: 'static> DoubleEndedIterator for Items<'_, T> {
-    #[inline]
-    fn next_back(&mut self) -> Option<Self::Item> {
-        self.len = self.len.checked_sub(1)?;
-        if self.back.len() == 0 {
-            let Some(&part) = self.parts.next_back() else { return self.front.next_back() };
-            self.back = self.open(part);
-        }
-        self.back.next_back()
-    }
-}
-
-impl<T: 'static> ExactSizeIterator for Items<'_, T> {}
-
-impl<T> Clone for Items<'_, T> {
-    fn clone(&self) -> Self {
-        Self {
-            parts: self.parts.clone(),
-            front: self.front.clone(),
-            back: self.back.clone(),
-            ..*self
-        }
+        heap.get_to_store(spine, &())[kept..count].fill_with(Link::none);
     }
 }
 
@@ -306,16 +269,14 @@ impl<T: Trace + 'static> Vector<T> {
         let (each, mut parts) = (len.clamp(1, part_len::<T>()), Vec::new());
         while items.len() > 0 {
             let part = NewPart::new(each, items.by_ref().take(each).collect());
-            parts.push(Some(context.try_alloc(part, true).map_err(|error| error.map(drop))?));
+            parts.push(Link::to(context.try_alloc(part, true).map_err(|error| error.map(drop))?));
         }
         let capacity = each * parts.len();
-        let parts = match parts[..] {
-            [] => Handle::DANGLING,
-            [Some(only)] => only.handle(),
-            _ => context
-                .try_alloc(Elements::Many(parts), true)
-                .map_err(|error| error.map(drop))?
-                .handle(),
+        let parts = match parts.len() {
+            0 | 1 => Parts::One(parts.pop().unwrap_or_else(Link::none)),
+            _ => Parts::Many(Link::to(
+                context.try_alloc(Elements::Many(parts), true).map_err(|error| error.map(drop))?,
+            )),
         };
         Ok(Self::of(len, capacity, parts))
     }
