@@ -18,7 +18,7 @@ export default [
     },
   },
   {
-    files: ["browser-tests/**/*.js"],
+    files: ["browser-tests/**/*.js", "target-tests/**/*.mjs"],
     // Functions given to `evaluate` run in the page.
     languageOptions: { globals: { ...globals.node, document: "readonly" } },
   },

@@ -4,6 +4,8 @@
 mod costs;
 mod memory;
 mod reading;
+#[cfg(feature = "vectors")]
+pub mod vectors;
 
 use gc_core::Plan;
 use serde::{Deserialize, Serialize};
@@ -26,6 +28,13 @@ pub enum Probe {
     YoungCollection(usize),
     /// Seconds for each allocation as a live set grows to this many objects, and the collections.
     Growth(usize),
+    /// Seconds for this on a `GcVec` of this many handles, and on a `Gc<Vec>`.
+    #[cfg(feature = "vectors")]
+    Vectors(vectors::Use, usize),
+    /// The longest pause and the longest gap, in seconds, as a `GcVec` grows to ten million handles under
+    /// a 1 ms target and is then written.
+    #[cfg(feature = "vectors")]
+    VectorPauses(vectors::Writes),
 }
 
 impl Probe {
@@ -40,6 +49,12 @@ impl Probe {
             }
             Self::YoungCollection(old) => costs::young_collection(plan, scale.count(old)),
             Self::Growth(objects) => costs::growth(plan, scale.count(objects)),
+            #[cfg(feature = "vectors")]
+            Self::Vectors(how, len) => {
+                vectors::costs(plan, how, scale.count(len), scale.count(40_000_000))
+            }
+            #[cfg(feature = "vectors")]
+            Self::VectorPauses(how) => vectors::pauses(plan, how, scale.count(10_000_000)),
         }
     }
 }

@@ -6,6 +6,8 @@ use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::job::{Task, interleave};
+#[cfg(feature = "vectors")]
+use crate::probes::vectors::{Use, Writes};
 use crate::probes::{Probe, Reading};
 use crate::race;
 use crate::report::verdict::{Target::AtMost, Verdict};
@@ -32,6 +34,12 @@ pub enum Limit {
     YoungCollection,
     /// A live set that grows to forty million objects, against four million.
     Growth,
+    /// Push and indexing on a `GcVec`, against a `Gc<Vec>`.
+    #[cfg(feature = "vectors")]
+    Vectors,
+    /// The gaps as a `GcVec` of ten million handles is filled and written, under a 1 ms target.
+    #[cfg(feature = "vectors")]
+    VectorPauses,
 }
 
 impl Limit {
@@ -80,6 +88,32 @@ impl Limit {
                 [40_000_000, 4_000_000].map(Probe::Growth),
                 1.5,
             ),
+            #[cfg(feature = "vectors")]
+            Self::Vectors => [Use::Push, Use::Index, Use::RandomIndex]
+                .into_iter()
+                .flat_map(|how| [100, 100_000, 10_000_000].map(|len| (how, len)))
+                .map(|(how, len)| {
+                    let [times] = read(settings, [Probe::Vectors(how, len)])?;
+                    Ok(Verdict::ratio(
+                        format!("{how:?}, {len} handles: `GcVec` / `Gc<Vec>`"),
+                        times,
+                        time,
+                        AtMost(2.0),
+                    ))
+                })
+                .collect(),
+            #[cfg(feature = "vectors")]
+            Self::VectorPauses => [Writes::Set, Writes::GetMut, Writes::Swap]
+                .into_iter()
+                .map(|how| {
+                    let [(measured, gap)] = read(settings, [Probe::VectorPauses(how)])?;
+                    let (subject, detail) = (
+                        format!("{how:?}: the longest pause"),
+                        format!("longest gap: {}", time(gap)),
+                    );
+                    Ok(Verdict { subject, detail, measured, target: AtMost(0.001), unit: time })
+                })
+                .collect(),
         }
     }
 }
