@@ -5,7 +5,7 @@ use core::cmp::Ordering;
 use core::mem::{self, needs_drop};
 
 use super::GcVec;
-use super::parts::{self, Open, Vector, at, part_len};
+use super::parts::{self, Vector, at, part_len};
 use crate::error::{AccessError, OrPanic, VecError};
 use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
@@ -78,10 +78,8 @@ impl<T: Trace + 'static> GcVec<T> {
     #[track_caller]
     pub fn replace<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize, item: T) -> T {
         let outside = item.outside_bytes();
-        let (handle, old) = match parts::open(self.0, heap, at(index)) {
-            Some(Open { part, handle, position, .. }) => {
-                (handle, mem::replace(&mut part.as_mut_slice()[position], item))
-            }
+        let (handle, old) = match parts::item_mut(self.0, heap, index) {
+            Some((place, part)) => (part, mem::replace(place, item)),
             None => self.replace_slowly(heap, index, item),
         };
         heap.context.reweigh(handle, old.outside_bytes(), outside);

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::{iter, slice};
 
 use super::GcVec;
-use super::parts::{self, Open};
+use super::parts;
 use crate::collector::ExtraRoots;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
 use crate::heap::GenericHeap;
@@ -290,11 +290,7 @@ impl<T: Trace + 'static> GcVec<T> {
         {
             return Err(item);
         }
-        let Some(Open { part, handle, len, .. }) = parts::open(self.0, heap, parts::end) else {
-            return Err(item);
-        };
-        part.push(item);
-        len.update(|len| len + 1);
+        let handle = parts::push_to_recent(self.0, heap, item)?;
         heap.context.reweigh(handle, 0, outside);
         Ok(())
     }
@@ -320,10 +316,9 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline]
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
         let outside = item.outside_bytes();
-        let (part, _) = parts::locate(self.0, heap, parts::end).expect("room has been made");
-        heap[part].push(item);
-        heap[self.0].len.update(|len| len + 1);
-        heap.context.reweigh(part.handle(), 0, outside);
+        let part = parts::push_to_recent(self.0, heap, item)
+            .unwrap_or_else(|item| parts::push(self.0, heap, item));
+        heap.context.reweigh(part, 0, outside);
     }
 
     /// Makes room for `items`, and for what they own.

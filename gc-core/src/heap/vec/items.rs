@@ -3,7 +3,7 @@
 use core::slice;
 
 use super::link::Link;
-use super::parts::{Parts, Vector, part_len};
+use super::parts::{Vector, part_len};
 use crate::context::Context;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
@@ -23,16 +23,16 @@ impl<'h, T: 'static> Items<'h, T> {
     pub(crate) fn of(gc: Gc<Vector<T>>, context: &'h Context) -> Result<Self, AccessError> {
         let vector = context.get(gc)?;
         let len = vector.len.get();
-        let parts = match &vector.parts {
-            Parts::One(part) => slice::from_ref(part),
-            Parts::Many(spine) => context.get(spine.gc)?,
+        let parts = match vector.parts() {
+            Ok(spine) => context.get(spine)?,
+            Err(only) => slice::from_ref(only),
         };
         let parts = parts[..len.div_ceil(part_len::<T>())].iter();
         Ok(Self { context, parts, front: [].iter(), back: [].iter(), len })
     }
 
     fn open(&self, part: &Link<Part<T>>) -> slice::Iter<'h, T> {
-        self.context.get(part.gc).or_panic().as_slice().iter()
+        self.context.get(part.gc()).or_panic().as_slice().iter()
     }
 }
 

@@ -17,7 +17,7 @@ use crate::object::{Access, Object};
 use crate::trace::{Mutability, Trace, Tracer};
 
 pub(super) struct Link<T: ?Sized> {
-    pub(super) gc: Gc<T>,
+    gc: Cell<Gc<T>>,
     /// When `target` was found, and for what access.
     found: Cell<Epoch>,
     target: Cell<MaybeUninit<NonNull<T>>>,
@@ -25,7 +25,23 @@ pub(super) struct Link<T: ?Sized> {
 
 impl<T: ?Sized> Link<T> {
     pub(super) fn to(gc: Gc<T>) -> Self {
-        Self { gc, found: Cell::new(Epoch::NEVER), target: Cell::new(MaybeUninit::uninit()) }
+        Self {
+            gc: Cell::new(gc),
+            found: Cell::new(Epoch::NEVER),
+            target: Cell::new(MaybeUninit::uninit()),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn gc(&self) -> Gc<T> {
+        self.gc.get()
+    }
+
+    /// No barrier sees this, so a link that is traced must be given the handle that it has.
+    #[inline]
+    pub(super) fn point_at(&self, gc: Gc<T>) {
+        self.gc.set(gc);
+        self.found.set(Epoch::NEVER);
     }
 
     pub(super) fn none() -> Self {
@@ -63,7 +79,7 @@ impl<T: ?Sized + 'static> Link<T> {
     #[cold]
     #[inline(never)]
     fn find(&self, access: Access, context: &Context) -> bool {
-        let target = context.mutator.value(self.gc.handle(), access, false);
+        let target = context.mutator.value(self.gc().handle(), access, false);
         target.map(|target| self.remember(target, access, context)).is_some()
     }
 
@@ -72,9 +88,9 @@ impl<T: ?Sized + 'static> Link<T> {
     fn find_to_read(&self, context: &Context) {
         if !self.find(Access::Read, context) {
             // A pointer that came from a reference would not outlast the next write.
-            let target = context.access(self.gc.handle(), Access::Read).and_then(Object::cast);
+            let target = context.access(self.gc().handle(), Access::Read).and_then(Object::cast);
             self.remember(
-                target.map_err(|cause| AccessError::new(self.gc, cause)).or_panic(),
+                target.map_err(|cause| AccessError::new(self.gc(), cause)).or_panic(),
                 Access::Read,
                 context,
             );
@@ -90,10 +106,10 @@ impl<T: ?Sized + 'static> Link<T> {
 impl<T: ?Sized> Trace for Link<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        self.gc.trace(tracer);
+        self.gc().trace(tracer);
     }
 
-    /// Its cells hold no edge.
+    /// A link that is traced keeps its handle.
     #[inline]
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned

@@ -44,36 +44,43 @@ pub(super) const fn part_len<T>() -> usize {
 
 pub(super) type Spine<T> = [Link<Part<T>>];
 
-pub(super) enum Parts<T> {
-    /// It leads nowhere while there is no capacity.
-    One(Link<Part<T>>),
-    Many(Link<Spine<T>>),
-}
-
 pub(crate) struct Vector<T> {
-    /// Changing these changes no edge, so they need no barrier.
+    /// Changing the cells changes no edge, so they need no barrier.
     pub(super) len: Cell<usize>,
     capacity: Cell<usize>,
-    pub(super) parts: Parts<T>,
+    /// The only part, if there is no spine. Otherwise one of the spine's: that which was last pushed to.
+    recent: Link<Part<T>>,
+    /// The index of its first item.
+    recent_start: Cell<usize>,
+    spine: Link<Spine<T>>,
 }
 
 impl<T> Vector<T> {
     pub(super) fn empty() -> Self {
-        Self::of(0, 0, Parts::One(Link::none()))
+        Self::of(0, 0, Link::none(), Link::none())
     }
 
-    fn of(len: usize, capacity: usize, parts: Parts<T>) -> Self {
-        Self { len: Cell::new(len), capacity: Cell::new(capacity), parts }
+    fn of(len: usize, capacity: usize, first: Link<Part<T>>, spine: Link<Spine<T>>) -> Self {
+        Self {
+            len: Cell::new(len),
+            capacity: Cell::new(capacity),
+            recent: first,
+            recent_start: Cell::new(0),
+            spine,
+        }
+    }
+
+    /// The spine, or else the only part.
+    #[inline]
+    pub(super) fn parts(&self) -> Result<Gc<Spine<T>>, &Link<Part<T>>> {
+        if self.capacity.get() > part_len::<T>() { Ok(self.spine.gc()) } else { Err(&self.recent) }
     }
 }
 
 impl<T> Trace for Vector<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        match &self.parts {
-            Parts::One(part) => part.trace(tracer),
-            Parts::Many(spine) => spine.trace(tracer),
-        }
+        tracer.report(self.parts().map_or_else(|only| only.gc().handle(), Gc::handle));
     }
 
     #[inline]
@@ -84,7 +91,6 @@ impl<T> Trace for Vector<T> {
 
 /// A position in a vector, within its capacity.
 struct Place<'h, T> {
-    vector: &'h Vector<T>,
     part: &'h Link<Part<T>>,
     position: usize,
 }
@@ -99,30 +105,18 @@ fn find<M: Exclusive, T: 'static>(
 ) -> Option<Place<'_, T>> {
     let vector = heap.get(gc);
     let index = choose(vector)?;
-    Some(match &vector.parts {
-        Parts::One(part) => Place { vector, part, position: index },
-        Parts::Many(spine) => {
-            // SAFETY: the link is in an object of this heap.
-            let spine = unsafe { spine.read(&heap.context) };
-            Place {
-                vector,
-                part: spine.get(index / part_len::<T>())?,
-                position: index % part_len::<T>(),
-            }
-        }
-    })
+    if vector.parts().is_err() {
+        return Some(Place { part: &vector.recent, position: index });
+    }
+    // SAFETY: the link is in an object of this heap.
+    let spine = unsafe { vector.spine.read(&heap.context) };
+    Some(Place { part: spine.get(index / part_len::<T>())?, position: index % part_len::<T>() })
 }
 
 /// Picks `index`, if there is an item there.
 #[inline(always)]
 pub(super) fn at<T>(index: usize) -> impl FnOnce(&Vector<T>) -> Option<usize> {
     move |vector| (index < vector.len.get()).then_some(index)
-}
-
-/// Picks the place after the last item, if there is room.
-#[inline(always)]
-pub(super) fn end<T>(vector: &Vector<T>) -> Option<usize> {
-    Some(vector.len.get()).filter(|&len| len < vector.capacity.get())
 }
 
 #[inline(always)]
@@ -132,7 +126,7 @@ pub(super) fn item<M: Exclusive, T: 'static>(
     heap: &GenericHeap<M>,
     index: usize,
 ) -> Option<&T> {
-    let Place { part, position, .. } = find(gc, heap, at(index))?;
+    let Place { part, position } = find(gc, heap, at(index))?;
     // SAFETY: the link is in an object of this heap.
     unsafe { part.read(&heap.context) }.as_slice().get(position)
 }
@@ -145,31 +139,64 @@ pub(super) fn locate<M: Exclusive, T: 'static>(
     heap: &GenericHeap<M>,
     choose: impl FnOnce(&Vector<T>) -> Option<usize>,
 ) -> Option<(Gc<Part<T>>, usize)> {
-    find(gc, heap, choose).map(|place| (place.part.gc, place.position))
+    find(gc, heap, choose).map(|place| (place.part.gc(), place.position))
 }
 
-/// A part that may be written.
-pub(super) struct Open<'h, T> {
-    pub(super) part: &'h mut Part<T>,
-    pub(super) handle: Handle,
-    pub(super) position: usize,
-    /// That of the whole vector.
-    pub(super) len: &'h Cell<usize>,
-}
-
-/// As `locate`, for a write. `None` also if the part's barrier is armed.
+/// The item at `index` and its part's handle, unless there is none or that part's barrier is armed.
 #[inline(always)]
 #[track_caller]
-pub(super) fn open<M: Exclusive, T: 'static>(
+pub(super) fn item_mut<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
     heap: &mut GenericHeap<M>,
-    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
-) -> Option<Open<'_, T>> {
-    let Place { vector, part: link, position } = find(gc, heap, choose)?;
-    // SAFETY: the link is in an object of this heap. Invariant 3: the heap stays mutably borrowed, and the only other
-    // reference is to an object of another type.
-    let part = unsafe { link.writable(&heap.context)?.as_mut() };
-    Some(Open { part, handle: link.gc.handle(), position, len: &vector.len })
+    index: usize,
+) -> Option<(&mut T, Handle)> {
+    let Place { part, position } = find(gc, heap, at(index))?;
+    // SAFETY: the link is in an object of this heap. Invariant 3: the heap stays mutably borrowed.
+    let items = unsafe { part.writable(&heap.context)?.as_mut() }.as_mut_slice();
+    Some((items.get_mut(position)?, part.gc().handle()))
+}
+
+/// Pushes to the part that was last pushed to, and gives its handle. It gives the item back unless that part has
+/// the next place, and needs no barrier.
+#[inline(always)]
+#[track_caller]
+pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    item: T,
+) -> Result<Handle, T> {
+    let vector = heap.get(gc);
+    let len = vector.len.get();
+    if len.wrapping_sub(vector.recent_start.get()) >= part_len::<T>()
+        || len == vector.capacity.get()
+    {
+        return Err(item);
+    }
+    // SAFETY: the link is in an object of this heap.
+    let Some(mut part) = (unsafe { vector.recent.writable(&heap.context) }) else {
+        return Err(item);
+    };
+    // SAFETY: invariant 3: the heap is mutably borrowed, and `vector` is another object.
+    unsafe { part.as_mut() }.push(item);
+    vector.len.set(len + 1);
+    Ok(vector.recent.gc().handle())
+}
+
+/// Pushes to a vector that has room, and gives the part's handle.
+#[inline]
+pub(super) fn push<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    item: T,
+) -> Handle {
+    let len = heap[gc].len.get();
+    let (part, position) = locate(gc, heap, |_| Some(len)).expect("room has been made");
+    heap[part].push(item);
+    let vector = &heap[gc];
+    vector.recent.point_at(part);
+    vector.recent_start.set(len - position);
+    vector.len.set(len + 1);
+    part.handle()
 }
 
 /// Makes an object. Whoever has a vector of `T` in this heap has shown that the heap may hold a `T`.
@@ -182,12 +209,12 @@ fn make_spine<T: 'static>(
     links: &Spine<T>,
     len: usize,
 ) -> Result<Gc<Spine<T>>, Failure> {
-    let padded =
-        (0..len).map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc)));
+    let padded = (0..len)
+        .map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc())));
     let mut buffer = InlineBuffer::new();
     let elements = Elements::gather(padded, &mut buffer, context.settings.limit);
     let spine = make(context, elements.map_err(|error| error.failure())?)?;
-    let parts = links.iter().map(|link| link.gc.handle());
+    let parts = links.iter().map(|link| link.gc().handle());
     context.with(|runtime| {
         runtime.collector.promote_at_birth(spine.handle(), parts, &context.mutator)
     });
@@ -206,20 +233,21 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
         let larger = wanted.max(2 * capacity).max(FIRST_CAPACITY).min(part_len::<T>());
         let part = make(&heap.context, NewPart::<T>::new(larger, Vec::new()))?;
         let (len, number) = (heap[gc].len.get(), capacity / larger);
-        let spine = match &heap[gc].parts {
-            &Parts::One(Link { gc: old, .. }) if number == 0 => {
+        let spine = match heap[gc].parts() {
+            Err(only) if number == 0 => {
                 if len > 0 {
-                    move_items(old, part, heap);
+                    move_items(only.gc(), part, heap);
                 }
-                heap[gc] = Vector::of(len, larger, Parts::One(Link::to(part)));
+                heap[gc] = Vector::of(len, larger, Link::to(part), Link::none());
                 continue;
             }
-            Parts::One(only) => make_spine(&heap.context, slice::from_ref(only), FIRST_CAPACITY)?,
-            Parts::Many(spine) if number < heap[spine.gc].len() => spine.gc,
-            Parts::Many(spine) => make_spine(&heap.context, &heap[spine.gc], 2 * number)?,
+            Err(only) => make_spine(&heap.context, slice::from_ref(only), FIRST_CAPACITY)?,
+            Ok(spine) if number < heap[spine].len() => spine,
+            Ok(spine) => make_spine(&heap.context, &heap[spine], 2 * number)?,
         };
         heap.get_to_store(spine, &part)[number] = Link::to(part);
-        heap[gc] = Vector::of(len, capacity + larger, Parts::Many(Link::to(spine)));
+        let vector = &mut heap[gc];
+        (vector.spine, vector.capacity) = (Link::to(spine), Cell::new(capacity + larger));
     }
     Ok(())
 }
@@ -250,10 +278,12 @@ pub(super) fn release_beyond<M: Exclusive, T: 'static>(
 ) {
     let (vector, part_len) = (&heap[gc], part_len::<T>());
     let count = vector.capacity.get() / part_len;
-    if let Parts::Many(Link { gc: spine, .. }) = vector.parts
+    if let Ok(spine) = vector.parts()
         && count > kept
     {
         vector.capacity.set(kept * part_len);
+        vector.recent.point_at(heap[spine][0].gc());
+        vector.recent_start.set(0);
         heap.get_to_store(spine, &())[kept..count].fill_with(Link::none);
     }
 }
@@ -272,12 +302,13 @@ impl<T: Trace + 'static> Vector<T> {
             parts.push(Link::to(context.try_alloc(part, true).map_err(|error| error.map(drop))?));
         }
         let capacity = each * parts.len();
-        let parts = match parts.len() {
-            0 | 1 => Parts::One(parts.pop().unwrap_or_else(Link::none)),
-            _ => Parts::Many(Link::to(
+        let first = parts.first().map_or_else(Link::none, |first| Link::to(first.gc()));
+        let spine = match parts.len() {
+            0 | 1 => Link::none(),
+            _ => Link::to(
                 context.try_alloc(Elements::Many(parts), true).map_err(|error| error.map(drop))?,
-            )),
+            ),
         };
-        Ok(Self::of(len, capacity, parts))
+        Ok(Self::of(len, capacity, first, spine))
     }
 }
