@@ -104,7 +104,9 @@ impl Collector {
                 }
                 marker.generations = generations;
                 marker.rescan_all(others, scratch);
-                marker.mark_stored(stopped, scratch);
+                if survivors == Survivors::Reachable {
+                    marker.mark_stored(stopped, scratch);
+                }
                 marker.drain(scratch, &mut Budget::unlimited());
                 if survivors == Survivors::Reachable {
                     marker.marks.held_by_old = marker.marks.young.found.inside();

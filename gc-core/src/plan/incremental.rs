@@ -141,12 +141,15 @@ impl Incremental {
             Err(YoungFailure::NeedsFullCollection) => return Err(NeedsFullCollection),
         };
         let (allocated, survived) = (survival.allocated.inside(), survival.survived.inside());
+        let cost = stopwatch
+            .elapsed()
+            .map_or(self.cost, |took| self.cost.after(allocated, survived, took));
         if survivors == Survivors::Reachable {
-            if let Some(took) = stopwatch.elapsed() {
-                self.cost = self.cost.after(allocated, survived, took);
-            }
+            self.cost = cost;
             self.tenuring = self.tenuring.after_marking(survival.allocated, survival.survived);
         } else {
+            // Marking would have cost at least as much.
+            self.cost = self.cost.max(cost);
             self.tenuring = self.tenuring.after_tenure();
         }
         self.fit_young_size(&survival);

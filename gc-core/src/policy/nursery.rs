@@ -130,8 +130,8 @@ pub(crate) struct Cost {
 }
 
 impl Cost {
-    /// A slow machine's, until there is a measurement.
-    pub(crate) const ASSUMED: Self = Self { nanos_per_byte: 0.6 };
+    /// A slow machine's, until there is a measurement. The first collections also fault their pages in.
+    pub(crate) const ASSUMED: Self = Self { nanos_per_byte: 1.5 };
     /// Large leaves cost almost nothing for each byte, but the next survivors may be small.
     const LOWEST: f64 = 0.3;
 
@@ -145,6 +145,10 @@ impl Cost {
         let known = self.nanos_per_byte;
         let measured = (took.as_nanos() as f64 / survived as f64).clamp(Self::LOWEST, known * 4.0);
         Self { nanos_per_byte: (known * 3.0 + measured) / 4.0 }
+    }
+
+    pub(crate) fn max(self, other: Self) -> Self {
+        Self { nanos_per_byte: self.nanos_per_byte.max(other.nanos_per_byte) }
     }
 
     /// The largest size that could be collected in `time` if all of it survived.
