@@ -258,6 +258,32 @@ pub(crate) struct Bound {
     pub(crate) setting: Setting,
 }
 
+/// Both limits of a heap.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    /// For the heap itself: the lower of the two.
+    pub(crate) inside: Bound,
+    pub(crate) total: Option<usize>,
+}
+
+impl Limits {
+    pub(crate) fn of(config: &Config) -> Self {
+        Self { inside: config.limit(), total: config.total_limit }
+    }
+
+    /// The limit that so much would pass even in an empty heap, for which a collection would be no use.
+    #[inline]
+    pub(crate) fn passed_by(self, inside: usize, outside: usize) -> Option<Setting> {
+        if inside > self.inside.bytes {
+            Some(self.inside.setting)
+        } else {
+            self.total
+                .filter(|&total| inside.saturating_add(outside) > total)
+                .map(|_| Setting::Total)
+        }
+    }
+}
+
 /// A setting that no heap can honour. The message names it, and says what to use instead.
 ///
 /// ```

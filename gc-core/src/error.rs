@@ -6,7 +6,7 @@ use core::any::type_name;
 use core::fmt;
 
 use crate::blocked::BlockCause;
-use crate::config::Setting;
+use crate::config::{Limits, Setting};
 use crate::handle::{Gc, Handle};
 
 /// A handle does not lead to an object of its type.
@@ -156,9 +156,12 @@ impl From<AllocErrorKind> for Failure {
 }
 
 impl Failure {
-    /// For a request that is larger than the whole of `limit`.
-    pub(crate) fn beyond(limit: Setting) -> Self {
-        Self { limit, ..AllocErrorKind::HeapLimit.into() }
+    /// Refuses a request that is larger than the whole of a limit.
+    #[inline]
+    pub(crate) fn check_size(limits: Limits, inside: usize, outside: usize) -> Result<(), Self> {
+        limits
+            .passed_by(inside, outside)
+            .map_or(Ok(()), |limit| Err(Self { limit, ..AllocErrorKind::HeapLimit.into() }))
     }
 
     pub(crate) fn holding<T>(self, value: T) -> AllocError<T> {

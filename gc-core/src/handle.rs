@@ -52,7 +52,8 @@ impl Handle {
 
     #[inline]
     fn shortened(self) -> ShortHandle {
-        ShortHandle(self.to_bits() % (ShortHandle::STAMPS << u32::BITS))
+        let stamp = self.stamp().0 % ShortHandle::STAMPS + 1;
+        ShortHandle(u64::from(stamp) << u32::BITS | u64::from(self.index().0))
     }
 
     /// The handle `offset` slots further on, where `offset` has no bit in common with the index.
@@ -72,13 +73,13 @@ impl Handle {
     }
 }
 
-/// What may be a handle without the top of its stamp.
+/// What may be a handle whose stamp has been folded into 16 bits.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShortHandle(pub(crate) u64);
 
 impl ShortHandle {
-    /// How many stamps it tells apart.
-    pub(crate) const STAMPS: u64 = 1 << 16;
+    /// How many stamps it tells apart. An odd number lets every bit of a stamp count.
+    const STAMPS: u32 = u16::MAX as u32;
 
     #[inline]
     pub(crate) fn index(self) -> Index {
@@ -233,8 +234,8 @@ impl<T: ?Sized> Gc<T> {
     /// [`resolve_short_bits`](crate::GenericHeap::resolve_short_bits) goes back, and has an example.
     /// [`visit_short_bits`](crate::Tracer::visit_short_bits) traces it.
     ///
-    /// An object always has the same number, which no other live object of its heap has. But the number keeps
-    /// only 16 of the 32 bits that tell a slot's objects apart. So that of a dead object, or of another heap's,
+    /// An object always has the same number, which no other live object of its heap has. But the number has
+    /// only 16 bits, and not 32, to tell a slot's objects apart. So that of a dead object, or of another heap's,
     /// is taken for the slot's present object about once in 65,000 times, if that has the right type.
     #[inline]
     #[must_use]

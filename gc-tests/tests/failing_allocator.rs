@@ -144,6 +144,8 @@ fn use_heap(config: Config) {
     let (head, map, weak) = heap.scope(|s| {
         let head = allocate_everything!(s, made, dropped);
         exposed("keep", || (0..2 * CELLS).for_each(|_| _ = s.keep(head)));
+        let vec = retried("try_alloc_vec", || s.try_alloc_vec());
+        (0..5).for_each(|_| retried("try_push", || vec.try_push(s, (head, [0_u64; 200]))));
         let map = retried("try_alloc_weak_map", || s.try_alloc_weak_map());
         for n in 0..4 {
             let (key, value) = (s.alloc(Link { value: n, next: None }), s.alloc_unrooted(n));

@@ -27,7 +27,9 @@ pub(crate) struct Ledger {
     young: usize,
     old: usize,
     /// What the program has asked room for since the last full collection, and no weighing has shown.
-    pub(crate) promised: usize,
+    promised: usize,
+    /// The part of that which the next growth is taken to be: the latest request, unless an estimate may have missed it.
+    expected: usize,
     mutator_lists: usize,
     /// Each says whether its object was young, since promotion weighs it afresh.
     tracked: HashMap<Handle, (Tracked, bool), HandleHash>,
@@ -38,10 +40,23 @@ fn adjust(count: &mut usize, change: i128) {
 }
 
 impl Ledger {
+    pub(crate) fn promised(&self) -> usize {
+        self.promised
+    }
+
+    pub(crate) fn promise(&mut self, bytes: usize) {
+        (self.promised, self.expected) = (self.promised.saturating_add(bytes), bytes);
+    }
+
+    fn redeem(&mut self, change: i128) {
+        let seen = change.clamp(0, self.expected as i128) as usize;
+        (self.promised, self.expected) = (self.promised - seen, self.expected - seen);
+    }
+
     pub(super) fn flush(&mut self, mutator: &Mutator) {
         let change = mutator.cache.flush_owned();
         adjust(&mut self.young, change);
-        adjust(&mut self.promised, -change.max(0));
+        self.redeem(change);
         let (before, now) = mutator.flush_list_bytes();
         self.mutator_lists = self.mutator_lists - before + now;
     }
@@ -104,7 +119,7 @@ impl Collector {
             return mutator.cache.add_owned(change);
         }
         adjust(&mut self.ledger.old, change);
-        adjust(&mut self.ledger.promised, -change.max(0));
+        self.ledger.redeem(change);
         // The cycle has weighed a black object, and will weigh any other.
         if self.phase() == Phase::Marking
             && table.is(index, |group| group.marked.get())
@@ -128,6 +143,7 @@ impl Collector {
 
     /// Without memory for the record, the object is just weighed in full each time.
     pub(crate) fn track(&mut self, handle: Handle, tracked: Tracked) {
+        self.ledger.expected = 0;
         let (known, table) = (&mut self.ledger.tracked, &self.spaces.table);
         if known.len() == known.capacity() {
             known.retain(|&handle, _| table.slots.resolve(handle).is_some());

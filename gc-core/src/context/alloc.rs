@@ -26,7 +26,8 @@ impl Context {
         rooted: bool,
         shared: bool,
     ) -> Result<Handle, C> {
-        let (outside, mutator) = (contents.outside_bytes(), &self.mutator);
+        let (outside, mutator) =
+            (self.estimate(C::NEEDS_DROP, || contents.outside_bytes()), &self.mutator);
         let request = AllocRequest::of(&contents, outside);
         let is_diverted = mutator.cache.add_outside(outside, rooted)
             || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested())
@@ -109,7 +110,9 @@ impl Context {
     /// The fast path has counted the outside bytes, but not the files among them.
     #[inline]
     fn request_slowly<C: Contents>(&self, contents: &C) -> AllocRequest {
-        let (outside, descriptors) = estimate::counting_descriptors(|| contents.outside_bytes());
+        let (outside, descriptors) = estimate::counting_descriptors(|| {
+            self.estimate(C::NEEDS_DROP, || contents.outside_bytes())
+        });
         self.mutator.cache.add_descriptors(descriptors);
         AllocRequest::of(contents, outside)
     }
@@ -156,7 +159,7 @@ impl Context {
     #[inline]
     fn disown(&self, request: AllocRequest) -> Result<(), Failure> {
         self.mutator.cache.add_owned(-(request.outside as i128));
-        self.settings.check_size(request.footprint, request.outside)
+        Failure::check_size(self.settings.limits, request.footprint, request.outside)
     }
 
     /// Room for an object, without collecting.
@@ -165,7 +168,7 @@ impl Context {
         if self.mutator.cache.has_much_outside() {
             self.flush_counters();
         }
-        let must_ask = request.outside > 0 && self.settings.total_limit.is_some();
+        let must_ask = request.outside > 0 && self.settings.limits.total.is_some();
         if !must_ask && let Some(room) = self.mutator.reserve_from_cache(request) {
             self.mutator.cache.add_owned(request.outside as i128);
             return Ok(room);
@@ -223,7 +226,7 @@ impl Context {
         gc: Gc<T>,
         value: T,
     ) -> Result<(), AccessError> {
-        let (outside, descriptors) = estimate::counting_descriptors(|| value.outside_bytes());
+        let (outside, descriptors) = estimate::counting_descriptors(|| self.weigh(&value));
         self.mutator.cache.add_descriptors(descriptors);
         let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
             // The heap may have been swapped, so the number is looked up again.

@@ -24,7 +24,7 @@ pub(crate) use placeholder::Replacement;
 use shared::Membership;
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
-use crate::config::{Bound, Config, Plan, Setting};
+use crate::config::{Config, Limits, Plan};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle, ShortHandle};
 
@@ -53,24 +53,12 @@ pub(crate) struct Context {
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
     pub(crate) plan: Plan,
-    pub(crate) limit: Bound,
-    pub(crate) total_limit: Option<usize>,
+    pub(crate) limits: Limits,
 }
 
 impl Settings {
     pub(crate) fn of(config: &Config) -> Self {
-        Self { plan: config.plan, limit: config.limit(), total_limit: config.total_limit }
-    }
-
-    /// Refuses what would not fit even in an empty heap, for which a collection would be no use.
-    fn check_size(&self, inside: usize, outside: usize) -> Result<(), Failure> {
-        if inside > self.limit.bytes {
-            Err(Failure::beyond(self.limit.setting))
-        } else if self.total_limit.is_some_and(|total| inside.saturating_add(outside) > total) {
-            Err(Failure::beyond(Setting::Total))
-        } else {
-            Ok(())
-        }
+        Self { plan: config.plan, limits: Limits::of(config) }
     }
 }
 

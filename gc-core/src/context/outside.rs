@@ -1,5 +1,7 @@
 //! Memory outside the heap: counting how it changes, and asking for room for more.
 
+use core::mem::needs_drop;
+
 use super::Context;
 use crate::collector::{ExtraRoots, Tracked};
 use crate::error::Failure;
@@ -9,7 +11,7 @@ use crate::mutator::{Grown, Mutator};
 use crate::object::{Flags, Object};
 use crate::runtime::Runtime;
 use crate::tally::Tally;
-use crate::trace::estimate;
+use crate::trace::{Trace, estimate};
 
 /// An object with no more nested items than this is weighed in full before and after each update.
 const FEW_ITEMS: usize = 32;
@@ -45,6 +47,27 @@ impl Context {
         cache.add_owned(-(both.outside as i128));
         if cache.add_outside(both.outside, false) {
             self.flush_counters();
+        }
+    }
+
+    /// What `value` owns.
+    #[inline(always)]
+    pub(crate) fn weigh<T: Trace>(&self, value: &T) -> usize {
+        self.estimate(needs_drop::<T>(), || value.outside_bytes())
+    }
+
+    /// Under a total limit, an estimate of what may own buffers looks as deep as a collection does.
+    #[inline(always)]
+    pub(crate) fn estimate(&self, may_own: bool, estimate: impl FnOnce() -> usize) -> usize {
+        #[inline(never)]
+        fn thoroughly(estimate: impl FnOnce() -> usize) -> usize {
+            estimate::thoroughly(estimate)
+        }
+
+        if may_own && self.settings.limits.total.is_some() {
+            thoroughly(estimate)
+        } else {
+            estimate()
         }
     }
 
@@ -113,13 +136,13 @@ impl Context {
 
     /// Whether an update needs `make_room_outside`.
     pub(crate) fn may_be_over_total(&self, has_grown: bool) -> bool {
-        self.settings.total_limit.is_some()
+        self.settings.limits.total.is_some()
             && (has_grown || self.with(|runtime| runtime.is_over_total()))
     }
 
     /// Checks that `bytes` more fit in the total, without collecting.
     pub(crate) fn admit_outside(&self, bytes: usize) -> Result<(), Failure> {
-        if bytes == 0 || self.settings.total_limit.is_none() {
+        if bytes == 0 || self.settings.limits.total.is_none() {
             return Ok(());
         }
         self.with(|runtime| {
@@ -134,17 +157,16 @@ impl Context {
         bytes: usize,
         extra: ExtraRoots<'_>,
     ) -> Result<(), Failure> {
-        self.settings.check_size(0, bytes)?;
+        Failure::check_size(self.settings.limits, 0, bytes)?;
         // What was promised may be in use where no weighing has looked, which only a full collection settles.
         let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
             runtime.collector.flush_counters(own);
             runtime.admit_outside(
                 own,
-                bytes.saturating_add(runtime.collector.ledger.promised),
+                bytes.saturating_add(runtime.collector.ledger.promised()),
                 urgency,
             )?;
-            runtime.collector.ledger.promised =
-                runtime.collector.ledger.promised.saturating_add(bytes);
+            runtime.collector.ledger.promise(bytes);
             Ok(())
         };
         self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary)).or_else(|_: Failure| {

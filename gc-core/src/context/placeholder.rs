@@ -25,7 +25,8 @@ pub(crate) struct Replacement {
 
 impl Replacement {
     pub(crate) fn new<C: Contents + 'static>(at: Handle, contents: C) -> Self {
-        let (outside, descriptors) = estimate::counting_descriptors(|| contents.outside_bytes());
+        let (outside, descriptors) =
+            estimate::counting_descriptors(|| estimate::thoroughly(|| contents.outside_bytes()));
         let (request, outside) =
             (AllocRequest::of(&contents, outside), Tally::outside(outside, descriptors));
         // SAFETY: invariant 1: `replace_placeholders` passes the room that it has just made for this request.

@@ -125,7 +125,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
         let mut buffer = InlineBuffer::new();
         let elements =
-            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limit)?;
+            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limits)?;
         self.context.try_alloc(elements, M::SHARED).map_err(|error| error.map(Elements::into_vec))
     }
 
@@ -328,7 +328,7 @@ impl<M: Mode> GenericHeap<M> {
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
         let mut buffer = InlineBuffer::new();
         let elements =
-            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limit)?;
+            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limits)?;
         self.context
             .try_alloc_unrooted(elements, M::SHARED)
             .map_err(|error| error.map(Elements::into_vec))

@@ -182,7 +182,7 @@ impl<M: Mode> GenericHeap<M> {
         roots: &(impl Trace + ?Sized),
         bytes: usize,
     ) -> Result<(), AllocError> {
-        match self.context.settings.total_limit {
+        match self.context.settings.limits.total {
             Some(_) => self.context.make_room_outside(bytes, &|tracer| tracer.visit(roots)),
             None if isize::try_from(bytes).is_err() => Err(Failure::from(AllocErrorKind::TooLarge)),
             None => Ok(()),

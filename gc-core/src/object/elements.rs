@@ -10,9 +10,9 @@ use core::ptr::{self, NonNull};
 
 use super::contents::Contents;
 use super::descriptor::Descriptor;
-use crate::config::Bound;
+use crate::config::Limits;
 use crate::error::{AllocError, AllocErrorKind, Failure};
-use crate::trace::{Trace, Tracer};
+use crate::trace::{Trace, Tracer, estimate};
 
 /// No slice can be longer, in items or in bytes.
 const MAX_LEN: usize = isize::MAX as usize;
@@ -69,16 +69,22 @@ pub(crate) enum Elements<'t, T> {
 }
 
 impl<'t, T> Elements<'t, T> {
-    /// Gives up, with the items so far, once they could not fit in `limit`.
+    /// Gives up, with the items so far, once they could not fit in `limits`.
     #[inline(always)]
     pub(crate) fn gather(
         mut items: impl Iterator<Item = T>,
         buffer: &'t mut InlineBuffer,
-        limit: Bound,
-    ) -> Result<Self, AllocError<Vec<T>>> {
+        limits: Limits,
+    ) -> Result<Self, AllocError<Vec<T>>>
+    where
+        T: Trace,
+    {
         let capacity = const { InlineBuffer::capacity::<T>() };
-        if capacity == 0 || items.size_hint().0 > capacity {
-            return gather_many(Vec::new(), items, limit).map(Self::Many);
+        if capacity == 0
+            || items.size_hint().0 > capacity
+            || needs_drop::<T>() && limits.total.is_some()
+        {
+            return gather_many(Vec::new(), items, limits).map(Self::Many);
         }
         let mut few =
             Few { first: NonNull::from(&mut buffer.0).cast(), len: 0, buffer: PhantomData };
@@ -88,7 +94,7 @@ impl<'t, T> Elements<'t, T> {
                 if so_far.is_empty() {
                     return Err(Failure::from(AllocErrorKind::OutOfMemory).holding(so_far));
                 }
-                return gather_many(so_far, core::iter::once(item).chain(items), limit)
+                return gather_many(so_far, core::iter::once(item).chain(items), limits)
                     .map(Self::Many);
             }
             // SAFETY: the buffer is aligned for `T`, and has room for `capacity` of them.
@@ -124,27 +130,36 @@ impl<'t, T> Elements<'t, T> {
 }
 
 #[inline(never)]
-pub(crate) fn gather_many<T>(
+pub(crate) fn gather_many<T: Trace>(
     mut gathered: Vec<T>,
     mut items: impl Iterator<Item = T>,
-    limit: Bound,
+    limits: Limits,
 ) -> Result<Vec<T>, AllocError<Vec<T>>> {
-    let make_room = |gathered: &mut Vec<T>, more: usize| {
+    // Under a total, an item of no size counts as a byte, so that an endless iterator is stopped.
+    let item_size = size_of::<T>().max(usize::from(limits.total.is_some()));
+    let make_room = |gathered: &mut Vec<T>, more: usize, outside: usize| {
         let len = gathered.len().saturating_add(more);
-        match len.saturating_mul(size_of::<T>()) {
-            bytes if bytes.max(len) > MAX_LEN => Err(AllocErrorKind::TooLarge.into()),
-            bytes if bytes > limit.bytes => Err(Failure::beyond(limit.setting)),
-            _ => gathered.try_reserve(more).map_err(|_| AllocErrorKind::OutOfMemory.into()),
+        let bytes = len.saturating_mul(item_size);
+        if bytes.max(len) > MAX_LEN {
+            return Err(AllocErrorKind::TooLarge.into());
         }
+        Failure::check_size(limits, bytes, outside)?;
+        gathered.try_reserve(more).map_err(|_| Failure::from(AllocErrorKind::OutOfMemory))
     };
     let (before, promised) = (gathered.len(), items.size_hint().0);
-    if let Err(failure) = make_room(&mut gathered, promised) {
+    if let Err(failure) = make_room(&mut gathered, promised, 0) {
         return Err(failure.holding(gathered));
     }
-    gathered.extend(items.by_ref().take(promised));
-    if gathered.len() == before + promised {
+    // What the items own must be seen to fit before more of them are made.
+    let (weighs, mut outside) = (needs_drop::<T>() && limits.total.is_some(), 0_usize);
+    let unchecked = if weighs { 0 } else { promised };
+    gathered.extend(items.by_ref().take(unchecked));
+    if gathered.len() == before + unchecked {
         for item in items {
-            let room = make_room(&mut gathered, 1);
+            if weighs {
+                outside = outside.saturating_add(estimate::thoroughly(|| item.outside_bytes()));
+            }
+            let room = make_room(&mut gathered, 1, outside);
             if gathered.try_reserve(1).is_ok() {
                 gathered.push(item);
             }

@@ -1,6 +1,6 @@
 //! The process-wide counters that tell objects apart.
 
-use crate::handle::{ShortHandle, Stamp};
+use crate::handle::Stamp;
 use crate::platform::sync::Sequence;
 
 /// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private name,
@@ -9,12 +9,12 @@ const HAS_FEW: bool = cfg!(any(test, gc_core_few_stamps));
 
 static BATCHES: Sequence = Sequence::new();
 
-/// The start of a batch that no heap has had lately. None of its stamps is zero, even in a short handle.
+/// The start of a batch that no heap has had lately. It never has the free stamp.
 pub(super) fn first_stamp() -> Stamp {
     loop {
         let number = BATCHES.next() as u32;
         let first = if HAS_FEW { number % Stamp::BATCH } else { number.wrapping_mul(Stamp::BATCH) };
-        if !u64::from(first).is_multiple_of(ShortHandle::STAMPS) {
+        if Stamp(first) != Stamp::FREE {
             return Stamp(first);
         }
     }

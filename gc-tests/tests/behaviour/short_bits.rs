@@ -61,6 +61,13 @@ fn the_result_of_a_scope_keeps_them_even_on_a_folded_page() {
 }
 
 #[test]
+fn those_of_heaps_of_one_age_seldom_agree() {
+    let first = |_| Heap::new().alloc_unrooted(1).to_short_bits();
+    let all: std::collections::HashSet<_> = (0..scaled(1000)).map(first).collect();
+    assert!(all.len() > scaled(1000) * 9 / 10);
+}
+
+#[test]
 fn threads_resolve_each_others() {
     let heap = SharedHeap::new();
     heap.scope(|s| {

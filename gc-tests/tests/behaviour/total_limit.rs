@@ -159,10 +159,37 @@ fn nested_buffers_that_a_sample_would_miss_are_stopped_too() {
     {
         let rows = heap.alloc_root(vec![String::new(); if asks { 10_000 } else { 200 }]);
         let pushed = (0..1000).position(|_| {
+            _ = heap.try_alloc_root(vec![0_u8; 10 * KIB]);
             asks && heap.try_reserve_outside_bytes(10 * KIB).is_err()
                 || heap.try_update(rows.gc(), |rows| rows.push("x".repeat(10 * KIB))).is_err()
         });
         assert!((40..130).contains(&pushed.unwrap()), "{pushed:?}");
+    }
+}
+
+#[test]
+fn deep_buffers_are_refused_as_they_come_in() {
+    let deep = || vec![vec![vec![vec![vec![vec![0_u8; 100 * KIB]]]]]];
+    for mut heap in limited() {
+        assert!(heap.scope(|s| (0..11).any(|_| s.try_alloc(deep()).is_err())));
+        heap.scope(|s| {
+            let list = s.alloc_vec();
+            assert!((0..11).any(|_| list.try_push(s, deep()).is_err()));
+        });
+    }
+}
+
+#[test]
+fn items_are_refused_before_more_than_the_limit_of_them_is_made() {
+    for mut heap in limited() {
+        heap.scope(|s| {
+            let refusal = s.try_alloc_slice((0..10).map(|_| vec![0_u8; 300 * KIB])).unwrap_err();
+            assert_eq!(refusal.into_inner().len(), 4);
+            let refusal =
+                s.alloc_vec().try_extend(s, (0..5000).map(|_| vec![0_u8; 100 * KIB])).unwrap_err();
+            assert_eq!(refusal.into_inner().len(), 11);
+            assert!(s.alloc_vec().try_resize(s, 1 << 30, ()).is_err());
+        });
     }
 }
 

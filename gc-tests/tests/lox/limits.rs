@@ -80,7 +80,7 @@ fn constants_variables_captures_fields_and_jumps_have_no_limit() {
         format!("{{ {variables} fun f() {{ return {}; }} print f(); }}", sum("")),
         format!("class A {{}} var a = A(); {fields} print {};", sum("a.")),
     ] {
-        assert_eq!(output_of(&mut plain_heap(), &source), format!("{}\n", LONG * (LONG - 1) / 2));
+        assert_eq!(output_of(&mut plain_heap(), &source), format!("{}\n", LONG / 2 * (LONG - 1)));
     }
 }
 

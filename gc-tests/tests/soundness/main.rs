@@ -15,5 +15,6 @@ mod reentry;
 mod support;
 mod swapping;
 mod threads;
+mod vectors;
 mod views;
 mod young_threads;

@@ -77,12 +77,12 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline(always)]
     #[track_caller]
     pub fn replace<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize, item: T) -> T {
-        let outside = item.outside_bytes();
+        let outside = heap.context.weigh(&item);
         let (handle, old) = match parts::item_mut(self.0, heap, index) {
             Some((place, part)) => (part, mem::replace(place, item)),
             None => self.replace_slowly(heap, index, item),
         };
-        heap.context.reweigh(handle, old.outside_bytes(), outside);
+        heap.context.reweigh(handle, heap.context.weigh(&old), outside);
         old
     }
 
@@ -112,7 +112,7 @@ impl<T: Trace + 'static> GcVec<T> {
         if position == 0 {
             parts::shrink(self.0, heap);
         }
-        heap.context.reweigh(part.handle(), item.outside_bytes(), 0);
+        heap.context.reweigh(part.handle(), heap.context.weigh(&item), 0);
         Some(item)
     }
 
@@ -216,7 +216,7 @@ impl<T: Trace + 'static> GcVec<T> {
             return heap.get_to_store(first, &()).as_mut_slice().swap(a, b);
         }
         let items = [&heap[first].as_slice()[a], &heap[second].as_slice()[b]];
-        let weights = items.map(T::outside_bytes);
+        let weights = items.map(|item| heap.context.weigh(item));
         let stores = [(first, items[1]), (second, items[0])]
             .map(|(part, item)| (part, heap.context.announce(part.handle(), item)));
         let [one, other] = heap.get_both_to_store(stores);

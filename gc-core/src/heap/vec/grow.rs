@@ -146,7 +146,7 @@ impl<T: Trace + 'static> GcVec<T> {
         items: impl IntoIterator<Item = T>,
     ) -> Result<(), AllocError<Vec<T>>> {
         // They are gathered first, so that their handles survive the collection.
-        let items = gather_many(Vec::new(), items.into_iter(), heap.context.settings.limit)?;
+        let items = gather_many(Vec::new(), items.into_iter(), heap.context.settings.limits)?;
         if let Err(failure) = self.make_room(heap, &items, Call::MayCollect) {
             return Err(failure.holding(items));
         }
@@ -284,7 +284,7 @@ impl<T: Trace + 'static> GcVec<T> {
         item: T,
         call: Call,
     ) -> Result<(), T> {
-        let (outside, mutator) = (item.outside_bytes(), &heap.context.mutator);
+        let (outside, mutator) = (heap.context.weigh(&item), &heap.context.mutator);
         if call == Call::MayCollect && mutator.is_due()
             || outside != 0 && !mutator.cache.has_credit_for(outside)
         {
@@ -315,7 +315,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// There is room.
     #[inline]
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
-        let outside = item.outside_bytes();
+        let outside = heap.context.weigh(&item);
         let part = parts::push_to_recent(self.0, heap, item)
             .unwrap_or_else(|item| parts::push(self.0, heap, item));
         heap.context.reweigh(part, 0, outside);
@@ -330,7 +330,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ) -> Result<(), Failure> {
         let len = self.try_len(heap).map_err(|_| AllocErrorKind::DeadVector)?;
         let wanted = len.checked_add(items.len()).ok_or(AllocErrorKind::TooLarge)?;
-        let outside = items.iter().map(T::outside_bytes).fold(0, usize::saturating_add);
+        let outside =
+            items.iter().map(|item| heap.context.weigh(item)).fold(0, usize::saturating_add);
         let attempt = |heap: &mut GenericHeap<M>| {
             let grown = parts::grow(self.0, heap, wanted)
                 .and_then(|()| heap.context.admit_outside(outside));

@@ -212,7 +212,7 @@ fn make_spine<T: 'static>(
     let padded = (0..len)
         .map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc())));
     let mut buffer = InlineBuffer::new();
-    let elements = Elements::gather(padded, &mut buffer, context.settings.limit);
+    let elements = Elements::gather(padded, &mut buffer, context.settings.limits);
     let spine = make(context, elements.map_err(|error| error.failure())?)?;
     let parts = links.iter().map(|link| link.gc().handle());
     context.with(|runtime| {
@@ -257,7 +257,7 @@ fn move_items<M: Exclusive, T: Trace + 'static>(
     to: Gc<Part<T>>,
     heap: &mut GenericHeap<M>,
 ) {
-    let weight = heap[from].outside_bytes();
+    let weight = heap.context.estimate(true, || heap[from].outside_bytes());
     let (old, new) = heap.get_disjoint_mut(from, to);
     old.move_to(new);
     heap.context.reweigh(from.handle(), weight, 0);
