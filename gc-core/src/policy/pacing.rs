@@ -116,11 +116,12 @@ mod tests {
 
     #[test]
     fn a_heap_that_does_not_grow_is_collected_ever_more_rarely_until_something_has_died() {
-        let old = Tally { objects: 1, ..tally(1000 * MIB, 0) };
+        let old = Tally { objects: 1, ..tally(10 * MIB, 0) };
+        let each = 10 * MIB + MIB / 2 + 8;
         let mut patience = Patience::default();
         let multiples = [old, old, old, old, tally(0, 0), old].map(|found| {
-            let multiple = (1..).find(|n| patience.is_exhausted(n * 1001 * MIB, old)).unwrap();
-            patience = patience.after(multiple * 1001 * MIB, old, found);
+            let multiple = (1..).find(|n| patience.is_exhausted(n * each, old)).unwrap();
+            patience = patience.after(multiple * each, old, found);
             multiple
         });
         assert_eq!(multiples, [12, 48, 192, 256, 256, 12]);

@@ -185,7 +185,10 @@ impl Setup {
     }
 
     pub(super) fn config(self) -> Config {
-        let config = Config::new().plan(self.plan).stress(self.stress);
+        let mut config = Config::new().plan(self.plan).stress(self.stress);
+        if self.pause_target.is_none() && self.tidy {
+            config = config.clock(|| Duration::MAX);
+        }
         let config = self.pause_target.into_iter().fold(config, Config::pause_target);
         let limit = if self.is_total { Config::max_total_bytes } else { Config::max_heap_bytes };
         self.limit.into_iter().fold(config, limit)

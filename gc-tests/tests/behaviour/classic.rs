@@ -32,8 +32,9 @@ pub fn survivors(heap: &Heap, nodes: &Graph) -> String {
 #[track_caller]
 fn assert_packed<T: 'static>(heap: &Heap, objects: impl IntoIterator<Item = Gc<T>>) {
     let addresses: Vec<_> = objects.into_iter().map(|gc| address(heap, gc)).collect();
-    let expected: Vec<_> =
-        (0..addresses.len()).map(|n| addresses[0] + n * (HEADER + size_of::<T>())).collect();
+    let expected: Vec<_> = (0..addresses.len())
+        .map(|n| addresses[0] + n * (HEADER + size_of::<T>().next_multiple_of(8)))
+        .collect();
     assert_eq!(addresses, expected);
 }
 

@@ -59,7 +59,9 @@ fn the_limit_holds_for_a_mixture_of_sizes_down_to_the_smallest_limit() {
     for limit in [16 * KIB, 40 * KIB, MIB] {
         for mut heap in limited_heaps(limit) {
             for round in 0..4 {
-                let kept = fill(&mut heap, limit, |n| (n * n * 37 + round) % (100 << (2 * round)));
+                let kept = fill(&mut heap, limit, |n| {
+                    (n.wrapping_mul(n * 37) + round) % (100 << (2 * round))
+                });
                 assert!(!kept.is_empty());
                 assert_eq!(live_after_collect(&mut heap), kept.len());
             }

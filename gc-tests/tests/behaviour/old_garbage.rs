@@ -7,7 +7,7 @@ use gc_tests::support::{Counter, MIB, TraceProbe, heaps, population, scaled};
 
 /// Allocates `bytes` in objects that die at once.
 fn allocate(heap: &mut Heap, bytes: usize) {
-    (0..bytes / 256).for_each(|n| heap.scope(|s| _ = s.alloc([n; 31])));
+    (0..bytes / 256).for_each(|n| heap.scope(|s| _ = s.alloc([n as u64; 31])));
 }
 
 #[test]

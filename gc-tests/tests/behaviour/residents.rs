@@ -61,7 +61,7 @@ fn a_long_lived_small_object_costs_one_word_beyond_its_value() {
     for mut heap in heaps().filter(|heap| heap.plan() != Plan::SemiSpace) {
         let head = list(&mut heap, COUNT);
         heap.collect();
-        let least = COUNT * (size_of::<Link>() + 8);
+        let least = COUNT * (size_of::<Link>().next_multiple_of(8) + 8);
         assert!((least..least + 8 * MIB).contains(&heap.stats().heap_bytes), "{}", heap.stats());
         assert_eq!(list_values(&heap, head.gc()).count(), COUNT);
     }

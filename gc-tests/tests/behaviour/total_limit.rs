@@ -315,12 +315,15 @@ fn updating_a_dead_object_runs_nothing() {
 fn threads_share_the_limit() {
     for config in plan_configs() {
         let heap = SharedHeap::with_config(config.max_total_bytes(4 * MIB)).unwrap();
+        let buffer = heap.scope(|s| s.alloc_root(Mutex::new(Vec::<u8>::new())));
         let fill = || {
             heap.scope(|s| {
-                let (rows, mut roots) = (s.alloc(Mutex::new(Vec::<u8>::new())), Vec::new());
+                let mut roots = Vec::new();
                 while let Ok(root) = s.try_alloc_root(vec![0_u8; 5 * KIB]) {
                     roots.push(root);
-                    _ = s.try_update(rows, |rows| rows.lock().unwrap().reserve_exact(roots.len()));
+                    _ = s.try_update(buffer.gc(), |buffer| {
+                        buffer.lock().unwrap().reserve_exact(roots.len())
+                    });
                 }
                 roots
             })
