@@ -42,7 +42,7 @@ impl Replacement {
     fn apply(&mut self, runtime: &mut Runtime, mutator: &Mutator) -> Result<(), AllocErrorKind> {
         if self.fill.is_some() {
             let room = take_over(runtime, mutator, self.at, self.request, self.outside)?;
-            self.fill.take().into_iter().zip([room]).for_each(|(fill, room)| fill(room));
+            self.fill.take().expect("it was just seen")(room);
             runtime.collector.reweigh(self.at, self.request.outside as i128, mutator);
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use gc_core::{Gc, Heap, Plan};
 use gc_tests::support::{Node, address, heap_with, heaps, live_after_collect};
 
-const HEADER: usize = size_of::<usize>();
+const HEADER: usize = 8;
 
 pub type Graph = BTreeMap<char, Gc<Node>>;
 

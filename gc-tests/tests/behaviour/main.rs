@@ -1,4 +1,6 @@
 //! What a program can see of the collector, one module for each topic.
+//!
+//! AddressSanitizer leaves out those that only ask when collections come: they take long.
 
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]
@@ -12,6 +14,7 @@ mod classic;
 mod clocks;
 mod compaction;
 mod config;
+#[cfg(not(gc_core_asan))]
 mod costs;
 mod cyclic;
 mod destructors;
@@ -19,6 +22,7 @@ mod ephemerons;
 mod events;
 mod finalization;
 mod generations;
+#[cfg(not(gc_core_asan))]
 mod growth;
 mod hostile;
 mod incremental;
@@ -27,11 +31,14 @@ mod layout;
 mod limits;
 mod loops;
 mod near_the_limit;
+#[cfg(not(gc_core_asan))]
 mod old_garbage;
+#[cfg(not(gc_core_asan))]
 mod pacing;
 mod panics;
 mod pinning;
 mod printing;
+#[cfg(not(gc_core_asan))]
 mod replay;
 mod residents;
 mod roots;

@@ -32,6 +32,28 @@ impl<T: Trace + 'static> GcVec<T> {
         heap[part].as_mut_slice().get_mut(position)
     }
 
+    /// [`get_mut`](Self::get_mut), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the vector has been collected, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert_eq!(s.alloc_vec::<u8>().try_get_mut(s, 0), Ok(None));
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_get_mut<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        index: usize,
+    ) -> Result<Option<&mut T>, AccessError> {
+        self.try_len(heap).map(|_| self.get_mut(heap, index))
+    }
+
     /// Drops the item at `index`, and puts `item` there. What that owns is counted, and never refused.
     ///
     /// # Panics
@@ -66,7 +88,7 @@ impl<T: Trace + 'static> GcVec<T> {
         index: usize,
         item: T,
     ) -> Result<(), VecError<T>> {
-        self.check(heap, index, item).map(|item| self.set(heap, index, item))
+        self.try_replace(heap, index, item).map(drop)
     }
 
     /// [`set`](Self::set), which has an example, but it gives the item that was there.
@@ -84,6 +106,29 @@ impl<T: Trace + 'static> GcVec<T> {
         };
         heap.context.reweigh(handle, heap.context.weigh(&old), outside);
         old
+    }
+
+    /// [`replace`](Self::replace), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_set`](Self::try_set).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec().try_replace(s, 0, 'x').is_err());
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_replace<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        index: usize,
+        item: T,
+    ) -> Result<T, VecError<T>> {
+        self.check(heap, index, item).map(|item| self.replace(heap, index, item))
     }
 
     #[inline(never)]
@@ -192,6 +237,27 @@ impl<T: Trace + 'static> GcVec<T> {
         self.pop(heap).expect("it has an item")
     }
 
+    /// [`swap_remove`](Self::swap_remove), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_remove`](Self::try_remove).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec::<u8>().try_swap_remove(s, 0).is_err());
+    /// });
+    /// ```
+    pub fn try_swap_remove<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        index: usize,
+    ) -> Result<T, VecError> {
+        self.check(heap, index, ()).map(|()| self.swap_remove(heap, index))
+    }
+
     /// Exchanges two items.
     ///
     /// # Panics
@@ -223,6 +289,28 @@ impl<T: Trace + 'static> GcVec<T> {
         mem::swap(&mut one.as_mut_slice()[a], &mut other.as_mut_slice()[b]);
         heap.context.reweigh(first.handle(), weights[0], weights[1]);
         heap.context.reweigh(second.handle(), weights[1], weights[0]);
+    }
+
+    /// [`swap`](Self::swap), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the vector is dead, or either item is missing.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec::<u8>().try_swap(s, 0, 1).is_err());
+    /// });
+    /// ```
+    pub fn try_swap<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        a: usize,
+        b: usize,
+    ) -> Result<(), VecError> {
+        self.check(heap, a.max(b), ()).map(|()| self.swap(heap, a, b))
     }
 
     /// Reverses the order of the items. See [`swap`](Self::swap) for an example.

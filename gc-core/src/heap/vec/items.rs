@@ -3,7 +3,7 @@
 use core::slice;
 
 use super::link::Link;
-use super::parts::{Vector, part_len};
+use super::parts::{Parts, Vector, part_len};
 use crate::context::Context;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
@@ -24,8 +24,8 @@ impl<'h, T: 'static> Items<'h, T> {
         let vector = context.get(gc)?;
         let len = vector.len.get();
         let parts = match vector.parts() {
-            Ok(spine) => context.get(spine)?,
-            Err(only) => slice::from_ref(only),
+            Parts::Many(spine) => context.get(spine)?,
+            Parts::One(only) => slice::from_ref(only),
         };
         let parts = parts[..len.div_ceil(part_len::<T>())].iter();
         Ok(Self { context, parts, front: [].iter(), back: [].iter(), len })

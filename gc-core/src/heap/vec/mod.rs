@@ -244,7 +244,27 @@ impl<T: 'static> GcVec<T> {
         self,
         heap: &GenericHeap<M>,
     ) -> impl DoubleEndedIterator<Item = &T> + ExactSizeIterator + Clone {
-        Items::of(self.0, &heap.context).or_panic()
+        self.try_iter(heap).or_panic()
+    }
+
+    /// [`iter`](Self::iter), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the vector has been collected, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert_eq!(s.alloc_vec::<u8>().try_iter(s).map(Iterator::count), Ok(0));
+    /// });
+    /// ```
+    pub fn try_iter<M: Exclusive>(
+        self,
+        heap: &GenericHeap<M>,
+    ) -> Result<impl DoubleEndedIterator<Item = &T> + ExactSizeIterator + Clone, AccessError> {
+        Items::of(self.0, &heap.context)
     }
 
     /// Whether some item equals `item`. See [`iter`](Self::iter) for an example.

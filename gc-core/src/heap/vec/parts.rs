@@ -44,6 +44,12 @@ pub(super) const fn part_len<T>() -> usize {
 
 pub(super) type Spine<T> = [Link<Part<T>>];
 
+pub(super) enum Parts<'h, T> {
+    /// It leads nowhere while there is no capacity.
+    One(&'h Link<Part<T>>),
+    Many(Gc<Spine<T>>),
+}
+
 pub(crate) struct Vector<T> {
     /// Changing the cells changes no edge, so they need no barrier.
     pub(super) len: Cell<usize>,
@@ -70,17 +76,23 @@ impl<T> Vector<T> {
         }
     }
 
-    /// The spine, or else the only part.
     #[inline]
-    pub(super) fn parts(&self) -> Result<Gc<Spine<T>>, &Link<Part<T>>> {
-        if self.capacity.get() > part_len::<T>() { Ok(self.spine.gc()) } else { Err(&self.recent) }
+    pub(super) fn parts(&self) -> Parts<'_, T> {
+        if self.capacity.get() > part_len::<T>() {
+            Parts::Many(self.spine.gc())
+        } else {
+            Parts::One(&self.recent)
+        }
     }
 }
 
 impl<T> Trace for Vector<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.report(self.parts().map_or_else(|only| only.gc().handle(), Gc::handle));
+        match self.parts() {
+            Parts::One(only) => only.trace(tracer),
+            Parts::Many(spine) => spine.trace(tracer),
+        }
     }
 
     #[inline]
@@ -105,8 +117,8 @@ fn find<M: Exclusive, T: 'static>(
 ) -> Option<Place<'_, T>> {
     let vector = heap.get(gc);
     let index = choose(vector)?;
-    if vector.parts().is_err() {
-        return Some(Place { part: &vector.recent, position: index });
+    if let Parts::One(part) = vector.parts() {
+        return Some(Place { part, position: index });
     }
     // SAFETY: the link is in an object of this heap.
     let spine = unsafe { vector.spine.read(&heap.context) };
@@ -234,16 +246,16 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
         let part = make(&heap.context, NewPart::<T>::new(larger, Vec::new()))?;
         let (len, number) = (heap[gc].len.get(), capacity / larger);
         let spine = match heap[gc].parts() {
-            Err(only) if number == 0 => {
+            Parts::One(only) if number == 0 => {
                 if len > 0 {
                     move_items(only.gc(), part, heap);
                 }
                 heap[gc] = Vector::of(len, larger, Link::to(part), Link::none());
                 continue;
             }
-            Err(only) => make_spine(&heap.context, slice::from_ref(only), FIRST_CAPACITY)?,
-            Ok(spine) if number < heap[spine].len() => spine,
-            Ok(spine) => make_spine(&heap.context, &heap[spine], 2 * number)?,
+            Parts::One(only) => make_spine(&heap.context, slice::from_ref(only), FIRST_CAPACITY)?,
+            Parts::Many(spine) if number < heap[spine].len() => spine,
+            Parts::Many(spine) => make_spine(&heap.context, &heap[spine], 2 * number)?,
         };
         heap.get_to_store(spine, &part)[number] = Link::to(part);
         let vector = &mut heap[gc];
@@ -278,7 +290,7 @@ pub(super) fn release_beyond<M: Exclusive, T: 'static>(
 ) {
     let (vector, part_len) = (&heap[gc], part_len::<T>());
     let count = vector.capacity.get() / part_len;
-    if let Ok(spine) = vector.parts()
+    if let Parts::Many(spine) = vector.parts()
         && count > kept
     {
         vector.capacity.set(kept * part_len);
