@@ -136,7 +136,10 @@ fn the_environment_chooses_the_allocator() {
 fn every_target_gets_a_verdict() {
     let with_peers = usize::from(cfg!(feature = "peers"));
     assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + 6 * with_peers);
-    assert_eq!(verdicts_in(&printed(&mut race("limits --smoke"))), 7 + 2 * Workload::RACE.len());
+    // Three calls on a vector at three lengths, and the pauses of three kinds of write.
+    let of_vectors = 3 * 3 + 3;
+    let limits = printed(&mut race("limits --smoke"));
+    assert_eq!(verdicts_in(&limits), 7 + of_vectors + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
     #[cfg(feature = "lisp")]
     assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 2);
