@@ -182,11 +182,12 @@ impl fmt::Display for Failure {
                 "cannot allocate: the object's size overflows. Check the length that was asked for"
             }
             AllocErrorKind::TableFull => {
-                "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps" }
-AllocErrorKind::DeadVector => {
-"cannot grow the vector: it was collected, or it belongs to another heap. Keep it alive with a \
+                "cannot allocate: the handle table is full. Keep fewer objects alive, or use more heaps"
+            }
+            AllocErrorKind::DeadVector => {
+                "cannot grow the vector: it was collected, or it belongs to another heap. Keep it alive with a \
                  scope (`keep_all`), a `Root`, or a field that a live object's `Trace` reports"
-}
+            }
         })?;
         if self.kind == AllocErrorKind::HeapLimit {
             write!(f, " `{}`", self.limit)?;
