@@ -271,6 +271,12 @@ impl Limits {
         Self { inside: config.limit(), total: config.total_limit }
     }
 
+    /// Whether contents that `may_own` memory outside the heap must be weighed in full before they are admitted.
+    #[inline(always)]
+    pub(crate) fn must_weigh(self, may_own: bool) -> bool {
+        may_own && self.total.is_some()
+    }
+
     /// The limit that so much would pass even in an empty heap, for which a collection would be no use.
     #[inline]
     pub(crate) fn passed_by(self, inside: usize, outside: usize) -> Option<Setting> {

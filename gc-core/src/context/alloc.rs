@@ -168,7 +168,7 @@ impl Context {
         if self.mutator.cache.has_much_outside() {
             self.flush_counters();
         }
-        let must_ask = request.outside > 0 && self.settings.limits.total.is_some();
+        let must_ask = self.settings.limits.must_weigh(request.outside > 0);
         if !must_ask && let Some(room) = self.mutator.reserve_from_cache(request) {
             self.mutator.cache.add_owned(request.outside as i128);
             return Ok(room);

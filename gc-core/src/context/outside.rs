@@ -64,11 +64,7 @@ impl Context {
             estimate::thoroughly(estimate)
         }
 
-        if may_own && self.settings.limits.total.is_some() {
-            thoroughly(estimate)
-        } else {
-            estimate()
-        }
+        if self.settings.limits.must_weigh(may_own) { thoroughly(estimate) } else { estimate() }
     }
 
     /// The object at `handle` owned `before`, and now owns `after`.

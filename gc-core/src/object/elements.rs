@@ -80,10 +80,7 @@ impl<'t, T> Elements<'t, T> {
         T: Trace,
     {
         let capacity = const { InlineBuffer::capacity::<T>() };
-        if capacity == 0
-            || items.size_hint().0 > capacity
-            || needs_drop::<T>() && limits.total.is_some()
-        {
+        if capacity == 0 || items.size_hint().0 > capacity || limits.must_weigh(needs_drop::<T>()) {
             return gather_many(Vec::new(), items, limits).map(Self::Many);
         }
         let mut few =
@@ -151,7 +148,7 @@ pub(crate) fn gather_many<T: Trace>(
         return Err(failure.holding(gathered));
     }
     // What the items own must be seen to fit before more of them are made.
-    let (weighs, mut outside) = (needs_drop::<T>() && limits.total.is_some(), 0_usize);
+    let (weighs, mut outside) = (limits.must_weigh(needs_drop::<T>()), 0_usize);
     let unchecked = if weighs { 0 } else { promised };
     gathered.extend(items.by_ref().take(unchecked));
     if gathered.len() == before + unchecked {

@@ -347,11 +347,16 @@ impl<T: Trace + 'static> GcVec<T> {
         if heap.context.mutator.is_due() {
             heap.context.safepoint(Request::Due, roots);
         }
-        attempt(heap)
-            .or_else(|_| {
-                heap.context.collect(Request::Full(Effort::LastResort), roots);
-                attempt(heap)
-            })
+        let after = |collection, heap: &mut GenericHeap<M>| {
+            heap.context.collect(collection, roots);
+            attempt(heap)
+        };
+        let mut outcome = attempt(heap);
+        if outcome.is_err() && heap.context.with(|runtime| runtime.can_relieve()) {
+            outcome = after(Request::Relief, heap);
+        }
+        outcome
+            .or_else(|_| after(Request::Full(Effort::LastResort), heap))
             .map_err(|failure| Failure { unrooted: false, ..failure })
     }
 }
