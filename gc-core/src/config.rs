@@ -88,6 +88,8 @@ pub struct Config {
     pub(crate) stress: bool,
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
+    /// `None` stands for one, so that two ways to say that are equal.
+    marking_threads: Option<usize>,
 }
 
 impl Config {
@@ -162,7 +164,8 @@ impl Config {
     }
 
     /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten root
-    /// fails as soon as nothing else holds its object. For tests: it is very slow.
+    /// fails as soon as nothing else holds its object. If there are threads to [mark](Self::marking_threads), they
+    /// share even the smallest heap. For tests: it is very slow.
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -210,6 +213,32 @@ impl Config {
         self
     }
 
+    /// Has `count` threads mark a large [`SendHeap`](crate::SendHeap) or [`SharedHeap`](crate::SharedHeap): the one that
+    /// collects, and helpers. The default is one, and a [`Heap`](crate::Heap) can have no more. A `SharedHeap`'s stopped
+    /// threads mark in any case, and helpers only make up the number.
+    ///
+    /// Helpers are started when there is first work to share, 255 at most, and end with the heap. If one cannot be
+    /// started, the collection goes on without it. They run `Trace`, and never `Drop`. [`Plan::SemiSpace`] copies on
+    /// one thread.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap, SendHeap};
+    ///
+    /// let config = Config::new().marking_threads(std::thread::available_parallelism()?.get());
+    /// let mut heap = SendHeap::with_config(config)?;
+    /// heap.collect();
+    /// assert!(Heap::with_config(Config::new().marking_threads(2)).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn marking_threads(mut self, count: usize) -> Self {
+        self.marking_threads = (count != 1).then_some(count);
+        self
+    }
+
+    pub(crate) fn markers(&self) -> usize {
+        self.marking_threads.unwrap_or(1)
+    }
+
     /// The most that the heap itself may take.
     pub(crate) fn limit(&self) -> Bound {
         let [heap, total] =
@@ -220,7 +249,8 @@ impl Config {
         }
     }
 
-    pub(crate) fn check(&self, shared: bool) -> Result<(), ConfigError> {
+    pub(crate) fn check(&self, sharing: Sharing) -> Result<(), ConfigError> {
+        let shared = sharing == Sharing::Shared;
         let smallest = if shared { SMALLEST_SHARED_LIMIT } else { SMALLEST_LIMIT };
         let problem = match (self.limit(), self.pause_target) {
             (Bound { bytes, setting }, _) if bytes < smallest => {
@@ -229,10 +259,22 @@ impl Config {
             (_, Some(Duration::ZERO)) => Problem::ZeroPauseTarget,
             (_, Some(_)) if shared => Problem::SharedPauseTarget,
             (_, Some(_)) if self.plan == Plan::SemiSpace => Problem::SemiSpacePauseTarget,
+            _ if self.markers() == 0 => Problem::NoMarkingThread,
+            _ if self.markers() > 1 && sharing == Sharing::Local => {
+                Problem::LocalMarkingThreads(self.markers())
+            }
             _ => return Ok(()),
         };
         Err(problem.into())
     }
+}
+
+/// Which threads may use a heap: its [mode](crate::mode), as a value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sharing {
+    Local,
+    Sendable,
+    Shared,
 }
 
 /// Which of the two limits.
@@ -324,6 +366,13 @@ enum Problem {
          use a Heap or a SendHeap"
     )]
     SharedPauseTarget,
+    #[error("marking_threads is 0, and it counts the thread that collects: use 1 or more")]
+    NoMarkingThread,
+    #[error(
+        "marking_threads is {0}, but a Heap's values need not be Send, so no other thread may trace them: \
+         use a SendHeap, or 1"
+    )]
+    LocalMarkingThreads(usize),
     #[error("{0} is {1:?}: use semi-space, mark-sweep or generational")]
     UnknownPlan(&'static str, String),
     #[error("GC_STRESS is {0:?}: use 1 or 0")]

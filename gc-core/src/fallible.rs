@@ -15,6 +15,12 @@ const KEPT_CAPACITY: usize = 1024;
 pub(crate) trait FallibleVec<T> {
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError>;
 
+    /// Adds all of `items`, or none.
+    #[cfg_attr(target_os = "none", expect(dead_code, reason = "only threads need it"))]
+    fn try_extend(&mut self, items: &[T]) -> Result<(), TryReserveError>
+    where
+        T: Copy;
+
     /// Gives back the capacity that a burst left behind.
     fn shed_capacity(&mut self) {
         self.shed_capacity_above(0);
@@ -32,6 +38,13 @@ impl<T> FallibleVec<T> for Vec<T> {
         }
         self.push(item);
         Ok(())
+    }
+
+    fn try_extend(&mut self, items: &[T]) -> Result<(), TryReserveError>
+    where
+        T: Copy,
+    {
+        self.try_reserve(items.len()).map(|()| self.extend_from_slice(items))
     }
 
     fn shed_capacity_above(&mut self, expected: usize) {

@@ -92,6 +92,8 @@ mod tally;
 #[cfg(not(target_os = "none"))]
 mod threads;
 mod trace;
+#[cfg(not(target_os = "none"))]
+mod world;
 
 pub use blocked::BlockCause;
 pub use config::{Config, ConfigError, Plan};
@@ -113,7 +115,7 @@ pub use roots::Root;
 pub use serial::LoadError;
 pub use stats::{Pauses, Stats};
 #[cfg(not(target_os = "none"))]
-pub use threads::Straggler;
+pub use world::Straggler;
 
 #[cfg(target_has_atomic = "64")]
 pub use trace::AtomicGc;

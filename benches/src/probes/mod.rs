@@ -1,6 +1,8 @@
 //! Small programs that each measure one property of gc-core: how its memory or its costs behave at
 //! an extreme.
 
+#[cfg(feature = "cores")]
+pub mod cores;
 mod costs;
 mod memory;
 mod reading;
@@ -35,6 +37,15 @@ pub enum Probe {
     /// a 1 ms target and is then written.
     #[cfg(feature = "vectors")]
     VectorPauses(vectors::Writes),
+    /// Seconds for a full collection of eight million objects with one marker, and with two.
+    #[cfg(feature = "cores")]
+    Marking(cores::Shape),
+    /// Seconds for so many threads to keep replacing eight million live objects, and the seconds in pauses.
+    #[cfg(feature = "cores")]
+    LiveSet(cores::Lifetimes, usize),
+    /// Seconds for so many threads to make forty million calls between them, and for one call.
+    #[cfg(feature = "cores")]
+    Calls(cores::Call, usize),
 }
 
 impl Probe {
@@ -55,6 +66,16 @@ impl Probe {
             }
             #[cfg(feature = "vectors")]
             Self::VectorPauses(how) => vectors::pauses(plan, how, scale.count(10_000_000)),
+            #[cfg(feature = "cores")]
+            Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
+            #[cfg(feature = "cores")]
+            Self::LiveSet(lifetimes, threads) => {
+                cores::live_set(plan, lifetimes, threads, scale.count(8_000_000))
+            }
+            #[cfg(feature = "cores")]
+            Self::Calls(call, threads) => {
+                cores::calls(plan, call, threads, scale.count(40_000_000))
+            }
         }
     }
 }

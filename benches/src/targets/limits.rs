@@ -5,13 +5,13 @@ use anyhow::Result;
 use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
-use crate::job::{Task, interleave};
+
+use crate::probes::Probe;
 #[cfg(feature = "vectors")]
 use crate::probes::vectors::{Use, Writes};
-use crate::probes::{Probe, Reading};
 use crate::race;
 use crate::report::verdict::{Target::AtMost, Verdict};
-use crate::statistics::median;
+
 use crate::units::{memory, time};
 use crate::workloads::Workload;
 
@@ -50,25 +50,25 @@ impl Limit {
             Verdict { subject, detail, measured, target: AtMost(limit), unit: memory }
         };
         let flat = |subject, probes, limit| {
-            let [large, small] = read(settings, probes)?;
+            let [large, small] = settings.read(probes)?;
             anyhow::Ok(vec![Verdict::ratio(subject, (large.0, small.0), time, AtMost(limit))])
         };
         match self {
             Self::TenTimes => ten_times(settings),
             Self::TinyHeaps => {
-                let [(resident, held)] = read(settings, [Probe::TinyHeaps])?;
+                let [(resident, held)] = settings.read([Probe::TinyHeaps])?;
                 Ok(vec![
                     size("a heap of 15 objects", "resident, mean".into(), resident, 16.0 * KIB),
                     size("a heap of 15 objects", "`heap_bytes`, largest".into(), held, 16.0 * KIB),
                 ])
             }
             Self::Churn => {
-                let [(held, interval)] = read(settings, [Probe::Churn])?;
+                let [(held, interval)] = settings.read([Probe::Churn])?;
                 let detail = format!("{interval:.0} allocations a collection");
                 Ok(vec![size("churn: largest `heap_bytes`", detail, held, 32.0 * KIB * KIB)])
             }
             Self::Release => {
-                let [resident] = read(settings, [Probe::Release])?;
+                let [resident] = settings.read([Probe::Release])?;
                 let subject = "a large live set dropped: resident / peak";
                 Ok(vec![Verdict::ratio(subject, resident, memory, AtMost(0.25))])
             }
@@ -93,7 +93,7 @@ impl Limit {
                 .into_iter()
                 .flat_map(|how| [100, 100_000, 10_000_000].map(|len| (how, len)))
                 .map(|(how, len)| {
-                    let [times] = read(settings, [Probe::Vectors(how, len)])?;
+                    let [times] = settings.read([Probe::Vectors(how, len)])?;
                     Ok(Verdict::ratio(
                         format!("{how:?}, {len} handles: `GcVec` / `Gc<Vec>`"),
                         times,
@@ -106,7 +106,7 @@ impl Limit {
             Self::VectorPauses => [Writes::Set, Writes::GetMut, Writes::Swap]
                 .into_iter()
                 .map(|how| {
-                    let [(measured, gap)] = read(settings, [Probe::VectorPauses(how)])?;
+                    let [(measured, gap)] = settings.read([Probe::VectorPauses(how)])?;
                     let (subject, detail) = (
                         format!("{how:?}: the longest pause"),
                         format!("longest gap: {}", time(gap)),
@@ -116,13 +116,6 @@ impl Limit {
                 .collect(),
         }
     }
-}
-
-/// The median reading of each probe.
-fn read<const N: usize>(settings: Settings, probes: [Probe; N]) -> Result<[Reading; N]> {
-    let jobs = probes.map(|probe| settings.job(Task::Probe(probe)));
-    let runs = interleave::<Reading>(&jobs, settings.runs)?;
-    Ok(std::array::from_fn(|n| (median(&runs[n], |run| run.0), median(&runs[n], |run| run.1))))
 }
 
 fn ten_times(Settings { plan, scale, runs }: Settings) -> Result<Vec<Verdict>> {

@@ -1,14 +1,19 @@
 //! The project's targets: what to measure for each, and whether it is met.
 
+#[cfg(feature = "cores")]
+pub mod cores;
 pub mod limits;
 pub mod pauses;
 pub mod speed;
 pub mod threads;
 
+use anyhow::Result;
 use gc_core::Plan;
 
 use crate::contestants::Contestant;
-use crate::job::{Job, Task};
+use crate::job::{Job, Task, interleave};
+use crate::probes::{Probe, Reading};
+use crate::statistics::median;
 use crate::{allocator::Allocator, scale::Scale};
 
 /// How thoroughly to measure, and which plan to hold to the targets.
@@ -27,5 +32,12 @@ impl Settings {
     fn job(self, task: Task) -> Job {
         let contestant = Contestant::Heap(self.plan);
         Job { task, contestant, allocator: Allocator::System, scale: self.scale }
+    }
+
+    /// The median reading of each probe.
+    fn read<const N: usize>(self, probes: [Probe; N]) -> Result<[Reading; N]> {
+        let jobs = probes.map(|probe| self.job(Task::Probe(probe)));
+        let runs = interleave::<Reading>(&jobs, self.runs)?;
+        Ok(std::array::from_fn(|n| (median(&runs[n], |run| run.0), median(&runs[n], |run| run.1))))
     }
 }

@@ -9,7 +9,7 @@
 //! until the two meet. Only copies are traced, so no object is moved while its `Trace` is running.
 #![allow(unsafe_code)]
 
-use super::mark::{Copier, Marker, RUN, Scratch};
+use super::mark::{Marker, RUN, Scratch, Strategy};
 use super::probe::Event;
 use crate::object::{Location, Object};
 use crate::platform::hints;
@@ -49,7 +49,7 @@ impl ToSpace {
     }
 }
 
-impl Copier for ToSpace {
+impl Strategy for ToSpace {
     const COPIES: bool = true;
 
     #[inline(always)]
@@ -77,10 +77,10 @@ impl Copier for ToSpace {
     #[inline(never)]
     fn scan_copies(marker: &mut Marker<'_, Self>, scratch: &mut Scratch) {
         let (mut run, mut found) = ([None; RUN], Tally::default());
-        while marker.copier.has_grey() {
+        while marker.strategy.has_grey() {
             let mut len = 0;
             while len < marker.longest_run()
-                && let Some(object) = marker.copier.next_grey(marker.slots)
+                && let Some(object) = marker.strategy.next_grey(marker.slots)
             {
                 marker.marks.probe.note(Event::Scan { address: object.address() });
                 run[len] = Some(object);

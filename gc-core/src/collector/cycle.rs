@@ -9,7 +9,7 @@
 use core::mem;
 
 use super::budget::Budget;
-use super::mark::{Blocked, Copier, Generations, InPlace, Pass, RootSet};
+use super::mark::{Blocked, Generations, InPlace, Pass, RootSet, Strategy};
 use super::phase::{Event, Phase};
 use super::young::Survival;
 use super::{Collector, Outcome, Stopped};
@@ -52,12 +52,12 @@ impl Collector {
     /// are dead. The list of young pages is left for the plan to promote from.
     pub(crate) fn mark_all(
         &mut self,
-        copier: &mut impl Copier,
+        strategy: &mut impl Strategy,
         stopped: &mut Stopped<'_>,
     ) -> Result<Survival, Blocked> {
         let threads = self.retire_caches(stopped);
         self.start_cycle(stopped);
-        self.mark_with(copier, Pass::Full, |marker, scratch, roots, finalizers| {
+        self.mark_with(strategy, Pass::Full, |marker, scratch, roots, finalizers| {
             marker.mark_roots(roots, stopped, RootSet::All, scratch);
             finalizers.resurrect(marker, roots, RootSet::All, scratch);
         })?;
@@ -186,6 +186,11 @@ impl Collector {
 
     pub(crate) fn forget_marks(&mut self) {
         self.cycle.advance(Event::Aborted);
+        self.clear_marks();
+    }
+
+    /// Undoes all marking, and leaves the phase as it is.
+    pub(super) fn clear_marks(&mut self) {
         // Once a cycle's marking is over, its marks stay until the sweep.
         let kept = match self.phase() {
             Phase::Sweeping { .. } => Generations::OLD,

@@ -1,6 +1,6 @@
 //! The mechanisms of collection: marking, copying, sweeping and promoting, and the state that they share.
 //!
-//! A plan says when to run which. Nothing here knows of plans, threads or scopes.
+//! A plan says when to run which. Nothing here knows of plans or scopes, or of how the world is stopped.
 //!
 //! Invariants: user code (`Trace` and `Drop`) runs only under [`Panics::shield`], so a pass always
 //! reaches a point where the heap is whole. A pass that cannot finish frees nothing.
@@ -37,15 +37,15 @@ use history::History;
 pub(crate) use history::Outcome;
 use ledger::Ledger;
 pub(crate) use ledger::Tracked;
-use mark::Marks;
-pub(crate) use mark::{Blocked, Copier, InPlace};
+pub(crate) use mark::{Blocked, InPlace, Strategy};
+use mark::{Marks, Team};
 pub(crate) use phase::Phase;
 pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
 use sweep::Sweeper;
 use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, Survivors, YoungFailure};
 
-use crate::config::Config;
+use crate::config::{Config, Sharing};
 use crate::handle::Handle;
 use crate::memory::Memory;
 use crate::mutator::Mutator;
@@ -99,6 +99,7 @@ pub(crate) struct Collector {
     pub(crate) ledger: Ledger,
     pub(crate) history: History,
     pub(crate) marks: Marks,
+    pub(crate) team: Team,
     pub(crate) drop_queue: DropQueue,
     pub(crate) barrier: Barrier,
     pub(crate) clock: Clock,
@@ -115,6 +116,7 @@ impl Collector {
         barrier: Barrier,
         drops: DropTiming,
         config: &Config,
+        sharing: Sharing,
     ) -> Self {
         let (none, is_stressed) = (Tally::default(), memory.scribbles());
         Self {
@@ -139,6 +141,7 @@ impl Collector {
             history: History::new(config),
             clock: config.clock,
             marks: Marks::default(),
+            team: Team::new(config, sharing),
             drop_queue: DropQueue::new(drops),
             barrier,
             is_stressed,

@@ -5,7 +5,7 @@ use core::mem;
 
 use super::Context;
 use crate::collector::NO_ROOTS;
-use crate::config::Config;
+use crate::config::{Config, Sharing};
 use crate::error::Failure;
 use crate::handle::Handle;
 use crate::runtime::Runtime;
@@ -26,7 +26,7 @@ impl Context {
 impl Drop for Context {
     fn drop(&mut self) {
         if let Some(runtime) = self.runtime.own() {
-            let empty = || Runtime::new(Config::new());
+            let empty = || Runtime::new(Config::new(), Sharing::Local);
             self.mutator.loans.outlast(|| Box::new(mem::replace(runtime, empty())));
         }
     }

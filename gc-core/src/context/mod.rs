@@ -24,7 +24,7 @@ pub(crate) use placeholder::Replacement;
 use shared::Membership;
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
-use crate::config::{Config, Limits, Plan};
+use crate::config::{Config, Limits, Plan, Sharing};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle, ShortHandle};
 
@@ -73,9 +73,9 @@ impl RuntimeRef {
 }
 
 impl Context {
-    pub(crate) fn own(config: Config) -> Self {
+    pub(crate) fn own(config: Config, sharing: Sharing) -> Self {
         let (settings, mutator) = (Settings::of(&config), Mutator::default());
-        let runtime = Runtime::new(config);
+        let runtime = Runtime::new(config, sharing);
         runtime.sync(&mutator);
         Self { mutator, runtime: RuntimeRef::Own(Box::new(RefCell::new(runtime))), settings }
     }

@@ -5,7 +5,7 @@ use std::ptr;
 use std::sync::Arc;
 
 use super::{Context, RuntimeRef, Settings};
-use crate::threads::{MutatorId, World};
+use crate::world::{MutatorId, World};
 
 /// One thread's place in a shared heap.
 pub(crate) struct Membership {

@@ -35,7 +35,7 @@ pub(crate) use vec::{Items, Vector};
 pub use weak::Weak;
 pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 
-use crate::config::{Config, ConfigError, Plan};
+use crate::config::{Config, ConfigError, Plan, Sharing};
 use crate::context::Context;
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::{Exclusive, Local, Mode, Sendable};
@@ -113,8 +113,9 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// If a setting cannot be honoured.
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
-        config.check(false)?;
-        Ok(Self { context: Context::own(config), mode: PhantomData })
+        let sharing = if M::CROSSES_THREADS { Sharing::Sendable } else { Sharing::Local };
+        config.check(sharing)?;
+        Ok(Self { context: Context::own(config, sharing), mode: PhantomData })
     }
 
     /// Checks every invariant of the table and the spaces, and that no write has missed the barrier.

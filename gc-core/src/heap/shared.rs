@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::{GenericHeap, GenericScope};
 use crate::collector::NO_ROOTS;
-use crate::config::{Config, ConfigError, Plan};
+use crate::config::{Config, ConfigError, Plan, Sharing};
 use crate::context::{Context, Settings};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::Shared;
-use crate::runtime::Runtime;
+
 use crate::stats::Stats;
-use crate::threads::{State, Straggler, World};
+use crate::world::{State, Straggler, World};
 
 /// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
 /// See [`SharedHeap`] for an example.
@@ -25,7 +25,7 @@ pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
 /// A heap of `Send + Sync` values that any number of threads allocate in at once.
 ///
 /// A collection waits until every thread in a scope has reached a call that takes `&mut`, and runs
-/// on the thread that asked for it, destructors included.
+/// on the thread that asked for it, destructors included. The stopped threads help it to mark a large heap.
 ///
 /// # Panics
 ///
@@ -107,9 +107,9 @@ impl SharedHeap {
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
-        config.check(true)?;
+        config.check(Sharing::Shared)?;
         let settings = Settings::of(&config);
-        Ok(Self { world: Arc::new(World::new(Runtime::new(config))), settings })
+        Ok(Self { world: Arc::new(World::new(config)), settings })
     }
 
     /// How this heap collects. See [`with_config`](Self::with_config) for an example.

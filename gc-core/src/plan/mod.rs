@@ -17,7 +17,7 @@ use crate::collector::{
     Barrier, Budget, Collector, DropTiming, OldObjects, Outcome, Phase, Progress, Stopped,
     Survivors, YoungFailure,
 };
-use crate::config::{Config, Plan};
+use crate::config::{Config, Plan, Sharing};
 use crate::memory::{Limit, Memory, Options};
 use crate::object::ClassSet;
 use crate::policy::compaction::Zeal;
@@ -35,7 +35,7 @@ pub(crate) enum ActivePlan {
 
 impl ActivePlan {
     /// The plan that `config` asks for, and a collector that is set up for it.
-    pub(crate) fn new(config: &Config) -> (Self, Collector) {
+    pub(crate) fn new(config: &Config, sharing: Sharing) -> (Self, Collector) {
         let limit = config.limit().bytes;
         let plan = match (config.plan, config.pause_target) {
             (Plan::SemiSpace, _) => Self::SemiSpace(SemiSpace::default()),
@@ -61,7 +61,8 @@ impl ActivePlan {
                 (Barrier::Used, DropTiming::Deferred)
             }
         };
-        (plan, Collector::new(Memory::new(Limit::new(config), options), barrier, drops, config))
+        let memory = Memory::new(Limit::new(config), options);
+        (plan, Collector::new(memory, barrier, drops, config, sharing))
     }
 
     /// The size classes whose objects are born in place.

@@ -10,7 +10,7 @@ use core::mem;
 
 use super::full;
 use super::work::{Effort, Work};
-use crate::collector::{Blocked, Budget, Collector, Copier, InPlace, Stopped, ToSpace};
+use crate::collector::{Blocked, Budget, Collector, InPlace, Stopped, Strategy, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};

@@ -2,13 +2,15 @@
 //! stack, and hints about memory.
 //!
 //! A target with no operating system has no `std`. The rest of the crate asks about that only to leave
-//! out what cannot exist there: `SharedHeap`, `debug`, and `Trace` for the types of `std`.
+//! out what cannot exist there: `SharedHeap`, parallel marking, `debug`, and `Trace` for the types of `std`.
 
 #[cfg_attr(target_os = "none", path = "no_ambient.rs")]
 pub(crate) mod ambient;
 pub(crate) mod clock;
 pub(crate) mod hints;
 pub(crate) mod local;
+#[cfg(not(target_os = "none"))]
+pub(crate) mod monitor;
 pub(crate) mod stack;
 pub(crate) mod sync;
 pub(crate) mod unwind;

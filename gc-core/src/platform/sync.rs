@@ -1,6 +1,9 @@
 //! Every primitive that threads meet through. Under `--cfg loom` those of `imp` are loom's, so that loom
 //! checks the real code. [`Lock`], [`Once`] and [`Sequence`] take no part in stopping the world.
 
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
+
 pub(crate) use imp::*;
 pub(crate) use plain::*;
 
@@ -31,6 +34,42 @@ mod plain {
     }
 }
 
+/// 64 bits that threads may use at once, on any target. It orders nothing, and where a pointer is smaller it is
+/// read and written in parts.
+#[derive(Default)]
+pub(crate) struct RelaxedU64([AtomicUsize; (u64::BITS / usize::BITS) as usize]);
+
+impl RelaxedU64 {
+    #[inline(always)]
+    fn parts(&self) -> impl Iterator<Item = (&AtomicUsize, u32)> {
+        self.0.iter().enumerate().map(|(number, part)| (part, number as u32 * usize::BITS))
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self) -> u64 {
+        self.parts().fold(0, |bits, (part, shift)| bits | (part.load(Relaxed) as u64) << shift)
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(&self, bits: u64) {
+        self.parts().for_each(|(part, shift)| part.store((bits >> shift) as usize, Relaxed));
+    }
+
+    /// No other thread may be changing it.
+    #[inline(always)]
+    pub(crate) fn update(&self, change: impl FnOnce(u64) -> u64) {
+        self.set(change(self.get()));
+    }
+
+    /// Sets one bit, and says whether it was clear. Of threads that race for it, exactly one hears that.
+    #[inline(always)]
+    pub(crate) fn claim_bit(&self, position: usize) -> bool {
+        let width = usize::BITS as usize;
+        let bit = 1 << (position % width);
+        self.0[position / width].fetch_or(bit, Relaxed) & bit == 0
+    }
+}
+
 /// Gives 1, 2, 3 and so on, to all threads together.
 pub(crate) struct Sequence(
     #[cfg(target_has_atomic = "64")] core::sync::atomic::AtomicU64,
@@ -47,7 +86,7 @@ impl Sequence {
 
     pub(crate) fn next(&self) -> u64 {
         core::cfg_select! {
-            target_has_atomic = "64" => self.0.fetch_add(1, core::sync::atomic::Ordering::Relaxed),
+            target_has_atomic = "64" => self.0.fetch_add(1, Relaxed),
             _ => {
                 let mut next = self.0.lock();
                 *next += 1;
@@ -68,7 +107,7 @@ mod imp {
 mod imp {
     pub(crate) use parking_lot::{Mutex, MutexGuard};
     pub(crate) use std::sync::atomic;
-    pub(crate) use std::thread_local;
+    pub(crate) use std::{thread, thread_local};
 
     #[derive(Default)]
     pub(crate) struct Condvar(parking_lot::Condvar);
@@ -90,7 +129,7 @@ mod imp {
     use std::sync::PoisonError;
 
     pub(crate) use loom::sync::{MutexGuard, atomic};
-    pub(crate) use loom::thread_local;
+    pub(crate) use loom::{thread, thread_local};
 
     pub(crate) struct Mutex<T>(loom::sync::Mutex<T>);
 

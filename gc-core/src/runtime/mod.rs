@@ -10,7 +10,7 @@ use core::time::Duration;
 use limit::Shortage;
 
 use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
-use crate::config::{Config, Plan};
+use crate::config::{Config, Plan, Sharing};
 use crate::error::{Failure, VerifyError};
 use crate::handle::Handle;
 
@@ -37,7 +37,7 @@ pub(crate) struct Runtime {
     pub(crate) config: Config,
     pub(crate) collector: Collector,
     plan: ActivePlan,
-    pub(crate) is_shared: bool,
+    is_shared: bool,
     shortage: Shortage,
     /// A full collection has left the heap over its total, so another is no use until an allocation asks.
     is_stuck_over_total: bool,
@@ -51,13 +51,13 @@ pub(crate) struct Runtime {
 unsafe impl Send for Runtime {}
 
 impl Runtime {
-    pub(crate) fn new(config: Config) -> Self {
-        let (plan, collector) = ActivePlan::new(&config);
+    pub(crate) fn new(config: Config, sharing: Sharing) -> Self {
+        let (plan, collector) = ActivePlan::new(&config, sharing);
         Self {
             config,
             collector,
             plan,
-            is_shared: false,
+            is_shared: sharing == Sharing::Shared,
             shortage: Shortage::None,
             is_stuck_over_total: false,
             quiet_until: 0,

@@ -19,7 +19,7 @@ mod slots;
 mod stamps;
 
 use alloc::vec::Vec;
-use core::cell::Cell;
+
 use core::ops::Range;
 use core::ptr::NonNull;
 
@@ -37,6 +37,7 @@ use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
+use crate::platform::sync::RelaxedU64;
 
 /// Tests use a small table, so that it can fill.
 const MAX_PAGES: usize = if cfg!(test) { 32 } else { u32::MAX as usize / PAGE_LEN };
@@ -46,13 +47,13 @@ static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32:
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
 
 /// It has no extra alignment, so that the allocator can grow a long list of them without copying it.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub(crate) struct Group {
     pub(crate) young: u64,
     pub(crate) old: u64,
     /// Over young slots this belongs to a young collection, and over old ones to a full one, so
     /// the two can be in progress together.
-    pub(crate) marked: Cell<u64>,
+    pub(crate) marked: RelaxedU64,
     /// Dead objects that wait for their destructors.
     pub(crate) dying: u64,
 }
@@ -67,6 +68,12 @@ impl Group {
     #[inline(always)]
     pub(crate) fn mark(&self, index: Index) {
         self.marked.set(self.marked.get() | index.bit());
+    }
+
+    /// The same while other markers run. It says whether this one came first.
+    #[inline(always)]
+    pub(crate) fn mark_racing(&self, index: Index) -> bool {
+        self.marked.claim_bit(index.offset())
     }
 
     #[inline]
@@ -251,7 +258,7 @@ impl Table {
         }
         self.slots.add_page(page, kind, memory)?;
         self.absent_pages.remove(page);
-        self.groups.resize(group_count, Group::default());
+        self.groups.resize_with(group_count, Group::default);
         groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
         Ok(())
     }

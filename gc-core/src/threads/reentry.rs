@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use crate::fallible::FallibleVec;
 use crate::platform::sync::thread_local;
 
 thread_local! {
@@ -11,7 +12,7 @@ thread_local! {
 
 /// Notes that this thread is inside the heap with this identity.
 #[track_caller]
-pub(super) fn enter(heap: usize) {
+pub(crate) fn enter(heap: usize) {
     // While a thread's locals are being destroyed, the check is skipped.
     let again = INSIDE.try_with(|inside| {
         let mut inside = inside.borrow_mut();
@@ -28,23 +29,39 @@ pub(super) fn enter(heap: usize) {
     );
 }
 
-pub(super) fn leave(heap: usize) {
+pub(crate) fn leave(heap: usize) {
     let _ = INSIDE.try_with(|inside| inside.borrow_mut().retain(|&other| other != heap));
 }
 
-/// Leaves when dropped.
-pub(super) struct Inside(usize);
+/// Replaces `heaps` with those that this thread is inside, and says whether there was memory for that.
+pub(super) fn copy_into(heaps: &mut Vec<usize>) -> bool {
+    heaps.clear();
+    INSIDE.try_with(|inside| heaps.try_extend(&inside.borrow()).is_ok()).unwrap_or(true)
+}
+
+/// Leaves so many of the heaps that were entered last, when it is dropped.
+pub(crate) struct Inside(usize);
 
 impl Inside {
     #[track_caller]
-    pub(super) fn new(heap: usize) -> Self {
+    pub(crate) fn new(heap: usize) -> Self {
         enter(heap);
-        Self(heap)
+        Self(1)
+    }
+
+    /// Counts this thread as inside `heaps` too. `None` if that cannot be noted.
+    pub(super) fn all(heaps: &[usize]) -> Option<Self> {
+        INSIDE.try_with(|inside| inside.borrow_mut().try_extend(heaps).ok()).ok()??;
+        Some(Self(heaps.len()))
     }
 }
 
 impl Drop for Inside {
     fn drop(&mut self) {
-        leave(self.0);
+        let _ = INSIDE.try_with(|inside| {
+            let mut inside = inside.borrow_mut();
+            let kept = inside.len().saturating_sub(self.0);
+            inside.truncate(kept);
+        });
     }
 }

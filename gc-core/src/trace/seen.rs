@@ -109,6 +109,14 @@ pub(crate) struct SharedTargets {
     pub(crate) heaviest: usize,
 }
 
+impl SharedTargets {
+    /// For two tracers of one pass, which may well have walked the same targets.
+    pub(crate) fn merged(self, other: Self) -> Self {
+        let (elements, bytes) = (self.elements.max(other.elements), self.bytes.max(other.bytes));
+        Self { elements, bytes, heaviest: self.heaviest.max(other.heaviest) }
+    }
+}
+
 /// What to do about a reference.
 pub(super) enum Borrowed {
     /// Trace the target, and then call `leave_borrowed`.

@@ -109,6 +109,12 @@ impl Tracer<'_> {
         }
     }
 
+    /// Whether anything has blocked it since the last call.
+    #[inline(always)]
+    pub(crate) fn take_blocked(&mut self) -> bool {
+        self.report.blocked.take_if(|_| true).is_some()
+    }
+
     #[inline(always)]
     pub(crate) fn elements(&self) -> usize {
         self.report.elements

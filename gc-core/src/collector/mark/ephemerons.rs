@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 
 use hashbrown::HashMap;
 
-use super::{Copier, Marker, Pass, Scratch};
+use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, reserve_entry};
@@ -46,10 +46,13 @@ impl Waiting {
     }
 }
 
-impl<C: Copier> Marker<'_, C> {
+impl<C: Strategy> Marker<'_, C> {
     pub(super) fn wait_for_key(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
         let Some(object) = self.slots.resolve(key) else { return KeyStatus::Skipped };
-        let Some(map) = map.filter(|_| self.is_white(key.index())) else { return KeyStatus::Live };
+        // Only the leader has the chains, so the other markers leave weak maps to it.
+        let Some(map) = map.filter(|_| !C::IS_PARALLEL && self.is_white(key.index())) else {
+            return KeyStatus::Live;
+        };
         object.change_flags(Flags::NONE, Flags::KEY);
         let added = self.state_of(key.index()).waiting.add(key.index(), map);
         self.marks.failed |= added.is_err();

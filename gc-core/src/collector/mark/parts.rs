@@ -7,7 +7,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use super::{Copier, Marker, Scratch};
+use super::{Marker, Scratch, Strategy};
 use crate::collector::budget::Budget;
 use crate::fallible::FallibleVec;
 use crate::handle::Index;
@@ -68,7 +68,7 @@ impl Parts {
     }
 }
 
-impl<C: Copier> Marker<'_, C> {
+impl<C: Strategy> Marker<'_, C> {
     pub(super) fn mark_next_part(&mut self, scratch: &mut Scratch, budget: &mut Budget) {
         let Some(owner) = self.marks.old.parts.pending.last().map(|part| part.owner) else {
             return;

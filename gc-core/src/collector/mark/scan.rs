@@ -5,8 +5,11 @@
 //! On the way each waits in a short queue while its object is loaded. It is then marked and scanned in
 //! one visit. Whatever overflows the stack, or is left on it, is shaded as usual.
 
+use core::marker::PhantomData;
+use core::mem;
+
 use super::state::Generations;
-use super::{Copier, Marker, RUN, Scratch};
+use super::{Marker, RUN, Scratch, Strategy};
 use crate::collector::budget::Budget;
 use crate::collector::probe::Event;
 use crate::fallible::FallibleVec;
@@ -60,37 +63,68 @@ impl<'a> PrefetchQueue<'a> {
     }
 }
 
+/// What the marker must hear of an object once the tracer is done.
+#[derive(Clone, Copy)]
+pub(super) enum Special {
+    /// It is a weak map, or no barrier can watch it.
+    Scanned(Mutability),
+    /// It can be scanned only while no other marker runs.
+    Deferred,
+}
+
 /// Scans objects while a tracer has the marker.
-struct Scanner<'a> {
+struct Scanner<'a, C> {
     slots: &'a Slots,
     arms_barriers: bool,
     found: Tally,
-    /// Weak maps, and objects that no barrier can watch, which the marker must hear of afterwards.
-    special: &'a mut [(Index, Mutability); RUN],
+    special: &'a mut [(Index, Special); RUN],
     special_len: usize,
+    /// The last reading of [`estimate::held_cells`].
+    held_cells: usize,
+    strategy: PhantomData<C>,
 }
 
-impl Scanner<'_> {
+impl<C: Strategy> Scanner<'_, C> {
     /// Traces an object and arms its barrier. It gives the work that this took.
     #[inline(always)]
     fn scan(&mut self, index: Index, object: Object<'_>, tracer: &mut Tracer<'_>) -> usize {
+        if C::IS_PARALLEL && object.descriptor().is_weak_table() {
+            self.note(index, Special::Deferred);
+            return 0;
+        }
         tracer.object = index;
         let (outside, bytes) = (object.trace(tracer), object.footprint());
-        self.found += Tally::of_object(bytes, outside);
         let mutability = tracer.take_mutability();
+        if C::IS_PARALLEL && self.was_obstructed(tracer) {
+            self.note(index, Special::Deferred);
+            return work_of(bytes);
+        }
+        self.found += Tally::of_object(bytes, outside);
         if Watch::of(object, mutability) != Watch::Armed || object.descriptor().is_weak_table() {
-            self.special[self.special_len] = (index, mutability);
-            self.special_len += 1;
+            self.note(index, Special::Scanned(mutability));
         } else if self.arms_barriers {
             barrier::arm(object, mutability);
         }
         work_of(bytes)
     }
 
+    #[inline(always)]
+    fn note(&mut self, index: Index, special: Special) {
+        self.special[self.special_len] = (index, special);
+        self.special_len += 1;
+    }
+
+    /// Whether the last object had a lock that would not open. Another marker may have held it, and not the program.
+    #[inline(always)]
+    fn was_obstructed(&mut self, tracer: &mut Tracer<'_>) -> bool {
+        let before = mem::replace(&mut self.held_cells, estimate::held_cells());
+        tracer.take_blocked() || self.held_cells != before
+    }
+
     /// Marks and scans the white objects of one generation that the tracer's stack leads to, until there
     /// are none or the budget is spent. `others` are the generations that the marker shades besides.
     #[inline(always)]
-    fn follow_edges<const OLD: bool>(
+    fn follow_edges<const OLD: bool, const PACED: bool>(
         &mut self,
         groups: &[Group],
         others: Generations,
@@ -124,15 +158,17 @@ impl Scanner<'_> {
             } else if object.header().has(Flags::KEY) {
                 tracer.pass_on(handle);
                 continue;
+            } else if !C::claim(group, index) {
+                continue;
             }
-            group.mark(index);
             let work = if object.header().has(Flags::LEAF) {
                 self.found += Tally::of_object(object.footprint(), 0);
                 work_of(0)
             } else {
                 self.scan(index, object, tracer)
             };
-            if OLD && !budget.spend(work.wrapping_add(tracer.take_elements().wrapping_mul(WORD))) {
+            if PACED && !budget.spend(work.wrapping_add(tracer.take_elements().wrapping_mul(WORD)))
+            {
                 break;
             }
         }
@@ -145,10 +181,10 @@ fn work_of(footprint: usize) -> usize {
     footprint.min(LARGEST_WORK) + 2 * WORD
 }
 
-impl<C: Copier> Marker<'_, C> {
-    /// Scans until one generation's stack is empty. Only the old one heeds the budget.
+impl<C: Strategy> Marker<'_, C> {
+    /// Scans until one generation's stack is empty. It heeds the budget only if `PACED`.
     #[inline(never)]
-    pub(super) fn drain_stack<const OLD: bool>(
+    pub(super) fn drain_stack<const OLD: bool, const PACED: bool>(
         &mut self,
         scratch: &mut Scratch,
         budget: &mut Budget,
@@ -158,15 +194,15 @@ impl<C: Copier> Marker<'_, C> {
             self.generations.without(if OLD { Generations::OLD } else { Generations::YOUNG });
         // A copy is made when an object is shaded, and a recording shows that step.
         let follows_edges = !C::COPIES && !self.marks.probe.is_recording();
-        while !(OLD && budget.is_exhausted()) {
-            let affordable = if OLD { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
+        while !(PACED && budget.is_exhausted()) {
+            let affordable = if PACED { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
             let run = &mut run[..self.longest_run().min(affordable)];
             let run @ [_, ..] = self.marks.of(OLD).pop_run(run) else { break };
             let most = if OLD { budget.grain() / WORD } else { usize::MAX };
             let (found, _) = self.scan_run(run, most, scratch, |scanner, work, tracer| {
                 let work = work.wrapping_add(tracer.take_elements().wrapping_mul(WORD));
-                if (!OLD || budget.spend(work)) && follows_edges {
-                    scanner.follow_edges::<OLD>(groups, others, tracer, budget);
+                if (!PACED || budget.spend(work)) && follows_edges {
+                    scanner.follow_edges::<OLD, PACED>(groups, others, tracer, budget);
                 }
             });
             self.marks.of(OLD).found += found;
@@ -176,6 +212,14 @@ impl<C: Copier> Marker<'_, C> {
     /// Scans objects that are black already, or that the pass does not mark.
     pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
         estimate::roughly(|| self.scan_run(run, usize::MAX, scratch, |_, _, _| {}))
+    }
+
+    /// Scans one grey object that is on no stack, and shades what it points at.
+    #[cfg(not(target_os = "none"))]
+    pub(super) fn blacken(&mut self, index: Index, scratch: &mut Scratch) {
+        let scan = || self.scan_run(&[index], usize::MAX, scratch, |_, _, _| {}).0;
+        let (found, descriptors) = estimate::counting_descriptors(scan);
+        self.state_of(index).found += Tally { descriptors, ..found };
     }
 
     /// Takes every young object for alive. Scanning them in the order of their slots, with no edge among them to
@@ -205,13 +249,20 @@ impl<C: Copier> Marker<'_, C> {
         run: &[Index],
         most_elements: usize,
         scratch: &mut Scratch,
-        then: impl FnOnce(&mut Scanner<'_>, usize, &mut Tracer<'_>),
+        then: impl FnOnce(&mut Scanner<'_, C>, usize, &mut Tracer<'_>),
     ) -> (Tally, Report) {
         let (slots, arms_barriers, Scratch { batch, seen, special }) =
             (self.slots, self.arms_barriers, scratch);
         self.marks.probe.note_address(run[0], slots, |address| Event::Scan { address });
-        let mut scanner =
-            Scanner { slots, arms_barriers, found: Tally::default(), special, special_len: 0 };
+        let mut scanner = Scanner {
+            slots,
+            arms_barriers,
+            found: Tally::default(),
+            special,
+            special_len: 0,
+            held_cells: if C::IS_PARALLEL { estimate::held_cells() } else { 0 },
+            strategy: PhantomData,
+        };
         let mut left = run.iter();
         let report = Tracer::run(
             self,
@@ -230,15 +281,18 @@ impl<C: Copier> Marker<'_, C> {
             },
         );
         self.marks.failed |= left.any(|&index| self.marks.old.grey.try_push(index).is_err());
-        for &(index, mutability) in &scanner.special[..scanner.special_len] {
-            self.note_special(index, mutability);
+        for &(index, special) in &scanner.special[..scanner.special_len] {
+            self.note_special(index, special);
         }
         self.end_scan(report);
         (scanner.found, report)
     }
 
     #[inline(never)]
-    fn note_special(&mut self, index: Index, mutability: Mutability) {
+    fn note_special(&mut self, index: Index, special: Special) {
+        let Special::Scanned(mutability) = special else {
+            return self.marks.failed |= self.marks.deferred.try_push(index).is_err();
+        };
         let Some(object) = self.slots.object(index) else { return };
         let handle = Handle::new(index, object.header().stamp());
         if object.descriptor().is_weak_table() {

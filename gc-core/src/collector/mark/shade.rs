@@ -1,7 +1,7 @@
 //! Shading: the step that turns an object from white to grey.
 
 use super::state::{Generations, Marks};
-use super::{BATCH, Copier};
+use super::{BATCH, Strategy};
 use crate::collector::probe::Event;
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
@@ -13,11 +13,11 @@ use crate::table::{Group, Slot, Slots};
 impl Marks {
     /// Sifts out the handles that may be white, starts loading their objects, then shades them.
     #[inline(never)]
-    pub(super) fn shade_many<C: Copier>(
+    pub(super) fn shade_many<C: Strategy>(
         &mut self,
         slots: &Slots,
         groups: &[Group],
-        copier: &mut C,
+        strategy: &mut C,
         generations: Generations,
         handles: &[Handle],
     ) {
@@ -45,29 +45,29 @@ impl Marks {
                 found.iter().flatten().for_each(|slot| slot.prefetch_target());
             }
             for (handle, &slot) in white.zip(&*found) {
-                self.shade_at(slots, groups, copier, generations, handle, || slot);
+                self.shade_at(slots, groups, strategy, generations, handle, || slot);
             }
         }
     }
 
     #[inline(always)]
-    pub(super) fn shade<C: Copier>(
+    pub(super) fn shade<C: Strategy>(
         &mut self,
         slots: &Slots,
         groups: &[Group],
-        copier: &mut C,
+        strategy: &mut C,
         generations: Generations,
         handle: Handle,
     ) {
-        self.shade_at(slots, groups, copier, generations, handle, || slots.get(handle.index()));
+        self.shade_at(slots, groups, strategy, generations, handle, || slots.get(handle.index()));
     }
 
     #[inline(always)]
-    fn shade_at<'a, C: Copier>(
+    fn shade_at<'a, C: Strategy>(
         &mut self,
         slots: &'a Slots,
         groups: &[Group],
-        copier: &mut C,
+        strategy: &mut C,
         generations: Generations,
         handle: Handle,
         slot: impl FnOnce() -> Option<Slot<'a>>,
@@ -83,12 +83,14 @@ impl Marks {
         else {
             return;
         };
-        group.mark(index);
+        if !C::claim(group, index) {
+            return;
+        }
         if object.header().has(Flags::KEY) {
             self.wake(object, handle);
         }
         if C::COPIES && location == Location::Bump {
-            copier.copy(slot, object);
+            strategy.copy(slot, object);
             self.probe.note_address(index, slots, |to| Event::Copied { index, to });
             return;
         }

@@ -17,6 +17,7 @@ use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, HandleHash, Index, Stamp};
 use crate::table::Group;
 use crate::tally::Tally;
+use crate::trace::SharedTargets;
 
 /// The state of marking in one generation.
 #[derive(Default)]
@@ -79,6 +80,11 @@ pub(crate) struct Marks {
     pub(crate) rescanned_outside: usize,
     /// The bytes of young objects that it reached from remembered ones.
     pub(crate) held_by_old: usize,
+    /// What a marker among others leaves for the leader to do alone: objects to scan, and addresses to look up.
+    pub(super) deferred: Vec<Index>,
+    pub(super) deferred_addresses: Vec<usize>,
+    /// What the pass walked behind shared `Rc`s, by the tracers that are done.
+    pub(super) shared: SharedTargets,
     /// Some edge may have been missed, so nothing may be freed.
     pub(crate) failed: bool,
     /// Why, unless it was for want of memory.
@@ -105,6 +111,7 @@ impl Marks {
         self.young.finish();
         self.old.finish();
         self.woken.clear();
+        (self.deferred, self.deferred_addresses) = (Vec::new(), Vec::new());
         self.weak_maps.clear();
         self.always_remembered.clear();
         (self.rescanned, self.rescanned_outside, self.held_by_old) = (0, 0, 0);

@@ -10,7 +10,7 @@ use core::any::TypeId;
 use hashbrown::HashMap;
 
 use crate::collector::budget::Budget;
-use crate::collector::mark::{Copier, Marker, RootSet, Scratch};
+use crate::collector::mark::{Marker, RootSet, Scratch, Strategy};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
@@ -81,7 +81,7 @@ impl Finalizers {
 
     /// Sets aside objects that are already marked, so that the end of marking has less to look at.
     /// Says whether it has looked at them all.
-    pub(in crate::collector) fn set_aside_marked<C: Copier>(
+    pub(in crate::collector) fn set_aside_marked<C: Strategy>(
         &mut self,
         marker: &Marker<'_, C>,
         budget: &mut Budget,
@@ -106,7 +106,7 @@ impl Finalizers {
 
     /// Queues the white objects, among the new registrations or among all, and shades them. Says
     /// whether there were any.
-    pub(in crate::collector) fn queue_unreached<C: Copier>(
+    pub(in crate::collector) fn queue_unreached<C: Strategy>(
         &mut self,
         marker: &mut Marker<'_, C>,
         roots: &RootList,
@@ -153,7 +153,7 @@ impl Finalizers {
     }
 
     /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
-    pub(in crate::collector) fn resurrect<C: Copier>(
+    pub(in crate::collector) fn resurrect<C: Strategy>(
         &mut self,
         marker: &mut Marker<'_, C>,
         roots: &RootList,

@@ -42,7 +42,7 @@ macro_rules! cell {
 
             #[inline]
             fn outside_bytes(&$this) -> usize {
-                $open.map_or(0, |content| Trace::outside_bytes(&*content))
+                $crate::trace::estimate::in_cell::<T>($open.as_deref())
             }
         }
 

@@ -26,6 +26,15 @@ pub(super) const DESCRIPTORS: Counter = counter!();
 /// How many items its exact estimates have asked.
 const ITEMS: Counter = counter!();
 
+/// How many cells and locks they could not open.
+const HELD_CELLS: Counter = counter!();
+
+/// A number that changes whenever an estimate on this thread has to leave out a cell or a lock.
+#[inline]
+pub(crate) fn held_cells() -> usize {
+    HELD_CELLS.get()
+}
+
 /// Also gives the number of items that the exact estimates in `work` asked, which is what they cost.
 #[inline]
 pub(crate) fn counting_items<R>(work: impl FnOnce() -> R) -> (R, usize) {
@@ -49,6 +58,18 @@ pub(crate) fn roughly<R>(work: impl FnOnce() -> R) -> R {
 #[inline]
 pub(crate) fn counting_descriptors<R>(work: impl FnOnce() -> R) -> (R, usize) {
     DESCRIPTORS.during(work)
+}
+
+/// What the content of a cell owns, if that could be opened.
+#[inline]
+pub(super) fn in_cell<T: Trace>(content: Option<&T>) -> usize {
+    content.map_or_else(
+        || {
+            HELD_CELLS.add(1);
+            0
+        },
+        T::outside_bytes,
+    )
 }
 
 #[inline]

@@ -1,0 +1,154 @@
+//! Parallel marking: the same marker on several threads, each with stacks of its own.
+//!
+//! The collecting thread *leads*. It alternates between marking alone and *rounds*, in which others join it. In a
+//! round, a marker claims each object by setting its mark atomically, so only that one traces it or changes its
+//! header. After each *lap* of work it offers some of its grey objects to the others.
+//!
+//! Whatever needs the whole picture is *deferred* until the round is over, and the leader is alone again: weak maps,
+//! ambiguous addresses, and an object whose lock would not open, since another marker may have held that. So those
+//! all end as they do on one thread.
+
+mod round;
+mod worker;
+
+use std::mem;
+use std::sync::Arc;
+
+use super::{Marker, Pass, RootSet, Scratch, Strategy};
+use crate::collector::{Budget, Census, Stopped};
+use crate::config::{Config, Sharing};
+use crate::roots::RootList;
+use crate::threads::{Crew, Helpers};
+use crate::trace::{Report, Sink};
+
+/// A lap, in a budget's units: some thousands of small objects, which take about as long as waking a thread.
+const LAP: usize = 128 << 10;
+/// A pass over less than this is over before the others could get far.
+const WORTH_SHARING: usize = 4 * LAP;
+/// After rounds that found nothing to share, the leader marks alone for up to this many laps.
+const MOST_LAPS_ALONE: usize = 64;
+/// Shares even the smallest pass. It is for this crate's own tests, as stress mode is for a user's.
+const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers));
+
+/// The threads that a heap may mark with.
+pub(crate) struct Team {
+    /// Invariant 5: a heap whose values need not be `Send` has none.
+    helpers: Option<Helpers>,
+    is_eager: bool,
+    /// A pause that must be short cannot wait for a thread that the system has put aside.
+    has_pause_target: bool,
+}
+
+/// What the leader keeps from one round to the next.
+pub(super) struct Leader<'a> {
+    helpers: &'a mut Helpers,
+    lap: usize,
+    /// What is left of its time alone, and how many laps that was.
+    alone: Budget,
+    laps_alone: usize,
+}
+
+impl Team {
+    pub(in crate::collector) fn new(config: &Config, sharing: Sharing) -> Self {
+        let helpers = match (sharing, config.markers()) {
+            (Sharing::Local, _) | (Sharing::Sendable, 1) => None,
+            (_, markers) => Some(Helpers::new(markers, sharing == Sharing::Shared)),
+        };
+        Self {
+            helpers,
+            is_eager: IS_EAGER || config.stress,
+            has_pause_target: config.pause_target.is_some(),
+        }
+    }
+
+    pub(crate) fn crew(&self) -> Option<&Arc<Crew>> {
+        self.helpers.as_ref().map(Helpers::crew)
+    }
+
+    /// Whether a pass is worth sharing, and there may be someone to share it with.
+    #[inline]
+    pub(super) fn would_help(&self, pass: Pass, census: &Census) -> bool {
+        let Some(helpers) = &self.helpers else { return false };
+        let objects = match pass {
+            Pass::Full => census.old + census.young,
+            Pass::Young if !self.has_pause_target => census.young,
+            Pass::Young | Pass::Slice => return false,
+        };
+        (self.is_eager || objects.weight() >= WORTH_SHARING) && helpers.are_available()
+    }
+
+    #[inline]
+    pub(super) fn leader(&mut self) -> Option<Leader<'_>> {
+        let lap = if self.is_eager { 1 } else { LAP };
+        Some(Leader {
+            helpers: self.helpers.as_mut()?,
+            lap,
+            alone: Budget::of_work(lap),
+            laps_alone: 1,
+        })
+    }
+}
+
+impl<'a, C: Strategy> Marker<'a, C> {
+    /// As `shade_roots`, in a round, so that the others can share a great many roots.
+    pub(super) fn shade_roots_with_help(
+        &mut self,
+        list: &RootList,
+        stopped: &mut Stopped<'_>,
+        set: RootSet,
+        scratch: &mut Scratch,
+    ) -> Report {
+        let report = self
+            .lead_round(scratch, |marker, scratch| marker.shade_roots(list, stopped, set, scratch));
+        if report.blocked.is_none() {
+            return report;
+        }
+        self.forget_what_was_seen(scratch);
+        self.shade_extra_roots(stopped.extra, scratch)
+    }
+
+    /// As `drain`, with no budget.
+    pub(super) fn drain_with_help(&mut self, scratch: &mut Scratch) -> bool {
+        while !self.marks.failed {
+            let mut alone = mem::replace(&mut self.leader().alone, Budget::unlimited());
+            let is_done = self.drain_alone::<true>(scratch, &mut alone);
+            self.leader().alone = alone;
+            if is_done {
+                return true;
+            }
+            self.lead_round(scratch, |_, _| {});
+        }
+        false
+    }
+
+    fn leader(&mut self) -> &mut Leader<'a> {
+        self.leader.as_mut().expect("only a leader calls for help")
+    }
+
+    /// Does what the round has left for one thread.
+    fn settle_deferred(&mut self, scratch: &mut Scratch) {
+        let deferred = mem::take(&mut self.marks.deferred);
+        let slots = self.slots;
+        if deferred
+            .iter()
+            .filter_map(|&index| slots.object(index))
+            .any(|object| !object.descriptor().is_weak_table())
+        {
+            self.forget_what_was_seen(scratch);
+        }
+        for index in deferred {
+            if !self.marks.failed {
+                self.blacken(index, scratch);
+            }
+        }
+        for address in mem::take(&mut self.marks.deferred_addresses) {
+            self.object_at(address).into_iter().for_each(|handle| self.shade(handle));
+        }
+    }
+
+    /// An `Arc` counts as seen even if the lock in it would not open.
+    fn forget_what_was_seen(&mut self, scratch: &mut Scratch) {
+        let seen = mem::take(&mut scratch.seen);
+        self.marks.shared = self.marks.shared.merged(seen.shared_targets());
+    }
+}

@@ -1,0 +1,105 @@
+//! The marker as a tracer sees it.
+
+use core::ops::Range;
+
+use super::{Generations, Marker, Pass, Strategy};
+use crate::fallible::FallibleVec;
+use crate::handle::{Handle, Index, ShortHandle};
+use crate::table::groups_of;
+use crate::trace::{KeyStatus, LongSlice, Sink};
+
+/// With fewer handles than this, there are too few misses to overlap.
+const WORTH_SIFTING: usize = 8;
+
+impl<C: Strategy> Sink for Marker<'_, C> {
+    #[inline(always)]
+    fn strong(&mut self, handles: &[Handle]) {
+        if self.generations == Generations::NONE || self.strategy.give_away(handles) {
+            return;
+        }
+        if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
+            for &handle in handles {
+                self.shade(handle);
+            }
+        } else {
+            self.marks.shade_many(
+                self.slots,
+                self.groups,
+                self.strategy,
+                self.generations,
+                handles,
+            );
+        }
+    }
+
+    fn object_at(&mut self, address: usize) -> Option<Handle> {
+        if !self.extent.contains(&address) {
+            return None;
+        } else if C::IS_PARALLEL {
+            // Pinning would change a header that another marker may be arming.
+            self.marks.failed |= self.marks.deferred_addresses.try_push(address).is_err();
+            return None;
+        }
+        let (groups, slots, mut found) = (self.groups, self.slots, Ok(None));
+        if self.pass != Pass::Slice {
+            let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
+            let young = young.flat_map(|group| Index::each(group, groups[group].young));
+            found = self.marks.young.addresses.find(address, slots, young);
+        }
+        if self.generations.old != 0 && found == Ok(None) {
+            let old = (0..groups.len()).flat_map(|group| Index::each(group, groups[group].old));
+            found = self.marks.old.addresses.find(address, slots, old);
+        }
+        self.marks.failed |= found.is_err();
+        let found = found.unwrap_or(None);
+        match found.and_then(|handle| slots.resolve(handle)) {
+            Some(object) => object.pin(),
+            None => self.marks.met_unknown_address |= self.generations.old == 0,
+        }
+        found
+    }
+
+    fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
+        // The bitmaps rule out most edges, which saves loading their targets.
+        let matters = self.is_white(short.index()) || self.marks.probe.is_recording();
+        matters.then(|| self.slots.widen(short))?
+    }
+
+    fn key_status(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
+        self.wait_for_key(map, key)
+    }
+
+    /// These are the edges of an entry that waits for an old key, and the young ones cannot.
+    fn conditional(&mut self, _condition: Handle, handles: &[Handle]) {
+        for &value in handles {
+            if self.is_young(value.index()) {
+                self.shade(value);
+            }
+        }
+    }
+
+    fn changes_suffice(&mut self, map: Index, identity: usize) -> bool {
+        self.needs_only_changes(map, identity)
+    }
+
+    fn part_of(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
+        if self.pass == Pass::Slice {
+            self.marks.old.parts.choose(owner, slice)
+        } else {
+            0..slice.len
+        }
+    }
+
+    fn has_traced_shared(&mut self, address: usize) -> bool {
+        self.marks.old.traced_shared.contains(&address)
+    }
+
+    fn set_traced_shared(&mut self, address: usize, traced: bool) {
+        let known = &mut self.marks.old.traced_shared;
+        if !traced {
+            known.remove(&address);
+        } else if known.try_reserve(1).is_ok() {
+            known.insert(address);
+        }
+    }
+}
