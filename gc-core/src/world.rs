@@ -16,6 +16,7 @@ use crate::platform::clock::{Clock, Stopwatch};
 use crate::platform::monitor::{Wait, spin_while};
 use crate::platform::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
+use crate::roots::RootList;
 use crate::runtime::Runtime;
 use crate::threads::reentry::{self, Inside};
 use crate::threads::{Crew, cores};
@@ -136,7 +137,7 @@ impl World {
     }
 
     #[track_caller]
-    pub(crate) fn enter(&self) -> (MutatorId, Mutator) {
+    pub(crate) fn enter(&self) -> (MutatorId, Mutator, RootList) {
         reentry::enter(self.identity());
         let thread = thread::current().id();
         let mut state = self.lock_between_stops();
@@ -152,11 +153,12 @@ impl World {
                 state.runtime.sync(&mutator);
                 state.mutators.push(mutator);
                 state.running.push(None);
+                state.runtime.collector.roots.by_mutator.push(RootList::new());
                 (MutatorId(state.running.len() - 1), Mutator::default())
             }
         };
         self.unpark(&mut state, id, &mut mutator);
-        (id, mutator)
+        (id, mutator, state.runtime.collector.roots.by_mutator[id.0].clone())
     }
 
     pub(crate) fn leave(&self, id: MutatorId, mut mutator: Mutator) {

@@ -41,7 +41,7 @@ impl Collector {
     pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
         self.cycle.advance(Event::Started);
         self.census.peak = self.census.peak.max(self.footprint());
-        self.roots.rewind(Cursor::Cycle, false);
+        self.roots.common.rewind(Cursor::Cycle, false);
         let first = stopped.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
         self.marks.met_unknown_address = false;
@@ -59,7 +59,7 @@ impl Collector {
         self.start_cycle(stopped);
         self.mark_with(strategy, Pass::Full, |marker, scratch, roots, finalizers| {
             marker.mark_roots(roots, stopped, RootSet::All, scratch);
-            finalizers.resurrect(marker, roots, RootSet::All, scratch);
+            finalizers.resurrect(marker, &roots.common, RootSet::All, scratch);
         })?;
         let survival = self.measure_survival(threads);
         let table = &mut self.spaces.table;
@@ -95,7 +95,7 @@ impl Collector {
                         marker.marks.unmarked_roots -= batch.len();
                         batch
                     }
-                    None => roots.read(Cursor::Cycle, &mut listed),
+                    None => roots.common.read(Cursor::Cycle, &mut listed),
                 };
                 if !batch.is_empty() {
                     marker.strong(batch);
@@ -105,7 +105,7 @@ impl Collector {
                 } else if kind == SliceKind::Ordinary {
                     let finished = finalizers.set_aside_marked(marker, budget);
                     return if finished { Progress::Finished } else { Progress::Unfinished };
-                } else if !finalizers.queue_unreached(marker, roots, RootSet::All) {
+                } else if !finalizers.queue_unreached(marker, &roots.common, RootSet::All) {
                     return Progress::Finished;
                 }
             }

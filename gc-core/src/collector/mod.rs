@@ -42,6 +42,8 @@ use mark::{Marks, Team};
 pub(crate) use phase::Phase;
 pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
 use sweep::Sweeper;
+#[cfg(not(target_os = "none"))]
+pub(crate) use weak::InternTable;
 use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, Survivors, YoungFailure};
 
@@ -55,10 +57,10 @@ use crate::platform::clock::Clock;
 use crate::platform::unwind::{self, Panics};
 use crate::policy::pacing::Patience;
 use crate::policy::shares::Rebate;
-use crate::roots::RootList;
+use crate::roots::RootLists;
 use crate::space::{BlockSpace, BumpSpace, Spaces};
 use crate::stats::Stats;
-use crate::table::Table;
+use crate::table::{Serial, Table};
 use crate::tally::Tally;
 
 /// How much there is in the heap, as far as mutators have flushed their counters.
@@ -92,7 +94,7 @@ pub(crate) enum Barrier {
 
 pub(crate) struct Collector {
     pub(crate) spaces: Spaces,
-    pub(crate) roots: RootList,
+    pub(crate) roots: RootLists,
     pub(crate) finalizers: Finalizers,
     pub(crate) panics: Panics,
     pub(crate) census: Census,
@@ -105,7 +107,8 @@ pub(crate) struct Collector {
     pub(crate) clock: Clock,
     /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
     pub(crate) is_stressed: bool,
-    interned: Interned,
+    pub(crate) interned: Interned,
+
     remembered: RememberedSet,
     cycle: phase::Cycle,
 }
@@ -121,7 +124,7 @@ impl Collector {
         let (none, is_stressed) = (Tally::default(), memory.scribbles());
         Self {
             spaces: Spaces { table: Table::new(), blocks: BlockSpace::default(), memory },
-            roots: RootList::new(),
+            roots: RootLists::new(),
             finalizers: Finalizers::default(),
             panics: Panics::default(),
             census: Census {
@@ -160,6 +163,14 @@ impl Collector {
     #[inline]
     pub(crate) fn is_live(&self, handle: Handle) -> bool {
         self.phase().is_live(&self.spaces.table, handle)
+    }
+
+    /// Whether a weak reference with this handle and this number still leads to its object.
+    #[inline]
+    pub(crate) fn upgrades(&self, handle: Handle, serial: Serial) -> bool {
+        let (table, index) = (&self.spaces.table, handle.index());
+        table.slots.serials.rows().and_then(|rows| rows.get(index)) == Some(serial)
+            && !self.phase().condemns(table, index)
     }
 
     /// The heap's memory, and what its objects own outside it.

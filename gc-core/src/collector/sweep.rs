@@ -88,6 +88,7 @@ impl Sweeper<'_> {
         }
         let Spaces { table, blocks, memory } = &mut *self.spaces;
         let Some(slots) = table.slots.group(group).filter(|_| dead != 0) else { return };
+        table.slots.serials.clear(group, dead);
         let scribbles = memory.scribbles();
         // SAFETY: invariant 3: the world is stopped. Invariant 4: a cell is freed once, by the call that
         // clears its slot, and only if there is no destructor to run.

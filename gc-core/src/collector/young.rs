@@ -112,7 +112,7 @@ impl Collector {
                     marker.marks.held_by_old = marker.marks.young.found.inside();
                 }
                 marker.mark_roots(roots, stopped, RootSet::New, scratch);
-                finalizers.resurrect(marker, roots, RootSet::New, scratch);
+                finalizers.resurrect(marker, &roots.common, RootSet::New, scratch);
             });
         self.remembered.0 = remembered;
         marked

@@ -7,6 +7,7 @@ mod alloc;
 mod announce;
 mod gather;
 mod lend;
+mod lookup;
 mod outside;
 #[cfg(feature = "serde")]
 mod placeholder;
@@ -154,6 +155,7 @@ impl Context {
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
+                member.prepare_to_stop();
                 member.world.stop(member.id, &mut self.mutator, wanted, run)
             }
         };
@@ -287,9 +289,9 @@ impl Context {
     /// Roots a live object, and moves it out of the bump space if it is there.
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
         let root = self.with(|Runtime { collector, .. }| {
-            collector.roots.reserve().map_err(AllocErrorKind::from)?;
+            collector.roots.common.reserve().map_err(AllocErrorKind::from)?;
             collector.spaces.table.slots.resolve(handle).inspect(|object| object.pin());
-            Ok::<_, Failure>(collector.roots.add(handle, RootKind::Pinned))
+            Ok::<_, Failure>(collector.roots.common.add(handle, RootKind::Pinned))
         })?;
         self.fix(handle).map(|()| root)
     }

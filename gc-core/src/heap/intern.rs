@@ -94,7 +94,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 
     fn find_interned(&self, text: &str) -> Option<Gc<str>> {
-        self.context.with(|runtime| runtime.collector.find_interned(text)).map(Gc::from_handle)
+        self.context.find_interned(text).map(Gc::from_handle)
     }
 
     fn add_interned(&self, text: &str, fresh: Gc<str>) -> Result<Gc<str>, AllocError> {

@@ -12,8 +12,8 @@ use crate::blocked::BlockCause;
 use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
-use crate::roots::{Root, RootKind};
-use crate::runtime::Runtime;
+use crate::roots::Root;
+
 use crate::trace::Trace;
 
 /// A scope of a [`Heap`](crate::Heap). Its methods are on [`GenericScope`].
@@ -133,8 +133,7 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
         self.check_live(gc)?;
-        let add = |runtime: &mut Runtime| runtime.collector.roots.add(gc.handle(), RootKind::Root);
-        Ok(Root::new(self.context.with(add)))
+        Ok(Root::new(self.context.add_root(gc.handle())))
     }
 
     /// Moves `value` into the heap, and keeps it alive until the result is dropped. It may collect, as

@@ -5,11 +5,11 @@ use core::hash::{Hash, Hasher};
 
 use super::{GenericHeap, GenericScope};
 use crate::context::Context;
-use crate::error::{AccessError, AccessFault, OrPanic};
+use crate::error::{AccessError, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::mode::Mode;
 use crate::object::view::Unsize;
-use crate::runtime::Runtime;
+
 use crate::table::Serial;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -33,24 +33,16 @@ pub struct Weak<T: ?Sized> {
 
 impl<T: ?Sized> Weak<T> {
     pub(crate) fn of(gc: Gc<T>, context: &Context) -> Result<Self, AccessError> {
-        let serial = context.live_object(gc.handle()).and_then(|_| {
-            context.with(|runtime| {
-                let table = &mut runtime.collector.spaces.table;
-                table.serials.assign(gc.handle(), &table.slots).ok_or(AccessFault::Dead)
-            })
-        });
-        serial.map(|serial| Self { gc, serial }).map_err(|cause| AccessError::new(gc, cause))
+        context.live_object(gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
+        let index = gc.handle().index();
+        let serial =
+            context.with(|runtime| runtime.collector.spaces.table.slots.serials.assign(index));
+        Ok(Self { gc, serial })
     }
 
     #[inline]
     pub(crate) fn upgrade_in(&self, context: &Context) -> Option<Gc<T>> {
-        let handle = self.gc.handle();
-        let is_live = context.with(|Runtime { collector, .. }| {
-            let table = &collector.spaces.table;
-            table.serials.get(handle, &table.slots) == Some(self.serial)
-                && collector.is_live(handle)
-        });
-        is_live.then_some(self.gc)
+        context.upgrades(self.gc.handle(), self.serial).then_some(self.gc)
     }
 }
 
@@ -128,7 +120,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline]
     #[must_use]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
-        self.try_keep((**self).upgrade(weak)?).ok()
+        (**self).upgrade(weak).inspect(|gc| self.context.mutator.roots.push(gc.handle()))
     }
 }
 

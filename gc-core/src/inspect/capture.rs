@@ -80,14 +80,16 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn list_roots(&mut self, collector: &Collector, scope_roots: &[Handle], extra: ExtraRoots<'_>) {
-        let listed = collector.roots.to_vec().into_iter().map(|(handle, kind, origin)| {
-            let kind = match kind {
-                roots::RootKind::Root => RootKind::Root,
-                roots::RootKind::Pinned => RootKind::Pinned,
-                roots::RootKind::Finalized => RootKind::Finalized,
-            };
-            (handle, kind, origin)
-        });
+        let listed = collector.roots.iter().flat_map(roots::RootList::to_vec).map(
+            |(handle, kind, origin)| {
+                let kind = match kind {
+                    roots::RootKind::Root => RootKind::Root,
+                    roots::RootKind::Pinned => RootKind::Pinned,
+                    roots::RootKind::Finalized => RootKind::Finalized,
+                };
+                (handle, kind, origin)
+            },
+        );
         let scoped = scope_roots.iter().map(|&handle| (handle, RootKind::Scope, None));
         for (handle, kind, origin) in listed.chain(scoped) {
             let target = self.snapshot.find(handle);

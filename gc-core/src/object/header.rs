@@ -40,22 +40,20 @@ impl Flags {
     /// Borrowing it mutably does.
     pub(crate) const WRITE_ARMED: Self = Self(1 << 5);
     pub(crate) const ARMED: Self = Self(Self::READ_ARMED.0 | Self::WRITE_ARMED.0);
-    /// The slot's serial number is valid, so weak references with that number upgrade.
-    pub(crate) const WEAK: Self = Self(1 << 22);
     /// Weak map values may be waiting for this object to be marked.
-    pub(crate) const KEY: Self = Self(1 << 23);
+    pub(crate) const KEY: Self = Self(1 << 22);
     /// The program knows its address, so compaction leaves it where it is.
-    pub(crate) const PINNED: Self = Self(1 << 24);
+    pub(crate) const PINNED: Self = Self(1 << 23);
     /// A shared reference to it lasts across collections. Its write barrier is armed, and refuses to fire.
-    pub(crate) const LENT: Self = Self(1 << 25);
+    pub(crate) const LENT: Self = Self(1 << 24);
     /// Only for that reason is its write barrier armed.
-    pub(crate) const ARMED_FOR_LOAN: Self = Self(1 << 26);
+    pub(crate) const ARMED_FOR_LOAN: Self = Self(1 << 25);
     /// A mutable reference to it is out while the heap is in use. Both barriers are armed, and refuse to fire.
-    pub(crate) const BORROWED: Self = Self(1 << 27);
+    pub(crate) const BORROWED: Self = Self(1 << 26);
     /// It is a string that never changes. Its write barrier is armed, and refuses to fire.
-    pub(crate) const INTERNED: Self = Self(1 << 28);
+    pub(crate) const INTERNED: Self = Self(1 << 27);
     /// If it is young, a barrier's log has it as the target of a store.
-    pub(crate) const STORED: Self = Self(1 << 29);
+    pub(crate) const STORED: Self = Self(1 << 28);
 
     #[inline(always)]
     pub(crate) const fn and(self, other: Self) -> Self {
@@ -369,12 +367,11 @@ impl AtomicWord {
 mod tests {
     use super::*;
 
-    const ALL: [Flags; 12] = [
+    const ALL: [Flags; 11] = [
         Flags::READ_ARMED,
         Flags::DROP,
         Flags::WRITE_ARMED,
         Flags::LEAF,
-        Flags::WEAK,
         Flags::KEY,
         Flags::PINNED,
         Flags::LENT,

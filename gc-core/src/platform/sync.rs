@@ -32,6 +32,12 @@ mod plain {
             self.0.call_once(make)
         }
     }
+
+    impl<T> From<T> for Once<T> {
+        fn from(value: T) -> Self {
+            Self(value.into())
+        }
+    }
 }
 
 /// 64 bits that threads may use at once, on any target. It orders nothing, and where a pointer is smaller it is
@@ -100,7 +106,7 @@ impl Sequence {
 mod imp {
     pub(crate) use core::sync::atomic;
 
-    pub(crate) use super::Lock as Mutex;
+    pub(crate) use super::{Lock as Mutex, LockGuard as MutexGuard};
 }
 
 #[cfg(not(any(loom, target_os = "none")))]

@@ -6,10 +6,11 @@
 use alloc::alloc::{Layout, handle_alloc_error};
 use alloc::collections::TryReserveError;
 use alloc::sync::Arc;
+use core::sync::atomic::{AtomicUsize, Ordering};
 
 use super::slab::Slab;
 use crate::handle::Handle;
-use crate::platform::sync::Mutex;
+use crate::platform::sync::{Mutex, MutexGuard};
 
 const END: usize = usize::MAX;
 
@@ -53,31 +54,52 @@ struct Nodes {
     cursors: [usize; 3],
 }
 
+/// It has cache lines of its own, so that two threads with a list each do not slow each other.
+#[repr(align(64))]
+struct Shared {
+    nodes: Mutex<Nodes>,
+    /// Their memory, for a limit that asks too often to take the lock.
+    bytes: AtomicUsize,
+}
+
 #[derive(Clone)]
-pub(crate) struct RootList(Arc<Mutex<Nodes>>);
+pub(crate) struct RootList(Arc<Shared>);
 
 impl RootList {
     pub(crate) fn new() -> Self {
         let nodes = Nodes { nodes: Slab::new(), first: END, last: END, cursors: [END; 3] };
-        Self(Arc::new(Mutex::new(nodes)))
+        Self(Arc::new(Shared { nodes: Mutex::new(nodes), bytes: AtomicUsize::new(0) }))
+    }
+
+    #[inline]
+    fn lock(&self) -> MutexGuard<'_, Nodes> {
+        self.0.nodes.lock()
+    }
+
+    #[inline]
+    fn count_bytes(&self, list: &Nodes) {
+        self.0.bytes.store(list.nodes.bytes(), Ordering::Relaxed);
     }
 
     /// Makes sure that the next `add` allocates nothing.
     pub(crate) fn reserve(&self) -> Result<(), TryReserveError> {
-        self.0.lock().nodes.reserve().map(drop)
+        self.lock().nodes.reserve().map(drop)
     }
 
-    pub(crate) fn bytes(&self) -> usize {
-        self.0.lock().nodes.bytes()
+    pub(super) fn bytes(&self) -> usize {
+        self.0.bytes.load(Ordering::Relaxed)
     }
 
     /// Gives the bytes that it freed.
-    pub(crate) fn shed_capacity(&self) -> usize {
-        self.0.lock().nodes.shed_capacity()
+    pub(super) fn shed_capacity(&self) -> usize {
+        let list = &mut *self.lock();
+        let freed = list.nodes.shed_capacity();
+        self.count_bytes(list);
+        freed
     }
 
     pub(crate) fn add(&self, handle: Handle, kind: RootKind) -> Registration {
-        let list = &mut *self.0.lock();
+        let list = &mut *self.lock();
         let node = Node {
             handle,
             kind,
@@ -94,24 +116,25 @@ impl RootList {
         if list.cursors[Cursor::New as usize] == END {
             list.cursors[Cursor::New as usize] = slot;
         }
+        self.count_bytes(list);
         Registration { list: self.clone(), slot, handle }
     }
 
     /// Puts `cursor` at the first root, or at the first new one.
     pub(crate) fn rewind(&self, cursor: Cursor, only_new: bool) {
-        let mut list = self.0.lock();
+        let mut list = self.lock();
         list.cursors[cursor as usize] =
             if only_new { list.cursors[Cursor::New as usize] } else { list.first };
     }
 
     /// Counts every present root as seen by a collection.
-    pub(crate) fn age(&self) {
-        self.0.lock().cursors[Cursor::New as usize] = END;
+    pub(super) fn age(&self) {
+        self.lock().cursors[Cursor::New as usize] = END;
     }
 
     /// Fills `batch` from `cursor` on, and gives the part filled, which is empty at the end.
     pub(crate) fn read<'b>(&self, cursor: Cursor, batch: &'b mut [Handle]) -> &'b [Handle] {
-        let list = &mut *self.0.lock();
+        let list = &mut *self.lock();
         let at = &mut list.cursors[cursor as usize];
         let mut filled = 0;
         while let (Some(slot), Some(node)) = (batch.get_mut(filled), list.nodes.get(*at)) {
@@ -124,7 +147,7 @@ impl RootList {
     /// Every root, oldest first.
     #[cfg(feature = "inspect")]
     pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind, Origin)> {
-        let list = self.0.lock();
+        let list = self.lock();
         let nodes =
             core::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
         nodes.map(|node| (node.handle, node.kind, node.origin)).collect()
@@ -148,17 +171,17 @@ impl Registration {
     #[cfg(feature = "inspect")]
     #[track_caller]
     pub(crate) fn note_origin(&self) {
-        self.list.0.lock().nodes[self.slot].origin = Some(core::panic::Location::caller());
+        self.list.lock().nodes[self.slot].origin = Some(core::panic::Location::caller());
     }
 
     pub(crate) fn set_kind(&self, kind: RootKind) {
-        self.list.0.lock().nodes[self.slot].kind = kind;
+        self.list.lock().nodes[self.slot].kind = kind;
     }
 }
 
 impl Clone for Registration {
     fn clone(&self) -> Self {
-        let mut list = self.list.0.lock();
+        let mut list = self.list.lock();
         let owners = &mut list.nodes[self.slot].owners;
         *owners = owners.saturating_add(1);
         Self { list: self.list.clone(), slot: self.slot, handle: self.handle }
@@ -167,7 +190,7 @@ impl Clone for Registration {
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        let list = &mut *self.list.0.lock();
+        let list = &mut *self.list.lock();
         let node = &mut list.nodes[self.slot];
         node.owners -= 1;
         if node.owners > 0 {

@@ -1,6 +1,7 @@
 //! Roots: the handles that a collection starts from.
 
 mod list;
+mod lists;
 mod slab;
 mod stack;
 
@@ -9,6 +10,7 @@ use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
 pub(crate) use list::{Cursor, Registration, RootKind, RootList};
+pub(crate) use lists::RootLists;
 pub(crate) use stack::RootStack;
 
 use crate::handle::Gc;

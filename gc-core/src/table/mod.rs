@@ -27,7 +27,8 @@ pub(crate) use directory::DirectoryRef;
 use folded::Fold;
 use page::Page;
 pub(crate) use page::{GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, PageForm, PageKind};
-use serials::Serials;
+#[cfg(not(target_os = "none"))]
+pub(crate) use serials::SerialRows;
 pub(crate) use slot::Slot;
 pub(crate) use slots::Slots;
 pub(crate) use stamps::Serial;
@@ -137,7 +138,7 @@ impl Claim {
 pub(crate) struct Table {
     pub(crate) slots: Slots,
     pub(crate) groups: Vec<Group>,
-    pub(crate) serials: Serials,
+
     young_pages: Vec<usize>,
     /// The same pages, as a set.
     is_young: BitQueue,
@@ -155,7 +156,7 @@ impl Table {
         Self {
             slots: Slots::default(),
             groups: Vec::new(),
-            serials: Serials::default(),
+
             young_pages: Vec::new(),
             is_young: BitQueue::default(),
             claimable: Vec::new(),
@@ -332,7 +333,7 @@ impl Table {
             for group in groups_of(page) {
                 self.groups[group] = Group::default();
                 self.claimable[kind.number()].remove(group);
-                self.serials.forget(group);
+                self.slots.serials.forget(group);
             }
             self.slots.remove_page(page, memory);
             self.folded_pages.remove(page);
@@ -353,17 +354,13 @@ impl Table {
 
     /// The memory that it takes beyond its pages.
     pub(crate) fn list_bytes(&self) -> usize {
-        list_bytes(&self.groups)
-            + list_bytes(&self.young_pages)
-            + self.slots.list_bytes()
-            + self.serials.bytes()
+        list_bytes(&self.groups) + list_bytes(&self.young_pages) + self.slots.list_bytes()
     }
 
     /// Gives back the capacity that a burst left behind.
     pub(crate) fn shed_capacity(&mut self) {
         self.groups.shed_capacity();
         self.slots.shed_capacity();
-        self.serials.shed_capacity();
     }
 
     /// Every index that `select` picks from its group.

@@ -1,4 +1,4 @@
-//! The pages and the types of one heap: all that it takes to get from an index to an object.
+//! The pages, the types and the serial numbers of one heap: all that it takes to get from an index to an object.
 //!
 //! Invariant: the directory names exactly the pages that are here and whole.
 
@@ -6,6 +6,7 @@ use alloc::vec::Vec;
 
 use super::directory::{Directory, DirectoryRef};
 use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
+use super::serials::Serials;
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
@@ -19,6 +20,7 @@ pub(crate) struct Slots {
     directory: Directory,
     pages: Vec<Option<Page>>,
     pub(crate) types: Types,
+    pub(crate) serials: Serials,
 }
 
 impl Slots {
@@ -148,11 +150,12 @@ impl Slots {
     }
 
     pub(super) fn list_bytes(&self) -> usize {
-        self.directory.bytes() + list_bytes(&self.pages)
+        self.directory.bytes() + list_bytes(&self.pages) + self.serials.bytes()
     }
 
     pub(super) fn shed_capacity(&mut self) {
         self.pages.shed_capacity();
+        self.serials.shed_capacity();
     }
 
     /// Gives up a page whose slots are all free, with the world stopped. Every copy of the directory

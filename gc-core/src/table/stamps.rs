@@ -32,6 +32,18 @@ pub(super) fn stamp_after(stamp: Stamp) -> Stamp {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Serial(u64);
 
+impl Serial {
+    /// Zero is the default, which no object has.
+    #[inline]
+    pub(super) fn new(bits: u64) -> Option<Self> {
+        (bits != 0).then_some(Self(bits))
+    }
+
+    pub(super) fn to_bits(self) -> u64 {
+        self.0
+    }
+}
+
 pub(super) fn next_serial() -> Serial {
     static NEXT: Sequence = Sequence::new();
     Serial(NEXT.next())

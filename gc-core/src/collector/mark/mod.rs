@@ -32,7 +32,7 @@ use super::{Barrier, Collector};
 use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::platform::IS_SMALL;
-use crate::roots::RootList;
+use crate::roots::RootLists;
 use crate::table::{Group, Slots};
 use crate::trace::{AcrossSlices, Report, Seen, estimate};
 
@@ -95,7 +95,7 @@ impl Collector {
         &mut self,
         strategy: &mut C,
         pass: Pass,
-        mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &RootList, &mut Finalizers) -> R,
+        mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &RootLists, &mut Finalizers) -> R,
     ) -> Result<R, Blocked> {
         let can_share = !C::COPIES && !self.marks.probe.is_recording();
         let mut with_help = can_share && self.team.would_help(pass, &self.census);
@@ -117,7 +117,7 @@ impl Collector {
         strategy: &mut C,
         pass: Pass,
         with_help: bool,
-        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &RootList, &mut Finalizers) -> R,
+        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &RootLists, &mut Finalizers) -> R,
     ) -> Result<R, BlockCause> {
         let table = &self.spaces.table;
         self.marks.young_stamp = table.stamp();

@@ -5,7 +5,7 @@ use core::convert::Infallible;
 use super::{Marker, Pass, RootSet, Scratch, Strategy};
 use crate::collector::{Census, Stopped};
 use crate::config::{Config, Sharing};
-use crate::roots::RootList;
+use crate::roots::RootLists;
 use crate::trace::Report;
 
 pub(crate) struct Team;
@@ -29,7 +29,7 @@ impl Team {
 impl<C: Strategy> Marker<'_, C> {
     pub(super) fn shade_roots_with_help(
         &mut self,
-        _: &RootList,
+        _: &RootLists,
         _: &mut Stopped<'_>,
         _: RootSet,
         _: &mut Scratch,

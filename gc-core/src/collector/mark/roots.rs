@@ -5,7 +5,7 @@ use crate::collector::budget::Budget;
 use crate::collector::probe::{Event, RootSource};
 use crate::collector::{ExtraRoots, Stopped};
 use crate::handle::{Handle, Index};
-use crate::roots::{Cursor, RootList};
+use crate::roots::{Cursor, RootList, RootLists};
 use crate::trace::{Report, Sink, Tracer};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,15 +19,15 @@ impl<C: Strategy> Marker<'_, C> {
     /// Marks from the roots, and all that they reach.
     pub(in crate::collector) fn mark_roots(
         &mut self,
-        list: &RootList,
+        lists: &RootLists,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) {
         let report = if self.is_leader() {
-            self.shade_roots_with_help(list, stopped, set, scratch)
+            self.shade_roots_with_help(lists, stopped, set, scratch)
         } else {
-            self.shade_roots(list, stopped, set, scratch)
+            self.shade_roots(lists, stopped, set, scratch)
         };
         self.count_rescan(report);
         self.drain(scratch, &mut Budget::unlimited());
@@ -36,12 +36,12 @@ impl<C: Strategy> Marker<'_, C> {
     /// Gives the report on the extra ones.
     pub(super) fn shade_roots(
         &mut self,
-        list: &RootList,
+        lists: &RootLists,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) -> Report {
-        self.mark_listed_roots(list, set, scratch);
+        lists.iter().for_each(|list| self.mark_listed_roots(list, set, scratch));
         for mutator in &mut *stopped.mutators {
             self.marks.block(mutator.lost_roots);
             let roots = match set {

@@ -15,7 +15,7 @@ use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
-use crate::object::{Flags, WORD};
+use crate::object::WORD;
 use crate::roots::{Registration, RootKind, RootList};
 
 #[derive(Default)]
@@ -126,8 +126,7 @@ impl Finalizers {
                 keep = self.queue(handle, roots).is_err();
                 marker.marks.failed |= keep;
                 if !keep {
-                    let object = marker.slots.resolve(handle);
-                    object.inspect(|object| object.change_flags(Flags::WEAK, Flags::NONE));
+                    marker.slots.serials.clear(handle.index().group(), handle.index().bit());
                     marker.marks.probe.note(Event::Queued);
                     marker.shade(handle);
                     queued = true;

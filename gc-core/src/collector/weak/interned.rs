@@ -1,47 +1,50 @@
-//! The table of interned strings, which keeps none of them alive.
+//! The interned strings, none of which is kept alive by that.
 //!
-//! No collection visits it. A lookup passes over the entries of dead strings, and they are left behind when the
-//! table is rebuilt: because it is full, or has come to outnumber the heap's objects. None is removed in place,
-//! so its size does not depend on its random seed.
+//! No collection visits their table. A lookup passes over the entries of dead strings, and they are left behind when
+//! the table is rebuilt: because it is full, or has come to outnumber the heap's objects. So its size does not depend
+//! on its random seed.
 
-use core::hash::BuildHasher;
+use alloc::sync::Arc;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
-
-use crate::collector::{Collector, Phase};
+use super::intern_table::InternTable;
+use crate::collector::Collector;
 use crate::error::AllocErrorKind;
 use crate::handle::Handle;
 use crate::object::Flags;
-use crate::table::Table;
 
 /// A table with no more room than this is not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct Interned {
-    /// Each entry has its hash, since a dead string's text cannot be read.
-    entries: HashTable<(u64, Handle)>,
-    hasher: DefaultHashBuilder,
+    /// The threads of a shared heap search it without a lock, and may still have an earlier one.
+    pub(crate) table: Option<Arc<InternTable>>,
+    /// Its used entries.
+    len: usize,
 }
 
 impl Interned {
     pub(in crate::collector) fn bytes(&self) -> usize {
-        self.entries.allocation_size()
+        self.table.as_deref().map_or(0, InternTable::bytes)
     }
-}
 
-fn text_of(handle: Handle, table: &Table, phase: Phase) -> Option<&str> {
-    table.slots.resolve(handle).filter(|_| !phase.condemns(table, handle.index()))?.interned_text()
+    fn capacity(&self) -> usize {
+        self.table.as_deref().map_or(0, InternTable::capacity)
+    }
 }
 
 impl Collector {
     #[inline]
+    fn interned_text(&self, handle: Handle) -> Option<&str> {
+        let table = &self.spaces.table;
+        let string =
+            table.slots.resolve(handle).filter(|_| !self.phase().condemns(table, handle.index()));
+        string?.interned_text()
+    }
+
+    #[inline]
     pub(crate) fn find_interned(&self, text: &str) -> Option<Handle> {
-        let (hash, table) = (self.interned.hasher.hash_one(text), &self.spaces.table);
-        let is_it = |&(known, handle): &(u64, Handle)| {
-            known == hash && text_of(handle, table, self.phase()) == Some(text)
-        };
-        self.interned.entries.find(hash, is_it).map(|entry| entry.1)
+        self.interned.table.as_ref()?.find(text, |handle| self.interned_text(handle))
     }
 
     /// Interns `fresh`, a new string with this text, unless another thread has come first.
@@ -49,36 +52,42 @@ impl Collector {
         if let Some(known) = self.find_interned(text) {
             return Ok(known);
         }
-        if self.interned.entries.len() == self.interned.entries.capacity() {
+        if self.interned.len == self.interned.capacity() {
             self.rebuild_interned()?;
         }
         // The armed barrier sends a write to the slow path, which refuses it.
         let frozen = Flags::INTERNED.and(Flags::WRITE_ARMED);
         let string = self.spaces.table.slots.resolve(fresh);
         string.inspect(|string| _ = string.change_flags_racing(Flags::NONE, frozen));
-        let hash = self.interned.hasher.hash_one(text);
-        self.interned.entries.insert_unique(hash, (hash, fresh), |entry| entry.0);
+        let table = self.interned.table.as_ref().expect("it has room");
+        let is_new = table.insert(table.hash(text), fresh, |old| self.interned_text(old).is_none());
+        self.interned.len += usize::from(is_new);
         Ok(fresh)
     }
 
-    /// Leaves room for as many strings as remain, so that insertions pay for the next time.
+    /// Leaves room for half as many strings again as remain, so that insertions pay for the next time.
     fn rebuild_interned(&mut self) -> Result<(), AllocErrorKind> {
-        let (table, phase) = (&self.spaces.table, self.phase());
-        let live =
-            self.interned.entries.iter().filter(|entry| text_of(entry.1, table, phase).is_some());
-        let (mut fresh, hash) = (HashTable::new(), |entry: &(u64, Handle)| entry.0);
-        fresh
-            .try_reserve(2 * live.clone().count() + 1, hash)
-            .map_err(|_| AllocErrorKind::OutOfMemory)?;
-        live.for_each(|&entry| _ = fresh.insert_unique(entry.0, entry, hash));
-        self.interned.entries = fresh;
+        let old = self.interned.table.as_deref();
+        let live = old
+            .into_iter()
+            .flat_map(InternTable::iter)
+            .filter(|entry| self.interned_text(entry.1).is_some());
+        let len = live.clone().count();
+        let fresh = InternTable::with_room(len, old)?;
+        live.for_each(|(hash, handle)| _ = fresh.insert(hash, handle, |_| false));
+        // In a collection no thread has the table, so this asks for no memory that could not be refused.
+        match self.interned.table.as_mut().and_then(Arc::get_mut) {
+            Some(unshared) => *unshared = fresh,
+            None => self.interned.table = Some(Arc::new(fresh)),
+        }
+        self.interned.len = len;
         Ok(())
     }
 
     /// Gives back the room that dead strings have left.
     pub(in crate::collector) fn shed_interned(&mut self) {
         let objects = (self.census.old + self.census.young).objects;
-        if self.interned.entries.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
+        if self.interned.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
             // Without memory for a smaller table, this one will do.
             let _ = self.rebuild_interned();
         }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use super::{Marker, Pass, RootSet, Scratch, Strategy};
 use crate::collector::{Budget, Census, Stopped};
 use crate::config::{Config, Sharing};
-use crate::roots::RootList;
+use crate::roots::RootLists;
 use crate::threads::{Crew, Helpers};
 use crate::trace::{Report, Sink};
 
@@ -93,13 +93,14 @@ impl<'a, C: Strategy> Marker<'a, C> {
     /// As `shade_roots`, in a round, so that the others can share a great many roots.
     pub(super) fn shade_roots_with_help(
         &mut self,
-        list: &RootList,
+        lists: &RootLists,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) -> Report {
-        let report = self
-            .lead_round(scratch, |marker, scratch| marker.shade_roots(list, stopped, set, scratch));
+        let report = self.lead_round(scratch, |marker, scratch| {
+            marker.shade_roots(lists, stopped, set, scratch)
+        });
         if report.blocked.is_none() {
             return report;
         }
