@@ -4,6 +4,7 @@ use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 /// The positions of a word's set bits, lowest first.
+#[derive(Clone)]
 pub(crate) struct Bits(pub(crate) u64);
 
 impl Iterator for Bits {

@@ -216,7 +216,7 @@ impl World {
         state.stop_requested_at = Some(Clock::default().start());
         self.stop_requested.0.store(true, Ordering::Relaxed);
         let anyone_runs = || self.running.load(Ordering::Relaxed) > 0;
-        if anyone_runs() && self.way_to_wait(&state) == Wait::SpinFirst {
+        if anyone_runs() && self.way_to_wait() == Wait::SpinFirst {
             drop(state);
             spin_while(anyone_runs);
             state = self.lock();
@@ -240,7 +240,7 @@ impl World {
     fn wait_out_stop<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
         if state.stop_requested_at.is_some() {
             state.waiting += 1;
-            let (shift, wait) = (self.crew.sign_up(|| true), self.way_to_wait(&state));
+            let (shift, wait) = (self.crew.sign_up(|| true), self.way_to_wait());
             drop(state);
             shift.into_iter().for_each(|shift| self.crew.volunteer(shift, wait));
             state = self.lock();
@@ -256,13 +256,14 @@ impl World {
         if self.stop_is_requested()
             && let Some(shift) = self.crew.sign_up(|| self.stop_is_requested())
         {
-            self.crew.volunteer(shift, Wait::Sleep);
+            self.crew.volunteer(shift, self.way_to_wait());
         }
         self.wait_out_stop(self.lock())
     }
 
-    fn way_to_wait(&self, state: &State) -> Wait {
-        Wait::among(self.running.load(Ordering::Relaxed) + state.waiting + 1, cores())
+    /// The threads that want a core are those still running, those that have stopped, and the one that stops them.
+    fn way_to_wait(&self) -> Wait {
+        Wait::among(self.running.load(Ordering::Relaxed) + self.crew.volunteers() + 1, cores())
     }
 
     fn park(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {

@@ -11,6 +11,7 @@ use core::mem;
 use super::budget::Budget;
 use super::mark::{Blocked, Generations, InPlace, Pass, RootSet, Strategy};
 use super::phase::{Event, Phase};
+use super::presweep::Presweep;
 use super::young::Survival;
 use super::{Collector, Outcome, Stopped};
 use crate::fallible::FallibleVec;
@@ -132,13 +133,24 @@ impl Collector {
 
     /// Sweeps until the table ends or the budget is spent.
     pub(crate) fn sweep(&mut self, budget: &mut Budget) {
+        self.sweep_after(&Presweep::default(), budget);
+    }
+
+    /// Sweeps all that is left, with help if that is the whole table.
+    pub(crate) fn sweep_all(&mut self) {
+        let is_whole = self.phase() == Phase::Sweeping { next_page: 0 };
+        let presweep = if is_whole { self.presweep(Pass::Full) } else { Presweep::default() };
+        self.sweep_after(&presweep, &mut Budget::unlimited());
+    }
+
+    fn sweep_after(&mut self, presweep: &Presweep, budget: &mut Budget) {
         while let Phase::Sweeping { next_page } = self.phase() {
             if next_page >= self.spaces.table.slots.page_count() {
                 self.cycle.advance(Event::Swept);
             } else if budget.is_exhausted() {
                 return;
             } else {
-                self.sweeper().sweep_old(next_page, budget);
+                self.sweeper().sweep_old(next_page, presweep.at(next_page), budget);
                 self.cycle.advance(Event::PageSwept);
             }
         }

@@ -16,10 +16,13 @@ mod history;
 mod ledger;
 mod mark;
 mod phase;
+mod presweep;
 pub(crate) mod probe;
 mod stopped;
 mod stores;
 mod sweep;
+#[cfg_attr(target_os = "none", path = "no_team.rs")]
+mod team;
 mod verify;
 mod weak;
 mod young;
@@ -37,11 +40,12 @@ use history::History;
 pub(crate) use history::Outcome;
 use ledger::Ledger;
 pub(crate) use ledger::Tracked;
+use mark::Marks;
 pub(crate) use mark::{Blocked, InPlace, Strategy};
-use mark::{Marks, Team};
 pub(crate) use phase::Phase;
 pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
 use sweep::Sweeper;
+use team::Team;
 #[cfg(not(target_os = "none"))]
 pub(crate) use weak::InternTable;
 use weak::{Finalizers, Interned};

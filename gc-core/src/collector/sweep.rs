@@ -8,6 +8,7 @@ use super::budget::Budget;
 use super::drop_queue::DropQueue;
 use super::evacuate::Promotion;
 use super::phase::Phase;
+use super::presweep::Cleared;
 use super::probe::{Event, Probe};
 use crate::object::WORD;
 use crate::platform::unwind::Panics;
@@ -28,13 +29,13 @@ impl Sweeper<'_> {
     }
 
     /// Frees a page's unmarked old objects, clears its marks, and gives it up if it is then empty.
-    pub(super) fn sweep_old(&mut self, page: usize, budget: &mut Budget) {
+    pub(super) fn sweep_old(&mut self, page: usize, cleared: Cleared, budget: &mut Budget) {
         for number in groups_of(page) {
             let group = &mut self.spaces.table.groups[number];
             let (dead, live) = (group.old & !group.marked.get(), group.old & group.marked.get());
             group.old = live;
             group.marked.set(0);
-            self.free(number, dead, live);
+            self.free(number, dead, live, cleared);
             budget.spend(GROUP_LEN + dead.count_ones() as usize * 2 * WORD);
         }
         self.drop_queue.run(self.spaces, self.panics, budget);
@@ -42,7 +43,13 @@ impl Sweeper<'_> {
     }
 
     /// Frees a page's unmarked young objects, and promotes the others.
-    pub(super) fn sweep_young(&mut self, page: usize, phase: Phase, promotion: &mut Promotion) {
+    pub(super) fn sweep_young(
+        &mut self,
+        page: usize,
+        cleared: Cleared,
+        phase: Phase,
+        promotion: &mut Promotion,
+    ) {
         let Some(kind) = self.kind_of(page) else { return };
         for number in groups_of(page) {
             let group = &mut self.spaces.table.groups[number];
@@ -53,7 +60,7 @@ impl Sweeper<'_> {
             if !phase.uses_marks_of(page) {
                 group.marked.set(0);
             }
-            self.free(number, dead, survivors);
+            self.free(number, dead, survivors, cleared);
             if kind == PageKind::Thin {
                 promotion.promote(number, survivors, self.spaces, self.probe);
             }
@@ -73,7 +80,7 @@ impl Sweeper<'_> {
             group.old &= !dead;
             let live = group.old;
             if dead != 0 {
-                self.free(number, dead, live);
+                self.free(number, dead, live, Cleared::default());
             }
             promotion.promote(number, live, self.spaces, self.probe);
         }
@@ -82,13 +89,16 @@ impl Sweeper<'_> {
     /// Frees the slots that `dead` selects, which are no longer young or old, or queues their objects
     /// for their destructors.
     #[inline(always)]
-    fn free(&mut self, group: usize, dead: u64, live: u64) {
+    fn free(&mut self, group: usize, dead: u64, live: u64, cleared: Cleared) {
         if dead | live != 0 {
             self.probe.note(Event::Swept { group, dead, live });
         }
         let Spaces { table, blocks, memory } = &mut *self.spaces;
         let Some(slots) = table.slots.group(group).filter(|_| dead != 0) else { return };
         table.slots.serials.clear(group, dead);
+        if cleared.contains(group) {
+            return table.note_free_slots(group);
+        }
         let scribbles = memory.scribbles();
         // SAFETY: invariant 3: the world is stopped. Invariant 4: a cell is freed once, by the call that
         // clears its slot, and only if there is no destructor to run.

@@ -167,9 +167,10 @@ impl Collector {
     pub(crate) fn sweep_young(&mut self) -> Result<(), PromotionFailed> {
         let (phase, mut promotion) = (self.phase(), Promotion::new());
         self.spaces.table.advance_stamp();
+        let presweep = self.presweep(Pass::Young);
         for position in 0..self.spaces.table.young_pages().len() {
             let page = self.spaces.table.young_pages()[position];
-            self.sweeper().sweep_young(page, phase, &mut promotion);
+            self.sweeper().sweep_young(page, presweep.at(position), phase, &mut promotion);
         }
         self.spaces.table.forget_young_pages();
         promotion.finish(&mut self.spaces)

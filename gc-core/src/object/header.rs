@@ -240,7 +240,7 @@ impl Word {
         self.low.addr() & Flags::DROP.0 as usize != 0
     }
 
-    /// Whether any of a thin page's `words` leads to a destructor or to a cell.
+    /// Whether the object of any of these slots' `words` has a destructor or a cell.
     #[inline(always)]
     pub(crate) fn any_needs_release(words: impl Iterator<Item = Self>) -> bool {
         words.fold(0, |tags, word| tags | word.low.addr()) & (IN_BLOCK | Flags::DROP.0 as usize)

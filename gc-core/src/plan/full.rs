@@ -42,7 +42,7 @@ pub(super) fn prepare(collector: &mut Collector) -> Progress {
         collector.forget_marks();
     }
     collector.run_destructors(&mut Budget::unlimited());
-    collector.sweep(&mut Budget::unlimited());
+    collector.sweep_all();
     collector.end_compaction();
     collector.trim(expected_growth(collector), &mut Budget::unlimited())
 }
@@ -54,7 +54,7 @@ pub(super) fn sweep_unless_lazy(collector: &mut Collector, effort: Effort, stopp
     // What the dead own outside the heap is no longer counted, so it must go at once.
     let needs_room = memory.room() < memory.limit() / 2 || memory.limit.total.is_some();
     if effort > Effort::Routine || needs_room || stopped.shared {
-        collector.sweep(&mut Budget::unlimited());
+        collector.sweep_all();
     }
 }
 

@@ -222,7 +222,7 @@ impl Incremental {
         // One unit of work for each allocation would never catch up with them.
         self.run_slice(Budget::of_work(self.debt(collector)), collector, stopped)?;
         // Until it is swept, a dead object can still be read.
-        collector.sweep(&mut Budget::unlimited());
+        collector.sweep_all();
         if collector.phase() == Phase::Idle {
             self.start_cycle(collector, stopped);
         }

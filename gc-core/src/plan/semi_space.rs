@@ -10,7 +10,7 @@ use core::mem;
 
 use super::full;
 use super::work::{Effort, Work};
-use crate::collector::{Blocked, Budget, Collector, InPlace, Stopped, Strategy, ToSpace};
+use crate::collector::{Blocked, Collector, InPlace, Stopped, Strategy, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};
@@ -53,7 +53,7 @@ impl SemiSpace {
             let marked = collector.mark_all(to_space, stopped).map(drop);
             let table = &collector.spaces.table;
             match marked {
-                Ok(()) => collector.sweep(&mut Budget::unlimited()),
+                Ok(()) => collector.sweep_all(),
                 // Nothing may be freed, so whatever was not reached is copied too.
                 Err(Blocked) => {
                     let unreached = table.indices(|group| group.used() & !group.marked.get());
@@ -78,7 +78,7 @@ impl SemiSpace {
         stopped: &mut Stopped<'_>,
     ) -> Result<(), Blocked> {
         collector.mark_all(&mut InPlace, stopped)?;
-        collector.sweep(&mut Budget::unlimited());
+        collector.sweep_all();
         let table = &collector.spaces.table;
         let survivors = table
             .indices(Group::used)

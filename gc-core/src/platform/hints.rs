@@ -48,6 +48,12 @@ unsafe extern "C" {
     fn __asan_unpoison_memory_region(start: *const u8, len: usize);
 }
 
+/// Whether [`poison`] would do anything.
+#[inline(always)]
+pub(crate) fn poisons(scribble: bool) -> bool {
+    scribble || cfg!(gc_core_asan)
+}
+
 /// Marks memory as holding no object, and overwrites it if `scribble` is set.
 ///
 /// # Safety

@@ -213,12 +213,56 @@ impl<'a> GroupSlots<'a> {
         }
     }
 
+    /// Frees the slots that `dead` selects if none of their objects has a destructor or a cell, and says whether it did.
+    ///
+    /// # Safety
+    ///
+    /// The world is stopped, and no other thread is using the slots. They are in use, and nothing refers to their objects.
+    #[inline(always)]
+    pub(crate) unsafe fn clear_if_plain(self, dead: u64, scribble: bool) -> bool {
+        let whole = Self { present: low_bits(GROUP_LEN), ..self };
+        // SAFETY: the caller's promise. A group whose slots are all in use has them all.
+        unsafe {
+            match (dead == low_bits(GROUP_LEN), self.stride) {
+                // With a constant stride, the loops are vectorised.
+                (true, WORD) => {
+                    Self { stride: WORD, ..whole }.clear_each_if_plain(0..GROUP_LEN, scribble)
+                }
+                (true, _) => whole.clear_each_if_plain(0..GROUP_LEN, scribble),
+                (false, _) => self.clear_each_if_plain(Bits(dead), scribble),
+            }
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `clear_if_plain`.
+    #[inline(always)]
+    unsafe fn clear_each_if_plain(
+        self,
+        offsets: impl Iterator<Item = usize> + Clone,
+        scribble: bool,
+    ) -> bool {
+        let slots = offsets.map(|offset| self.slot(offset));
+        // SAFETY: the caller's promise. Invariant 4: there is nothing to drop or to free.
+        unsafe {
+            if Word::any_needs_release(slots.clone().map(|slot| slot.first_word().read(false))) {
+                return false;
+            }
+            slots.clone().for_each(|slot| slot.first_word().write(Word::FREE, false));
+            if self.stride > WORD && hints::poisons(scribble) {
+                slots.for_each(|slot| hints::poison(slot.body(self.stride), scribble));
+            }
+        }
+        true
+    }
+
     /// Frees the slots that `dead` selects, but for those whose objects have destructors, which it gives
     /// back. `free_cell` gets the header's address of each freed object of the block space.
     ///
     /// # Safety
     ///
-    /// The world is stopped, the slots are in use, and nothing refers to their objects.
+    /// As for `clear_if_plain`.
     #[inline(always)]
     pub(crate) unsafe fn clear(
         self,
@@ -229,13 +273,7 @@ impl<'a> GroupSlots<'a> {
         let mut with_destructors = 0;
         // SAFETY: the caller's promise. Invariant 4: a slot with a destructor to run is left alone.
         unsafe {
-            let thin = Self { stride: WORD, present: low_bits(GROUP_LEN), ..self };
-            let words = (0..GROUP_LEN).map(|offset| thin.slot(offset).first_word());
-            if dead == low_bits(GROUP_LEN)
-                && self.stride == WORD
-                && !Word::any_needs_release(words.clone().map(|word| word.read(false)))
-            {
-                words.for_each(|word| word.write(Word::FREE, false));
+            if dead == low_bits(GROUP_LEN) && self.clear_if_plain(dead, scribble) {
                 return 0;
             }
             for offset in Bits(dead) {

@@ -89,7 +89,7 @@ impl Crew {
 
 /// For whoever leads it.
 impl Crew {
-    pub(super) fn volunteers(&self) -> usize {
+    pub(crate) fn volunteers(&self) -> usize {
         self.0.lock().volunteers
     }
 

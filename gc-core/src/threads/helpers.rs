@@ -3,6 +3,7 @@
 
 use std::hint::black_box;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cores;
 use super::crew::{Crew, Job};
@@ -64,6 +65,17 @@ impl Helpers {
                 while threads.len() < missing && start(crew, threads) {}
             })
         })
+    }
+
+    /// Calls `work` once with each number below `count`, on this thread and on any that join in.
+    pub(crate) fn for_each(&mut self, count: usize, work: &(dyn Fn(usize) + Sync)) {
+        let next = AtomicUsize::new(0);
+        let take = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&number| number < count);
+        let job = || std::iter::from_fn(take).for_each(work);
+        self.lead(&job, |summon| {
+            summon();
+            job();
+        });
     }
 }
 

@@ -18,7 +18,6 @@ use core::mem;
 use core::ops::Range;
 
 use parallel::Leader;
-pub(crate) use parallel::Team;
 pub(super) use roots::RootSet;
 use scan::Special;
 use state::MarkState;
@@ -98,7 +97,9 @@ impl Collector {
         mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &RootLists, &mut Finalizers) -> R,
     ) -> Result<R, Blocked> {
         let can_share = !C::COPIES && !self.marks.probe.is_recording();
-        let mut with_help = can_share && self.team.would_help(pass, &self.census);
+        let (old, young) = (self.census.old, self.census.young);
+        let bytes = || if pass == Pass::Young { young } else { old + young }.weight();
+        let mut with_help = can_share && self.team.would_help(pass, bytes);
         loop {
             match self.run_pass(strategy, pass, with_help, &mut mark) {
                 Ok(result) => return Ok(result),
@@ -136,7 +137,7 @@ impl Collector {
             pass,
             arms_barriers: self.barrier == Barrier::Used && pass != Pass::Slice,
             weighs_old_roughly: pass == Pass::Slice && self.spaces.memory.limit.total.is_none(),
-            leader: self.team.leader().filter(|_| with_help),
+            leader: if with_help { Leader::of(&mut self.team, pass) } else { None },
         };
         let (roots, finalizers) = (&self.roots, &mut self.finalizers);
         let ran = self.panics.shield(|| {

@@ -3,25 +3,14 @@
 use core::convert::Infallible;
 
 use super::{Marker, Pass, RootSet, Scratch, Strategy};
-use crate::collector::{Census, Stopped};
-use crate::config::{Config, Sharing};
+use crate::collector::{Stopped, Team};
 use crate::roots::RootLists;
 use crate::trace::Report;
 
-pub(crate) struct Team;
+pub(super) struct Leader<'a>(#[expect(dead_code, reason = "there is never one")] &'a Infallible);
 
-pub(super) type Leader<'a> = &'a Infallible;
-
-impl Team {
-    pub(in crate::collector) fn new(_: &Config, _: Sharing) -> Self {
-        Self
-    }
-
-    pub(super) fn would_help(&self, _: Pass, _: &Census) -> bool {
-        false
-    }
-
-    pub(super) fn leader(&mut self) -> Option<Leader<'_>> {
+impl Leader<'_> {
+    pub(super) fn of(_: &mut Team, _: Pass) -> Option<Self> {
         None
     }
 }

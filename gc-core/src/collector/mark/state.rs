@@ -156,7 +156,7 @@ impl Generations {
     }
 
     #[inline(always)]
-    pub(super) fn white(self, group: &Group) -> u64 {
+    pub(crate) fn white(self, group: &Group) -> u64 {
         self.of(group) & !group.marked.get()
     }
 

@@ -12,33 +12,20 @@ mod round;
 mod worker;
 
 use std::mem;
-use std::sync::Arc;
 
 use super::{Marker, Pass, RootSet, Scratch, Strategy};
-use crate::collector::{Budget, Census, Stopped};
-use crate::config::{Config, Sharing};
+use crate::collector::{Budget, Stopped, Team};
 use crate::roots::RootLists;
-use crate::threads::{Crew, Helpers};
+use crate::threads::Helpers;
 use crate::trace::{Report, Sink};
 
 /// A lap, in a budget's units: some thousands of small objects, which take about as long as waking a thread.
 const LAP: usize = 128 << 10;
-/// A pass over less than this is over before the others could get far.
-const WORTH_SHARING: usize = 4 * LAP;
+/// Little survives a young collection as a rule, so it is shared in smaller pieces.
+const YOUNG_LAP: usize = LAP / 8;
+
 /// After rounds that found nothing to share, the leader marks alone for up to this many laps.
 const MOST_LAPS_ALONE: usize = 64;
-/// Shares even the smallest pass. It is for this crate's own tests, as stress mode is for a user's.
-const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers));
-
-/// The threads that a heap may mark with.
-pub(crate) struct Team {
-    /// Invariant 5: a heap whose values need not be `Send` has none.
-    helpers: Option<Helpers>,
-    is_eager: bool,
-    /// A pause that must be short cannot wait for a thread that the system has put aside.
-    has_pause_target: bool,
-}
-
 /// What the leader keeps from one round to the next.
 pub(super) struct Leader<'a> {
     helpers: &'a mut Helpers,
@@ -48,44 +35,14 @@ pub(super) struct Leader<'a> {
     laps_alone: usize,
 }
 
-impl Team {
-    pub(in crate::collector) fn new(config: &Config, sharing: Sharing) -> Self {
-        let helpers = match (sharing, config.markers()) {
-            (Sharing::Local, _) | (Sharing::Sendable, 1) => None,
-            (_, markers) => Some(Helpers::new(markers, sharing == Sharing::Shared)),
+impl<'a> Leader<'a> {
+    pub(super) fn of(team: &'a mut Team, pass: Pass) -> Option<Self> {
+        let lap = match pass {
+            _ if team.is_eager => 1,
+            Pass::Young => YOUNG_LAP,
+            Pass::Full | Pass::Slice => LAP,
         };
-        Self {
-            helpers,
-            is_eager: IS_EAGER || config.stress,
-            has_pause_target: config.pause_target.is_some(),
-        }
-    }
-
-    pub(crate) fn crew(&self) -> Option<&Arc<Crew>> {
-        self.helpers.as_ref().map(Helpers::crew)
-    }
-
-    /// Whether a pass is worth sharing, and there may be someone to share it with.
-    #[inline]
-    pub(super) fn would_help(&self, pass: Pass, census: &Census) -> bool {
-        let Some(helpers) = &self.helpers else { return false };
-        let objects = match pass {
-            Pass::Full => census.old + census.young,
-            Pass::Young if !self.has_pause_target => census.young,
-            Pass::Young | Pass::Slice => return false,
-        };
-        (self.is_eager || objects.weight() >= WORTH_SHARING) && helpers.are_available()
-    }
-
-    #[inline]
-    pub(super) fn leader(&mut self) -> Option<Leader<'_>> {
-        let lap = if self.is_eager { 1 } else { LAP };
-        Some(Leader {
-            helpers: self.helpers.as_mut()?,
-            lap,
-            alone: Budget::of_work(lap),
-            laps_alone: 1,
-        })
+        Some(Self { helpers: team.helpers()?, lap, alone: Budget::of_work(lap), laps_alone: 1 })
     }
 }
 
