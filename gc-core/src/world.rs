@@ -19,7 +19,7 @@ use crate::platform::sync::{Condvar, Mutex, MutexGuard};
 use crate::roots::RootList;
 use crate::runtime::Runtime;
 use crate::threads::reentry::{self, Inside};
-use crate::threads::{Crew, cores};
+use crate::threads::{Gang, cores};
 
 /// A thread that kept a [`SharedHeap`](crate::SharedHeap)'s other threads waiting.
 #[derive(Clone, Debug)]
@@ -45,7 +45,8 @@ struct Unused {
 }
 
 pub(crate) struct State {
-    pub(crate) runtime: Runtime,
+    /// Boxed, since each move of it takes kilobytes of stack, and loom's first thread has few.
+    pub(crate) runtime: Box<Runtime>,
     /// A running thread leaves an empty one in its place.
     pub(crate) mutators: Vec<Mutator>,
     /// For each mutator, its thread while that is running.
@@ -82,7 +83,7 @@ pub(crate) struct World {
     state: Mutex<State>,
     all_stopped: Condvar,
     /// Where stopped threads wait, and help with the marking meanwhile.
-    crew: Arc<Crew>,
+    gang: Arc<Gang>,
 }
 
 /// Keeps the lock's traffic off the line that every allocation reads.
@@ -93,8 +94,8 @@ type Locked<'a> = MutexGuard<'a, State>;
 
 impl World {
     pub(crate) fn new(config: Config) -> Self {
-        let runtime = Runtime::new(config, Sharing::Shared);
-        let crew = Arc::clone(runtime.collector.team.crew().expect("a shared heap has a crew"));
+        let runtime = Box::new(Runtime::new(config, Sharing::Shared));
+        let gang = Arc::clone(runtime.collector.team.gang().expect("a shared heap has a gang"));
         let state = State {
             runtime,
             mutators: Vec::new(),
@@ -111,7 +112,7 @@ impl World {
             running: AtomicUsize::new(0),
             state: Mutex::new(state),
             all_stopped: Condvar::default(),
-            crew,
+            gang,
         }
     }
 
@@ -232,7 +233,7 @@ impl World {
 
         state.overdue = mem::take(&mut state.waiting);
         self.stop_requested.0.store(false, Ordering::Relaxed);
-        self.crew.end_shift();
+        self.gang.end_stop();
     }
 
     /// Returns when the stop that is now requested has ended, even if another has been requested
@@ -240,9 +241,9 @@ impl World {
     fn wait_out_stop<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
         if state.stop_requested_at.is_some() {
             state.waiting += 1;
-            let (shift, wait) = (self.crew.sign_up(|| true), self.way_to_wait());
+            let (stop, wait) = (self.gang.sign_up(|| true), self.way_to_wait());
             drop(state);
-            shift.into_iter().for_each(|shift| self.crew.volunteer(shift, wait));
+            stop.into_iter().for_each(|stop| self.gang.volunteer(stop, wait));
             state = self.lock();
             state.overdue -= 1;
             self.all_stopped.notify_all();
@@ -254,16 +255,16 @@ impl World {
     /// that one before it asks.
     fn lock_between_stops(&self) -> Locked<'_> {
         if self.stop_is_requested()
-            && let Some(shift) = self.crew.sign_up(|| self.stop_is_requested())
+            && let Some(stop) = self.gang.sign_up(|| self.stop_is_requested())
         {
-            self.crew.volunteer(shift, self.way_to_wait());
+            self.gang.volunteer(stop, self.way_to_wait());
         }
         self.wait_out_stop(self.lock())
     }
 
     /// The threads that want a core are those still running, those that have stopped, and the one that stops them.
     fn way_to_wait(&self) -> Wait {
-        Wait::among(self.running.load(Ordering::Relaxed) + self.crew.volunteers() + 1, cores())
+        Wait::among(self.running.load(Ordering::Relaxed) + self.gang.volunteers() + 1, cores())
     }
 
     fn park(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {

@@ -9,7 +9,7 @@
 use core::mem;
 
 use super::budget::Budget;
-use super::mark::{Blocked, Generations, InPlace, Pass, RootSet, Strategy};
+use super::mark::{Blocked, Generations, InPlace, Pass, Strategy};
 use super::phase::{Event, Phase};
 use super::presweep::Presweep;
 use super::young::Survival;
@@ -18,7 +18,7 @@ use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::memory::UNIT;
 use crate::object::{Entries, WORD};
-use crate::roots::Cursor;
+use crate::roots::{Cursor, RootSet};
 use crate::table::groups_of;
 use crate::trace::Sink;
 
@@ -42,7 +42,7 @@ impl Collector {
     pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
         self.cycle.advance(Event::Started);
         self.census.peak = self.census.peak.max(self.footprint());
-        self.roots.common.rewind(Cursor::Cycle, false);
+        self.roots.common.rewind(Cursor::Cycle, RootSet::All);
         let first = stopped.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
         self.marks.met_unknown_address = false;

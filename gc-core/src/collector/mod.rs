@@ -6,6 +6,7 @@
 //! reaches a point where the heap is whole. A pass that cannot finish frees nothing.
 
 mod budget;
+mod census;
 mod cheney;
 mod compact;
 mod conservative;
@@ -28,6 +29,7 @@ mod weak;
 mod young;
 
 pub(crate) use budget::Budget;
+use census::Census;
 pub(crate) use cheney::ToSpace;
 pub(crate) use compact::OldObjects;
 pub(crate) use conservative::AddressIndex;
@@ -56,38 +58,12 @@ use crate::handle::Handle;
 use crate::memory::Memory;
 use crate::mutator::Mutator;
 use crate::mutator::barrier::RememberedSet;
-use crate::object::{CLASSES, ClassCounts};
 use crate::platform::clock::Clock;
 use crate::platform::unwind::{self, Panics};
-use crate::policy::pacing::Patience;
-use crate::policy::shares::Rebate;
 use crate::roots::RootLists;
 use crate::space::{BlockSpace, BumpSpace, Spaces};
 use crate::stats::Stats;
 use crate::table::{Serial, Table};
-use crate::tally::Tally;
-
-/// How much there is in the heap, as far as mutators have flushed their counters.
-pub(crate) struct Census {
-    /// Allocated since the last collection.
-    pub(crate) young: Tally,
-    pub(crate) young_by_class: ClassCounts,
-    pub(crate) old: Tally,
-    /// What the last full collection found.
-    pub(crate) live: Tally,
-    /// The weight allocated since a cycle last got work done.
-    pub(crate) since_slice: usize,
-    /// The weight allocated since the last full collection, and how much of that calls for the next.
-    pub(crate) since_full: usize,
-    pub(crate) patience: Patience,
-    pub(crate) rebate: Rebate,
-    /// The largest footprint since the allocator was last asked to give memory back.
-    pub(crate) peak: usize,
-    /// The roots that scopes have gained since the last collection.
-    pub(crate) new_scope_roots: usize,
-    /// What rescanning the objects in the barrier's log counts as.
-    pub(crate) written: usize,
-}
 
 /// Whether old objects are watched, so that young ones can be collected alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -125,25 +101,13 @@ impl Collector {
         config: &Config,
         sharing: Sharing,
     ) -> Self {
-        let (none, is_stressed) = (Tally::default(), memory.scribbles());
+        let is_stressed = memory.scribbles();
         Self {
             spaces: Spaces { table: Table::new(), blocks: BlockSpace::default(), memory },
             roots: RootLists::new(),
             finalizers: Finalizers::default(),
             panics: Panics::default(),
-            census: Census {
-                young: none,
-                young_by_class: [0; CLASSES],
-                old: none,
-                live: none,
-                since_slice: 0,
-                since_full: 0,
-                patience: Patience::default(),
-                rebate: Rebate::default(),
-                peak: 0,
-                new_scope_roots: 0,
-                written: 0,
-            },
+            census: Census::new(),
             ledger: Ledger::default(),
             history: History::new(config),
             clock: config.clock,
@@ -175,52 +139,6 @@ impl Collector {
         let (table, index) = (&self.spaces.table, handle.index());
         table.slots.serials.rows().and_then(|rows| rows.get(index)) == Some(serial)
             && !self.phase().condemns(table, index)
-    }
-
-    /// The heap's memory, and what its objects own outside it.
-    pub(crate) fn footprint(&self) -> usize {
-        let outside = (self.census.old + self.census.young).outside;
-        self.spaces.memory.heap_bytes().saturating_add(outside)
-    }
-
-    /// Counts what a mutator has allocated.
-    pub(crate) fn flush_counters(&mut self, mutator: &Mutator) {
-        self.ledger.flush(mutator);
-        let census = &mut self.census;
-        let mut allocated = mutator.cache.flush(&mut census.young_by_class);
-        allocated.outside -=
-            census.rebate.take(allocated.outside, census.young.objects + allocated.objects);
-        census.young += allocated;
-        census.since_slice = census.since_slice.saturating_add(allocated.weight());
-        census.since_full = census.since_full.saturating_add(allocated.weight());
-        let (before, now) = mutator.roots.count_new();
-        census.new_scope_roots = census.new_scope_roots - before + now;
-        census.written = mutator.log.weight();
-        self.recount_outside();
-    }
-
-    /// Counts outside memory whose owner may be of either generation.
-    pub(crate) fn add_old_outside(&mut self, outside: Tally) {
-        if self.barrier == Barrier::Used {
-            self.census.old += outside;
-        }
-    }
-
-    /// The leaf at `handle` is about to become an object that is larger by `growth`, and may hold any handle.
-    #[cfg(feature = "serde")]
-    pub(crate) fn note_replaced(&mut self, handle: Handle, growth: Tally, mutator: &Mutator) {
-        let (census, table, index) = (&mut self.census, &self.spaces.table, handle.index());
-        census.since_full = census.since_full.saturating_add(growth.weight());
-        if table.is(index, |group| group.young) {
-            return census.young += growth;
-        }
-        census.old += growth;
-        if self.cycle.phase() == Phase::Marking && table.is(index, |group| group.marked.get()) {
-            self.marks.old.found += Tally { outside: 0, ..growth };
-        }
-        if self.barrier == Barrier::Used {
-            mutator.log.add(handle);
-        }
     }
 
     /// Takes back every mutator's free slots and cells, and counts those that were allocating.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::mark::Pass;
 use crate::config::{Config, Sharing};
-use crate::threads::{Crew, Helpers};
+use crate::threads::{Gang, Helpers};
 
 /// Work on less memory than this is over before the others could get far.
 const WORTH_SHARING: usize = 512 << 10;
@@ -33,8 +33,8 @@ impl Team {
         }
     }
 
-    pub(crate) fn crew(&self) -> Option<&Arc<Crew>> {
-        self.helpers.as_ref().map(Helpers::crew)
+    pub(crate) fn gang(&self) -> Option<&Arc<Gang>> {
+        self.helpers.as_ref().map(Helpers::gang)
     }
 
     pub(super) fn helpers(&mut self) -> Option<&mut Helpers> {

@@ -86,6 +86,12 @@ impl Collector {
                 let (at, word, has) = (index.0, slot.word(), |bits: u64| bits & index.bit() != 0);
                 let listed = table.slots.get(index).map(|listed| listed.start());
                 ensure!(listed == Some(slot.start()), "the directory does not lead to slot {at}");
+                let has_serial =
+                    table.slots.serials.rows().is_some_and(|rows| rows.get(index).is_some());
+                ensure!(
+                    !has_serial || table.slots.object(index).is_some(),
+                    "weak references outlive the object of slot {at}"
+                );
                 if word.header() == Header::FREE {
                     ensure!(!has(group.old | group.dying), "free slot {at} is in use");
                     claimed += usize::from(has(group.young));

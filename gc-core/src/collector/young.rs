@@ -10,11 +10,12 @@
 use core::mem;
 
 use super::evacuate::{Promotion, PromotionFailed};
-use super::mark::{Blocked, Generations, InPlace, Pass, RootSet};
+use super::mark::{Blocked, Generations, InPlace, Pass};
 use super::phase::Phase;
 use super::{Barrier, Budget, Collector, Outcome, Stopped};
 use crate::handle::{Handle, Index};
 use crate::object::{CLASSES, ClassCounts, Entries, SizeClass};
+use crate::roots::RootSet;
 use crate::table::{PageKind, groups_of};
 use crate::tally::Tally;
 

@@ -17,44 +17,54 @@ use crate::runtime::Request;
 
 use crate::trace::{Trace, estimate};
 
+/// Whether a new object goes on the root stack. Only then may its allocation collect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rooting {
+    InScope,
+    Unrooted,
+}
+
+/// The slow paths do not know the heap's mode, and do what is right for any.
+pub(crate) const AS_IF_SHARED: bool = true;
+
 impl Context {
     /// Makes an object on the fast path, or gives the contents back.
     #[inline(always)]
     fn alloc_quickly<C: Contents>(
         &self,
         contents: C,
-        rooted: bool,
+        rooting: Rooting,
         shared: bool,
     ) -> Result<Handle, C> {
         let (outside, mutator) =
             (self.estimate(C::NEEDS_DROP, || contents.outside_bytes()), &self.mutator);
-        let request = AllocRequest::of(&contents, outside);
+        let (request, rooted) = (AllocRequest::of(&contents, outside), rooting == Rooting::InScope);
         let is_diverted = mutator.cache.add_outside(outside, rooted)
             || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested())
             || C::NEEDS_DROP && !mutator.cache.sampler.allocations.passes();
         match if is_diverted { None } else { mutator.reserve(request) } {
             // SAFETY: invariant 1: the room was just reserved, and the root stack is below its limit.
-            Some(room) => Ok(unsafe { self.fill(room, request, contents, rooted, shared) }),
+            Some(room) => Ok(unsafe { self.fill(room, request, contents, rooting, shared) }),
             None => Err(contents),
         }
     }
 
     /// # Safety
     ///
-    /// As for [`Reservation::fill`]. If `rooted`, the root stack has room.
+    /// As for [`Reservation::fill`]. If the object is to be rooted, the root stack has room.
     #[inline(always)]
     unsafe fn fill<C: Contents>(
         &self,
         room: Reservation,
         request: AllocRequest,
         contents: C,
-        rooted: bool,
+        rooting: Rooting,
         shared: bool,
     ) -> Handle {
         // SAFETY: the caller's promise.
         unsafe {
             let handle = room.fill(request, contents, shared);
-            if rooted {
+            if rooting == Rooting::InScope {
                 self.mutator.roots.push_unchecked(handle);
             }
             handle
@@ -65,7 +75,7 @@ impl Context {
     #[inline(always)]
     #[track_caller]
     pub(crate) fn alloc<C: Contents>(&mut self, contents: C, shared: bool) -> Gc<C::Target> {
-        match self.alloc_quickly(contents, true, shared) {
+        match self.alloc_quickly(contents, Rooting::InScope, shared) {
             Ok(handle) => Gc::from_handle(handle),
             Err(contents) => self.alloc_or_panic(contents),
         }
@@ -77,7 +87,7 @@ impl Context {
         contents: C,
         shared: bool,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        match self.alloc_quickly(contents, true, shared) {
+        match self.alloc_quickly(contents, Rooting::InScope, shared) {
             Ok(handle) => Ok(Gc::from_handle(handle)),
             Err(contents) => self.alloc_slowly(contents),
         }
@@ -104,7 +114,9 @@ impl Context {
             },
         };
         // SAFETY: invariant 1: the room was just reserved, and either way the root stack has room.
-        Ok(self.sampled::<C>(unsafe { self.fill(room, request, contents, true, true) }))
+        Ok(self.sampled::<C>(unsafe {
+            self.fill(room, request, contents, Rooting::InScope, AS_IF_SHARED)
+        }))
     }
 
     /// The fast path has counted the outside bytes, but not the files among them.
@@ -183,7 +195,7 @@ impl Context {
         contents: C,
         shared: bool,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        match self.alloc_quickly(contents, false, shared) {
+        match self.alloc_quickly(contents, Rooting::Unrooted, shared) {
             Ok(handle) => Ok(Gc::from_handle(handle)),
             Err(contents) => self.alloc_unrooted_slowly(contents),
         }
@@ -205,7 +217,9 @@ impl Context {
         match cached.map_or_else(ask, Ok) {
             Ok(room) => {
                 // SAFETY: invariant 1: the room was just reserved.
-                Ok(self.sampled::<C>(unsafe { self.fill(room, request, contents, false, true) }))
+                Ok(self.sampled::<C>(unsafe {
+                    self.fill(room, request, contents, Rooting::Unrooted, AS_IF_SHARED)
+                }))
             }
             Err(failure) => Err(failure.holding(contents)),
         }

@@ -18,6 +18,8 @@ use ::alloc::boxed::Box;
 use core::cell::RefCell;
 use core::slice;
 
+#[cfg(feature = "serde")]
+pub(crate) use alloc::AS_IF_SHARED;
 pub(crate) use outside::Weighing;
 #[cfg(feature = "serde")]
 pub(crate) use placeholder::Replacement;

@@ -4,7 +4,7 @@
 //! object. Callers check that the contents are `Storable` in their mode, which is invariant 5.
 #![allow(unsafe_code)]
 
-use super::Context;
+use super::{AS_IF_SHARED, Context};
 use crate::collector::NO_ROOTS;
 use crate::error::{AllocError, AllocErrorKind};
 use crate::handle::{Gc, Handle};
@@ -29,8 +29,10 @@ impl Replacement {
             estimate::counting_descriptors(|| estimate::thoroughly(|| contents.outside_bytes()));
         let (request, outside) =
             (AllocRequest::of(&contents, outside), Tally::outside(outside, descriptors));
-        // SAFETY: invariant 1: `replace_placeholders` passes the room that it has just made for this request.
-        let fill = move |room: Reservation| _ = unsafe { room.fill(request, contents, true) };
+        let fill = move |room: Reservation| {
+            // SAFETY: invariant 1: `replace_placeholders` passes the room that it has just made for this request.
+            unsafe { room.fill(request, contents, AS_IF_SHARED) };
+        };
         Self { at, request, outside, fill: Some(Box::new(fill)) }
     }
 
@@ -52,7 +54,9 @@ impl Replacement {
 impl Context {
     /// It is rooted in the innermost scope, and may collect.
     pub(crate) fn alloc_placeholder(&mut self) -> Result<Handle, AllocError> {
-        self.try_alloc(Value(Placeholder), true).map(Gc::handle).map_err(|error| error.map(drop))
+        self.try_alloc(Value(Placeholder), AS_IF_SHARED)
+            .map(Gc::handle)
+            .map_err(|error| error.map(drop))
     }
 
     /// Stops the world once, and empties `all`. What finds no room is dropped afterwards, which runs user code.

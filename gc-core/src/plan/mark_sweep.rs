@@ -3,7 +3,7 @@
 //! A small object is resident in its slot once its size is common. Any other has a cell in a block.
 
 use super::full;
-use super::work::{Effort, Work};
+use super::work::Effort;
 use crate::collector::{Blocked, Collector, InPlace, Stopped};
 use crate::object::ClassSet;
 use crate::policy::pretenuring;
@@ -21,10 +21,6 @@ impl MarkSweep {
     pub(super) fn note_allocation(&mut self, collector: &Collector) {
         let common = pretenuring::worth_a_page(&collector.census.young_by_class);
         common.for_each(|class| self.resident.set(class, true));
-    }
-
-    pub(super) fn due(collector: &Collector) -> Option<Work> {
-        full::is_due(collector).then_some(Work::Full(Effort::Routine))
     }
 
     pub(super) fn collect(

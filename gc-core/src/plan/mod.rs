@@ -4,6 +4,7 @@ mod full;
 mod generational;
 mod incremental;
 mod mark_sweep;
+mod placement;
 mod semi_space;
 mod work;
 
@@ -19,11 +20,8 @@ use crate::collector::{
 };
 use crate::config::{Config, Plan, Sharing};
 use crate::memory::{Limit, Memory, Options};
-use crate::object::ClassSet;
 use crate::policy::compaction::Zeal;
 use crate::policy::{nursery, slices};
-use crate::space::BumpSpace;
-use crate::span::Span;
 
 pub(crate) enum ActivePlan {
     SemiSpace(SemiSpace),
@@ -65,65 +63,12 @@ impl ActivePlan {
         (plan, Collector::new(memory, barrier, drops, config, sharing))
     }
 
-    /// The size classes whose objects are born in place.
-    pub(crate) fn pretenured(&self) -> ClassSet {
-        match self {
-            Self::SemiSpace(_) => ClassSet::default(),
-            Self::MarkSweep(plan) | Self::Incremental(Incremental { in_place: Some(plan), .. }) => {
-                plan.pretenured()
-            }
-            Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) => {
-                plan.pretenured()
-            }
-        }
-    }
-
-    /// Thinks again about where new objects go. A mutator has used up its thin slots, so a change
-    /// leaves none of them unused.
-    pub(crate) fn review_placement(&mut self, collector: &Collector) {
-        match self {
-            Self::SemiSpace(_) => {}
-            Self::MarkSweep(plan) | Self::Incremental(Incremental { in_place: Some(plan), .. }) => {
-                plan.note_allocation(collector);
-            }
-            Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) => {
-                plan.check_for_overflow();
-            }
-        }
-    }
-
-    /// A buffer of at least `least` bytes. `None` sends the object to the block space.
-    pub(crate) fn take_buffer(&mut self, least: usize, memory: &mut Memory) -> Option<Span> {
-        match self {
-            Self::SemiSpace(plan) => plan.take_buffer(least, memory),
-            Self::MarkSweep(_) | Self::Incremental(Incremental { in_place: Some(_), .. }) => None,
-            Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) => {
-                plan.take_buffer(least, memory)
-            }
-        }
-    }
-
     fn generations(&self) -> Option<&Generational> {
         match self {
             Self::SemiSpace(_) | Self::MarkSweep(_) => None,
             Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) => {
                 Some(plan)
             }
-        }
-    }
-
-    /// Whether compaction moves objects, and does not only fold pages.
-    pub(crate) fn moves_old_objects(&self) -> bool {
-        matches!(
-            self,
-            Self::Generational(_) | Self::Incremental(Incremental { in_place: None, .. })
-        )
-    }
-
-    pub(crate) fn bump_space(&self) -> Option<&BumpSpace> {
-        match self {
-            Self::SemiSpace(plan) => Some(&plan.space),
-            _ => self.generations().map(|plan| &plan.nursery),
         }
     }
 
@@ -136,8 +81,9 @@ impl ActivePlan {
     /// The collection that is due, if any.
     pub(crate) fn due(&self, collector: &Collector) -> Option<Work> {
         match self {
-            Self::SemiSpace(_) => SemiSpace::due(collector),
-            Self::MarkSweep(_) => MarkSweep::due(collector),
+            Self::SemiSpace(_) | Self::MarkSweep(_) => {
+                full::is_due(collector).then_some(Work::Full(Effort::Routine))
+            }
             Self::Generational(plan) => plan.due(collector),
             Self::Incremental(plan) => plan.due(collector),
         }

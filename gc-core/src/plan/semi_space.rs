@@ -8,8 +8,7 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use super::full;
-use super::work::{Effort, Work};
+use super::work::Effort;
 use crate::collector::{Blocked, Collector, InPlace, Stopped, Strategy, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
@@ -37,10 +36,6 @@ impl SemiSpace {
     fn reserve(&self, more: usize, memory: &mut Memory) -> Result<(), AllocErrorKind> {
         let spare = self.spare.as_ref().map_or(0, Chunk::len);
         memory.reserve((self.space.used() + more).saturating_sub(spare))
-    }
-
-    pub(super) fn due(collector: &Collector) -> Option<Work> {
-        full::is_due(collector).then_some(Work::Full(Effort::Routine))
     }
 
     pub(super) fn collect(

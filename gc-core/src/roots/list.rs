@@ -22,6 +22,13 @@ pub(crate) enum RootKind {
     Finalized,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RootSet {
+    All,
+    /// Those made since the last collection.
+    New,
+}
+
 /// A place in the list that survives the removal of the node that it is at.
 #[derive(Clone, Copy)]
 pub(crate) enum Cursor {
@@ -120,11 +127,13 @@ impl RootList {
         Registration { list: self.clone(), slot, handle }
     }
 
-    /// Puts `cursor` at the first root, or at the first new one.
-    pub(crate) fn rewind(&self, cursor: Cursor, only_new: bool) {
+    /// Puts `cursor` at the first root of `set`.
+    pub(crate) fn rewind(&self, cursor: Cursor, set: RootSet) {
         let mut list = self.lock();
-        list.cursors[cursor as usize] =
-            if only_new { list.cursors[Cursor::New as usize] } else { list.first };
+        list.cursors[cursor as usize] = match set {
+            RootSet::All => list.first,
+            RootSet::New => list.cursors[Cursor::New as usize],
+        };
     }
 
     /// Counts every present root as seen by a collection.

@@ -9,7 +9,7 @@ use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
-pub(crate) use list::{Cursor, Registration, RootKind, RootList};
+pub(crate) use list::{Cursor, Registration, RootKind, RootList, RootSet};
 pub(crate) use lists::RootLists;
 pub(crate) use stack::RootStack;
 

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 
 use serde::de::DeserializeOwned;
 
-use crate::context::{Context, Replacement};
+use crate::context::{AS_IF_SHARED, Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
 use crate::heap::Vector;
@@ -50,7 +50,7 @@ fn is_known<T: ?Sized + 'static>(context: &Context) -> bool {
 
 fn make_room<T: Trace + 'static>(context: &mut Context) -> Result<Handle, AllocError> {
     context.register_type::<T>().map_err(|kind| Failure::from(kind).holding(()))?;
-    let room = context.try_alloc(RoomFor::<T>(PhantomData), true);
+    let room = context.try_alloc(RoomFor::<T>(PhantomData), AS_IF_SHARED);
     room.map(Gc::handle).map_err(|error| error.map(drop))
 }
 

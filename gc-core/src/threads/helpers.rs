@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cores;
-use super::crew::{Crew, Job};
+use super::gang::{Gang, Job};
 use crate::platform::monitor::Wait;
 use crate::platform::sync::thread::{Builder, JoinHandle};
 
@@ -16,7 +16,7 @@ const MOST_THREADS: usize = 256;
 const MEMORY_TO_START: usize = 4096;
 
 pub(crate) struct Helpers {
-    crew: Arc<Crew>,
+    gang: Arc<Gang>,
     /// How many should do a job beside its leader. Helpers make up for missing volunteers.
     wanted: usize,
     /// How many may, if there are the volunteers.
@@ -26,13 +26,13 @@ pub(crate) struct Helpers {
 }
 
 impl Helpers {
-    /// For jobs that `threads` should do in all. A crew that may have volunteers takes one for each core.
+    /// For jobs that `threads` should do in all. A gang that may have volunteers takes one for each core.
     pub(crate) fn new(threads: usize, may_have_volunteers: bool) -> Self {
         let threads = threads.clamp(1, MOST_THREADS);
         let most = if may_have_volunteers { threads.max(cores()) } else { threads };
         let wait = Wait::among(most, cores());
         Self {
-            crew: Arc::default(),
+            gang: Arc::default(),
             wanted: threads - 1,
             most: most - 1,
             wait,
@@ -40,8 +40,8 @@ impl Helpers {
         }
     }
 
-    pub(crate) fn crew(&self) -> &Arc<Crew> {
-        &self.crew
+    pub(crate) fn gang(&self) -> &Arc<Gang> {
+        &self.gang
     }
 
     /// How those in a job should wait for each other.
@@ -51,18 +51,18 @@ impl Helpers {
 
     /// Whether anyone might take a job now.
     pub(crate) fn are_available(&self) -> bool {
-        self.wanted > 0 || self.most > 0 && self.crew.volunteers() > 0
+        self.wanted > 0 || self.most > 0 && self.gang.volunteers() > 0
     }
 
     /// Runs `lead`, which gets a function that sets other threads to `job`.
     /// When this returns or unwinds, they have all left the job.
     pub(crate) fn lead<R>(&mut self, job: Job<'_>, lead: impl FnOnce(&mut dyn FnMut()) -> R) -> R {
-        let Self { crew, wanted, most, threads, .. } = self;
-        crew.lead(job, |posting| {
+        let Self { gang, wanted, most, threads, .. } = self;
+        gang.lead(job, |posting| {
             lead(&mut || {
                 let missing =
-                    if posting.post(*most) { wanted.saturating_sub(crew.volunteers()) } else { 0 };
-                while threads.len() < missing && start(crew, threads) {}
+                    if posting.post(*most) { wanted.saturating_sub(gang.volunteers()) } else { 0 };
+                while threads.len() < missing && start(gang, threads) {}
             })
         })
     }
@@ -80,23 +80,23 @@ impl Helpers {
 }
 
 /// Adds a thread to `threads`, and says whether it could.
-fn start(crew: &Arc<Crew>, threads: &mut Vec<JoinHandle<()>>) -> bool {
+fn start(gang: &Arc<Gang>, threads: &mut Vec<JoinHandle<()>>) -> bool {
     // Spawning aborts if the allocator refuses it, so that is tried first.
     let mut trial = Vec::<u8>::new();
     if threads.try_reserve(1).is_err() || trial.try_reserve(MEMORY_TO_START).is_err() {
         return false;
     }
     drop(black_box(trial));
-    let (crew, builder) = (Arc::clone(crew), Builder::new().name("gc-core marker".into()));
+    let (gang, builder) = (Arc::clone(gang), Builder::new().name("gc-core marker".into()));
     #[cfg(loom)]
     let builder = builder.stack_size(1 << 15);
-    builder.spawn(move || crew.serve()).map(|thread| threads.push(thread)).is_ok()
+    builder.spawn(move || gang.serve()).map(|thread| threads.push(thread)).is_ok()
 }
 
 impl Drop for Helpers {
     fn drop(&mut self) {
         if !self.threads.is_empty() {
-            self.crew.disband();
+            self.gang.disband();
             self.threads.drain(..).for_each(|thread| _ = thread.join());
         }
     }

@@ -1,9 +1,9 @@
 //! Running one job on several threads: who can be had, and how they share the work.
 //!
-//! The `crew` is the threads that wait for a job. They are a shared heap's stopped threads, and the `helpers` that
+//! The `gang` is the threads that wait for a job. They are a shared heap's stopped threads, and the `helpers` that
 //! a heap has started. A job's `pool` passes work among them, and detects its end. Nothing here knows of heaps.
 
-mod crew;
+mod gang;
 mod helpers;
 mod pool;
 pub(crate) mod reentry;
@@ -11,9 +11,9 @@ pub(crate) mod reentry;
 use std::sync::OnceLock;
 use std::thread;
 
-pub(crate) use crew::Crew;
+pub(crate) use gang::Gang;
 pub(crate) use helpers::Helpers;
-pub(crate) use pool::{Outlook, Pool};
+pub(crate) use pool::{Pool, PoolStatus};
 
 /// How many threads can run at once. The first call allocates.
 pub(crate) fn cores() -> usize {

@@ -15,7 +15,7 @@ struct State<T> {
 
 /// How a job stands, as a busy thread sees it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Outlook {
+pub(crate) enum PoolStatus {
     /// Others have work, or can get some.
     Shared,
     /// This thread holds all that there is.
@@ -41,12 +41,12 @@ impl<T> Pool<T> {
     }
 
     /// Takes packets from `split` until there is one for each idle thread and one to spare, or it has no more.
-    /// It gives the outlook from before that.
-    pub(crate) fn share(&self, mut split: impl FnMut() -> Option<T>) -> Outlook {
+    /// It gives the status from before that.
+    pub(crate) fn share(&self, mut split: impl FnMut() -> Option<T>) -> PoolStatus {
         let mut state = self.state.lock();
         let before = state.packets.len();
         if state.is_closed {
-            return Outlook::Closed;
+            return PoolStatus::Closed;
         }
         while state.packets.len() <= state.idle
             && state.packets.try_reserve(1).is_ok()
@@ -57,7 +57,7 @@ impl<T> Pool<T> {
         if state.packets.len() > before {
             self.state.notify(&state);
         }
-        if before == 0 && state.busy == 1 { Outlook::Alone } else { Outlook::Shared }
+        if before == 0 && state.busy == 1 { PoolStatus::Alone } else { PoolStatus::Shared }
     }
 
     /// More work for a thread that has done all of its own. `None` once the pool is closed, which it is when

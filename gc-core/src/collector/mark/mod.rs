@@ -18,7 +18,6 @@ use core::mem;
 use core::ops::Range;
 
 use parallel::Leader;
-pub(super) use roots::RootSet;
 use scan::Special;
 use state::MarkState;
 pub(super) use state::{Generations, Marks};

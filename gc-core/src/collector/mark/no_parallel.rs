@@ -2,9 +2,9 @@
 
 use core::convert::Infallible;
 
-use super::{Marker, Pass, RootSet, Scratch, Strategy};
+use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::{Stopped, Team};
-use crate::roots::RootLists;
+use crate::roots::{RootLists, RootSet};
 use crate::trace::Report;
 
 pub(super) struct Leader<'a>(#[expect(dead_code, reason = "there is never one")] &'a Infallible);

@@ -5,15 +5,8 @@ use crate::collector::budget::Budget;
 use crate::collector::probe::{Event, RootSource};
 use crate::collector::{ExtraRoots, Stopped};
 use crate::handle::{Handle, Index};
-use crate::roots::{Cursor, RootList, RootLists};
+use crate::roots::{Cursor, RootList, RootLists, RootSet};
 use crate::trace::{Report, Sink, Tracer};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum RootSet {
-    All,
-    /// Those made since the last collection.
-    New,
-}
 
 impl<C: Strategy> Marker<'_, C> {
     /// Marks from the roots, and all that they reach.
@@ -68,7 +61,7 @@ impl<C: Strategy> Marker<'_, C> {
     }
 
     fn mark_listed_roots(&mut self, list: &RootList, set: RootSet, scratch: &mut Scratch) {
-        list.rewind(Cursor::Pause, set == RootSet::New);
+        list.rewind(Cursor::Pause, set);
         let mut handles = [Handle::DANGLING; BATCH];
         while let batch @ [_, ..] = list.read(Cursor::Pause, &mut handles) {
             self.mark_batch_of_roots(RootSource::List, batch, scratch);

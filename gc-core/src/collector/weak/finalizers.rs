@@ -10,13 +10,13 @@ use core::any::TypeId;
 use hashbrown::HashMap;
 
 use crate::collector::budget::Budget;
-use crate::collector::mark::{Marker, RootSet, Scratch, Strategy};
+use crate::collector::mark::{Marker, Scratch, Strategy};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
 use crate::object::WORD;
-use crate::roots::{Registration, RootKind, RootList};
+use crate::roots::{Registration, RootKind, RootList, RootSet};
 
 #[derive(Default)]
 pub(crate) struct Finalizers {

@@ -62,7 +62,7 @@ impl<M: Exclusive> GenericScope<'_, M> {
     #[inline]
     #[track_caller]
     pub fn alloc_vec<T: Storable<M>>(&mut self) -> GcVec<T> {
-        GcVec(self.context.alloc(Value(Vector::empty()), false))
+        GcVec(self.context.alloc(Value(Vector::empty()), M::SHARED))
     }
 
     /// [`alloc_vec`](Self::alloc_vec), without the panic.
@@ -81,7 +81,7 @@ impl<M: Exclusive> GenericScope<'_, M> {
     #[inline]
     pub fn try_alloc_vec<T: Storable<M>>(&mut self) -> Result<GcVec<T>, AllocError> {
         self.context
-            .try_alloc(Value(Vector::empty()), false)
+            .try_alloc(Value(Vector::empty()), M::SHARED)
             .map(GcVec)
             .map_err(|error| error.map(drop))
     }
@@ -116,7 +116,7 @@ impl<M: Exclusive> GenericHeap<M> {
     #[inline]
     pub fn try_alloc_vec_unrooted<T: Storable<M>>(&self) -> Result<GcVec<T>, AllocError> {
         self.context
-            .try_alloc_unrooted(Value(Vector::empty()), false)
+            .try_alloc_unrooted(Value(Vector::empty()), M::SHARED)
             .map(GcVec)
             .map_err(|error| error.map(drop))
     }

@@ -307,18 +307,24 @@ impl<T: Trace + 'static> Vector<T> {
         items: Vec<T>,
         context: &mut Context,
     ) -> Result<Self, crate::error::AllocError> {
+        use crate::context::AS_IF_SHARED;
+
         let (len, mut items) = (items.len(), items.into_iter());
         let (each, mut parts) = (len.clamp(1, part_len::<T>()), Vec::new());
         while items.len() > 0 {
             let part = NewPart::new(each, items.by_ref().take(each).collect());
-            parts.push(Link::to(context.try_alloc(part, true).map_err(|error| error.map(drop))?));
+            parts.push(Link::to(
+                context.try_alloc(part, AS_IF_SHARED).map_err(|error| error.map(drop))?,
+            ));
         }
         let capacity = each * parts.len();
         let first = parts.first().map_or_else(Link::none, |first| Link::to(first.gc()));
         let spine = match parts.len() {
             0 | 1 => Link::none(),
             _ => Link::to(
-                context.try_alloc(Elements::Many(parts), true).map_err(|error| error.map(drop))?,
+                context
+                    .try_alloc(Elements::Many(parts), AS_IF_SHARED)
+                    .map_err(|error| error.map(drop))?,
             ),
         };
         Ok(Self::of(len, capacity, first, spine))

@@ -1,5 +1,6 @@
 //! Maps whose entries live only as long as their keys.
 
+mod alloc;
 mod changes;
 mod collect;
 
@@ -10,19 +11,15 @@ use core::ops::{Deref, DerefMut};
 use hashbrown::{HashMap, hash_map};
 
 use self::changes::Changes;
-use super::{GenericHeap, GenericScope};
-use crate::error::{AllocError, OrPanic};
 use crate::handle::{Gc, HandleHash};
-use crate::mode::{Mode, Storable};
-use crate::object::WeakTable;
 use crate::platform::sync::{Lock, LockGuard};
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///
 /// A value keeps what it points at alive only while both the map and the key are reachable some other
 /// way, so a value may point at its own key. A map exists only as an object of its own, made by
-/// [`alloc_weak_map`](GenericScope::alloc_weak_map). If its key dies while the map is
-/// [lent](GenericScope::lend), an entry stays until a later full collection, with dead handles.
+/// [`alloc_weak_map`](crate::GenericScope::alloc_weak_map). If its key dies while the map is
+/// [lent](crate::GenericScope::lend), an entry stays until a later full collection, with dead handles.
 ///
 /// ```
 /// gc_core::Heap::new().scope(|s| {
@@ -237,119 +234,6 @@ impl<K: ?Sized, V> Deref for WeakMapGuard<'_, K, V> {
 impl<K: ?Sized, V> DerefMut for WeakMapGuard<'_, K, V> {
     fn deref_mut(&mut self) -> &mut WeakMap<K, V> {
         &mut self.0
-    }
-}
-
-impl<M: Mode> GenericScope<'_, M> {
-    /// Makes an empty [`WeakMap`], as [`alloc`](Self::alloc) does any object.
-    /// See [`WeakMap`] for an example.
-    ///
-    /// # Panics
-    ///
-    /// As for [`alloc`](Self::alloc).
-    #[track_caller]
-    pub fn alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(&mut self) -> Gc<WeakMap<K, V>> {
-        self.try_alloc_weak_map().or_panic()
-    }
-
-    /// [`alloc_weak_map`](Self::alloc_weak_map), without the panic.
-    ///
-    /// # Errors
-    ///
-    /// If there is no room even after a full collection.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// gc_core::Heap::new().scope(|s| {
-    ///     let map = s.try_alloc_weak_map::<str, u32>().unwrap();
-    ///     assert!(s[map].is_empty());
-    /// });
-    /// ```
-    pub fn try_alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(
-        &mut self,
-    ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
-        self.context
-            .try_alloc(WeakTable(WeakMap::new()), M::SHARED)
-            .map_err(|error| error.map(drop))
-    }
-
-    /// Makes an empty [`LockedWeakMap`], as [`alloc`](Self::alloc) does any object.
-    /// See [`LockedWeakMap`] for an example.
-    ///
-    /// # Panics
-    ///
-    /// As for [`alloc`](Self::alloc).
-    #[track_caller]
-    pub fn alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
-        &mut self,
-    ) -> Gc<LockedWeakMap<K, V>> {
-        self.try_alloc_locked_weak_map().or_panic()
-    }
-
-    /// [`alloc_locked_weak_map`](Self::alloc_locked_weak_map), without the panic.
-    ///
-    /// # Errors
-    ///
-    /// If there is no room even after a full collection.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// gc_core::SharedHeap::new().scope(|s| {
-    ///     let map = s.try_alloc_locked_weak_map::<str, u32>().unwrap();
-    ///     assert!(s[map].lock().is_empty());
-    /// });
-    /// ```
-    pub fn try_alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
-        &mut self,
-    ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
-        let map = LockedWeakMap(Lock::new(WeakMap::new()));
-        self.context.try_alloc(WeakTable(map), M::SHARED).map_err(|error| error.map(drop))
-    }
-}
-
-impl<M: Mode> GenericHeap<M> {
-    /// Makes an empty [`WeakMap`], as [`alloc_unrooted`](Self::alloc_unrooted) does any object.
-    ///
-    /// # Panics
-    ///
-    /// As for [`alloc_unrooted`](Self::alloc_unrooted).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let heap = gc_core::Heap::new();
-    /// let map = heap.alloc_weak_map_unrooted::<u8, u8>();
-    /// assert!(heap[map].is_empty());
-    /// ```
-    #[track_caller]
-    pub fn alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
-        &self,
-    ) -> Gc<WeakMap<K, V>> {
-        self.try_alloc_weak_map_unrooted().or_panic()
-    }
-
-    /// [`alloc_weak_map_unrooted`](Self::alloc_weak_map_unrooted), without the panic.
-    ///
-    /// # Errors
-    ///
-    /// As for [`try_alloc_unrooted`](Self::try_alloc_unrooted).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let heap = gc_core::Heap::new();
-    /// let map = heap.try_alloc_weak_map_unrooted::<str, u32>()?;
-    /// assert!(heap[map].is_empty());
-    /// # Ok::<(), gc_core::AllocError>(())
-    /// ```
-    pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
-        &self,
-    ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
-        self.context
-            .try_alloc_unrooted(WeakTable(WeakMap::new()), M::SHARED)
-            .map_err(|error| error.map(drop))
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The collecting thread *leads*. It alternates between marking alone and *rounds*, in which others join it. In a
 //! round, a marker claims each object by setting its mark atomically, so only that one traces it or changes its
-//! header. After each *lap* of work it offers some of its grey objects to the others.
+//! header. After each *quantum* of work it offers some of its grey objects to the others.
 //!
 //! Whatever needs the whole picture is *deferred* until the round is over, and the leader is alone again: weak maps,
 //! ambiguous addresses, and an object whose lock would not open, since another marker may have held that. So those
@@ -13,36 +13,41 @@ mod worker;
 
 use std::mem;
 
-use super::{Marker, Pass, RootSet, Scratch, Strategy};
+use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::{Budget, Stopped, Team};
-use crate::roots::RootLists;
+use crate::roots::{RootLists, RootSet};
 use crate::threads::Helpers;
 use crate::trace::{Report, Sink};
 
-/// A lap, in a budget's units: some thousands of small objects, which take about as long as waking a thread.
-const LAP: usize = 128 << 10;
+/// In a budget's units: some thousands of small objects, which take about as long as waking a thread.
+const QUANTUM: usize = 128 << 10;
 /// Little survives a young collection as a rule, so it is shared in smaller pieces.
-const YOUNG_LAP: usize = LAP / 8;
+const YOUNG_QUANTUM: usize = QUANTUM / 8;
 
-/// After rounds that found nothing to share, the leader marks alone for up to this many laps.
-const MOST_LAPS_ALONE: usize = 64;
+/// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
+const MOST_QUANTA_ALONE: usize = 64;
 /// What the leader keeps from one round to the next.
 pub(super) struct Leader<'a> {
     helpers: &'a mut Helpers,
-    lap: usize,
-    /// What is left of its time alone, and how many laps that was.
+    quantum: usize,
+    /// What is left of its time alone, and how many quanta that was.
     alone: Budget,
-    laps_alone: usize,
+    quanta_alone: usize,
 }
 
 impl<'a> Leader<'a> {
     pub(super) fn of(team: &'a mut Team, pass: Pass) -> Option<Self> {
-        let lap = match pass {
+        let quantum = match pass {
             _ if team.is_eager => 1,
-            Pass::Young => YOUNG_LAP,
-            Pass::Full | Pass::Slice => LAP,
+            Pass::Young => YOUNG_QUANTUM,
+            Pass::Full | Pass::Slice => QUANTUM,
         };
-        Some(Self { helpers: team.helpers()?, lap, alone: Budget::of_work(lap), laps_alone: 1 })
+        Some(Self {
+            helpers: team.helpers()?,
+            quantum,
+            alone: Budget::of_work(quantum),
+            quanta_alone: 1,
+        })
     }
 }
 

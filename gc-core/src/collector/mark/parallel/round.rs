@@ -4,7 +4,7 @@
 use std::mem;
 use std::ops::Range;
 
-use super::MOST_LAPS_ALONE;
+use super::MOST_QUANTA_ALONE;
 use super::worker::Worker;
 use crate::collector::Budget;
 use crate::collector::mark::{Generations, Marker, Marks, Pass, Scratch, Strategy};
@@ -16,7 +16,7 @@ use crate::threads::Pool;
 use crate::trace::estimate;
 
 /// All that the markers of a round have in common.
-struct Terrain<'a> {
+struct SharedView<'a> {
     slots: &'a Slots,
     groups: &'a [Group],
     extent: Range<usize>,
@@ -28,9 +28,9 @@ struct Terrain<'a> {
 // SAFETY: the table is borrowed, so only its marks and its headers change, and those are atomic. Invariant 5: the
 // values are `Send`, or there would be no helpers. A parallel marker traces only the objects that it has claimed or
 // been handed through the pool, so no two threads have one value at once.
-unsafe impl Sync for Terrain<'_> {}
+unsafe impl Sync for SharedView<'_> {}
 
-impl Terrain<'_> {
+impl SharedView<'_> {
     fn marker<'m, 'w>(
         &'m self,
         marks: &'m mut Marks,
@@ -62,7 +62,7 @@ impl<C: Strategy> Marker<'_, C> {
         start: impl FnOnce(&mut Marker<'_, Worker<'_>>, &mut Scratch) -> R,
     ) -> R {
         let Self { slots, groups, generations, pass, arms_barriers, .. } = *self;
-        let terrain = Terrain {
+        let view = SharedView {
             slots,
             groups,
             extent: self.extent.clone(),
@@ -71,7 +71,7 @@ impl<C: Strategy> Marker<'_, C> {
             arms_barriers,
         };
         let leader = self.leader.as_mut().expect("only a leader calls for help");
-        let (lap, young_stamp) = (leader.lap, self.marks.young_stamp);
+        let (quantum, young_stamp) = (leader.quantum, self.marks.young_stamp);
         let (pool, findings) =
             (Pool::new(leader.helpers.wait()), Monitor::<(Marks, Panics)>::default());
 
@@ -80,8 +80,8 @@ impl<C: Strategy> Marker<'_, C> {
                 (Marks { young_stamp, ..Marks::default() }, Panics::default());
             pool.join();
             panics.shield(|| {
-                let mut worker = Worker::new(&pool, lap, None);
-                let mut marker = terrain.marker(&mut marks, &mut worker);
+                let mut worker = Worker::new(&pool, quantum, None);
+                let mut marker = view.marker(&mut marks, &mut worker);
                 let mut scratch = marker.scratch();
                 estimate::thoroughly(|| marker.work(&mut scratch));
                 marks.shared = scratch.seen.shared_targets();
@@ -97,8 +97,8 @@ impl<C: Strategy> Marker<'_, C> {
         let mut panics = Panics::default();
         let result = leader.helpers.lead(&help, |summon| {
             let result = panics.shield(|| {
-                let mut worker = Worker::new(&pool, lap, Some(summon));
-                let mut marker = terrain.marker(self.marks, &mut worker);
+                let mut worker = Worker::new(&pool, quantum, Some(summon));
+                let mut marker = view.marker(self.marks, &mut worker);
                 let result = start(&mut marker, scratch);
                 marker.work(scratch);
                 result
@@ -121,9 +121,9 @@ impl<C: Strategy> Marker<'_, C> {
     fn plan_time_alone(&mut self) {
         let was_cut_short = self.marks.grey_len() > 0;
         let leader = self.leader();
-        leader.laps_alone =
-            if was_cut_short { MOST_LAPS_ALONE.min(2 * leader.laps_alone) } else { 1 };
-        leader.alone = Budget::of_work(leader.laps_alone * leader.lap);
+        leader.quanta_alone =
+            if was_cut_short { MOST_QUANTA_ALONE.min(2 * leader.quanta_alone) } else { 1 };
+        leader.alone = Budget::of_work(leader.quanta_alone * leader.quantum);
     }
 }
 

@@ -7,14 +7,14 @@ use crate::collector::mark::{BATCH, Marker, Scratch, Strategy};
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
 use crate::object::WORD;
-use crate::threads::{Outlook, Pool};
+use crate::threads::{Pool, PoolStatus};
 use crate::trace::Sink;
 
 /// A packet has half of a stack, up to this many objects.
 const LARGEST_PACKET: usize = 4096;
-/// A marker ends the round if for so many laps it has had all the work, and so few grey objects. That is how a
+/// A marker ends the round if for so many quanta it has had all the work, and so few grey objects. That is how a
 /// long list looks, which one marker follows faster without atomic operations.
-const LONELY_LAPS: usize = 3;
+const LONELY_QUANTA: usize = 3;
 const FEW_GREY: usize = 64;
 /// How often an eager leader yields, at most, for its first packet to be taken.
 const EAGER_YIELDS: usize = if cfg!(loom) { 0 } else { 1000 };
@@ -28,7 +28,7 @@ pub(super) enum Packet {
 
 pub(in crate::collector) struct Worker<'a> {
     pool: &'a Pool<Packet>,
-    lap: usize,
+    quantum: usize,
     /// Wakes the others. The leader calls it when it first has something for them.
     summon: Option<&'a mut dyn FnMut()>,
     /// The work in the full batches of edges that it has been given.
@@ -38,21 +38,21 @@ pub(in crate::collector) struct Worker<'a> {
 impl<'a> Worker<'a> {
     pub(super) fn new(
         pool: &'a Pool<Packet>,
-        lap: usize,
+        quantum: usize,
         summon: Option<&'a mut dyn FnMut()>,
     ) -> Self {
-        Self { pool, lap, summon, edge_work: 0 }
+        Self { pool, quantum, summon, edge_work: 0 }
     }
 
-    fn share(&mut self, split: impl FnMut() -> Option<Packet>) -> Outlook {
-        let outlook = self.pool.share(split);
+    fn share(&mut self, split: impl FnMut() -> Option<Packet>) -> PoolStatus {
+        let status = self.pool.share(split);
         if let Some(summon) = self.summon.take_if(|_| self.pool.has_packets()) {
             summon();
             // A small heap would be marked before anyone woke.
-            let yields = if self.lap == 1 { EAGER_YIELDS } else { 0 };
+            let yields = if self.quantum == 1 { EAGER_YIELDS } else { 0 };
             (0..yields).take_while(|_| self.pool.has_packets()).for_each(|_| thread::yield_now());
         }
-        outlook
+        status
     }
 }
 
@@ -64,7 +64,7 @@ impl Strategy for Worker<'_> {
         edges.len() >= BATCH && {
             self.edge_work = self.edge_work.saturating_add(edges.len() * 2 * WORD);
             let mut edges = Some(edges);
-            if self.edge_work >= self.lap {
+            if self.edge_work >= self.quantum {
                 self.share(|| {
                     let packet = copy_of(edges?)?;
                     edges = None;
@@ -79,7 +79,7 @@ impl Strategy for Worker<'_> {
 impl Marker<'_, Worker<'_>> {
     /// Marks until the pool is closed, or until it should be.
     pub(super) fn work(&mut self, scratch: &mut Scratch) {
-        let (mut budget, mut lonely_laps) = (Budget::of_work(self.strategy.lap), 0);
+        let (mut budget, mut lonely_quanta) = (Budget::of_work(self.strategy.quantum), 0);
         while !self.marks.failed {
             if self.drain_alone::<true>(scratch, &mut budget) {
                 let Some(packet) = self.strategy.pool.take() else { return };
@@ -92,12 +92,12 @@ impl Marker<'_, Worker<'_>> {
                 young.or_else(|| split(&mut marks.old.grey).map(Packet::Old))
             };
             match self.strategy.share(young_or_old) {
-                Outlook::Closed => return,
-                Outlook::Alone if has_few && lonely_laps == LONELY_LAPS => return,
-                Outlook::Alone if has_few => lonely_laps += 1,
-                Outlook::Alone | Outlook::Shared => lonely_laps = 0,
+                PoolStatus::Closed => return,
+                PoolStatus::Alone if has_few && lonely_quanta == LONELY_QUANTA => return,
+                PoolStatus::Alone if has_few => lonely_quanta += 1,
+                PoolStatus::Alone | PoolStatus::Shared => lonely_quanta = 0,
             }
-            budget = Budget::of_work(self.strategy.lap);
+            budget = Budget::of_work(self.strategy.quantum);
         }
     }
 }

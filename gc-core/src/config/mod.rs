@@ -1,9 +1,15 @@
 //! What a user can choose about a heap, and the checks on those choices.
 
-use alloc::string::String;
+mod error;
+mod limits;
+
 use core::fmt;
 use core::str::FromStr;
 use core::time::Duration;
+
+pub use error::ConfigError;
+use error::Problem;
+pub(crate) use limits::{Bound, Limits, Setting};
 
 use crate::platform::clock::Clock;
 use crate::platform::variable;
@@ -218,8 +224,8 @@ impl Config {
     /// threads mark in any case, and helpers only make up the number.
     ///
     /// Helpers are started when there is first work to share, 255 at most, and end with the heap. If one cannot be
-    /// started, the collection goes on without it. They run `Trace`, and never `Drop`. [`Plan::SemiSpace`] copies on
-    /// one thread.
+    /// started, as on a target with no threads, the collection goes on without it. They run `Trace`, and never `Drop`.
+    /// [`Plan::SemiSpace`] copies on one thread, and the slices of a [pause target](Self::pause_target) are not shared.
     ///
     /// ```
     /// use gc_core::{Config, Heap, SendHeap};
@@ -275,106 +281,4 @@ pub(crate) enum Sharing {
     Local,
     Sendable,
     Shared,
-}
-
-/// Which of the two limits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Setting {
-    Heap,
-    Total,
-}
-
-impl fmt::Display for Setting {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Heap => "max_heap_bytes",
-            Self::Total => "max_total_bytes",
-        })
-    }
-}
-
-/// A number of bytes, and the setting that it comes from.
-#[derive(Clone, Copy)]
-pub(crate) struct Bound {
-    pub(crate) bytes: usize,
-    pub(crate) setting: Setting,
-}
-
-/// Both limits of a heap.
-#[derive(Clone, Copy)]
-pub(crate) struct Limits {
-    /// For the heap itself: the lower of the two.
-    pub(crate) inside: Bound,
-    pub(crate) total: Option<usize>,
-}
-
-impl Limits {
-    pub(crate) fn of(config: &Config) -> Self {
-        Self { inside: config.limit(), total: config.total_limit }
-    }
-
-    /// Whether contents that `may_own` memory outside the heap must be weighed in full before they are admitted.
-    #[inline(always)]
-    pub(crate) fn must_weigh(self, may_own: bool) -> bool {
-        may_own && self.total.is_some()
-    }
-
-    /// The limit that so much would pass even in an empty heap, for which a collection would be no use.
-    #[inline]
-    pub(crate) fn passed_by(self, inside: usize, outside: usize) -> Option<Setting> {
-        if inside > self.inside.bytes {
-            Some(self.inside.setting)
-        } else {
-            self.total
-                .filter(|&total| inside.saturating_add(outside) > total)
-                .map(|_| Setting::Total)
-        }
-    }
-}
-
-/// A setting that no heap can honour. The message names it, and says what to use instead.
-///
-/// ```
-/// use gc_core::{Config, Heap};
-///
-/// let error = Heap::with_config(Config::new().max_heap_bytes(0)).unwrap_err();
-/// assert!(error.to_string().contains("max_heap_bytes"));
-/// ```
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ConfigError(Problem);
-
-impl From<Problem> for ConfigError {
-    fn from(problem: Problem) -> Self {
-        Self(problem)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-enum Problem {
-    #[error("{setting} is {bytes}, too small for a heap: use at least {smallest}")]
-    LimitTooSmall { setting: Setting, bytes: usize, smallest: usize },
-    #[error("pause_target is zero: use a longer one, such as 1 ms, or leave it unset")]
-    ZeroPauseTarget,
-    #[error(
-        "pause_target cannot be honoured by Plan::SemiSpace, which copies everything in one pause: \
-         use Plan::Generational or Plan::MarkSweep"
-    )]
-    SemiSpacePauseTarget,
-    #[error(
-        "pause_target cannot be honoured by a SharedHeap, which waits for every thread: \
-         use a Heap or a SendHeap"
-    )]
-    SharedPauseTarget,
-    #[error("marking_threads is 0, and it counts the thread that collects: use 1 or more")]
-    NoMarkingThread,
-    #[error(
-        "marking_threads is {0}, but a Heap's values need not be Send, so no other thread may trace them: \
-         use a SendHeap, or 1"
-    )]
-    LocalMarkingThreads(usize),
-    #[error("{0} is {1:?}: use semi-space, mark-sweep or generational")]
-    UnknownPlan(&'static str, String),
-    #[error("GC_STRESS is {0:?}: use 1 or 0")]
-    UnknownStress(String),
 }

@@ -1,0 +1,146 @@
+//! A work gang: the threads that have nothing to do during a collection, and the job that its leader gives them.
+//!
+//! Invariant: a job is called only by a thread that is counted in `working`, and that was counted while the job was
+//! posted. Its leader withdraws it, and then waits for that count to reach zero.
+#![allow(unsafe_code)]
+
+use std::mem;
+
+use super::reentry::{self, Inside};
+use crate::platform::monitor::{Monitor, MonitorGuard, Wait};
+use crate::platform::unwind::Panics;
+
+/// Each thread that takes part calls it once.
+pub(super) type Job<'a> = &'a (dyn Fn() + Sync);
+
+#[derive(Default)]
+struct State {
+    job: Option<Job<'static>>,
+    /// The shared heaps that the job's leader is inside.
+    heaps: Vec<usize>,
+    /// How many more threads may take the job, and how many are in it.
+    vacancies: usize,
+    working: usize,
+    /// The stopped threads that have signed up for the present stop.
+    volunteers: usize,
+    stop: StopId,
+    is_disbanded: bool,
+}
+
+/// Tells one stop of the world from the next.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct StopId(u64);
+
+#[derive(Default)]
+pub(crate) struct Gang(Monitor<State>);
+
+/// For the threads that do the jobs.
+impl Gang {
+    /// Counts this thread in, if a stop `is_under_way`. That must turn false before the stop is ended.
+    pub(crate) fn sign_up(&self, is_under_way: impl FnOnce() -> bool) -> Option<StopId> {
+        let mut state = self.0.lock();
+        is_under_way().then(|| {
+            state.volunteers += 1;
+            state.stop
+        })
+    }
+
+    /// Does any jobs that there are until `stop` ends.
+    pub(crate) fn volunteer(&self, stop: StopId, wait: Wait) {
+        self.serve_while(wait, |state| state.stop == stop);
+    }
+
+    /// Does jobs until the gang is disbanded.
+    pub(super) fn serve(&self) {
+        self.serve_while(Wait::Sleep, |state| !state.is_disbanded);
+    }
+
+    fn serve_while(&self, wait: Wait, is_on_duty: impl Fn(&State) -> bool) {
+        let mut state = self.0.lock();
+        while is_on_duty(&state) {
+            state = match state.job {
+                Some(job) if state.vacancies > 0 => self.work(state, job),
+                _ => self.0.wait(state, wait),
+            };
+        }
+    }
+
+    fn work<'a>(
+        &'a self,
+        mut state: MonitorGuard<'a, State>,
+        job: Job<'_>,
+    ) -> MonitorGuard<'a, State> {
+        state.vacancies -= 1;
+        // A `Trace` that calls one of those heaps must panic here too, and not wait for the leader.
+        let Some(inside) = Inside::all(&state.heaps) else { return state };
+        state.working += 1;
+        drop(state);
+        Panics::default().shield(job);
+        drop(inside);
+        let mut state = self.0.lock();
+        // A job returns only when there is nothing left in it for anyone.
+        (state.vacancies, state.working) = (0, state.working - 1);
+        if state.job.is_none() && state.working == 0 {
+            self.0.notify(&state);
+        }
+        state
+    }
+}
+
+/// For whoever leads it.
+impl Gang {
+    pub(crate) fn volunteers(&self) -> usize {
+        self.0.lock().volunteers
+    }
+
+    /// Sends the volunteers back to their own work.
+    pub(crate) fn end_stop(&self) {
+        let mut state = self.0.lock();
+        (state.stop, state.volunteers) = (StopId(state.stop.0 + 1), 0);
+        self.0.notify(&state);
+    }
+
+    pub(super) fn disband(&self) {
+        let mut state = self.0.lock();
+        state.is_disbanded = true;
+        self.0.notify(&state);
+    }
+
+    /// Runs `lead`, which may post `job`. When this returns or unwinds, no thread is in the job.
+    pub(super) fn lead<R>(&self, job: Job<'_>, lead: impl FnOnce(&mut Posting<'_>) -> R) -> R {
+        lead(&mut Posting { gang: self, job, is_posted: false })
+    }
+}
+
+/// A job that is withdrawn when this is dropped. Only `lead` owns one, so it cannot be forgotten.
+pub(super) struct Posting<'a> {
+    gang: &'a Gang,
+    job: Job<'a>,
+    is_posted: bool,
+}
+
+impl Posting<'_> {
+    /// Lets so many threads take the job, and says whether there was memory for that.
+    pub(super) fn post(&mut self, vacancies: usize) -> bool {
+        let mut state = self.gang.0.lock();
+        if state.job.is_none() && reentry::copy_into(&mut state.heaps) {
+            // SAFETY: only a lifetime changes. By the module's invariant, no call outlasts this posting.
+            let job = unsafe { mem::transmute::<Job<'_>, Job<'static>>(self.job) };
+            (state.job, state.vacancies, self.is_posted) = (Some(job), vacancies, true);
+            self.gang.0.notify(&state);
+        }
+        self.is_posted
+    }
+}
+
+impl Drop for Posting<'_> {
+    fn drop(&mut self) {
+        if self.is_posted {
+            let mut state = self.gang.0.lock();
+            state.job = None;
+            while state.working > 0 {
+                state = self.gang.0.wait(state, Wait::SpinFirst);
+            }
+        }
+    }
+}
