@@ -14,10 +14,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::time::Duration;
 
-use gc_core::{AllocError, AllocErrorKind, Config, Gc, Heap, PinError, SharedHeap};
+use gc_core::{AllocError, AllocErrorKind, Config, Gc, Heap, PinError, Plan, SendHeap, SharedHeap};
 use gc_tests::support::{
-    Counter, Large, Link, OnTrace, configs, finish_cycle, list_values, live_after_collect,
-    plan_configs, rerun_test, setting,
+    Counter, HELPER_NAME, Large, Link, OnTrace, configs, finish_cycle, list_values,
+    live_after_collect, plan_configs, rerun_test, setting,
 };
 
 /// The calls in which a failed allocation can end the process, as `docs/safety.md` lists them.
@@ -30,6 +30,7 @@ const MAY_ABORT: &[&str] = &[
     "downgrade",
     "register_finalizer",
     "tracing a shared Rc",
+    "starting a helper",
 ];
 
 /// Tells a child process its first trial. Set it by hand, with `RUST_BACKTRACE`, to see an abort.
@@ -43,6 +44,8 @@ thread_local! {
     /// Whether the rest of the call's allocations fail as well, as when memory is really gone.
     static LASTING: Cell<bool> = const { Cell::new(false) };
     static FAILED_IN_CALL: Cell<bool> = const { Cell::new(false) };
+    /// Whether every allocation of this thread fails.
+    static STARVED: Cell<bool> = const { Cell::new(false) };
     /// The bytes that this thread has allocated, less those that it has freed.
     static BALANCE: Cell<usize> = const { Cell::new(0) };
 }
@@ -65,7 +68,7 @@ fn should_fail() -> bool {
 // SAFETY: each call goes to `System` unchanged, or reports failure with a null pointer.
 unsafe impl GlobalAlloc for Failing {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        if should_fail() {
+        if STARVED.get() || should_fail() {
             return std::ptr::null_mut();
         }
         BALANCE.set(BALANCE.get().wrapping_add(layout.size()));
@@ -222,6 +225,19 @@ fn use_shared_heap(config: Config) {
     assert_eq!(heap.scope(|s| s[&head].value), CELLS - 1);
 }
 
+/// Stress has even so small a heap shared out.
+fn use_helpers(config: Config) {
+    let mut heap = SendHeap::with_config(config.stress(true).marking_threads(3)).unwrap();
+    let cell = |next, value| Some(heap.alloc_unrooted(Link { value, next }));
+    let lists: Vec<_> = (0..CELLS / 10).map(|_| (0..10).fold(None, cell)).collect();
+    exposed("starting a helper", || heap.collect_with(&lists));
+    heap.collect_with(&lists);
+    exposed("collect_with", || heap.collect_with(&lists[1..]));
+    heap.verify().unwrap();
+    heap.collect_with(&lists[1..]);
+    assert_eq!(heap.stats().live_objects, CELLS - 10);
+}
+
 type Scenario = fn(Config);
 
 fn scenarios() -> Vec<(Scenario, Config)> {
@@ -233,7 +249,9 @@ fn scenarios() -> Vec<(Scenario, Config)> {
 
 /// Runs the trials from `first` on. They are numbered through every scenario and configuration.
 fn run_trials(first: u64) {
-    let scenarios = scenarios();
+    let mut scenarios = scenarios();
+    // What one thread allocates here another frees, so its bytes cannot be counted with the others'.
+    scenarios.push((use_helpers, Config::new().plan(Plan::Generational)));
     let mut finished = BTreeSet::new();
     let variants = 2 * scenarios.len() as u64;
     for trial in first.. {
@@ -278,6 +296,31 @@ fn a_failed_allocation_is_an_error_and_leaves_the_heap_whole() {
     assert!(failures > aborts.values().map(Vec::len).sum());
     aborts.retain(|call, _| !MAY_ABORT.contains(&call.as_str()));
     assert!(aborts.is_empty(), "these calls must not abort: {aborts:?}");
+}
+
+#[test]
+fn a_collection_whose_helpers_get_no_memory_is_done_by_one_thread() {
+    let mut heap = SendHeap::with_config(Config::new().stress(true).marking_threads(3)).unwrap();
+    let starved = Counter::default();
+    let owner = |_| {
+        let (starved, children) =
+            (starved.clone(), [(); 50].map(|()| heap.alloc_unrooted(Some(heap.alloc_unrooted(0)))));
+        heap.alloc_unrooted(OnTrace::new(move |tracer| {
+            if std::thread::current().name() == Some(HELPER_NAME) {
+                STARVED.set(true);
+                starved.bump();
+            } else if starved.get() == 0 {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            tracer.visit(&children);
+        }))
+    };
+    let owners: Vec<_> = (0..CELLS).map(owner).collect();
+    for kept in [CELLS, CELLS / 2] {
+        heap.collect_with(&owners[..kept]);
+        assert_eq!((heap.stats().live_objects, heap.verify()), (101 * kept, Ok(())));
+    }
+    assert!(starved.get() > 0 && heap.stats().blocked_collections == 0);
 }
 
 #[test]

@@ -19,13 +19,17 @@ type Heap = Arc<SharedHeap>;
 
 /// Explores `test` under each plan, up to `preemptions` forced switches between threads.
 fn explore(preemptions: usize, test: fn(&Heap)) {
-    for &plan in Plan::ALL {
-        println!("under {plan}");
+    explore_each(Plan::ALL.iter().map(|&plan| Config::new().plan(plan)), preemptions, test);
+}
+
+fn explore_each(configs: impl IntoIterator<Item = Config>, preemptions: usize, test: fn(&Heap)) {
+    for config in configs {
+        println!("under {config:?}");
         let mut builder = loom::model::Builder::new();
         builder.preemption_bound.get_or_insert(preemptions);
         builder.max_branches = 100_000;
         builder.check(move || {
-            let heap = Arc::new(SharedHeap::with_config(Config::new().plan(plan)).unwrap());
+            let heap = Arc::new(SharedHeap::with_config(config.clone()).unwrap());
             // A thread of its own, because loom's first thread has too small a stack.
             spawn(&heap, test).join().unwrap();
         });
@@ -284,5 +288,68 @@ fn two_threads_remember_one_old_object_while_one_of_them_collects() {
         heap.collect_young();
         let values = heap.scope(|s| s[old].each_ref().map(|cell| s[cell.load().unwrap()].read()));
         assert_eq!(values, [0, 1]);
+    });
+}
+
+type Parent = Root<(Witness, Gc<Witness>)>;
+
+/// Three parents, of which the first two share a child, and some garbage.
+fn family(s: &mut SharedScope<'_>) -> [Parent; 3] {
+    let [shared, only, _garbage] = [1, 2, 3].map(|value| s.alloc(Witness::new(value)));
+    [shared, shared, only].map(|child| s.alloc_root((Witness::new(0), child)))
+}
+
+/// The other plan that marks in place does so with the same code.
+fn markers(count: usize) -> [Config; 1] {
+    [Config::new().plan(Plan::Generational).marking_threads(count)]
+}
+
+/// One collection must trace each of them once, and free the rest.
+fn collect_a_family(heap: &Heap) {
+    let family = heap.scope(family);
+    heap.scope(|s| {
+        s.collect();
+        for (parent, child) in family.iter().map(|parent| &s[parent]) {
+            assert_eq!([parent, &s[*child]].map(|each| each.traces.load(Relaxed)), [1, 1]);
+        }
+        assert_eq!((s.stats().live_objects, s.stats().collections), (5, 1));
+    });
+}
+
+#[test]
+fn a_helper_shares_the_marking_and_all_see_its_end() {
+    explore_each(markers(2), 4, collect_a_family);
+}
+
+#[test]
+fn two_helpers_share_the_marking_and_all_see_its_end() {
+    explore_each(markers(3), 2, collect_a_family);
+}
+
+#[test]
+fn a_stopped_thread_shares_the_marking_and_then_goes_on() {
+    explore_each(markers(1), 3, |heap| {
+        let other = spawn(heap, |heap| heap.scope(|s| _ = s.safepoint(&())));
+        collect_a_family(heap);
+        other.join().unwrap();
+    });
+}
+
+#[test]
+fn two_threads_intern_one_text_and_upgrade_while_one_of_them_collects() {
+    fn name(heap: &Heap) -> Root<str> {
+        heap.scope(|s| {
+            let name = s.intern("name");
+            let weak = s.downgrade(name);
+            s.safepoint(&());
+            assert_eq!((s.upgrade(&weak), s.intern("name")), (Some(name), name));
+            s.root(name)
+        })
+    }
+    explore(2, |heap| {
+        let other = spawn(heap, name);
+        let own = name(heap);
+        heap.collect();
+        assert_eq!(other.join().unwrap(), own);
     });
 }

@@ -15,13 +15,13 @@ use gc_core::{
     SharedScope, Trace, Weak,
 };
 use gc_tests::support::{Counter, DropProbe, KIB, plan_configs, seed, setting};
-// ThreadSanitizer cannot see into std's lock, nor its wait at the end of `thread::scope`.
 use parking_lot::Mutex;
 
 const SLOTS: usize = 128;
 const PURSES: usize = 16;
 const COINS_PER_PURSE: u64 = 1000;
 const THREAD_COUNTS: &[usize] = if cfg!(miri) { &[2] } else { &[2, 8, 64] };
+const MARKER_COUNTS: [usize; 3] = [1, 2, 8];
 const LIMITS: [Option<usize>; 2] = [None, Some(768 * KIB)];
 
 /// The graph's one root.
@@ -41,6 +41,8 @@ struct Node {
     left: AtomicGc<Node>,
     right: Mutex<Option<Gc<Node>>>,
     acquaintance: Option<(Weak<Node>, u64)>,
+    /// The interned text of a small number, and that number.
+    name: (Gc<str>, u8),
     _probe: DropProbe,
 }
 
@@ -51,6 +53,7 @@ fn check_sum(words: &[u64]) -> u64 {
 /// Checks a node against its sum, and gives the sum.
 fn check(s: &SharedScope<'_>, node: Gc<Node>) -> u64 {
     assert_eq!(check_sum(&s[s[node].words]), s[node].sum);
+    assert_eq!(s.intern_unrooted(&s[node].name.1.to_string()), s[node].name.0);
     s[node].sum
 }
 
@@ -108,6 +111,8 @@ impl Worker<'_> {
     fn replace_node(&mut self, s: &mut SharedScope<'_>) -> Result<(), Refused> {
         let len = if self.random.u32(..500) == 0 { 1100 } else { self.random.usize(..40) };
         let words = s.try_alloc_slice((0..len).map(|_| self.random.u64(..)))?;
+        let number = self.random.u8(..);
+        let name = (s.try_intern(&number.to_string())?, number);
         let other = self.slot(s).load();
         self.counts.made.bump();
         let node = Node {
@@ -116,6 +121,7 @@ impl Worker<'_> {
             left: AtomicGc::new(other),
             right: Mutex::new(None),
             acquaintance: other.map(|other| (s.downgrade(other), s[other].sum)),
+            name,
             _probe: self.counts.dropped.on_drop(),
         };
         let node = s.try_alloc(node)?;
@@ -241,12 +247,10 @@ fn stress(config: Config, threads: usize, limit: Option<usize>, time: Duration, 
     });
     let (world, deadline) = (root.gc(), Instant::now() + time);
     thread::scope(|scope| {
-        let spawn = |_| {
+        for _ in 0..threads {
             let (heap, mut worker) = (&heap, Worker { world, counts, random: random.fork() });
-            scope.spawn(move || worker.run(heap, limit, deadline))
-        };
-        let workers: Vec<_> = (0..threads).map(spawn).collect();
-        workers.into_iter().for_each(|worker| worker.join().unwrap());
+            scope.spawn(move || worker.run(heap, limit, deadline));
+        }
     });
 
     heap.collect();
@@ -279,9 +283,15 @@ fn stress(config: Config, threads: usize, limit: Option<usize>, time: Duration, 
 #[test]
 fn threads_rewire_one_graph_and_lose_nothing() {
     let mut random = Rng::with_seed(seed());
-    let runs = gc_core::Plan::ALL.len() * THREAD_COUNTS.len() * LIMITS.len();
+    let runs = gc_core::Plan::ALL.len() * MARKER_COUNTS.len() * THREAD_COUNTS.len() * LIMITS.len();
     let time = Duration::from_secs(setting("GC_STRESS_SECONDS").unwrap_or(3)) / runs as u32;
-    for config in plan_configs() {
+    let with_markers = |config: Config| {
+        MARKER_COUNTS
+            .into_iter()
+            .inspect(|markers| println!(" {markers} markers"))
+            .map(move |markers| config.clone().marking_threads(markers))
+    };
+    for config in plan_configs().flat_map(with_markers) {
         for &threads in THREAD_COUNTS {
             for limit in LIMITS {
                 stress(config.clone(), threads, limit, time, &mut random);

@@ -1,6 +1,6 @@
 //! The operations that borrow objects and leave the graph as it is.
 
-use gc_core::{AccessError, AccessErrorKind, Heap};
+use gc_core::{AccessError, AccessErrorKind, SendHeap};
 
 use super::Event;
 use super::graph::Id;
@@ -20,15 +20,15 @@ impl Machine {
     }
 
     /// Checks that a write is refused, if it should be.
-    pub(super) fn unless_lent(&mut self, heap: &mut Heap, id: Id) -> Option<()> {
+    pub(super) fn unless_lent(&mut self, heap: &mut SendHeap, id: Id) -> Option<()> {
         let Some(obstacle) = self.obstacle(id) else { return Some(()) };
         assert_eq!(fault(heap.try_get_mut(self.gc(id))), Some(obstacle));
         self.events.insert(Event::WriteWhileLent);
         None
     }
 
-    pub(super) fn with_mut(&self, heap: &mut Heap, id: Id, reachable: &[Id]) {
-        self.faults.enabled.set(false);
+    pub(super) fn with_mut(&self, heap: &mut SendHeap, id: Id, reachable: &[Id]) {
+        self.faults.script().enabled = false;
         let outcome = heap.try_with_mut(self.gc(id), |_, heap| {
             for &other in reachable {
                 let expected = (other == id).then_some(AccessErrorKind::Borrowed);
@@ -39,14 +39,14 @@ impl Machine {
         assert_eq!(fault(outcome), self.obstacle(id));
     }
 
-    pub(super) fn many_mut(&self, heap: &mut Heap, ids @ [a, b, c]: [Id; 3]) {
+    pub(super) fn many_mut(&self, heap: &mut SendHeap, ids @ [a, b, c]: [Id; 3]) {
         let repeated = (a == b || b == c || a == c).then_some(AccessErrorKind::SameObject);
         let expected = repeated.or_else(|| ids.into_iter().find_map(|id| self.obstacle(id)));
         assert_eq!(fault(heap.try_get_many_mut(ids.map(|id| self.gc(id)))), expected);
     }
 
     /// Each row that is followed is printed once, so there are no more of them than objects in the heap.
-    pub(super) fn print(&self, heap: &Heap, id: Id) {
+    pub(super) fn print(&self, heap: &SendHeap, id: Id) {
         let printed =
             format!("{:?}", heap.debug(&self.gc(id)).with::<[Edge]>().with::<[Edge; 3]>());
         assert!(printed.matches('[').count() <= self.objects.len(), "{printed}");

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use gc_core::{Heap, Plan};
+use gc_core::{Plan, SendHeap};
 
 use super::Event;
 use super::graph::{Id, reach};
@@ -32,7 +32,7 @@ impl Machine {
     /// Whether the graph knows of everything that could keep an object alive.
     pub(super) fn is_predictable(&self) -> bool {
         let meddles = |o: &Object| o.specimen.is_fickle() && o.times_dropped() == Some(0);
-        self.faults.doomed_roots.borrow().is_empty() && !self.objects.iter().any(meddles)
+        self.faults.script().doomed_roots.is_empty() && !self.objects.iter().any(meddles)
     }
 
     pub(super) fn note_unreachable_registrations(&mut self) {
@@ -46,7 +46,7 @@ impl Machine {
     }
 
     /// Reads no object, because reading runs barriers and could hide a missing one.
-    pub(super) fn check_nothing_is_lost(&mut self, heap: &Heap) {
+    pub(super) fn check_nothing_is_lost(&mut self, heap: &SendHeap) {
         self.note_unreachable_registrations();
         for id in self.retained() {
             assert!(heap.contains(self.gc(id)), "the live object {id} is gone");
@@ -64,7 +64,7 @@ impl Machine {
     }
 
     /// Compares the contents of every live object with the graph.
-    pub(super) fn audit(&self, heap: &Heap) {
+    pub(super) fn audit(&self, heap: &SendHeap) {
         heap.verify().unwrap_or_else(|error| panic!("{error}"));
         let retained = self.retained();
         for &id in &retained {
@@ -81,7 +81,7 @@ impl Machine {
     }
 
     /// Holds after a full collection that nothing disturbed.
-    pub(super) fn check_all_garbage_is_gone(&mut self, heap: &Heap) {
+    pub(super) fn check_all_garbage_is_gone(&mut self, heap: &SendHeap) {
         self.audit(heap);
         let retained = self.retained();
         let mut live_objects = 0;

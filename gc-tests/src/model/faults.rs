@@ -1,13 +1,13 @@
 //! Hostile `Trace` and `Drop`: a tag inside an object counts its drops and misbehaves on request.
 
-use std::cell::{Cell, RefCell};
 use std::panic::resume_unwind;
-use std::rc::Rc;
+use std::sync::Arc;
 use std::thread;
 
 use gc_core::{Erased, Mutability, Root, Trace, Tracer};
+use parking_lot::{Mutex, MutexGuard};
 
-use crate::support::Counter;
+use crate::support::{Counter, HELPER_NAME};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Fault {
@@ -27,29 +27,39 @@ pub(super) fn inject_panic() -> ! {
     resume_unwind(Box::new(Injected))
 }
 
-/// What the tags of one run are to do next.
+/// What the tags of one run are to do next. Any marker may ask.
 #[derive(Default)]
-pub(super) struct Faults {
+pub(super) struct Faults(Mutex<Script>);
+
+#[derive(Default)]
+pub(super) struct Script {
     /// A fault, and how many chances it lets pass.
-    pub(super) armed: Cell<Option<(Fault, u8)>>,
+    pub(super) armed: Option<(Fault, u8)>,
     /// Off while the heap is being checked.
-    pub(super) enabled: Cell<bool>,
-    pub(super) fired: Cell<Option<Fault>>,
-    pub(super) doomed_roots: RefCell<Vec<Root<Erased>>>,
+    pub(super) enabled: bool,
+    pub(super) fired: Option<Fault>,
+    /// A tag has been traced on one of the heap's own threads.
+    pub(super) was_helped: bool,
+    pub(super) doomed_roots: Vec<Root<Erased>>,
 }
 
 impl Faults {
+    pub(super) fn script(&self) -> MutexGuard<'_, Script> {
+        self.0.lock()
+    }
+
     fn fires(&self, fault: Fault) -> bool {
-        if !self.enabled.get() || thread::panicking() {
+        let mut script = self.script();
+        if !script.enabled || thread::panicking() {
             return false;
         }
-        drop(self.doomed_roots.borrow_mut().pop());
-        let Some((_, after)) = self.armed.get().filter(|&(armed, _)| armed == fault) else {
+        script.doomed_roots.pop();
+        let Some((_, after)) = script.armed.filter(|&(armed, _)| armed == fault) else {
             return false;
         };
-        self.armed.set(after.checked_sub(1).map(|after| (fault, after)));
+        script.armed = after.checked_sub(1).map(|after| (fault, after));
         if after == 0 {
-            self.fired.set(Some(fault));
+            script.fired = Some(fault);
         }
         after == 0
     }
@@ -57,12 +67,13 @@ impl Faults {
 
 pub(super) struct Tag {
     pub(super) drops: Counter,
-    pub(super) faults: Rc<Faults>,
+    pub(super) faults: Arc<Faults>,
 }
 
 impl Trace for Tag {
     fn trace(&self, tracer: &mut Tracer<'_>) {
         assert_eq!(self.drops.get(), 0, "a dropped object was traced");
+        self.faults.script().was_helped |= thread::current().name() == Some(HELPER_NAME);
         if self.faults.fires(Fault::PanicInTrace) {
             inject_panic();
         }

@@ -5,13 +5,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::rc::Rc;
 use std::slice;
+use std::sync::Arc;
 use std::time::Duration;
 
 use gc_core::{
-    AllocErrorKind, AnyGc, Erased, Heap, PinError, Pinned, Plan, Root, Scope, Trace, Tracer,
-    UpdateError, Weak,
+    AllocErrorKind, AnyGc, Erased, PinError, Pinned, Plan, Root, SendHeap, SendScope, Trace,
+    Tracer, UpdateError, Weak,
 };
 
 use super::Event;
@@ -69,7 +69,7 @@ pub(super) struct Machine {
     pub(super) setup: Setup,
     pub(super) objects: Vec<Object>,
     pub(super) graph: Vec<Vertex>,
-    pub(super) faults: Rc<Faults>,
+    pub(super) faults: Arc<Faults>,
     pub(super) events: BTreeSet<Event>,
     /// The drop counters of all tags, including those whose allocation failed.
     tags: Vec<Counter>,
@@ -85,7 +85,7 @@ pub(super) struct Machine {
 }
 
 pub(super) fn run(program: &Program) -> BTreeSet<Event> {
-    let mut heap = Heap::with_config(program.setup.config()).expect("a valid configuration");
+    let mut heap = SendHeap::with_config(program.setup.config()).expect("a valid configuration");
     if program.setup.pretenured {
         pretenure(&mut heap);
     }
@@ -100,6 +100,7 @@ pub(super) fn run(program: &Program) -> BTreeSet<Event> {
     }
     drop(heap);
     assert!(machine.tags.iter().all(|drops| drops.get() == 1), "each value is dropped once");
+    machine.events.extend(machine.faults.script().was_helped.then_some(Event::TraceOnHelper));
     machine.events
 }
 
@@ -118,7 +119,7 @@ impl Machine {
             setup,
             objects: Vec::new(),
             graph: Vec::new(),
-            faults: Rc::default(),
+            faults: Arc::default(),
             events: BTreeSet::new(),
             tags: Vec::new(),
             scopes: Vec::new(),
@@ -148,7 +149,7 @@ impl Machine {
     }
 
     /// Runs operations until one leaves the scope or there are no more.
-    fn run_scope(&mut self, s: &mut Scope<'_>, ops: &mut slice::Iter<'_, Op>) -> Option<Id> {
+    fn run_scope(&mut self, s: &mut SendScope<'_>, ops: &mut slice::Iter<'_, Op>) -> Option<Id> {
         self.scopes.push(Vec::new());
         let exit = loop {
             match ops.next() {
@@ -170,7 +171,7 @@ impl Machine {
         }
     }
 
-    fn nest(&mut self, s: &mut Scope<'_>, how: Nesting, ops: &mut slice::Iter<'_, Op>) {
+    fn nest(&mut self, s: &mut SendScope<'_>, how: Nesting, ops: &mut slice::Iter<'_, Op>) {
         // This moves the object, which at the limit may collect.
         self.step(s, Op::Enter(how));
         let reachable = self.reachable();
@@ -203,7 +204,7 @@ impl Machine {
         }
     }
 
-    fn enter(&mut self, s: &mut Scope<'_>, ops: &mut slice::Iter<'_, Op>) {
+    fn enter(&mut self, s: &mut SendScope<'_>, ops: &mut slice::Iter<'_, Op>) {
         survive(|| {
             s.try_scope(|s| {
                 let result = self.run_scope(s, ops).ok_or(())?;
@@ -214,13 +215,13 @@ impl Machine {
     }
 
     /// Applies one operation with the faults enabled, and checks the heap.
-    fn step(&mut self, s: &mut Scope<'_>, op: Op) {
+    fn step(&mut self, s: &mut SendScope<'_>, op: Op) {
         self.note_unreachable_registrations();
         let (before, stack_len, predictable) = (s.stats(), self.stack.len(), self.is_predictable());
-        self.faults.enabled.set(true);
+        self.faults.script().enabled = true;
         let panicked = survive(|| self.apply(s, op)).is_none();
-        self.faults.enabled.set(false);
-        let (after, fault) = (s.stats(), self.faults.fired.take());
+        self.faults.script().enabled = false;
+        let (after, fault) = (s.stats(), self.faults.script().fired.take());
         assert_eq!(panicked, fault.is_some_and(|fault| fault != Fault::LockedCell), "{op:?}");
 
         let collected = panicked || after.pauses.count() != before.pauses.count();
@@ -244,7 +245,7 @@ impl Machine {
     }
 
     /// Gives `None` if there was nothing to apply `op` to.
-    fn apply(&mut self, s: &mut Scope<'_>, op: Op) -> Option<()> {
+    fn apply(&mut self, s: &mut SendScope<'_>, op: Op) -> Option<()> {
         let reachable = self.reachable();
         let object = |pick: Pick| pick.of(&reachable).copied();
         match op {
@@ -267,7 +268,7 @@ impl Machine {
             Op::CloneRoot(pick) => self.roots.push(pick.of(&self.roots)?.clone()),
             Op::DropRoot(pick) => drop(pick.remove_from(&mut self.roots)),
             Op::DoomRoot(pick) => {
-                self.faults.doomed_roots.borrow_mut().push(pick.remove_from(&mut self.roots)?.1);
+                self.faults.script().doomed_roots.push(pick.remove_from(&mut self.roots)?.1);
             }
             Op::Pin(pick) => self.pin(s, object(pick)?),
             Op::Unpin(pick) => drop(pick.remove_from(&mut self.pins)),
@@ -335,9 +336,9 @@ impl Machine {
                     error => panic!("{error}"),
                 }
             }
-            Op::Arm { fault, after } => self.faults.armed.set(Some((fault, after))),
+            Op::Arm { fault, after } => self.faults.script().armed = Some((fault, after)),
             Op::Audit => {
-                self.faults.enabled.set(false);
+                self.faults.script().enabled = false;
                 self.audit(s);
             }
             Op::Enter(Nesting::Loan(pick)) => {
@@ -371,23 +372,23 @@ impl Machine {
         self.events.insert(Event::Refusal);
     }
 
-    fn alloc(&mut self, s: &mut Scope<'_>, kind: u8, size: u8, target: Option<Id>, site: Site) {
+    fn alloc(&mut self, s: &mut SendScope<'_>, kind: u8, size: u8, target: Option<Id>, site: Site) {
         let id = self.objects.len();
         let edge = target.map(|target| self.gc(target));
         let history = (0..id).map(|id| self.gc(id)).collect();
         let (faults, unrooted, size) = (&self.faults, site == Site::Unrooted, usize::from(size));
         let mut drops = None;
-        let fill = |scope: &mut Scope<'_>| {
+        let fill = |scope: &mut SendScope<'_>| {
             Order { scope, unrooted, size, edge, history, faults, drops: &mut drops }.fill(kind)
         };
-        let made = survive(|| if site == Site::Scope { fill(s) } else { Heap::scope(s, fill) });
+        let made = survive(|| if site == Site::Scope { fill(s) } else { SendHeap::scope(s, fill) });
         self.tags.extend(drops.clone());
         let specimen = match made.unwrap_or_else(|| inject_panic()) {
             Ok(specimen) => specimen,
             Err(kind) => return self.note_refusal(kind),
         };
 
-        self.faults.enabled.set(false);
+        self.faults.script().enabled = false;
         let gc = specimen.gc();
         let known = |found: AnyGc| {
             assert!(found == gc || Some(found) == edge, "a new object holds {found:?}");
@@ -416,7 +417,7 @@ impl Machine {
         Some(len.checked_sub(1)? - usize::from(slot) % len)
     }
 
-    fn write(&mut self, heap: &mut Heap, id: Id, slot: u8, target: Option<Id>) -> Option<()> {
+    fn write(&mut self, heap: &mut SendHeap, id: Id, slot: u8, target: Option<Id>) -> Option<()> {
         let slot = self.slot(id, slot)?;
         self.unless_lent(heap, id)?;
         self.objects[id].specimen.set(heap, slot, target.map(|target| self.gc(target)));
@@ -425,7 +426,7 @@ impl Machine {
         Some(())
     }
 
-    fn pin(&mut self, heap: &mut Heap, id: Id) {
+    fn pin(&mut self, heap: &mut SendHeap, id: Id) {
         match heap.try_pin(self.gc(id)) {
             Ok(pinned) => {
                 let address = pinned.as_ptr().addr();
@@ -437,7 +438,7 @@ impl Machine {
         }
     }
 
-    fn push(&mut self, heap: &Heap, id: Id, spelling: Spelling) {
+    fn push(&mut self, heap: &SendHeap, id: Id, spelling: Spelling) {
         let Object { specimen, home, .. } = &self.objects[id];
         let word = match (spelling, home, specimen.extent(heap).1) {
             (Spelling::Handle, ..) => Word::Handle(specimen.gc()),
@@ -454,9 +455,10 @@ impl Machine {
         self.stack.push((id, word));
     }
 
-    fn upgrade(&mut self, s: &mut Scope<'_>, pick: Pick, in_scope: bool) -> Option<()> {
+    fn upgrade(&mut self, s: &mut SendScope<'_>, pick: Pick, in_scope: bool) -> Option<()> {
         let (id, weak) = pick.of(&self.weaks)?.clone();
-        let Some(gc) = (if in_scope { s.upgrade(&weak) } else { Heap::upgrade(s, &weak) }) else {
+        let Some(gc) = (if in_scope { s.upgrade(&weak) } else { SendHeap::upgrade(s, &weak) })
+        else {
             let excused = self.objects[id].may_have_been_queued || !self.retained().contains(&id);
             assert!(excused, "a weak reference to the live object {id} was cleared");
             self.events.insert(Event::ClearedWeak);
@@ -476,14 +478,14 @@ impl Machine {
         pick.of(&reachable.iter().filter_map(as_map).collect::<Vec<_>>()).copied()
     }
 
-    fn register(&mut self, heap: &Heap, id: Id) {
+    fn register(&mut self, heap: &SendHeap, id: Id) {
         if self.objects[id].finalizer == Finalizer::None {
             heap.register_finalizer(self.gc(id));
             self.objects[id].finalizer = Finalizer::Registered;
         }
     }
 
-    fn cancel(&mut self, heap: &mut Heap, id: Id) {
+    fn cancel(&mut self, heap: &mut SendHeap, id: Id) {
         let cancelled = heap.cancel_finalizer(self.gc(id));
         let object = &mut self.objects[id];
         assert!(
@@ -494,7 +496,7 @@ impl Machine {
         }
     }
 
-    fn take_finalized(&mut self, heap: &Heap) -> Option<()> {
+    fn take_finalized(&mut self, heap: &SendHeap) -> Option<()> {
         let Some(root) = heap.take_finalized::<Erased>() else {
             let missing = self.objects.iter().position(|object| object.finalizer == Finalizer::Due);
             assert_eq!(missing, None, "an unreachable object was not queued");
@@ -509,7 +511,7 @@ impl Machine {
         Some(())
     }
 
-    fn collect(&self, heap: &mut Heap, how: Collection, with_stack: bool) {
+    fn collect(&self, heap: &mut SendHeap, how: Collection, with_stack: bool) {
         let noise = [1, u64::MAX].map(Word::Ambiguous);
         let stack: Vec<_> = self.stack.iter().map(|(_, word)| word).chain(&noise).collect();
         match (how, with_stack) {
@@ -524,7 +526,7 @@ impl Machine {
         }
     }
 
-    fn churn(&mut self, heap: &mut Heap, count: u8) {
+    fn churn(&mut self, heap: &mut SendHeap, count: u8) {
         let count = if self.setup.stress { count % 4 } else { count };
         let garbage = |_| heap.scope(|s| s.try_alloc([0_u8; 600]).err().map(|error| error.kind()));
         if let Some(kind) = (0..count).find_map(garbage) {
@@ -533,9 +535,9 @@ impl Machine {
     }
 
     /// Drops every root and finalizes what is registered, until the heap is empty.
-    fn release_everything(&mut self, s: &mut Scope<'_>) {
-        self.faults.armed.take();
-        self.faults.doomed_roots.take();
+    fn release_everything(&mut self, s: &mut SendScope<'_>) {
+        self.faults.script().armed = None;
+        self.faults.script().doomed_roots.clear();
         self.pins.clear();
         self.stack.clear();
         // Each round finalizes at least one object, and the last one frees them.

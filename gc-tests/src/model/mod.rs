@@ -3,6 +3,9 @@
 //! Any bytes at all are a program, so the property test and the fuzzer share one decoder. After
 //! each operation, whatever the graph can reach must be in the heap, undropped. After a full
 //! collection nothing else may be.
+//!
+//! The heap is a `SendHeap`, with 1, 2 or 8 markers. One so small is shared among them under stress, and always with
+//! `--cfg gc_core_eager_markers`.
 
 mod borrows;
 mod checks;
@@ -43,11 +46,13 @@ pub enum Event {
     Compaction,
     /// A write to a lent object was refused.
     WriteWhileLent,
+    /// A helper thread traced an object.
+    TraceOnHelper,
 }
 
 impl Event {
     /// Every event.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::ExactCollection,
         Self::WriteInMidCycle,
         Self::Refusal,
@@ -60,6 +65,7 @@ impl Event {
         Self::PromotionInPlace,
         Self::Compaction,
         Self::WriteWhileLent,
+        Self::TraceOnHelper,
     ];
 }
 

@@ -22,6 +22,7 @@ pub(super) struct Setup {
     pub(super) plan: Plan,
     pub(super) pause_target: Option<Duration>,
     pub(super) stress: bool,
+    pub(super) markers: usize,
     pub(super) limit: Option<usize>,
     /// Whether the limit is on the total, and not on the heap alone.
     pub(super) is_total: bool,
@@ -177,6 +178,7 @@ impl Setup {
             plan,
             pause_target: paced.then_some(Duration::from_nanos(1)),
             stress: stress % 8 == 7,
+            markers: [1, 1, 2, 8][usize::from(stress / 8 % 4)],
             limit: (limit % 4 == 3).then(|| 16 * KIB + usize::from(limit / 4) * 3000),
             is_total: tidy % 16 >= 8,
             pretenured: tidy % 8 >= 4,
@@ -185,7 +187,8 @@ impl Setup {
     }
 
     pub(super) fn config(self) -> Config {
-        let mut config = Config::new().plan(self.plan).stress(self.stress);
+        let mut config =
+            Config::new().plan(self.plan).stress(self.stress).marking_threads(self.markers);
         if self.pause_target.is_none() && self.tidy {
             config = config.clock(|| Duration::MAX);
         }

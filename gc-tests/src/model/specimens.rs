@@ -1,11 +1,11 @@
 //! The kinds of object that a program allocates, behind one interface.
 
 use std::cell::Cell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use gc_core::{
-    AllocError, AllocErrorKind, AnyGc, Erased, Gc, GcVec, Heap, LockedWeakMap, OutsideBytes, Scope,
-    Trace, Tracer, UpdateError, WeakMap, unsize,
+    AllocError, AllocErrorKind, AnyGc, Erased, Gc, GcVec, LockedWeakMap, OutsideBytes, SendHeap,
+    SendScope, Trace, Tracer, UpdateError, WeakMap, unsize,
 };
 
 use super::faults::{Faults, Tag};
@@ -20,18 +20,18 @@ pub(super) trait Specimen {
     fn gc(&self) -> AnyGc;
 
     /// The object's address and size.
-    fn extent(&self, heap: &Heap) -> (usize, usize);
+    fn extent(&self, heap: &SendHeap) -> (usize, usize);
 
     /// Checks the object's plain data, and reads its edges.
-    fn edges(&self, _heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, _heap: &SendHeap) -> Vec<Edge> {
         Vec::new()
     }
 
-    fn set(&self, _heap: &mut Heap, _slot: usize, _edge: Edge) {
+    fn set(&self, _heap: &mut SendHeap, _slot: usize, _edge: Edge) {
         unreachable!("this kind has no edges");
     }
 
-    fn update(&self, heap: &mut Heap, _size: usize) -> Result<(), UpdateError> {
+    fn update(&self, heap: &mut SendHeap, _size: usize) -> Result<(), UpdateError> {
         heap.try_update(self.gc(), |_| ())
     }
 
@@ -61,7 +61,7 @@ macro_rules! handle_is {
             self$(.$field)*.erase()
         }
 
-        fn extent(&self, heap: &Heap) -> (usize, usize) {
+        fn extent(&self, heap: &SendHeap) -> (usize, usize) {
             (address(heap, self$(.$field)*), size_of_val(&heap[self$(.$field)*]))
         }
     };
@@ -69,14 +69,14 @@ macro_rules! handle_is {
 
 /// A request for one object.
 pub(super) struct Order<'a, 's> {
-    pub(super) scope: &'a mut Scope<'s>,
+    pub(super) scope: &'a mut SendScope<'s>,
     pub(super) unrooted: bool,
     pub(super) size: usize,
     /// What the object points at, if it has edges.
     pub(super) edge: Edge,
     /// Every handle so far, dead or alive.
     pub(super) history: Vec<AnyGc>,
-    pub(super) faults: &'a Rc<Faults>,
+    pub(super) faults: &'a Arc<Faults>,
     /// Gets the counter of the object's tag, if it has one.
     pub(super) drops: &'a mut Option<Counter>,
 }
@@ -89,7 +89,7 @@ fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
 
 impl Order<'_, '_> {
     pub(super) fn fill(mut self, kind: u8) -> Made {
-        let with_field = for_each_field!(holder);
+        let with_field = for_each_field!(holder, Send);
         let others = [
             plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted,
             interned, loaded, rooted, buffered, vector, vector,
@@ -106,7 +106,7 @@ impl Order<'_, '_> {
         Tag { drops: self.drops.insert(Counter::default()).clone(), faults: self.faults.clone() }
     }
 
-    fn alloc<T: Trace + 'static>(&mut self, value: T) -> Result<Gc<T>, AllocErrorKind> {
+    fn alloc<T: Trace + Send + 'static>(&mut self, value: T) -> Result<Gc<T>, AllocErrorKind> {
         let Self { scope, unrooted, .. } = self;
         if *unrooted { scope.try_alloc_unrooted(value) } else { scope.try_alloc(value) }
             .map_err(refusal)
@@ -114,7 +114,7 @@ impl Order<'_, '_> {
 }
 
 /// One edge in a field of any kind, and one written through `get_mut`.
-fn holder<F: Field>(order: &mut Order<'_, '_>) -> Made {
+fn holder<F: Field + Send>(order: &mut Order<'_, '_>) -> Made {
     let edge = order.edge.filter(|_| order.size.is_multiple_of(2));
     let value = ((order.tag(), None), F::holding(edge));
     let gc = order.alloc(value)?;
@@ -124,11 +124,11 @@ fn holder<F: Field>(order: &mut Order<'_, '_>) -> Made {
 impl<F: Field> Specimen for Holder<F, (Tag, Edge)> {
     handle_is!(self.gc);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         vec![self.load(heap), heap[self.gc].0.1]
     }
 
-    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, slot: usize, edge: Edge) {
         if slot == 0 { self.store(heap, edge) } else { heap[self.gc].0.1 = edge }
     }
 }
@@ -139,11 +139,11 @@ struct Row<T: ?Sized>(Gc<T>);
 impl<T: AsRef<[Edge]> + AsMut<[Edge]> + ?Sized + 'static> Specimen for Row<T> {
     handle_is!(self.0);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         heap[self.0].as_ref().to_vec()
     }
 
-    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, slot: usize, edge: Edge) {
         heap[self.0].as_mut()[slot] = edge;
     }
 }
@@ -175,7 +175,7 @@ fn cyclic(order: &mut Order<'_, '_>) -> Made {
     let (edge, collect) = (order.edge, order.size.is_multiple_of(2));
     let made = order.scope.try_scope(|s| {
         let edge = edge.map(|edge| s.keep(edge));
-        let build = |s: &mut Scope<'_>, this: Gc<[Edge; 2]>| {
+        let build = |s: &mut SendScope<'_>, this: Gc<[Edge; 2]>| {
             if collect {
                 s.collect_young();
             }
@@ -186,26 +186,26 @@ fn cyclic(order: &mut Order<'_, '_>) -> Made {
     Ok(Box::new(Row(made?)))
 }
 
-/// An edge in an `Rc` that has two owners, and is large enough for a cycle to remember its address.
-struct Counted(Gc<Vec<Rc<[Edge; 40]>>>);
+/// An edge in an `Arc` that has two owners, and is large enough for a cycle to remember its address.
+struct Counted(Gc<Vec<Arc<[Edge; 40]>>>);
 
 fn counted(order: &mut Order<'_, '_>) -> Made {
-    let shared = Rc::new([order.edge; 40]);
+    let shared = Arc::new([order.edge; 40]);
     Ok(Box::new(Counted(order.alloc(vec![shared; 2])?)))
 }
 
 impl Specimen for Counted {
     handle_is!(self.0);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         vec![heap[self.0][0][0]]
     }
 
     /// The address stays, and the value changes.
-    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, _slot: usize, edge: Edge) {
         let owners = &mut heap[self.0];
         owners.pop();
-        *Rc::get_mut(&mut owners[0]).expect("the collector keeps no `Weak`") = [edge; 40];
+        *Arc::get_mut(&mut owners[0]).expect("the collector keeps no `Weak`") = [edge; 40];
         owners.push(owners[0].clone());
     }
 }
@@ -239,7 +239,7 @@ fn interned(order: &mut Order<'_, '_>) -> Made {
 impl Specimen for Text {
     handle_is!(self.gc);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         assert_eq!(heap[self.gc], self.text);
         assert!(!self.is_interned || heap.try_intern_unrooted(&self.text) == Ok(self.gc));
         Vec::new()
@@ -260,7 +260,7 @@ fn buffered(order: &mut Order<'_, '_>) -> Made {
 impl Specimen for Buffered {
     handle_is!(self.0);
 
-    fn update(&self, heap: &mut Heap, size: usize) -> Result<(), UpdateError> {
+    fn update(&self, heap: &mut SendHeap, size: usize) -> Result<(), UpdateError> {
         heap.try_update(self.0, |bytes| bytes.0 = size)
     }
 }
@@ -297,11 +297,11 @@ fn vector(order: &mut Order<'_, '_>) -> Made {
 impl Specimen for Vector {
     handle_is!(self.gc);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         self.vec.iter(heap).map(|item| item.0).collect()
     }
 
-    fn set(&self, heap: &mut Heap, slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, slot: usize, edge: Edge) {
         let (vec, item, last) = (self.vec, (edge, [0; 200]), self.vec.len(heap) - 1);
         match self.writes.replace(self.writes.get() + 1) % 4 {
             0 => vec.set(heap, slot, item),
@@ -332,6 +332,7 @@ struct Loaded(Gc<[Item]>);
 
 fn loaded(order: &mut Order<'_, '_>) -> Made {
     let json = format!(r#"[1, [0, 1, 2], [{:?}, [[1]], 7]]"#, "x".repeat(order.size * 20));
+    order.scope.allow_loading::<Item>();
     let made = order.scope.try_scope(|s| {
         let input = &mut serde_json::Deserializer::from_str(&json);
         s.load::<(Gc<str>, Gc<[Item]>, Gc<u8>), _>(input).map(|loaded| loaded.1)
@@ -345,13 +346,13 @@ fn loaded(order: &mut Order<'_, '_>) -> Made {
 impl Specimen for Loaded {
     handle_is!(self.0);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         let saved = serde_json::to_string(&heap.serializable(&self.0)).expect("it can be saved");
         assert_eq!(saved, r#"{"gc_graph":1,"root":0,"table":[[[0]]]}"#);
         vec![heap[self.0][0].0]
     }
 
-    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, _slot: usize, edge: Edge) {
         heap[self.0][0].0 = edge;
     }
 }
@@ -383,7 +384,7 @@ impl Trace for Fickle {
     fn trace(&self, tracer: &mut Tracer<'_>) {
         let mut random = fastrand::Rng::with_seed(self.1.replace(self.1.get() + 1));
         for handle in self.0.iter().filter(|_| random.bool()) {
-            tracer.visit(&Rc::new((*handle, Gc::<u8>::from_bits(handle.to_bits() ^ 1))));
+            tracer.visit(&Arc::new((*handle, Gc::<u8>::from_bits(handle.to_bits() ^ 1))));
         }
         tracer.visit_ambiguous(random.u64(..));
     }
@@ -422,13 +423,13 @@ fn distant(order: &mut Order<'_, '_>) -> Made {
 impl Specimen for Distant {
     handle_is!(self.head);
 
-    fn edges(&self, heap: &Heap) -> Vec<Edge> {
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         let next = |link: Gc<Edge>, _| heap.downcast(heap[link]?);
         assert_eq!((1..self.len).try_fold(self.head, next), Some(self.tail));
         vec![heap[self.tail]]
     }
 
-    fn set(&self, heap: &mut Heap, _slot: usize, edge: Edge) {
+    fn set(&self, heap: &mut SendHeap, _slot: usize, edge: Edge) {
         heap[self.tail] = edge;
     }
 
@@ -444,14 +445,14 @@ pub(super) enum MapHandle {
 }
 
 impl MapHandle {
-    pub(super) fn edit<R>(self, heap: &mut Heap, edit: impl FnOnce(&mut Map) -> R) -> R {
+    pub(super) fn edit<R>(self, heap: &mut SendHeap, edit: impl FnOnce(&mut Map) -> R) -> R {
         match self {
             Self::Plain(gc) => edit(&mut heap[gc]),
             Self::Locked(gc) => edit(&mut heap[gc].lock()),
         }
     }
 
-    pub(super) fn read<R>(self, heap: &Heap, read: impl FnOnce(&Map) -> R) -> R {
+    pub(super) fn read<R>(self, heap: &SendHeap, read: impl FnOnce(&Map) -> R) -> R {
         match self {
             Self::Plain(gc) => read(&heap[gc]),
             Self::Locked(gc) => read(&heap[gc].lock()),

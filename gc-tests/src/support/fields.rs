@@ -4,7 +4,8 @@ pub use std::cell::{Cell, OnceCell, RefCell};
 pub use std::rc::Rc;
 pub use std::sync::{Arc, Mutex, OnceLock, RwLock};
 
-use gc_core::{AnyGc, AtomicGc, Erased, Gc, Heap, Mutability, Trace, Tracer};
+use gc_core::mode::Exclusive;
+use gc_core::{AnyGc, AtomicGc, Erased, Gc, GenericHeap, Mutability, Trace, Tracer};
 
 use super::{Aligned, Large};
 
@@ -33,10 +34,13 @@ pub trait Field: Trace + 'static {
     }
 }
 
-/// An array of `function::<F>` for every [`Field`] type `F`.
+/// An array of `function::<F>` for every [`Field`] type `F`, or for every one that is `Send`.
 #[macro_export]
 macro_rules! for_each_field {
-    ($function:ident) => {{
+    ($function:ident) => {
+        $crate::for_each_field!($function, Send, Rc<Cell<Edge>>, Rc<RefCell<Edge>>)
+    };
+    ($function:ident, Send $(, $local:ty)*) => {{
         use $crate::support::fields::*;
         [
             $function::<Edge>,
@@ -52,8 +56,9 @@ macro_rules! for_each_field {
             $function::<Atomic>,
             $function::<Box<Cell<Edge>>>,
             $function::<LateCell>,
-            $function::<Rc<Cell<Edge>>>,
-            $function::<Rc<RefCell<Edge>>>,
+            $($function::<$local>,)*
+            $function::<Arc<Atomic>>,
+            $function::<Arc<RwLock<Edge>>>,
             $function::<Arc<Mutex<Edge>>>,
             $function::<HandWritten>,
             $function::<AmbiguousWord>,
@@ -74,17 +79,17 @@ pub struct Holder<F, X = ()> {
 
 impl<F: Field, X: Trace + 'static> Holder<F, X> {
     /// Takes charge of the field in `gc`.
-    pub fn new(heap: &Heap, gc: Gc<(X, F)>) -> Self {
+    pub fn new(heap: &GenericHeap<impl Exclusive>, gc: Gc<(X, F)>) -> Self {
         Self { gc, alias: heap[gc].1.alias() }
     }
 
     /// Reads the field.
-    pub fn load(&self, heap: &Heap) -> Edge {
+    pub fn load(&self, heap: &GenericHeap<impl Exclusive>) -> Edge {
         heap[self.gc].1.load()
     }
 
     /// Writes the field in the way that tells the collector least.
-    pub fn store(&self, heap: &mut Heap, edge: Edge) {
+    pub fn store(&self, heap: &mut GenericHeap<impl Exclusive>, edge: Edge) {
         if let Some(alias) = &self.alias {
             alias(edge);
         } else if !heap[self.gc].1.try_store(edge) {

@@ -8,6 +8,8 @@ use std::time::Duration;
 use gc_core::mode::{Mode, Storable};
 use gc_core::{Config, Gc, GenericHeap, Heap, Plan};
 
+use super::{list, list_values};
+
 /// Boxed, so that a few hundred tests do not each compile these iterators again.
 type Each<T> = Box<dyn Iterator<Item = T>>;
 
@@ -17,6 +19,9 @@ type Collect = fn(&mut Heap);
 pub const KIB: usize = 1 << 10;
 /// Bytes in a mebibyte.
 pub const MIB: usize = 1 << 20;
+
+/// The name of the threads that a heap starts.
+pub const HELPER_NAME: &str = "gc-core marker";
 
 /// `size`, or a small part of it under Miri.
 pub const fn scaled(size: usize) -> usize {
@@ -102,6 +107,29 @@ pub fn smallest_slice(heap: &mut Heap) -> bool {
 /// Runs the smallest slices until a cycle ends.
 pub fn finish_cycle(heap: &mut Heap) {
     assert!((0..1_000_000).any(|_| smallest_slice(heap)), "the cycle does not end");
+}
+
+/// Runs `prepare` and ages the heap, then runs `act` after one slice; then all again with two
+/// slices, and so on to the end of the cycle.
+pub fn at_every_point_of_a_cycle<P>(prepare: impl Fn(&mut Heap) -> P, act: impl Fn(&mut Heap, P)) {
+    const BALLAST: usize = 20;
+    for config in paced_configs() {
+        for slices in 1.. {
+            let mut heap = build(config.clone());
+            let ballast = list(&mut heap, BALLAST);
+            let prepared = prepare(&mut heap);
+            let ended = (0..slices).any(|_| smallest_slice(&mut heap));
+            assert_eq!(heap.stats().cycle_in_progress, !ended);
+            heap.verify().expect("a whole heap");
+            act(&mut heap, prepared);
+            heap.verify().expect("a whole heap");
+            assert_eq!(list_values(&heap, ballast.gc()).count(), BALLAST);
+            if ended {
+                assert!(slices > 2, "the cycle took too few slices to test anything");
+                break;
+            }
+        }
+    }
 }
 
 /// Allocates `count` small objects that die at once.

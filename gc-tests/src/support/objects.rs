@@ -2,7 +2,8 @@
 
 use std::{iter, ptr};
 
-use gc_core::{Gc, Heap, Root, Trace};
+use gc_core::mode::Mode;
+use gc_core::{Gc, GenericHeap, Heap, Root, Trace};
 
 /// A vertex of a graph.
 #[derive(Debug, Trace)]
@@ -65,7 +66,7 @@ pub fn list_values(heap: &Heap, head: Gc<Link>) -> impl Iterator<Item = usize> {
 }
 
 /// Where an object is at the moment.
-pub fn address<T: ?Sized + 'static>(heap: &Heap, gc: Gc<T>) -> usize {
+pub fn address<T: ?Sized + 'static>(heap: &GenericHeap<impl Mode>, gc: Gc<T>) -> usize {
     ptr::from_ref(heap.get(gc)).addr()
 }
 

@@ -81,6 +81,17 @@ impl<F: Fn(&mut Tracer<'_>)> Trace for OnTrace<F> {
     }
 }
 
+/// A value whose `outside_bytes` is a closure.
+pub struct OnWeigh<F: Fn() -> usize>(pub F);
+
+impl<F: Fn() -> usize> Trace for OnWeigh<F> {
+    fn trace(&self, _: &mut Tracer<'_>) {}
+
+    fn outside_bytes(&self) -> usize {
+        self.0()
+    }
+}
+
 /// A value whose destructor is a closure.
 #[derive(Trace)]
 pub struct OnDrop<F: FnMut()>(#[trace(skip)] pub F);

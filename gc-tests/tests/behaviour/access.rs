@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use gc_core::{AccessErrorKind, Gc, Heap};
-use gc_tests::support::{Node, heaps, live_after_collect, panic_message, scaled};
+use gc_tests::support::{Node, heaps, panic_message, scaled};
 
 fn dead_node(heap: &mut Heap) -> Gc<Node> {
     let node = heap.alloc_unrooted(Node::new('x'));
@@ -68,23 +68,6 @@ fn another_heaps_handle_is_refused() {
 }
 
 #[test]
-fn a_made_up_handle_is_refused() {
-    assert_eq!(Gc::<u8>::from_bits(0), None);
-    for mut heap in heaps() {
-        dead_node(&mut heap);
-        let real = heap.alloc_unrooted(7_u8).to_bits();
-        let near = (0..64).map(|bit| real ^ (1 << bit));
-        let after = (1..scaled(5000) as u64).flat_map(|n| [n, real + n]);
-        for gc in near.chain(after).chain([u64::MAX]).filter_map(Gc::<u8>::from_bits) {
-            assert!(heap.try_get(gc).is_err() && heap.try_get_mut(gc).is_err(), "{gc:?}");
-            assert!(!heap.contains(gc.erase()) && heap.try_root(gc.erase()).is_err(), "{gc:?}");
-            assert!(heap.try_pin(gc).is_err(), "{gc:?}");
-        }
-        assert_eq!(live_after_collect(&mut heap), 0);
-    }
-}
-
-#[test]
 fn a_handle_of_the_wrong_type_is_refused_even_if_the_layout_is_equal() {
     for mut heap in heaps() {
         let bits = heap.alloc_unrooted(7_u64).to_bits();
@@ -95,15 +78,6 @@ fn a_handle_of_the_wrong_type_is_refused_even_if_the_layout_is_equal() {
         assert!(heap.try_get_mut(wrong).is_err() && !heap.contains(wrong));
         assert_eq!(heap[Gc::<u64>::from_bits(bits).unwrap()], 7);
     }
-}
-
-#[test]
-fn a_type_is_not_mistaken_for_its_subtype() {
-    let heap = Heap::new();
-    let only_static: fn(&'static str) -> usize = str::len;
-    let bits = heap.alloc_unrooted(gc_core::Untraced(only_static)).to_bits();
-    let any_lifetime = Gc::<gc_core::Untraced<fn(&str) -> usize>>::from_bits(bits).unwrap();
-    assert!(!heap.contains(any_lifetime));
 }
 
 #[test]
@@ -128,17 +102,6 @@ fn handles_stay_good_map_keys_across_moves() {
         heap.collect_young_with(&handles);
         heap.collect_with(&handles);
         assert!(heap[handles].iter().all(|key| keys[key] == heap[*key]));
-    }
-}
-
-#[test]
-fn allocating_through_a_shared_borrow_leaves_references_valid() {
-    for heap in heaps() {
-        let first = &heap[heap.alloc_unrooted(String::from("first"))];
-        let rest: Vec<_> = (0..scaled(200_000)).map(|n| &heap[heap.alloc_unrooted(n)]).collect();
-        assert_eq!(first, "first");
-        assert!(rest.into_iter().copied().eq(0..scaled(200_000)));
-        assert_eq!(heap.stats().collections, 0);
     }
 }
 

@@ -6,11 +6,10 @@ use std::ptr;
 
 use gc_core::{AccessErrorKind, Gc, Heap, PinError, SendHeap, SharedHeap, unsize};
 use gc_tests::support::{
-    KIB, address, churn, generational_heaps, heaps, keep_one_in, limited_heaps, live_after_collect,
-    panic_message, plan_configs, population, pretenure, scaled, under_each_collection,
+    KIB, address, at_every_point_of_a_cycle, churn, generational_heaps, heaps, keep_one_in,
+    limited_heaps, live_after_collect, panic_message, plan_configs, population, pretenure, scaled,
+    under_each_collection,
 };
-
-use crate::incremental::at_every_point_of_a_cycle;
 
 fn write_fault<T: ?Sized + 'static>(heap: &mut Heap, gc: Gc<T>) -> Option<AccessErrorKind> {
     heap.try_get_mut(gc).err().map(|error| error.kind())

@@ -59,6 +59,16 @@ fn a_pause_target_that_cannot_be_honoured_is_refused_with_what_to_use() {
 }
 
 #[test]
+fn a_number_of_markers_that_cannot_be_honoured_is_refused_with_the_reason() {
+    let markers = |count| Config::new().marking_threads(count);
+    assert_names(Heap::with_config(markers(2)), &["marking_threads is 2", "Send", "SendHeap"]);
+    assert_names(SendHeap::with_config(markers(0)), &["marking_threads is 0", "1 or more"]);
+    assert_names(SharedHeap::with_config(markers(0)), &["marking_threads is 0"]);
+    assert_eq!(markers(1), Config::new());
+    assert!(SendHeap::with_config(markers(usize::MAX)).is_ok());
+}
+
+#[test]
 fn a_plans_name_parses_back_to_it() {
     let names: Vec<_> = Plan::ALL.iter().map(Plan::to_string).collect();
     assert_eq!(names, ["semi-space", "mark-sweep", "generational"]);

@@ -5,10 +5,9 @@ use std::rc::Rc;
 
 use gc_core::{Config, Gc, Heap, Plan, Root, Trace};
 use gc_tests::support::{
-    Counter, MIB, TraceProbe, churn, finish_cycle, heaps, paced_heaps, scaled, smallest_slice,
+    Counter, MIB, TraceProbe, at_every_point_of_a_cycle, churn, finish_cycle, heaps, paced_heaps,
+    scaled, smallest_slice,
 };
-
-use crate::incremental::at_every_point_of_a_cycle;
 
 type Probed = TraceProbe<Gc<usize>>;
 

@@ -1,6 +1,6 @@
 //! Ordinary `Drop` runs exactly once for each object.
 
-use gc_core::{Gc, Heap, Plan, Trace, Untraced};
+use gc_core::{Gc, Heap, Plan, Trace};
 use gc_tests::support::{
     Counter, DropProbe, Large, OnDrop, churn, heap_with, heaps, live_after_collect, panic_message,
     scaled, under_each_collection,
@@ -81,16 +81,6 @@ fn calls_through_a_shared_borrow_run_no_destructor() {
         }
         heap.verify().unwrap();
         assert_eq!(drops.get(), before);
-    }
-}
-
-#[test]
-fn a_destructor_may_drop_a_root_of_the_same_heap() {
-    for mut heap in heaps() {
-        let held = heap.alloc_root(1);
-        heap.alloc_unrooted(Untraced(held));
-        heap.collect();
-        assert_eq!(live_after_collect(&mut heap), 0);
     }
 }
 

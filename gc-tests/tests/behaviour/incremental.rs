@@ -4,38 +4,14 @@ use std::time::Duration;
 
 use gc_core::{Gc, Heap, Root};
 use gc_tests::support::{
-    Counter, Link, MIB, TraceProbe, churn, finish_cycle, list, list_values, live_after_collect,
-    paced_configs, paced_heaps, plan_configs, scaled, smallest_slice,
+    Counter, Link, MIB, TraceProbe, at_every_point_of_a_cycle, churn, finish_cycle, list,
+    list_values, live_after_collect, paced_configs, paced_heaps, plan_configs, scaled,
+    smallest_slice,
 };
 
 use crate::ephemerons::weak_map;
 
 const BALLAST: usize = 20;
-
-/// Runs `prepare` and ages the heap, then runs `act` after one slice; then all again with two
-/// slices, and so on to the end of the cycle.
-pub(crate) fn at_every_point_of_a_cycle<P>(
-    prepare: impl Fn(&mut Heap) -> P,
-    act: impl Fn(&mut Heap, P),
-) {
-    for config in paced_configs() {
-        for slices in 1.. {
-            let mut heap = Heap::with_config(config.clone()).unwrap();
-            let ballast = list(&mut heap, BALLAST);
-            let prepared = prepare(&mut heap);
-            let ended = (0..slices).any(|_| smallest_slice(&mut heap));
-            assert_eq!(heap.stats().cycle_in_progress, !ended);
-            heap.verify().unwrap();
-            act(&mut heap, prepared);
-            heap.verify().unwrap();
-            assert_eq!(list_values(&heap, ballast.gc()).count(), BALLAST);
-            if ended {
-                assert!(slices > 2, "the cycle took too few slices to test anything");
-                break;
-            }
-        }
-    }
-}
 
 /// An old list of three cells that nothing keeps.
 fn old_garbage(heap: &mut Heap) -> Gc<Link> {

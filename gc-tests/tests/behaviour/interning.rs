@@ -2,11 +2,9 @@
 
 use gc_core::{AccessErrorKind, Heap, SharedHeap};
 use gc_tests::support::{
-    MIB, finish_cycle, heaps, limited_heaps, live_after_collect, plan_configs, scaled,
-    under_each_collection,
+    MIB, at_every_point_of_a_cycle, finish_cycle, heaps, limited_heaps, live_after_collect,
+    plan_configs, scaled, under_each_collection,
 };
-
-use crate::incremental::at_every_point_of_a_cycle;
 
 #[test]
 fn a_string_is_found_again_while_it_lives_and_made_anew_once_it_is_dead() {

@@ -20,14 +20,15 @@ mod cyclic;
 mod destructors;
 mod ephemerons;
 mod events;
+mod extremes;
 mod finalization;
 mod generations;
 #[cfg(not(gc_core_asan))]
 mod growth;
-mod hostile;
+#[cfg(all(target_os = "linux", not(miri)))]
+mod helpers;
 mod incremental;
 mod interning;
-mod layout;
 mod limits;
 mod loops;
 mod near_the_limit;
@@ -35,7 +36,6 @@ mod near_the_limit;
 mod old_garbage;
 #[cfg(not(gc_core_asan))]
 mod pacing;
-mod panics;
 mod pinning;
 mod printing;
 #[cfg(not(gc_core_asan))]

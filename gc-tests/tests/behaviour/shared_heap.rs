@@ -1,48 +1,14 @@
 //! What threads can do with the objects of a shared heap.
 
 use std::collections::HashSet;
-use std::sync::{Barrier, Mutex, mpsc};
+use std::sync::{Mutex, mpsc};
 use std::{iter, thread};
 
-use gc_core::{AllocErrorKind, AtomicGc, Config, Gc, Root, SharedHeap, Trace, unsize};
-use gc_tests::support::{Counter, KIB, Link, MIB, plan_configs, scaled};
-
-fn shared_heaps_with(adjust: fn(Config) -> Config) -> impl Iterator<Item = SharedHeap> {
-    plan_configs().map(move |config| SharedHeap::with_config(adjust(config)).unwrap())
-}
-
-pub fn shared_heaps() -> impl Iterator<Item = SharedHeap> {
-    shared_heaps_with(|config| config)
-}
-
-pub fn rooted<T: Trace + Send + Sync + 'static>(heap: &SharedHeap, value: T) -> Root<T> {
-    heap.scope(|s| {
-        let gc = s.alloc(value);
-        s.root(gc)
-    })
-}
-
-#[track_caller]
-pub fn live_after_collect(heap: &SharedHeap) -> usize {
-    heap.collect();
-    heap.verify().unwrap();
-    heap.stats().live_objects
-}
-
-/// Runs `work` on `count` threads that start together, and gives their results.
-pub fn on_threads<R: Send>(count: usize, work: impl Fn(usize) -> R + Sync) -> Vec<R> {
-    let (start, work) = (&Barrier::new(count), &work);
-    thread::scope(|threads| {
-        let spawn = |number| {
-            threads.spawn(move || {
-                start.wait();
-                work(number)
-            })
-        };
-        let running: Vec<_> = (0..count).map(spawn).collect();
-        running.into_iter().map(|thread| thread.join().unwrap()).collect()
-    })
-}
+use gc_core::{AllocErrorKind, AtomicGc, Gc, SharedHeap, Trace, unsize};
+use gc_tests::support::shared::{
+    live_after_collect, on_threads, rooted, shared_heaps, shared_heaps_with,
+};
+use gc_tests::support::{Counter, KIB, Link, MIB, scaled};
 
 #[test]
 fn threads_allocate_distinct_objects_that_survive_each_others_collections() {
@@ -173,6 +139,34 @@ fn weak_references_maps_and_finalizers_work_across_threads() {
         });
         let taken = on_threads(6, |_| heap.scope(|s| s.take_finalized::<char>()));
         assert_eq!(taken.iter().flatten().count(), 4);
+    }
+}
+
+#[test]
+fn a_thread_that_has_looked_before_finds_what_others_have_since_downgraded_and_interned() {
+    for heap in shared_heaps() {
+        heap.scope(|s| {
+            let first = s.intern("first");
+            assert_eq!((s.upgrade(&s.downgrade(first)), s.intern("first")), (Some(first), first));
+            // Both tables are outgrown, and this thread does not stop meanwhile.
+            let add = |s: &mut gc_core::SharedScope<'_>, n: usize| {
+                let name = s.intern_unrooted(&n.to_string());
+                (name, s.downgrade(name))
+            };
+            let added = on_threads(1, |_| {
+                heap.scope(|s| (0..scaled(3000)).map(|n| add(s, n)).collect::<Vec<_>>())
+            })
+            .remove(0);
+            for (n, (name, weak)) in added.iter().enumerate() {
+                assert_eq!(
+                    ((**s).upgrade(weak), s.intern_unrooted(&n.to_string())),
+                    (Some(*name), *name)
+                );
+            }
+            s.blocking(|| heap.collect());
+            assert!(added.iter().all(|(_, weak)| s.upgrade(weak).is_none()));
+            assert!(s.intern("0") != added[0].0 && s.intern("first") == first);
+        });
     }
 }
 

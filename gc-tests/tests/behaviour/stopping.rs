@@ -5,9 +5,8 @@ use std::sync::{Arc, Barrier, Weak};
 use std::thread;
 
 use gc_core::SharedHeap;
+use gc_tests::support::shared::{live_after_collect, on_threads, rooted, shared_heaps};
 use gc_tests::support::{Counter, OnDrop, OnTrace, panic_message, scaled};
-
-use crate::shared_heap::{live_after_collect, on_threads, rooted, shared_heaps};
 
 #[track_caller]
 fn assert_refused_as_re_entry(call: impl FnOnce()) {

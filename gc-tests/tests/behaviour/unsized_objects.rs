@@ -1,11 +1,8 @@
 //! Strings, slices, trait objects and erased handles.
 
-use std::iter;
-
-use gc_core::{AccessErrorKind, AllocErrorKind, Gc, Heap, Trace, unsize};
+use gc_core::{AccessErrorKind, Gc, Heap, Trace, unsize};
 use gc_tests::support::{
-    Aligned, Counter, address, heaps, heaps_with, live_after_collect, panic_message,
-    under_each_collection,
+    Aligned, Counter, address, heaps, heaps_with, live_after_collect, under_each_collection,
 };
 
 #[test]
@@ -52,63 +49,6 @@ fn handles_in_a_slice_survive_its_own_allocation() {
             let slice = s.alloc_slice(unrooted);
             assert!(s[slice].iter().map(|&gc| s[gc]).eq(1..=3));
         });
-    }
-}
-
-/// An iterator that claims a length.
-struct Claiming<I>(I, usize);
-
-impl<I: Iterator> Iterator for Claiming<I> {
-    type Item = I::Item;
-
-    fn next(&mut self) -> Option<I::Item> {
-        self.0.next()
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (self.1, Some(self.1))
-    }
-}
-
-#[test]
-fn a_slice_holds_what_the_iterator_yields_whatever_it_claims() {
-    for mut heap in heaps() {
-        for claim in [0, 9, 11, 100_000] {
-            let slice = heap.scope(|s| s.alloc_slice(Claiming(0..10_u64, claim)));
-            assert!(heap[slice].iter().copied().eq(0..10));
-        }
-        assert_eq!(live_after_collect(&mut heap), 0);
-    }
-}
-
-#[test]
-fn a_slice_whose_size_overflows_is_an_error() {
-    for mut heap in heaps() {
-        for len in [usize::MAX, usize::MAX / 8, usize::MAX / 16 + 1] {
-            let error = heap.scope(|s| s.try_alloc_slice(iter::repeat_n(0_u64, len))).unwrap_err();
-            assert_eq!(error.kind(), AllocErrorKind::TooLarge);
-            assert!(heap.try_alloc_slice_unrooted(iter::repeat_n(0_u64, len)).is_err());
-        }
-        assert_eq!(live_after_collect(&mut heap), 0);
-    }
-}
-
-#[test]
-fn an_iterator_that_panics_has_its_items_dropped_once() {
-    for mut heap in heaps() {
-        let drops = Counter::default();
-        let items = (0..10).map(|n| if n < 4 { drops.on_drop() } else { panic!("no more") });
-        assert_eq!(panic_message(|| heap.scope(|s| s.alloc_slice(items))), "no more");
-        assert_eq!((live_after_collect(&mut heap), drops.get()), (0, 4));
-    }
-}
-
-#[test]
-fn an_iterator_may_allocate_from_the_same_heap() {
-    for mut heap in heaps() {
-        let slice = heap.alloc_slice_unrooted((0..2000).map(|n| heap.alloc_unrooted(n)));
-        heap.collect_with(&slice);
-        assert!(heap[slice].iter().map(|&gc| heap[gc]).eq(0..2000));
     }
 }
 

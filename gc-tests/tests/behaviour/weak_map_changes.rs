@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gc_core::{Gc, Heap, Root, Trace, WeakMap};
-use gc_tests::support::{Counter, finish_cycle, generational_heaps, smallest_slice};
-
-use crate::incremental::at_every_point_of_a_cycle;
+use gc_tests::support::{
+    Counter, at_every_point_of_a_cycle, finish_cycle, generational_heaps, smallest_slice,
+};
 
 type Keys = Root<Vec<Gc<usize>>>;
 

@@ -31,7 +31,7 @@ fn a_graph_is_copied_to_a_shared_heap_while_another_thread_collects() {
     for config in plan_configs() {
         let (heap, done) = (SharedHeap::with_config(config).unwrap(), AtomicBool::new(false));
         std::thread::scope(|threads| {
-            let collecting = threads.spawn(|| {
+            threads.spawn(|| {
                 while !done.load(Ordering::Relaxed) {
                     heap.collect_young();
                 }
@@ -49,8 +49,7 @@ fn a_graph_is_copied_to_a_shared_heap_while_another_thread_collects() {
             };
             let copies: Vec<_> = (0..scaled(100)).map(copy).collect();
             done.store(true, Ordering::Relaxed);
-            // ThreadSanitizer sees a join, but not the end of a scope in std.
-            collecting.join().unwrap();
+
             assert!(copies.iter().all(|copy| copy.as_ref() == Some(&saved)));
         });
     }

@@ -6,18 +6,20 @@ use gc_core::{AccessErrorKind, Erased, Gc, Heap, WeakMap};
 
 use crate::support::{on_each_heap, retyped};
 
-/// Handles near `real`: free and claimed entries, the table's edges, and the free stamp.
+/// Handles near `real`: free and claimed entries, the table's edges, the free stamp, and any one bit flipped.
 fn near_misses(real: Gc<String>) -> impl Iterator<Item = Gc<String>> {
     let stamp = real.to_bits() >> 32;
     let indices = (0..130).chain([2047, 2048, 4095, 4096, 1 << 31, u32::MAX.into()]);
     let bits = indices.flat_map(move |index| {
         [0, stamp - 1, stamp, stamp + 1, u32::MAX.into()].map(|stamp| stamp << 32 | index)
     });
-    bits.filter_map(Gc::from_bits).filter(move |&forged| forged != real)
+    let flipped = (0..64).map(move |bit| real.to_bits() ^ 1 << bit);
+    bits.chain(flipped).filter_map(Gc::from_bits).filter(move |&forged| forged != real)
 }
 
 #[test]
 fn no_call_accepts_a_made_up_handle() {
+    assert_eq!(Gc::<u8>::from_bits(0), None);
     on_each_heap(|heap| {
         let real = heap.alloc_unrooted(String::from("real"));
         for forged in near_misses(real) {

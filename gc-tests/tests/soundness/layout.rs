@@ -4,8 +4,9 @@ use std::fmt::Debug;
 use std::iter;
 
 use gc_core::{AllocErrorKind, Config, Heap, Trace, Untraced};
+use gc_tests::support::{Counter, KIB, scaled};
 
-use crate::support::{Counter, heap_with, on_each_heap};
+use crate::support::on_each_heap;
 
 /// Puts `value` in objects and slices at several offsets, and reads it back after each kind of move.
 fn survives_every_move<T: Trace + Clone + PartialEq + Debug + 'static>(heap: &mut Heap, value: T) {
@@ -36,11 +37,12 @@ fn every_alignment_survives_with_and_without_a_size() {
             struct Aligned<T>(T);
 
             survives_every_move($heap, Aligned(()));
+            survives_every_move($heap, Aligned(7_u8));
             survives_every_move($heap, Aligned(String::from("owned")));
         })+};
     }
     on_each_heap(|heap| {
-        aligned_to!(heap: 16 128 4096 8192 32768);
+        aligned_to!(heap: 16 64 128 4096 8192 32768);
     });
 }
 
@@ -83,14 +85,23 @@ fn values_that_look_like_headers_do_not_derail_a_scan() {
 }
 
 #[test]
-#[cfg_attr(miri, ignore = "too many bytes")]
-fn neighbours_are_intact_at_every_length_around_the_size_limits() {
+fn objects_of_every_size_keep_their_bytes() {
+    let lengths = (0..300)
+        .chain((300..20 * KIB).step_by(97))
+        .chain(8 * KIB - 40..8 * KIB + 40)
+        .chain(32 * KIB - 30..32 * KIB + 2);
+    let lengths: Vec<_> = lengths.take(scaled(1000)).collect();
+    let bytes = |len: usize| (0..len).map(move |at| (at ^ len) as u8);
     on_each_heap(|heap| {
-        let lengths = (0..300).chain(8150..8200).chain(32_740..32_770);
-        let text = |len: usize| char::from(b'a' + (len % 26) as u8).to_string().repeat(len);
-        let all: Vec<_> = lengths.map(|len| (len, heap.alloc_str_unrooted(&text(len)))).collect();
-        heap.collect_with(&all);
-        assert!(all.iter().all(|&(len, gc)| heap[gc] == text(len)));
+        let mut kept = Vec::new();
+        for _ in 0..3 {
+            kept.extend(lengths.iter().map(|&len| (len, heap.alloc_slice_unrooted(bytes(len)))));
+            kept = kept.into_iter().step_by(2).collect();
+            heap.collect_young_with(&kept);
+            heap.collect_with(&kept);
+            heap.verify().unwrap();
+            assert!(kept.iter().all(|&(len, gc)| heap[gc].iter().copied().eq(bytes(len))));
+        }
     });
 }
 
@@ -125,7 +136,7 @@ fn a_slice_holds_what_its_iterator_gave_and_not_what_it_promised() {
         let drops = Counter::default();
         for promised in [0, 4, 6, 5000] {
             let slice =
-                heap.alloc_slice_unrooted(Promising(promised, (0..5).map(|_| drops.token())));
+                heap.alloc_slice_unrooted(Promising(promised, (0..5).map(|_| drops.on_drop())));
             assert_eq!(heap[slice].len(), 5);
         }
         heap.collect();
@@ -135,7 +146,7 @@ fn a_slice_holds_what_its_iterator_gave_and_not_what_it_promised() {
 
 #[test]
 fn a_slice_of_unknown_length_is_stored_or_handed_back_whole() {
-    let mut full = heap_with(Config::new().max_heap_bytes(16 << 10));
+    let mut full = Heap::with_config(Config::new().max_heap_bytes(16 << 10)).unwrap();
     while full.try_alloc_unrooted(0).is_ok() {}
     let roomy = Heap::new();
     for len in 0..30 {

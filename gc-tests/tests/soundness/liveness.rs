@@ -8,8 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use gc_core::{Gc, Heap, Trace};
+use gc_tests::support::{
+    OnDrop, at_every_point_of_a_cycle, heaps, limited_heaps, paced_heaps, smallest_slice,
+};
 
-use crate::support::{AMPLE, OnDrop, configs, heap_with, incremental_configs, on_each_heap};
+use crate::support::{AMPLE, on_each_heap};
 
 type Slot = Rc<RefCell<Option<Gc<String>>>>;
 
@@ -18,7 +21,7 @@ type Slot = Rc<RefCell<Option<Gc<String>>>>;
 fn a_heap_filled_to_its_last_byte_can_still_collect() {
     const LIMIT: usize = 16 << 10;
     let text = "x".repeat(LIMIT);
-    for mut heap in configs().map(|config| heap_with(config.max_heap_bytes(LIMIT))) {
+    for mut heap in limited_heaps(LIMIT) {
         (0..LIMIT).rev().find(|&len| heap.try_alloc_str_unrooted(&text[..len]).is_ok());
         assert_eq!(heap.stats().heap_bytes, LIMIT);
         heap.collect();
@@ -30,7 +33,7 @@ fn a_heap_filled_to_its_last_byte_can_still_collect() {
 #[cfg_attr(miri, ignore = "too many objects")]
 fn a_dead_object_with_a_forgotten_guard_does_not_stop_collection_for_good() {
     const CHURN: usize = 40_000;
-    for mut heap in configs().map(heap_with) {
+    for mut heap in heaps() {
         let cell = heap.alloc_unrooted(RefCell::new(None::<Gc<u8>>));
         heap.collect_with(&cell);
         mem::forget(heap[cell].borrow_mut());
@@ -54,7 +57,7 @@ fn stepping_until_the_cycle_ends_stops_while_a_cell_is_borrowed() {
 
 #[test]
 fn a_weak_map_values_destructor_may_move_a_handle_as_marking_ends() {
-    for mut heap in incremental_configs().map(heap_with) {
+    for mut heap in paced_heaps() {
         let (from, to) = (Slot::default(), Slot::default());
         let moved = heap.alloc_unrooted(String::from("moved"));
         *from.borrow_mut() = Some(moved);
@@ -103,35 +106,28 @@ fn a_cycle_of_pinned_pointers_through_a_lock_does_not_block_collection() {
     });
 }
 
-/// Runs `attack` after each number of the smallest steps, up to a whole cycle. It is given an old
-/// object that only `holder` reaches, and must leave it reachable.
-fn at_each_point_of_a_cycle(
-    attack: impl Fn(&mut Heap, Gc<Option<Gc<String>>>) -> Box<dyn std::any::Any>,
-) {
-    for config in incremental_configs() {
-        for steps in 0.. {
-            let mut heap = heap_with(config.clone());
-            let prize = heap.alloc_unrooted(String::from("prize"));
-            let holder = heap.alloc_unrooted(Some(prize));
-            let chain = (0..8).fold(holder.erase(), |next, _| heap.alloc_unrooted(next).erase());
-            let _chain = heap.root(chain);
-            heap.collect();
-            if (0..steps).any(|_| heap.step(Duration::ZERO)) {
-                assert!(steps > 8, "the cycle should have taken many steps");
-                break;
-            }
-            let _keeper = attack(&mut heap, holder);
-            while !heap.step(Duration::ZERO) {
-                assert_eq!(heap.verify(), Ok(()), "after {steps} steps");
-            }
-            assert_eq!(heap.try_get(prize).map(String::as_str), Ok("prize"), "after {steps} steps");
+/// `attack` is given an old object that only `holder` reaches, and must leave it reachable.
+fn keeps_its_prize(attack: impl Fn(&mut Heap, Gc<Option<Gc<String>>>) -> Box<dyn std::any::Any>) {
+    let prepare = |heap: &mut Heap| {
+        let prize = heap.alloc_unrooted(String::from("prize"));
+        let holder = heap.alloc_unrooted(Some(prize));
+        let chain =
+            heap.root((0..8).fold(holder.erase(), |next, _| heap.alloc_unrooted(next).erase()));
+        heap.collect();
+        (prize, holder, chain)
+    };
+    at_every_point_of_a_cycle(prepare, |heap, (prize, holder, _chain)| {
+        let _keeper = attack(heap, holder);
+        while !smallest_slice(heap) {
+            assert_eq!(heap.verify(), Ok(()));
         }
-    }
+        assert_eq!(heap.try_get(prize).map(String::as_str), Ok("prize"));
+    });
 }
 
 #[test]
 fn an_object_rescued_through_a_weak_reference_in_mid_cycle_survives() {
-    at_each_point_of_a_cycle(|heap, holder| {
+    keeps_its_prize(|heap, holder| {
         let prize = heap[holder].take().unwrap();
         let weak = heap.downgrade(prize);
         Box::new(heap.root(heap.upgrade(&weak).unwrap()))
@@ -140,7 +136,7 @@ fn an_object_rescued_through_a_weak_reference_in_mid_cycle_survives() {
 
 #[test]
 fn an_object_moved_into_a_weak_map_in_mid_cycle_survives() {
-    at_each_point_of_a_cycle(|heap, holder| {
+    keeps_its_prize(|heap, holder| {
         heap.scope(|s| {
             let map = s.alloc_weak_map();
             let prize = s[holder].take();
@@ -152,7 +148,7 @@ fn an_object_moved_into_a_weak_map_in_mid_cycle_survives() {
 
 #[test]
 fn an_object_moved_into_finalizable_garbage_in_mid_cycle_survives() {
-    at_each_point_of_a_cycle(|heap, holder| {
+    keeps_its_prize(|heap, holder| {
         let prize = heap[holder].take();
         heap.register_finalizer(heap.alloc_unrooted(prize));
         Box::new(())
@@ -161,7 +157,7 @@ fn an_object_moved_into_finalizable_garbage_in_mid_cycle_survives() {
 
 #[test]
 fn an_object_moved_in_mid_cycle_survives_a_blocked_young_collection() {
-    at_each_point_of_a_cycle(|heap, holder| {
+    keeps_its_prize(|heap, holder| {
         let slot = Slot::new(RefCell::new(heap[holder].take()));
         let keeper = heap.root(heap.alloc_unrooted(Rc::clone(&slot)));
         let _guard = slot.borrow_mut();
@@ -190,7 +186,7 @@ fn a_write_after_a_blocked_collection_still_runs_the_barrier() {
 #[cfg_attr(miri, ignore = "too many objects")]
 fn survivors_with_no_room_to_move_to_are_kept_and_the_heap_recovers() {
     const LIMIT: usize = 128 << 10;
-    for mut heap in configs().map(|config| heap_with(config.max_heap_bytes(LIMIT))) {
+    for mut heap in limited_heaps(LIMIT) {
         for _ in 0..2 {
             let text = |n: usize| n.to_string().repeat(n % 40);
             let all: Vec<_> =
@@ -227,7 +223,7 @@ fn a_type_that_only_says_it_holds_no_handles_verifies() {
 #[test]
 #[cfg_attr(miri, ignore = "too many objects")]
 fn a_young_collection_during_a_lazy_sweep_keeps_its_survivors() {
-    for mut heap in configs().map(heap_with) {
+    for mut heap in heaps() {
         let list = heap.root(heap.alloc_unrooted(Vec::new()));
         heap.collect();
         for round in 0..3 {

@@ -5,11 +5,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gc_core::{Gc, Heap};
+use gc_tests::support::{Counter, OnDrop, OnTrace, OnWeigh, heaps, paced_heaps, panic_message};
 
-use crate::support::{
-    Counter, OnDrop, OnTrace, OnWeigh, configs, heap_with, incremental_configs, on_each_heap,
-    panic_message,
-};
+use crate::support::on_each_heap;
 
 /// Enough objects to use up any buffer, and to move the table's first page.
 const FLOOD: usize = if cfg!(miri) { 100 } else { 3000 };
@@ -38,7 +36,7 @@ fn a_reference_outlasts_every_call_that_shares_the_heap() {
 
 #[test]
 fn outside_bytes_may_allocate_in_the_heap_that_is_taking_its_value() {
-    for heap in configs().map(heap_with).map(Rc::new) {
+    for heap in heaps().map(Rc::new) {
         let (inner, made) = (Rc::downgrade(&heap), Rc::new(Cell::new(Vec::new())));
         let record = Rc::clone(&made);
         let weigh = OnWeigh(move || {
@@ -75,7 +73,7 @@ fn a_trace_that_allocates_while_its_heap_is_verified_gets_a_clear_panic() {
         }
     }
 
-    for mut heap in incremental_configs().map(heap_with) {
+    for mut heap in paced_heaps() {
         let way_in = Rc::<Cell<_>>::default();
         let _meddler = heap.root(heap.alloc_unrooted(Meddler(Rc::clone(&way_in))));
         heap.collect();
@@ -91,7 +89,7 @@ fn a_trace_that_allocates_while_its_heap_is_verified_gets_a_clear_panic() {
 fn a_destructor_may_drop_a_root_of_the_heap_that_is_running_it() {
     on_each_heap(|heap| {
         let drops = Counter::default();
-        let mut root = Some(heap.root(heap.alloc_unrooted(drops.token())));
+        let mut root = Some(heap.root(heap.alloc_unrooted(drops.on_drop())));
         heap.alloc_unrooted(OnDrop(move || drop(root.take())));
         heap.collect();
         assert_eq!(drops.get(), 0);
@@ -103,10 +101,12 @@ fn a_destructor_may_drop_a_root_of_the_heap_that_is_running_it() {
 #[test]
 fn a_heap_may_live_and_collect_inside_an_object_that_moves() {
     on_each_heap(|heap| {
-        let inner = std::cell::RefCell::new(heap_with(gc_core::Config::new().plan(heap.plan())));
+        let inner = std::cell::RefCell::new(
+            Heap::with_config(gc_core::Config::new().plan(heap.plan())).unwrap(),
+        );
         let (drops, traces) = (Counter::default(), Counter::default());
-        let (token, traced) = (inner.borrow().alloc_unrooted(drops.token()), traces.clone());
-        let nest = heap.alloc_unrooted(OnTrace(move |_| {
+        let (token, traced) = (inner.borrow().alloc_unrooted(drops.on_drop()), traces.clone());
+        let nest = heap.alloc_unrooted(OnTrace::new(move |_| {
             traced.bump();
             inner.borrow_mut().collect_with(&token);
         }));
@@ -134,7 +134,7 @@ fn holds_handles_may_allocate_in_the_heap_that_is_asking() {
         }
     }
 
-    for heap in configs().map(heap_with).map(Rc::new) {
+    for heap in heaps().map(Rc::new) {
         heap.alloc_unrooted("leaves a buffer half used");
         WAY_IN.set(Some(Rc::clone(&heap)));
         let outer = heap.alloc_unrooted(Inquisitive(7));

@@ -4,15 +4,16 @@ use std::cell::RefCell;
 use std::mem;
 
 use gc_core::{Gc, Heap};
+use gc_tests::support::{Counter, heaps, panic_message};
 
-use crate::support::{Counter, configs, heap_with, on_each_heap, panic_message};
+use crate::support::on_each_heap;
 
 #[test]
 fn a_heap_replaced_under_nested_scopes_takes_its_objects_with_it() {
     on_each_heap(|heap| {
         let drops = Counter::default();
         heap.scope(|s| {
-            let outer: Vec<_> = (0..100).map(|_| s.alloc(drops.token())).collect();
+            let outer: Vec<_> = (0..100).map(|_| s.alloc(drops.on_drop())).collect();
             let inner = s.scope(|s| {
                 **s = Heap::new();
                 s.alloc(String::from("new"))
@@ -26,7 +27,7 @@ fn a_heap_replaced_under_nested_scopes_takes_its_objects_with_it() {
 
 #[test]
 fn heaps_swapped_between_open_scopes_stay_whole() {
-    for mut other in configs().map(heap_with) {
+    for mut other in heaps() {
         let mut heap = Heap::new();
         heap.scope(|s| {
             let first = s.alloc(String::from("first"));
@@ -56,7 +57,7 @@ fn a_cyclic_value_is_not_written_into_a_heap_that_has_gone() {
                 s.alloc_cyclic(|s, _| {
                     **s = Heap::new();
                     s.alloc(0_u8);
-                    drops.token()
+                    drops.on_drop()
                 })
             })
         });

@@ -5,8 +5,9 @@ use std::sync::{Arc, Barrier};
 use std::thread::{self, ThreadId};
 
 use gc_core::{Gc, SharedHeap};
+use gc_tests::support::{OnDrop, OnTrace, OnWeigh, panic_message};
 
-use crate::support::{OnDrop, OnTrace, OnWeigh, on_each_shared_heap, panic_message};
+use crate::support::on_each_shared_heap;
 
 const ROUNDS: usize = if cfg!(miri) { 20 } else { 6000 };
 
@@ -14,17 +15,14 @@ const ROUNDS: usize = if cfg!(miri) { 20 } else { 6000 };
 fn while_repeating(meddle: impl Fn() + Sync, work: impl FnOnce()) {
     let done = AtomicBool::new(false);
     thread::scope(|threads| {
-        let meddler = threads.spawn(|| {
+        threads.spawn(|| {
             meddle();
             while !done.load(Ordering::Relaxed) {
                 meddle();
             }
         });
-        let even_on_a_panic = OnDrop(|| done.store(true, Ordering::Relaxed));
+        let _even_on_a_panic = OnDrop(|| done.store(true, Ordering::Relaxed));
         work();
-        drop(even_on_a_panic);
-        // ThreadSanitizer sees a join, but not the wait at the end of the scope.
-        meddler.join().unwrap();
     });
 }
 
@@ -115,7 +113,7 @@ fn extra_roots_are_traced_only_by_the_thread_that_owns_them() {
             heap.scope(|s| {
                 for n in 0..ROUNDS / 60 {
                     let kept = s.alloc_unrooted(n);
-                    s.collect_with(&OnTrace(|tracer| {
+                    s.collect_with(&OnTrace::new(|tracer| {
                         assert_eq!(thread::current().id(), owner);
                         tracer.visit(&kept);
                     }));
@@ -139,7 +137,7 @@ fn every_callback_that_enters_its_own_heap_panics_rather_than_hangs() {
         let is_refused = |attempt: &dyn Fn(&mut gc_core::SharedScope<'_>)| {
             panic_message(|| heap.scope(attempt)).contains("inside")
         };
-        assert!(is_refused(&|s| s.collect_with(&OnTrace(|_| _ = enter()))));
+        assert!(is_refused(&|s| s.collect_with(&OnTrace::new(|_| _ = enter()))));
         assert!(is_refused(&|s| _ = s.alloc_slice((0..1).map(|_| enter()))));
         assert!(is_refused(&|s| {
             let enter = enter.clone();
@@ -152,7 +150,7 @@ fn every_callback_that_enters_its_own_heap_panics_rather_than_hangs() {
         }));
         assert!(is_refused(&|s| {
             let enter = enter.clone();
-            s.alloc(OnTrace(move |_| _ = enter()));
+            s.alloc(OnTrace::new(move |_| _ = enter()));
             s.collect();
         }));
         heap.collect();

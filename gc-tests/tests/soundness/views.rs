@@ -1,8 +1,9 @@
 //! The functions behind `unsize!` are user code, and are filed for the whole process.
 
 use gc_core::{__unsize, Gc, Trace, unsize};
+use gc_tests::support::panic_message;
 
-use crate::support::{on_each_heap, panic_message, retyped};
+use crate::support::{on_each_heap, retyped};
 
 trait Named {
     fn name(&self) -> String;

@@ -5,7 +5,10 @@ use std::thread;
 
 use gc_core::{Config, Gc, Plan, SharedHeap, SharedScope};
 
-use crate::support::{Counter, OnDrop, payload_of};
+use gc_tests::support::shared::on_threads;
+use gc_tests::support::{Counter, OnDrop};
+
+use crate::support::payload_of;
 
 const THREADS: usize = 2;
 const ROUNDS: usize = if cfg!(miri) { 2 } else { 12 };
@@ -44,14 +47,6 @@ fn litter_elsewhere(
     (garbage, returned)
 }
 
-/// Joins each thread, since ThreadSanitizer does not see the wait at the end of a scope.
-fn on_every_thread(work: impl Fn() + Sync) {
-    thread::scope(|threads| {
-        let all: Vec<_> = (0..THREADS).map(|_| threads.spawn(&work)).collect();
-        all.into_iter().for_each(|thread| thread.join().unwrap());
-    });
-}
-
 #[test]
 fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
     let (heap, drops) = (generational_heap(), Counter::default());
@@ -59,7 +54,7 @@ fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
         let mut kept = Vec::new();
         for round in 0..ROUNDS {
             let garbage = litter(s);
-            s.scope(|s| (0..BATCH).for_each(|_| _ = s.alloc(drops.token())));
+            s.scope(|s| (0..BATCH).for_each(|_| _ = s.alloc(drops.on_drop())));
             kept.push(s.alloc(round));
             s.collect_young();
             // Another thread's collection may have promoted some while their scope was open.
@@ -69,7 +64,7 @@ fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
             assert!(kept.iter().enumerate().all(|(round, &gc)| s[gc] == round));
         }
     };
-    on_every_thread(|| heap.scope(work));
+    on_threads(THREADS, |_| heap.scope(work));
     assert_eq!(drops.get(), THREADS * ROUNDS * BATCH);
     assert_eq!(heap.verify(), Ok(()));
 }
@@ -84,7 +79,7 @@ fn a_blocked_thread_finds_its_garbage_gone_and_its_survivors_whole() {
             let fresh = litter(s);
             reached += garbage.iter().filter(|&&gc| s.try_get(gc).is_ok()).count();
             garbage = fresh;
-            s.scope(|s| (0..BATCH).for_each(|_| _ = s.alloc(drops.token())));
+            s.scope(|s| (0..BATCH).for_each(|_| _ = s.alloc(drops.on_drop())));
             kept.push(s.alloc(round));
             if s.blocking(|| barrier.wait()).is_leader() {
                 s.collect_young();
@@ -96,7 +91,7 @@ fn a_blocked_thread_finds_its_garbage_gone_and_its_survivors_whole() {
         assert!(dropped.into_iter().eq((1..=ROUNDS).map(|round| round * THREADS * BATCH)));
         assert!(kept.iter().enumerate().all(|(round, &gc)| s[gc] == round));
     };
-    on_every_thread(|| heap.scope(work));
+    on_threads(THREADS, |_| heap.scope(work));
     assert_eq!(heap.stats().young_collections, ROUNDS);
     assert_eq!(heap.verify(), Ok(()));
 }
