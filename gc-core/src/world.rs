@@ -198,11 +198,13 @@ impl World {
         let mut state = self.lock();
         self.park(&mut state, id, mutator);
         state = self.wait_out_stop(state);
-        while state.stop_requested_at.is_some() && wanted(&state.runtime) {
+        let mut is_wanted = wanted(&state.runtime);
+        while is_wanted && state.stop_requested_at.is_some() {
             state = self.wait_out_stop(state);
+            is_wanted = wanted(&state.runtime);
         }
         let mut result = None;
-        if wanted(&state.runtime) {
+        if is_wanted {
             state = self.stop_others(state);
             let State { runtime, mutators, .. } = &mut *state;
             result = Some(panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, id.0))));

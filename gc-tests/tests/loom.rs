@@ -328,7 +328,7 @@ fn two_helpers_share_the_marking_and_all_see_its_end() {
 
 #[test]
 fn a_stopped_thread_shares_the_marking_and_then_goes_on() {
-    explore_each(markers(1), 3, |heap| {
+    explore_each([Config::new()], 3, |heap| {
         let other = spawn(heap, |heap| heap.scope(|s| _ = s.safepoint(&())));
         collect_a_family(heap);
         other.join().unwrap();

@@ -21,7 +21,8 @@ const SLOTS: usize = 128;
 const PURSES: usize = 16;
 const COINS_PER_PURSE: u64 = 1000;
 const THREAD_COUNTS: &[usize] = if cfg!(miri) { &[2] } else { &[2, 8, 64] };
-const MARKER_COUNTS: [usize; 3] = [1, 2, 8];
+/// With none asked for, the stopped threads mark.
+const MARKER_COUNTS: [Option<usize>; 4] = [None, Some(1), Some(2), Some(8)];
 const LIMITS: [Option<usize>; 2] = [None, Some(768 * KIB)];
 
 /// The graph's one root.
@@ -288,8 +289,8 @@ fn threads_rewire_one_graph_and_lose_nothing() {
     let with_markers = |config: Config| {
         MARKER_COUNTS
             .into_iter()
-            .inspect(|markers| println!(" {markers} markers"))
-            .map(move |markers| config.clone().marking_threads(markers))
+            .inspect(|markers| println!(" markers: {markers:?}"))
+            .map(move |markers| markers.into_iter().fold(config.clone(), Config::marking_threads))
     };
     for config in plan_configs().flat_map(with_markers) {
         for &threads in THREAD_COUNTS {

@@ -22,9 +22,10 @@ pub(crate) struct Team {
 
 impl Team {
     pub(super) fn new(config: &Config, sharing: Sharing) -> Self {
+        let has_volunteers = sharing == Sharing::Shared && config.marking_threads != Some(1);
         let helpers = match (sharing, config.markers()) {
             (Sharing::Local, _) | (Sharing::Sendable, 1) => None,
-            (_, markers) => Some(Helpers::new(markers, sharing == Sharing::Shared)),
+            (_, markers) => Some(Helpers::new(markers, has_volunteers)),
         };
         Self {
             helpers,

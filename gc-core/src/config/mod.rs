@@ -94,8 +94,7 @@ pub struct Config {
     pub(crate) stress: bool,
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
-    /// `None` stands for one, so that two ways to say that are equal.
-    marking_threads: Option<usize>,
+    pub(crate) marking_threads: Option<usize>,
 }
 
 impl Config {
@@ -220,8 +219,8 @@ impl Config {
     }
 
     /// Has `count` threads mark a large [`SendHeap`](crate::SendHeap) or [`SharedHeap`](crate::SharedHeap): the one that
-    /// collects, and helpers. The default is one, and a [`Heap`](crate::Heap) can have no more. A `SharedHeap`'s stopped
-    /// threads mark in any case, and helpers only make up the number.
+    /// collects, and helpers. By default there is no helper, and a [`Heap`](crate::Heap) can have none. A `SharedHeap`'s
+    /// stopped threads mark too, unless `count` is 1, and helpers only make up the number.
     ///
     /// Helpers are started when there is first work to share, 255 at most, and end with the heap. If one cannot be
     /// started, as on a target with no threads, the collection goes on without it. They run `Trace`, and never `Drop`.
@@ -237,7 +236,7 @@ impl Config {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn marking_threads(mut self, count: usize) -> Self {
-        self.marking_threads = (count != 1).then_some(count);
+        self.marking_threads = Some(count);
         self
     }
 

@@ -8,6 +8,7 @@ use crate::collector::NO_ROOTS;
 use crate::config::{Config, Sharing};
 use crate::error::Failure;
 use crate::handle::Handle;
+use crate::object::Location;
 use crate::runtime::Runtime;
 
 impl Context {
@@ -15,6 +16,9 @@ impl Context {
     pub(crate) fn prepare_loan(&mut self, handle: Handle) -> Result<(), Failure> {
         let rooted = self.mutator.roots.len();
         self.mutator.roots.push(handle);
+        if self.location(handle) == Location::Bump {
+            self.stress_the_limit(NO_ROOTS);
+        }
         let fixed = self
             .fix(handle)
             .or_else(|_| self.after_collecting(NO_ROOTS, |runtime, own| runtime.fix(own, handle)));

@@ -57,11 +57,12 @@ pub(crate) struct Context {
 pub(crate) struct Settings {
     pub(crate) plan: Plan,
     pub(crate) limits: Limits,
+    is_stressed: bool,
 }
 
 impl Settings {
     pub(crate) fn of(config: &Config) -> Self {
-        Self { plan: config.plan, limits: Limits::of(config) }
+        Self { plan: config.plan, limits: Limits::of(config), is_stressed: config.stress }
     }
 }
 
@@ -171,6 +172,13 @@ impl Context {
     /// Says whether a full collection ended.
     pub(crate) fn collect(&mut self, request: Request, extra: ExtraRoots<'_>) -> bool {
         self.stop(extra, |runtime, stopped| runtime.run(request, stopped))
+    }
+
+    /// Under stress, a call that collects only at a limit does so whenever there is one.
+    fn stress_the_limit(&mut self, extra: ExtraRoots<'_>) {
+        if self.settings.is_stressed && self.settings.limits.inside.bytes != usize::MAX {
+            self.safepoint(Request::Due, extra);
+        }
     }
 
     /// Collects and runs `attempt`, before the world resumes, so that no other thread takes the room. It tries a
@@ -298,9 +306,13 @@ impl Context {
         self.fix(handle).map(|()| root)
     }
 
+    fn location(&self, handle: Handle) -> Location {
+        self.with(|runtime| runtime.collector.spaces.table.slots.location(handle.index()))
+    }
+
     /// Moves a rooted object out of the bump space, if it is there. This thread does not collect.
     fn fix(&mut self, handle: Handle) -> Result<(), Failure> {
-        match self.with(|runtime| runtime.collector.spaces.table.slots.location(handle.index())) {
+        match self.location(handle) {
             Location::Bump => self.stop(NO_ROOTS, |runtime, stopped| {
                 runtime.fix(&stopped.mutators[stopped.own], handle)
             }),

@@ -154,6 +154,7 @@ impl Context {
         extra: ExtraRoots<'_>,
     ) -> Result<(), Failure> {
         Failure::check_size(self.settings.limits, 0, bytes)?;
+        self.stress_the_limit(extra);
         // What was promised may be in use where no weighing has looked, which only a full collection settles.
         let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
             runtime.collector.flush_counters(own);

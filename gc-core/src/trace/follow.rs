@@ -175,15 +175,19 @@ impl Tracer<'_> {
         if is_remembered && self.sink.has_traced_shared(address) {
             return;
         }
-        if let Some(known) = self.seen.enter_counted(address, self.condition, downgrade) {
+        if let Some(known) = self.seen.counted_before(address, self.condition) {
             return self.note(known);
+        } else if !self.sink.enter_shared() {
+            return self.report_locked();
         }
+        self.seen.enter_counted(address, self.condition, downgrade);
         let before = self.report.elements;
         let found = self.visit_aliased(target, lasts);
         let elements = self.report.elements.saturating_sub(before);
         let is_large = elements >= WORTH_REMEMBERING;
         let bytes = || if is_large { estimate::all_shares(target) } else { 0 };
         self.seen.leave_counted(address, found, elements, bytes);
+        self.sink.leave_shared();
         if is_remembered && is_large {
             self.sink.set_traced_shared(address, true);
         }
@@ -194,6 +198,8 @@ impl Tracer<'_> {
     pub(crate) fn visit_borrowed<T: Trace + ?Sized>(&mut self, pointer: &impl Sized, target: &T) {
         if target.edge_mutability() == Mutability::NoHandles {
             return;
+        } else if !self.sink.enter_shared() {
+            return self.report_locked();
         }
         let code: fn(&mut Self, &T) = Self::visit_field::<T>;
         let (place, lasts) = (Place::of(target, code as usize), self.anchor.holds(pointer));
@@ -206,6 +212,7 @@ impl Tracer<'_> {
             Borrowed::Known(known) => self.note(known),
             Borrowed::TooManyPaths => self.block(BlockCause::TooManyPaths),
         }
+        self.sink.leave_shared();
     }
 
     /// Visits a value that others can reach too, so that a cell in it can change from outside.

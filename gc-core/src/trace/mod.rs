@@ -62,6 +62,10 @@ pub use wrappers::{OutsideBytes, Untraced};
 pub trait Trace {
     /// Passes each field that may hold a handle to [`Tracer::visit`]. It may pass temporaries too, but
     /// should not change the value.
+    ///
+    /// Pass it a lock, and not what the lock holds. An impl that opens a lock itself, here or in
+    /// [`outside_bytes`](Self::outside_bytes), may find it held by the program or by another marking thread. It should then
+    /// call [`Tracer::report_locked`], and not wait.
     fn trace(&self, tracer: &mut Tracer<'_>);
 
     /// How the set of things that `trace` visits can change without `&mut self`.

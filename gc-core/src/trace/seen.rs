@@ -176,19 +176,24 @@ impl Seen {
         self.records.as_ref().map(|records| records.shared).unwrap_or_default()
     }
 
-    /// Records a first visit, or gives what the earlier one found.
+    /// What an earlier visit found, if it serves for this one.
+    pub(super) fn counted_before(
+        &self,
+        address: usize,
+        condition: Option<Handle>,
+    ) -> Option<Mutability> {
+        let known = self.records.as_ref()?.counted.get(&address)?;
+        (known.condition.is_none() || known.condition == condition).then_some(known.mutability)
+    }
+
+    /// Records a first visit.
     pub(super) fn enter_counted<W: WeakPointer>(
         &mut self,
         address: usize,
         condition: Option<Handle>,
         downgrade: impl FnOnce() -> W,
-    ) -> Option<Mutability> {
+    ) {
         let counted = &mut self.records().counted;
-        if let Some(known) = counted.get(&address)
-            && (known.condition.is_none() || known.condition == condition)
-        {
-            return Some(known.mutability);
-        }
         let weak: Box<dyn WeakPointer + '_> = Box::new(downgrade());
         // SAFETY: only a lifetime changes. The box is only ever dropped, on this thread (`Seen` is
         // not `Send`), and std lets a `Weak` be dropped after the lifetimes in its target have ended.
@@ -197,7 +202,6 @@ impl Seen {
         counted
             .insert(address, Counted { mutability: IN_A_CYCLE, condition, _address_keeper: weak });
         self.indivisible_depth += 1;
-        None
     }
 
     pub(super) fn leave_counted(

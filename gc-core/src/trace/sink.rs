@@ -37,6 +37,13 @@ pub(crate) trait Sink {
         0..slice.len
     }
 
+    /// Whether the tracer may now go into a value that another thread's could reach too. If so, `leave_shared` follows.
+    fn enter_shared(&mut self) -> bool {
+        true
+    }
+
+    fn leave_shared(&mut self) {}
+
     /// Whether an earlier slice of this cycle has traced the target of an `Rc` at `address`.
     fn has_traced_shared(&mut self, _address: usize) -> bool {
         false

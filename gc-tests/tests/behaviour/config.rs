@@ -64,7 +64,7 @@ fn a_number_of_markers_that_cannot_be_honoured_is_refused_with_the_reason() {
     assert_names(Heap::with_config(markers(2)), &["marking_threads is 2", "Send", "SendHeap"]);
     assert_names(SendHeap::with_config(markers(0)), &["marking_threads is 0", "1 or more"]);
     assert_names(SharedHeap::with_config(markers(0)), &["marking_threads is 0"]);
-    assert_eq!(markers(1), Config::new());
+    assert!(Heap::with_config(markers(1)).is_ok());
     assert!(SendHeap::with_config(markers(usize::MAX)).is_ok());
 }
 

@@ -335,3 +335,22 @@ fn threads_share_the_limit() {
         assert!((3 * MIB..4 * MIB).contains(&bytes), "{bytes}");
     }
 }
+
+#[test]
+fn stress_exposes_a_forgotten_root_in_each_call_that_collects_only_at_a_limit() {
+    let calls: [fn(&mut gc_core::Scope<'_>); 3] = [
+        |s| s.try_reserve_outside_bytes(1).unwrap(),
+        |s| s.lend(s.alloc_unrooted(0), |_, _| ()),
+        |s| {
+            let text = s.alloc_unrooted(String::new());
+            s.try_update(text, |text| text.push('x')).unwrap();
+        },
+    ];
+    for (call, limit) in calls.into_iter().flat_map(|call| [(call, MIB), (call, usize::MAX)]) {
+        Heap::with_config(Config::new().stress(true).max_total_bytes(limit)).unwrap().scope(|s| {
+            let forgotten = s.alloc_unrooted('f');
+            call(s);
+            assert_eq!(s.contains(forgotten), limit == usize::MAX);
+        });
+    }
+}

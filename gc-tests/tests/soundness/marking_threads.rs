@@ -118,6 +118,28 @@ fn markers_that_meet_at_a_lock_do_not_take_each_other_for_the_program() {
 }
 
 #[test]
+fn a_trace_that_opens_its_own_locks_finds_them_free_on_a_cycle_of_arcs() {
+    struct Peer(Mutex<(Gc<usize>, Option<Arc<Peer>>)>);
+    impl Trace for Peer {
+        fn trace(&self, tracer: &mut Tracer<'_>) {
+            let content = self.0.try_lock().expect("waiting could be for ever");
+            thread::sleep(Duration::from_micros(200));
+            tracer.visit(&*content);
+        }
+    }
+    with_helpers(|heap, collect| {
+        let (tracers, numbers) = (Tracers::default(), [0, 1].map(|n| heap.alloc_unrooted(n)));
+        let pair = numbers.map(|number| Arc::new(Peer(Mutex::new((number, None)))));
+        (0..2).for_each(|n| pair[n].0.lock().unwrap().1 = Some(Arc::clone(&pair[1 - n])));
+        let _all = heap.root(many(heap, &tracers, |n| Arc::clone(&pair[n % 2])));
+        collect(heap);
+        assert!(tracers.count() > 1 && heap.stats().blocked_collections == 0);
+        assert_eq!(numbers.map(|number| heap[number]), [0, 1]);
+        pair[0].0.lock().unwrap().1 = None;
+    });
+}
+
+#[test]
 fn a_lock_that_the_program_holds_blocks_the_collection_whoever_meets_it() {
     with_helpers(|heap, collect| {
         let (tracers, garbage) = (Tracers::default(), heap.alloc_unrooted(0));
@@ -216,23 +238,35 @@ fn a_trace_that_calls_its_shared_heap_from_a_helper_panics_rather_than_hangs() {
     }
 }
 
+/// How many of two threads trace in a collection that one of them has stopped for.
+fn markers_among_two(config: Config) -> usize {
+    let heap = SharedHeap::with_config(config).unwrap();
+    let (tracers, meet, counts) = (Tracers::default(), Barrier::new(2), Arc::new(OnceLock::new()));
+    let threads = on_threads(2, |role| {
+        heap.scope(|s| {
+            let _all = (role == 0).then(|| {
+                let (counts, seen) = (Arc::clone(&counts), tracers.clone());
+                // The first collection drops this once it has marked.
+                s.alloc_unrooted(OnDrop(move || counts.set(seen.count()).unwrap()));
+                s.root(many(s, &tracers, |_| ()))
+            });
+            meet.wait();
+            s.collect();
+        });
+        thread::current().id()
+    });
+    assert!(tracers.0.lock().unwrap().is_subset(&threads.into_iter().collect()));
+    *counts.get().unwrap()
+}
+
 #[test]
 fn a_stopped_thread_marks_with_no_helper_asked_for() {
     // A thread marks only if there is a core for it.
     let markers = thread::available_parallelism().unwrap().get().min(2);
-    for heap in eager_configs().map(|config| SharedHeap::with_config(config).unwrap()) {
-        let (tracers, meet, all) = (Tracers::default(), Barrier::new(2), OnceLock::new());
-        let threads = on_threads(2, |role| {
-            heap.scope(|s| {
-                if role == 0 {
-                    all.get_or_init(|| s.root(many(s, &tracers, |_| ())));
-                }
-                meet.wait();
-                s.collect();
-            });
-            thread::current().id()
-        });
-        assert!(tracers.0.lock().unwrap().is_subset(&threads.into_iter().collect()));
-        assert!(tracers.count() >= markers);
-    }
+    eager_configs().for_each(|config| assert_eq!(markers_among_two(config), markers));
+}
+
+#[test]
+fn one_marker_means_that_no_stopped_thread_marks() {
+    assert_eq!(markers_among_two(Config::new().stress(true).marking_threads(1)), 1);
 }

@@ -90,6 +90,14 @@ impl<C: Strategy> Sink for Marker<'_, C> {
         }
     }
 
+    fn enter_shared(&mut self) -> bool {
+        self.strategy.enter_shared()
+    }
+
+    fn leave_shared(&mut self) {
+        self.strategy.leave_shared();
+    }
+
     fn has_traced_shared(&mut self, address: usize) -> bool {
         self.marks.old.traced_shared.contains(&address)
     }

@@ -34,6 +34,13 @@ pub(crate) trait Strategy: Sized {
     /// Traces copies until none is grey.
     fn scan_copies(_marker: &mut Marker<'_, Self>, _scratch: &mut Scratch) {}
 
+    /// As for a [`Sink`](crate::trace::Sink).
+    fn enter_shared(&mut self) -> bool {
+        true
+    }
+
+    fn leave_shared(&mut self) {}
+
     /// Whether another marker will shade these.
     #[inline(always)]
     fn give_away(&mut self, _edges: &[Handle]) -> bool {

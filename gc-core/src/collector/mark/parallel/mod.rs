@@ -5,8 +5,8 @@
 //! header. After each *quantum* of work it offers some of its grey objects to the others.
 //!
 //! Whatever needs the whole picture is *deferred* until the round is over, and the leader is alone again: weak maps,
-//! ambiguous addresses, and an object whose lock would not open, since another marker may have held that. So those
-//! all end as they do on one thread.
+//! ambiguous addresses, an object whose lock would not open, since another marker may have held that, and one that
+//! leads behind a shared `Arc` while another marker is behind one. So those all end as they do on one thread.
 
 mod round;
 mod worker;

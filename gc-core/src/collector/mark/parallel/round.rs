@@ -3,6 +3,7 @@
 
 use std::mem;
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 
 use super::MOST_QUANTA_ALONE;
 use super::worker::Worker;
@@ -75,12 +76,13 @@ impl<C: Strategy> Marker<'_, C> {
         let (pool, findings) =
             (Pool::new(leader.helpers.wait()), Monitor::<(Marks, Panics)>::default());
 
+        let shared_is_entered = AtomicBool::new(false);
         let help = || {
             let (mut marks, mut panics) =
                 (Marks { young_stamp, ..Marks::default() }, Panics::default());
             pool.join();
             panics.shield(|| {
-                let mut worker = Worker::new(&pool, quantum, None);
+                let mut worker = Worker::new(&pool, &shared_is_entered, quantum, None);
                 let mut marker = view.marker(&mut marks, &mut worker);
                 let mut scratch = marker.scratch();
                 estimate::thoroughly(|| marker.work(&mut scratch));
@@ -97,7 +99,7 @@ impl<C: Strategy> Marker<'_, C> {
         let mut panics = Panics::default();
         let result = leader.helpers.lead(&help, |summon| {
             let result = panics.shield(|| {
-                let mut worker = Worker::new(&pool, quantum, Some(summon));
+                let mut worker = Worker::new(&pool, &shared_is_entered, quantum, Some(summon));
                 let mut marker = view.marker(self.marks, &mut worker);
                 let result = start(&mut marker, scratch);
                 marker.work(scratch);

@@ -1,5 +1,6 @@
 //! One marker's part in a round: working through its own stacks, and trading packets with the others.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use crate::collector::Budget;
@@ -28,6 +29,10 @@ pub(super) enum Packet {
 
 pub(in crate::collector) struct Worker<'a> {
     pool: &'a Pool<Packet>,
+    /// Whether some marker is behind a shared `Arc` or a reference, and how many of those this one is behind. Two could
+    /// enter a cycle at different places, and a `Trace` that takes locks would then wait for ever.
+    shared_is_entered: &'a AtomicBool,
+    shared_depth: usize,
     quantum: usize,
     /// Wakes the others. The leader calls it when it first has something for them.
     summon: Option<&'a mut dyn FnMut()>,
@@ -38,10 +43,11 @@ pub(in crate::collector) struct Worker<'a> {
 impl<'a> Worker<'a> {
     pub(super) fn new(
         pool: &'a Pool<Packet>,
+        shared_is_entered: &'a AtomicBool,
         quantum: usize,
         summon: Option<&'a mut dyn FnMut()>,
     ) -> Self {
-        Self { pool, quantum, summon, edge_work: 0 }
+        Self { pool, shared_is_entered, shared_depth: 0, quantum, summon, edge_work: 0 }
     }
 
     fn share(&mut self, split: impl FnMut() -> Option<Packet>) -> PoolStatus {
@@ -58,6 +64,21 @@ impl<'a> Worker<'a> {
 
 impl Strategy for Worker<'_> {
     const IS_PARALLEL: bool = true;
+
+    /// It never waits, since the `Trace` that asks may hold a lock. The object is deferred instead.
+    fn enter_shared(&mut self) -> bool {
+        let may_enter =
+            self.shared_depth > 0 || !self.shared_is_entered.swap(true, Ordering::Acquire);
+        self.shared_depth += usize::from(may_enter);
+        may_enter
+    }
+
+    fn leave_shared(&mut self) {
+        self.shared_depth -= 1;
+        if self.shared_depth == 0 {
+            self.shared_is_entered.store(false, Ordering::Release);
+        }
+    }
 
     #[inline(always)]
     fn give_away(&mut self, edges: &[Handle]) -> bool {
