@@ -26,3 +26,11 @@ fn status_bytes(field: &str) -> u64 {
 pub fn thread_cpu_time() -> Duration {
     clock_gettime(ClockId::ThreadCPUTime).try_into().expect("CPU time is not negative")
 }
+
+/// The time that the process's other threads have spent running.
+pub fn other_threads_cpu_time() -> Duration {
+    let own = thread_cpu_time();
+    Duration::try_from(clock_gettime(ClockId::ProcessCPUTime))
+        .expect("CPU time is not negative")
+        .saturating_sub(own)
+}

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::reading::Reading;
 use crate::contestants::ours::trees::{Node, build, count};
+use crate::process::other_threads_cpu_time;
 use crate::statistics::median;
 
 /// The depth of the trees that a live set is made of, and their size.
@@ -117,13 +118,25 @@ fn on_threads<T>(
     })
 }
 
-fn shared_heap(plan: Plan) -> SharedHeap {
-    SharedHeap::with_config(Config::new().plan(plan)).expect("every plan is valid by itself")
+fn shared_heap(plan: Plan, markers: usize) -> SharedHeap {
+    SharedHeap::with_config(Config::new().plan(plan).marking_threads(markers))
+        .expect("a SharedHeap can have helpers")
 }
 
 /// The time that `threads` take to share out the upkeep of this many live nodes, and the part of it in pauses.
 pub fn live_set(plan: Plan, lifetimes: Lifetimes, threads: usize, nodes: usize) -> Reading {
-    let (heap, trees) = (shared_heap(plan), (nodes / TREE_NODES / threads).max(1));
+    keep_up(&shared_heap(plan, 1), lifetimes, threads, nodes)
+}
+
+/// The time in pauses while one thread keeps replacing this many live nodes, and the time that its helpers ran.
+pub fn collections(plan: Plan, markers: usize, nodes: usize) -> Reading {
+    let heap = shared_heap(plan, markers);
+    keep_up(&heap, Lifetimes::Long, 1, nodes);
+    (heap.stats().pauses.total().as_secs_f64(), other_threads_cpu_time().as_secs_f64())
+}
+
+fn keep_up(heap: &SharedHeap, lifetimes: Lifetimes, threads: usize, nodes: usize) -> Reading {
+    let trees = (nodes / TREE_NODES / threads).max(1);
     let temporaries = match lifetimes {
         Lifetimes::Long => 0,
         Lifetimes::Mixed => 7,
@@ -148,7 +161,7 @@ pub fn live_set(plan: Plan, lifetimes: Lifetimes, threads: usize, nodes: usize) 
 
 /// The time that `threads` take to share out this many calls, and the time of one call.
 pub fn calls(plan: Plan, call: Call, threads: usize, calls: usize) -> Reading {
-    let (heap, rounds) = (shared_heap(plan), calls.div_ceil(SUBJECTS * threads));
+    let (heap, rounds) = (shared_heap(plan, 1), calls.div_ceil(SUBJECTS * threads));
     let prepare = |thread| {
         let subject = |number| {
             let text = format!("name {number} of thread {thread}");

@@ -43,6 +43,9 @@ pub enum Probe {
     /// Seconds for so many threads to keep replacing eight million live objects, and the seconds in pauses.
     #[cfg(feature = "cores")]
     LiveSet(cores::Lifetimes, usize),
+    /// Seconds in pauses as one thread does that with so many markers, and the seconds that the helpers ran.
+    #[cfg(feature = "cores")]
+    Collections(usize),
     /// Seconds for so many threads to make forty million calls between them, and for one call.
     #[cfg(feature = "cores")]
     Calls(cores::Call, usize),
@@ -72,6 +75,8 @@ impl Probe {
             Self::LiveSet(lifetimes, threads) => {
                 cores::live_set(plan, lifetimes, threads, scale.count(8_000_000))
             }
+            #[cfg(feature = "cores")]
+            Self::Collections(markers) => cores::collections(plan, markers, scale.count(8_000_000)),
             #[cfg(feature = "cores")]
             Self::Calls(call, threads) => {
                 cores::calls(plan, call, threads, scale.count(40_000_000))

@@ -42,5 +42,22 @@ pub fn report(settings: Settings) -> Result<String> {
         row.detail += &format!(", a call {} / {}", time(one.1), time(two.1));
         rows.push(row);
     }
-    Ok(verdicts(&rows))
+    Ok(verdicts(&rows) + &estimate(settings)?)
+}
+
+/// Amdahl's law. A pause is serial while its helper does not run, and the rest of its work is taken to divide evenly.
+fn estimate(settings: Settings) -> Result<String> {
+    let [(alone, _), (helped, shared)] = settings.read([1, 2].map(Probe::Collections))?;
+    let serial = (helped - shared).max(0.0);
+    let gain = |cores: f64| alone / (serial + 2.0 * shared / cores);
+    Ok(format!(
+        "\nPauses take {} with one marker, and {} with two. The helper is idle for {} of that, which is {:.1}% of the \
+         first. Estimated gain: {:.1} on 8 cores, {:.1} on 32.\n",
+        time(alone),
+        time(helped),
+        time(serial),
+        100.0 * serial / alone,
+        gain(8.0),
+        gain(32.0)
+    ))
 }
