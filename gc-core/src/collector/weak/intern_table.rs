@@ -6,6 +6,7 @@
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 use core::hash::BuildHasher;
+use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use hashbrown::DefaultHashBuilder;
 
@@ -13,53 +14,85 @@ use crate::fallible::list_bytes;
 use crate::handle::Handle;
 use crate::platform::sync::RelaxedU64;
 
-/// It has its hash, since a dead string's text cannot be read. Its handle is zero until it is used.
-#[derive(Default)]
-struct Entry {
-    hash: RelaxedU64,
-    handle: RelaxedU64,
-}
-
-impl Entry {
-    #[inline]
-    fn read(&self) -> Option<(u64, Handle)> {
-        Some((self.hash.get(), Handle::from_bits(self.handle.get())?))
-    }
-}
+/// The hash of an entry that has never been used, and of no text.
+const UNUSED: u32 = 0;
 
 pub(crate) struct InternTable {
+    /// They are kept since a dead string's text cannot be read, and kept apart so that a search reads little memory.
     /// Their number is a power of two, and some are always unused.
-    entries: Vec<Entry>,
+    hashes: Vec<AtomicU32>,
+    /// Zero in an entry that is unused or has been forgotten.
+    handles: Vec<RelaxedU64>,
     hasher: DefaultHashBuilder,
 }
 
+fn zeroed<T: Default>(len: usize) -> Result<Vec<T>, TryReserveError> {
+    let mut items = Vec::new();
+    items.try_reserve_exact(len)?;
+    items.resize_with(len, T::default);
+    Ok(items)
+}
+
 impl InternTable {
-    /// An empty table with room for more than `len`, which hashes as `like` does.
-    pub(super) fn with_room(len: usize, like: Option<&Self>) -> Result<Self, TryReserveError> {
-        let (mut entries, size) = (Vec::new(), (2 * len + 4).next_power_of_two());
-        entries.try_reserve_exact(size)?;
-        entries.resize_with(size, Entry::default);
-        Ok(Self { entries, hasher: like.map(|like| like.hasher.clone()).unwrap_or_default() })
+    /// A table with the entries of `old` that are alive, and room for half as many again, so that insertions pay for
+    /// the next one. It also gives the number of those entries.
+    pub(super) fn rebuilt(
+        old: Option<&Self>,
+        is_live: impl Fn(Handle) -> bool,
+    ) -> Result<(Self, usize), TryReserveError> {
+        let len = old.map_or(0, |old| old.forget_dead(is_live));
+        let size = (2 * len + 4).next_power_of_two();
+        let hasher = old.map(|old| old.hasher.clone()).unwrap_or_default();
+        let fresh = Self { hashes: zeroed(size)?, handles: zeroed(size)?, hasher };
+        for (hash, handle) in old.iter().flat_map(|old| old.hashes.iter().zip(&old.handles)) {
+            if let Some(handle) = Handle::from_bits(handle.get()) {
+                fresh.insert(hash.load(Relaxed), handle, |_| false);
+            }
+        }
+        Ok((fresh, len))
+    }
+
+    /// Gives the number of entries that remain.
+    fn forget_dead(&self, is_live: impl Fn(Handle) -> bool) -> usize {
+        let remains = |handle: &&RelaxedU64| {
+            let live = Handle::from_bits(handle.get()).filter(|&handle| is_live(handle));
+            handle.set(live.map_or(0, Handle::to_bits));
+            live.is_some()
+        };
+        self.handles.iter().filter(remains).count()
     }
 
     /// How many entries may be used. Beyond that, searches get long.
     pub(super) fn capacity(&self) -> usize {
-        self.entries.len() / 4 * 3
+        self.hashes.len() / 4 * 3
     }
 
     pub(super) fn bytes(&self) -> usize {
-        list_bytes(&self.entries)
+        list_bytes(&self.hashes) + list_bytes(&self.handles)
     }
 
     #[inline]
-    pub(super) fn hash(&self, text: &str) -> u64 {
-        self.hasher.hash_one(text)
+    pub(super) fn hash(&self, text: &str) -> u32 {
+        (self.hasher.hash_one(text) as u32).max(UNUSED + 1)
     }
 
+    /// The first entry with this hash whose handle passes `test`, or else the unused one that ends the search.
     #[inline]
-    fn probe(&self, hash: u64) -> impl Iterator<Item = &Entry> {
-        let mask = self.entries.len() - 1;
-        (0..=mask).map(move |step| &self.entries[(hash as usize).wrapping_add(step) & mask])
+    fn probe(&self, hash: u32, test: impl Fn(Handle) -> bool) -> Result<(usize, Handle), usize> {
+        let mask = self.hashes.len() - 1;
+        let mut at = hash as usize & mask;
+        loop {
+            let known = self.hashes[at].load(Relaxed);
+            if known == UNUSED {
+                return Err(at);
+            } else if known == hash
+                && let Some(handle) = Handle::from_bits(self.handles[at].get())
+                && test(handle)
+            {
+                return Ok((at, handle));
+            }
+            at = (at + 1) & mask;
+        }
     }
 
     /// The handle whose text is `text`, as `text_of` tells.
@@ -69,30 +102,17 @@ impl InternTable {
         text: &str,
         text_of: impl Fn(Handle) -> Option<&'t str>,
     ) -> Option<Handle> {
-        let hash = self.hash(text);
-        let mut used = self.probe(hash).map_while(Entry::read);
-        used.find(|&(known, handle)| known == hash && text_of(handle) == Some(text))
-            .map(|entry| entry.1)
+        self.probe(self.hash(text), |handle| text_of(handle) == Some(text))
+            .ok()
+            .map(|found| found.1)
     }
 
-    /// Adds an entry in place of a stale one with its hash, so that a text that keeps dying leaves no trail. It says
-    /// whether it took an unused one instead. No other thread is adding.
-    pub(super) fn insert(
-        &self,
-        hash: u64,
-        handle: Handle,
-        is_stale: impl Fn(Handle) -> bool,
-    ) -> bool {
-        let is_free =
-            |entry: &&Entry| entry.read().is_none_or(|(known, old)| known == hash && is_stale(old));
-        let entry = self.probe(hash).find(is_free).expect("some entries are always unused");
-        let was_unused = entry.read().is_none();
-        entry.hash.set(hash);
-        entry.handle.set(handle.to_bits());
-        was_unused
-    }
-
-    pub(super) fn iter(&self) -> impl Iterator<Item = (u64, Handle)> + Clone {
-        self.entries.iter().filter_map(Entry::read)
+    /// Adds an entry in place of a stale one with its hash, so that a text that keeps dying leaves no trail. No other
+    /// thread is adding.
+    #[inline]
+    pub(super) fn insert(&self, hash: u32, handle: Handle, is_stale: impl Fn(Handle) -> bool) {
+        let (Ok((at, _)) | Err(at)) = self.probe(hash, is_stale);
+        self.hashes[at].store(hash, Relaxed);
+        self.handles[at].set(handle.to_bits());
     }
 }

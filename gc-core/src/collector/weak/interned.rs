@@ -19,7 +19,7 @@ const KEPT_CAPACITY: usize = 1024;
 pub(crate) struct Interned {
     /// The threads of a shared heap search it without a lock, and may still have an earlier one.
     pub(crate) table: Option<Arc<InternTable>>,
-    /// Its used entries.
+    /// Its insertions, which unlike its used entries do not depend on which hashes collide.
     len: usize,
 }
 
@@ -60,21 +60,15 @@ impl Collector {
         let string = self.spaces.table.slots.resolve(fresh);
         string.inspect(|string| _ = string.change_flags_racing(Flags::NONE, frozen));
         let table = self.interned.table.as_ref().expect("it has room");
-        let is_new = table.insert(table.hash(text), fresh, |old| self.interned_text(old).is_none());
-        self.interned.len += usize::from(is_new);
+        table.insert(table.hash(text), fresh, |old| self.interned_text(old).is_none());
+        self.interned.len += 1;
         Ok(fresh)
     }
 
-    /// Leaves room for half as many strings again as remain, so that insertions pay for the next time.
     fn rebuild_interned(&mut self) -> Result<(), AllocErrorKind> {
-        let old = self.interned.table.as_deref();
-        let live = old
-            .into_iter()
-            .flat_map(InternTable::iter)
-            .filter(|entry| self.interned_text(entry.1).is_some());
-        let len = live.clone().count();
-        let fresh = InternTable::with_room(len, old)?;
-        live.for_each(|(hash, handle)| _ = fresh.insert(hash, handle, |_| false));
+        let (fresh, len) = InternTable::rebuilt(self.interned.table.as_deref(), |handle| {
+            self.interned_text(handle).is_some()
+        })?;
         // In a collection no thread has the table, so this asks for no memory that could not be refused.
         match self.interned.table.as_mut().and_then(Arc::get_mut) {
             Some(unshared) => *unshared = fresh,
