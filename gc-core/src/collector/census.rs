@@ -1,6 +1,10 @@
 //! The count of what is in the heap, which pacing goes by.
 
+#[cfg(feature = "serde")]
+use super::Phase;
 use super::{Barrier, Collector};
+#[cfg(feature = "serde")]
+use crate::handle::Handle;
 use crate::mutator::Mutator;
 use crate::object::{CLASSES, ClassCounts};
 use crate::policy::pacing::Patience;
@@ -80,12 +84,7 @@ impl Collector {
 
     /// The leaf at `handle` is about to become an object that is larger by `growth`, and may hold any handle.
     #[cfg(feature = "serde")]
-    pub(crate) fn note_replaced(
-        &mut self,
-        handle: crate::handle::Handle,
-        growth: Tally,
-        mutator: &Mutator,
-    ) {
+    pub(crate) fn note_replaced(&mut self, handle: Handle, growth: Tally, mutator: &Mutator) {
         let phase = self.phase();
         let (census, table, index) = (&mut self.census, &self.spaces.table, handle.index());
         census.since_full = census.since_full.saturating_add(growth.weight());
@@ -93,7 +92,7 @@ impl Collector {
             return census.young += growth;
         }
         census.old += growth;
-        if phase == super::Phase::Marking && table.is(index, |group| group.marked.get()) {
+        if phase == Phase::Marking && table.is(index, |group| group.marked.get()) {
             self.marks.old.found += Tally { outside: 0, ..growth };
         }
         if self.barrier == Barrier::Used {

@@ -21,7 +21,7 @@ struct State {
     /// How many more threads may take the job, and how many are in it.
     vacancies: usize,
     working: usize,
-    /// The stopped threads that have signed up for the present stop.
+    /// The threads that have signed up during the present stop.
     volunteers: usize,
     stop: StopId,
     is_disbanded: bool,

@@ -44,7 +44,8 @@ pub extern "C" fn model(seed: u32, cases: u32) {
         let events = model::run(&bytes);
         unseen.retain(|event| !events.contains(event));
     }
-    assert_eq!(unseen, [Event::Panic]);
+    // There is no unwinding here, and no helper can be started.
+    assert_eq!(unseen, [Event::Panic, Event::TraceOnHelper]);
 }
 
 /// Runs the Lox program in the text buffer: under stress in every configuration, or else once.
