@@ -24,7 +24,7 @@ static_assertions::const_assert!(GROUPS_PER_PAGE <= u8::BITS as usize);
 
 impl Cleared {
     fn bit(group: usize) -> u8 {
-        1 << (group % GROUPS_PER_PAGE)
+        1 << (group - groups_of(group / GROUPS_PER_PAGE).start)
     }
 
     #[inline(always)]

@@ -67,7 +67,6 @@ fn a_large_heap_starts_its_helpers_once_and_they_end_with_it() {
 }
 
 #[test]
-#[cfg(not(gc_core_asan))]
 fn a_collection_goes_on_without_a_helper_that_cannot_be_started() {
     const STACK: &str = "RUST_MIN_STACK";
     let impossible = (usize::MAX / 16 * 15).to_string();

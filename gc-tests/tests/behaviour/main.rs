@@ -1,6 +1,7 @@
 //! What a program can see of the collector, one module for each topic.
 //!
-//! AddressSanitizer leaves out those that only ask when collections come: they take long.
+//! AddressSanitizer leaves out those that only ask when collections come, or about settings, counts and sizes: they
+//! take long.
 
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]
@@ -11,26 +12,32 @@ mod barrier;
 mod blocked;
 mod borrowing;
 mod classic;
+#[cfg(not(gc_core_asan))]
 mod clocks;
 mod compaction;
+#[cfg(not(gc_core_asan))]
 mod config;
 #[cfg(not(gc_core_asan))]
 mod costs;
 mod cyclic;
 mod destructors;
 mod ephemerons;
+#[cfg(not(gc_core_asan))]
 mod events;
+#[cfg(not(gc_core_asan))]
 mod extremes;
 mod finalization;
+#[cfg(not(gc_core_asan))]
 mod generations;
 #[cfg(not(gc_core_asan))]
 mod growth;
-#[cfg(all(target_os = "linux", not(miri)))]
+#[cfg(all(target_os = "linux", not(any(miri, gc_core_asan))))]
 mod helpers;
 mod incremental;
 mod interning;
 mod limits;
 mod loops;
+#[cfg(not(gc_core_asan))]
 mod near_the_limit;
 #[cfg(not(gc_core_asan))]
 mod old_garbage;
@@ -45,8 +52,10 @@ mod roots;
 mod send_heap;
 mod shared_heap;
 mod short_bits;
+#[cfg(not(gc_core_asan))]
 mod stats;
 mod stopping;
+#[cfg(not(gc_core_asan))]
 mod total_limit;
 mod unsized_objects;
 mod vectors;

@@ -233,3 +233,10 @@ fn a_shared_snapshot_has_the_scopes_of_other_threads_and_its_own_extra_roots() {
         );
     }
 }
+
+#[test]
+fn the_object_that_with_mut_has_is_not_traced_and_counts_as_locked() {
+    let mut heap = gc_core::Heap::new();
+    let out = heap.alloc_unrooted(gc_tests::support::OnTrace::new(|_| panic!("it is borrowed")));
+    heap.with_mut(out, |_, heap| assert!(heap.snapshot().object(out).unwrap().is_locked()));
+}
