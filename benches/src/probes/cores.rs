@@ -118,19 +118,18 @@ fn on_threads<T>(
     })
 }
 
-fn shared_heap(plan: Plan, markers: usize) -> SharedHeap {
-    SharedHeap::with_config(Config::new().plan(plan).marking_threads(markers))
-        .expect("a SharedHeap can have helpers")
+fn shared_heap(config: Config) -> SharedHeap {
+    SharedHeap::with_config(config).expect("a SharedHeap can have any plan, and helpers")
 }
 
 /// The time that `threads` take to share out the upkeep of this many live nodes, and the part of it in pauses.
 pub fn live_set(plan: Plan, lifetimes: Lifetimes, threads: usize, nodes: usize) -> Reading {
-    keep_up(&shared_heap(plan, 1), lifetimes, threads, nodes)
+    keep_up(&shared_heap(Config::new().plan(plan)), lifetimes, threads, nodes)
 }
 
 /// The time in pauses while one thread keeps replacing this many live nodes, and the time that its helpers ran.
 pub fn collections(plan: Plan, markers: usize, nodes: usize) -> Reading {
-    let heap = shared_heap(plan, markers);
+    let heap = shared_heap(Config::new().plan(plan).marking_threads(markers));
     keep_up(&heap, Lifetimes::Long, 1, nodes);
     (heap.stats().pauses.total().as_secs_f64(), other_threads_cpu_time().as_secs_f64())
 }
@@ -161,7 +160,8 @@ fn keep_up(heap: &SharedHeap, lifetimes: Lifetimes, threads: usize, nodes: usize
 
 /// The time that `threads` take to share out this many calls, and the time of one call.
 pub fn calls(plan: Plan, call: Call, threads: usize, calls: usize) -> Reading {
-    let (heap, rounds) = (shared_heap(plan, 1), calls.div_ceil(SUBJECTS * threads));
+    let (heap, rounds) =
+        (shared_heap(Config::new().plan(plan)), calls.div_ceil(SUBJECTS * threads));
     let prepare = |thread| {
         let subject = |number| {
             let text = format!("name {number} of thread {thread}");
