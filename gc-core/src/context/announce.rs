@@ -3,7 +3,6 @@
 use super::Context;
 use crate::handle::{Handle, ShortHandle};
 use crate::object::Flags;
-use crate::policy::slices;
 use crate::trace::{Mutability, Seen, Sink, Trace, Tracer};
 
 struct Announcer<'a> {
@@ -36,8 +35,9 @@ impl Context {
     /// that is cheap enough, or is needed. The heap has one thread.
     pub(crate) fn announce(&self, holder: Handle, value: &impl Trace) -> bool {
         let Ok(object) = self.live_object(holder) else { return false };
+        let footprint = object.footprint();
         if !object.header().has(Flags::WRITE_ARMED)
-            || slices::is_worth_rescanning(object.footprint(), self.mutator.log.weight())
+            || self.with(|runtime| runtime.is_worth_rescanning(footprint, &self.mutator))
         {
             return false;
         }

@@ -78,6 +78,14 @@ impl ActivePlan {
         self.generations().map_or(smallest, |plan| plan.size)
     }
 
+    /// The weight of rescans beyond which a vector's stores are logged one by one.
+    pub(crate) fn cheap_rescans(&self) -> usize {
+        match self {
+            Self::Incremental(plan) => slices::cheap_rescans(plan.generations.size),
+            _ => slices::CHEAP_RESCANS,
+        }
+    }
+
     /// The collection that is due, if any.
     pub(crate) fn due(&self, collector: &Collector) -> Option<Work> {
         match self {

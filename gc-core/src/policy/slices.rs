@@ -32,10 +32,16 @@ pub(crate) fn written_weight(footprint: usize) -> usize {
     if LARGE.contains(&footprint) { footprint * WEIGHT_PER_BYTE } else { WRITTEN_WEIGHT }
 }
 
-/// Whether a store to an object of this size should have it rescanned, when others of `weight` will be.
+/// How much of [`CHEAP_RESCANS`] a young generation of this size can afford under a pause target. Rescans count
+/// toward its size, so with more they would keep bringing its collection forward, and it could never grow again.
+pub(crate) fn cheap_rescans(young_size: usize) -> usize {
+    CHEAP_RESCANS.min(young_size / 3)
+}
+
+/// Whether a store to an object of this size should have it rescanned, if `room` is left for cheap rescans.
 #[inline]
-pub(crate) fn is_worth_rescanning(footprint: usize, weight: usize) -> bool {
-    footprint < LARGE.end && weight + written_weight(footprint) <= CHEAP_RESCANS
+pub(crate) fn is_worth_rescanning(footprint: usize, room: usize) -> bool {
+    footprint < LARGE.end && written_weight(footprint) <= room
 }
 
 /// Half of the target, which leaves room for the last piece of work to overrun.
@@ -108,8 +114,9 @@ mod tests {
     #[test]
     fn a_few_parts_are_rescanned_and_a_long_list_of_them_never_is() {
         assert_eq!([32, 4096, MIB].map(written_weight), [WRITTEN_WEIGHT, 64 << 10, WRITTEN_WEIGHT]);
-        assert!(is_worth_rescanning(4096, 0) && !is_worth_rescanning(4096, CHEAP_RESCANS));
-        assert!(!is_worth_rescanning(MIB, 0));
+        assert!(is_worth_rescanning(4096, cheap_rescans(MIB)));
+        assert!(!is_worth_rescanning(4096, cheap_rescans(128 << 10)));
+        assert!(!is_worth_rescanning(MIB, CHEAP_RESCANS));
     }
 
     #[test]

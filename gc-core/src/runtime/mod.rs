@@ -18,7 +18,7 @@ use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::object::Header;
 use crate::plan::{ActivePlan, Destructors, Effort, Work};
-use crate::policy::{destructors, pacing};
+use crate::policy::{destructors, pacing, slices};
 
 /// What a pause is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -88,6 +88,12 @@ impl Runtime {
     /// Whether [`Request::Relief`] is worth trying before a full collection.
     pub(crate) fn can_relieve(&self) -> bool {
         self.plan.can_relieve(&self.collector)
+    }
+
+    /// Whether a store to an object of this size should fire its barrier, rather than be announced.
+    pub(crate) fn is_worth_rescanning(&self, footprint: usize, mutator: &Mutator) -> bool {
+        let room = self.plan.cheap_rescans().saturating_sub(mutator.log.weight());
+        slices::is_worth_rescanning(footprint, room)
     }
 
     /// Does one pause's work, and says whether a full collection ended or any was aborted.

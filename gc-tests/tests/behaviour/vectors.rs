@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt::Debug;
+use std::time::Duration;
 
 use gc_core::{AllocErrorKind, Config, Gc, GcVec, Heap, Scope, SendHeap, Trace, VecError};
 use gc_tests::support::{
@@ -206,6 +207,26 @@ fn a_young_collection_rescans_little_however_many_places_were_set() {
             }
         });
     }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn scattered_stores_do_not_bring_collections_forward_under_a_short_pause_target() {
+    let config = Config::new().pause_target(Duration::from_micros(50)).clock(|| Duration::ZERO);
+    Heap::with_config(config).unwrap().scope(|s| {
+        let (vec, zero, mut random) = (s.alloc_vec(), s.alloc(0), fastrand::Rng::with_seed(1));
+        vec.extend(s, std::iter::repeat_n(zero, 400_000));
+        s.collect();
+        let before = s.stats().young_collections;
+        for number in 0..50_000 {
+            s.scope(|s| {
+                let item = s.alloc(number);
+                vec.set(s, random.usize(..400_000), item);
+            });
+        }
+        let collections = s.stats().young_collections - before;
+        assert!((1..100).contains(&collections), "{collections}");
+    });
 }
 
 #[test]
