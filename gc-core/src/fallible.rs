@@ -21,6 +21,11 @@ pub(crate) trait FallibleVec<T> {
     where
         T: Copy;
 
+    /// Adds default items until there are `len`, with no room to spare.
+    fn try_fill_to(&mut self, len: usize) -> Result<(), TryReserveError>
+    where
+        T: Default;
+
     /// Gives back the capacity that a burst left behind.
     fn shed_capacity(&mut self) {
         self.shed_capacity_above(0);
@@ -45,6 +50,14 @@ impl<T> FallibleVec<T> for Vec<T> {
         T: Copy,
     {
         self.try_reserve(items.len()).map(|()| self.extend_from_slice(items))
+    }
+
+    fn try_fill_to(&mut self, len: usize) -> Result<(), TryReserveError>
+    where
+        T: Default,
+    {
+        let missing = len.saturating_sub(self.len());
+        self.try_reserve_exact(missing).map(|()| self.resize_with(self.len() + missing, T::default))
     }
 
     fn shed_capacity_above(&mut self, expected: usize) {

@@ -11,6 +11,7 @@ use core::sync::atomic::{AtomicU8, Ordering};
 
 use super::Collector;
 use super::mark::{Generations, Pass};
+use crate::fallible::FallibleVec;
 use crate::table::{GROUPS_PER_PAGE, Table, groups_of};
 
 /// A thread takes this many pages at a time: some microseconds of work.
@@ -23,8 +24,9 @@ pub(super) struct Cleared(u8);
 static_assertions::const_assert!(GROUPS_PER_PAGE <= u8::BITS as usize);
 
 impl Cleared {
+    #[cfg_attr(loom, expect(clippy::modulo_one, reason = "a page has one group there"))]
     fn bit(group: usize) -> u8 {
-        1 << (group - groups_of(group / GROUPS_PER_PAGE).start)
+        1 << (group % GROUPS_PER_PAGE)
     }
 
     #[inline(always)]
@@ -89,9 +91,8 @@ impl Collector {
         let (table, scribbles) = (&self.spaces.table, self.spaces.memory.scribbles());
         let pages =
             Pages { table, young: (pass == Pass::Young).then(|| table.young_pages()), scribbles };
-        let (len, mut cleared) = (pages.len(), Vec::new());
-        if self.team.would_help(pass, || pages.bytes()) && cleared.try_reserve_exact(len).is_ok() {
-            cleared.resize_with(len, AtomicU8::default);
+        let (len, mut cleared) = (pages.len(), Vec::<AtomicU8>::new());
+        if self.team.would_help(pass, || pages.bytes()) && cleared.try_fill_to(len).is_ok() {
             self.team.for_each(len.div_ceil(PAGES_AT_A_TIME), &|part| {
                 for position in (part * PAGES_AT_A_TIME..len).take(PAGES_AT_A_TIME) {
                     cleared[position].store(pages.clear(position).0, Ordering::Relaxed);

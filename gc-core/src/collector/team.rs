@@ -51,11 +51,8 @@ impl Team {
             && (self.is_eager || bytes() >= WORTH_SHARING)
     }
 
-    /// Calls `work` once with each number below `count`, on any of the threads.
+    /// Calls `work` once with each number below `count`, on any of the threads. It follows `would_help`.
     pub(super) fn for_each(&mut self, count: usize, work: &(dyn Fn(usize) + Sync)) {
-        match &mut self.helpers {
-            Some(helpers) => helpers.for_each(count, work),
-            None => (0..count).for_each(work),
-        }
+        self.helpers().expect("they would help").for_each(count, work);
     }
 }

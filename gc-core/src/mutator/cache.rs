@@ -3,7 +3,6 @@
 //! Invariant: the buffer, the claims and the runs are this mutator's alone. The collector retires them
 //! before it moves or frees young objects.
 
-use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 use core::ptr::NonNull;
@@ -11,6 +10,7 @@ use core::ptr::NonNull;
 use super::sampler::Sampler;
 use super::type_cache::TypeCache;
 use crate::error::AllocErrorKind;
+use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
 use crate::platform::hints;
@@ -272,7 +272,7 @@ impl LocalCache {
         take: impl FnOnce() -> Result<CellRun, AllocErrorKind>,
     ) -> Result<(), AllocErrorKind> {
         let runs = &mut *self.runs.borrow_mut();
-        grow(runs, class.number())?;
+        runs.try_fill_to(class.number() + 1)?;
         runs[class.number()] = take()?;
         Ok(())
     }
@@ -286,7 +286,7 @@ impl LocalCache {
         mut next: impl FnMut(bool) -> Result<Option<Claim>, AllocErrorKind>,
     ) -> Result<(), AllocErrorKind> {
         let waiting = &mut *self.waiting.borrow_mut();
-        grow(waiting, kind.number())?;
+        waiting.try_fill_to(kind.number() + 1)?;
         let Waiting { claims, batch } = &mut waiting[kind.number()];
         *batch = (*batch * 2).clamp(1, most);
         claims.try_reserve(*batch)?;
@@ -338,12 +338,4 @@ impl LocalCache {
         self.runs.get_mut().drain(..).for_each(run);
         self.active.take()
     }
-}
-
-/// Makes sure that `list` has an item at `position`.
-fn grow<T: Default>(list: &mut Vec<T>, position: usize) -> Result<(), TryReserveError> {
-    let len = list.len().max(position + 1);
-    list.try_reserve_exact(len - list.len())?;
-    list.resize_with(len, T::default);
-    Ok(())
 }

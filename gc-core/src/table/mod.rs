@@ -265,9 +265,7 @@ impl Table {
     }
 
     fn prepare_to_offer(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
-        let kinds = self.claimable.len().max(kind.number() + 1);
-        self.claimable.try_reserve_exact(kinds - self.claimable.len())?;
-        self.claimable.resize_with(kinds, BitQueue::default);
+        self.claimable.try_fill_to(kind.number() + 1)?;
         Ok(self.claimable[kind.number()].reserve(groups_of(page).end)?)
     }
 

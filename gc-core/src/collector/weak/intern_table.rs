@@ -10,7 +10,7 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use hashbrown::DefaultHashBuilder;
 
-use crate::fallible::list_bytes;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::platform::sync::RelaxedU64;
 
@@ -26,13 +26,6 @@ pub(crate) struct InternTable {
     hasher: DefaultHashBuilder,
 }
 
-fn zeroed<T: Default>(len: usize) -> Result<Vec<T>, TryReserveError> {
-    let mut items = Vec::new();
-    items.try_reserve_exact(len)?;
-    items.resize_with(len, T::default);
-    Ok(items)
-}
-
 impl InternTable {
     /// A table with the entries of `old` that are alive, and room for half as many again, so that insertions pay for
     /// the next one. It also gives the number of those entries.
@@ -43,10 +36,17 @@ impl InternTable {
         let len = old.map_or(0, |old| old.forget_dead(is_live));
         let size = (2 * len + 4).next_power_of_two();
         let hasher = old.map(|old| old.hasher.clone()).unwrap_or_default();
-        let fresh = Self { hashes: zeroed(size)?, handles: zeroed(size)?, hasher };
+        let mut fresh = Self { hashes: Vec::new(), handles: Vec::new(), hasher };
+        fresh.hashes.try_fill_to(size)?;
+        fresh.handles.try_fill_to(size)?;
         for (hash, handle) in old.iter().flat_map(|old| old.hashes.iter().zip(&old.handles)) {
             if let Some(handle) = Handle::from_bits(handle.get()) {
-                fresh.insert(hash.load(Relaxed), handle, |_| false);
+                let hash = hash.load(Relaxed);
+                fresh.fill(
+                    fresh.probe(hash, |_, _| false).expect_err("nothing matches"),
+                    hash,
+                    handle,
+                );
             }
         }
         Ok((fresh, len))
@@ -72,13 +72,18 @@ impl InternTable {
     }
 
     #[inline]
-    pub(super) fn hash(&self, text: &str) -> u32 {
+    fn hash(&self, text: &str) -> u32 {
         (self.hasher.hash_one(text) as u32).max(UNUSED + 1)
     }
 
-    /// The first entry with this hash whose handle passes `test`, or else the unused one that ends the search.
+    /// The first handle with this hash that passes `test`, which also gets its position. Or else the position of the
+    /// unused entry that ends the search.
     #[inline]
-    fn probe(&self, hash: u32, test: impl Fn(Handle) -> bool) -> Result<(usize, Handle), usize> {
+    fn probe(
+        &self,
+        hash: u32,
+        mut test: impl FnMut(usize, Handle) -> bool,
+    ) -> Result<Handle, usize> {
         let mask = self.hashes.len() - 1;
         let mut at = hash as usize & mask;
         loop {
@@ -87,9 +92,9 @@ impl InternTable {
                 return Err(at);
             } else if known == hash
                 && let Some(handle) = Handle::from_bits(self.handles[at].get())
-                && test(handle)
+                && test(at, handle)
             {
-                return Ok((at, handle));
+                return Ok(handle);
             }
             at = (at + 1) & mask;
         }
@@ -102,16 +107,29 @@ impl InternTable {
         text: &str,
         text_of: impl Fn(Handle) -> Option<&'t str>,
     ) -> Option<Handle> {
-        self.probe(self.hash(text), |handle| text_of(handle) == Some(text))
-            .ok()
-            .map(|found| found.1)
+        self.probe(self.hash(text), |_, handle| text_of(handle) == Some(text)).ok()
     }
 
-    /// Adds an entry in place of a stale one with its hash, so that a text that keeps dying leaves no trail. No other
-    /// thread is adding.
+    /// The same, but if there is none it adds `fresh`. That takes the place of a stale entry with its hash, so that a
+    /// text that keeps dying leaves no trail. There is room, and no other thread is adding.
     #[inline]
-    pub(super) fn insert(&self, hash: u32, handle: Handle, is_stale: impl Fn(Handle) -> bool) {
-        let (Ok((at, _)) | Err(at)) = self.probe(hash, is_stale);
+    pub(super) fn find_or_add<'t>(
+        &self,
+        text: &str,
+        fresh: Handle,
+        text_of: impl Fn(Handle) -> Option<&'t str>,
+    ) -> Option<Handle> {
+        let (hash, mut stale) = (self.hash(text), None);
+        let found = self.probe(hash, |at, handle| {
+            let known = text_of(handle);
+            stale = stale.or(known.is_none().then_some(at));
+            known == Some(text)
+        });
+        found.inspect_err(|&unused| self.fill(stale.unwrap_or(unused), hash, fresh)).ok()
+    }
+
+    #[inline]
+    fn fill(&self, at: usize, hash: u32, handle: Handle) {
         self.hashes[at].store(hash, Relaxed);
         self.handles[at].set(handle.to_bits());
     }

@@ -49,18 +49,18 @@ impl Collector {
 
     /// Interns `fresh`, a new string with this text, unless another thread has come first.
     pub(crate) fn intern(&mut self, text: &str, fresh: Handle) -> Result<Handle, AllocErrorKind> {
-        if let Some(known) = self.find_interned(text) {
-            return Ok(known);
-        }
         if self.interned.len == self.interned.capacity() {
             self.rebuild_interned()?;
         }
-        // The armed barrier sends a write to the slow path, which refuses it.
+        let table = self.interned.table.as_ref().expect("it has room");
+        if let Some(known) = table.find_or_add(text, fresh, |handle| self.interned_text(handle)) {
+            return Ok(known);
+        }
+        // No search finds it until it has these flags. The armed barrier sends a write to the slow path, which
+        // refuses it.
         let frozen = Flags::INTERNED.and(Flags::WRITE_ARMED);
         let string = self.spaces.table.slots.resolve(fresh);
         string.inspect(|string| _ = string.change_flags_racing(Flags::NONE, frozen));
-        let table = self.interned.table.as_ref().expect("it has room");
-        table.insert(table.hash(text), fresh, |old| self.interned_text(old).is_none());
         self.interned.len += 1;
         Ok(fresh)
     }

@@ -23,6 +23,8 @@ use crate::trace::{Report, Sink};
 const QUANTUM: usize = 128 << 10;
 /// Little survives a young collection as a rule, so it is shared in smaller pieces.
 const YOUNG_QUANTUM: usize = QUANTUM / 8;
+/// An eager team shares after every object.
+const EAGER_QUANTUM: usize = 1;
 
 /// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
 const MOST_QUANTA_ALONE: usize = 64;
@@ -38,7 +40,7 @@ pub(super) struct Leader<'a> {
 impl<'a> Leader<'a> {
     pub(super) fn of(team: &'a mut Team, pass: Pass) -> Option<Self> {
         let quantum = match pass {
-            _ if team.is_eager => 1,
+            _ if team.is_eager => EAGER_QUANTUM,
             Pass::Young => YOUNG_QUANTUM,
             Pass::Full | Pass::Slice => QUANTUM,
         };

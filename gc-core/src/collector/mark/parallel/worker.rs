@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
+use super::EAGER_QUANTUM;
 use crate::collector::Budget;
 use crate::collector::mark::{BATCH, Marker, Scratch, Strategy};
 use crate::fallible::FallibleVec;
@@ -55,7 +56,7 @@ impl<'a> Worker<'a> {
         if let Some(summon) = self.summon.take_if(|_| self.pool.has_packets()) {
             summon();
             // A small heap would be marked before anyone woke.
-            let yields = if self.quantum == 1 { EAGER_YIELDS } else { 0 };
+            let yields = if self.quantum == EAGER_QUANTUM { EAGER_YIELDS } else { 0 };
             (0..yields).take_while(|_| self.pool.has_packets()).for_each(|_| thread::yield_now());
         }
         status
