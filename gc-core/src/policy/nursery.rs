@@ -39,8 +39,9 @@ pub(crate) fn for_rescans(rescanned: usize) -> usize {
 /// The size that follows `size`, when `survived` of `allocated` survived. It shrinks gradually, since
 /// one collection may happen to fall between two bursts.
 pub(crate) fn next_size(size: usize, allocated: usize, survived: usize, most: usize) -> usize {
-    // A collection that came early says little about a full young generation.
-    if allocated < size / 2 {
+    // A collection that came early says little about a full young generation. One that came halfway must count: in a
+    // heap that keeps doubling, that is where every full one falls once the size has missed a step.
+    if allocated < size / 4 {
         return size.min(most);
     }
     let expected = (size as f64 * survived as f64 / allocated.max(1) as f64) as usize;
@@ -178,6 +179,11 @@ mod tests {
     fn one_collection_with_no_survivors_does_not_undo_the_size() {
         assert!(next_size(16 * MIB, 16 * MIB, 0, 64 * MIB) >= 8 * MIB);
         assert_eq!(next_size(16 * MIB, 100, 100, 64 * MIB), 16 * MIB);
+    }
+
+    #[test]
+    fn a_collection_that_comes_just_short_of_halfway_still_raises_the_size() {
+        assert_eq!(next_size(16 * MIB, 7 * MIB, 7 * MIB, 32 * MIB), 32 * MIB);
     }
 
     #[test]
