@@ -90,7 +90,7 @@ pub(crate) struct World {
 #[repr(align(128))]
 struct OwnCacheLine<T>(T);
 
-type Locked<'a> = MutexGuard<'a, State>;
+pub(crate) type Locked<'a> = MutexGuard<'a, State>;
 
 impl World {
     pub(crate) fn new(config: Config) -> Self {
@@ -125,6 +125,11 @@ impl World {
         self.stop_requested.0.load(Ordering::Relaxed)
     }
 
+    /// Whether any thread is running beside the one that asks.
+    pub(crate) fn has_company(&self) -> bool {
+        self.running.load(Ordering::Relaxed) > 1
+    }
+
     /// The state, for a running thread.
     pub(crate) fn lock(&self) -> Locked<'_> {
         self.state.lock()
@@ -150,6 +155,11 @@ impl World {
                 (id, stand_in)
             }
             None => {
+                if !state.mutators.is_empty()
+                    && let Some(helpers) = state.runtime.collector.team.helpers()
+                {
+                    helpers.expect_latecomers();
+                }
                 let mutator = Mutator::default();
                 state.runtime.sync(&mutator);
                 state.mutators.push(mutator);

@@ -38,7 +38,7 @@ impl Team {
         self.helpers.as_ref().map(Helpers::gang)
     }
 
-    pub(super) fn helpers(&mut self) -> Option<&mut Helpers> {
+    pub(crate) fn helpers(&mut self) -> Option<&mut Helpers> {
         self.helpers.as_mut()
     }
 
@@ -47,7 +47,7 @@ impl Team {
     pub(super) fn would_help(&self, pass: Pass, bytes: impl FnOnce() -> usize) -> bool {
         let Some(helpers) = &self.helpers else { return false };
         (pass == Pass::Full || pass == Pass::Young && self.shares_young_collections)
-            && helpers.are_available()
+            && helpers.may_become_available()
             && (self.is_eager || bytes() >= WORTH_SHARING)
     }
 

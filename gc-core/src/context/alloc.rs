@@ -5,16 +5,14 @@
 //! `shared` whether that is a shared one.
 #![allow(unsafe_code)]
 
-use super::Context;
+use super::{Context, RuntimeRef};
 use crate::collector::ExtraRoots;
 use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::memory::Urgency;
 use crate::mutator::{AllocRequest, Reservation};
 use crate::object::{Access, Contents, TypeNumber, Value};
-
-use crate::runtime::Request;
-
+use crate::runtime::{Request, Runtime};
 use crate::trace::{Trace, estimate};
 
 /// Whether a new object goes on the root stack. Only then may its allocation collect.
@@ -185,7 +183,14 @@ impl Context {
             self.mutator.cache.add_owned(request.outside as i128);
             return Ok(room);
         }
-        self.with(|runtime| runtime.refill(&self.mutator, request, urgency))
+        let refill = |runtime: &mut Runtime| runtime.refill(&self.mutator, request, urgency);
+        match &self.runtime {
+            RuntimeRef::Own(_) => self.with(refill),
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => {
+                refill(&mut member.lock_to_refill(&self.mutator, request).runtime)
+            }
+        }
     }
 
     /// Makes an object without collecting and without rooting it.

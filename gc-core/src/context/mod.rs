@@ -13,6 +13,8 @@ mod outside;
 mod placeholder;
 #[cfg(not(target_os = "none"))]
 mod shared;
+#[cfg(not(target_os = "none"))]
+mod stock;
 
 use ::alloc::boxed::Box;
 use core::cell::RefCell;

@@ -261,12 +261,11 @@ impl Memory {
     fn take_spare(&mut self, len: usize) -> Option<Chunk> {
         let (chunk, regained) = match self.loose_units.pop_if(|_| len == UNIT) {
             Some(unit) => (unit, 0),
-            None if len.is_multiple_of(FRAME) && len / FRAME <= MOST_FRAMES => {
-                let count = len / FRAME;
+            None => {
+                let count = frames_in(len)?;
                 self.take_frames(count)
                     .or_else(|| self.add_region().and(self.take_frames(count)))?
             }
-            None => return None,
         };
         self.spare -= len - regained;
         // Frames are discarded only where any spare one can be, so this finds the room.
@@ -277,12 +276,21 @@ impl Memory {
     }
 
     fn take_frames(&mut self, count: usize) -> Option<(Chunk, usize)> {
+        let (number, (span, regained)) = self.first_fit(count, |region| region.take(count))?;
+        Some((Chunk { span, source: Source::Region(number) }, regained))
+    }
+
+    /// The first region in which `find` finds a run of `count` frames, and what it gives.
+    fn first_fit<T>(
+        &mut self,
+        count: usize,
+        find: impl Fn(&mut Region) -> Option<T>,
+    ) -> Option<(usize, T)> {
         let first = &mut self.first_fit[count - 1];
         loop {
             let number = *first as usize;
-            let region = self.regions.get_mut(number)?.as_mut();
-            if let Some((span, regained)) = region.and_then(|region| region.take(count)) {
-                return Some((Chunk { span, source: Source::Region(number) }, regained));
+            if let Some(found) = self.regions.get_mut(number)?.as_mut().and_then(&find) {
+                return Some((number, found));
             }
             *first += 1;
         }
@@ -293,16 +301,40 @@ impl Memory {
         self.first_fit.iter_mut().for_each(|first| *first = (region as u32).min(*first));
     }
 
-    fn add_region(&mut self) -> Option<()> {
+    fn may_add_region(&self) -> bool {
         // A region in partial use cannot be turned into a large object, so regions stay well below
         // the limit.
         let fits = self.heap_bytes().saturating_add(REGION) <= self.limit.nearer().bytes / 4;
-        if !self.options.regions || self.held < REGION / 2 || !fits {
-            return None;
-        }
+        self.options.regions && self.held >= REGION / 2 && fits
+    }
+
+    fn add_region(&mut self) -> Option<()> {
+        let region = self.may_add_region().then(|| Region::new(self.options.huge_pages))?;
+        self.adopt(region.ok()?)
+    }
+
+    /// Whether a chunk of this size can be had without the allocator.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn has_spare(&mut self, len: usize) -> bool {
+        let in_region = |count| self.first_fit(count, |region| region.find(count));
+        frames_in(len).and_then(in_region).is_some() || len == UNIT && !self.loose_units.is_empty()
+    }
+
+    /// If taking `len` would add a region: a function that makes one, with no need for the heap.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn order_region(
+        &mut self,
+        len: usize,
+    ) -> Option<impl FnOnce() -> Option<Region> + use<>> {
+        let is_needed = frames_in(len).is_some() && !self.has_spare(len) && self.may_add_region();
+        let huge_pages = self.options.huge_pages;
+        is_needed.then_some(move || Region::resident(huge_pages).ok())
+    }
+
+    /// Takes in a new region, if there is room for it.
+    pub(crate) fn adopt(&mut self, region: Region) -> Option<()> {
+        (self.may_add_region() && self.regions.try_reserve(1).is_ok()).then_some(())?;
         let number = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len());
-        self.regions.try_reserve(1).ok()?;
-        let region = Region::new(self.options.huge_pages).ok()?;
         if number == self.regions.len() {
             self.regions.push(None);
         }
@@ -312,4 +344,9 @@ impl Memory {
         self.spare += REGION;
         Some(())
     }
+}
+
+/// The number of frames in a chunk of this size, if it can be cut from a region.
+fn frames_in(len: usize) -> Option<usize> {
+    (len.is_multiple_of(FRAME) && len / FRAME <= MOST_FRAMES).then_some(len / FRAME)
 }

@@ -64,7 +64,7 @@ impl FrameSet {
     }
 }
 
-pub(super) struct Region {
+pub(crate) struct Region {
     allocation: Allocation,
     free: FrameSet,
     /// The frames that have gone back to the system.
@@ -84,6 +84,15 @@ impl Region {
             wants_huge_pages: huge_pages,
             longest_run: FRAMES,
         })
+    }
+
+    /// A new region whose memory the system has already supplied.
+    #[cfg(not(target_os = "none"))]
+    pub(super) fn resident(huge_pages: bool) -> Result<Self, AllocErrorKind> {
+        let region = Self::new(huge_pages)?;
+        // SAFETY: the memory is new.
+        unsafe { hints::fault_in(region.allocation.span(), FRAME) };
+        Ok(region)
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -109,15 +118,21 @@ impl Region {
         Some(run.len() * FRAME)
     }
 
-    /// The lowest run of `count` free frames, and how many of its bytes had been discarded.
-    pub(super) fn take(&mut self, count: usize) -> Option<(Span, usize)> {
+    /// The lowest run of at least `count` free frames.
+    pub(super) fn find(&mut self, count: usize) -> Option<Range<usize>> {
         if count > self.longest_run {
             return None;
         }
-        let Some(run) = self.free.runs().find(|run| run.len() >= count) else {
+        let run = self.free.runs().find(|run| run.len() >= count);
+        if run.is_none() {
             self.longest_run = count - 1;
-            return None;
-        };
+        }
+        run
+    }
+
+    /// The lowest run of `count` free frames, and how many of its bytes had been discarded.
+    pub(super) fn take(&mut self, count: usize) -> Option<(Span, usize)> {
+        let run = self.find(count)?;
         self.free.set(run.start..run.start + count, false);
         let mut regained = 0;
         if self.discarded != FrameSet::NONE {

@@ -48,6 +48,20 @@ unsafe extern "C" {
     fn __asan_unpoison_memory_region(start: *const u8, len: usize);
 }
 
+/// Has the system supply the memory now, by a write to each page of this size.
+///
+/// # Safety
+///
+/// The memory is allocated, and holds nothing.
+#[cfg(not(target_os = "none"))]
+pub(crate) unsafe fn fault_in(span: Span, page: usize) {
+    // The sanitizer has been told that no one may write there yet.
+    for offset in (0..span.len).step_by(page).filter(|_| !cfg!(gc_core_asan)) {
+        // SAFETY: the caller's promise.
+        unsafe { span.start.add(offset).write_volatile(0) };
+    }
+}
+
 /// Whether [`poison`] would do anything.
 #[inline(always)]
 pub(crate) fn poisons(scribble: bool) -> bool {

@@ -11,6 +11,10 @@ use crate::table::{GROUP_LEN, PageKind};
 
 /// The most groups of slots that a mutator takes at once: about as many objects as a buffer holds.
 const MOST_CLAIMS: usize = if cfg!(loom) { 1 } else { 32 };
+/// On a shared heap, each refill fetches the runtime from another core's cache while the others wait. So a thread takes
+/// up to this many times as much, but no more than this fraction of the heap.
+const MOST_BATCHES: usize = 4;
+const SHARE_OF_HEAP: usize = 64;
 
 /// Whether a claim may add a page to the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,6 +57,26 @@ impl Runtime {
         reservation
     }
 
+    /// The kind of sized page that the object should be born in, if any.
+    fn wanted_page(&self, mutator: &Mutator, request: AllocRequest) -> Option<PageKind> {
+        let limit = self.collector.spaces.memory.limit();
+        let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
+        request.sized_page().filter(|&kind| is_pretenured && pretenuring::can_afford(kind, limit))
+    }
+
+    /// The same if a refill would have to add one, and no limit is near enough to have a say.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn missing_page(
+        &mut self,
+        mutator: &Mutator,
+        request: AllocRequest,
+    ) -> Option<PageKind> {
+        let kind = self.wanted_page(mutator, request)?;
+        let Spaces { table, memory, .. } = &mut self.collector.spaces;
+        let is_roomy = memory.room() >= memory.limit.nearer().bytes / 2;
+        (is_roomy && !mutator.cache.find_slot(kind) && table.lacks(kind)).then_some(kind)
+    }
+
     /// Tries where the plan wants the object, and then anywhere that it fits.
     fn reserve(
         &mut self,
@@ -61,8 +85,7 @@ impl Runtime {
         header: Header,
     ) -> Result<Reservation, AllocErrorKind> {
         let (sized, limit) = (request.sized_page(), self.collector.spaces.memory.limit());
-        let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
-        let wanted = sized.filter(|&kind| is_pretenured && pretenuring::can_afford(kind, limit));
+        let wanted = self.wanted_page(mutator, request);
         if wanted.is_some() && self.plan.moves_old_objects() {
             self.collector.spaces.memory.limit.for_compaction = pretenuring::room_to_compact(limit);
         }
@@ -103,6 +126,13 @@ impl Runtime {
         Ok(reservation.expect("the mutator has just been refilled"))
     }
 
+    /// How many groups of this kind a mutator may take at once.
+    pub(crate) fn most_claims(&self, kind: PageKind) -> usize {
+        let affordable = self.collector.spaces.memory.in_use() / SHARE_OF_HEAP / UNIT;
+        let batches = if self.is_shared { affordable.clamp(1, MOST_BATCHES) } else { 1 };
+        batches * (UNIT / (GROUP_LEN * kind.stride())).clamp(1, MOST_CLAIMS)
+    }
+
     /// Gives the mutator a free slot of this kind, unless it may not grow the table and there is none.
     fn claim_slots(
         &mut self,
@@ -110,8 +140,8 @@ impl Runtime {
         kind: PageKind,
         pages: Pages,
     ) -> Result<(), AllocErrorKind> {
+        let most = self.most_claims(kind);
         let Spaces { table, memory, .. } = &mut self.collector.spaces;
-        let most = (UNIT / (GROUP_LEN * kind.stride())).clamp(1, MOST_CLAIMS);
         if !mutator.cache.find_slot(kind) {
             mutator.cache.add_claims(kind, most, |first| match table.claim(kind)? {
                 None if first => {

@@ -25,8 +25,9 @@ use core::ptr::NonNull;
 
 pub(crate) use directory::DirectoryRef;
 use folded::Fold;
-use page::Page;
-pub(crate) use page::{GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, PageForm, PageKind};
+pub(crate) use page::{
+    GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, Page, PageForm, PageKind,
+};
 #[cfg(not(target_os = "none"))]
 pub(crate) use serials::SerialRows;
 pub(crate) use slot::Slot;
@@ -195,6 +196,12 @@ impl Table {
         Ok(Some(Claim { free, start, first: Handle::new(Index::in_group(number, 0), self.stamp) }))
     }
 
+    /// Whether [`claim`](Self::claim) would find nothing.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn lacks(&mut self, kind: PageKind) -> bool {
+        self.claimable.get_mut(kind.number()).is_none_or(|claimable| claimable.lowest().is_none())
+    }
+
     /// Takes back what is left of a claim.
     pub(crate) fn unclaim(&mut self, claim: Claim) {
         if claim.free != 0 {
@@ -244,40 +251,44 @@ impl Table {
         kind: PageKind,
         memory: &mut Memory,
     ) -> Result<(), AllocErrorKind> {
-        if let Some(folded) = self.folded_pages.lowest() {
-            return self.unfold(folded, kind, memory);
+        self.add(Page::new(kind, memory)?, memory)
+    }
+
+    /// The same with a page that has been made already.
+    pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) -> Result<(), AllocErrorKind> {
+        let (kind, folded) = (fresh.kind(), self.folded_pages.lowest());
+        let page = folded.or(self.absent_pages.lowest()).unwrap_or(self.slots.page_count());
+        if let Err(refusal) = self.reserve(page, kind) {
+            memory.give(fresh.into_chunk());
+            return Err(refusal);
         }
-        let page = self.absent_pages.lowest().unwrap_or(self.slots.page_count());
+        if folded.is_some() {
+            self.replace(page, fresh, memory);
+        } else {
+            self.slots.add_page(page, fresh);
+            self.absent_pages.remove(page);
+            self.groups.resize_with(self.groups.len().max(groups_of(page).end), Group::default);
+            groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
+        }
+        Ok(())
+    }
+
+    /// Makes room for a page in every list.
+    fn reserve(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
         if page >= MAX_PAGES {
             return Err(AllocErrorKind::TableFull);
         }
-        let group_count = self.groups.len().max(groups_of(page).end);
-        self.groups.try_reserve(group_count - self.groups.len())?;
+        self.groups.try_reserve(groups_of(page).end.saturating_sub(self.groups.len()))?;
         self.prepare_to_offer(page, kind)?;
         for set in [&mut self.absent_pages, &mut self.folded_pages, &mut self.is_young] {
             set.reserve(page + 1)?;
         }
-        self.slots.add_page(page, kind, memory)?;
-        self.absent_pages.remove(page);
-        self.groups.resize_with(group_count, Group::default);
-        groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
-        Ok(())
+        self.slots.reserve_page(page)
     }
 
     fn prepare_to_offer(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
         self.claimable.try_fill_to(kind.number() + 1)?;
         Ok(self.claimable[kind.number()].reserve(groups_of(page).end)?)
-    }
-
-    fn unfold(
-        &mut self,
-        page: usize,
-        kind: PageKind,
-        memory: &mut Memory,
-    ) -> Result<(), AllocErrorKind> {
-        self.prepare_to_offer(page, kind)?;
-        self.replace(page, Page::new(kind, memory)?, memory);
-        Ok(())
     }
 
     /// Hears of an access that the directory could not serve. Copies of it must be refreshed afterwards.
@@ -286,8 +297,12 @@ impl Table {
         let Some(page) = page else { return };
         page.patience = page.patience.saturating_sub(1);
         // Near the limit, the room is worth more than the speed. Without memory, the page stays as it is.
-        if page.patience == 0 && memory.room() >= memory.limit() / 8 {
-            let _ = self.unfold(index.page(), PageKind::Thin, memory);
+        if page.patience == 0
+            && memory.room() >= memory.limit() / 8
+            && self.prepare_to_offer(index.page(), PageKind::Thin).is_ok()
+            && let Ok(whole) = Page::new(PageKind::Thin, memory)
+        {
+            self.replace(index.page(), whole, memory);
         }
     }
 

@@ -83,12 +83,13 @@ pub(crate) struct Page {
 impl Page {
     /// A page of free slots.
     pub(super) fn new(kind: PageKind, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
-        let page = Self {
-            chunk: memory.take(kind.page_bytes())?,
-            kind,
-            form: PageForm::Whole,
-            patience: 0,
-        };
+        Ok(Self::in_chunk(kind, memory.take(kind.page_bytes())?))
+    }
+
+    /// The same, in memory that has been taken for it.
+    pub(crate) fn in_chunk(kind: PageKind, chunk: Chunk) -> Self {
+        assert_eq!(chunk.len(), kind.page_bytes());
+        let page = Self { chunk, kind, form: PageForm::Whole, patience: 0 };
         let (first, stride) = (page.chunk.span().start, kind.stride());
         let free = |offset: usize| {
             // SAFETY: the chunk is unused, aligned, and `PAGE_LEN` strides long. This establishes
@@ -104,7 +105,7 @@ impl Page {
             PageKind::Thin => (0..PAGE_LEN).for_each(|slot| free(slot * WORD)),
             PageKind::Sized(_) => (0..PAGE_LEN).for_each(|slot| free(slot * stride)),
         }
-        Ok(page)
+        page
     }
 
     /// A folded page whose slots are free.

@@ -5,7 +5,7 @@
 use alloc::vec::Vec;
 
 use super::directory::{Directory, DirectoryRef};
-use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
+use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm};
 use super::serials::Serials;
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
@@ -114,22 +114,19 @@ impl Slots {
         self.pages.len()
     }
 
-    /// Adds a page where one is absent, or at the end. Copies of the directory may lack it.
-    pub(super) fn add_page(
-        &mut self,
-        number: usize,
-        kind: PageKind,
-        memory: &mut Memory,
-    ) -> Result<(), AllocErrorKind> {
+    /// Makes sure that adding this page takes no memory. Copies of the directory may then be out of date.
+    pub(super) fn reserve_page(&mut self, number: usize) -> Result<(), AllocErrorKind> {
         self.pages.try_reserve(1)?;
-        self.directory.reserve(number)?;
-        let page = Page::new(kind, memory)?;
+        Ok(self.directory.reserve(number)?)
+    }
+
+    /// Adds a reserved page where one is absent, or at the end. Copies of the directory may lack it.
+    pub(super) fn add_page(&mut self, number: usize, page: Page) {
         if number == self.pages.len() {
             self.pages.push(None);
         }
         self.directory.set(number, Some(&page));
         self.pages[number] = Some(page);
-        Ok(())
     }
 
     /// Puts the new page `fresh` in the place of one that has no residents, and says whether it did. Unless

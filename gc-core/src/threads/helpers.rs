@@ -21,6 +21,8 @@ pub(crate) struct Helpers {
     wanted: usize,
     /// How many may, if there are the volunteers.
     most: usize,
+    /// A thread that is outside the heap when a stop begins may volunteer at any point in it.
+    expects_latecomers: bool,
     wait: Wait,
     threads: Vec<JoinHandle<()>>,
 }
@@ -35,6 +37,7 @@ impl Helpers {
             gang: Arc::default(),
             wanted: threads - 1,
             most: most - 1,
+            expects_latecomers: false,
             wait,
             threads: Vec::new(),
         }
@@ -52,6 +55,16 @@ impl Helpers {
     /// Whether anyone might take a job now.
     pub(crate) fn are_available(&self) -> bool {
         self.wanted > 0 || self.most > 0 && self.gang.volunteers() > 0
+    }
+
+    /// Whether anyone might now, or later in this stop.
+    pub(crate) fn may_become_available(&self) -> bool {
+        self.expects_latecomers || self.are_available()
+    }
+
+    /// Hears that the heap has more than one thread.
+    pub(crate) fn expect_latecomers(&mut self) {
+        self.expects_latecomers = self.most > 0;
     }
 
     /// Runs `lead`, which gets a function that sets other threads to `job`.

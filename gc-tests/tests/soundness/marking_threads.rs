@@ -267,6 +267,26 @@ fn a_stopped_thread_marks_with_no_helper_asked_for() {
 }
 
 #[test]
+fn a_thread_that_enters_during_a_collection_joins_in_the_marking() {
+    for config in eager_configs() {
+        let heap = SharedHeap::with_config(config).unwrap();
+        let (tracers, meet) = (Tracers::default(), Barrier::new(2));
+        on_threads(2, |_| heap.scope(|_| meet.wait()));
+        let _all = heap.scope(|s| s.root(many(s, &tracers, |_| ())));
+        on_threads(2, |role| {
+            if role == 0 {
+                return heap.collect();
+            }
+            while tracers.count() == 0 {
+                thread::yield_now();
+            }
+            heap.scope(|_| ());
+        });
+        assert_eq!(tracers.count(), thread::available_parallelism().unwrap().get().min(2));
+    }
+}
+
+#[test]
 fn one_marker_means_that_no_stopped_thread_marks() {
     assert_eq!(markers_among_two(Config::new().stress(true).marking_threads(1)), 1);
 }

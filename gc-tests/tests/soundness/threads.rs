@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Barrier};
 use std::thread::{self, ThreadId};
 
-use gc_core::{Gc, SharedHeap};
-use gc_tests::support::{OnDrop, OnTrace, OnWeigh, panic_message};
+use gc_core::{Config, Gc, SharedHeap};
+use gc_tests::support::shared::{live_after_collect, on_threads};
+use gc_tests::support::{MIB, OnDrop, OnTrace, OnWeigh, panic_message};
 
 use crate::support::on_each_shared_heap;
 
@@ -102,6 +103,24 @@ fn a_thread_finds_objects_on_pages_added_since_it_entered() {
             assert!(all.iter().enumerate().all(|(n, &gc)| s[gc] == n));
         });
     });
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
+fn pages_that_threads_make_at_the_same_time_hold_their_objects_and_are_given_back() {
+    const EACH: usize = 40_000;
+    for limit in [usize::MAX, 64 * MIB] {
+        let heap = SharedHeap::with_config(Config::new().max_heap_bytes(limit)).unwrap();
+        on_threads(3, |thread| {
+            heap.scope(|s| {
+                let all: Vec<_> = (0..EACH).map(|n| s.alloc([thread * EACH + n; 15])).collect();
+                assert!(all.iter().enumerate().all(|(n, &gc)| s[gc] == [thread * EACH + n; 15]));
+                s.blocking(|| assert_eq!(heap.verify(), Ok(())));
+            });
+        });
+        assert_eq!(live_after_collect(&heap), 0);
+        assert!(heap.stats().heap_bytes < MIB, "{:?}", heap.stats());
+    }
 }
 
 #[test]

@@ -28,6 +28,7 @@ const EAGER_QUANTUM: usize = 1;
 
 /// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
 const MOST_QUANTA_ALONE: usize = 64;
+
 /// What the leader keeps from one round to the next.
 pub(super) struct Leader<'a> {
     helpers: &'a mut Helpers,
@@ -54,7 +55,7 @@ impl<'a> Leader<'a> {
 }
 
 impl<'a, C: Strategy> Marker<'a, C> {
-    /// As `shade_roots`, in a round, so that the others can share a great many roots.
+    /// As `shade_roots`, in a round if anyone is there yet, so that they can share a great many roots.
     pub(super) fn shade_roots_with_help(
         &mut self,
         lists: &RootLists,
@@ -62,6 +63,9 @@ impl<'a, C: Strategy> Marker<'a, C> {
         set: RootSet,
         scratch: &mut Scratch,
     ) -> Report {
+        if !self.leader().helpers.are_available() {
+            return self.shade_roots(lists, stopped, set, scratch);
+        }
         let report = self.lead_round(scratch, |marker, scratch| {
             marker.shade_roots(lists, stopped, set, scratch)
         });
@@ -80,14 +84,27 @@ impl<'a, C: Strategy> Marker<'a, C> {
             self.leader().alone = alone;
             if is_done {
                 return true;
+            } else if self.leader().helpers.are_available() {
+                self.lead_round(scratch, |_, _| {});
+            } else {
+                self.plan_time_alone();
             }
-            self.lead_round(scratch, |_, _| {});
         }
         false
     }
 
     fn leader(&mut self) -> &mut Leader<'a> {
         self.leader.as_mut().expect("only a leader calls for help")
+    }
+
+    /// If objects are still grey, there was nothing to share or no one to share it with. So the next round is put off
+    /// for longer.
+    fn plan_time_alone(&mut self) {
+        let was_cut_short = self.marks.grey_len() > 0;
+        let leader = self.leader();
+        leader.quanta_alone =
+            if was_cut_short { MOST_QUANTA_ALONE.min(2 * leader.quanta_alone) } else { 1 };
+        leader.alone = Budget::of_work(leader.quanta_alone * leader.quantum);
     }
 
     /// Does what the round has left for one thread.

@@ -5,9 +5,7 @@ use std::mem;
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
-use super::MOST_QUANTA_ALONE;
 use super::worker::Worker;
-use crate::collector::Budget;
 use crate::collector::mark::{Generations, Marker, Marks, Pass, Scratch, Strategy};
 use crate::fallible::FallibleVec;
 use crate::platform::monitor::Monitor;
@@ -117,15 +115,6 @@ impl<C: Strategy> Marker<'_, C> {
         self.plan_time_alone();
         self.settle_deferred(scratch);
         result.expect("a panic has gone on")
-    }
-
-    /// A round that left grey objects had nothing to share, so the next one is put off for longer.
-    fn plan_time_alone(&mut self) {
-        let was_cut_short = self.marks.grey_len() > 0;
-        let leader = self.leader();
-        leader.quanta_alone =
-            if was_cut_short { MOST_QUANTA_ALONE.min(2 * leader.quanta_alone) } else { 1 };
-        leader.alone = Budget::of_work(leader.quanta_alone * leader.quantum);
     }
 }
 

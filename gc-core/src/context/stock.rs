@@ -1,0 +1,56 @@
+//! Stocking a shared heap's table with pages, without its lock.
+//!
+//! Page faults, and a write to each slot of a new page, are most of what a refill costs where objects live long.
+//! The thread counts as running throughout, so no collection finds the work half done.
+
+use std::array;
+
+use super::shared::Membership;
+use crate::mutator::{AllocRequest, Mutator};
+use crate::space::Spaces;
+use crate::table::{GROUPS_PER_PAGE, Page, PageKind};
+use crate::world::Locked;
+
+/// The most pages that are made at once.
+const MOST_PAGES: usize = 16;
+
+impl Membership {
+    /// The heap's lock, once the table has the pages that a refill needs. Whatever fails here, the refill tries again
+    /// and reports.
+    pub(super) fn lock_to_refill(&self, mutator: &Mutator, request: AllocRequest) -> Locked<'_> {
+        let mut state = self.world.lock();
+        if self.world.has_company()
+            && let Some(kind) = state.runtime.missing_page(mutator, request)
+        {
+            state = self.add_pages(self.add_region(state, kind), kind);
+        }
+        state
+    }
+
+    /// Threads that each make their own region do not wait for the same huge page.
+    fn add_region<'a>(&'a self, mut state: Locked<'a>, kind: PageKind) -> Locked<'a> {
+        if let Some(make) = state.runtime.collector.spaces.memory.order_region(kind.page_bytes()) {
+            drop(state);
+            let region = make();
+            state = self.world.lock();
+            region.and_then(|region| state.runtime.collector.spaces.memory.adopt(region));
+        }
+        state
+    }
+
+    /// Adds one page, and as many more as one refill can claim and the spare memory holds.
+    fn add_pages<'a>(&'a self, mut state: Locked<'a>, kind: PageKind) -> Locked<'a> {
+        let (wanted, len) = (state.runtime.most_claims(kind) / GROUPS_PER_PAGE, kind.page_bytes());
+        let memory = &mut state.runtime.collector.spaces.memory;
+        let chunks: [_; MOST_PAGES] = array::from_fn(|taken| {
+            let goes_on = taken == 0 || taken < wanted && memory.has_spare(len);
+            goes_on.then(|| memory.take(len).ok())?
+        });
+        drop(state);
+        let pages = chunks.map(|chunk| Some(Page::in_chunk(kind, chunk?)));
+        state = self.world.lock();
+        let Spaces { table, memory, .. } = &mut state.runtime.collector.spaces;
+        pages.into_iter().flatten().for_each(|page| _ = table.add(page, memory));
+        state
+    }
+}
