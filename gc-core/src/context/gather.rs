@@ -77,7 +77,7 @@ impl Context {
     }
 
     /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn close_scope(&mut self, first: usize, result: &impl Trace) {
         let (end, mut batch) = (self.mutator.roots.len(), [Handle::DANGLING; FEW]);
         let mut gatherer = Gatherer::new(self, Shortage::Abort);

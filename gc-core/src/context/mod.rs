@@ -235,7 +235,7 @@ impl Context {
     }
 
     /// The object that `handle` names, if it has not been found dead.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn live_object(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
         match self.mutator.resolve(handle) {
             Some(object) if !self.mutator.sweeping.get() => Ok(object),

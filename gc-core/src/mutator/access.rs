@@ -51,7 +51,7 @@ impl Epoch {
 impl Mutator {
     /// The value that `handle` names, if it is exactly a `T` and `access` to it needs no barrier.
     /// `shared` says whether other threads use the heap.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn value<T: ?Sized + 'static>(
         &self,
         handle: Handle,

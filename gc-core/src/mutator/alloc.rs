@@ -108,7 +108,7 @@ impl Reservation {
 
 impl Mutator {
     /// Room for an object, if the claim and the buffer in use have it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn reserve(&self, request: AllocRequest) -> Option<Reservation> {
         let (class, header) = (request.class()?, self.cache.types.at_home(request.descriptor)?);
         if self.cache.can_bump(class, request.footprint) {
@@ -119,7 +119,7 @@ impl Mutator {
     }
 
     /// Room for an object, if the cache has it anywhere.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn reserve_from_cache(&self, request: AllocRequest) -> Option<Reservation> {
         let (class, header) = (request.class()?, self.cache.types.find(request.descriptor)?);
         if request.sized_page().is_some_and(|kind| self.cache.find_slot(kind)) {
