@@ -53,7 +53,6 @@ pub(crate) struct State {
     running: Vec<Option<Thread>>,
     unused: Vec<Unused>,
     stop_requested_at: Option<Stopwatch>,
-
     /// Threads that wait for the present stop to end.
     waiting: usize,
     /// Threads whose stop has ended, and that have yet to notice. The next stop lets them go first.
@@ -102,7 +101,6 @@ impl World {
             running: Vec::new(),
             unused: Vec::new(),
             stop_requested_at: None,
-
             waiting: 0,
             overdue: 0,
             worst_straggler: None,
@@ -242,7 +240,6 @@ impl World {
 
     fn resume_others(&self, state: &mut State) {
         state.stop_requested_at = None;
-
         state.overdue = mem::take(&mut state.waiting);
         self.stop_requested.0.store(false, Ordering::Relaxed);
         self.gang.end_stop();

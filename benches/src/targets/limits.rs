@@ -5,13 +5,11 @@ use anyhow::Result;
 use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
-
 use crate::probes::Probe;
 #[cfg(feature = "vectors")]
 use crate::probes::vectors::{Use, Writes};
 use crate::race;
 use crate::report::verdict::{Target::AtMost, Verdict};
-
 use crate::units::{memory, time};
 use crate::workloads::Workload;
 

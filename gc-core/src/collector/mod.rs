@@ -88,7 +88,6 @@ pub(crate) struct Collector {
     /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
     pub(crate) is_stressed: bool,
     pub(crate) interned: Interned,
-
     remembered: RememberedSet,
     cycle: phase::Cycle,
 }

@@ -27,7 +27,7 @@ pub(crate) const AS_IF_SHARED: bool = true;
 
 impl Context {
     /// Makes an object on the fast path, or gives the contents back.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     fn alloc_quickly<C: Contents>(
         &self,
         contents: C,

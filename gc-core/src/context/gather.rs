@@ -8,7 +8,6 @@ use crate::blocked::BlockCause;
 use crate::collector::AddressIndex;
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, ShortHandle};
-
 use crate::runtime::Runtime;
 use crate::table::Group;
 use crate::trace::{Seen, Sink, Trace, Tracer};

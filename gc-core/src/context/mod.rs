@@ -32,7 +32,6 @@ use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Limits, Plan, Sharing};
 use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle, ShortHandle};
-
 use crate::mutator::Mutator;
 use crate::object::{Access, Flags, Header, Location, Object};
 use crate::plan::Effort;

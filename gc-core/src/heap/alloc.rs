@@ -7,7 +7,6 @@ use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Mode, Storable};
-
 use crate::object::{Elements, InlineBuffer, RoomFor, Text, Value};
 
 impl<M: Mode> GenericScope<'_, M> {

@@ -13,7 +13,6 @@ use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
 use crate::roots::Root;
-
 use crate::trace::Trace;
 
 /// A scope of a [`Heap`](crate::Heap). Its methods are on [`GenericScope`].

@@ -11,7 +11,6 @@ use crate::config::{Config, ConfigError, Plan, Sharing};
 use crate::context::{Context, Settings};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::Shared;
-
 use crate::stats::Stats;
 use crate::world::{State, Straggler, World};
 

@@ -9,7 +9,6 @@ use crate::error::{AccessError, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::mode::Mode;
 use crate::object::view::Unsize;
-
 use crate::table::Serial;
 use crate::trace::{Mutability, Trace, Tracer};
 

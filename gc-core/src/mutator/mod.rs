@@ -5,7 +5,7 @@
 //! the accesses that last across collections.
 //!
 //! The fast paths are forced inline only without debug assertions. With them, a copy at each call doubles the time
-//! that a program takes to build.
+//! that a program takes to build. What takes a new value is always inline, so that a large one is not copied.
 //!
 //! Invariant: the copies of the directory and of the types are valid. The collector syncs every
 //! mutator whenever they could have become invalid, and the only mutator whenever they have changed.

@@ -13,7 +13,6 @@ use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
 use crate::config::{Config, Plan, Sharing};
 use crate::error::{Failure, VerifyError};
 use crate::handle::Handle;
-
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::object::Header;

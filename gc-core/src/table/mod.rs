@@ -139,7 +139,6 @@ impl Claim {
 pub(crate) struct Table {
     pub(crate) slots: Slots,
     pub(crate) groups: Vec<Group>,
-
     young_pages: Vec<usize>,
     /// The same pages, as a set.
     is_young: BitQueue,
@@ -157,7 +156,6 @@ impl Table {
         Self {
             slots: Slots::default(),
             groups: Vec::new(),
-
             young_pages: Vec::new(),
             is_young: BitQueue::default(),
             claimable: Vec::new(),

@@ -112,7 +112,7 @@ impl Tracer<'_> {
     /// Whether anything has blocked it since the last call.
     #[inline(always)]
     pub(crate) fn take_blocked(&mut self) -> bool {
-        self.report.blocked.take_if(|_| true).is_some()
+        self.report.blocked.take().is_some()
     }
 
     #[inline(always)]

@@ -8,7 +8,6 @@ use super::parts;
 use crate::collector::ExtraRoots;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
 use crate::heap::GenericHeap;
-
 use crate::mode::Exclusive;
 use crate::object::gather_many;
 use crate::plan::Effort;
