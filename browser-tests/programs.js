@@ -17,9 +17,11 @@ export const folder = mkdtempSync(join(tmpdir(), "gc-browser-tests-"));
 process.on("exit", () => rmSync(folder, { recursive: true }));
 
 function buildExample(name) {
+  // The Rust tests of the features have these options, so the libraries are built once.
+  const options = ["--profile=test", "--all-features"];
   const messages = execFileSync(
     "cargo",
-    ["build", "--features=inspect", "--example", name, "--message-format=json-render-diagnostics"],
+    ["build", ...options, "--example", name, "--message-format=json-render-diagnostics"],
     {
       cwd: join(import.meta.dirname, ".."),
       encoding: "utf8",

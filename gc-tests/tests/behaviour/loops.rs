@@ -29,8 +29,10 @@ fn repeat_roots_its_state_and_its_result_and_nothing_else() {
 
 #[test]
 fn repeat_and_alloc_root_run_for_ever_in_a_small_heap() {
+    // A value this large is on the stack several times over.
+    const LIMIT: usize = MIB / 8;
     let rounds = scaled(200_000);
-    for mut heap in limited_heaps(MIB / 4) {
+    for mut heap in limited_heaps(LIMIT) {
         heap.scope(|s| {
             let zero = s.alloc(0);
             let step = |s: &mut gc_core::Scope<'_>, n: Gc<usize>| match s[n] {
@@ -41,7 +43,7 @@ fn repeat_and_alloc_root_run_for_ever_in_a_small_heap() {
         });
         let last = (0..rounds).map(|n| heap.alloc_root([n; 4])).last().unwrap();
         assert_eq!(heap[&last], [rounds - 1; 4]);
-        assert!(heap.try_alloc_root([0_u8; MIB / 4]).is_err());
+        assert!(heap.try_alloc_root([0_u8; LIMIT]).is_err());
     }
 }
 
