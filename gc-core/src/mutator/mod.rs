@@ -4,8 +4,8 @@
 //! what the second may run into. Now and then either one has the `sampler` weigh an object. `loans` are
 //! the accesses that last across collections.
 //!
-//! The fast paths are forced inline only without debug assertions. With them, a copy at each call doubles the time
-//! that a program takes to build. What takes a new value is always inline, so that a large one is not copied.
+//! Parts of both are forced inline only without debug assertions. With them, a copy at each call doubles the time
+//! that the behaviour tests take to build.
 //!
 //! Invariant: the copies of the directory and of the types are valid. The collector syncs every
 //! mutator whenever they could have become invalid, and the only mutator whenever they have changed.

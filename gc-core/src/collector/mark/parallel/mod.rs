@@ -23,7 +23,7 @@ use crate::trace::{Report, Sink};
 const QUANTUM: usize = 128 << 10;
 /// Little survives a young collection as a rule, so it is shared in smaller pieces.
 const YOUNG_QUANTUM: usize = QUANTUM / 8;
-/// An eager team shares after every object.
+/// An eager team shares after every object, until the pool is stocked.
 const EAGER_QUANTUM: usize = 1;
 
 /// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
