@@ -1,9 +1,22 @@
 //! Announcing a value that is about to be stored in an old object, so that the object's barrier need not fire.
+//!
+//! An item that is changed through a reference cannot be announced beforehand. It is *open* until the next store of
+//! either kind, which announces it, or the next stop, which fires the barrier after all.
+//!
+//! Invariant: an open item stays where it is. Whatever moves it announces something first, or fires the barrier.
 
 use super::Context;
-use crate::handle::{Handle, ShortHandle};
-use crate::object::Flags;
+use crate::handle::{Gc, Handle, ShortHandle};
+use crate::object::{Access, Flags, Part};
 use crate::trace::{Mutability, Seen, Sink, Trace, Tracer};
+
+#[derive(Clone, Copy)]
+pub(super) struct OpenItem {
+    part: Handle,
+    position: usize,
+    /// It knows the item's type.
+    announce: fn(&Context, Self) -> bool,
+}
 
 struct Announcer<'a> {
     context: &'a Context,
@@ -34,13 +47,62 @@ impl Context {
     /// Whether `value` may now be stored in the object `holder` with its barrier left as it is. False if firing
     /// that is cheap enough, or is needed. The heap has one thread.
     pub(crate) fn announce(&self, holder: Handle, value: &impl Trace) -> bool {
-        let Ok(object) = self.live_object(holder) else { return false };
-        let footprint = object.footprint();
-        if !object.header().has(Flags::WRITE_ARMED)
-            || self.with(|runtime| runtime.is_worth_rescanning(footprint, &self.mutator))
-        {
-            return false;
+        self.close_item();
+        self.is_worth_announcing(holder) && self.announce_edges(value)
+    }
+
+    /// The same for whatever an item is about to be changed to. The heap stays mutably borrowed meanwhile.
+    #[inline]
+    pub(crate) fn open_item<T: Trace + 'static>(&self, part: Gc<Part<T>>, position: usize) -> bool {
+        let announce = |context: &Self, OpenItem { part, position, .. }| {
+            let part = context.get(Gc::<Part<T>>::from_handle(part)).ok();
+            let item = part.and_then(|part| part.as_slice().get(position));
+            item.is_none_or(|item| context.announce_edges(item))
+        };
+        // With no target, rescans can wait for the next collection, and each does for any number of changes.
+        self.settings.has_pause_target
+            && self.open(OpenItem { part: part.handle(), position, announce })
+    }
+
+    fn open(&self, item: OpenItem) -> bool {
+        // Two changes in a row to one part are likely to be followed by more.
+        let is_repeat = self.open_item.get().is_some_and(|last| last.part == item.part);
+        let opens = !is_repeat && self.is_worth_announcing(item.part);
+        if opens {
+            self.close_item();
+            self.open_item.set(Some(item));
         }
+        opens
+    }
+
+    /// If its `Trace` panics, the item stays open.
+    #[inline]
+    fn close_item(&self) {
+        match self.open_item.get() {
+            Some(item) if (item.announce)(self, item) => self.open_item.set(None),
+            Some(_) => self.remember_open_item(),
+            None => {}
+        }
+    }
+
+    /// Fires the barrier of the open item's part, if there is one.
+    pub(crate) fn remember_open_item(&self) {
+        if let Some(item) = self.open_item.take() {
+            _ = self.access(item.part, Access::Write);
+        }
+    }
+
+    #[inline]
+    fn is_worth_announcing(&self, holder: Handle) -> bool {
+        self.live_object(holder).is_ok_and(|object| {
+            object.header().has(Flags::WRITE_ARMED)
+                && !self
+                    .with(|runtime| runtime.is_worth_rescanning(object.footprint(), &self.mutator))
+        })
+    }
+
+    /// Says whether the barrier can go on watching `value`.
+    fn announce_edges(&self, value: &impl Trace) -> bool {
         let (mut announcer, mut batch) =
             (Announcer { context: self, met_address: false }, [Handle::DANGLING; 4]);
         let report = Tracer::run(&mut announcer, &mut batch, &mut Seen::default(), |tracer| {

@@ -17,11 +17,12 @@ mod shared;
 mod stock;
 
 use ::alloc::boxed::Box;
-use core::cell::RefCell;
+use core::cell::{Cell, RefCell};
 use core::slice;
 
 #[cfg(feature = "serde")]
 pub(crate) use alloc::AS_IF_SHARED;
+use announce::OpenItem;
 pub(crate) use outside::Weighing;
 #[cfg(feature = "serde")]
 pub(crate) use placeholder::Replacement;
@@ -51,6 +52,7 @@ pub(crate) struct Context {
     pub(crate) mutator: Mutator,
     pub(crate) runtime: RuntimeRef,
     pub(crate) settings: Settings,
+    open_item: Cell<Option<OpenItem>>,
 }
 
 /// What never changes about a heap, and so needs no lock.
@@ -59,11 +61,17 @@ pub(crate) struct Settings {
     pub(crate) plan: Plan,
     pub(crate) limits: Limits,
     is_stressed: bool,
+    has_pause_target: bool,
 }
 
 impl Settings {
     pub(crate) fn of(config: &Config) -> Self {
-        Self { plan: config.plan, limits: Limits::of(config), is_stressed: config.stress }
+        Self {
+            plan: config.plan,
+            limits: Limits::of(config),
+            is_stressed: config.stress,
+            has_pause_target: config.pause_target.is_some(),
+        }
     }
 }
 
@@ -82,7 +90,8 @@ impl Context {
         let (settings, mutator) = (Settings::of(&config), Mutator::default());
         let runtime = Runtime::new(config, sharing);
         runtime.sync(&mutator);
-        Self { mutator, runtime: RuntimeRef::Own(Box::new(RefCell::new(runtime))), settings }
+        let runtime = RuntimeRef::Own(Box::new(RefCell::new(runtime)));
+        Self { mutator, runtime, settings, open_item: Cell::new(None) }
     }
 
     #[inline(always)]
@@ -141,6 +150,7 @@ impl Context {
         work: impl FnOnce(&mut Runtime, &mut Stopped<'_>) -> R,
     ) -> Option<R> {
         let (rooted, shared) = (self.mutator.roots.len(), self.is_shared());
+        self.remember_open_item();
         self.mutator.loans.settle();
         self.mutator.epoch = self.mutator.epoch.next();
         let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {

@@ -1,6 +1,6 @@
 //! How a thread enters a shared heap, steps out of it for a while, and leaves it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
@@ -70,7 +70,7 @@ impl Context {
             serials,
             interned,
         });
-        Self { mutator, runtime, settings }
+        Self { mutator, runtime, settings, open_item: Cell::new(None) }
     }
 
     /// Must follow `enter`, or every collection would wait for this thread.

@@ -5,6 +5,7 @@ use core::ops::{Index, IndexMut};
 use core::ptr::NonNull;
 
 use super::GenericHeap;
+use crate::context::Context;
 use crate::error::{AccessError, AccessFault, OrPanic};
 use crate::handle::{Gc, ShortHandle};
 use crate::mode::{Exclusive, Mode};
@@ -217,9 +218,20 @@ impl<M: Exclusive> GenericHeap<M> {
         gc: Gc<T>,
         value: &V,
     ) -> &mut T {
+        self.get_announcing(gc, |context| context.announce(gc.handle(), value))
+    }
+
+    /// The object, to change. Its barrier is left as it is if `announce` says that it may be.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) fn get_announcing<T: ?Sized + 'static>(
+        &mut self,
+        gc: Gc<T>,
+        announce: impl FnOnce(&Context) -> bool,
+    ) -> &mut T {
         let found = match self.find_quickly(gc, Access::Write) {
             Some(object) => Found::Value(object),
-            None => self.find_to_store(gc, self.context.announce(gc.handle(), value)),
+            None => self.find_to_store(gc, announce(&self.context)),
         };
         // SAFETY: invariant 3: the heap stays mutably borrowed.
         unsafe { found.borrow() }.or_panic()

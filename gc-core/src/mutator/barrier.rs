@@ -6,7 +6,7 @@
 //!
 //! A vector may instead *announce* what it stores, and leave the barrier armed. The log then has the targets.
 //!
-//! Invariant: an old object that can gain an edge without either is remembered.
+//! Invariant: by the next stop, an old object that can gain an edge without either is remembered.
 
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};

@@ -4,10 +4,11 @@ use std::cell::Cell;
 use std::fmt::Debug;
 use std::time::Duration;
 
-use gc_core::{AllocErrorKind, Config, Gc, GcVec, Heap, Scope, SendHeap, Trace, VecError};
+use gc_core::{AllocErrorKind, Config, Gc, GcVec, Heap, Scope, SendHeap, Trace, Tracer, VecError};
 use gc_tests::support::{
-    Aligned, Counter, KIB, Large, MIB, OnDrop, finish_cycle, generational_heaps, heaps, heaps_with,
-    limited_heaps, live_after_collect, paced_heaps, panic_message, scaled, seed, smallest_slice,
+    Aligned, Counter, KIB, Large, MIB, OnDrop, OnTrace, finish_cycle, generational_heaps, heaps,
+    heaps_with, limited_heaps, live_after_collect, paced_heaps, panic_message, scaled, seed,
+    smallest_slice,
 };
 
 /// Applies random calls to a `GcVec` and to a `Vec` of the numbers that its items stand for.
@@ -209,24 +210,91 @@ fn a_young_collection_rescans_little_however_many_places_were_set() {
     }
 }
 
+/// Its young generation is too small to afford the rescan of a part.
+fn hurried_heap() -> Heap {
+    let config = Config::new().pause_target(Duration::from_micros(50)).clock(|| Duration::ZERO);
+    Heap::with_config(config).unwrap()
+}
+
 #[test]
 #[cfg_attr(miri, ignore = "needs a long vector")]
 fn scattered_stores_do_not_bring_collections_forward_under_a_short_pause_target() {
-    let config = Config::new().pause_target(Duration::from_micros(50)).clock(|| Duration::ZERO);
-    Heap::with_config(config).unwrap().scope(|s| {
+    hurried_heap().scope(|s| {
         let (vec, zero, mut random) = (s.alloc_vec(), s.alloc(0), fastrand::Rng::with_seed(1));
         vec.extend(s, std::iter::repeat_n(zero, 400_000));
         s.collect();
         let before = s.stats().young_collections;
         for number in 0..50_000 {
             s.scope(|s| {
-                let item = s.alloc(number);
-                vec.set(s, random.usize(..400_000), item);
+                let (item, at) = (s.alloc(number), random.usize(..400_000));
+                match number % 2 {
+                    0 => vec.set(s, at, item),
+                    _ => *vec.get_mut(s, at).unwrap() = item,
+                }
             });
         }
         let collections = s.stats().young_collections - before;
         assert!((1..100).contains(&collections), "{collections}");
     });
+}
+
+/// An item with no destructor, that may gain a cell or have a `Trace` that panics.
+#[derive(Trace)]
+enum Plain {
+    Empty,
+    Handle(Gc<u8>),
+    Cell(Cell<Option<Gc<u8>>>),
+    Touchy(OnTrace<fn(&mut Tracer<'_>)>, Gc<u8>),
+}
+
+#[test]
+fn what_get_mut_stores_survives_whatever_comes_next() {
+    const LEN: usize = 600;
+    let sequels: [fn(GcVec<Plain>, &mut Heap); 9] = [
+        |_, _| {},
+        |_, heap| heap.verify().unwrap(),
+        |vec, heap| *vec.get_mut(heap, 1).unwrap() = Plain::Empty,
+        |vec, heap| *vec.get_mut(heap, LEN - 1).unwrap() = Plain::Empty,
+        |vec, heap| vec.swap(heap, 0, 1),
+        |vec, heap| vec.swap(heap, 0, LEN - 1),
+        |vec, heap| vec.insert(heap, 0, Plain::Empty),
+        |vec, heap| {
+            vec.get_mut(heap, LEN - 1);
+            *vec.get_mut(heap, 0).unwrap() = Plain::Cell(Cell::new(None));
+            vec.get_mut(heap, LEN - 1);
+            let Plain::Cell(cell) = vec.get(heap, 0).unwrap() else { panic!() };
+            cell.set(Some(heap.alloc_unrooted(7)));
+        },
+        |vec, heap| {
+            thread_local!(static IS_TOUCHY: Cell<bool> = const { Cell::new(false) });
+            let trace: fn(&mut Tracer<'_>) = |_| assert!(!IS_TOUCHY.take());
+            let touchy = Plain::Touchy(OnTrace::new(trace), heap.alloc_unrooted(7));
+            vec.set(heap, 0, Plain::Empty);
+            *vec.get_mut(heap, LEN - 1).unwrap() = touchy;
+            IS_TOUCHY.set(true);
+            panic_message(|| vec.set(heap, 0, Plain::Empty));
+        },
+    ];
+    for (sequel, goes_on) in sequels.into_iter().flat_map(|one| [(one, false), (one, true)]) {
+        hurried_heap().scope(|s| {
+            let vec = s.alloc_vec();
+            vec.extend(s, (0..LEN).map(|_| Plain::Empty));
+            s.collect();
+            *vec.get_mut(s, 0).unwrap() = Plain::Handle(s.alloc_unrooted(7));
+            sequel(vec, s);
+            if goes_on {
+                vec.get_mut(s, LEN / 2);
+            }
+            s.collect_young();
+            let kept = vec.iter(s).filter_map(|item| match item {
+                Plain::Empty => None,
+                Plain::Handle(kept) | Plain::Touchy(_, kept) => Some(*kept),
+                Plain::Cell(cell) => cell.get(),
+            });
+            assert_eq!(kept.map(|kept| s[kept]).collect::<Vec<_>>(), [7]);
+            s.verify().unwrap();
+        });
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use core::mem::{self, needs_drop};
 
 use super::GcVec;
 use super::parts::{self, Vector, at, part_len};
+use crate::context::Context;
 use crate::error::{AccessError, OrPanic, VecError};
 use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
@@ -14,8 +15,8 @@ use crate::object::Part;
 use crate::trace::Trace;
 
 impl<T: Trace + 'static> GcVec<T> {
-    /// The item at `index`, to change. The next young collection rescans its part, which
-    /// [`set`](Self::set) can avoid. A buffer that grows this way counts from the next full collection.
+    /// The item at `index`, to change. The next young collection may rescan its part, which
+    /// [`set`](Self::set) more often avoids. A buffer that grows this way counts from the next full collection.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
@@ -29,7 +30,9 @@ impl<T: Trace + 'static> GcVec<T> {
     #[track_caller]
     pub fn get_mut<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize) -> Option<&mut T> {
         let (part, position) = parts::locate(self.0, heap, at(index))?;
-        heap[part].as_mut_slice().get_mut(position)
+        // It takes a fired barrier to notice that what an item owns has grown.
+        let open = |context: &Context| !needs_drop::<T>() && context.open_item(part, position);
+        heap.get_announcing(part, open).as_mut_slice().get_mut(position)
     }
 
     /// [`get_mut`](Self::get_mut), without the panic.
