@@ -100,7 +100,8 @@ impl<C: Strategy> Scanner<'_, C> {
             return work_of(bytes);
         }
         self.found += Tally::of_object(bytes, outside);
-        if Watch::of(object, mutability) != Watch::Armed || object.descriptor().is_weak_table() {
+        let is_weak_table = !C::IS_PARALLEL && object.descriptor().is_weak_table();
+        if Watch::of(object, mutability) != Watch::Armed || is_weak_table {
             self.note(index, Special::Scanned(mutability));
         } else if self.arms_barriers {
             barrier::arm(object, mutability);
@@ -153,7 +154,7 @@ impl<C: Strategy> Scanner<'_, C> {
             };
             let group = &groups[index.group()];
             // Another edge may have led to it while this one waited.
-            if group.marked.get() & index.bit() != 0 {
+            if !C::IS_PARALLEL && group.marked.get() & index.bit() != 0 {
                 continue;
             } else if object.header().has(Flags::KEY) {
                 tracer.pass_on(handle);

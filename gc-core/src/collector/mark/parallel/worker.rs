@@ -18,9 +18,6 @@ const LARGEST_PACKET: usize = 4096;
 /// long list looks, which one marker follows faster without atomic operations.
 const LONELY_QUANTA: usize = 3;
 const FEW_GREY: usize = 64;
-/// Each stop to share breaks the order of a marker's walk. So while the pool stays stocked, the stops come less often,
-/// down to one in so many quanta.
-const MOST_QUANTA_UNASKED: usize = 16;
 /// How often an eager leader yields, at most, for its first packet to be taken.
 const EAGER_YIELDS: usize = if cfg!(loom) { 0 } else { 1000 };
 
@@ -105,7 +102,6 @@ impl Marker<'_, Worker<'_>> {
     /// Marks until the pool is closed, or until it should be.
     pub(super) fn work(&mut self, scratch: &mut Scratch) {
         let (mut budget, mut lonely_quanta) = (Budget::of_work(self.strategy.quantum), 0);
-        let mut quanta = 1;
         while !self.marks.failed {
             if self.drain_alone::<true>(scratch, &mut budget) {
                 let Some(packet) = self.strategy.pool.take() else { return };
@@ -113,9 +109,7 @@ impl Marker<'_, Worker<'_>> {
                 continue;
             }
             let (has_few, marks) = (self.marks.grey_len() < FEW_GREY, &mut *self.marks);
-            let mut was_asked = false;
             let young_or_old = || {
-                was_asked = true;
                 let young = split(&mut marks.young.grey).map(Packet::Young);
                 young.or_else(|| split(&mut marks.old.grey).map(Packet::Old))
             };
@@ -125,8 +119,7 @@ impl Marker<'_, Worker<'_>> {
                 PoolStatus::Alone if has_few => lonely_quanta += 1,
                 PoolStatus::Alone | PoolStatus::Shared => lonely_quanta = 0,
             }
-            quanta = if was_asked { 1 } else { MOST_QUANTA_UNASKED.min(2 * quanta) };
-            budget = Budget::of_work(quanta * self.strategy.quantum);
+            budget = Budget::of_work(self.strategy.quantum);
         }
     }
 }
