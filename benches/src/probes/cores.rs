@@ -68,12 +68,18 @@ fn graph(s: &mut SendScope<'_>, nodes: usize) -> Option<Gc<Node>> {
     all.first().copied()
 }
 
-/// The median time of a full collection of this many nodes with one marker, and with two.
-pub fn marking(plan: Plan, shape: Shape, nodes: usize) -> Reading {
-    let mut heaps = [1, 2].map(|markers| {
+/// A heap whose objects are all alive.
+struct LiveHeap {
+    heap: SendHeap,
+    nodes: usize,
+    _root: Option<Root<Node>>,
+}
+
+impl LiveHeap {
+    fn new(plan: Plan, markers: usize, shape: Shape, nodes: usize) -> Self {
         let config = Config::new().plan(plan).marking_threads(markers);
         let mut heap = SendHeap::with_config(config).expect("a SendHeap can have helpers");
-        let root = heap.scope(|s| {
+        let _root = heap.scope(|s| {
             let first = match shape {
                 Shape::Tree => tree(s, nodes),
                 Shape::Graph => graph(s, nodes),
@@ -84,17 +90,44 @@ pub fn marking(plan: Plan, shape: Shape, nodes: usize) -> Reading {
             first.map(|first| s.root(first))
         });
         heap.collect();
-        (heap, root)
-    });
-    let time = |(heap, _): &mut (SendHeap, _)| {
+        Self { heap, nodes, _root }
+    }
+
+    fn collect(&mut self) {
+        self.heap.collect();
+        assert_eq!(self.heap.stats().live_objects, self.nodes);
+    }
+}
+
+/// The median time of each, as they take turns.
+fn by_turns(mut contenders: [&mut dyn FnMut(); 2]) -> Reading {
+    let time = |work: &mut &mut dyn FnMut()| {
         let start = Instant::now();
-        heap.collect();
-        let seconds = start.elapsed().as_secs_f64();
-        assert_eq!(heap.stats().live_objects, nodes);
-        seconds
+        work();
+        start.elapsed().as_secs_f64()
     };
-    let times: Vec<[f64; 2]> = (0..7).map(|_| heaps.each_mut().map(time)).collect();
+    let times: Vec<[f64; 2]> = (0..7).map(|_| contenders.each_mut().map(time)).collect();
     (median(&times, |pair| pair[0]), median(&times, |pair| pair[1]))
+}
+
+/// The time of a full collection of this many nodes with one marker, and with two.
+pub fn marking(plan: Plan, shape: Shape, nodes: usize) -> Reading {
+    let [mut one, mut two] = [1, 2].map(|markers| LiveHeap::new(plan, markers, shape, nodes));
+    by_turns([&mut || one.collect(), &mut || two.collect()])
+}
+
+/// The same for a tree with two markers, and for its halves in two heaps on two threads. Those share nothing, so they
+/// show what the machine's second core is worth at that moment.
+pub fn marking_apart(plan: Plan, nodes: usize) -> Reading {
+    let mut whole = LiveHeap::new(plan, 2, Shape::Tree, nodes);
+    let [mut left, mut right] = [(); 2].map(|()| LiveHeap::new(plan, 1, Shape::Tree, nodes / 2));
+    let mut apart = || {
+        thread::scope(|scope| {
+            scope.spawn(|| left.collect());
+            right.collect();
+        });
+    };
+    by_turns([&mut || whole.collect(), &mut apart])
 }
 
 /// The time from when `threads` have each done `prepare` until they have each done `work`.

@@ -40,6 +40,9 @@ pub enum Probe {
     /// Seconds for a full collection of eight million objects with one marker, and with two.
     #[cfg(feature = "cores")]
     Marking(cores::Shape),
+    /// Seconds for that with two markers, and for two threads that each have half of the objects in a heap of their own.
+    #[cfg(feature = "cores")]
+    MarkingApart,
     /// Seconds for so many threads to keep replacing eight million live objects, and the seconds in pauses.
     #[cfg(feature = "cores")]
     LiveSet(cores::Lifetimes, usize),
@@ -71,6 +74,8 @@ impl Probe {
             Self::VectorPauses(how) => vectors::pauses(plan, how, scale.count(10_000_000)),
             #[cfg(feature = "cores")]
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
+            #[cfg(feature = "cores")]
+            Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),
             #[cfg(feature = "cores")]
             Self::LiveSet(lifetimes, threads) => {
                 cores::live_set(plan, lifetimes, threads, scale.count(8_000_000))

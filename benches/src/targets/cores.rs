@@ -42,7 +42,16 @@ pub fn report(settings: Settings) -> Result<String> {
         row.detail += &format!(", a call {} / {}", time(one.1), time(two.1));
         rows.push(row);
     }
-    Ok(verdicts(&rows) + &estimate(settings)?)
+    Ok(verdicts(&rows) + &control(settings)? + &estimate(settings)?)
+}
+
+fn control(settings: Settings) -> Result<String> {
+    let [(together, apart)] = settings.read([Probe::MarkingApart])?;
+    Ok(format!(
+        "\nTwo markers take {} for the tree, and two separate heaps {} for its halves.\n",
+        time(together),
+        time(apart)
+    ))
 }
 
 /// Amdahl's law. A pause is serial while its helper does not run, and the rest of its work is taken to divide evenly.
