@@ -7,12 +7,10 @@ use std::array;
 
 use super::shared::Membership;
 use crate::mutator::{AllocRequest, Mutator};
+use crate::runtime::MOST_PAGES;
 use crate::space::Spaces;
 use crate::table::{GROUPS_PER_PAGE, Page, PageKind};
 use crate::world::Locked;
-
-/// The most pages that are made at once.
-const MOST_PAGES: usize = 16;
 
 impl Membership {
     /// The heap's lock, once the table has the pages that a refill needs. Whatever fails here, the refill tries again

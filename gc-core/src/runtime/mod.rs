@@ -8,6 +8,8 @@ mod refill;
 use core::time::Duration;
 
 use limit::Shortage;
+#[cfg(not(target_os = "none"))]
+pub(crate) use refill::MOST_PAGES;
 
 use crate::collector::{Budget, Collector, Phase, Stopped, fix_in_place};
 use crate::config::{Config, Plan, Sharing};

@@ -15,6 +15,9 @@ const MOST_CLAIMS: usize = if cfg!(loom) { 1 } else { 32 };
 /// up to this many times as much, but no more than this fraction of the heap.
 const MOST_BATCHES: usize = 4;
 const SHARE_OF_HEAP: usize = 64;
+/// The most pages that one refill can claim.
+#[cfg(not(target_os = "none"))]
+pub(crate) const MOST_PAGES: usize = MOST_BATCHES * MOST_CLAIMS / crate::table::GROUPS_PER_PAGE;
 
 /// Whether a claim may add a page to the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -140,9 +143,9 @@ impl Runtime {
         kind: PageKind,
         pages: Pages,
     ) -> Result<(), AllocErrorKind> {
-        let most = self.most_claims(kind);
-        let Spaces { table, memory, .. } = &mut self.collector.spaces;
         if !mutator.cache.find_slot(kind) {
+            let most = self.most_claims(kind);
+            let Spaces { table, memory, .. } = &mut self.collector.spaces;
             mutator.cache.add_claims(kind, most, |first| match table.claim(kind)? {
                 None if first => {
                     let grown = if pages == Pages::MayGrow {

@@ -249,18 +249,22 @@ impl Table {
         kind: PageKind,
         memory: &mut Memory,
     ) -> Result<(), AllocErrorKind> {
+        // A full table should take no memory, and not be mistaken for a full heap.
+        self.make_room(kind)?;
         self.add(Page::new(kind, memory)?, memory)
     }
 
     /// The same with a page that has been made already.
     pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) -> Result<(), AllocErrorKind> {
-        let (kind, folded) = (fresh.kind(), self.folded_pages.lowest());
-        let page = folded.or(self.absent_pages.lowest()).unwrap_or(self.slots.page_count());
-        if let Err(refusal) = self.reserve(page, kind) {
-            memory.give(fresh.into_chunk());
-            return Err(refusal);
-        }
-        if folded.is_some() {
+        let kind = fresh.kind();
+        let page = match self.make_room(kind) {
+            Ok(page) => page,
+            Err(refusal) => {
+                memory.give(fresh.into_chunk());
+                return Err(refusal);
+            }
+        };
+        if self.folded_pages.contains(page) {
             self.replace(page, fresh, memory);
         } else {
             self.slots.add_page(page, fresh);
@@ -271,8 +275,10 @@ impl Table {
         Ok(())
     }
 
-    /// Makes room for a page in every list.
-    fn reserve(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
+    /// Makes room in every list for the next page, and gives its number.
+    fn make_room(&mut self, kind: PageKind) -> Result<usize, AllocErrorKind> {
+        let vacant = self.folded_pages.lowest().or(self.absent_pages.lowest());
+        let page = vacant.unwrap_or(self.slots.page_count());
         if page >= MAX_PAGES {
             return Err(AllocErrorKind::TableFull);
         }
@@ -281,7 +287,7 @@ impl Table {
         for set in [&mut self.absent_pages, &mut self.folded_pages, &mut self.is_young] {
             set.reserve(page + 1)?;
         }
-        self.slots.reserve_page(page)
+        self.slots.reserve_page(page).map(|()| page)
     }
 
     fn prepare_to_offer(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
@@ -294,18 +300,14 @@ impl Table {
         let page = self.slots.page_mut(index.page()).filter(|page| page.form() == PageForm::Folded);
         let Some(page) = page else { return };
         page.patience = page.patience.saturating_sub(1);
-        // Near the limit, the room is worth more than the speed. Without memory, the page stays as it is.
-        if page.patience == 0
-            && memory.room() >= memory.limit() / 8
-            && self.prepare_to_offer(index.page(), PageKind::Thin).is_ok()
-            && let Ok(whole) = Page::new(PageKind::Thin, memory)
-        {
-            self.replace(index.page(), whole, memory);
+        // Near the limit, the room is worth more than the speed.
+        if page.patience == 0 && memory.room() >= memory.limit() / 8 {
+            self.thin_out(index.page(), PageForm::Whole, memory);
         }
     }
 
     /// Replaces a page that has only old, forwarded objects with a thin one, if there is memory for that.
-    /// The world is stopped.
+    /// The world is stopped, unless the page is folded: no mutator reads such a one.
     pub(crate) fn thin_out(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
         let present = core::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
         let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {

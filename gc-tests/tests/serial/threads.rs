@@ -49,7 +49,6 @@ fn a_graph_is_copied_to_a_shared_heap_while_another_thread_collects() {
             };
             let copies: Vec<_> = (0..scaled(100)).map(copy).collect();
             done.store(true, Ordering::Relaxed);
-
             assert!(copies.iter().all(|copy| copy.as_ref() == Some(&saved)));
         });
     }

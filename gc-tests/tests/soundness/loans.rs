@@ -117,7 +117,6 @@ fn nothing_traces_or_weighs_the_object_that_with_mut_has() {
             // These make the heap weigh its earlier objects again.
             (0..5000).for_each(|_| _ = heap.alloc_unrooted(String::new()));
             heap.verify().unwrap();
-
             is_out.set(false);
         });
     }

@@ -50,7 +50,10 @@ impl Collector {
     /// Interns `fresh`, a new string with this text, unless another thread has come first.
     pub(crate) fn intern(&mut self, text: &str, fresh: Handle) -> Result<Handle, AllocErrorKind> {
         if self.interned.len == self.interned.capacity() {
-            self.rebuild_interned()?;
+            match self.find_interned(text) {
+                Some(known) => return Ok(known),
+                None => self.rebuild_interned()?,
+            }
         }
         let table = self.interned.table.as_ref().expect("it has room");
         if let Some(known) = table.find_or_add(text, fresh, |handle| self.interned_text(handle)) {
