@@ -1,9 +1,9 @@
 //! Announcing a value that is about to be stored in an old object, so that the object's barrier need not fire.
 //!
-//! An item that is changed through a reference cannot be announced beforehand. It is *open* until the next store of
-//! either kind, which announces it, or the next stop, which fires the barrier after all.
+//! An item that is changed through a reference cannot be announced beforehand. It is *open* until the next one is,
+//! and is announced then. If a stop comes first, or another store to its part, the barrier fires after all.
 //!
-//! Invariant: an open item stays where it is. Whatever moves it announces something first, or fires the barrier.
+//! Invariant: an open item stays where it is, since whatever moves it is a store to its part.
 
 use super::Context;
 use crate::handle::{Gc, Handle, ShortHandle};
@@ -47,7 +47,9 @@ impl Context {
     /// Whether `value` may now be stored in the object `holder` with its barrier left as it is. False if firing
     /// that is cheap enough, or is needed. The heap has one thread.
     pub(crate) fn announce(&self, holder: Handle, value: &impl Trace) -> bool {
-        self.close_item();
+        if self.has_open_item(holder) {
+            self.remember_open_item();
+        }
         self.is_worth_announcing(holder) && self.announce_edges(value)
     }
 
@@ -64,25 +66,22 @@ impl Context {
             && self.open(OpenItem { part: part.handle(), position, announce })
     }
 
+    /// If the last item's `Trace` panics, that one stays open.
     fn open(&self, item: OpenItem) -> bool {
         // Two changes in a row to one part are likely to be followed by more.
-        let is_repeat = self.open_item.get().is_some_and(|last| last.part == item.part);
-        let opens = !is_repeat && self.is_worth_announcing(item.part);
-        if opens {
-            self.close_item();
-            self.open_item.set(Some(item));
+        if self.has_open_item(item.part) || !self.is_worth_announcing(item.part) {
+            return false;
         }
-        opens
+        if self.open_item.get().is_some_and(|last| !(last.announce)(self, last)) {
+            self.remember_open_item();
+        }
+        self.open_item.set(Some(item));
+        true
     }
 
-    /// If its `Trace` panics, the item stays open.
     #[inline]
-    fn close_item(&self) {
-        match self.open_item.get() {
-            Some(item) if (item.announce)(self, item) => self.open_item.set(None),
-            Some(_) => self.remember_open_item(),
-            None => {}
-        }
+    fn has_open_item(&self, part: Handle) -> bool {
+        self.open_item.get().is_some_and(|item| item.part == part)
     }
 
     /// Fires the barrier of the open item's part, if there is one.

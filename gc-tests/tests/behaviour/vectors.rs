@@ -272,7 +272,8 @@ fn what_get_mut_stores_survives_whatever_comes_next() {
             vec.set(heap, 0, Plain::Empty);
             *vec.get_mut(heap, LEN - 1).unwrap() = touchy;
             IS_TOUCHY.set(true);
-            panic_message(|| vec.set(heap, 0, Plain::Empty));
+            vec.set(heap, LEN / 3, Plain::Empty);
+            panic_message(|| _ = vec.get_mut(heap, LEN / 3));
         },
     ];
     for (sequel, goes_on) in sequels.into_iter().flat_map(|one| [(one, false), (one, true)]) {
