@@ -38,6 +38,16 @@ impl<T> Part<T> {
         self.len += 1;
     }
 
+    /// Gives the item back if there is no room.
+    #[inline(always)]
+    pub(crate) fn try_push(&mut self, item: T) -> Result<(), T> {
+        if self.len >= self.items.len() {
+            return Err(item);
+        }
+        self.push(item);
+        Ok(())
+    }
+
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         let last = ptr::from_ref(self.as_slice().last()?);

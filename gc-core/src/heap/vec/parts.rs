@@ -179,9 +179,7 @@ pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
 ) -> Result<Handle, T> {
     let vector = heap.get(gc);
     let len = vector.len.get();
-    if len.wrapping_sub(vector.recent_start.get()) >= part_len::<T>()
-        || len == vector.capacity.get()
-    {
+    if len.wrapping_sub(vector.recent_start.get()) >= part_len::<T>() {
         return Err(item);
     }
     // SAFETY: the link is in an object of this heap.
@@ -189,7 +187,7 @@ pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
         return Err(item);
     };
     // SAFETY: invariant 3: the heap is mutably borrowed, and `vector` is another object.
-    unsafe { part.as_mut() }.push(item);
+    unsafe { part.as_mut() }.try_push(item)?;
     vector.len.set(len + 1);
     Ok(vector.recent.gc().handle())
 }
