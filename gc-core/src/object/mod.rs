@@ -205,9 +205,11 @@ impl<'a> Object<'a> {
         unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
-    /// Runs only the value's [`Trace::outside_bytes`].
+    /// Runs only the value's [`Trace::outside_bytes`]. A value that is mutably borrowed weighs nothing.
     pub(crate) fn outside_bytes(self) -> usize {
-        debug_assert!(!self.is_borrowed());
+        if self.is_borrowed() {
+            return 0;
+        }
         // SAFETY: as in `trace`.
         unsafe { (self.descriptor().outside_bytes)(self.value()) }
     }
@@ -298,18 +300,20 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// The value as a `T`, which may be a trait object.
+    /// The value as a `T`, which may be a trait object. Making one of those makes a reference, so a value
+    /// that is mutably borrowed is refused.
     #[inline]
     pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, AccessFault> {
-        let viewed = || view::get(self).map(NonNull::from);
-        self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
-    }
-
-    /// The same as a reference, unless the value is mutably borrowed.
-    pub(crate) fn cast_ref<T: ?Sized + 'static>(self) -> Result<&'a T, AccessFault> {
         if self.is_borrowed() {
             return Err(AccessFault::Borrowed);
         }
+        // SAFETY: invariant 6: the header has just shown that no `&mut` to the value is out.
+        let viewed = || unsafe { view::get(self) }.map(NonNull::from);
+        self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
+    }
+
+    /// The same as a reference.
+    pub(crate) fn cast_ref<T: ?Sized + 'static>(self) -> Result<&'a T, AccessFault> {
         // SAFETY: invariant 2: the type is checked. Invariant 3: the object stays during `'a`.
         self.cast().map(|value| unsafe { value.as_ref() })
     }

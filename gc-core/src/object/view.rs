@@ -125,8 +125,11 @@ fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
     Some(view)
 }
 
+/// # Safety
+///
+/// The value is not mutably borrowed during `'a`.
 #[inline]
-pub(super) fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> {
+pub(super) unsafe fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> {
     let view = find::<U>(object)?;
     // SAFETY: invariant 2: the key says that the function takes this object's type, which is sized,
     // and gives a `U`. A reference to a sized type is passed as `NonNull` is.

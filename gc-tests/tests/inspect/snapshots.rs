@@ -240,3 +240,26 @@ fn the_object_that_with_mut_has_is_not_traced_and_counts_as_locked() {
     let out = heap.alloc_unrooted(gc_tests::support::OnTrace::new(|_| panic!("it is borrowed")));
     heap.with_mut(out, |_, heap| assert!(heap.snapshot().object(out).unwrap().is_locked()));
 }
+
+#[test]
+fn labelling_makes_no_reference_to_the_object_that_with_mut_has() {
+    trait Named {}
+    impl Named for u32 {}
+    thread_local!(static SEEN: std::cell::RefCell<Vec<u32>> = const { std::cell::RefCell::new(Vec::new()) });
+    // This stands in for the coercion of `unsize!`, and records each reference that it is given.
+    fn watched(number: &u32) -> &(dyn Named + 'static) {
+        SEEN.with_borrow_mut(|seen| seen.push(*number));
+        number
+    }
+
+    let mut heap = gc_core::Heap::new();
+    let (borrowed, other) = (heap.alloc_unrooted(1_u32), heap.alloc_unrooted(2_u32));
+    gc_core::__unsize::<u32, dyn Named>(borrowed, watched, |value| value, |pointer| pointer);
+    heap.with_mut(borrowed, |_, heap| {
+        let mut snapshot = heap.snapshot();
+        snapshot.label::<dyn Named>(heap, |_| "named".into());
+        let labels = [borrowed, other].map(|gc| snapshot.object(gc).unwrap().label());
+        assert_eq!(labels, [None, Some("named")]);
+    });
+    SEEN.with_borrow(|seen| assert!(seen.contains(&2) && !seen.contains(&1), "{seen:?}"));
+}
