@@ -10,7 +10,7 @@ pub const VARIABLE: &str = "RACE_RELEASE_BINARY";
 
 /// Its path, or an error that says how to build it.
 pub fn binary() -> Result<PathBuf> {
-    let built = || Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target/last-release/race");
+    let built = || Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target/releases/race");
     let path = env::var_os(VARIABLE).map_or_else(built, PathBuf::from);
     ensure!(
         path.is_file(),

@@ -1,5 +1,4 @@
 //! The two Lisps agree, and ours forgets no root.
-#![cfg(feature = "lisp")]
 
 use gc_benches::contestants::lisp::{counted, ours};
 use gc_benches::workloads::lisp::{self, Fault};

@@ -141,9 +141,7 @@ fn every_target_gets_a_verdict() {
     let limits = printed(&mut race("limits --smoke"));
     assert_eq!(verdicts_in(&limits), 7 + of_vectors + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
-    #[cfg(feature = "cores")]
     assert_eq!(verdicts_in(&printed(&mut race("cores --smoke"))), 8);
-    #[cfg(feature = "lisp")]
     assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 2);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
     assert_eq!(verdicts_in(&pauses), 3 + 2 * with_peers);

@@ -73,7 +73,6 @@ enum Command {
     /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
     Threads(Options),
     /// Times two markers against one, and two threads against one on a large live set and on single calls
-    #[cfg(feature = "cores")]
     Cores(Options),
     /// Times the gaps that a program sees with a 1 ms pause target
     Pauses {
@@ -226,7 +225,6 @@ fn run(cli: Cli) -> Result<()> {
         Some(Command::Threads(options)) => {
             print!("{}", targets::threads::report(options.settings())?);
         }
-        #[cfg(feature = "cores")]
         Some(Command::Cores(options)) => print!("{}", targets::cores::report(options.settings())?),
         Some(Command::Pauses { options, chart }) => {
             let (tables, svg) = targets::pauses::report(options.settings())?;

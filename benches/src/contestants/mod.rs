@@ -6,7 +6,6 @@
 #[cfg(feature = "peers")]
 pub mod arena;
 mod bump;
-#[cfg(feature = "lisp")]
 pub mod lisp;
 pub mod ours;
 mod pointer;
@@ -138,8 +137,7 @@ impl Contestant {
 
     /// Whether it has a version of `workload`, in this binary or in the release's.
     pub fn runs(self, workload: Workload) -> bool {
-        let today = self.release_of().filter(|_| !Workload::LISP.contains(&workload));
-        today.unwrap_or(self).program(workload).is_some()
+        self.release_of().unwrap_or(self).program(workload).is_some()
     }
 
     /// Its name in tables and charts.
@@ -150,14 +148,10 @@ impl Contestant {
     /// Its version of `workload`, if it can run that and is part of this build.
     pub fn program(self, workload: Workload) -> Option<Program> {
         match self {
-            #[cfg(feature = "lisp")]
             Self::Heap(plan) if Workload::LISP.contains(&workload) => {
                 lisp::program(workload, move |code| lisp::ours::run(&mut ours::heap(plan), code))
             }
-            #[cfg(feature = "lisp")]
             Self::Rc => lisp::program(workload, lisp::counted::run),
-            #[cfg(not(feature = "lisp"))]
-            Self::Rc => None,
             Self::Heap(plan) => ours::program(plan, workload),
             Self::SharedHeap(plan) => ours::shared_program(plan, workload),
             Self::ReleaseHeap(_) | Self::ReleaseSharedHeap(_) => None,

@@ -1,12 +1,10 @@
 //! Small programs that each measure one property of gc-core: how its memory or its costs behave at
 //! an extreme.
 
-#[cfg(feature = "cores")]
 pub mod cores;
 mod costs;
 mod memory;
 mod reading;
-#[cfg(feature = "vectors")]
 pub mod vectors;
 
 use gc_core::Plan;
@@ -31,26 +29,19 @@ pub enum Probe {
     /// Seconds for each allocation as a live set grows to this many objects, and the collections.
     Growth(usize),
     /// Seconds for this on a `GcVec` of this many handles, and on a `Gc<Vec>`.
-    #[cfg(feature = "vectors")]
     Vectors(vectors::Use, usize),
     /// The longest pause and the longest gap, in seconds, as a `GcVec` grows to ten million handles under
     /// a 1 ms target and is then written.
-    #[cfg(feature = "vectors")]
     VectorPauses(vectors::Writes),
     /// Seconds for a full collection of eight million objects with one marker, and with two.
-    #[cfg(feature = "cores")]
     Marking(cores::Shape),
     /// Seconds for that with two markers, and for two threads that each have half of the objects in a heap of their own.
-    #[cfg(feature = "cores")]
     MarkingApart,
     /// Seconds for so many threads to keep replacing eight million live objects, and the seconds in pauses.
-    #[cfg(feature = "cores")]
     LiveSet(cores::Lifetimes, usize),
     /// Seconds in pauses as one thread does that with so many markers, and the seconds that the helpers ran.
-    #[cfg(feature = "cores")]
     Collections(usize),
     /// Seconds for so many threads to make forty million calls between them, and for one call.
-    #[cfg(feature = "cores")]
     Calls(cores::Call, usize),
 }
 
@@ -66,23 +57,16 @@ impl Probe {
             }
             Self::YoungCollection(old) => costs::young_collection(plan, scale.count(old)),
             Self::Growth(objects) => costs::growth(plan, scale.count(objects)),
-            #[cfg(feature = "vectors")]
             Self::Vectors(how, len) => {
                 vectors::costs(plan, how, scale.count(len), scale.count(40_000_000))
             }
-            #[cfg(feature = "vectors")]
             Self::VectorPauses(how) => vectors::pauses(plan, how, scale.count(10_000_000)),
-            #[cfg(feature = "cores")]
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
-            #[cfg(feature = "cores")]
             Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),
-            #[cfg(feature = "cores")]
             Self::LiveSet(lifetimes, threads) => {
                 cores::live_set(plan, lifetimes, threads, scale.count(8_000_000))
             }
-            #[cfg(feature = "cores")]
             Self::Collections(markers) => cores::collections(plan, markers, scale.count(8_000_000)),
-            #[cfg(feature = "cores")]
             Self::Calls(call, threads) => {
                 cores::calls(plan, call, threads, scale.count(40_000_000))
             }

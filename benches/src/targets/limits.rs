@@ -6,7 +6,6 @@ use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::probes::Probe;
-#[cfg(feature = "vectors")]
 use crate::probes::vectors::{Use, Writes};
 use crate::race;
 use crate::report::verdict::{Target::AtMost, Verdict};
@@ -33,10 +32,8 @@ pub enum Limit {
     /// A live set that grows to forty million objects, against four million.
     Growth,
     /// Push and indexing on a `GcVec`, against a `Gc<Vec>`.
-    #[cfg(feature = "vectors")]
     Vectors,
     /// The gaps as a `GcVec` of ten million handles is filled and written, under a 1 ms target.
-    #[cfg(feature = "vectors")]
     VectorPauses,
 }
 
@@ -86,7 +83,6 @@ impl Limit {
                 [40_000_000, 4_000_000].map(Probe::Growth),
                 1.5,
             ),
-            #[cfg(feature = "vectors")]
             Self::Vectors => [Use::Push, Use::Index, Use::RandomIndex]
                 .into_iter()
                 .flat_map(|how| [100, 100_000, 10_000_000].map(|len| (how, len)))
@@ -100,7 +96,6 @@ impl Limit {
                     ))
                 })
                 .collect(),
-            #[cfg(feature = "vectors")]
             Self::VectorPauses => [Writes::Set, Writes::GetMut, Writes::Swap]
                 .into_iter()
                 .map(|how| {

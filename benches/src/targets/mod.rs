@@ -1,6 +1,5 @@
 //! The project's targets: what to measure for each, and whether it is met.
 
-#[cfg(feature = "cores")]
 pub mod cores;
 pub mod limits;
 pub mod pauses;
