@@ -2,6 +2,7 @@
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
+use core::ops::Range;
 
 /// The positions of a word's set bits, lowest first.
 #[derive(Clone)]
@@ -64,5 +65,26 @@ impl BitQueue {
             self.first += 1;
         }
         Some(self.first * 64 + self.words[self.first].trailing_zeros() as usize)
+    }
+
+    /// Removes up to `most` of the lowest members in `range`, which lies within one word. It gives them as bits,
+    /// counted from the start of the range.
+    #[inline]
+    pub(crate) fn take_lowest_of(&mut self, range: Range<usize>, most: usize) -> u64 {
+        let (word, shift) = (&mut self.words[range.start / 64], range.start % 64);
+        let mut taken = *word >> shift & low_bits(range.len());
+        if most < range.len() {
+            taken = Bits(taken).take(most).fold(0, |lowest, bit| lowest | 1 << bit);
+        }
+        *word &= !(taken << shift);
+        taken
+    }
+
+    /// The lowest member that is at least `least`.
+    pub(crate) fn lowest_from(&mut self, least: usize) -> Option<usize> {
+        let start = least.max(self.lowest()?);
+        let words = self.words.iter().enumerate().skip(start / 64);
+        let mut members = words.flat_map(|(at, &word)| Bits(word).map(move |bit| at * 64 + bit));
+        members.find(|&member| member >= start)
     }
 }

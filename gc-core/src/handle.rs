@@ -58,8 +58,8 @@ impl Handle {
 
     /// The handle `offset` slots further on, where `offset` has no bit in common with the index.
     #[inline]
-    pub(crate) fn offset(self, offset: u32) -> Self {
-        Self(self.0 | u64::from(offset))
+    pub(crate) fn offset(self, offset: usize) -> Self {
+        Self(self.0 | offset as u64)
     }
 
     #[inline]

@@ -35,6 +35,8 @@
 //! | Keep an object alive | a scope, a [`Root`] or a [`Pinned`] |
 //! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
 //! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
+//! | Store a head and its items in one object | [`WithSlice`] |
+//! | Make an object from the contents of others | [`build`](GenericScope::build) |
 //! | Store a vector that grows | [`GcVec`] |
 //! | Set a plan, a limit or a pause target | [`Config`] |
 //! | Bound what a script can take | [`Config::max_total_bytes`], [`try_update`](GenericHeap::try_update) |
@@ -108,6 +110,7 @@ pub use heap::{
     GcVec, GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope,
     Weak, WeakMap, WeakMapGuard, WeakMapIter,
 };
+pub use object::WithSlice;
 #[doc(hidden)]
 pub use object::view::{__unsize, Unsize as __Unsize};
 pub use roots::Root;

@@ -16,7 +16,6 @@ use crate::platform::clock::{Clock, Stopwatch};
 use crate::platform::monitor::{Wait, spin_while};
 use crate::platform::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use crate::platform::sync::{Condvar, Mutex, MutexGuard};
-use crate::roots::RootList;
 use crate::runtime::Runtime;
 use crate::threads::reentry::{self, Inside};
 use crate::threads::{Gang, cores};
@@ -31,27 +30,36 @@ pub struct Straggler {
     pub delay: Duration,
 }
 
-/// The position of a mutator in the world.
-#[derive(Clone, Copy)]
+/// Names one mutator of a world, and its seat.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct MutatorId(usize);
 
-/// A mutator that no thread has entered with.
-struct Unused {
-    id: MutatorId,
-    /// The thread that last had it, whose cache holds its buffers.
-    last_thread: ThreadId,
-    /// The empty mutator that takes its place while a thread has it.
-    stand_in: Mutator,
+/// What the world knows of a mutator, wherever that is.
+struct Seat {
+    /// The thread that has it, or that last had it and so has its buffers in its cache.
+    thread: Thread,
+    thread_id: ThreadId,
+    status: Status,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    /// No thread has entered with it.
+    Unused,
+    Running,
+    /// Its thread has stopped, or is blocking.
+    Parked,
 }
 
 pub(crate) struct State {
     /// Boxed, since each move of it takes kilobytes of stack, and loom's first thread has few.
     pub(crate) runtime: Box<Runtime>,
-    /// A running thread leaves an empty one in its place.
+    /// The mutators that are not running, and the id of each.
     pub(crate) mutators: Vec<Mutator>,
-    /// For each mutator, its thread while that is running.
-    running: Vec<Option<Thread>>,
-    unused: Vec<Unused>,
+    ids: Vec<MutatorId>,
+    /// An empty mutator for each seat that is not parked. A thread that parks holds one meanwhile.
+    stand_ins: Vec<Mutator>,
+    seats: Vec<Seat>,
     stop_requested_at: Option<Stopwatch>,
     /// Threads that wait for the present stop to end.
     waiting: usize,
@@ -67,12 +75,55 @@ impl State {
         else {
             return Vec::new();
         };
-        self.running
-            .iter()
-            .flatten()
-            .map(|thread| Straggler { thread: thread.clone(), delay })
-            .collect()
+        let running = self.seats.iter().filter(|seat| seat.status == Status::Running);
+        running.map(|seat| Straggler { thread: seat.thread.clone(), delay }).collect()
     }
+
+    /// The position of an unused mutator for the thread `own`: the one that it had last, if that is free.
+    #[inline]
+    fn unused_mutator(&mut self, own: ThreadId) -> usize {
+        let is_own = |seat: &Seat| seat.status == Status::Unused && seat.thread_id == own;
+        let position = self.ids.iter().rposition(|id| is_own(&self.seats[id.0]));
+        position.unwrap_or_else(|| self.seat_this_thread())
+    }
+
+    #[cold]
+    fn seat_this_thread(&mut self) -> usize {
+        let thread = thread::current();
+        let seat = Seat { thread_id: thread.id(), thread, status: Status::Unused };
+        if let Some(at) = self.ids.iter().rposition(|id| self.seats[id.0].status == Status::Unused)
+        {
+            self.seats[self.ids[at].0] = seat;
+            return at;
+        }
+        if !self.seats.is_empty()
+            && let Some(helpers) = self.runtime.collector.team.helpers()
+        {
+            helpers.expect_latecomers();
+        }
+        let (id, mutator) = (MutatorId(self.seats.len()), Mutator::default());
+        self.runtime.sync(&mutator);
+        self.seats.push(seat);
+        self.stand_ins.push(Mutator::default());
+        // With room for every seat, parking allocates nothing.
+        self.stand_ins.reserve(self.seats.len() - self.stand_ins.len());
+        self.mutators.reserve(self.seats.len() - self.mutators.len());
+        self.ids.reserve(self.seats.len() - self.ids.len());
+        self.mutators.push(mutator);
+        self.ids.push(id);
+        self.ids.len() - 1
+    }
+
+    fn position_of(&self, id: MutatorId) -> usize {
+        self.ids.iter().rposition(|&parked| parked == id).expect("the mutator is parked")
+    }
+}
+
+/// `thread::current` would change a count of references each time.
+#[inline]
+fn this_thread() -> ThreadId {
+    std::thread_local!(static ID: ThreadId = thread::current().id());
+    ID.with(|&id| id)
 }
 
 pub(crate) struct World {
@@ -98,8 +149,9 @@ impl World {
         let state = State {
             runtime,
             mutators: Vec::new(),
-            running: Vec::new(),
-            unused: Vec::new(),
+            ids: Vec::new(),
+            stand_ins: Vec::new(),
+            seats: Vec::new(),
             stop_requested_at: None,
             waiting: 0,
             overdue: 0,
@@ -129,6 +181,7 @@ impl World {
     }
 
     /// The state, for a running thread.
+    #[inline]
     pub(crate) fn lock(&self) -> Locked<'_> {
         self.state.lock()
     }
@@ -140,41 +193,22 @@ impl World {
         read(&self.lock())
     }
 
+    /// Gives this thread a mutator. `receive` gets it under the lock, which lets it be copied only once.
+    #[inline(always)]
     #[track_caller]
-    pub(crate) fn enter(&self) -> (MutatorId, Mutator, RootList) {
+    pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> MutatorId {
         reentry::enter(self.identity());
-        let thread = thread::current().id();
         let mut state = self.lock_between_stops();
-        let unused = &mut state.unused;
-        let own = unused.iter().rposition(|unused| unused.last_thread == thread);
-        let (id, mut mutator) = match own.or(unused.len().checked_sub(1)) {
-            Some(position) => {
-                let Unused { id, stand_in, .. } = unused.swap_remove(position);
-                (id, stand_in)
-            }
-            None => {
-                if !state.mutators.is_empty()
-                    && let Some(helpers) = state.runtime.collector.team.helpers()
-                {
-                    helpers.expect_latecomers();
-                }
-                let mutator = Mutator::default();
-                state.runtime.sync(&mutator);
-                state.mutators.push(mutator);
-                state.running.push(None);
-                state.runtime.collector.roots.by_mutator.push(RootList::new());
-                (MutatorId(state.running.len() - 1), Mutator::default())
-            }
-        };
-        self.unpark(&mut state, id, &mut mutator);
-        (id, mutator, state.runtime.collector.roots.by_mutator[id.0].clone())
+        let position = state.unused_mutator(this_thread());
+        let (id, mutator) = self.take_mutator(&mut state, position);
+        receive(mutator);
+        id
     }
 
-    pub(crate) fn leave(&self, id: MutatorId, mut mutator: Mutator) {
-        let last_thread = thread::current().id();
-        let mut state = self.lock();
-        self.park(&mut state, id, &mut mutator);
-        state.unused.push(Unused { id, last_thread, stand_in: mutator });
+    /// Takes the mutator back from `hand_over`, likewise.
+    #[inline(always)]
+    pub(crate) fn leave(&self, id: MutatorId, hand_over: impl FnOnce() -> Mutator) {
+        self.put_mutator(&mut self.lock(), id, hand_over, Status::Unused);
         reentry::leave(self.identity());
     }
 
@@ -214,8 +248,9 @@ impl World {
         let mut result = None;
         if is_wanted {
             state = self.stop_others(state);
+            let own = state.position_of(id);
             let State { runtime, mutators, .. } = &mut *state;
-            result = Some(panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, id.0))));
+            result = Some(panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, own))));
             self.resume_others(&mut state);
         }
         self.unpark(&mut state, id, mutator);
@@ -262,13 +297,20 @@ impl World {
 
     /// The state, for a thread that is about to run. A collection holds the lock, so the thread helps with
     /// that one before it asks.
+    #[inline]
     fn lock_between_stops(&self) -> Locked<'_> {
-        if self.stop_is_requested()
-            && let Some(stop) = self.gang.sign_up(|| self.stop_is_requested())
-        {
+        if self.stop_is_requested() {
+            self.help_with_stop();
+        }
+        let state = self.lock();
+        if state.stop_requested_at.is_some() { self.wait_out_stop(state) } else { state }
+    }
+
+    #[cold]
+    fn help_with_stop(&self) {
+        if let Some(stop) = self.gang.sign_up(|| self.stop_is_requested()) {
             self.gang.volunteer(stop, self.way_to_wait());
         }
-        self.wait_out_stop(self.lock())
     }
 
     /// The threads that want a core are those still running, those that have stopped, and the one that stops them.
@@ -277,20 +319,54 @@ impl World {
     }
 
     fn park(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
-        mem::swap(&mut state.mutators[id.0], mutator);
-        self.running.fetch_sub(1, Ordering::Relaxed);
-        if let (Some(thread), Some(since)) = (state.running[id.0].take(), state.stop_requested_at) {
-            let delay = since.elapsed().unwrap_or_default();
-            if state.worst_straggler.as_ref().is_none_or(|worst| worst.delay < delay) {
-                state.worst_straggler = Some(Straggler { thread, delay });
-            }
-            self.all_stopped.notify_all();
-        }
+        let stand_in = state.stand_ins.pop().expect("a running thread has a stand-in");
+        self.put_mutator(state, id, || mem::replace(mutator, stand_in), Status::Parked);
     }
 
     fn unpark(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
-        mem::swap(&mut state.mutators[id.0], mutator);
-        state.running[id.0] = Some(thread::current());
+        let (_, own) = self.take_mutator(state, state.position_of(id));
+        state.stand_ins.push(mem::replace(mutator, own));
+    }
+
+    /// Counts a thread as no longer running.
+    #[inline(always)]
+    fn put_mutator(
+        &self,
+        state: &mut State,
+        id: MutatorId,
+        mutator: impl FnOnce() -> Mutator,
+        status: Status,
+    ) {
+        assert!(state.mutators.len() < state.mutators.capacity(), "each seat has room");
+        state.mutators.push(mutator());
+        state.ids.push(id);
+        state.seats[id.0].status = status;
+        self.running.fetch_sub(1, Ordering::Relaxed);
+        if state.stop_requested_at.is_some() {
+            self.report_stopped(state, id);
+        }
+    }
+
+    #[cold]
+    fn report_stopped(&self, state: &mut State, id: MutatorId) {
+        let delay = state.stop_requested_at.and_then(Stopwatch::elapsed).unwrap_or_default();
+        if state.worst_straggler.as_ref().is_none_or(|worst| worst.delay < delay) {
+            state.worst_straggler =
+                Some(Straggler { thread: state.seats[id.0].thread.clone(), delay });
+        }
+        self.all_stopped.notify_all();
+    }
+
+    /// Counts a thread as running, with the mutator at `position`.
+    #[inline(always)]
+    fn take_mutator(&self, state: &mut State, position: usize) -> (MutatorId, Mutator) {
+        let id = state.ids.swap_remove(position);
+        state.seats[id.0].status = Status::Running;
         self.running.fetch_add(1, Ordering::Relaxed);
+        let last = state.ids.len();
+        if position != last {
+            state.mutators.swap(position, last);
+        }
+        (id, state.mutators.pop().expect("each id has a mutator"))
     }
 }

@@ -44,6 +44,16 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
         );
         quote!(0_usize #(.saturating_add(#sizes))*)
     });
+    let few = Ident::new("__few", Span::mixed_site());
+    let list_handles = match_fields(input, |fields| {
+        let lists = fields.iter().map(|(Field { ty, with, .. }, value)| match with {
+            Some(_) => quote!(let _ = #value; #library::__derive::FewHandles::give_up(#few);),
+            None => quote_spanned! {at(ty)=>
+                <#ty as #library::__derive::Field>::list_handles(#value, #few);
+            },
+        });
+        quote!(#(#lists)*)
+    });
     let holds_handles = input.fields().map(|field| match field.with {
         Some(_) => quote!(true),
         None => holds_handles(input, field.ty),
@@ -71,6 +81,12 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
             #[inline]
             fn outside_bytes(&self) -> ::core::primitive::usize {
                 #outside_bytes
+            }
+
+            #[cfg_attr(debug_assertions, inline)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn __list_handles(&self, #few: &mut #library::__derive::FewHandles) {
+                #list_handles
             }
         }
     }

@@ -7,7 +7,7 @@ use super::{Barrier, Collector};
 use crate::handle::Handle;
 use crate::mutator::Mutator;
 use crate::object::{CLASSES, ClassCounts};
-use crate::policy::pacing::Patience;
+use crate::policy::pacing::{Growth, Patience};
 use crate::policy::shares::Rebate;
 use crate::tally::Tally;
 
@@ -19,6 +19,8 @@ pub(crate) struct Census {
     pub(crate) old: Tally,
     /// What the last full collection found.
     pub(crate) live: Tally,
+    /// How far beyond that the heap may grow before the next.
+    pub(crate) growth: Growth,
     /// The weight allocated since a cycle last got work done.
     pub(crate) since_slice: usize,
     /// The weight allocated since the last full collection, and how much of that calls for the next.
@@ -34,13 +36,14 @@ pub(crate) struct Census {
 }
 
 impl Census {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(growth: Growth) -> Self {
         let none = Tally::default();
         Self {
             young: none,
             young_by_class: [0; CLASSES],
             old: none,
             live: none,
+            growth,
             since_slice: 0,
             since_full: 0,
             patience: Patience::default(),

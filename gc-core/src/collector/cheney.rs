@@ -11,8 +11,10 @@
 
 use super::mark::{Marker, RUN, Scratch, Strategy};
 use super::probe::Event;
+use crate::handle::Index;
 use crate::object::{Location, Object};
 use crate::platform::hints;
+use crate::space::Stranded;
 use crate::span::Span;
 use crate::table::{Slot, Slots};
 use crate::tally::Tally;
@@ -21,6 +23,8 @@ use crate::trace::Tracer;
 pub(crate) struct ToSpace {
     scan: Span,
     free: Span,
+    /// The heap's own list, which the marker's borrow of the spaces would put out of reach.
+    pub(crate) stranded: Stranded,
 }
 
 impl ToSpace {
@@ -28,8 +32,8 @@ impl ToSpace {
     ///
     /// `span` is unused, and stays in the heap for as long as a slot points into it. The world is
     /// stopped until this value is dropped.
-    pub(crate) unsafe fn new(span: Span) -> Self {
-        Self { scan: span, free: span }
+    pub(crate) unsafe fn new(span: Span, stranded: Stranded) -> Self {
+        Self { scan: span, free: span, stranded }
     }
 
     pub(crate) fn unused(&self) -> usize {
@@ -53,18 +57,23 @@ impl Strategy for ToSpace {
     const COPIES: bool = true;
 
     #[inline(always)]
-    fn copy(&mut self, slot: Slot<'_>, object: Object<'_>) {
+    fn copy(&mut self, index: Index, slot: Slot<'_>, object: Object<'_>) -> bool {
+        if object.header().is_fixed() {
+            self.stranded.note(index, object);
+            return false;
+        }
         let cell =
             self.free.split_off(object.footprint()).expect("to-space is as large as from-space");
         hints::unpoison(cell);
         // SAFETY: the cell is unused and of the object's footprint. Invariant 3: the world is stopped,
-        // and the object is not being traced.
+        // and the object is not being traced. Invariant 6: it is not lent.
         unsafe {
             if object.descriptor().is_padded() {
                 cell.start.write_bytes(0, cell.len);
             }
             slot.move_object(object, cell.start, Location::Bump);
         }
+        true
     }
 
     #[inline(always)]

@@ -103,7 +103,7 @@ impl Compactor<'_> {
     /// Moves the object at `index` if it is in a sparse block, or is a resident that has to go. It gives
     /// the bytes that it copied.
     fn evacuate(&mut self, index: Index, gives_up_residents: bool) -> Option<usize> {
-        let Spaces { table, blocks, memory } = &mut *self.spaces;
+        let Spaces { table, blocks, memory, .. } = &mut *self.spaces;
         let word = table.slots.get(index)?.word();
         let should_move = match word.location() {
             Location::Resident => gives_up_residents,

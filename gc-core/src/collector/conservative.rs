@@ -1,4 +1,4 @@
-//! Conservative roots: finds the object outside the bump space that an address points into.
+//! Conservative roots: finds the object that an address points into, unless the next collection would move it.
 //!
 //! Objects do not know their own indices, so the first word that could be an address in the heap
 //! builds a sorted index. Programs without ambiguous roots pay nothing.
@@ -9,7 +9,7 @@ use core::ops::Range;
 
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
-use crate::object::Location;
+use crate::object::{Flags, Location};
 use crate::table::Slots;
 
 #[derive(Default)]
@@ -43,8 +43,8 @@ fn build(
 ) -> Result<Vec<(Range<usize>, Handle)>, TryReserveError> {
     let mut objects = Vec::new();
     for index in indices {
-        if slots.location(index) != Location::Bump
-            && let Some(object) = slots.object(index)
+        if let Some(object) = slots.object(index)
+            && (slots.location(index) != Location::Bump || object.header().has(Flags::PINNED))
         {
             // A value of no size still has an address.
             let value = object.address()..object.address() + object.size().max(1);

@@ -18,12 +18,9 @@ use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::memory::UNIT;
 use crate::object::{Entries, WORD};
-use crate::roots::{Cursor, RootSet};
+use crate::roots::{CHUNK_LEN, RootSet};
 use crate::table::groups_of;
 use crate::trace::Sink;
-
-/// Few enough to mark between two readings of the clock.
-const ROOTS_AT_A_TIME: usize = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
@@ -42,7 +39,7 @@ impl Collector {
     pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
         self.cycle.advance(Event::Started);
         self.census.peak = self.census.peak.max(self.footprint());
-        self.roots.common.rewind(Cursor::Cycle, RootSet::All);
+        self.marks.next_root_chunk = 0;
         let first = stopped.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
         self.marks.met_unknown_address = false;
@@ -60,7 +57,7 @@ impl Collector {
         self.start_cycle(stopped);
         self.mark_with(strategy, Pass::Full, |marker, scratch, roots, finalizers| {
             marker.mark_roots(roots, stopped, RootSet::All, scratch);
-            finalizers.resurrect(marker, &roots.common, RootSet::All, scratch);
+            finalizers.resurrect(marker, roots, RootSet::All, scratch);
         })?;
         let survival = self.measure_survival(threads);
         let table = &mut self.spaces.table;
@@ -88,25 +85,30 @@ impl Collector {
         let scope_roots = first.map_or(&[][..], |mutator| mutator.roots.old_and_new().0);
         self.marks.unmarked_roots = self.marks.unmarked_roots.min(scope_roots.len());
         self.mark_with(&mut InPlace, Pass::Slice, |marker, scratch, roots, finalizers| {
-            let mut listed = [Handle::DANGLING; ROOTS_AT_A_TIME];
+            let mut listed = [Handle::DANGLING; CHUNK_LEN];
             while marker.drain(scratch, budget) {
-                let unmarked = &scope_roots[..marker.marks.unmarked_roots];
-                let batch = match unmarked.rchunks(ROOTS_AT_A_TIME).next() {
+                let (marks, entries) = (&mut *marker.marks, roots.len());
+                let batch = match scope_roots[..marks.unmarked_roots].rchunks(CHUNK_LEN).next() {
                     Some(batch) => {
-                        marker.marks.unmarked_roots -= batch.len();
-                        batch
+                        marks.unmarked_roots -= batch.len();
+                        Some(batch)
                     }
-                    None => roots.common.read(Cursor::Cycle, &mut listed),
+                    None => roots.read(marks.next_root_chunk, &mut listed).map(|len| {
+                        marks.next_root_chunk += 1;
+                        &listed[..len]
+                    }),
                 };
-                if !batch.is_empty() {
+                if let Some(batch) = batch {
                     marker.strong(batch);
-                    if !budget.spend(batch.len() * 2 * WORD) {
+                    // Reading a chunk also removes its dead roots, and an empty chunk is work too.
+                    let read = (batch.len() + entries - roots.len()).max(1);
+                    if !budget.spend(read * 2 * WORD) {
                         break;
                     }
                 } else if kind == SliceKind::Ordinary {
                     let finished = finalizers.set_aside_marked(marker, budget);
                     return if finished { Progress::Finished } else { Progress::Unfinished };
-                } else if !finalizers.queue_unreached(marker, &roots.common, RootSet::All) {
+                } else if !finalizers.queue_unreached(marker, roots, RootSet::All) {
                     return Progress::Finished;
                 }
             }
@@ -184,7 +186,7 @@ impl Collector {
         // What these lists free may stay with the allocator, as the heap's own memory may.
         let mut freed = self.roots.shed_capacity();
         for mutator in &mut *stopped.mutators {
-            freed += mutator.roots.shed_capacity();
+            freed += mutator.roots.shed_capacity() + mutator.listed.get_mut().shed_capacity();
             mutator.log.shed_capacity();
         }
         self.census.peak = self.census.peak.max(self.footprint()).saturating_add(freed);

@@ -120,7 +120,7 @@ impl DropQueue {
 
 /// Drops and frees a group's dying objects, as far as the budget goes.
 fn drop_group(group: usize, spaces: &mut Spaces, panics: &mut Panics, budget: &mut Budget) {
-    let Spaces { table: Table { slots, groups, .. }, blocks, memory } = spaces;
+    let Spaces { table: Table { slots, groups, .. }, blocks, memory, .. } = spaces;
     let (types, scribbles) = (slots.types.rows(), memory.scribbles());
     let slots = slots.group(group).expect("a dying object keeps its page");
     // SAFETY: invariant 4: a dying slot is not free, and its object is whole until its turn below.

@@ -64,13 +64,20 @@ impl Promotion {
         spaces: &mut Spaces,
         probe: &mut Probe,
     ) {
-        let Spaces { table, blocks, memory } = spaces;
+        let Spaces { table, blocks, stranded, memory } = spaces;
         for index in Index::each(group, survivors) {
             let Some((slot, object)) = table.slots.object_in(Location::Bump, index) else {
                 continue;
             };
+            if object.header().is_fixed() {
+                if !stranded.note(index, object) {
+                    self.outcome = Err(PromotionFailed);
+                }
+                continue;
+            }
             match self.cells.take(object.footprint(), blocks, memory) {
-                // SAFETY: the cell was made for the object. Invariant 3: the world is stopped.
+                // SAFETY: the cell was made for the object. Invariant 3: the world is stopped. Invariant 6:
+                // the object is not lent.
                 Some(cell) => unsafe { slot.move_object(object, cell, Location::Block) },
                 None => self.outcome = Err(PromotionFailed),
             }
@@ -78,15 +85,21 @@ impl Promotion {
         }
     }
 
-    pub(super) fn finish(self, spaces: &mut Spaces) -> Result<(), PromotionFailed> {
+    /// Also moves the objects that earlier collections stranded, if they are free to move now.
+    pub(super) fn finish(mut self, spaces: &mut Spaces) -> Result<(), PromotionFailed> {
+        for index in spaces.stranded.restart() {
+            self.promote(index.group(), index.bit(), spaces, &mut Probe::default());
+        }
         self.cells.give_back(spaces);
         self.outcome
     }
 }
 
-/// Makes sure that the object at `index` is not in the bump space. The world is stopped.
+/// Moves the object at `index` out of the bump space, unless it is lent or pinned there. The world is stopped.
 pub(crate) fn fix_in_place(index: Index, spaces: &mut Spaces) -> Result<(), AllocErrorKind> {
-    if let Some((slot, object)) = spaces.table.slots.object_in(Location::Bump, index) {
+    if let Some((slot, object)) = spaces.table.slots.object_in(Location::Bump, index)
+        && !object.header().is_fixed()
+    {
         let cell = spaces.blocks.take_cell(object.footprint(), &mut spaces.memory)?;
         // SAFETY: the cell was made for the object. Invariant 3: the world is stopped.
         unsafe { slot.move_object(object, cell, Location::Block) };

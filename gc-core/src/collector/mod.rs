@@ -50,18 +50,20 @@ use sweep::Sweeper;
 use team::Team;
 #[cfg(not(target_os = "none"))]
 pub(crate) use weak::InternTable;
+pub(crate) use weak::Search;
 use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, Survivors, YoungFailure};
 
-use crate::config::{Config, Sharing};
+use crate::config::{Config, Plan, Sharing};
 use crate::handle::Handle;
 use crate::memory::Memory;
 use crate::mutator::Mutator;
 use crate::mutator::barrier::RememberedSet;
 use crate::platform::clock::Clock;
 use crate::platform::unwind::{self, Panics};
-use crate::roots::RootLists;
-use crate::space::{BlockSpace, BumpSpace, Spaces};
+use crate::policy::pacing::Growth;
+use crate::roots::RootList;
+use crate::space::{BlockSpace, BumpSpace, Spaces, Stranded};
 use crate::stats::Stats;
 use crate::table::{Serial, Table};
 
@@ -74,7 +76,7 @@ pub(crate) enum Barrier {
 
 pub(crate) struct Collector {
     pub(crate) spaces: Spaces,
-    pub(crate) roots: RootLists,
+    pub(crate) roots: RootList,
     pub(crate) finalizers: Finalizers,
     pub(crate) panics: Panics,
     pub(crate) census: Census,
@@ -101,12 +103,18 @@ impl Collector {
         sharing: Sharing,
     ) -> Self {
         let is_stressed = memory.scribbles();
+        let table = Table::new(config.plan != Plan::MarkSweep, memory.limit());
         Self {
-            spaces: Spaces { table: Table::new(), blocks: BlockSpace::default(), memory },
-            roots: RootLists::new(),
+            spaces: Spaces {
+                table,
+                blocks: BlockSpace::default(),
+                stranded: Stranded::default(),
+                memory,
+            },
+            roots: RootList::default(),
             finalizers: Finalizers::default(),
             panics: Panics::default(),
-            census: Census::new(),
+            census: Census::new(Growth(config.growth.get())),
             ledger: Ledger::default(),
             history: History::new(config),
             clock: config.clock,
@@ -142,11 +150,29 @@ impl Collector {
 
     /// Takes back every mutator's free slots and cells, and counts those that were allocating.
     fn retire_caches(&mut self, stopped: &mut Stopped<'_>) -> usize {
-        let Spaces { table, blocks, memory } = &mut self.spaces;
+        let Spaces { table, blocks, memory, .. } = &mut self.spaces;
         let retire = |mutator: &mut Mutator| {
             mutator.cache.retire(|claim| table.unclaim(claim), |run| blocks.give_run(run, memory))
         };
-        stopped.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count()
+        let active =
+            stopped.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count();
+        #[allow(unsafe_code)]
+        // SAFETY: the world is stopped, every claim has just been retired, and a pause ends by syncing
+        // every mutator. This is a shared heap's only chance to move the flat table.
+        unsafe {
+            table.grow_flat(memory);
+        }
+        active
+    }
+
+    /// Gives back the part of the flat table that a burst has left behind.
+    pub(crate) fn shrink_flat_table(&mut self, stopped: &mut Stopped<'_>) {
+        self.retire_caches(stopped);
+        #[allow(unsafe_code)]
+        // SAFETY: as in `retire_caches`.
+        unsafe {
+            self.spaces.table.shrink_flat(&mut self.spaces.memory);
+        }
     }
 
     fn sweeper(&mut self) -> Sweeper<'_> {
@@ -167,9 +193,19 @@ impl Collector {
         }
     }
 
-    /// Gives up a bump space that no live object is in, once its dead ones have been dropped.
-    pub(crate) fn release_nursery(&mut self, nursery: &mut BumpSpace) {
+    /// Gives up a nursery that has been emptied, once its dead objects have been dropped. It keeps the chunks of
+    /// stranded objects.
+    pub(crate) fn release_nursery(
+        &mut self,
+        nursery: &mut BumpSpace,
+    ) -> Result<(), PromotionFailed> {
+        let Spaces { stranded, memory, .. } = &mut self.spaces;
+        if stranded.has_work() {
+            stranded.prepare(nursery).map_err(|_| PromotionFailed)?;
+            stranded.keep_chunks(nursery, memory);
+        }
         self.drop_queue.release_when_empty(nursery, &mut self.spaces, &mut self.panics);
+        Ok(())
     }
 
     pub(crate) fn stats<'m>(

@@ -1,7 +1,7 @@
 //! The program, as a collection sees it.
 
 use crate::mutator::Mutator;
-use crate::object::Header;
+use crate::object::Flags;
 use crate::trace::Tracer;
 
 /// Reports the roots that a caller holds outside any scope or `Root`.
@@ -20,10 +20,24 @@ pub(crate) struct Stopped<'a> {
 }
 
 impl Stopped<'_> {
-    /// Threads lend objects without touching their headers, so a pause sets the flags and clears them again.
-    pub(crate) fn flag_shared_loans(&mut self, change: fn(Header) -> Header) {
+    /// Runs `work` with every lent object flagged. The threads of a shared heap lend objects without touching
+    /// their headers, so there the flags are set only meanwhile.
+    pub(crate) fn with_loans_flagged<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
+        struct Flagged<'s, 'a>(&'s mut Stopped<'a>);
+
+        impl Drop for Flagged<'_, '_> {
+            fn drop(&mut self) {
+                self.0.change_shared_loans(Flags::LENT, Flags::NONE);
+            }
+        }
+
+        self.change_shared_loans(Flags::NONE, Flags::LENT);
+        work(Flagged(self).0)
+    }
+
+    fn change_shared_loans(&mut self, remove: Flags, add: Flags) {
         if self.shared {
-            self.mutators.iter_mut().for_each(|mutator| mutator.loans.change_headers(change));
+            self.mutators.iter_mut().for_each(|mutator| mutator.loans.change_flags(remove, add));
         }
     }
 }

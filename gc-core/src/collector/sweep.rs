@@ -61,7 +61,7 @@ impl Sweeper<'_> {
                 group.marked.set(0);
             }
             self.free(number, dead, survivors, cleared);
-            if kind == PageKind::Thin {
+            if kind == PageKind::Thin && survivors != 0 {
                 promotion.promote(number, survivors, self.spaces, self.probe);
             }
         }
@@ -93,7 +93,7 @@ impl Sweeper<'_> {
         if dead | live != 0 {
             self.probe.note(Event::Swept { group, dead, live });
         }
-        let Spaces { table, blocks, memory } = &mut *self.spaces;
+        let Spaces { table, blocks, memory, .. } = &mut *self.spaces;
         let Some(slots) = table.slots.group(group).filter(|_| dead != 0) else { return };
         table.slots.serials.clear(group, dead);
         if cleared.contains(group) {

@@ -121,6 +121,7 @@ impl Collector {
         let (table, blocks) = (&self.spaces.table, &self.spaces.blocks);
         blocks.check()?;
         let bump = bump.into_iter().chain([self.drop_queue.nurseries()]).flat_map(BumpSpace::spans);
+        let bump = bump.chain(self.spaces.stranded.spans());
         let (chunks, cells) =
             (sorted(bump.map(|span| span.addresses())), sorted(blocks.used_cells()));
         let pages = (0..table.slots.page_count()).filter_map(|page| table.slots.page(page));
@@ -139,9 +140,6 @@ impl Collector {
                 "{handle} lies outside its space"
             );
             ensure!(object.is_aligned(), "{handle} is not aligned");
-            let is_fixed = table.slots.location(handle.index()) != Location::Bump
-                && object.header().has(Flags::WRITE_ARMED);
-            ensure!(is_fixed || !object.header().has(Flags::LENT), "lent {handle} could change");
             if self.is_live(handle) {
                 live += Tally::of_object(object.footprint(), 0);
             }

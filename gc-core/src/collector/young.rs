@@ -113,7 +113,7 @@ impl Collector {
                     marker.marks.held_by_old = marker.marks.young.found.inside();
                 }
                 marker.mark_roots(roots, stopped, RootSet::New, scratch);
-                finalizers.resurrect(marker, &roots.common, RootSet::New, scratch);
+                finalizers.resurrect(marker, roots, RootSet::New, scratch);
             });
         self.remembered.0 = remembered;
         marked
@@ -158,6 +158,7 @@ impl Collector {
             let old_roots = mutator.roots.old_and_new().0.len();
             self.marks.unmarked_roots = self.marks.unmarked_roots.min(old_roots);
             mutator.roots.age();
+            mutator.listed.get_mut().age();
             mutator.log.clear();
         }
         self.roots.age();

@@ -2,7 +2,7 @@
 
 use alloc::string::String;
 
-use super::Setting;
+use super::{Setting, Share};
 
 /// A setting that no heap can honour. The message names it, and says what to use instead.
 ///
@@ -26,6 +26,10 @@ impl From<Problem> for ConfigError {
 pub(super) enum Problem {
     #[error("{setting} is {bytes}, too small for a heap: use at least {smallest}")]
     LimitTooSmall { setting: Setting, bytes: usize, smallest: usize },
+    #[error(
+        "growth is {0:?}: use a finite share above zero, such as 0.5 to save memory or 2.0 to save time"
+    )]
+    BadGrowth(Share),
     #[error("pause_target is zero: use a longer one, such as 1 ms, or leave it unset")]
     ZeroPauseTarget,
     #[error(

@@ -91,6 +91,7 @@ pub struct Config {
     pub(crate) plan: Plan,
     heap_limit: Option<usize>,
     pub(crate) total_limit: Option<usize>,
+    pub(crate) growth: Share,
     pub(crate) stress: bool,
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
@@ -165,6 +166,23 @@ impl Config {
     /// ```
     pub fn max_total_bytes(mut self, bytes: usize) -> Self {
         self.total_limit = (bytes != usize::MAX).then_some(bytes);
+        self
+    }
+
+    /// How much the heap grows between full collections, as a share of what the last one found alive. The default
+    /// is 1.0, so the heap doubles. Less saves memory, and more saves time.
+    ///
+    /// It must be finite and above zero. Whatever it is, a heap may grow by 8 MiB, and one that is near a limit
+    /// collects sooner.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// assert!(Heap::with_config(Config::new().growth(0.25)).is_ok());
+    /// assert!(Heap::with_config(Config::new().growth(-1.0)).is_err());
+    /// ```
+    pub fn growth(mut self, share: f64) -> Self {
+        self.growth = Share(share.to_bits());
         self
     }
 
@@ -261,6 +279,9 @@ impl Config {
             (Bound { bytes, setting }, _) if bytes < smallest => {
                 Problem::LimitTooSmall { setting, bytes, smallest }
             }
+            _ if !(self.growth.get().is_finite() && self.growth.get() > 0.0) => {
+                Problem::BadGrowth(self.growth)
+            }
             (_, Some(Duration::ZERO)) => Problem::ZeroPauseTarget,
             (_, Some(_)) if shared => Problem::SharedPauseTarget,
             (_, Some(_)) if self.plan == Plan::SemiSpace => Problem::SemiSpacePauseTarget,
@@ -271,6 +292,28 @@ impl Config {
             _ => return Ok(()),
         };
         Err(problem.into())
+    }
+}
+
+/// An `f64`, kept as its bits so that a [`Config`] can be compared and hashed.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Share(u64);
+
+impl Share {
+    pub(crate) fn get(self) -> f64 {
+        f64::from_bits(self.0)
+    }
+}
+
+impl Default for Share {
+    fn default() -> Self {
+        Self(1.0_f64.to_bits())
+    }
+}
+
+impl fmt::Debug for Share {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
     }
 }
 

@@ -5,6 +5,8 @@
 //! `shared` whether that is a shared one.
 #![allow(unsafe_code)]
 
+use core::ptr::NonNull;
+
 use super::{Context, RuntimeRef};
 use crate::collector::ExtraRoots;
 use crate::error::{AccessError, AccessFault, AllocError, AllocErrorKind, Failure, OrPanic};
@@ -17,7 +19,7 @@ use crate::trace::{Trace, estimate};
 
 /// Whether a new object goes on the root stack. Only then may its allocation collect.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Rooting {
+pub(super) enum Rooting {
     InScope,
     Unrooted,
 }
@@ -25,22 +27,29 @@ enum Rooting {
 /// The slow paths do not know the heap's mode, and do what is right for any.
 pub(crate) const AS_IF_SHARED: bool = true;
 
+/// A new object, and the address of its value.
+type Located<T> = (Gc<T>, NonNull<T>);
+
 impl Context {
     /// Makes an object on the fast path, or gives the contents back.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn alloc_quickly<C: Contents>(
         &self,
         contents: C,
         rooting: Rooting,
         shared: bool,
     ) -> Result<Handle, C> {
-        let (outside, mutator) =
-            (self.estimate(C::NEEDS_DROP, || contents.outside_bytes()), &self.mutator);
+        let outside = self.estimate(
+            C::NEEDS_DROP,
+            #[inline(always)]
+            || contents.outside_bytes(),
+        );
+        let mutator = &self.mutator;
         let (request, rooted) = (AllocRequest::of(&contents, outside), rooting == Rooting::InScope);
         let is_diverted = mutator.cache.add_outside(outside, rooted)
             || rooted && (!mutator.roots.is_below_limit() || shared && self.stop_is_requested())
             || C::NEEDS_DROP && !mutator.cache.sampler.allocations.passes();
-        match if is_diverted { None } else { mutator.reserve(request) } {
+        match if is_diverted { None } else { mutator.cache.reserve(request) } {
             // SAFETY: invariant 1: the room was just reserved, and the root stack is below its limit.
             Some(room) => Ok(unsafe { self.fill(room, request, contents, rooting, shared) }),
             None => Err(contents),
@@ -100,11 +109,8 @@ impl Context {
 
     #[inline]
     fn alloc_slowly<C: Contents>(&mut self, contents: C) -> Result<Gc<C::Target>, AllocError<C>> {
-        let (request, mutator) = (self.request_slowly(&contents), &self.mutator);
-        let is_quiet = mutator.roots.is_below_limit()
-            && !mutator.cache.is_past_outside_limit()
-            && !self.stop_is_requested();
-        let room = match if is_quiet { mutator.reserve_from_cache(request) } else { None } {
+        let request = self.request_slowly(&contents);
+        let room = match self.reserve_quietly(request) {
             Some(room) => room,
             None => match self.reserve_rooted(request, &|tracer| contents.trace(tracer)) {
                 Ok(room) => room,
@@ -112,9 +118,18 @@ impl Context {
             },
         };
         // SAFETY: invariant 1: the room was just reserved, and either way the root stack has room.
-        Ok(self.sampled::<C>(unsafe {
-            self.fill(room, request, contents, Rooting::InScope, AS_IF_SHARED)
-        }))
+        let handle = unsafe { self.fill(room, request, contents, Rooting::InScope, AS_IF_SHARED) };
+        Ok(self.sampled(handle, C::NEEDS_DROP))
+    }
+
+    /// Room for an object from anywhere in the cache, if the root stack has room and the collector wants nothing.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn reserve_quietly(&self, request: AllocRequest) -> Option<Reservation> {
+        let mutator = &self.mutator;
+        let is_quiet = mutator.roots.is_below_limit()
+            && !mutator.cache.is_past_outside_limit()
+            && !self.stop_is_requested();
+        if is_quiet { mutator.cache.reserve_from_cache(request) } else { None }
     }
 
     /// The fast path has counted the outside bytes, but not the files among them.
@@ -129,8 +144,8 @@ impl Context {
 
     /// Lets the sampler have a new object, if it is its turn.
     #[inline]
-    fn sampled<C: Contents>(&self, handle: Handle) -> Gc<C::Target> {
-        if C::NEEDS_DROP && !self.mutator.cache.sampler.allocations.passes() {
+    pub(super) fn sampled<T: ?Sized>(&self, handle: Handle, needs_drop: bool) -> Gc<T> {
+        if needs_drop && !self.mutator.cache.sampler.allocations.passes() {
             self.add_outside(self.mutator.sample_allocation(handle));
         }
         Gc::from_handle(handle)
@@ -174,12 +189,16 @@ impl Context {
 
     /// Room for an object, without collecting.
     #[inline(never)]
-    fn reserve(&self, request: AllocRequest, urgency: Urgency) -> Result<Reservation, Failure> {
+    pub(super) fn reserve(
+        &self,
+        request: AllocRequest,
+        urgency: Urgency,
+    ) -> Result<Reservation, Failure> {
         if self.mutator.cache.has_much_outside() {
             self.flush_counters();
         }
         let must_ask = self.settings.limits.must_weigh(request.outside > 0);
-        if !must_ask && let Some(room) = self.mutator.reserve_from_cache(request) {
+        if !must_ask && let Some(room) = self.mutator.cache.reserve_from_cache(request) {
             self.mutator.cache.add_owned(request.outside as i128);
             return Ok(room);
         }
@@ -194,6 +213,37 @@ impl Context {
     }
 
     /// Makes an object without collecting and without rooting it.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn alloc_unrooted<C: Contents>(&self, contents: C, shared: bool) -> Gc<C::Target> {
+        match self.alloc_quickly(contents, Rooting::Unrooted, shared) {
+            Ok(handle) => Gc::from_handle(handle),
+            Err(contents) => self.alloc_unrooted_or_panic(contents),
+        }
+    }
+
+    /// The same on the fast path alone, for contents that own nothing outside the heap. It also gives the value's
+    /// address, or else gives the contents back.
+    #[inline(always)]
+    pub(crate) fn alloc_unrooted_quickly<C: Contents>(
+        &self,
+        contents: C,
+        shared: bool,
+    ) -> Result<Located<C::Target>, C> {
+        let request = AllocRequest::of(&contents, 0);
+        let Some(room) = self.mutator.cache.reserve(request) else { return Err(contents) };
+        // SAFETY: invariant 1: the room was just reserved.
+        let (handle, value) = unsafe { room.fill_and_locate(request, contents, shared) };
+        Ok((Gc::from_handle(handle), value))
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn alloc_unrooted_or_panic<C: Contents>(&self, contents: C) -> Gc<C::Target> {
+        self.alloc_unrooted_slowly(contents).or_panic()
+    }
+
     #[inline(always)]
     pub(crate) fn try_alloc_unrooted<C: Contents>(
         &self,
@@ -216,15 +266,15 @@ impl Context {
         let cached = if mutator.cache.has_much_outside() {
             None
         } else {
-            mutator.reserve_from_cache(request)
+            mutator.cache.reserve_from_cache(request)
         };
         let ask = || self.disown(request).and_then(|()| self.reserve(request, Urgency::Pressing));
         match cached.map_or_else(ask, Ok) {
             Ok(room) => {
                 // SAFETY: invariant 1: the room was just reserved.
-                Ok(self.sampled::<C>(unsafe {
-                    self.fill(room, request, contents, Rooting::Unrooted, AS_IF_SHARED)
-                }))
+                let handle =
+                    unsafe { self.fill(room, request, contents, Rooting::Unrooted, AS_IF_SHARED) };
+                Ok(self.sampled(handle, C::NEEDS_DROP))
             }
             Err(failure) => Err(failure.holding(contents)),
         }

@@ -10,7 +10,7 @@ use crate::fallible::FallibleVec;
 use crate::handle::{Handle, ShortHandle};
 use crate::runtime::Runtime;
 use crate::table::Group;
-use crate::trace::{Seen, Sink, Trace, Tracer};
+use crate::trace::{FewHandles, Seen, Sink, Trace, Tracer};
 
 struct Gatherer<'a> {
     context: &'a Context,
@@ -75,14 +75,45 @@ impl Context {
         report.blocked.or((!had_room).then_some(BlockCause::OutOfMemory))
     }
 
-    /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
+    /// Roots the handles in `value`. If some may be missing, it says why.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn close_scope(&mut self, first: usize, result: &impl Trace) {
+    pub(crate) fn root_value<T: Trace + ?Sized>(&self, value: &T) -> Option<BlockCause> {
+        let Some(few) = FewHandles::of(value) else { return self.root_by_tracing(value) };
+        let has_room = few.all(
+            #[inline(always)]
+            |handle| self.mutator.roots.try_push(handle).is_ok(),
+        );
+        (!has_room).then_some(BlockCause::OutOfMemory)
+    }
+
+    #[inline(never)]
+    fn root_by_tracing<T: Trace + ?Sized>(&self, value: &T) -> Option<BlockCause> {
+        self.root_all(|tracer| tracer.visit_field(value))
+    }
+
+    /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
+    ///
+    /// The result goes through the slow path and comes back, so that the caller need not save it across a call.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn close_scope<R: Trace>(&mut self, first: usize, result: R) -> R {
+        let Some(few) = FewHandles::of(&result) else {
+            return self.close_scope_by_tracing(first, result);
+        };
+        if self.mutator.roots.replace_from(first, few) {
+            return result;
+        }
+        core::hint::cold_path();
+        self.close_scope_by_tracing(first, result)
+    }
+
+    /// It is out of line so that the tracer is not in the stack frame of a recursive caller.
+    #[inline(never)]
+    fn close_scope_by_tracing<R: Trace>(&mut self, first: usize, result: R) -> R {
         let (end, mut batch) = (self.mutator.roots.len(), [Handle::DANGLING; FEW]);
         let mut gatherer = Gatherer::new(self, Shortage::Abort);
         let (report, len) =
             Tracer::run_unflushed(&mut gatherer, &mut batch, &mut Seen::default(), |t| {
-                t.visit_field(result)
+                t.visit_field(&result)
             });
         let Gatherer { addresses, complete, used, .. } = gatherer;
         if used || report.blocked.is_some() {
@@ -96,6 +127,7 @@ impl Context {
                 self.mutator.roots.push(handle);
             }
         }
+        result
     }
 
     /// If some handle could not be read, it may be any of the scope's, so they all stay.
@@ -116,12 +148,11 @@ fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
             addresses.iter().filter(|address| extent.contains(address)).all(|&address| {
                 let found = index.find(address, &table.slots, table.indices(Group::used));
                 let live = found.map(|found| found.filter(|&handle| collector.is_live(handle)));
-                live.and_then(|live| {
+                live.is_ok_and(|live| {
                     live.and_then(|handle| table.slots.resolve(handle))
                         .inspect(|named| named.pin());
-                    live.map_or(Ok(()), |handle| context.mutator.roots.try_push(handle))
+                    live.is_none_or(|handle| context.mutator.roots.try_push(handle).is_ok())
                 })
-                .is_ok()
             })
         })
 }

@@ -1,9 +1,13 @@
 //! Upgrading weak references, finding interned text, and listing roots. On a shared heap, none of them needs the
 //! heap's lock as a rule.
 
+use core::cell::RefCell;
+
 use super::{Context, RuntimeRef};
+use crate::collector::Search;
 use crate::handle::Handle;
 use crate::roots::{Registration, RootKind};
+use crate::runtime::Runtime;
 use crate::table::Serial;
 
 impl Context {
@@ -20,23 +24,63 @@ impl Context {
     #[inline]
     pub(crate) fn find_interned(&self, text: &str) -> Option<Handle> {
         match &self.runtime {
-            RuntimeRef::Own(_) => self.with(|runtime| runtime.collector.find_interned(text)),
+            RuntimeRef::Own(runtime) => self.find_own_interned(runtime, text),
             #[cfg(not(target_os = "none"))]
-            RuntimeRef::Shared(member) => member.find_interned(text, &self.mutator).or_else(|| {
-                // This also tells the mutator of the string's page, for the next time.
-                member.ask_for_interned(text).filter(|&known| self.live_object(known).is_ok())
-            }),
+            RuntimeRef::Shared(member) => self.find_shared_interned(member, text),
         }
     }
 
+    #[inline(never)]
+    fn find_own_interned(&self, runtime: &RefCell<Runtime>, text: &str) -> Option<Handle> {
+        let known = runtime.try_borrow().ok().and_then(|runtime| {
+            let table = runtime.collector.interned.table.as_ref()?;
+            table.find_at_once(text, |handle| self.mutator.interned_text(handle, false))
+        });
+        known.or_else(|| self.search_own_interned(runtime, text))
+    }
+
+    #[inline(never)]
+    fn search_own_interned(&self, runtime: &RefCell<Runtime>, text: &str) -> Option<Handle> {
+        if let Ok(runtime) = runtime.try_borrow() {
+            let search = runtime
+                .collector
+                .interned
+                .table
+                .as_ref()?
+                .search(text, |handle| self.mutator.interned_text(handle, false));
+            match search {
+                Search::Found(known) => return Some(known),
+                Search::Absent => return None,
+                Search::Unsure => {}
+            }
+        }
+        self.ask_for_interned(text)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn ask_for_interned(&self, text: &str) -> Option<Handle> {
+        self.with(|runtime| runtime.collector.find_interned(text))
+    }
+
+    #[cfg(not(target_os = "none"))]
+    #[inline(never)]
+    fn find_shared_interned(&self, member: &super::Membership, text: &str) -> Option<Handle> {
+        member.find_interned(text, &self.mutator).or_else(|| {
+            // This also tells the mutator of the string's page, for the next time.
+            member.ask_for_interned(text).filter(|&known| self.live_object(known).is_ok())
+        })
+    }
+
     /// Puts a live object on a list of roots.
+    #[inline]
     pub(crate) fn add_root(&self, handle: Handle) -> Registration {
         match &self.runtime {
             RuntimeRef::Own(_) => {
-                self.with(|runtime| runtime.collector.roots.common.add(handle, RootKind::Root))
+                self.with(|runtime| runtime.collector.roots.add(handle, RootKind::Root))
             }
             #[cfg(not(target_os = "none"))]
-            RuntimeRef::Shared(member) => member.roots.add(handle, RootKind::Root),
+            RuntimeRef::Shared(_) => self.mutator.listed.borrow_mut().add(handle, RootKind::Root),
         }
     }
 }

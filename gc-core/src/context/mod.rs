@@ -15,6 +15,7 @@ mod placeholder;
 mod shared;
 #[cfg(not(target_os = "none"))]
 mod stock;
+mod tailed;
 
 use ::alloc::boxed::Box;
 use core::cell::{Cell, RefCell};
@@ -31,7 +32,7 @@ use shared::Membership;
 
 use crate::collector::{ExtraRoots, NO_ROOTS, Stopped};
 use crate::config::{Config, Limits, Plan, Sharing};
-use crate::error::{AccessError, AccessFault, AllocErrorKind, Failure};
+use crate::error::{AccessError, AccessFault, Failure};
 use crate::handle::{Gc, Handle, ShortHandle};
 use crate::mutator::Mutator;
 use crate::object::{Access, Flags, Header, Location, Object};
@@ -41,6 +42,7 @@ use crate::roots::{Registration, RootKind};
 use crate::runtime::{Request, Runtime};
 use crate::space::Spaces;
 use crate::stats::Stats;
+use crate::table::Slots;
 
 pub(crate) enum RuntimeRef {
     Own(Box<RefCell<Runtime>>),
@@ -155,7 +157,8 @@ impl Context {
         self.mutator.epoch = self.mutator.epoch.next();
         let run = |runtime: &mut Runtime, mutators: &mut [Mutator], own| {
             let extra = if shared { NO_ROOTS } else { extra };
-            let result = work(runtime, &mut Stopped { mutators, extra, shared, own });
+            let mut stopped = Stopped { mutators, extra, shared, own };
+            let result = stopped.with_loans_flagged(|stopped| work(runtime, stopped));
             (result, runtime.collector.panics.take())
         };
         if shared {
@@ -255,7 +258,7 @@ impl Context {
     /// The object may be waiting for the sweep or be on a folded page, or another thread may have added its
     /// page or its type.
     #[inline(never)]
-    fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
+    pub(crate) fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
         self.with(|Runtime { collector, .. }| {
             collector.is_live(handle).then_some(())?;
             let Spaces { table, memory, .. } = &mut collector.spaces;
@@ -280,8 +283,8 @@ impl Context {
             self.mutator.loans.settle();
             object = self.live_object(handle)?;
         }
+        refusal(object.header(), access).map_or(Ok(()), Err)?;
         if object.header().has(access.barrier()) {
-            refusal(object.header(), access).map_or(Ok(()), Err)?;
             let before = self.mutator.log.weight() / slices::CHEAP_RESCANS;
             self.mutator.log.fire(object, handle, self.is_shared());
             // Writes alone may make a collection due.
@@ -307,32 +310,41 @@ impl Context {
         object.and_then(Object::cast_ref).map_err(|cause| AccessError::new(gc, cause))
     }
 
-    /// Roots a live object, and moves it out of the bump space if it is there.
+    /// Roots a live object and pins it, after moving it out of the bump space if it is there.
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
         let root = self.with(|Runtime { collector, .. }| {
-            collector.roots.common.reserve().map_err(AllocErrorKind::from)?;
-            collector.spaces.table.slots.resolve(handle).inspect(|object| object.pin());
-            Ok::<_, Failure>(collector.roots.common.add(handle, RootKind::Pinned))
+            collector.roots.reserve()?;
+            Ok::<_, Failure>(collector.roots.add(handle, RootKind::Pinned))
         })?;
-        self.fix(handle).map(|()| root)
+        self.fix(handle, |object| object.pin()).map(|()| root)
     }
 
-    fn location(&self, handle: Handle) -> Location {
-        self.with(|runtime| runtime.collector.spaces.table.slots.location(handle.index()))
-    }
-
-    /// Moves a rooted object out of the bump space, if it is there. This thread does not collect.
-    fn fix(&mut self, handle: Handle) -> Result<(), Failure> {
-        match self.location(handle) {
-            Location::Bump => self.stop(NO_ROOTS, |runtime, stopped| {
-                runtime.fix(&stopped.mutators[stopped.own], handle)
-            }),
-            Location::Resident | Location::Block => Ok(()),
+    /// Moves a rooted object out of the bump space, if it is there, and calls `then` on it before it can move
+    /// again. This thread does not collect.
+    fn fix(&mut self, handle: Handle, then: fn(Object<'_>)) -> Result<(), Failure> {
+        let finish = |slots: &Slots| slots.resolve(handle).into_iter().for_each(then);
+        let is_done = self.with(|runtime| {
+            let slots = &runtime.collector.spaces.table.slots;
+            (slots.location(handle.index()) != Location::Bump).then(|| finish(slots)).is_some()
+        });
+        if is_done {
+            return Ok(());
         }
+        let stopwatch =
+            self.is_shared().then(|| self.with(|runtime| runtime.collector.clock.start()));
+        self.stop(NO_ROOTS, |runtime, stopped| {
+            let fixed = runtime.fix(&stopped.mutators[stopped.own], handle);
+            if let Some(stopwatch) = stopwatch {
+                // The other threads have been kept waiting, as by any pause.
+                let pauses = &mut runtime.collector.history.counters.pauses;
+                pauses.record(stopwatch.elapsed().unwrap_or_default());
+            }
+            fixed.map(|()| finish(&runtime.collector.spaces.table.slots))
+        })
     }
 }
 
-/// Why the armed barrier of an object may not be fired.
+/// Why `access` to an object with this header is refused, if it is.
 #[inline]
 fn refusal(header: Header, access: Access) -> Option<AccessFault> {
     match access {

@@ -1,7 +1,6 @@
 //! How a thread enters a shared heap, steps out of it for a while, and leaves it.
 
 use std::cell::{Cell, RefCell};
-use std::mem::ManuallyDrop;
 use std::ptr;
 use std::sync::Arc;
 
@@ -9,7 +8,6 @@ use super::{Context, RuntimeRef, Settings};
 use crate::collector::InternTable;
 use crate::handle::{Handle, Index};
 use crate::mutator::Mutator;
-use crate::roots::RootList;
 use crate::table::{Serial, SerialRows};
 use crate::world::{MutatorId, World};
 
@@ -17,8 +15,6 @@ use crate::world::{MutatorId, World};
 pub(crate) struct Membership {
     pub(super) world: Arc<World>,
     pub(super) id: MutatorId,
-    /// The list for the roots that it makes.
-    pub(super) roots: RootList,
     /// The heap's tables, once it has had a use for them.
     serials: RefCell<Option<Arc<SerialRows>>>,
     interned: RefCell<Option<Arc<InternTable>>>,
@@ -39,10 +35,7 @@ impl Membership {
     /// `None` also if the string is news to this thread.
     #[inline]
     pub(super) fn find_interned(&self, text: &str, mutator: &Mutator) -> Option<Handle> {
-        self.interned
-            .borrow()
-            .as_ref()?
-            .find(text, |handle| mutator.resolve(handle)?.interned_text())
+        self.interned.borrow().as_ref()?.find(text, |handle| mutator.interned_text(handle, true))
     }
 
     #[cold]
@@ -53,39 +46,52 @@ impl Membership {
     }
 
     /// Lets go of the tables, so that a collection can shrink them.
+    #[inline]
     pub(super) fn prepare_to_stop(&mut self) {
         (*self.serials.get_mut(), *self.interned.get_mut()) = (None, None);
     }
 }
 
 impl Context {
+    /// Makes this thread's context at `place`. It is made field by field, which copies the large mutator only once.
+    ///
+    /// # Safety
+    ///
+    /// `place` is valid for writes.
+    #[inline(always)]
     #[track_caller]
-    pub(crate) fn enter(world: &Arc<World>, settings: Settings) -> Self {
-        let (id, mutator, roots) = world.enter();
-        let (serials, interned) = Default::default();
-        let runtime = RuntimeRef::Shared(Membership {
-            world: Arc::clone(world),
-            id,
-            roots,
-            serials,
-            interned,
-        });
-        Self { mutator, runtime, settings, open_item: Cell::new(None) }
+    #[allow(unsafe_code)]
+    pub(crate) unsafe fn enter(place: *mut Self, world: &Arc<World>, settings: Settings) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
+            let (serials, interned) = Default::default();
+            let member = Membership { world: Arc::clone(world), id, serials, interned };
+            (&raw mut (*place).runtime).write(RuntimeRef::Shared(member));
+            (&raw mut (*place).settings).write(settings);
+            (&raw mut (*place).open_item).write(Cell::new(None));
+            // This does not compile if a field is missing above.
+            let Self { mutator: _, runtime: _, settings: _, open_item: _ } = *place;
+        }
     }
 
     /// Must follow `enter`, or every collection would wait for this thread.
+    ///
+    /// # Safety
+    ///
+    /// The context is not used or dropped afterwards. It is taken in place because it is large.
+    #[inline]
     #[allow(unsafe_code)]
-    pub(crate) fn leave(self) {
-        // Leaving an empty mutator behind would cost an allocation.
-        let this = ManuallyDrop::new(self);
-        // SAFETY: each field is moved out once, and the whole is not dropped.
-        let (mut mutator, runtime) =
-            unsafe { (ptr::read(&this.mutator), ptr::read(&this.runtime)) };
-        let RuntimeRef::Shared(mut member) = runtime else { unreachable!("it was entered") };
+    pub(crate) unsafe fn leave(&mut self) {
+        self.mutator.roots.truncate(0);
+        self.mutator.lost_roots = None;
+        let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
         member.prepare_to_stop();
-        mutator.roots.truncate(0);
-        mutator.lost_roots = None;
-        member.world.leave(member.id, mutator);
+        // SAFETY: the caller's promise. These two fields are all that is left to drop, and each is moved out once.
+        unsafe {
+            let world = ptr::read(&member.world);
+            world.leave(member.id, || ptr::read(&self.mutator));
+        }
     }
 
     pub(crate) fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {

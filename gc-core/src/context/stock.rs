@@ -48,7 +48,7 @@ impl Membership {
         let pages = chunks.map(|chunk| Some(Page::in_chunk(kind, chunk?)));
         state = self.world.lock();
         let Spaces { table, memory, .. } = &mut state.runtime.collector.spaces;
-        pages.into_iter().flatten().for_each(|page| _ = table.add(page, memory));
+        pages.into_iter().flatten().for_each(|page| table.add(page, memory));
         state
     }
 }

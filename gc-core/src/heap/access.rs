@@ -9,9 +9,29 @@ use crate::context::Context;
 use crate::error::{AccessError, AccessFault, OrPanic};
 use crate::handle::{Gc, ShortHandle};
 use crate::mode::{Exclusive, Mode};
-use crate::object::{Access, Object};
+use crate::object::{Access, Object, WORD};
 use crate::roots::Root;
 use crate::trace::Trace;
+
+/// A pointer to a value, moved back by the size of its header. Where the fast and the slow path meet in this form, the
+/// fast one passes the header's address as it is, and the offset folds into the loads that follow.
+struct Unadjusted<T: ?Sized>(*mut T);
+
+impl<T: ?Sized> Unadjusted<T> {
+    /// A slice's length comes between its header and its value.
+    const OFFSET: usize = if size_of::<*mut T>() == size_of::<*mut u8>() { WORD } else { 2 * WORD };
+
+    #[inline(always)]
+    fn of(value: NonNull<T>) -> Self {
+        Self(value.as_ptr().wrapping_byte_sub(Self::OFFSET))
+    }
+
+    #[inline(always)]
+    fn get(self) -> NonNull<T> {
+        // SAFETY: this is the pointer that `of` was given.
+        unsafe { NonNull::new_unchecked(self.0.wrapping_byte_add(Self::OFFSET)) }
+    }
+}
 
 impl<M: Mode> GenericHeap<M> {
     /// The common case: the object is exactly a `T`, and needs no barrier.
@@ -33,22 +53,23 @@ impl<M: Mode> GenericHeap<M> {
     /// let pair = heap.alloc_unrooted((1, 2));
     /// assert_eq!(heap.get(pair).0 + heap[pair].1, 3);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     #[must_use]
     pub fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> &T {
-        match self.find_quickly(gc, Access::Read) {
-            // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays borrowed.
-            Some(value) => unsafe { value.as_ref() },
+        let value = match self.find_quickly(gc, Access::Read) {
+            Some(value) => Unadjusted::of(value),
             None => self.get_slowly(gc),
-        }
+        };
+        // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays borrowed.
+        unsafe { value.get().as_ref() }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn get_slowly<T: ?Sized + 'static>(&self, gc: Gc<T>) -> &T {
-        self.try_get(gc).or_panic()
+    fn get_slowly<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Unadjusted<T> {
+        Unadjusted::of(self.address_of(gc).or_panic())
     }
 
     /// [`get`](Self::get), without the panic. See [`AccessError`] for an example.
@@ -170,22 +191,23 @@ impl<M: Exclusive> GenericHeap<M> {
     /// heap[list].push(3);
     /// assert_eq!(heap[list], [1, 2, 3]);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> &mut T {
-        match self.find_quickly(gc, Access::Write) {
-            // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays mutably
-            // borrowed, and no other thread has it.
-            Some(mut value) => unsafe { value.as_mut() },
+        let value = match self.find_quickly(gc, Access::Write) {
+            Some(value) => Unadjusted::of(value),
             None => self.get_mut_slowly(gc),
-        }
+        };
+        // SAFETY: invariant 2: the type was checked. Invariant 3: the heap stays mutably borrowed, and no
+        // other thread has it.
+        unsafe { value.get().as_mut() }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn get_mut_slowly<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> &mut T {
-        self.try_get_mut(gc).or_panic()
+    fn get_mut_slowly<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Unadjusted<T> {
+        Unadjusted::of(self.try_get_mut(gc).or_panic().into())
     }
 
     /// [`get_mut`](Self::get_mut), without the panic.

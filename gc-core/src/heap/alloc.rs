@@ -7,7 +7,27 @@ use super::{GenericHeap, GenericScope};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Mode, Storable};
-use crate::object::{Elements, InlineBuffer, RoomFor, Text, Value};
+use crate::object::{RoomFor, Text, Value, WithSlice, is_large};
+
+/// Puts a large value that was refused into its error. It is a function of its own, so that a debug build's copies
+/// of the value are not on the stack during the allocation.
+fn with_value<T>(
+    made: Result<Gc<T>, Failure>,
+    held: &mut Option<T>,
+) -> Result<Gc<T>, AllocError<T>> {
+    #[cold]
+    fn refuse<T>(failure: Failure, held: &mut Option<T>) -> Result<Gc<T>, AllocError<T>> {
+        let Some(value) = held.take() else {
+            unreachable!("a value that was refused has not moved")
+        };
+        Err(failure.holding(value))
+    }
+
+    match made {
+        Ok(gc) => Ok(gc),
+        Err(failure) => refuse(failure, held),
+    }
+}
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
@@ -27,10 +47,14 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_eq!(s[s[pair].0], 1);
     /// });
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc<T: Storable<M>>(&mut self, value: T) -> Gc<T> {
-        self.context.alloc(Value(value), M::SHARED)
+        if const { is_large::<T>() } {
+            self.context.alloc(&mut Some(value), M::SHARED)
+        } else {
+            self.context.alloc(Value(value), M::SHARED)
+        }
     }
 
     /// [`alloc`](Self::alloc), without the panic. See [`AllocError`] for an example.
@@ -40,7 +64,16 @@ impl<M: Mode> GenericScope<'_, M> {
     /// If there is no room even after a full collection. The error holds `value`.
     #[inline]
     pub fn try_alloc<T: Storable<M>>(&mut self, value: T) -> Result<Gc<T>, AllocError<T>> {
-        self.context.try_alloc(Value(value), M::SHARED).map_err(|error| error.map(|value| value.0))
+        if const { is_large::<T>() } {
+            let mut held = Some(value);
+            let made =
+                self.context.try_alloc(&mut held, M::SHARED).map_err(|error| error.failure());
+            with_value(made, &mut held)
+        } else {
+            self.context
+                .try_alloc(Value(value), M::SHARED)
+                .map_err(|error| error.map(|value| value.0))
+        }
     }
 
     /// Copies `text` into an object of its own, as [`alloc`](Self::alloc) does a value.
@@ -84,6 +117,9 @@ impl<M: Mode> GenericScope<'_, M> {
 
     /// Moves `items` into one object, as [`alloc`](Self::alloc) does a value.
     ///
+    /// If the iterator knows its length, the items are as a rule written straight into the heap. To make them from
+    /// the contents of other objects, use [`build`](Self::build).
+    ///
     /// # Panics
     ///
     /// As for [`alloc`](Self::alloc).
@@ -96,10 +132,10 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_eq!(s[squares], [1, 4, 9]);
     /// });
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc_slice<T: Storable<M>>(&mut self, items: impl IntoIterator<Item = T>) -> Gc<[T]> {
-        self.try_alloc_slice(items).or_panic()
+        self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), M::SHARED).or_panic()
     }
 
     /// [`alloc_slice`](Self::alloc_slice), without the panic.
@@ -122,10 +158,50 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let mut buffer = InlineBuffer::new();
-        let elements =
-            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limits)?;
-        self.context.try_alloc(elements, M::SHARED).map_err(|error| error.map(Elements::into_vec))
+        let made = self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), M::SHARED);
+        made.map_err(|error| error.map(|((), items)| items))
+    }
+
+    /// Moves `head` and `items` into one object, as [`alloc_slice`](Self::alloc_slice) does its items. See
+    /// [`WithSlice`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc`](Self::alloc).
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub fn alloc_with_slice<H: Storable<M>, T: Storable<M>>(
+        &mut self,
+        head: H,
+        items: impl IntoIterator<Item = T>,
+    ) -> Gc<WithSlice<H, T>> {
+        self.context
+            .try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), M::SHARED)
+            .or_panic()
+    }
+
+    /// [`alloc_with_slice`](Self::alloc_with_slice), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_slice`](Self::try_alloc_slice). The error holds `head` too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let error = s.try_alloc_with_slice('h', 0..usize::MAX).unwrap_err();
+    ///     assert_eq!(error.into_inner(), ('h', vec![]));
+    /// });
+    /// ```
+    #[inline]
+    #[expect(clippy::type_complexity, reason = "an alias would hide what the error holds")]
+    pub fn try_alloc_with_slice<H: Storable<M>, T: Storable<M>>(
+        &mut self,
+        head: H,
+        items: impl IntoIterator<Item = T>,
+    ) -> Result<Gc<WithSlice<H, T>>, AllocError<(H, Vec<T>)>> {
+        self.context.try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), M::SHARED)
     }
 
     /// Makes an object that holds its own handle. `build` gets the handle first, and may store it
@@ -212,10 +288,14 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect_with(&stack);
     /// assert_eq!(heap[stack[1]], 2);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc_unrooted<T: Storable<M>>(&self, value: T) -> Gc<T> {
-        self.context.try_alloc_unrooted(Value(value), M::SHARED).or_panic()
+        if const { is_large::<T>() } {
+            self.context.alloc_unrooted(&mut Some(value), M::SHARED)
+        } else {
+            self.context.alloc_unrooted(Value(value), M::SHARED)
+        }
     }
 
     /// [`alloc_unrooted`](Self::alloc_unrooted), without the panic.
@@ -238,9 +318,17 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
-        self.context
-            .try_alloc_unrooted(Value(value), M::SHARED)
-            .map_err(|error| error.map(|value| value.0))
+        if const { is_large::<T>() } {
+            let mut held = Some(value);
+            let made = self
+                .context
+                .try_alloc_unrooted(&mut held, M::SHARED)
+                .map_err(|error| error.failure());
+            with_value(made, &mut held)
+        } else {
+            let made = self.context.try_alloc_unrooted(Value(value), M::SHARED);
+            made.map_err(|error| error.map(|value| value.0))
+        }
     }
 
     /// Copies `text` into an object of its own, as [`alloc_unrooted`](Self::alloc_unrooted) does a
@@ -260,7 +348,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline]
     #[track_caller]
     pub fn alloc_str_unrooted(&self, text: &str) -> Gc<str> {
-        self.context.try_alloc_unrooted(Text(text), M::SHARED).or_panic()
+        self.context.alloc_unrooted(Text(text), M::SHARED)
     }
 
     /// [`alloc_str_unrooted`](Self::alloc_str_unrooted), without the panic.
@@ -296,13 +384,15 @@ impl<M: Mode> GenericHeap<M> {
     /// let boxes = heap.alloc_slice_unrooted((0..3).map(|n| heap.alloc_unrooted(n)));
     /// assert_eq!(heap[heap[boxes][2]], 2);
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc_slice_unrooted<T: Storable<M>>(
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Gc<[T]> {
-        self.try_alloc_slice_unrooted(items).or_panic()
+        self.context
+            .try_alloc_tailed_unrooted::<[T], _>((), items.into_iter(), M::SHARED)
+            .or_panic()
     }
 
     /// [`alloc_slice_unrooted`](Self::alloc_slice_unrooted), without the panic.
@@ -325,11 +415,61 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let mut buffer = InlineBuffer::new();
-        let elements =
-            Elements::gather(items.into_iter(), &mut buffer, self.context.settings.limits)?;
+        let made =
+            self.context.try_alloc_tailed_unrooted::<[T], _>((), items.into_iter(), M::SHARED);
+        made.map_err(|error| error.map(|((), items)| items))
+    }
+
+    /// Moves `head` and `items` into one object, as [`alloc_slice_unrooted`](Self::alloc_slice_unrooted) does its
+    /// items.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](Self::alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::Heap::new();
+    /// let first = heap.alloc_with_slice_unrooted("first", [1, 2, 3]);
+    /// let rest = heap.alloc_with_slice_unrooted("rest", heap[first].items[1..].iter().copied());
+    /// assert_eq!(heap[rest].items, [2, 3]);
+    /// ```
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    pub fn alloc_with_slice_unrooted<H: Storable<M>, T: Storable<M>>(
+        &self,
+        head: H,
+        items: impl IntoIterator<Item = T>,
+    ) -> Gc<WithSlice<H, T>> {
+        let items = items.into_iter();
         self.context
-            .try_alloc_unrooted(elements, M::SHARED)
-            .map_err(|error| error.map(Elements::into_vec))
+            .try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(head, items, M::SHARED)
+            .or_panic()
+    }
+
+    /// [`alloc_with_slice_unrooted`](Self::alloc_with_slice_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_slice_unrooted`](Self::try_alloc_slice_unrooted). The error holds `head` too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(gc_core::Heap::new().try_alloc_with_slice_unrooted('h', 0..3).is_ok());
+    /// ```
+    #[inline]
+    #[expect(clippy::type_complexity, reason = "an alias would hide what the error holds")]
+    pub fn try_alloc_with_slice_unrooted<H: Storable<M>, T: Storable<M>>(
+        &self,
+        head: H,
+        items: impl IntoIterator<Item = T>,
+    ) -> Result<Gc<WithSlice<H, T>>, AllocError<(H, Vec<T>)>> {
+        self.context.try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(
+            head,
+            items.into_iter(),
+            M::SHARED,
+        )
     }
 }

@@ -25,6 +25,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_ne!(s.alloc_str("lambda"), name);
     /// });
     /// ```
+    #[inline]
     #[track_caller]
     pub fn intern(&mut self, text: &str) -> Gc<str> {
         self.try_intern(text).or_panic()
@@ -41,15 +42,19 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     /// gc_core::Heap::new().scope(|s| assert_eq!(s.try_intern("if"), s.try_intern("if")));
     /// ```
+    #[inline]
     pub fn try_intern(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
-        let (string, fresh) = match self.find_interned(text) {
-            Some(known) => (known, None),
-            None => {
-                let fresh = self.try_alloc_str(text)?;
-                (self.add_interned(text, fresh)?, Some(fresh))
-            }
-        };
-        if fresh != Some(string) {
+        let Some(known) = self.find_interned(text) else { return self.intern_new(text) };
+        self.context.mutator.roots.push(known.handle());
+        Ok(known)
+    }
+
+    #[inline(never)]
+    fn intern_new(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
+        let fresh = self.try_alloc_str(text)?;
+        let string = self.add_interned(text, fresh)?;
+        if string != fresh {
+            // Another thread came first.
             self.context.mutator.roots.push(string.handle());
         }
         Ok(string)
@@ -93,6 +98,7 @@ impl<M: Mode> GenericHeap<M> {
         self.find_interned(text).map_or_else(add, Ok)
     }
 
+    #[inline]
     fn find_interned(&self, text: &str) -> Option<Gc<str>> {
         self.context.find_interned(text).map(Gc::from_handle)
     }

@@ -20,12 +20,12 @@ impl<M: Mode> Drop for Loan<'_, '_, M> {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: invariant 6: this runs once, when the closure that had the reference is done.
-        unsafe { self.scope.context.mutator.loans.end(&self.ticket) };
+        unsafe { self.scope.context.mutator.loans.end(self.ticket, M::SHARED) };
     }
 }
 
-/// A value and its header, which are outside the bump space.
-type Fixed<T> = (NonNull<T>, NonNull<AtomicWord>);
+/// A value and its header.
+type Found<T> = (NonNull<T>, NonNull<AtomicWord>);
 
 impl<M: Mode> GenericScope<'_, M> {
     /// Borrows an object across allocations and collections, as a tree walker borrows the code that it runs.
@@ -34,7 +34,10 @@ impl<M: Mode> GenericScope<'_, M> {
     /// written, but mutable access to it is an [`AccessError`]. `body` runs in this scope, and not in a
     /// nested one.
     ///
-    /// An object that is still in the nursery is first moved out of it. On a shared heap that stops the world.
+    /// A collection that finds a lent object in the nursery keeps the chunk around it until the loan has ended. While
+    /// 4 MiB or a sixteenth of the heap's limit are kept that way, and always under [`SemiSpace`](crate::Plan::SemiSpace)
+    /// with a limit, a loan first moves its object instead. On a shared heap that is a pause.
+    ///
     /// A lent [`WeakMap`](crate::WeakMap) loses no entries, so some keys and values may be dead until a later full
     /// collection. On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
     ///
@@ -51,18 +54,18 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_eq!(&s[words[3]], "not");
     /// });
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn lend<T, R>(&mut self, gc: Gc<T>, body: impl FnOnce(&mut Self, &T) -> R) -> R
     where
         T: Lendable<M> + ?Sized,
     {
-        let fixed = match self.context.mutator.fixed_value(gc.handle(), M::SHARED) {
-            Some(fixed) => fixed,
-            None => self.fix_or_panic(gc),
+        let found = match self.find_to_lend(gc) {
+            Some(found) => found,
+            None => self.prepare_loan_or_panic(gc),
         };
         // SAFETY: it has just been found.
-        unsafe { self.lend_fixed(gc, fixed, body) }
+        unsafe { self.lend_found(gc, found, body) }
     }
 
     /// [`lend`](Self::lend), without the panic.
@@ -89,23 +92,31 @@ impl<M: Mode> GenericScope<'_, M> {
     where
         T: Lendable<M> + ?Sized,
     {
-        let quickly = self.context.mutator.fixed_value(gc.handle(), M::SHARED);
-        let fixed = quickly.map_or_else(|| self.fix(gc), Ok)?;
+        let found = self.find_to_lend(gc).map_or_else(|| self.prepare_loan(gc), Ok)?;
         // SAFETY: it has just been found.
-        Ok(unsafe { self.lend_fixed(gc, fixed, body) })
+        Ok(unsafe { self.lend_found(gc, found, body) })
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn find_to_lend<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Option<Found<T>> {
+        let mutator = &mut self.context.mutator;
+        if !mutator.loans.is_below_limit() {
+            return None;
+        }
+        mutator.find(gc.handle(), Access::Read, M::SHARED)
     }
 
     /// # Safety
     ///
-    /// The object `gc` was found alive and was read, with no collection since.
+    /// `find_to_lend` or `prepare_loan` has given the object, with no use of the heap since.
     #[inline(always)]
-    unsafe fn lend_fixed<T: ?Sized, R>(
+    unsafe fn lend_found<T: ?Sized, R>(
         &mut self,
         gc: Gc<T>,
-        (value, header): Fixed<T>,
+        (value, header): Found<T>,
         body: impl FnOnce(&mut Self, &T) -> R,
     ) -> R {
-        // SAFETY: the caller's promise.
+        // SAFETY: the caller's promise: the object is alive and has been read, and the list has room.
         let ticket = unsafe { self.context.mutator.loans.begin(gc.handle(), header, M::SHARED) };
         let loan = Loan { scope: self, ticket };
         // SAFETY: invariant 2: the type was checked. Invariant 6: the loan outlasts the reference.
@@ -115,18 +126,23 @@ impl<M: Mode> GenericScope<'_, M> {
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn fix_or_panic<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Fixed<T> {
-        self.fix(gc).or_panic()
+    fn prepare_loan_or_panic<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Found<T> {
+        if self.context.can_lend_as_found(gc.handle())
+            && let Some(found) = self.context.mutator.find(gc.handle(), Access::Read, M::SHARED)
+        {
+            return found;
+        }
+        self.prepare_loan(gc).or_panic()
     }
 
     #[cold]
     #[inline(never)]
-    fn fix<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Fixed<T>, PinError> {
+    fn prepare_loan<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Found<T>, PinError> {
         self.address_of(gc)?;
         self.context.prepare_loan(gc.handle()).map_err(|failure| failure.holding(()))?;
         let object = self.context.access(gc.handle(), Access::Read).and_then(Object::lasting);
-        let fixed = object.and_then(|object| Ok((object.cast()?, object.header_place())));
-        Ok(fixed.map_err(|cause| AccessError::new(gc, cause))?)
+        let found = object.and_then(|object| Ok((object.cast()?, object.header_place())));
+        Ok(found.map_err(|cause| AccessError::new(gc, cause))?)
     }
 }
 

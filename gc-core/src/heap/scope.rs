@@ -1,6 +1,5 @@
 //! Scopes and roots: the ways to keep an object alive from outside the heap.
 
-use alloc::format;
 use core::convert::Infallible;
 use core::fmt;
 use core::marker::PhantomData;
@@ -9,7 +8,7 @@ use core::ptr;
 
 use super::GenericHeap;
 use crate::blocked::BlockCause;
-use crate::error::{AccessError, AllocError, OrPanic};
+use crate::error::{AccessError, AccessFault, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
 use crate::roots::Root;
@@ -77,10 +76,11 @@ impl<'h, M: Mode> Frame<'h, M> {
     }
 
     /// Ends the scope, and leaves the handles in `result` rooted.
-    #[inline(always)]
-    fn close_keeping(self, result: &impl Trace) {
-        self.heap.context.close_scope(self.kept, result);
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn close_keeping<R: Trace>(self, result: R) -> R {
+        let result = self.heap.context.close_scope(self.kept, result);
         core::mem::forget(self);
+        result
     }
 }
 
@@ -152,7 +152,9 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[track_caller]
     pub fn alloc_root<T: Storable<M>>(&mut self, value: T) -> Root<T> {
-        self.try_alloc_root(value).or_panic()
+        let frame = Frame::open(self);
+        let gc = GenericScope::of(frame.heap).alloc(value);
+        frame.heap.root(gc)
     }
 
     /// [`alloc_root`](Self::alloc_root), without the panic.
@@ -175,7 +177,13 @@ impl<M: Mode> GenericHeap<M> {
 
     #[inline]
     pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
-        self.context.live_object(gc.handle()).map(drop).map_err(|cause| AccessError::new(gc, cause))
+        if self.context.mutator.knows_is_live(gc.handle(), M::SHARED) {
+            return Ok(());
+        }
+        self.context
+            .ask_for(gc.handle())
+            .map(drop)
+            .ok_or_else(|| AccessError::new(gc, AccessFault::Dead))
     }
 }
 
@@ -202,8 +210,7 @@ impl<M: Mode> GenericScope<'_, M> {
     pub fn scope<R: Trace>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
         let frame = Frame::open(&mut self.heap);
         let result = body(Self::of(frame.heap));
-        frame.close_keeping(&result);
-        result
+        frame.close_keeping(result)
     }
 
     /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`. Handles in
@@ -229,7 +236,71 @@ impl<M: Mode> GenericScope<'_, M> {
     ) -> Result<R, E> {
         let frame = Frame::open(&mut self.heap);
         let result = body(Self::of(frame.heap))?;
-        frame.close_keeping(&result);
+        Ok(frame.close_keeping(result))
+    }
+
+    /// Runs `body` while nothing can be collected, and then roots the handles in its result until the scope ends.
+    /// After that it may collect, as [`alloc`](Self::alloc) does.
+    ///
+    /// `body` gets a `&Heap`, so its references to objects last across the [`_unrooted`](GenericHeap::alloc_unrooted)
+    /// calls. That lets it make an object straight from the contents of others. What it makes and does not return
+    /// is garbage.
+    ///
+    /// # Panics
+    ///
+    /// As for [`keep_all`](Self::keep_all). An `_unrooted` call in `body` panics at the heap's limit: use its `try_`
+    /// twin in [`try_build`](Self::try_build).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let (front, back) = (s.alloc_slice([1, 2]), s.alloc_slice([3]));
+    ///     let joined = s.build(|heap| heap.alloc_slice_unrooted(heap[front].iter().chain(&heap[back]).copied()));
+    ///     s.collect();
+    ///     assert_eq!(s[joined], [1, 2, 3]);
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn build<R: Trace>(&mut self, body: impl FnOnce(&GenericHeap<M>) -> R) -> R {
+        let Ok(result) = self.try_build(|heap| Ok::<_, Infallible>(body(heap)));
+        result
+    }
+
+    /// [`build`](Self::build), for a body that can fail with an error that is not `Trace`. After an error it
+    /// roots nothing and does not collect, so the handles in the error can still be kept.
+    ///
+    /// # Errors
+    ///
+    /// Whatever `body` gives. If that is an [`AllocError`], call [`safepoint`](GenericHeap::safepoint) before
+    /// trying again.
+    ///
+    /// # Panics
+    ///
+    /// As for [`keep_all`](Self::keep_all).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// Heap::with_config(Config::new().max_heap_bytes(1 << 20))?.scope(|s| {
+    ///     let name = s.alloc_str("lambda");
+    ///     assert!(s.try_build(|heap| heap.try_alloc_str_unrooted(&heap[name][1..])).is_ok());
+    ///     assert!(s.try_build(|heap| heap.try_alloc_slice_unrooted(0..1 << 20)).is_err());
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn try_build<R: Trace, E>(
+        &mut self,
+        body: impl FnOnce(&GenericHeap<M>) -> Result<R, E>,
+    ) -> Result<R, E> {
+        let result = body(self)?;
+        self.keep_all(&result);
+        self.safepoint(&());
         Ok(result)
     }
 
@@ -291,13 +362,10 @@ impl<M: Mode> GenericScope<'_, M> {
     ) -> Result<R, E> {
         let frame = Frame::open(&mut self.heap);
         loop {
-            frame.heap.context.close_scope(frame.kept, &state);
+            state = frame.heap.context.close_scope(frame.kept, state);
             match step(Self::of(frame.heap), state)? {
                 ControlFlow::Continue(next) => state = next,
-                ControlFlow::Break(result) => {
-                    frame.close_keeping(&result);
-                    return Ok(result);
-                }
+                ControlFlow::Break(result) => return Ok(frame.close_keeping(result)),
             }
         }
     }
@@ -321,12 +389,12 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_eq!(s[arguments[0]] + s[arguments[1]], 3);
     /// });
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn keep_all<T: Trace + ?Sized>(&self, value: &T) {
-        self.try_keep_all(value)
-            .map_err(|cause| format!("cannot root every handle: {cause}"))
-            .or_panic();
+        if let Some(cause) = self.context.root_value(value) {
+            fail_to_root(cause);
+        }
     }
 
     /// [`keep_all`](Self::keep_all), without the panic.
@@ -346,7 +414,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     #[inline]
     pub fn try_keep_all<T: Trace + ?Sized>(&self, value: &T) -> Result<(), BlockCause> {
-        self.context.root_all(|tracer| tracer.visit_field(value)).map_or(Ok(()), Err)
+        self.context.root_value(value).map_or(Ok(()), Err)
     }
 
     /// Roots a handle that was read out of an object, until the scope ends.
@@ -369,9 +437,21 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert_eq!(s[popped], 'a');
     /// });
     /// ```
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn keep<T: ?Sized>(&self, gc: Gc<T>) -> Gc<T> {
+        let mutator = &self.context.mutator;
+        if mutator.knows_is_live(gc.handle(), M::SHARED) && mutator.roots.push_if_room(gc.handle())
+        {
+            return gc;
+        }
+        self.keep_slowly(gc)
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn keep_slowly<T: ?Sized>(&self, gc: Gc<T>) -> Gc<T> {
         self.try_keep(gc).or_panic()
     }
 
@@ -397,6 +477,13 @@ impl<M: Mode> GenericScope<'_, M> {
         self.context.mutator.roots.push(gc.handle());
         Ok(gc)
     }
+}
+
+#[cold]
+#[inline(never)]
+#[track_caller]
+fn fail_to_root(cause: BlockCause) -> ! {
+    panic!("cannot root every handle: {cause}")
 }
 
 impl<M: Mode> Deref for GenericScope<'_, M> {

@@ -1,7 +1,7 @@
 //! A heap that many threads use at once.
 
 use std::fmt;
-use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
@@ -120,10 +120,15 @@ impl SharedHeap {
     /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so return
     /// a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
     #[track_caller]
+    #[allow(unsafe_code)]
     pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
-        let context = Context::enter(&self.world, self.settings);
-        let mut visit = Visit(Some(GenericHeap { context, mode: PhantomData }));
-        body(GenericScope::of(visit.0.as_mut().expect("the visit has just begun")))
+        let mut place = MaybeUninit::<GenericHeap<Shared<'_>>>::uninit();
+        // SAFETY: `enter` makes the context, and the heap's other field has no size.
+        let heap = unsafe {
+            Context::enter(&raw mut (*place.as_mut_ptr()).context, &self.world, self.settings);
+            place.assume_init_mut()
+        };
+        body(GenericScope::of(Visit(heap).0))
     }
 
     /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.
@@ -200,12 +205,15 @@ impl SharedHeap {
     }
 }
 
-/// Leaves the heap when dropped.
-struct Visit<'a>(Option<GenericHeap<Shared<'a>>>);
+/// Leaves the heap when dropped. It is the last to use the heap.
+struct Visit<'h, 'a>(&'h mut GenericHeap<Shared<'a>>);
 
-impl Drop for Visit<'_> {
+impl Drop for Visit<'_, '_> {
+    #[inline]
+    #[allow(unsafe_code)]
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(|heap| heap.context.leave());
+        // SAFETY: the heap is in a `MaybeUninit`, which does not drop it, and its scope has ended.
+        unsafe { self.0.context.leave() };
     }
 }
 

@@ -9,6 +9,7 @@ use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
 use super::{RootKind, Snapshot};
 use crate::collector::{AddressIndex, Collector, ExtraRoots};
 use crate::handle::{Handle, Index, ShortHandle};
+use crate::mutator::Mutator;
 use crate::roots;
 use crate::table::{GROUP_LEN, Group, Slots};
 use crate::trace::{KeyStatus, Seen, Sink, Tracer};
@@ -21,6 +22,7 @@ const LEAST_REREADS: usize = 1 << 20;
 /// No other thread is running.
 pub(super) fn capture(
     collector: &Collector,
+    mutators: &[Mutator],
     scope_roots: &[Handle],
     extra: ExtraRoots<'_>,
 ) -> Snapshot {
@@ -33,7 +35,7 @@ pub(super) fn capture(
         seen: Seen::default(),
         waiting: HashMap::new(),
     };
-    walk.list_roots(collector, scope_roots, extra);
+    walk.list_roots(collector, mutators, scope_roots, extra);
     walk.trace_reachable();
     for id in walk.snapshot.garbage().collect::<Vec<_>>() {
         walk.trace(id);
@@ -79,17 +81,23 @@ struct Walk<'a> {
 }
 
 impl Walk<'_> {
-    fn list_roots(&mut self, collector: &Collector, scope_roots: &[Handle], extra: ExtraRoots<'_>) {
-        let listed = collector.roots.iter().flat_map(roots::RootList::to_vec).map(
-            |(handle, kind, origin)| {
+    fn list_roots(
+        &mut self,
+        collector: &Collector,
+        mutators: &[Mutator],
+        scope_roots: &[Handle],
+        extra: ExtraRoots<'_>,
+    ) {
+        let by_thread = mutators.iter().flat_map(|mutator| mutator.listed.borrow().to_vec());
+        let listed =
+            collector.roots.to_vec().into_iter().chain(by_thread).map(|(handle, kind, origin)| {
                 let kind = match kind {
                     roots::RootKind::Root => RootKind::Root,
                     roots::RootKind::Pinned => RootKind::Pinned,
                     roots::RootKind::Finalized => RootKind::Finalized,
                 };
                 (handle, kind, origin)
-            },
-        );
+            });
         let scoped = scope_roots.iter().map(|&handle| (handle, RootKind::Scope, None));
         for (handle, kind, origin) in listed.chain(scoped) {
             let target = self.snapshot.find(handle);

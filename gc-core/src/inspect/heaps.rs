@@ -35,7 +35,7 @@ impl<M: Exclusive> GenericHeap<M> {
         let mutator = &self.context.mutator;
         let scope_roots = [mutator.roots.to_vec(), mutator.loans.to_vec()].concat();
         self.context.with(|runtime| {
-            capture(&runtime.collector, &scope_roots, &|tracer| tracer.visit(roots))
+            capture(&runtime.collector, &[], &scope_roots, &|tracer| tracer.visit(roots))
         })
     }
 }
@@ -160,7 +160,8 @@ fn stop_and_capture<R>(
             scope_roots.extend(if id == stopped.own { &roots[..in_own_scopes] } else { roots });
         }
         let mut panics = runtime.collector.panics.take();
-        let snapshot = panics.shield(|| capture(&runtime.collector, &scope_roots, extra));
+        let snapshot =
+            panics.shield(|| capture(&runtime.collector, stopped.mutators, &scope_roots, extra));
         runtime.collector.panics = panics;
         Some(then(snapshot?, runtime, stopped))
     };

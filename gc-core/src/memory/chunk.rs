@@ -74,6 +74,8 @@ pub(super) enum Source {
     Own(#[expect(dead_code, reason = "held until the chunk is dropped")] Allocation),
     /// Frames of the region with this number.
     Region(usize),
+    /// A part of another chunk, which is the one to give back.
+    Part,
 }
 
 impl Chunk {
@@ -85,5 +87,14 @@ impl Chunk {
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.span.len
+    }
+
+    /// Some of this chunk's memory, for use while this chunk lasts.
+    pub(crate) fn part(&self, offset: usize, len: usize) -> Self {
+        Self { span: self.span.part(offset, len), source: Source::Part }
+    }
+
+    pub(crate) fn is_part(&self) -> bool {
+        matches!(self.source, Source::Part)
     }
 }

@@ -164,6 +164,7 @@ impl Memory {
                 self.spare += UNIT;
             }
             Source::Own(_) => self.held -= chunk.len(),
+            Source::Part => unreachable!("a part of a chunk goes back with the whole"),
         }
     }
 
@@ -174,6 +175,34 @@ impl Memory {
             unsafe { hints::discard(chunk.span) };
         }
         self.give(chunk);
+    }
+
+    /// Gives the system the memory of a large chunk, except around the `kept` addresses, which are in order.
+    /// It returns the bytes that no longer count as held, which `count_again` must get before the chunk is given
+    /// back. The heap has no limit, if its chunks are this large.
+    pub(crate) fn discard_around(
+        &mut self,
+        chunk: &Chunk,
+        kept: impl Iterator<Item = Range<usize>>,
+    ) -> usize {
+        if !hints::CAN_DISCARD || chunk.len() <= UNIT || !matches!(chunk.source, Source::Own(_)) {
+            return 0;
+        }
+        let Range { start, end } = chunk.span.addresses();
+        let (mut gap_start, mut discarded) = (start, chunk.len());
+        for object in kept.chain(core::iter::once(end..end)) {
+            // SAFETY: invariant 4: only the `kept` addresses of the chunk hold objects.
+            unsafe { hints::discard(chunk.span.part(gap_start - start, object.start - gap_start)) };
+            gap_start = object.end;
+            // The count assumes the worst alignment, so that it is the same in every run.
+            discarded = discarded.saturating_sub(object.len() + 2 * FRAME);
+        }
+        self.held -= discarded;
+        discarded
+    }
+
+    pub(crate) fn count_again(&mut self, discarded: usize) {
+        self.held += discarded;
     }
 
     /// Sets aside `bytes` in all for the next copying collection.

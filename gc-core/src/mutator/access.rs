@@ -1,22 +1,22 @@
 //! The access fast path: from a handle to its object.
 //!
-//! 1. The index's page gives an origin and a stride, and so the slot.
-//! 2. If the slot holds a forwarding word, follow it.
-//! 3. The header must have the handle's stamp.
-//! 4. The row of the table of types that the header names must have the wanted type, which also shows
+//! 1. If the index is in the flat table, its slot holds a forwarding word to the header. Otherwise the
+//!    directory gives the slot, which holds the header or a forwarding word.
+//! 2. The header must have the handle's stamp.
+//! 3. The row of the table of types that the header names must have the wanted type, which also shows
 //!    that no barrier is armed.
 
 use core::ptr::NonNull;
 
 use super::Mutator;
-use crate::handle::{Handle, ShortHandle};
+use crate::handle::{Handle, Index, ShortHandle};
 use crate::object::{Access, AtomicWord, Header, Location, Object};
 use crate::platform::hints;
-use crate::table::Table;
+use crate::table::{Slot, Table};
 
 /// Objects that were made together tend to be read together, but in an order that defeats the
-/// processor's own prefetcher. So an access starts loading what lies this many bytes further on: as
-/// much as a core can stream during one miss, whatever the size of the objects.
+/// processor's own prefetcher. So an access through the directory starts loading what lies this many bytes
+/// further on: as much as a core can stream during one miss. The flat table's objects are mostly in the cache.
 const LOOK_AHEAD: usize = 2048;
 
 /// The time between two stops of a mutator. With an access, it stands for a finding of an object at that time.
@@ -49,8 +49,43 @@ impl Epoch {
 }
 
 impl Mutator {
-    /// The value that `handle` names, if it is exactly a `T` and `access` to it needs no barrier.
-    /// `shared` says whether other threads use the heap.
+    /// The header that the slot at `index` holds or leads to, and its address. A free slot gives the free
+    /// word. `shared` says whether other threads use the heap.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn header_at(&self, index: Index, shared: bool) -> Option<(NonNull<AtomicWord>, Header)> {
+        // SAFETY: invariant 1: this mutator's copies are valid, and a slot leads to a header.
+        unsafe {
+            if let Some(at) = self.flat.get().target(index, shared) {
+                return Some((at, at.as_ref().read(shared).header()));
+            }
+            let slot = self.directory.get().slot(index, shared)?;
+            // Thin slots are smaller than objects, so they are prefetched half as far ahead.
+            let next_slots =
+                || hints::prefetch(slot.start().addr().get().wrapping_add(LOOK_AHEAD / 2));
+            let (at, header) = slot.follow(shared, next_slots);
+            hints::prefetch(at.addr().get().wrapping_add(LOOK_AHEAD));
+            Some((at, header))
+        }
+    }
+
+    /// The value that `handle` names and the address of its header, if it is exactly a `T` and `access`
+    /// to it needs no barrier.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn find<T: ?Sized + 'static>(
+        &self,
+        handle: Handle,
+        access: Access,
+        shared: bool,
+    ) -> Option<(NonNull<T>, NonNull<AtomicWord>)> {
+        let (at, header) = self.header_at(handle.index(), shared)?;
+        if header.stamp() != handle.stamp() {
+            return None;
+        }
+        // SAFETY: invariant 2: this mutator's copy of the types is valid, and up to date unless it is shared.
+        Some((unsafe { Object::admit(at, header, access, self.types.get(), shared) }?, at))
+    }
+
+    /// The same without the header.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn value<T: ?Sized + 'static>(
         &self,
@@ -58,63 +93,50 @@ impl Mutator {
         access: Access,
         shared: bool,
     ) -> Option<NonNull<T>> {
-        // SAFETY: invariants 1 and 2: this mutator's copies are valid, and up to date unless it is shared.
-        unsafe {
-            let slot = self.directory.get().slot(handle.index(), shared)?;
-            // A thin slot is smaller than any object, so less is as many slots ahead.
-            let next_slots =
-                || hints::prefetch(slot.start().addr().get().wrapping_add(LOOK_AHEAD / 2));
-            let (at, header) = slot.follow(shared, next_slots);
-            if header.stamp() != handle.stamp() {
-                return None;
-            }
-            hints::prefetch(at.addr().get().wrapping_add(LOOK_AHEAD));
-            Object::admit(at, header, access, self.types.get(), shared)
-        }
+        Some(self.find(handle, access, shared)?.0)
     }
 
-    /// The same for a read, with the object's header, if it is known to be alive and is outside the bump space.
-    #[inline(always)]
-    pub(crate) fn fixed_value<T: ?Sized + 'static>(
-        &self,
-        handle: Handle,
-        shared: bool,
-    ) -> Option<(NonNull<T>, NonNull<AtomicWord>)> {
-        // SAFETY: invariants 1 and 2, as in `value`.
-        unsafe {
-            let slot = self.directory.get().slot(handle.index(), shared)?;
-            let (at, header) = slot.follow(shared, || {});
-            let location = slot.first_word().read(shared).location();
-            if header.stamp() != handle.stamp() || location == Location::Bump || self.sweeping.get()
-            {
-                return None;
-            }
-            Some((Object::admit(at, header, Access::Read, self.types.get(), shared)?, at))
-        }
+    /// True only if `handle` names a live object. After a false, the collector must be asked.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn knows_is_live(&self, handle: Handle, shared: bool) -> bool {
+        let Some((_, header)) = self.header_at(handle.index(), shared) else { return false };
+        header.stamp() == handle.stamp() && header.is_live() && !self.sweeping.get()
     }
 
     /// The object that `handle` names, whatever its type and its flags.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
-        let names_it = |header: Header| header.stamp() == handle.stamp() && header.is_live();
-        // SAFETY: invariants 1 and 2: this mutator's copies are valid. Invariant 3: pages go, and
-        // objects move and die, only while their heap, and so this mutator, is mutably borrowed.
-        unsafe {
-            self.directory.get().slot(handle.index(), true)?.object_if(
-                self.types.get(),
-                true,
-                names_it,
-            )
+        let (at, header) = self.header_at(handle.index(), true)?;
+        if header.stamp() != handle.stamp() || !header.is_live() {
+            return None;
         }
+        // SAFETY: invariant 2: this mutator's copy of the types is valid. Invariant 3: pages go, and
+        // objects move and die, only while their heap, and so this mutator, is mutably borrowed.
+        unsafe { Object::new(at, header, self.types.get(), true) }
+    }
+
+    /// The text of the interned string that `handle` names. After a `None`, the collector must be asked.
+    #[inline(always)]
+    pub(crate) fn interned_text(&self, handle: Handle, shared: bool) -> Option<&str> {
+        let (at, header) = self.header_at(handle.index(), shared)?;
+        if header.stamp() != handle.stamp() || self.sweeping.get() {
+            return None;
+        }
+        // SAFETY: invariant 3: the mutator stays borrowed, so the object stays where it is.
+        unsafe { Object::interned_text_at(at, header) }
     }
 
     /// `None` also if the slot's page is folded, or is news to this mutator.
     #[inline(always)]
     pub(crate) fn widen(&self, short: ShortHandle, shared: bool) -> Option<Handle> {
-        // SAFETY: invariant 1, as in `value`.
-        let (_, header) =
-            unsafe { self.directory.get().slot(short.index(), shared)?.follow(shared, || {}) };
-        short.widen(header.stamp())
+        short.widen(self.header_at(short.index(), shared)?.1.stamp())
+    }
+
+    /// Whether the object at `index` may be in the bump space. It is true if this mutator cannot tell.
+    pub(crate) fn may_be_in_bump_space(&self, index: Index) -> bool {
+        // SAFETY: invariant 1: this mutator's copy of the directory is valid.
+        let word = unsafe { self.directory.get().slot(index, true) }.map(Slot::word);
+        word.is_none_or(|word| word.header() == Header::FREE || word.location() == Location::Bump)
     }
 
     /// As `resolve`, by way of this heap's `table`, which also has the folded pages.

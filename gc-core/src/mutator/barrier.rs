@@ -46,10 +46,9 @@ pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
         // A cell is written through a shared reference, so reading counts as writing.
         (Watch::Armed, Mutability::Cell) => Flags::ARMED,
         (Watch::Armed, _) => Flags::WRITE_ARMED,
-        _ if object.header().has(Flags::LENT) => Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN),
-        _ => Flags::NONE,
+        (Watch::AlwaysRemembered, _) => Flags::NONE,
     };
-    object.change_flags(Flags::ARMED.and(Flags::ARMED_FOR_LOAN), armed);
+    object.change_flags(Flags::ARMED, armed);
     watch
 }
 

@@ -130,24 +130,25 @@ impl LocalCache {
         self.pretenured.get().contains(class)
     }
 
-    /// The next slot of the claim in use, and its handle. It is taken only if `also` succeeds.
+    /// The next slot of the claim in use, and its handle.
     #[inline(always)]
-    pub(super) fn take_slot<T>(
-        &self,
-        kind: PageKind,
-        also: impl FnOnce() -> Option<T>,
-    ) -> Option<((Handle, NonNull<u8>), T)> {
+    pub(super) fn take_slot(&self, kind: PageKind) -> Option<(Handle, NonNull<u8>)> {
         let claim = &self.claims[kind.number()];
         let (free, start, first) = (claim.free.get(), claim.start.get(), claim.first.get());
         if free == 0 {
             return None;
         }
-        let (other, offset) = (also()?, free.trailing_zeros());
+        let offset = free.trailing_zeros() as usize;
         claim.free.set(free & (free - 1));
         // SAFETY: invariant 1: a claim's bits are slots of one group, in a page of this kind.
-        let slot = unsafe { start.add(offset as usize * kind.stride()) };
+        let slot = unsafe { start.add(offset * kind.stride()) };
         hints::unpoison(Span { start: slot, len: kind.stride() });
-        Some(((first.offset(offset), slot), other))
+        Some((first.offset(offset), slot))
+    }
+
+    #[inline(always)]
+    pub(super) fn has_slot(&self, kind: PageKind) -> bool {
+        self.claims[kind.number()].free.get() != 0
     }
 
     /// Makes sure that the claim in use has a free slot, if any claim of this kind has.
@@ -167,9 +168,13 @@ impl LocalCache {
         self.cursor.get().addr().get() + footprint <= self.ends[class.number()].get()
     }
 
+    /// The buffer's next bytes, if it has them and the class may use it.
     #[inline(always)]
     pub(super) fn bump(&self, class: SizeClass, footprint: usize) -> Option<NonNull<u8>> {
-        let cell = Some(self.cursor.get()).filter(|_| self.can_bump(class, footprint))?;
+        let cell = self.cursor.get();
+        if !self.can_bump(class, footprint) {
+            return None;
+        }
         // SAFETY: invariant 4: it stays within the buffer, whose chunk stays until the buffer is retired.
         self.cursor.set(unsafe { cell.add(footprint) });
         Some(cell)
@@ -182,7 +187,8 @@ impl LocalCache {
 
     #[inline(always)]
     pub(super) fn count(&self, class: Option<SizeClass>, footprint: usize) {
-        self.counters[class.map_or(CLASSES, SizeClass::number)].add(footprint);
+        let number = if let Some(class) = class { class.number() } else { CLASSES };
+        self.counters[number].add(footprint);
     }
 
     /// Counts memory owned outside the heap, and says whether that calls for the slow path.
@@ -277,21 +283,23 @@ impl LocalCache {
         Ok(())
     }
 
-    /// Adds claims from `next`, up to `most` and twice as many as last time. `next` is told whether its
-    /// claim would be the first.
+    /// Has `claim` fill the list of waiting claims, which is empty, up to a length that it is given: `most`, or twice as
+    /// many as last time if that is less.
     pub(crate) fn add_claims(
         &self,
         kind: PageKind,
         most: usize,
-        mut next: impl FnMut(bool) -> Result<Option<Claim>, AllocErrorKind>,
+        claim: impl FnOnce(usize, &mut Vec<Claim>) -> Result<(), AllocErrorKind>,
     ) -> Result<(), AllocErrorKind> {
         let waiting = &mut *self.waiting.borrow_mut();
         waiting.try_fill_to(kind.number() + 1)?;
         let Waiting { claims, batch } = &mut waiting[kind.number()];
         *batch = (*batch * 2).clamp(1, most);
         claims.try_reserve(*batch)?;
-        claims.extend(next(true)?);
-        claims.extend((1..*batch).map_while(|_| next(false).ok().flatten()));
+        let outcome = claim(*batch, claims);
+        if claims.is_empty() {
+            return outcome;
+        }
         claims.reverse();
         self.active.set(true);
         Ok(())

@@ -10,32 +10,36 @@
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 use alloc::vec::Vec;
-use core::cell::RefCell;
+use core::cell::{Cell, RefCell};
 use core::panic::RefUnwindSafe;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use crate::handle::Handle;
-use crate::object::{AtomicWord, Flags, Header};
+use crate::object::{AtomicWord, Flags};
 use crate::platform::sync::Lock;
 
+#[derive(Clone, Copy)]
 struct Loan {
     handle: Handle,
-    header: NonNull<AtomicWord>,
-    /// It set the header's flags, so it clears them. Later loans of the object lie above it.
-    has_flagged: bool,
-    is_over: bool,
+    /// The object's header, unless an earlier loan on this list has already flagged it.
+    header: Option<NonNull<AtomicWord>>,
 }
 
 impl Loan {
     /// # Safety
     ///
-    /// The loan is on its list, and no other thread is using the heap.
+    /// The loan is on its list, or was until now. If not `shared`, no other thread is using the heap.
     #[inline(always)]
-    unsafe fn change_header(&self, change: fn(Header) -> Header) {
+    unsafe fn change_flags(self, remove: Flags, add: Flags, shared: bool) {
+        let Some(header) = self.header else { return };
         // SAFETY: the caller's promise. Invariant 6: the object is alive, and has not moved.
         unsafe {
-            let word = self.header.as_ref();
-            word.write(change(word.read(false).header()).into(), false);
+            let word = header.as_ref();
+            if shared {
+                word.update(|header| header.changed(remove, add));
+            } else {
+                word.write(word.read(false).header().changed(remove, add).into(), false);
+            }
         }
     }
 }
@@ -48,7 +52,7 @@ impl RefUnwindSafe for Desk {}
 
 #[derive(Default)]
 struct Returns {
-    /// The positions of loans that have ended away from their heap.
+    /// The positions of the loans that have ended away from their heap, and are still on its list.
     positions: Vec<usize>,
     orphan: Option<Orphan>,
 }
@@ -61,26 +65,35 @@ struct Orphan {
 }
 
 /// Ends one loan.
+#[derive(Clone, Copy)]
 pub(crate) struct Ticket {
     /// It also tells one heap from another, since it lasts while any of its loans does.
-    desk: Option<NonNull<Desk>>,
+    desk: *const Desk,
     position: usize,
 }
 
-#[derive(Default)]
 pub(crate) struct Loans {
     open: RefCell<Vec<Loan>>,
+    /// A loan leaves its fast path at this length: the capacity, or zero. So one comparison asks both whether the
+    /// list is full and whether the collector wants loans checked.
+    limit: Cell<usize>,
     /// There is one if `open` has any capacity.
     desk: Option<Arc<Desk>>,
     /// The same pointer, for tickets.
-    address: Option<NonNull<Desk>>,
+    address: *const Desk,
+}
+
+impl Default for Loans {
+    fn default() -> Self {
+        Self { open: RefCell::default(), limit: Cell::new(0), desk: None, address: ptr::null() }
+    }
 }
 
 impl Loans {
     /// # Safety
     ///
-    /// `header` is that of the live object `handle` of this heap, which is not in the bump space and whose
-    /// read barrier is not armed. `shared` is the heap's mode.
+    /// `header` is that of the live object `handle` of this heap, whose read barrier is not armed. The list
+    /// has room, and `shared` is the heap's mode.
     #[inline(always)]
     pub(crate) unsafe fn begin(
         &mut self,
@@ -89,31 +102,39 @@ impl Loans {
         shared: bool,
     ) -> Ticket {
         let open = self.open.get_mut();
-        if open.len() == open.capacity() {
-            self.grow();
-        }
-        // SAFETY: the caller's promise.
-        let has_flagged =
-            !shared && !unsafe { header.as_ref().read(false) }.header().has(Flags::LENT);
-        let loan = Loan { handle, header, has_flagged, is_over: false };
-        if has_flagged {
-            // SAFETY: the heap is not shared, and the loan is listed next.
-            unsafe { loan.change_header(Header::lent) };
-        }
-        let open = self.open.get_mut();
         let position = open.len();
-        // SAFETY: there is room, as made sure above.
+        // SAFETY: the caller's promise. The header's type stays as it is.
         unsafe {
+            let mut loan = Loan { handle, header: Some(header) };
+            if !shared {
+                let word = header.as_ref();
+                let before = word.read(false).header();
+                word.write(before.changed(Flags::NONE, Flags::LENT).into(), false);
+                loan.header = loan.header.filter(|_| !before.has(Flags::LENT));
+            }
             open.as_mut_ptr().add(position).write(loan);
             open.set_len(position + 1);
         }
         Ticket { desk: self.address, position }
     }
 
-    #[cold]
-    fn grow(&mut self) {
-        self.address = NonNull::new(Arc::as_ptr(self.desk.get_or_insert_default()).cast_mut());
-        self.open.get_mut().reserve(1);
+    #[inline(always)]
+    pub(crate) fn is_below_limit(&mut self) -> bool {
+        self.open.get_mut().len() < self.limit.get()
+    }
+
+    /// Sends every loan off its fast path, or only one that finds the list full.
+    pub(crate) fn set_interrupt(&self, interrupt: bool) {
+        self.limit.set(if interrupt { 0 } else { self.open.borrow().capacity() });
+    }
+
+    #[inline]
+    pub(crate) fn make_room(&mut self) {
+        let open = self.open.get_mut();
+        if open.len() == open.capacity() {
+            self.address = Arc::as_ptr(self.desk.get_or_insert_default());
+            open.reserve(1);
+        }
     }
 
     /// `self` need not be the list that the ticket is from.
@@ -122,20 +143,18 @@ impl Loans {
     ///
     /// The ticket has not been used, and nothing uses the lent reference again.
     #[inline(always)]
-    pub(crate) unsafe fn end(&mut self, ticket: &Ticket) {
-        if ticket.desk == self.address && ticket.position + 1 == self.open.get_mut().len() {
-            Self::pop(self.open.get_mut());
-        } else {
-            // SAFETY: the caller's promise.
-            unsafe { self.end_at_desk(ticket.desk, ticket.position) };
-        }
-    }
-
-    #[inline(always)]
-    fn pop(open: &mut Vec<Loan>) {
-        if let Some(loan) = open.pop().filter(|loan| loan.has_flagged) {
-            // SAFETY: it was listed until now, and only a heap that is not shared flags its loans.
-            unsafe { loan.change_header(Header::returned) };
+    pub(crate) unsafe fn end(&mut self, ticket: Ticket, shared: bool) {
+        let open = self.open.get_mut();
+        // SAFETY: the caller's promise. The loan is the last on the list, and a shared heap's has no flag.
+        unsafe {
+            if ticket.desk != self.address || ticket.position + 1 != open.len() {
+                return self.end_at_desk(ticket);
+            }
+            let loan = *open.get_unchecked(ticket.position);
+            open.set_len(ticket.position);
+            if !shared {
+                loan.change_flags(Flags::LENT, Flags::NONE, false);
+            }
         }
     }
 
@@ -144,8 +163,7 @@ impl Loans {
     /// As for `end`.
     #[cold]
     #[inline(never)]
-    unsafe fn end_at_desk(&mut self, desk: Option<NonNull<Desk>>, position: usize) {
-        let desk = desk.expect("a heap that lends has a desk").as_ptr().cast_const();
+    unsafe fn end_at_desk(&mut self, Ticket { desk, position }: Ticket) {
         // SAFETY: the loan is still out, so the heap or its orphan holds the desk.
         let desk = unsafe {
             Arc::increment_strong_count(desk);
@@ -166,16 +184,19 @@ impl Loans {
     pub(crate) fn settle(&self) {
         let open = &mut *self.open.borrow_mut();
         let Some(desk) = self.desk.as_ref().filter(|_| !open.is_empty()) else { return };
-        desk.0.lock().positions.drain(..).for_each(|position| open[position].is_over = true);
-        while open.last().is_some_and(|loan| loan.is_over) {
-            Self::pop(open);
+        let ended = &mut desk.0.lock().positions;
+        ended.sort_unstable();
+        while ended.pop_if(|position| *position + 1 == open.len()).is_some() {
+            let loan = open.pop().expect("an ended loan is on the list");
+            // SAFETY: it was listed until now.
+            unsafe { loan.change_flags(Flags::LENT, Flags::NONE, true) };
         }
     }
 
     /// The heap is being dropped. If any loan is out, what `take_heap` gives stays until the last one ends.
     pub(crate) fn outlast(&mut self, take_heap: impl FnOnce() -> Box<dyn Send>) {
         let Some(desk) = &self.desk else { return };
-        let loans = self.open.get_mut().iter().filter(|loan| !loan.is_over).count();
+        let loans = self.open.get_mut().len();
         let mut returns = desk.0.lock();
         if loans > returns.positions.len() {
             returns.orphan = Some(Orphan { loans, _heap: take_heap(), _desk: Arc::clone(desk) });
@@ -193,8 +214,8 @@ impl Loans {
     }
 
     /// Sets or clears the flags of a shared heap's loans. The world is stopped.
-    pub(crate) fn change_headers(&mut self, change: fn(Header) -> Header) {
-        // SAFETY: they are listed, and whoever has every mutator has stopped the other threads.
-        self.open.get_mut().iter().for_each(|loan| unsafe { loan.change_header(change) });
+    pub(crate) fn change_flags(&mut self, remove: Flags, add: Flags) {
+        // SAFETY: they are listed.
+        self.open.get_mut().iter().for_each(|loan| unsafe { loan.change_flags(remove, add, true) });
     }
 }

@@ -7,7 +7,7 @@
 //! Parts of both are forced inline only without debug assertions. With them, a copy at each call doubles the time
 //! that the behaviour tests take to build.
 //!
-//! Invariant: the copies of the directory and of the types are valid. The collector syncs every
+//! Invariant: the copies of the flat table, the directory and the types are valid. The collector syncs every
 //! mutator whenever they could have become invalid, and the only mutator whenever they have changed.
 
 #[allow(unsafe_code)]
@@ -21,9 +21,11 @@ mod cache;
 mod loans;
 mod sampler;
 mod type_cache;
+#[allow(unsafe_code)]
+mod unfinished;
 
 use ::alloc::boxed::Box;
-use core::cell::Cell;
+use core::cell::{Cell, RefCell};
 
 pub(crate) use access::Epoch;
 pub(crate) use alloc::{AllocRequest, Reservation};
@@ -32,21 +34,25 @@ use cache::LocalCache;
 use loans::Loans;
 pub(crate) use loans::Ticket;
 pub(crate) use sampler::Grown;
+pub(crate) use unfinished::Unfinished;
 
 use crate::blocked::BlockCause;
 use crate::handle::Stamp;
 use crate::object::TypeRows;
-use crate::roots::RootStack;
-use crate::table::{DirectoryRef, Table};
+use crate::roots::{RootList, RootStack};
+use crate::table::{DirectoryRef, FlatRef, Table};
 
 #[derive(Default)]
 pub(crate) struct Mutator {
+    flat: Cell<FlatRef>,
     directory: Cell<DirectoryRef>,
     types: Cell<TypeRows>,
-    /// Boxed, since a shared heap moves the mutator whenever its thread enters, leaves or stops.
+    /// These three are boxed, since a shared heap moves the mutator whenever its thread enters, leaves or stops.
     pub(crate) cache: Box<LocalCache>,
+    pub(crate) log: Box<BarrierLog>,
+    /// The `Root`s that this thread has made, if the heap is shared.
+    pub(crate) listed: Box<RefCell<RootList>>,
     pub(crate) roots: RootStack,
-    pub(crate) log: BarrierLog,
     pub(crate) loans: Loans,
     /// The size of those lists when the collector last heard of it.
     counted_bytes: Cell<usize>,
@@ -54,6 +60,8 @@ pub(crate) struct Mutator {
     due: Cell<bool>,
     /// Some objects have been found dead, and still have their headers.
     pub(crate) sweeping: Cell<bool>,
+    /// The plan cannot afford to strand more objects, so a loan first moves its own out of the bump space.
+    pub(crate) moves_before_lending: Cell<bool>,
     /// Within one epoch, no object of a heap with one thread moves or is found dead.
     pub(crate) epoch: Epoch,
     /// Why an extra root could not be recorded.
@@ -65,9 +73,10 @@ pub(crate) struct Mutator {
 unsafe impl Send for Mutator {}
 
 impl Mutator {
-    /// Refreshes the copies of the directory and of the types, and the stamp.
+    /// Refreshes the copies of the flat table, the directory and the types, and the stamp.
     #[inline]
     pub(crate) fn see(&self, table: &Table) {
+        self.flat.set(table.slots.flat());
         self.directory.set(table.slots.directory());
         self.types.set(table.slots.types.rows());
         self.cache.types.set_stamp(table.stamp());
@@ -80,7 +89,10 @@ impl Mutator {
 
     /// The size of its lists when the collector last heard of it, and their size now.
     pub(crate) fn list_bytes(&self) -> (usize, usize) {
-        (self.counted_bytes.get(), self.roots.bytes() + self.log.bytes())
+        (
+            self.counted_bytes.get(),
+            self.roots.bytes() + self.log.bytes() + self.listed.borrow().bytes(),
+        )
     }
 
     /// The same, for the collector to hear.
@@ -88,6 +100,12 @@ impl Mutator {
         let (before, now) = self.list_bytes();
         self.counted_bytes.set(now);
         (before, now)
+    }
+
+    /// Keeps loans off their fast path while the object that it finds might be dead, or might have to move first.
+    #[inline]
+    pub(crate) fn review_loans(&self) {
+        self.loans.set_interrupt(self.sweeping.get() || self.moves_before_lending.get());
     }
 
     #[inline(always)]

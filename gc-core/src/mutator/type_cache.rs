@@ -15,8 +15,11 @@ const LINES: usize = 128;
 /// How many lines are tried before the collector is asked.
 const PROBES: usize = 4;
 
+/// What an unused line holds. No allocation has its type, so a line needs no test of its own for being unused.
+static VACANT: Descriptor = Descriptor::filler::<TypeCache>();
+
 pub(crate) struct TypeCache {
-    descriptors: [Cell<Option<&'static Descriptor>>; LINES],
+    descriptors: [Cell<&'static Descriptor>; LINES],
     headers: [Cell<Header>; LINES],
     stamp: Cell<Stamp>,
 }
@@ -24,7 +27,7 @@ pub(crate) struct TypeCache {
 impl Default for TypeCache {
     fn default() -> Self {
         Self {
-            descriptors: [const { Cell::new(None) }; LINES],
+            descriptors: [const { Cell::new(&VACANT) }; LINES],
             headers: [const { Cell::new(Header::FREE) }; LINES],
             stamp: Cell::default(),
         }
@@ -43,11 +46,13 @@ impl TypeCache {
     pub(super) fn at_home(&self, descriptor: &'static Descriptor) -> Option<Header> {
         let home = home_of(descriptor.type_id);
         let known = self.descriptors[home].get();
-        if !known.is_some_and(|known| ptr::eq(known, descriptor)) {
+        if !ptr::eq(known, descriptor) {
             // A type may have a descriptor in each codegen unit, and the one in use takes the line.
             core::hint::cold_path();
-            known.filter(|known| known.type_id == descriptor.type_id)?;
-            self.descriptors[home].set(Some(descriptor));
+            if known.type_id != descriptor.type_id {
+                return None;
+            }
+            self.descriptors[home].set(descriptor);
         }
         Some(self.headers[home].get())
     }
@@ -60,8 +65,7 @@ impl TypeCache {
 
     #[inline(never)]
     fn probe(&self, id: TypeId) -> Option<Header> {
-        let holds_it =
-            |&line: &usize| self.descriptors[line].get().is_some_and(|d| d.type_id == id);
+        let holds_it = |&line: &usize| self.descriptors[line].get().type_id == id;
         let (home, line) = (home_of(id), lines_of(id).find(holds_it)?);
         self.descriptors[home].swap(&self.descriptors[line]);
         self.headers[home].swap(&self.headers[line]);
@@ -85,9 +89,9 @@ impl TypeCache {
     /// Puts a type in its home line, and moves the others along.
     pub(super) fn insert(&self, descriptor: &'static Descriptor, number: TypeNumber) -> Header {
         let header = Header::new(self.stamp.get(), number, Flags::NONE);
-        let mut moved = (Some(descriptor), header);
+        let mut moved = (descriptor, header);
         for line in lines_of(descriptor.type_id) {
-            if moved.0.is_some() {
+            if !ptr::eq(moved.0, &VACANT) {
                 moved =
                     (self.descriptors[line].replace(moved.0), self.headers[line].replace(moved.1));
             }

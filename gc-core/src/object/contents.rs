@@ -3,7 +3,7 @@
 use core::marker::PhantomData;
 use core::mem::needs_drop;
 use core::ops::Deref;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use super::descriptor::{Descriptor, WeakEntries};
 use crate::trace::impls::leaves;
@@ -75,6 +75,43 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
     unsafe fn write(self, at: NonNull<u8>) {
         // SAFETY: the caller's promise.
         unsafe { at.cast().write(self.0) }
+    }
+}
+
+/// Whether a `T` should go into the heap by reference, as a `&mut Option<T>`. A debug build makes a copy on the
+/// stack for each call that a value is passed to.
+pub(crate) const fn is_large<T>() -> bool {
+    size_of::<T>() > 1024
+}
+
+// SAFETY: invariant 2: it moves one `T`, or panics before it writes.
+unsafe impl<T: Trace + 'static> Contents for &mut Option<T> {
+    type Target = T;
+    const DESCRIPTOR: &'static Descriptor = Value::<T>::DESCRIPTOR;
+    const NEEDS_DROP: bool = needs_drop::<T>();
+
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit(&**self);
+    }
+
+    #[inline]
+    fn holds_handles() -> bool {
+        T::holds_handles()
+    }
+
+    #[inline]
+    fn outside_bytes(&self) -> usize {
+        (**self).outside_bytes()
+    }
+
+    #[inline]
+    unsafe fn write(self, at: NonNull<u8>) {
+        let value = self.as_ref().expect("a value goes into the heap once");
+        // SAFETY: the caller's promise. The option then forgets the value that has moved out.
+        unsafe {
+            at.cast::<T>().as_ptr().copy_from_nonoverlapping(value, 1);
+            ptr::write(self, None);
+        }
     }
 }
 

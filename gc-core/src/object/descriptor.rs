@@ -3,10 +3,11 @@
 use core::any::{TypeId, type_name};
 use core::marker::PhantomData;
 use core::mem::needs_drop;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use super::header::WORD;
 use super::part::Part;
+use super::tailed::Tailed;
 use crate::handle::Handle;
 use crate::trace::{Trace, Tracer};
 
@@ -35,7 +36,7 @@ type AsWeak = fn(NonNull<u8>) -> NonNull<dyn WeakEntries>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Value,
-    /// A `[T]`, a `str` or a part of a vector, whose length lies between its header and its elements.
+    /// A `[T]`, a `WithSlice`, a `str` or a part of a vector, whose length lies between its header and its value.
     Slice,
     /// Room for a value that is still being built.
     Uninitialised,
@@ -52,6 +53,8 @@ pub(crate) struct Descriptor {
     pub(super) kind: Kind,
     /// Of the value, or of one element.
     pub(super) size: usize,
+    /// The bytes of the value that come before its elements.
+    pub(super) head: usize,
     /// At least a word.
     pub(super) align: usize,
     /// The bytes before the value: the header, and a slice's length.
@@ -80,6 +83,7 @@ impl Descriptor {
             name: type_name::<Named>,
             kind,
             size,
+            head: 0,
             align,
             prefix,
             // The worst padding is always counted, so a footprint does not depend on the address.
@@ -106,15 +110,28 @@ impl Descriptor {
         Self { as_weak: Some(|at| at.cast::<T>()), ..Self::value::<T>() }
     }
 
-    pub(super) const fn slice<T: Trace + 'static>() -> Self {
+    pub(super) const fn tailed<S: Tailed + ?Sized>() -> Self {
+        let items = Self::inert::<S, S::Item>(Kind::Slice);
+        let head_align = align_of::<S::Head>();
+        let align = if head_align > items.align { head_align } else { items.align };
+        // A head with the greater alignment may need padding after the items, as well as before the header.
+        let padding = (align - WORD) + if align > items.align { align - WORD } else { 0 };
         Self {
-            // SAFETY: invariant 2: this descriptor heads only slices of `T`.
-            trace: |at, tracer| trace(unsafe { elements::<T>(at).as_ref() }, tracer),
+            head: S::ITEMS_OFFSET,
+            align,
+            base_footprint: items.prefix + padding + S::ITEMS_OFFSET.next_multiple_of(WORD),
+            // SAFETY: invariant 2: this descriptor heads only values of type `S`.
+            trace: |at, tracer| trace(unsafe { &*tailed::<S>(at) }, tracer),
             // SAFETY: the same.
-            outside_bytes: |at| unsafe { elements::<T>(at).as_ref() }.outside_bytes(),
-            drop: if needs_drop::<T>() { Some(drop_elements::<T>) } else { None },
-            ..Self::inert::<[T], T>(Kind::Slice)
+            outside_bytes: |at| unsafe { &*tailed::<S>(at) }.outside_bytes(),
+            drop: if S::NEEDS_DROP { Some(drop_tailed::<S>) } else { None },
+            ..items
         }
+    }
+
+    /// Bytes that stand in for a slice while its items are being written, or for good if its iterator fails.
+    pub(crate) const fn filler<Named: 'static>() -> Self {
+        Self { name: || "unfinished slice", ..Self::inert::<Named, u8>(Kind::Slice) }
     }
 
     pub(super) const fn part<T: Trace + 'static>() -> Self {
@@ -155,6 +172,11 @@ impl Descriptor {
         self.align > WORD
     }
 
+    #[inline(always)]
+    pub(crate) const fn is_slice(&self) -> bool {
+        matches!(self.kind, Kind::Slice)
+    }
+
     /// Weak maps stay out of the bump space, so that the collector always meets them by handle.
     #[inline(always)]
     pub(crate) const fn is_weak_table(&self) -> bool {
@@ -171,7 +193,7 @@ fn trace<T: Trace + ?Sized>(value: &T, tracer: &mut Tracer<'_>) -> usize {
 
 /// # Safety
 ///
-/// `at` is the first element of a slice object.
+/// `at` is the value of a slice object.
 #[inline(always)]
 pub(super) unsafe fn stored_len(at: NonNull<u8>) -> usize {
     // SAFETY: invariant 2: a slice's length is written with it, in the word before its elements.
@@ -180,10 +202,11 @@ pub(super) unsafe fn stored_len(at: NonNull<u8>) -> usize {
 
 /// # Safety
 ///
-/// `at` is the first element of a slice object.
-unsafe fn elements<T>(at: NonNull<u8>) -> NonNull<[T]> {
+/// `at` is the value of an object of type `S`.
+#[inline(always)]
+unsafe fn tailed<S: Tailed + ?Sized>(at: NonNull<u8>) -> *mut S {
     // SAFETY: the caller's promise.
-    NonNull::slice_from_raw_parts(at.cast(), unsafe { stored_len(at) })
+    S::at(at, unsafe { stored_len(at) })
 }
 
 /// # Safety
@@ -191,7 +214,7 @@ unsafe fn elements<T>(at: NonNull<u8>) -> NonNull<[T]> {
 /// `at` is the value of a part of `T`.
 unsafe fn part<T>(at: NonNull<u8>) -> *mut Part<T> {
     // SAFETY: the caller's promise: a part is stored as a slice is.
-    unsafe { elements::<T>(at).as_ptr() as *mut Part<T> }
+    ptr::slice_from_raw_parts_mut(at.as_ptr(), unsafe { stored_len(at) }) as *mut Part<T>
 }
 
 /// # Safety
@@ -204,10 +227,10 @@ unsafe fn drop_value<T>(at: NonNull<u8>) {
 
 /// # Safety
 ///
-/// `at` is a slice object of `T` that nothing will use again.
-unsafe fn drop_elements<T>(at: NonNull<u8>) {
+/// `at` is an `S` that nothing will use again.
+unsafe fn drop_tailed<S: Tailed + ?Sized>(at: NonNull<u8>) {
     // SAFETY: the caller's promise.
-    unsafe { elements::<T>(at).drop_in_place() }
+    unsafe { tailed::<S>(at).drop_in_place() }
 }
 
 /// # Safety

@@ -1,18 +1,16 @@
-//! The items of a slice on their way into the heap.
+//! The items of a slice, gathered on their way into the heap.
 //!
-//! They are gathered first, so that an iterator that lies, panics or uses the heap never meets a
-//! half-built object. A few fit on the stack; more go into a vector.
+//! This is for an iterator that does not know its length, and for an allocation that must collect first, since
+//! only gathered items can be traced. A few fit on the stack; more go into a vector.
 
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 use core::mem::{self, MaybeUninit, needs_drop};
 use core::ptr::{self, NonNull};
 
-use super::contents::Contents;
-use super::descriptor::Descriptor;
 use crate::config::Limits;
 use crate::error::{AllocError, AllocErrorKind, Failure};
-use crate::trace::{Trace, Tracer, estimate};
+use crate::trace::{Trace, estimate};
 
 /// No slice can be longer, in items or in bytes.
 const MAX_LEN: usize = isize::MAX as usize;
@@ -102,11 +100,27 @@ impl<'t, T> Elements<'t, T> {
     }
 
     #[inline(always)]
-    fn as_slice(&self) -> &[T] {
+    pub(crate) fn as_slice(&self) -> &[T] {
         match self {
             // SAFETY: the first `len` places hold items.
             Self::Few(few) => unsafe { &*few.as_ptr() },
             Self::Many(items) => items,
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `at` is unused memory with room for the items.
+    #[inline(always)]
+    pub(super) unsafe fn move_to(mut self, at: NonNull<T>) {
+        let items = self.as_slice();
+        // SAFETY: the caller's promise; the source then forgets the items that have moved out.
+        unsafe {
+            at.as_ptr().copy_from_nonoverlapping(items.as_ptr(), items.len());
+            match &mut self {
+                Self::Few(few) => few.len = 0,
+                Self::Many(items) => items.set_len(0),
+            }
         }
     }
 
@@ -166,42 +180,4 @@ pub(crate) fn gather_many<T: Trace>(
         }
     }
     Ok(gathered)
-}
-
-// SAFETY: invariant 2: it moves `len` elements.
-unsafe impl<T: Trace + 'static> Contents for Elements<'_, T> {
-    type Target = [T];
-    const DESCRIPTOR: &'static Descriptor = &Descriptor::slice::<T>();
-    const NEEDS_DROP: bool = needs_drop::<T>();
-
-    #[inline(always)]
-    fn len(&self) -> usize {
-        self.as_slice().len()
-    }
-
-    fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.visit_all(self.as_slice());
-    }
-
-    #[inline(always)]
-    fn holds_handles() -> bool {
-        T::holds_handles()
-    }
-
-    #[inline(always)]
-    fn outside_bytes(&self) -> usize {
-        self.as_slice().outside_bytes()
-    }
-
-    #[inline(always)]
-    unsafe fn write(mut self, at: NonNull<u8>) {
-        // SAFETY: the caller's promise; the source then forgets the elements that have moved out.
-        unsafe {
-            at.cast::<T>().as_ptr().copy_from_nonoverlapping(self.as_slice().as_ptr(), self.len());
-            match &mut self {
-                Self::Few(few) => few.len = 0,
-                Self::Many(items) => items.set_len(0),
-            }
-        }
-    }
 }

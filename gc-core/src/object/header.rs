@@ -1,10 +1,10 @@
 //! The three things that a slot's first word can be, and the atomic that holds them.
 //!
 //! ```text
-//!                   63       32 31     22 21      6 5     4 3      2       1     0
-//! header           |   stamp    |  flags  |  type   | armed | leaf | drop |       | 0 |
-//! forwarding word  |          address of the header                | drop | block | 1 |
-//! free word        |                               zero                               |
+//!                   63      32 31    23 22    7 6      5     4 3      2      1       0
+//! header           |   stamp   | flags  | type  | lent | armed | leaf | drop |       | 0 |
+//! forwarding word  |              address of the header               | drop | block | 1 |
+//! free word        |                                 zero                                |
 //! ```
 //!
 //! Invariants: only a live object's header has a stamp, and a dead one's barriers are armed. `DROP` is the
@@ -24,7 +24,7 @@ const FORWARDING: usize = 1;
 /// In a forwarding word: the object is in the block space, and not in the bump space.
 const IN_BLOCK: usize = 1 << 1;
 /// A type's number is stored as its offset in the table of types, so access need only mask it.
-pub(super) const TYPE_SHIFT: u32 = 6;
+pub(super) const TYPE_SHIFT: u32 = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Flags(pub(super) u32);
@@ -40,20 +40,18 @@ impl Flags {
     /// Borrowing it mutably does.
     pub(crate) const WRITE_ARMED: Self = Self(1 << 5);
     pub(crate) const ARMED: Self = Self(Self::READ_ARMED.0 | Self::WRITE_ARMED.0);
+    /// A shared reference to it lasts across collections, so it neither moves nor is borrowed mutably.
+    pub(crate) const LENT: Self = Self(1 << 6);
     /// Weak map values may be waiting for this object to be marked.
-    pub(crate) const KEY: Self = Self(1 << 22);
-    /// The program knows its address, so compaction leaves it where it is.
-    pub(crate) const PINNED: Self = Self(1 << 23);
-    /// A shared reference to it lasts across collections. Its write barrier is armed, and refuses to fire.
-    pub(crate) const LENT: Self = Self(1 << 24);
-    /// Only for that reason is its write barrier armed.
-    pub(crate) const ARMED_FOR_LOAN: Self = Self(1 << 25);
+    pub(crate) const KEY: Self = Self(1 << 23);
+    /// The program knows its address, so it never moves again.
+    pub(crate) const PINNED: Self = Self(1 << 24);
     /// A mutable reference to it is out while the heap is in use. Both barriers are armed, and refuse to fire.
-    pub(crate) const BORROWED: Self = Self(1 << 26);
+    pub(crate) const BORROWED: Self = Self(1 << 25);
     /// It is a string that never changes. Its write barrier is armed, and refuses to fire.
-    pub(crate) const INTERNED: Self = Self(1 << 27);
+    pub(crate) const INTERNED: Self = Self(1 << 26);
     /// If it is young, a barrier's log has it as the target of a store.
-    pub(crate) const STORED: Self = Self(1 << 28);
+    pub(crate) const STORED: Self = Self(1 << 27);
 
     #[inline(always)]
     pub(crate) const fn and(self, other: Self) -> Self {
@@ -76,14 +74,26 @@ impl Access {
             Self::Write => Flags::WRITE_ARMED,
         }
     }
+
+    /// The flags that each send this access to the slow path.
+    #[inline(always)]
+    const fn obstacles(self) -> Flags {
+        match self {
+            Self::Read => self.barrier(),
+            Self::Write => self.barrier().and(Flags::LENT),
+        }
+    }
 }
 
 /// A position in one heap's table of types, kept as it lies in a header. Row zero, as in the free
-/// word, is a type with no values.
+/// word, is a type that no one can name.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct TypeNumber(u32);
 
 impl TypeNumber {
+    /// That of an object which is only a length and that many uninitialised bytes.
+    pub(crate) const FILLER: Self = Self(0);
+
     pub(super) fn of_row(row: u16) -> Self {
         Self(u32::from(row) << TYPE_SHIFT)
     }
@@ -119,7 +129,7 @@ impl Header {
     /// Where in the table of types to find the `TypeId` that `access` must match. See `TypeRow`.
     #[inline(always)]
     pub(super) fn id_offset(self, access: Access) -> usize {
-        (self.0 & (Self::TYPE_MASK | u64::from(access.barrier().0))) as usize
+        (self.0 & (Self::TYPE_MASK | u64::from(access.obstacles().0))) as usize
     }
 
     #[inline(always)]
@@ -142,21 +152,13 @@ impl Header {
         Self(self.0 & !u64::from(remove.0) | u64::from(add.0))
     }
 
+    /// Whether the program may know the object's address, so that the object must not move.
     #[inline(always)]
-    pub(crate) fn lent(self) -> Self {
-        let arming = Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN);
-        let arming = if self.has(Flags::WRITE_ARMED) { Flags::NONE } else { arming };
-        self.changed(Flags::NONE, Flags::LENT.and(arming))
+    pub(crate) fn is_fixed(self) -> bool {
+        self.0 as u32 & Flags::LENT.and(Flags::PINNED).0 != 0
     }
 
-    /// Undoes `lent`, but leaves a barrier that a collection has armed since.
     #[inline(always)]
-    pub(crate) fn returned(self) -> Self {
-        let arming = Flags::WRITE_ARMED.and(Flags::ARMED_FOR_LOAN);
-        let arming = if self.has(Flags::ARMED_FOR_LOAN) { arming } else { Flags::NONE };
-        self.changed(Flags::LENT.and(arming), Flags::NONE)
-    }
-
     pub(crate) fn retyped(self, number: TypeNumber) -> Self {
         Self(self.0 & !Self::TYPE_MASK | u64::from(number.0))
     }
@@ -350,7 +352,7 @@ impl AtomicWord {
     ///
     /// The word is a live header, and the change keeps invariant 2.
     #[inline]
-    pub(super) unsafe fn update(&self, change: impl Fn(Header) -> Header) -> Header {
+    pub(crate) unsafe fn update(&self, change: impl Fn(Header) -> Header) -> Header {
         let mut word = self.load();
         loop {
             let changed = Word::from(change(word.header())).low;
@@ -367,7 +369,7 @@ impl AtomicWord {
 mod tests {
     use super::*;
 
-    const ALL: [Flags; 11] = [
+    const ALL: [Flags; 10] = [
         Flags::READ_ARMED,
         Flags::DROP,
         Flags::WRITE_ARMED,
@@ -375,7 +377,6 @@ mod tests {
         Flags::KEY,
         Flags::PINNED,
         Flags::LENT,
-        Flags::ARMED_FOR_LOAN,
         Flags::BORROWED,
         Flags::INTERNED,
         Flags::STORED,

@@ -15,6 +15,7 @@ mod elements;
 mod header;
 mod part;
 mod size_class;
+mod tailed;
 mod types;
 pub(crate) mod view;
 
@@ -22,13 +23,15 @@ use core::any::TypeId;
 use core::mem::{MaybeUninit, transmute_copy};
 use core::ptr::NonNull;
 
-pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable};
+pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable, is_large};
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
 pub(crate) use elements::{Elements, InlineBuffer, gather_many};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
 pub(crate) use part::{NewPart, Part};
 pub(crate) use size_class::{CLASSES, ClassCounts, ClassSet, SMALLEST_CELL, SizeClass};
+pub use tailed::WithSlice;
+pub(crate) use tailed::{Gathered, Tailed};
 use types::TypeRow;
 pub(crate) use types::{TypeRows, Types};
 
@@ -170,7 +173,7 @@ impl<'a> Object<'a> {
 
     /// The bytes of the value alone.
     pub(crate) fn size(self) -> usize {
-        self.descriptor().size * self.len()
+        self.descriptor().head + self.descriptor().size * self.len()
     }
 
     pub(crate) fn is_aligned(self) -> bool {
@@ -216,9 +219,20 @@ impl<'a> Object<'a> {
 
     #[inline]
     pub(crate) fn interned_text(self) -> Option<&'a str> {
-        let text = self.exactly::<str>().filter(|_| self.header.has(Flags::INTERNED))?;
-        // SAFETY: invariant 2: the type was checked. An interned string is never mutably borrowed.
-        Some(unsafe { text.as_ref() })
+        // SAFETY: the object stays during `'a`.
+        unsafe { Self::interned_text_at(self.at, self.header) }
+    }
+
+    /// # Safety
+    ///
+    /// As for `new`.
+    #[inline(always)]
+    pub(crate) unsafe fn interned_text_at(
+        at: NonNull<AtomicWord>,
+        header: Header,
+    ) -> Option<&'a str> {
+        // SAFETY: invariant 2: only a live `str` has this flag, and then it is never mutably borrowed.
+        header.has(Flags::INTERNED).then(|| unsafe { value_after::<str>(at).as_ref() })
     }
 
     /// See [`WeakEntries::trace_entry`].
@@ -236,9 +250,7 @@ impl<'a> Object<'a> {
 
     /// Whether compaction may move it.
     pub(crate) fn is_movable(self) -> bool {
-        !self.header.has(Flags::PINNED)
-            && !self.header.has(Flags::LENT)
-            && !self.descriptor().is_weak_table()
+        !self.header.is_fixed() && !self.descriptor().is_weak_table()
     }
 
     /// Changes the flags of a live object, where no other thread can be using its header.
@@ -340,6 +352,9 @@ impl<'a> Object<'a> {
     fn mismatch(self) -> AccessFault {
         match self.descriptor().kind {
             Kind::Uninitialised => AccessFault::Unfinished,
+            Kind::Slice if self.header.type_number() == TypeNumber::FILLER => {
+                AccessFault::Unfinished
+            }
             Kind::Value if self.lasting().is_err() => AccessFault::Unfinished,
             Kind::Value | Kind::Slice => AccessFault::WrongType(self.type_name()),
         }
@@ -425,9 +440,9 @@ impl<'a> Object<'a> {
 ///
 /// `header` heads a `T`.
 #[inline(always)]
-unsafe fn value_after<T: ?Sized>(header: NonNull<AtomicWord>) -> NonNull<T> {
+pub(crate) unsafe fn value_after<T: ?Sized>(header: NonNull<AtomicWord>) -> NonNull<T> {
     // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a slice,
-    // `str` or part, whose pointers all hold an address and a length.
+    // `WithSlice`, `str` or part, whose pointers all hold an address and a length.
     unsafe {
         if size_of::<NonNull<T>>() == size_of::<NonNull<u8>>() {
             transmute_copy(&header.add(1))

@@ -2,7 +2,7 @@
 //!
 //! Invariant: the first `len` items are initialised, and `len` is at most the capacity.
 
-use alloc::vec::Vec;
+use core::marker::PhantomData;
 use core::mem::{self, MaybeUninit, needs_drop};
 use core::ptr::{self, NonNull};
 
@@ -85,41 +85,53 @@ impl<T: Trace> Trace for Part<T> {
     }
 }
 
-/// A part on its way into the heap.
-pub(crate) struct NewPart<T> {
+/// A part on its way into the heap. `Items` is an array or a vector.
+pub(crate) struct NewPart<T, Items> {
     capacity: usize,
-    items: Vec<T>,
+    items: Items,
+    item: PhantomData<T>,
 }
 
-impl<T> NewPart<T> {
-    pub(crate) fn new(capacity: usize, items: Vec<T>) -> Self {
-        assert!(items.len() <= capacity);
-        Self { capacity, items }
+impl<T, Items> NewPart<T, Items> {
+    #[inline(always)]
+    pub(crate) fn new(capacity: usize, items: Items) -> Self {
+        Self { capacity, items, item: PhantomData }
+    }
+
+    pub(crate) fn into_items(self) -> Items {
+        self.items
     }
 }
 
-// SAFETY: invariant 2: it writes a part's `len`, and that many items.
-unsafe impl<T: Trace + 'static> Contents for NewPart<T> {
+// SAFETY: invariant 2: it writes a part's `len`, and that many items. `push` checks that they fit.
+unsafe impl<T, Items> Contents for NewPart<T, Items>
+where
+    T: Trace + 'static,
+    Items: AsRef<[T]> + IntoIterator<Item = T>,
+{
     type Target = Part<T>;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::part::<T>();
     const NEEDS_DROP: bool = needs_drop::<T>();
 
+    #[inline(always)]
     fn len(&self) -> usize {
         self.capacity
     }
 
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        tracer.visit_all(&self.items);
+        tracer.visit_all(self.items.as_ref());
     }
 
     fn outside_bytes(&self) -> usize {
-        self.items[..].outside_bytes()
+        self.items.as_ref().outside_bytes()
     }
 
+    #[inline(always)]
     fn holds_handles() -> bool {
         T::holds_handles()
     }
 
+    #[inline(always)]
     unsafe fn write(self, at: NonNull<u8>) {
         let part = ptr::slice_from_raw_parts_mut(at.as_ptr(), self.capacity) as *mut Part<T>;
         // SAFETY: the caller's promise. With a `len` of zero it is a whole part.

@@ -17,9 +17,9 @@ use crate::error::AllocErrorKind;
 use crate::fallible::reserve_entry;
 use crate::handle::HandleHash;
 
-/// A header's barrier flags lie just below its type's number, so together they are an offset into a
-/// row. An armed flag leads past the type's own id to one that matches nothing. So one comparison
-/// checks both the type and the barrier.
+/// A header's barrier flags and its `LENT` flag lie just below its type's number, so together they are an
+/// offset into a row. A flag that is set leads past the type's own id to one that matches nothing. So one
+/// comparison checks the type, the barrier and the loan.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 pub(crate) struct TypeRow {
@@ -27,22 +27,36 @@ pub(crate) struct TypeRow {
     if_read_armed: TypeId,
     if_write_armed: TypeId,
     pub(super) descriptor: &'static Descriptor,
+    if_lent: IfLent,
 }
+
+/// The second half of a row, in which every offset that a write can take matches nothing.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct IfLent([TypeId; 4]);
 
 const_assert_eq!(size_of::<TypeRow>(), 1 << TYPE_SHIFT);
 const_assert_eq!(offset_of!(TypeRow, if_read_armed), Flags::READ_ARMED.0 as usize);
 const_assert_eq!(offset_of!(TypeRow, if_write_armed), Flags::WRITE_ARMED.0 as usize);
+const_assert_eq!(offset_of!(TypeRow, if_lent), Flags::LENT.0 as usize);
+const_assert_eq!(size_of::<[TypeId; 2]>(), Flags::WRITE_ARMED.0 as usize);
 
 /// A type that no user can name.
 struct Nothing;
 
-/// Row zero: the type of the free word.
-static NOTHING: TypeRow = TypeRow::of(&Descriptor::uninitialised::<Nothing>());
+/// Row zero: the type of the free word, and of a filler.
+static NOTHING: TypeRow = TypeRow::of(&Descriptor::filler::<Nothing>());
 
 impl TypeRow {
     const fn of(descriptor: &'static Descriptor) -> Self {
         let nothing = TypeId::of::<Nothing>();
-        Self { id: descriptor.type_id, if_read_armed: nothing, if_write_armed: nothing, descriptor }
+        Self {
+            id: descriptor.type_id,
+            if_read_armed: nothing,
+            if_write_armed: nothing,
+            descriptor,
+            if_lent: IfLent([nothing; 4]),
+        }
     }
 
     #[inline(always)]
@@ -86,7 +100,7 @@ impl TypeRows {
     /// The copy has the header's row, and its table lives.
     #[inline(always)]
     pub(super) unsafe fn admits(self, header: Header, id: TypeId, access: Access) -> bool {
-        // SAFETY: the caller's promise. The offset is that of one of the row's three ids.
+        // SAFETY: the caller's promise. The offset is that of one of the row's ids.
         unsafe { *self.first.byte_add(header.id_offset(access)).cast::<TypeId>() == id }
     }
 }

@@ -5,7 +5,7 @@ use crate::collector::{Budget, Collector, OldObjects, Phase, Progress, Stopped};
 use crate::memory::Urgency;
 use crate::platform::hints;
 use crate::policy::compaction::{self, Zeal};
-use crate::policy::pacing::{self, Growth};
+use crate::policy::pacing;
 use crate::policy::{nursery, slices};
 use crate::tally::Tally;
 
@@ -14,7 +14,8 @@ const LARGE_DROP: usize = 16 << 20;
 
 /// The spare memory that is worth keeping until the next full collection.
 fn expected_growth(collector: &Collector) -> usize {
-    Growth::IN_ONE_PAUSE.allowance(collector.census.live.inside()) + nursery::SMALLEST
+    let census = &collector.census;
+    census.growth.allowance(census.live.inside()).saturating_add(nursery::SMALLEST)
 }
 
 /// Whether growing by `growth` again would pass a limit.
@@ -31,7 +32,7 @@ pub(super) fn is_tight(collector: &Collector, growth: Tally) -> bool {
 /// Whether a heap with no generations should collect.
 pub(super) fn is_due(collector: &Collector) -> bool {
     let census = &collector.census;
-    Growth::IN_ONE_PAUSE.is_exceeded(census.old + census.young, census.live)
+    census.growth.is_exceeded(census.old + census.young, census.live)
         || is_tight(collector, census.young)
 }
 
@@ -79,7 +80,9 @@ fn zeal(collector: &Collector, effort: Effort) -> Option<Zeal> {
     let (memory, census) = (&collector.spaces.memory, &collector.census);
     let (in_use, occupied) = (memory.in_use(), (census.old + census.young).inside());
     let is_due = match effort {
-        Effort::Routine | Effort::Complete => compaction::is_due(in_use, occupied, memory.limit()),
+        Effort::Routine | Effort::Complete => {
+            compaction::is_due(in_use, occupied, census.growth, memory.limit())
+        }
         Effort::Thorough => compaction::is_due_on_request(in_use, occupied),
         Effort::LastResort => return Some(Zeal::Utmost),
     };
@@ -104,6 +107,7 @@ pub(super) fn trim(
     let mut keep = expected_growth(collector);
     if effort >= Effort::Thorough {
         keep = keep.min(collector.census.live.inside() / 2);
+        collector.shrink_flat_table(stopped);
     }
     let progress = collector.trim(keep, budget);
     if progress == Progress::Finished {

@@ -12,7 +12,7 @@ use crate::collector::{
 use crate::memory::Memory;
 use crate::object::ClassSet;
 use crate::policy::nursery::Nepotism;
-use crate::policy::pacing::{self, Growth};
+use crate::policy::pacing;
 use crate::policy::pretenuring::Pretenuring;
 use crate::policy::{destructors, nursery};
 use crate::space::BumpSpace;
@@ -76,7 +76,7 @@ impl Generational {
         // What the young generation has beyond its floor is part of the heap's growth.
         let beyond_floor = census.young.weight().saturating_sub(self.floor);
         let size = census.old + Tally::outside(beyond_floor, 0);
-        let is_outgrown = Growth::IN_ONE_PAUSE.is_exceeded(size, census.live);
+        let is_outgrown = census.growth.is_exceeded(size, census.live);
         if !self.young_is_due(collector, nursery::unrooted(census.young, census.new_scope_roots)) {
             (is_outgrown && beyond_floor > 0).then_some(Work::Full(Effort::Routine))
         } else if is_stuck(collector) {
@@ -141,7 +141,7 @@ impl Generational {
     ) -> Result<Survival, Blocked> {
         let survival = collector.mark_all(&mut InPlace, stopped)?;
         full::sweep_unless_lazy(collector, effort, stopped);
-        if !self.nursery.is_empty() {
+        if !self.nursery.is_empty() || !collector.spaces.stranded.is_empty() {
             self.promotion = collector.empty_nursery(self.promotion);
         }
         self.nepotism = self.nepotism.after_full_collection();
@@ -164,7 +164,7 @@ impl Generational {
     fn release_nursery(&mut self, collector: &mut Collector) {
         collector.spaces.memory.limit.for_promotion = 0;
         if self.promotion.is_ok() {
-            collector.release_nursery(&mut self.nursery);
+            self.promotion = collector.release_nursery(&mut self.nursery);
         }
     }
 
@@ -173,7 +173,7 @@ impl Generational {
         self.release_nursery(collector);
         self.overflowed = false;
         self.pretenuring.observe(&survival.allocated_by_class, &survival.survived_by_class);
-        let allowance = Growth::IN_ONE_PAUSE.allowance(collector.census.live.weight());
+        let allowance = collector.census.growth.allowance(collector.census.live.weight());
         self.floor = nursery::floor(survival.rescanned, survival.threads, self.limit);
         let (allocated, survived) = (survival.allocated.weight(), survival.survived.weight());
         let size = nursery::next_size(

@@ -16,7 +16,6 @@ use crate::collector::{
 use crate::object::WORD;
 use crate::policy::compaction::Zeal;
 use crate::policy::nursery::{self, Cost, Tenuring};
-use crate::policy::pacing::Growth;
 use crate::policy::slices::{self, Lag};
 
 pub(crate) struct Incremental {
@@ -111,7 +110,7 @@ impl Incremental {
     ) -> Result<(), NeedsFullCollection> {
         self.collect_young_and_close(survivors, None, collector, stopped)?;
         let census = &collector.census;
-        let is_outgrown = Growth::IN_SLICES.is_exceeded(census.old, census.live);
+        let is_outgrown = census.growth.in_slices().is_exceeded(census.old, census.live);
         if collector.phase() == Phase::Idle
             && !collector.history.last_was_blocked()
             && (is_outgrown || generational::old_needs_collecting(collector))

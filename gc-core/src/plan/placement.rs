@@ -8,6 +8,7 @@ use super::semi_space::SemiSpace;
 use crate::collector::Collector;
 use crate::memory::Memory;
 use crate::object::ClassSet;
+use crate::policy::nursery;
 use crate::space::BumpSpace;
 use crate::span::Span;
 
@@ -57,6 +58,17 @@ impl ActivePlan {
             Placement::SemiSpace(plan) => plan.take_buffer(least, memory),
             Placement::InPlace(_) => None,
             Placement::Nursery(plan) => plan.take_buffer(least, memory),
+        }
+    }
+
+    /// Whether a loan may leave its object in the bump space, where a collection would strand it.
+    pub(crate) fn can_strand(&self, collector: &Collector) -> bool {
+        let (limit, kept) =
+            (collector.spaces.memory.limit(), collector.spaces.stranded.kept_bytes());
+        match self {
+            // One chunk may be half of the limit, and is promised to the next collection as its room to copy.
+            Self::SemiSpace(_) if limit != usize::MAX => false,
+            _ => kept < nursery::most_stranded(limit),
         }
     }
 

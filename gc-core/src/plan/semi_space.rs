@@ -1,6 +1,7 @@
 //! Semi-space: every collection copies the survivors of the bump space into one fresh chunk.
 //!
-//! Pinned and large objects are in the block space, and are marked in place by the same pass.
+//! Pinned and large objects are in the block space, and are marked in place by the same pass. So is a lent object,
+//! which is stranded in from-space until a later collection.
 //!
 //! Invariant: the room to copy the bump space is spare or reserved, so a collection never passes the limit.
 #![allow(unsafe_code)]
@@ -13,8 +14,8 @@ use crate::collector::{Blocked, Collector, InPlace, Stopped, Strategy, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};
-use crate::object::{Location, WORD};
-use crate::space::BumpSpace;
+use crate::object::{Location, SizeClass, WORD};
+use crate::space::{BumpSpace, Spaces};
 use crate::span::Span;
 use crate::table::{Group, Slots};
 
@@ -44,7 +45,8 @@ impl SemiSpace {
         effort: Effort,
         stopped: &mut Stopped<'_>,
     ) -> Result<(), Blocked> {
-        let flipped = self.flip(collector, effort, self.space.used(), |collector, to_space| {
+        let size = self.space.used() + collector.spaces.stranded.footprint();
+        let flipped = self.flip(collector, effort, size, |collector, to_space| {
             let marked = collector.mark_all(to_space, stopped).map(drop);
             let table = &collector.spaces.table;
             match marked {
@@ -61,7 +63,35 @@ impl SemiSpace {
         if effort >= Effort::Thorough {
             self.shrink_to_fit(collector);
         }
+        self.take_back_strays(collector);
         Ok(())
+    }
+
+    /// Moves the small objects of the block space into the bump space, unless they must stay. They were put there
+    /// for a loan, by loading, or at the limit, and would otherwise never be compacted.
+    fn take_back_strays(&mut self, collector: &mut Collector) {
+        let Spaces { table, blocks, memory, .. } = &mut collector.spaces;
+        if !blocks.has_small_objects() {
+            return;
+        }
+        for index in table.indices(Group::used) {
+            let stray = table.slots.object_in(Location::Block, index).filter(|(_, object)| {
+                object.is_movable() && SizeClass::of(object.footprint()).is_some()
+            });
+            let Some((slot, object)) = stray else { continue };
+            let (footprint, address) = (object.footprint(), object.header_address());
+            if self.space.prepare_buffer(footprint, memory).is_err()
+                || self.reserve(footprint, memory).is_err()
+            {
+                return;
+            }
+            // SAFETY: the cell was made for the object. Invariant 3: the world is stopped. Invariant 4: the
+            // old cell is freed only once the slot leads elsewhere.
+            unsafe {
+                slot.move_object(object, self.space.take_buffer(footprint).start, Location::Bump);
+                blocks.free(address, memory);
+            }
+        }
     }
 
     /// The system has no room for a copy of the whole space. Marking first shows how little may do.
@@ -98,16 +128,22 @@ impl SemiSpace {
     ) -> Result<R, AllocErrorKind> {
         let mut chunk_list = Vec::new();
         chunk_list.try_reserve(1)?;
-        let memory = &mut collector.spaces.memory;
+        let Spaces { stranded, memory, .. } = &mut collector.spaces;
+        stranded.prepare(&mut self.space)?;
         memory.cancel_reserve();
         let chunk = (size > 0).then(|| self.take_to_space(size, memory));
         let chunk = chunk.transpose().inspect_err(|_| self.restore_reserve(memory))?;
         let span = chunk.as_ref().map_or_else(Span::default, Chunk::span);
+        // Every object of the bump space that lives is about to be copied or noted again.
+        drop(stranded.restart());
         // SAFETY: invariant 4: the chunk is unused, and joins the bump space below. Invariant 3: the
         // world is stopped.
-        let mut to_space = unsafe { ToSpace::new(span) };
+        let mut to_space = unsafe { ToSpace::new(span, mem::take(stranded)) };
         let result = evacuate(collector, &mut to_space);
-        let (copied, memory) = (span.len - to_space.unused(), &mut collector.spaces.memory);
+        let copied = span.len - to_space.unused();
+        let Spaces { stranded, memory, .. } = &mut collector.spaces;
+        *stranded = to_space.stranded;
+        stranded.keep_chunks(&mut self.space, memory);
         let new_space = chunk
             .map_or_else(BumpSpace::default, |chunk| BumpSpace::resume(chunk_list, chunk, copied));
         let keeps_spare = effort < Effort::Thorough && memory.limit() == usize::MAX;
@@ -166,6 +202,9 @@ impl SemiSpace {
 }
 
 fn copy_each(indices: impl Iterator<Item = Index>, slots: &Slots, to_space: &mut ToSpace) {
-    let objects = indices.filter_map(|index| slots.object_in(Location::Bump, index));
-    objects.for_each(|(slot, object)| to_space.copy(slot, object));
+    for index in indices {
+        if let Some((slot, object)) = slots.object_in(Location::Bump, index) {
+            to_space.copy(index, slot, object);
+        }
+    }
 }

@@ -4,12 +4,10 @@
 //! moves is a load further away for good. So a heap compacts only when it has far more room than it would
 //! use before its next full collection, and then only where that gains much.
 
-use super::pacing::LEAST_GROWTH;
+use super::pacing::{Growth, LEAST_GROWTH};
 use crate::object::WORD;
 use crate::table::{PAGE_LEN, PageKind};
 
-/// Between full collections a heap doubles, and its young generation may be as large as what lives.
-const ORDINARY_MULTIPLE: usize = 3;
 /// The waste that is never worth a pass over the table.
 const NEGLIGIBLE: usize = 256 << 10;
 /// A page is folded if at most one of this many slots is in use.
@@ -34,11 +32,10 @@ impl Zeal {
 }
 
 /// Whether a heap whose objects take `occupied` of the `in_use` bytes should compact of its own accord.
-pub(crate) fn is_due(in_use: usize, occupied: usize, limit: usize) -> bool {
-    in_use
-        > occupied
-            .saturating_mul(ORDINARY_MULTIPLE)
-            .saturating_add((2 * LEAST_GROWTH).min(limit / 4))
+pub(crate) fn is_due(in_use: usize, occupied: usize, growth: Growth, limit: usize) -> bool {
+    // Between full collections the old generation takes its growth, and the young one may be as large again.
+    let ordinary = occupied.saturating_add(growth.of(occupied).max(occupied).saturating_mul(2));
+    in_use > ordinary.saturating_add((2 * LEAST_GROWTH).min(limit / 4))
 }
 
 /// The same when the program has asked for memory to be given back.
@@ -65,6 +62,8 @@ mod tests {
 
     #[test]
     fn a_heap_that_has_only_room_to_grow_in_is_left_alone() {
+        assert!(!is_due(500 * MIB, 100 * MIB, Growth(2.0), usize::MAX));
+        let is_due = |in_use, occupied, limit| is_due(in_use, occupied, Growth(1.0), limit);
         assert!(
             !is_due(300 * MIB, 100 * MIB, usize::MAX) && is_due(320 * MIB, 100 * MIB, usize::MAX)
         );

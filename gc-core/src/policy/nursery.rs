@@ -59,6 +59,12 @@ pub(crate) fn within_limit(size: usize, limit: usize) -> usize {
     size.min(limit / SHARE_OF_LIMIT)
 }
 
+/// How much memory may be kept for stranded objects before loans start to move theirs: eight of the smallest
+/// nurseries, which is a chunk for each of over a hundred long loans.
+pub(crate) fn most_stranded(limit: usize) -> usize {
+    within_limit(8 * SMALLEST, limit / 2)
+}
+
 /// How much the nursery may hold while a collection is overdue. Later objects are born in place.
 pub(crate) fn capacity(size: usize, limit: usize) -> usize {
     within_limit(size.saturating_mul(2), limit)

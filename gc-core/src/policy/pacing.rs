@@ -1,6 +1,6 @@
 //! When a full collection is due.
 //!
-//! It comes when the heap has grown by a fixed share of what the last one found, so its cost is
+//! It comes when the heap has grown by a set share of what the last one found, so its cost is
 //! constant for each byte allocated. Near the limit, a collection also comes when the growth since the
 //! last one exceeds the room that is left. And a heap that does not grow is still collected now and then,
 //! since its old objects may have died.
@@ -12,31 +12,37 @@ use crate::tally::Tally;
 /// Below this, a collection's fixed costs would weigh more than the memory that it saves.
 pub(crate) const LEAST_GROWTH: usize = if IS_SMALL { 8 << 10 } else { 8 * MIB };
 /// Objects may claim to own absurd amounts outside, which would put off collection for ever. So the
-/// heap itself never grows by more than this factor.
+/// heap itself never grows by more than this factor, times any `Growth` above one.
 const MOST_INSIDE_GROWTH: usize = 8;
 /// A heap at its limit still allocates this fraction of it between the collections that pacing asks for.
 const LEAST_SHARE_OF_LIMIT: usize = 32;
 /// The files and sockets that may be opened between collections. Many systems allow a process only 256.
 pub(crate) const DESCRIPTORS: usize = 64;
 
-/// How much a heap may grow between full collections, in quarters of what is alive.
+/// How much a heap may grow between full collections, as a share of what is alive.
 #[derive(Clone, Copy)]
-pub(crate) struct Growth(usize);
+pub(crate) struct Growth(pub(crate) f64);
 
 impl Growth {
-    /// Twice the live size: one object marked for each one allocated.
-    pub(crate) const IN_ONE_PAUSE: Self = Self(4);
-    /// Less, since the heap goes on growing during the cycle.
-    pub(crate) const IN_SLICES: Self = Self(3);
+    /// The growth at which a cycle in slices starts. It is less, since the heap goes on growing during the cycle.
+    pub(crate) fn in_slices(self) -> Self {
+        Self(self.0 * 0.75)
+    }
+
+    /// That share of `bytes`.
+    pub(crate) fn of(self, bytes: usize) -> usize {
+        (bytes as f64 * self.0) as usize
+    }
 
     pub(crate) fn allowance(self, live: usize) -> usize {
-        (live / 4).saturating_mul(self.0).max(LEAST_GROWTH)
+        self.of(live).max(LEAST_GROWTH)
     }
 
     /// Whether a heap of `size` calls for a full collection, when the last one found `live`.
     pub(crate) fn is_exceeded(self, size: Tally, live: Tally) -> bool {
         size.weight().saturating_sub(live.weight()) >= self.allowance(live.weight())
-            || size.inside() / MOST_INSIDE_GROWTH >= live.inside() + LEAST_GROWTH
+            || size.inside() / MOST_INSIDE_GROWTH
+                >= self.of(live.inside()).max(live.inside()).saturating_add(LEAST_GROWTH)
             || size.descriptors.saturating_sub(live.descriptors)
                 >= DESCRIPTORS.max(live.descriptors / 2)
     }
@@ -101,17 +107,17 @@ mod tests {
     #[test]
     fn a_heap_doubles_between_collections_and_a_small_one_grows_by_the_least() {
         for (live, due) in [(0, LEAST_GROWTH), (MIB, MIB + LEAST_GROWTH), (100 * MIB, 200 * MIB)] {
-            assert!(!Growth::IN_ONE_PAUSE.is_exceeded(tally(due - 1, 0), tally(live, 0)));
-            assert!(Growth::IN_ONE_PAUSE.is_exceeded(tally(due, 0), tally(live, 0)));
+            assert!(!Growth(1.0).is_exceeded(tally(due - 1, 0), tally(live, 0)));
+            assert!(Growth(1.0).is_exceeded(tally(due, 0), tally(live, 0)));
         }
-        assert_eq!(Growth::IN_SLICES.allowance(100 * MIB), 75 * MIB);
+        assert_eq!(Growth(1.0).in_slices().allowance(100 * MIB), 75 * MIB);
     }
 
     #[test]
     fn absurd_outside_sizes_neither_force_nor_prevent_a_collection() {
         let live = tally(MIB, usize::MAX);
-        assert!(!Growth::IN_ONE_PAUSE.is_exceeded(live, live));
-        assert!(Growth::IN_ONE_PAUSE.is_exceeded(tally(100 * MIB, usize::MAX), live));
+        assert!(!Growth(1.0).is_exceeded(live, live));
+        assert!(Growth(1.0).is_exceeded(tally(100 * MIB, usize::MAX), live));
     }
 
     #[test]
@@ -130,7 +136,7 @@ mod tests {
     #[test]
     fn descriptors_call_for_a_collection_however_large_the_heap() {
         let with = |descriptors| Tally { descriptors, ..tally(1000 * MIB, 0) };
-        let due = |live| (live..).find(|&n| Growth::IN_ONE_PAUSE.is_exceeded(with(n), with(live)));
+        let due = |live| (live..).find(|&n| Growth(1.0).is_exceeded(with(n), with(live)));
         assert_eq!((due(3), due(1000)), (Some(3 + DESCRIPTORS), Some(1500)));
     }
 

@@ -1,22 +1,29 @@
 //! The list behind [`Root`](crate::Root): handles that any thread may let go of at any time.
 //!
-//! It is kept in order of creation, so the roots made since the last collection are its tail, and a
-//! young collection does not pay for the rest. The lock is never held while user code runs.
+//! A root and its entry in the list share a counted node. Dropping or cloning the root touches only that count,
+//! so the list needs no lock. An entry whose node has no other owner is dead, and is removed when it is next read.
+//!
+//! Entries are in order of creation. Those made since the last collection are kept apart, so that a young
+//! collection does not pay for the rest.
 
 use alloc::alloc::{Layout, handle_alloc_error};
-use alloc::collections::TryReserveError;
-use alloc::sync::Arc;
-use core::sync::atomic::{AtomicUsize, Ordering};
+use alloc::vec::Vec;
 
-use super::slab::Slab;
+use triomphe::Arc;
+
+use crate::error::AllocErrorKind;
+use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
-use crate::platform::sync::{Mutex, MutexGuard};
 
-const END: usize = usize::MAX;
+/// The most roots that one read gives: few enough to mark between two readings of the clock.
+pub(crate) const CHUNK_LEN: usize = 32;
+/// Dead entries are looked for only among at least this many, which spreads the fixed cost of looking.
+const LEAST_TO_PRUNE: usize = 16;
 
 /// Why a handle is on the list.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum RootKind {
+    #[default]
     Root,
     Pinned,
     Finalized,
@@ -29,145 +36,170 @@ pub(crate) enum RootSet {
     New,
 }
 
-/// A place in the list that survives the removal of the node that it is at.
-#[derive(Clone, Copy)]
-pub(crate) enum Cursor {
-    /// The first root made since the last collection.
-    New,
-    /// Used within one pause.
-    Pause,
-    /// Used by the slices of one cycle.
-    Cycle,
-}
-
 /// Where the program made a root.
 #[cfg(feature = "inspect")]
 type Origin = Option<&'static core::panic::Location<'static>>;
 
+#[derive(Default)]
 struct Node {
-    handle: Handle,
-    kind: RootKind,
     #[cfg(feature = "inspect")]
-    origin: Origin,
-    owners: usize,
-    previous: usize,
-    next: usize,
+    about: crate::platform::sync::Lock<(RootKind, Origin)>,
 }
 
-struct Nodes {
-    nodes: Slab<Node>,
-    first: usize,
-    last: usize,
-    cursors: [usize; 3],
+struct Entry {
+    handle: Handle,
+    node: Arc<Node>,
 }
 
-/// It has cache lines of its own, so that two threads with a list each do not slow each other.
-#[repr(align(64))]
-struct Shared {
-    nodes: Mutex<Nodes>,
-    /// Their memory, for a limit that asks too often to take the lock.
-    bytes: AtomicUsize,
+impl Entry {
+    /// Only an owner can make another owner, so a dead entry stays dead.
+    #[inline]
+    fn is_live(&self) -> bool {
+        !self.node.is_unique()
+    }
 }
 
-#[derive(Clone)]
-pub(crate) struct RootList(Arc<Shared>);
+#[derive(Default)]
+pub(crate) struct RootList {
+    /// In chunks, so that removing dead entries, and growing, each take a bounded time.
+    old: Vec<Vec<Entry>>,
+    old_len: usize,
+    /// The first `new_len` are the new entries. The rest are spare, and save allocating a node.
+    new: Vec<Entry>,
+    new_len: usize,
+    /// The length at which `new` is pruned before it grows.
+    prune_at: usize,
+}
 
 impl RootList {
-    pub(crate) fn new() -> Self {
-        let nodes = Nodes { nodes: Slab::new(), first: END, last: END, cursors: [END; 3] };
-        Self(Arc::new(Shared { nodes: Mutex::new(nodes), bytes: AtomicUsize::new(0) }))
-    }
-
-    #[inline]
-    fn lock(&self) -> MutexGuard<'_, Nodes> {
-        self.0.nodes.lock()
-    }
-
-    #[inline]
-    fn count_bytes(&self, list: &Nodes) {
-        self.0.bytes.store(list.nodes.bytes(), Ordering::Relaxed);
-    }
-
     /// Makes sure that the next `add` allocates nothing.
-    pub(crate) fn reserve(&self) -> Result<(), TryReserveError> {
-        self.lock().nodes.reserve().map(drop)
+    #[inline]
+    pub(crate) fn reserve(&mut self) -> Result<(), AllocErrorKind> {
+        if self.new_len < self.new.len() { Ok(()) } else { self.find_spare() }
     }
 
-    pub(super) fn bytes(&self) -> usize {
-        self.0.bytes.load(Ordering::Relaxed)
-    }
-
-    /// Gives the bytes that it freed.
-    pub(super) fn shed_capacity(&self) -> usize {
-        let list = &mut *self.lock();
-        let freed = list.nodes.shed_capacity();
-        self.count_bytes(list);
-        freed
-    }
-
-    pub(crate) fn add(&self, handle: Handle, kind: RootKind) -> Registration {
-        let list = &mut *self.lock();
-        let node = Node {
-            handle,
-            kind,
-            #[cfg(feature = "inspect")]
-            origin: None,
-            owners: 1,
-            previous: list.last,
-            next: END,
-        };
-        let slot =
-            list.nodes.insert(node).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Node>()));
-        *list.nodes.get_mut(list.last).map_or(&mut list.first, |last| &mut last.next) = slot;
-        list.last = slot;
-        if list.cursors[Cursor::New as usize] == END {
-            list.cursors[Cursor::New as usize] = slot;
+    #[inline(never)]
+    fn find_spare(&mut self) -> Result<(), AllocErrorKind> {
+        if self.new_len >= self.prune_at.max(LEAST_TO_PRUNE) {
+            self.prune_new();
+            self.prune_at = 2 * self.new_len;
         }
-        self.count_bytes(list);
-        Registration { list: self.clone(), slot, handle }
-    }
-
-    /// Puts `cursor` at the first root of `set`.
-    pub(crate) fn rewind(&self, cursor: Cursor, set: RootSet) {
-        let mut list = self.lock();
-        list.cursors[cursor as usize] = match set {
-            RootSet::All => list.first,
-            RootSet::New => list.cursors[Cursor::New as usize],
-        };
-    }
-
-    /// Counts every present root as seen by a collection.
-    pub(super) fn age(&self) {
-        self.lock().cursors[Cursor::New as usize] = END;
-    }
-
-    /// Fills `batch` from `cursor` on, and gives the part filled, which is empty at the end.
-    pub(crate) fn read<'b>(&self, cursor: Cursor, batch: &'b mut [Handle]) -> &'b [Handle] {
-        let list = &mut *self.lock();
-        let at = &mut list.cursors[cursor as usize];
-        let mut filled = 0;
-        while let (Some(slot), Some(node)) = (batch.get_mut(filled), list.nodes.get(*at)) {
-            (*slot, *at) = (node.handle, node.next);
-            filled += 1;
+        if self.new_len == self.new.len() {
+            let node = Arc::try_new(Node::default()).map_err(|_| AllocErrorKind::OutOfMemory)?;
+            self.new.try_push(Entry { handle: Handle::DANGLING, node })?;
         }
-        &batch[..filled]
+        Ok(())
+    }
+
+    /// Makes the dead new entries spare.
+    fn prune_new(&mut self) {
+        let entries = &mut self.new[..self.new_len];
+        let mut live = 0;
+        for position in 0..entries.len() {
+            if entries[position].is_live() {
+                entries.swap(live, position);
+                live += 1;
+            }
+        }
+        self.new_len = live;
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, handle: Handle, kind: RootKind) -> Registration {
+        if self.reserve().is_err() {
+            handle_alloc_error(Layout::new::<Entry>());
+        }
+        let entry = &mut self.new[self.new_len];
+        entry.handle = handle;
+        self.new_len += 1;
+        let registration = Registration { node: entry.node.clone(), handle };
+        registration.set_kind(kind);
+        registration
+    }
+
+    /// The number of entries, dead ones included.
+    pub(crate) fn len(&self) -> usize {
+        self.old_len + self.new_len
+    }
+
+    /// The number of the chunk at which `set` starts.
+    pub(crate) fn first_chunk(&self, set: RootSet) -> usize {
+        match set {
+            RootSet::All => 0,
+            RootSet::New => self.old.len(),
+        }
+    }
+
+    /// Puts the live handles of a chunk at the start of `batch`, which has room for [`CHUNK_LEN`], and gives their
+    /// number. `None` beyond the last chunk. An old chunk keeps its number until `shed_capacity`.
+    pub(crate) fn read(&mut self, chunk: usize, batch: &mut [Handle]) -> Option<usize> {
+        let entries = match chunk.checked_sub(self.old.len()) {
+            Some(new_chunk) => self.new[..self.new_len].chunks(CHUNK_LEN).nth(new_chunk)?,
+            None => {
+                let entries = &mut self.old[chunk];
+                self.old_len -= entries.extract_if(.., |entry| !entry.is_live()).count();
+                entries
+            }
+        };
+        // The newest goes first, so that a marker's stack gives back the oldest first.
+        let live = entries.iter().rev().filter(|entry| entry.is_live());
+        Some(live.zip(batch).map(|(entry, place)| *place = entry.handle).count())
+    }
+
+    /// Counts every present root as seen by a collection. Those that there is no memory to move stay new.
+    pub(crate) fn age(&mut self) {
+        self.prune_new();
+        let (first_chunk, mut moved) = (self.old.len(), 0);
+        while let len @ 1.. = CHUNK_LEN.min(self.new_len - moved) {
+            let mut chunk = Vec::new();
+            if chunk.try_reserve_exact(len).is_err() || self.old.try_push(chunk).is_err() {
+                break;
+            }
+            moved += len;
+        }
+        let mut aged = self.new.drain(..moved);
+        for chunk in &mut self.old[first_chunk..] {
+            chunk.extend(aged.by_ref().take(CHUNK_LEN));
+        }
+        (self.old_len, self.new_len, self.prune_at) =
+            (self.old_len + moved, self.new_len - moved, 0);
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        let nodes = (self.old_len + self.new.len()) * size_of::<(usize, Node)>();
+        nodes + self.old_len * size_of::<Entry>() + list_bytes(&self.old) + list_bytes(&self.new)
+    }
+
+    /// Frees the empty chunks and most spare entries. It gives the bytes that have gone back to the allocator
+    /// with them, the chunks' nodes included. No cycle is marking.
+    pub(crate) fn shed_capacity(&mut self) -> usize {
+        let before = self.bytes();
+        let emptied = self.old.extract_if(.., |chunk| chunk.is_empty());
+        let freed: usize = emptied.map(|chunk| 2 * list_bytes(&chunk)).sum();
+        self.old.shed_capacity();
+        self.new.truncate(self.new_len + LEAST_TO_PRUNE);
+        self.new.shed_capacity();
+        freed + before - self.bytes()
     }
 
     /// Every root, oldest first.
     #[cfg(feature = "inspect")]
     pub(crate) fn to_vec(&self) -> Vec<(Handle, RootKind, Origin)> {
-        let list = self.lock();
-        let nodes =
-            core::iter::successors(list.nodes.get(list.first), |node| list.nodes.get(node.next));
-        nodes.map(|node| (node.handle, node.kind, node.origin)).collect()
+        let entries = self.old.iter().flatten().chain(&self.new[..self.new_len]);
+        let describe = |entry: &Entry| {
+            let (kind, origin) = *entry.node.about.lock();
+            (entry.handle, kind, origin)
+        };
+        entries.filter(|entry| entry.is_live()).map(describe).collect()
     }
 }
 
 /// Keeps a handle on the list. Clones share one node, so a collection cannot miss a root that is
 /// cloned and dropped while it reads the list.
+#[derive(Clone)]
 pub(crate) struct Registration {
-    list: RootList,
-    slot: usize,
+    #[cfg_attr(not(feature = "inspect"), expect(dead_code, reason = "it is held for its count"))]
+    node: Arc<Node>,
     handle: Handle,
 }
 
@@ -180,35 +212,15 @@ impl Registration {
     #[cfg(feature = "inspect")]
     #[track_caller]
     pub(crate) fn note_origin(&self) {
-        self.list.lock().nodes[self.slot].origin = Some(core::panic::Location::caller());
+        self.node.about.lock().1 = Some(core::panic::Location::caller());
     }
 
+    /// Only snapshots tell the kinds apart.
+    #[inline]
     pub(crate) fn set_kind(&self, kind: RootKind) {
-        self.list.lock().nodes[self.slot].kind = kind;
-    }
-}
-
-impl Clone for Registration {
-    fn clone(&self) -> Self {
-        let mut list = self.list.lock();
-        let owners = &mut list.nodes[self.slot].owners;
-        *owners = owners.saturating_add(1);
-        Self { list: self.list.clone(), slot: self.slot, handle: self.handle }
-    }
-}
-
-impl Drop for Registration {
-    fn drop(&mut self) {
-        let list = &mut *self.list.lock();
-        let node = &mut list.nodes[self.slot];
-        node.owners -= 1;
-        if node.owners > 0 {
-            return;
+        core::cfg_select! {
+            feature = "inspect" => *self.node.about.lock() = (kind, None),
+            _ => _ = kind,
         }
-        let Node { previous, next, .. } = *node;
-        list.nodes.vacate(self.slot);
-        *list.nodes.get_mut(previous).map_or(&mut list.first, |node| &mut node.next) = next;
-        *list.nodes.get_mut(next).map_or(&mut list.last, |node| &mut node.previous) = previous;
-        list.cursors.iter_mut().filter(|at| **at == self.slot).for_each(|at| *at = next);
     }
 }

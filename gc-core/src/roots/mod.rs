@@ -1,16 +1,13 @@
 //! Roots: the handles that a collection starts from.
 
 mod list;
-mod lists;
-mod slab;
 mod stack;
 
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
-pub(crate) use list::{Cursor, Registration, RootKind, RootList, RootSet};
-pub(crate) use lists::RootLists;
+pub(crate) use list::{CHUNK_LEN, Registration, RootKind, RootList, RootSet};
 pub(crate) use stack::RootStack;
 
 use crate::handle::Gc;
@@ -41,6 +38,7 @@ pub struct Root<T: ?Sized> {
 }
 
 impl<T: ?Sized> Root<T> {
+    #[inline]
     #[cfg_attr(feature = "inspect", track_caller)]
     pub(crate) fn new(registration: Registration) -> Self {
         #[cfg(feature = "inspect")]
@@ -85,7 +83,7 @@ impl<T: ?Sized> fmt::Debug for Root<T> {
 // It keeps its object alive by itself.
 impl<T: ?Sized> HandleFree for Root<T> {}
 
-// The list's lock is never held while user code runs, so a panic cannot leave it half changed.
+// It is a handle and a count, which a panic cannot leave half changed.
 impl<T: ?Sized> core::panic::UnwindSafe for Root<T> {}
 impl<T: ?Sized> core::panic::RefUnwindSafe for Root<T> {}
 

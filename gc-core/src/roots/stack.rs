@@ -11,6 +11,10 @@ use core::ops::Range;
 
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
+use crate::trace::FewHandles;
+
+/// The stack could not grow.
+pub(crate) struct OutOfMemory;
 
 #[derive(Default)]
 pub(crate) struct RootStack {
@@ -67,14 +71,39 @@ impl RootStack {
         });
     }
 
+    /// Pushes unless the stack is full, and says whether it did.
+    #[inline(always)]
+    pub(crate) fn push_if_room(&self, handle: Handle) -> bool {
+        let has_room = self.with(|list| list.len() < list.capacity());
+        if has_room {
+            // SAFETY: there is room.
+            unsafe { self.push_unchecked(handle) };
+        }
+        has_room
+    }
+
     #[inline(always)]
     pub(crate) fn push(&self, handle: Handle) {
+        if !self.push_if_room(handle) {
+            self.grow_and_push(handle);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow_and_push(&self, handle: Handle) {
         self.with(|list| list.push(handle));
     }
 
-    #[inline]
-    pub(crate) fn try_push(&self, handle: Handle) -> Result<(), TryReserveError> {
-        self.with(|list| list.try_push(handle))
+    #[inline(always)]
+    pub(crate) fn try_push(&self, handle: Handle) -> Result<(), OutOfMemory> {
+        if self.push_if_room(handle) { Ok(()) } else { self.try_grow_and_push(handle) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn try_grow_and_push(&self, handle: Handle) -> Result<(), OutOfMemory> {
+        self.with(|list| list.try_push(handle)).map_err(|_| OutOfMemory)
     }
 
     /// Closes a scope's part of the stack.
@@ -85,6 +114,35 @@ impl RootStack {
             core::hint::cold_path();
             self.watermark = len;
         }
+    }
+
+    /// Puts a few handles in the place of the roots from `first` on, and says whether it did. It leaves the rare
+    /// cases to `truncate` and `push`, so that it calls nothing.
+    #[inline(always)]
+    pub(crate) fn replace_from(&mut self, first: usize, few: FewHandles) -> bool {
+        let handles = self.handles.get_mut();
+        // `first` is beyond the end only if the scope's heap has been swapped.
+        if first > handles.len() || first < self.watermark {
+            return false;
+        }
+        let (start, capacity, mut len) = (handles.as_mut_ptr(), handles.capacity(), first);
+        let fits = few.all(
+            #[inline(always)]
+            |handle| {
+                if len >= capacity {
+                    return false;
+                }
+                // SAFETY: there is room.
+                unsafe { start.add(len).write(handle) };
+                len += 1;
+                true
+            },
+        );
+        if fits {
+            // SAFETY: the roots below `first` were there, and the others have just been written.
+            unsafe { handles.set_len(len) };
+        }
+        fits
     }
 
     /// Removes some roots, and keeps those above them.

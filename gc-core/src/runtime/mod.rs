@@ -17,7 +17,6 @@ use crate::error::{Failure, VerifyError};
 use crate::handle::Handle;
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
-use crate::object::Header;
 use crate::plan::{ActivePlan, Destructors, Effort, Work};
 use crate::policy::{destructors, pacing, slices};
 
@@ -118,10 +117,8 @@ impl Runtime {
             Request::Step(time) => Some(Work::Step(time)),
         };
         if let Some(work) = work {
-            stopped.flag_shared_loans(Header::lent);
             self.collector.spaces.memory.limit.outside = 0;
             self.pressingly(|runtime| runtime.plan.run(work, &mut runtime.collector, stopped));
-            stopped.flag_shared_loans(Header::returned);
         }
         if request == Request::Young {
             self.collector.run_destructors(&mut Budget::unlimited());
@@ -154,6 +151,10 @@ impl Runtime {
         self.schedule_destructors(mutator);
         mutator.set_due(self.is_due());
         mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
+        // At a limit, a loan may have to collect to move its object. Stress mode makes every one do so.
+        let is_stressed = self.config.stress && self.collector.spaces.memory.limit() != usize::MAX;
+        mutator.moves_before_lending.set(is_stressed || !self.plan.can_strand(&self.collector));
+        mutator.review_loans();
     }
 
     /// Runs a batch of paced destructors, for the only mutator. It is too short to count as a pause.
@@ -170,7 +171,7 @@ impl Runtime {
         mutator.cache.owe_destructors_after(batch.map(|_| destructors::BATCH_BYTES));
     }
 
-    /// Moves an object out of the bump space. The world is stopped.
+    /// Moves an object out of the bump space, unless it is lent there. The world is stopped.
     pub(crate) fn fix(&mut self, mutator: &Mutator, handle: Handle) -> Result<(), Failure> {
         let fixed = self.take_with(Urgency::Pressing, |runtime| {
             fix_in_place(handle.index(), &mut runtime.collector.spaces)

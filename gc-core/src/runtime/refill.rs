@@ -94,7 +94,7 @@ impl Runtime {
         }
         let resident = |kind: Option<PageKind>, pages, runtime: &mut Self| {
             runtime.claim_slots(mutator, kind?, pages).ok()?;
-            mutator.reserve_from_cache(request)
+            mutator.cache.reserve_from_cache(request)
         };
         if let Some(reservation) = resident(wanted, Pages::MayGrow, self) {
             return Ok(reservation);
@@ -111,7 +111,7 @@ impl Runtime {
     ) -> Result<Reservation, AllocErrorKind> {
         self.claim_slots(mutator, PageKind::Thin, Pages::MayGrow)?;
         let Spaces { blocks, memory, .. } = &mut self.collector.spaces;
-        let reservation = match (request.class(), mutator.reserve_from_cache(request)) {
+        let reservation = match (request.class(), mutator.cache.reserve_from_cache(request)) {
             (_, Some(reservation)) => Some(reservation),
             (Some(class), None) => {
                 let may_move = !mutator.cache.is_pretenured(class);
@@ -119,11 +119,11 @@ impl Runtime {
                     Some(buffer) => mutator.cache.set_buffer(buffer),
                     None => mutator.cache.set_run(class, || blocks.take_run(class, memory))?,
                 }
-                mutator.reserve_from_cache(request)
+                mutator.cache.reserve_from_cache(request)
             }
             (None, None) => {
                 let cell = blocks.take_cell(request.footprint, memory)?;
-                mutator.reserve_with(request, header, Location::Block, || Some(cell))
+                mutator.cache.reserve_behind_slot(request, header, Location::Block, cell)
             }
         };
         Ok(reservation.expect("the mutator has just been refilled"))
@@ -144,21 +144,27 @@ impl Runtime {
         pages: Pages,
     ) -> Result<(), AllocErrorKind> {
         if !mutator.cache.find_slot(kind) {
-            let most = self.most_claims(kind);
+            let (most, is_alone) = (self.most_claims(kind), !self.is_shared);
             let Spaces { table, memory, .. } = &mut self.collector.spaces;
-            mutator.cache.add_claims(kind, most, |first| match table.claim(kind)? {
-                None if first => {
-                    let grown = if pages == Pages::MayGrow {
-                        table.grow(kind, memory)
-                    } else {
-                        Err(AllocErrorKind::HeapLimit)
-                    };
-                    if grown.is_err() {
-                        table.offer_every_free_slot();
-                    }
-                    table.claim(kind)?.map_or(grown.map(|()| None), |claim| Ok(Some(claim)))
+            mutator.cache.add_claims(kind, most, |most, claims| {
+                table.claim(kind, most, claims)?;
+                if !claims.is_empty() {
+                    return Ok(());
                 }
-                claim => Ok(claim),
+                let grown = match pages {
+                    Pages::MayGrow => table.grow(kind, memory),
+                    Pages::Existing => Err(AllocErrorKind::HeapLimit),
+                };
+                if grown.is_err() {
+                    table.offer_every_free_slot();
+                } else if kind == PageKind::Thin && is_alone {
+                    #[allow(unsafe_code)]
+                    // SAFETY: the only mutator has just run out of thin slots, and `refill` syncs it.
+                    unsafe {
+                        table.grow_flat(memory);
+                    }
+                }
+                table.claim(kind, most, claims).and(grown)
             })?;
             mutator.cache.find_slot(kind);
         }

@@ -1,12 +1,14 @@
 //! `Serialize` and `Deserialize` for handles, which work only while a graph is being saved or loaded.
 
 use serde::de::DeserializeOwned;
+use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::objects::VectorOf;
 use super::{load, save};
 use crate::handle::Gc;
 use crate::heap::{GcVec, Weak};
+use crate::object::WithSlice;
 use crate::trace::{AtomicGc, Trace};
 
 /// Only inside [`serializable`](crate::GenericHeap::serializable).
@@ -30,8 +32,18 @@ macro_rules! deserialize {
 deserialize!(
     [T: Trace + DeserializeOwned + 'static] T,
     [T: Trace + DeserializeOwned + 'static] [T],
+    [H: Trace + DeserializeOwned + 'static, T: Trace + DeserializeOwned + 'static] WithSlice<H, T>,
     [] str
 );
+
+impl<H: Serialize, T: Serialize> Serialize for WithSlice<H, T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut fields = serializer.serialize_struct("WithSlice", 2)?;
+        fields.serialize_field("head", &self.head)?;
+        fields.serialize_field("items", &self.items)?;
+        fields.end()
+    }
+}
 
 impl<T: Serialize + 'static> Serialize for GcVec<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

@@ -124,7 +124,7 @@ impl Load {
         if self.crosses_threads && !(kind.is_storable)(context) {
             return Err(format!(
                 "this heap crosses threads, and does not know that a `{}` can. Name the type, or the \
-                 item of a slice or a vector, to `allow_loading` first",
+                 head and the item of a slice or a vector, to `allow_loading` first",
                 (kind.name)()
             ));
         }
@@ -321,7 +321,8 @@ impl<M: Mode> GenericScope<'_, M> {
 
 impl<M: Mode> GenericHeap<M> {
     /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of type `T`,
-    /// and slices of it. Deserializing cannot see whether a type may cross threads, and this call's bound can.
+    /// and slices of it. A [`WithSlice`](crate::WithSlice) needs both its head and its item.
+    /// Deserializing cannot see whether a type may cross threads, and this call's bound can.
     ///
     /// It is not needed for text, primitives, or a type that this heap has already allocated.
     ///

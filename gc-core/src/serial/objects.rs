@@ -11,7 +11,7 @@ use crate::context::{AS_IF_SHARED, Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
 use crate::heap::Vector;
-use crate::object::{Elements, RoomFor, Text, Value};
+use crate::object::{Gathered, RoomFor, Text, Value, WithSlice};
 use crate::trace::Trace;
 
 /// The largest value that a mere reference may take room for.
@@ -89,7 +89,31 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
     }
 
     fn fill(_: &mut Context, at: Handle, items: Vec<T>) -> Filled {
-        Ok(Some(Replacement::new(at, Elements::Many(items))))
+        Ok(Some(Replacement::new(at, Gathered::<[T]>::new((), items))))
+    }
+}
+
+/// What a `WithSlice` is read as. It is saved with the same name and fields.
+#[derive(serde::Deserialize)]
+#[serde(rename = "WithSlice", deny_unknown_fields)]
+pub(super) struct HeadAndItems<H, T> {
+    head: H,
+    items: Vec<T>,
+}
+
+impl<H, T> Loadable for WithSlice<H, T>
+where
+    H: Trace + DeserializeOwned + 'static,
+    T: Trace + DeserializeOwned + 'static,
+{
+    type Contents = HeadAndItems<H, T>;
+
+    fn is_storable(context: &Context) -> bool {
+        is_known::<Self>(context) || is_known::<H>(context) && is_known::<T>(context)
+    }
+
+    fn fill(_: &mut Context, at: Handle, HeadAndItems { head, items }: Self::Contents) -> Filled {
+        Ok(Some(Replacement::new(at, Gathered::<Self>::new(head, items))))
     }
 }
 

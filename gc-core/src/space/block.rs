@@ -231,6 +231,11 @@ impl BlockSpace {
             .then_some((cells - free_cells, cells))
     }
 
+    /// Whether any block is cut into cells.
+    pub(crate) fn has_small_objects(&self) -> bool {
+        self.with_free_cells.iter().any(|list| list.class_bytes > 0)
+    }
+
     /// The memory that it takes beyond its blocks. The real size of the map depends on addresses, which differ from
     /// run to run.
     pub(crate) fn list_bytes(&self) -> usize {

@@ -2,6 +2,7 @@
 //!
 //! It knows nothing of the objects in it. Those that survive are copied out first.
 
+use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 use crate::error::AllocErrorKind;
@@ -69,6 +70,19 @@ impl BumpSpace {
         self.chunks.append(&mut other.chunks);
         (other.tail, other.used) = (Span::default(), 0);
         Ok(())
+    }
+
+    /// Makes room in the list for this many more chunks.
+    pub(super) fn reserve(&mut self, chunks: usize) -> Result<(), TryReserveError> {
+        self.chunks.try_reserve(chunks)
+    }
+
+    /// Sorts its own chunks and those of `kept`, so that `kept` has those that pass `must_stay`. The space
+    /// hands out no more memory afterwards.
+    pub(super) fn exchange(&mut self, kept: &mut Vec<Chunk>, must_stay: impl Fn(&Chunk) -> bool) {
+        self.tail = Span::default();
+        self.chunks.append(kept);
+        kept.extend(self.chunks.extract_if(.., |chunk| must_stay(chunk)));
     }
 
     /// Hands over every chunk, newest first, so that the next round reuses them in the same order.

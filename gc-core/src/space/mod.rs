@@ -3,9 +3,11 @@
 #[allow(unsafe_code)]
 mod block;
 mod bump;
+mod stranded;
 
 pub(crate) use block::{BlockSpace, CellRun};
 pub(crate) use bump::BumpSpace;
+pub(crate) use stranded::Stranded;
 
 use crate::memory::Memory;
 use crate::table::Table;
@@ -14,5 +16,6 @@ use crate::table::Table;
 pub(crate) struct Spaces {
     pub(crate) table: Table,
     pub(crate) blocks: BlockSpace,
+    pub(crate) stranded: Stranded,
     pub(crate) memory: Memory,
 }

@@ -90,12 +90,12 @@ impl Directory {
         2 * list_bytes(&self.rows)
     }
 
-    /// Makes sure that page `number`, which is at most one past the end, has a row.
+    /// Makes sure that page `number` has a row.
     pub(super) fn reserve(&mut self, number: usize) -> Result<(), TryReserveError> {
         if number < self.rows.len() {
             return Ok(());
         }
-        let (mut rows, len) = (Vec::new(), 1.max(2 * self.rows.len()));
+        let (mut rows, len) = (Vec::new(), (number + 1).next_power_of_two());
         rows.try_reserve_exact(len)?;
         self.outgrown.try_reserve(1)?;
         rows.extend(self.rows.iter().map(|row| {

@@ -8,6 +8,8 @@
 
 #[allow(unsafe_code)]
 mod directory;
+#[allow(unsafe_code)]
+mod flat;
 mod folded;
 #[allow(unsafe_code)]
 mod page;
@@ -24,6 +26,7 @@ use core::ops::Range;
 use core::ptr::NonNull;
 
 pub(crate) use directory::DirectoryRef;
+pub(crate) use flat::FlatRef;
 use folded::Fold;
 pub(crate) use page::{
     GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, Page, PageForm, PageKind,
@@ -44,6 +47,11 @@ use crate::platform::sync::RelaxedU64;
 /// Tests use a small table, so that it can fill.
 const MAX_PAGES: usize = if cfg!(test) { 32 } else { u32::MAX as usize / PAGE_LEN };
 static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32::BITS);
+/// The flat table grows to 1 MiB. That holds the slots of a nursery and of several times as many
+/// survivors, and is little to copy in a pause or to keep in a heap that has shrunk.
+const MOST_FLAT_PAGES: usize = if cfg!(test) { 4 } else { 256 };
+/// Under a limit, the flat table takes at most this fraction.
+const FLAT_SHARE_OF_LIMIT: usize = 16;
 /// A group with fewer free slots is not worth a trip off the allocation fast path, while there is
 /// memory for a new page.
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
@@ -146,14 +154,22 @@ pub(crate) struct Table {
     claimable: Vec<BitQueue>,
     absent_pages: BitQueue,
     folded_pages: BitQueue,
+    /// The pages with lower numbers are all thin, so that the flat table can grow over them.
+    first_sized_page: usize,
+    /// The number of pages that the flat table would have to cover to hold the latest of those.
+    wanted_flat_pages: usize,
     stamp: Stamp,
     /// Every free slot has been offered since any was last freed.
     offered_all: bool,
 }
 
 impl Table {
-    pub(crate) fn new() -> Self {
+    /// `has_bump_space` says whether most new objects get thin slots. If not, the flat table stays small.
+    pub(crate) fn new(has_bump_space: bool, limit: usize) -> Self {
+        let affordable = limit / FLAT_SHARE_OF_LIMIT / PageKind::Thin.page_bytes();
         Self {
+            first_sized_page: if has_bump_space { affordable.clamp(1, MOST_FLAT_PAGES) } else { 1 },
+            wanted_flat_pages: 0,
             slots: Slots::default(),
             groups: Vec::new(),
             young_pages: Vec::new(),
@@ -176,22 +192,34 @@ impl Table {
         self.stamp = stamps::stamp_after(self.stamp);
     }
 
-    /// The lowest group of free slots of this kind, if there is one without growing.
-    #[inline]
-    pub(crate) fn claim(&mut self, kind: PageKind) -> Result<Option<Claim>, AllocErrorKind> {
-        let Some(claimable) = self.claimable.get_mut(kind.number()) else { return Ok(None) };
-        let Some(number) = claimable.lowest() else { return Ok(None) };
-        let page = number / GROUPS_PER_PAGE;
-        if !self.is_young.contains(page) {
-            self.young_pages.try_reserve(1)?;
-            self.young_pages.push(page);
-            self.is_young.insert(page);
+    /// Adds the lowest groups of free slots of this kind to `claims`, until it has `most` or the table would
+    /// have to grow.
+    pub(crate) fn claim(
+        &mut self,
+        kind: PageKind,
+        most: usize,
+        claims: &mut Vec<Claim>,
+    ) -> Result<(), AllocErrorKind> {
+        let Some(claimable) = self.claimable.get_mut(kind.number()) else { return Ok(()) };
+        while claims.len() < most
+            && let Some(lowest) = claimable.lowest()
+        {
+            let number = lowest / GROUPS_PER_PAGE;
+            if !self.is_young.contains(number) {
+                self.young_pages.try_push(number)?;
+                self.is_young.insert(number);
+            }
+            let page = self.slots.page(number).expect("a claimable group has a page");
+            let first_group = groups_of(number).start;
+            let taken = claimable.take_lowest_of(groups_of(number), most - claims.len());
+            for group in Bits(taken).map(|offset| first_group + offset) {
+                let free = self.groups[group].free();
+                self.groups[group].young |= free;
+                let first = Handle::new(Index::in_group(group, 0), self.stamp);
+                claims.push(Claim { free, start: page.whole_group(group).start(), first });
+            }
         }
-        claimable.remove(number);
-        let free = self.groups[number].free();
-        self.groups[number].young |= free;
-        let start = self.slots.group(number).expect("a claimable group has a page").slot(0).start();
-        Ok(Some(Claim { free, start, first: Handle::new(Index::in_group(number, 0), self.stamp) }))
+        Ok(())
     }
 
     /// Whether [`claim`](Self::claim) would find nothing.
@@ -210,7 +238,7 @@ impl Table {
     }
 
     /// Lets a group be claimed, if it has enough free slots.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn note_free_slots(&mut self, group: usize) {
         self.offered_all = false;
         self.offer(group, WORTH_CLAIMING);
@@ -223,9 +251,11 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn offer(&mut self, group: usize, least_free: u32) {
-        if self.groups[group].free().count_ones() >= least_free
+        // Counting bits is slow on the baseline x86-64, and most of a nursery's groups are wholly free.
+        let free = self.groups[group].free();
+        if (free == low_bits(GROUP_LEN) || free.count_ones() >= least_free)
             && let Some(page) = self.slots.page(group / GROUPS_PER_PAGE)
             && page.form() == PageForm::Whole
         {
@@ -250,35 +280,85 @@ impl Table {
         memory: &mut Memory,
     ) -> Result<(), AllocErrorKind> {
         // A full table should take no memory, and not be mistaken for a full heap.
-        self.make_room(kind)?;
-        self.add(Page::new(kind, memory)?, memory)
+        let page = self.make_room(kind)?;
+        self.install(page, self.slots.new_page(page, kind, memory)?, memory);
+        Ok(())
     }
 
-    /// The same with a page that has been made already.
-    pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) -> Result<(), AllocErrorKind> {
-        let kind = fresh.kind();
-        let page = match self.make_room(kind) {
-            Ok(page) => page,
-            Err(refusal) => {
-                memory.give(fresh.into_chunk());
-                return Err(refusal);
-            }
-        };
-        if self.folded_pages.contains(page) {
-            self.replace(page, fresh, memory);
-        } else {
-            self.slots.add_page(page, fresh);
-            self.absent_pages.remove(page);
-            self.groups.resize_with(self.groups.len().max(groups_of(page).end), Group::default);
-            groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
+    /// The same with a sized page that has been made already.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) {
+        assert_ne!(fresh.kind(), PageKind::Thin, "a thin page may belong in the flat table");
+        match self.make_room(fresh.kind()) {
+            Ok(page) => self.install(page, fresh, memory),
+            Err(_) => fresh.release(memory),
         }
-        Ok(())
+    }
+
+    /// `make_room` has given the number `page`.
+    fn install(&mut self, page: usize, fresh: Page, memory: &mut Memory) {
+        let kind = fresh.kind();
+        if page < self.first_sized_page {
+            self.wanted_flat_pages = self.wanted_flat_pages.max(page + 1);
+        }
+        if self.folded_pages.contains(page) {
+            return self.replace(page, fresh, memory);
+        }
+        (self.slots.page_count()..page).for_each(|skipped| self.absent_pages.insert(skipped));
+        self.slots.add_page(page, fresh);
+        self.absent_pages.remove(page);
+        self.groups.resize_with(self.groups.len().max(groups_of(page).end), Group::default);
+        groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
+    }
+
+    /// The number of the next page of this kind: a folded page's, else an absent one's, else a new one. A
+    /// thin page takes a number that the flat table can cover, if there is any.
+    fn next_page(&mut self, kind: PageKind) -> usize {
+        let first_sized = self.first_sized_page;
+        let mut vacant_in = |numbers: Range<usize>| {
+            let sets = [&mut self.folded_pages, &mut self.absent_pages].into_iter();
+            let vacant = sets.filter_map(|set| set.lowest_from(numbers.start));
+            let new = self.slots.page_count().max(numbers.start);
+            vacant.chain([new]).find(|number| numbers.contains(number))
+        };
+        let flat = (kind == PageKind::Thin).then(|| vacant_in(0..first_sized)).flatten();
+        flat.or_else(|| vacant_in(first_sized..usize::MAX)).expect("a new number is in that range")
+    }
+
+    /// Grows the flat table over the thin pages that have been added beyond it, if memory is plentiful.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Slots::resize_flat`].
+    #[allow(unsafe_code)]
+    pub(crate) unsafe fn grow_flat(&mut self, memory: &mut Memory) {
+        let wanted = core::mem::take(&mut self.wanted_flat_pages);
+        let pages = wanted.next_power_of_two().min(self.first_sized_page);
+        if wanted > self.slots.flat_pages()
+            && memory.room() / 2 >= pages * PageKind::Thin.page_bytes()
+        {
+            // SAFETY: the caller's promise.
+            unsafe { self.slots.resize_flat(pages, memory) };
+        }
+    }
+
+    /// Shrinks the flat table if half of it or more is unused.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Slots::resize_flat`].
+    #[allow(unsafe_code)]
+    pub(crate) unsafe fn shrink_flat(&mut self, memory: &mut Memory) {
+        let in_use = self.slots.flat_pages_in_use();
+        if in_use <= self.slots.flat_pages() / 2 && self.slots.flat_pages() > 0 {
+            // SAFETY: the caller's promise.
+            unsafe { self.slots.resize_flat(in_use, memory) };
+        }
     }
 
     /// Makes room in every list for the next page, and gives its number.
     fn make_room(&mut self, kind: PageKind) -> Result<usize, AllocErrorKind> {
-        let vacant = self.folded_pages.lowest().or(self.absent_pages.lowest());
-        let page = vacant.unwrap_or(self.slots.page_count());
+        let page = self.next_page(kind);
         if page >= MAX_PAGES {
             return Err(AllocErrorKind::TableFull);
         }
@@ -311,7 +391,7 @@ impl Table {
     pub(crate) fn thin_out(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
         let present = core::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
         let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {
-            PageForm::Whole => Page::new(PageKind::Thin, memory),
+            PageForm::Whole => self.slots.new_page(page, PageKind::Thin, memory),
             PageForm::Folded => Page::folded(Fold { present }, memory),
         });
         if let Ok(fresh) = fresh {

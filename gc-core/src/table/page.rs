@@ -89,23 +89,14 @@ impl Page {
     /// The same, in memory that has been taken for it.
     pub(crate) fn in_chunk(kind: PageKind, chunk: Chunk) -> Self {
         assert_eq!(chunk.len(), kind.page_bytes());
-        let page = Self { chunk, kind, form: PageForm::Whole, patience: 0 };
-        let (first, stride) = (page.chunk.span().start, kind.stride());
-        let free = |offset: usize| {
-            // SAFETY: the chunk is unused, aligned, and `PAGE_LEN` strides long. This establishes
-            // invariant 1 for it.
-            unsafe {
-                let start = first.add(offset);
-                hints::unpoison(Span { start, len: WORD });
-                start.cast().write(AtomicWord::new(Word::FREE));
-            }
-        };
-        match kind {
-            // With a constant stride, this is one `memset`.
-            PageKind::Thin => (0..PAGE_LEN).for_each(|slot| free(slot * WORD)),
-            PageKind::Sized(_) => (0..PAGE_LEN).for_each(|slot| free(slot * stride)),
-        }
-        page
+        // SAFETY: the chunk is unused.
+        unsafe { free_slots(chunk.span(), kind.stride()) };
+        Self { chunk, kind, form: PageForm::Whole, patience: 0 }
+    }
+
+    /// A thin page in a part of the flat table, whose slots are free already.
+    pub(super) fn in_flat_table(part: Chunk) -> Self {
+        Self { chunk: part, kind: PageKind::Thin, form: PageForm::Whole, patience: 0 }
     }
 
     /// A folded page whose slots are free.
@@ -132,7 +123,8 @@ impl Page {
             let is_copied = word.is_forwarding() && !slot.is_nowhere();
             if is_copied {
                 // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
-                unsafe { slot.first_word().write(word, false) };
+                // Other threads may already be reading a slot of the flat table, so the store is atomic.
+                unsafe { slot.first_word().write(word, true) };
             }
             is_copied || word.header() == Header::FREE
         })
@@ -143,8 +135,26 @@ impl Page {
         self.form
     }
 
-    pub(super) fn into_chunk(self) -> Chunk {
-        self.chunk
+    /// Gives up a page that has been withdrawn. If it lies in the flat table, the world is stopped.
+    pub(super) fn release(self, memory: &mut Memory) {
+        if self.chunk.is_part() {
+            // SAFETY: invariant 3: no other thread is running. Invariant 1: no slot stays behind as a
+            // second way to an object.
+            unsafe { free_slots(self.chunk.span(), WORD) };
+        } else {
+            memory.give(self.chunk);
+        }
+    }
+
+    /// Copies this whole thin page into the memory of `fresh`, and exchanges the two.
+    ///
+    /// # Safety
+    ///
+    /// `fresh` is a whole thin page too, and nothing is using the slots of either.
+    pub(super) unsafe fn move_into(&mut self, fresh: &mut Self) {
+        // SAFETY: the caller's promise: both pages have `PAGE_LEN` words.
+        unsafe { fresh.first_slot().copy_from_nonoverlapping(self.first_slot(), PAGE_LEN) };
+        core::mem::swap(self, fresh);
     }
 
     #[inline(always)]
@@ -167,10 +177,21 @@ impl Page {
         if self.form == PageForm::Folded {
             return self.folded_group(group * GROUP_LEN % PAGE_LEN / GROUP_LEN);
         }
-        let (stride, first) = (self.kind.stride(), group * GROUP_LEN % PAGE_LEN);
+        GroupSlots {
+            first: self.whole_group(group),
+            stride: self.kind.stride(),
+            present: low_bits(GROUP_LEN),
+        }
+    }
+
+    /// The first slot of a group, in a page that is not folded.
+    #[inline(always)]
+    pub(super) fn whole_group(&self, group: usize) -> Slot<'_> {
+        assert!(self.form == PageForm::Whole);
         // SAFETY: invariant 1: the slot is within the page.
-        let first = unsafe { Slot::at(self.first_slot().byte_add(first * stride)) };
-        GroupSlots { first, stride, present: low_bits(GROUP_LEN) }
+        unsafe {
+            Slot::at(self.first_slot().byte_add(group * GROUP_LEN % PAGE_LEN * self.kind.stride()))
+        }
     }
 
     #[cold]
@@ -184,6 +205,27 @@ impl Page {
                 Slot::at(start.add(1).cast::<AtomicWord>().add(fold.words_before(group)).as_ptr());
             GroupSlots { first, stride: WORD, present: fold.present[group] }
         }
+    }
+}
+
+/// Writes the free word to the start of each `stride` of `span`, which establishes invariant 1 there.
+///
+/// # Safety
+///
+/// The heap owns `span`, which is aligned to a word, and nothing else is using it.
+pub(super) unsafe fn free_slots(span: Span, stride: usize) {
+    let free = |offset: usize| {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let start = span.start.add(offset);
+            hints::unpoison(Span { start, len: WORD });
+            start.cast().write(AtomicWord::new(Word::FREE));
+        }
+    };
+    match stride {
+        // With a constant stride, this is one `memset`.
+        WORD => (0..span.len / WORD).for_each(|slot| free(slot * WORD)),
+        _ => (0..span.len / stride).for_each(|slot| free(slot * stride)),
     }
 }
 

@@ -1,11 +1,13 @@
 //! The pages, the types and the serial numbers of one heap: all that it takes to get from an index to an object.
 //!
-//! Invariant: the directory names exactly the pages that are here and whole.
+//! Invariants: the directory names exactly the pages that are here and whole. A page that the flat table
+//! covers is thin, and lies in the flat table if it is whole.
 
 use alloc::vec::Vec;
 
 use super::directory::{Directory, DirectoryRef};
-use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm};
+use super::flat::{Flat, FlatRef};
+use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
 use super::serials::Serials;
 use super::slot::Slot;
 use crate::error::AllocErrorKind;
@@ -18,6 +20,7 @@ use crate::object::{Header, Location, Object, Types};
 #[derive(Default)]
 pub(crate) struct Slots {
     directory: Directory,
+    flat: Flat,
     pages: Vec<Option<Page>>,
     pub(crate) types: Types,
     pub(crate) serials: Serials,
@@ -27,6 +30,11 @@ impl Slots {
     #[inline]
     pub(crate) fn directory(&self) -> DirectoryRef {
         self.directory.copy()
+    }
+
+    #[inline]
+    pub(crate) fn flat(&self) -> FlatRef {
+        self.flat.copy()
     }
 
     #[inline(always)]
@@ -116,15 +124,24 @@ impl Slots {
 
     /// Makes sure that adding this page takes no memory. Copies of the directory may then be out of date.
     pub(super) fn reserve_page(&mut self, number: usize) -> Result<(), AllocErrorKind> {
-        self.pages.try_reserve(1)?;
+        self.pages.try_reserve((number + 1).saturating_sub(self.pages.len()))?;
         Ok(self.directory.reserve(number)?)
     }
 
-    /// Adds a reserved page where one is absent, or at the end. Copies of the directory may lack it.
+    /// A whole page of free slots, to become the page with this number.
+    pub(super) fn new_page(
+        &self,
+        number: usize,
+        kind: PageKind,
+        memory: &mut Memory,
+    ) -> Result<Page, AllocErrorKind> {
+        let part = self.flat.part(number).filter(|_| kind == PageKind::Thin);
+        part.map_or_else(|| Page::new(kind, memory), |part| Ok(Page::in_flat_table(part)))
+    }
+
+    /// Adds a reserved page where one is absent, or beyond the end. Copies of the directory may lack it.
     pub(super) fn add_page(&mut self, number: usize, page: Page) {
-        if number == self.pages.len() {
-            self.pages.push(None);
-        }
+        self.pages.resize_with(self.pages.len().max(number + 1), || None);
         self.directory.set(number, Some(&page));
         self.pages[number] = Some(page);
     }
@@ -142,8 +159,51 @@ impl Slots {
             self.directory.set(number, Some(&fresh).filter(|page| page.form() == PageForm::Whole));
             core::mem::swap(old, &mut fresh);
         });
-        memory.give(fresh.into_chunk());
+        fresh.release(memory);
         replaced.is_some()
+    }
+
+    /// The number of pages that the flat table covers.
+    pub(super) fn flat_pages(&self) -> usize {
+        self.flat.pages()
+    }
+
+    /// How many of those are whole, and so use its memory.
+    pub(super) fn flat_pages_in_use(&self) -> usize {
+        (0..self.flat.pages()).filter(|&number| self.is_whole(number)).count()
+    }
+
+    fn is_whole(&self, number: usize) -> bool {
+        self.page(number).is_some_and(|page| page.form() == PageForm::Whole)
+    }
+
+    /// Makes the flat table cover this many pages, which are all thin or absent. Without memory for
+    /// that, it changes nothing.
+    ///
+    /// # Safety
+    ///
+    /// No other thread is running, and no thin slot is claimed. Every copy of the directory and of the
+    /// flat table is refreshed before it is used again.
+    pub(super) unsafe fn resize_flat(&mut self, pages: usize, memory: &mut Memory) {
+        let Ok(flat) = Flat::new(pages, memory) else { return };
+        let moved = (0..pages.max(self.flat.pages())).filter(|&number| self.is_whole(number));
+        let mut homes: Vec<(usize, Page)> = Vec::new();
+        let has_room = homes.try_reserve_exact(moved.clone().count()).is_ok()
+            && moved.into_iter().all(|number| {
+                let own = || Page::new(PageKind::Thin, memory).ok();
+                let home = flat.part(number).map(Page::in_flat_table).or_else(own);
+                home.map(|home| homes.push((number, home))).is_some()
+            });
+        for (number, mut home) in homes {
+            if has_room && let Some(page) = &mut self.pages[number] {
+                assert_eq!(page.kind(), PageKind::Thin, "the flat table covers only thin pages");
+                // SAFETY: the caller's promise, and both pages are whole and thin.
+                unsafe { page.move_into(&mut home) };
+                self.directory.set(number, Some(page));
+            }
+            home.release(memory);
+        }
+        if has_room { core::mem::replace(&mut self.flat, flat) } else { flat }.release(memory);
     }
 
     pub(super) fn list_bytes(&self) -> usize {
@@ -160,7 +220,7 @@ impl Slots {
     pub(super) fn remove_page(&mut self, number: usize, memory: &mut Memory) {
         if let Some(page) = self.pages[number].take() {
             self.directory.set(number, None);
-            memory.give(page.into_chunk());
+            page.release(memory);
         }
     }
 

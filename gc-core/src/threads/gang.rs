@@ -6,7 +6,7 @@
 
 use std::mem;
 
-use super::reentry::{self, Inside};
+use super::reentry::{self, InsideAll};
 use crate::platform::monitor::{Monitor, MonitorGuard, Wait};
 use crate::platform::unwind::Panics;
 
@@ -72,7 +72,7 @@ impl Gang {
     ) -> MonitorGuard<'a, State> {
         state.vacancies -= 1;
         // A `Trace` that calls one of those heaps must panic here too, and not wait for the leader.
-        let Some(inside) = Inside::all(&state.heaps) else { return state };
+        let Some(inside) = InsideAll::new(&state.heaps) else { return state };
         state.working += 1;
         drop(state);
         Panics::default().shield(job);

@@ -4,6 +4,7 @@
 
 #[cfg(target_has_atomic = "64")]
 mod atomic_gc;
+mod few;
 mod follow;
 pub(crate) mod impls;
 mod seen;
@@ -13,6 +14,7 @@ mod wrappers;
 
 #[cfg(target_has_atomic = "64")]
 pub use atomic_gc::AtomicGc;
+pub use few::FewHandles;
 pub(crate) use follow::LONG_SLICE;
 pub(crate) use impls::estimate;
 pub use impls::opaque::HandleFree;
@@ -96,6 +98,15 @@ pub trait Trace {
     #[inline]
     fn outside_bytes(&self) -> usize {
         0
+    }
+
+    /// Lists the same handles as `trace`, or gives up. Only the derive and this crate implement it.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __list_handles(&self, few: &mut FewHandles) {
+        if self.edge_mutability() != Mutability::NoHandles {
+            few.give_up();
+        }
     }
 }
 

@@ -10,7 +10,7 @@ pub(crate) trait Sink {
     /// Takes edges that keep their targets alive.
     fn strong(&mut self, handles: &[Handle]);
 
-    /// The object outside the bump space that `address` points into, if any.
+    /// The object that `address` points into, unless it is free to move out of the bump space.
     fn object_at(&mut self, address: usize) -> Option<Handle>;
 
     /// The handle of the object that `short` names, unless the sink has no use for it.

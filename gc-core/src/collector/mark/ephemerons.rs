@@ -99,9 +99,7 @@ impl<C: Strategy> Marker<'_, C> {
             self.marks.old.maps_seen.remove(&index);
         }
         // The barrier was armed without knowing of this value's cells.
-        let is_armed =
-            map.header().has(Flags::WRITE_ARMED) && !map.header().has(Flags::ARMED_FOR_LOAN);
-        if report.mutability > Mutability::Owned && is_armed {
+        if report.mutability > Mutability::Owned && map.header().has(Flags::WRITE_ARMED) {
             self.watch(Handle::new(index, map.header().stamp()), map, report.mutability);
         }
     }

@@ -30,7 +30,7 @@ use super::{Barrier, Collector};
 use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::platform::IS_SMALL;
-use crate::roots::RootLists;
+use crate::roots::RootList;
 use crate::table::{Group, Slots};
 use crate::trace::{AcrossSlices, Report, Seen, estimate};
 
@@ -93,7 +93,7 @@ impl Collector {
         &mut self,
         strategy: &mut C,
         pass: Pass,
-        mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &RootLists, &mut Finalizers) -> R,
+        mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &mut RootList, &mut Finalizers) -> R,
     ) -> Result<R, Blocked> {
         let can_share = !C::COPIES && !self.marks.probe.is_recording();
         let (old, young) = (self.census.old, self.census.young);
@@ -117,7 +117,7 @@ impl Collector {
         strategy: &mut C,
         pass: Pass,
         with_help: bool,
-        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &RootLists, &mut Finalizers) -> R,
+        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &mut RootList, &mut Finalizers) -> R,
     ) -> Result<R, BlockCause> {
         let table = &self.spaces.table;
         self.marks.young_stamp = table.stamp();
@@ -138,7 +138,7 @@ impl Collector {
             weighs_old_roughly: pass == Pass::Slice && self.spaces.memory.limit.total.is_none(),
             leader: if with_help { Leader::of(&mut self.team, pass) } else { None },
         };
-        let (roots, finalizers) = (&self.roots, &mut self.finalizers);
+        let (roots, finalizers) = (&mut self.roots, &mut self.finalizers);
         let ran = self.panics.shield(|| {
             let mut scratch = marker.scratch();
             let result =

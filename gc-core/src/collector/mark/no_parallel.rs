@@ -4,7 +4,7 @@ use core::convert::Infallible;
 
 use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::{Stopped, Team};
-use crate::roots::{RootLists, RootSet};
+use crate::roots::{RootList, RootSet};
 use crate::trace::Report;
 
 pub(super) struct Leader<'a>(#[expect(dead_code, reason = "there is never one")] &'a Infallible);
@@ -18,7 +18,7 @@ impl Leader<'_> {
 impl<C: Strategy> Marker<'_, C> {
     pub(super) fn shade_roots_with_help(
         &mut self,
-        _: &RootLists,
+        _: &mut RootList,
         _: &mut Stopped<'_>,
         _: RootSet,
         _: &mut Scratch,

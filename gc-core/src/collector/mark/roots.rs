@@ -1,26 +1,31 @@
 //! Where a pass starts: the roots, and for a young one the old objects that may point at young ones.
 
+use core::mem;
+
 use super::{BATCH, Marker, RUN, Scratch, Strategy};
 use crate::collector::budget::Budget;
 use crate::collector::probe::{Event, RootSource};
 use crate::collector::{ExtraRoots, Stopped};
 use crate::handle::{Handle, Index};
-use crate::roots::{Cursor, RootList, RootLists, RootSet};
+use crate::roots::{CHUNK_LEN, RootList, RootSet};
 use crate::trace::{Report, Sink, Tracer};
+
+/// A batch with more handles than this has no room for another chunk of a list of roots.
+const NEARLY_FULL: usize = BATCH - CHUNK_LEN;
 
 impl<C: Strategy> Marker<'_, C> {
     /// Marks from the roots, and all that they reach.
     pub(in crate::collector) fn mark_roots(
         &mut self,
-        lists: &RootLists,
+        list: &mut RootList,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) {
         let report = if self.is_leader() {
-            self.shade_roots_with_help(lists, stopped, set, scratch)
+            self.shade_roots_with_help(list, stopped, set, scratch)
         } else {
-            self.shade_roots(lists, stopped, set, scratch)
+            self.shade_roots(list, stopped, set, scratch)
         };
         self.count_rescan(report);
         self.drain(scratch, &mut Budget::unlimited());
@@ -29,12 +34,15 @@ impl<C: Strategy> Marker<'_, C> {
     /// Gives the report on the extra ones.
     pub(super) fn shade_roots(
         &mut self,
-        lists: &RootLists,
+        list: &mut RootList,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) -> Report {
-        lists.iter().for_each(|list| self.mark_listed_roots(list, set, scratch));
+        self.mark_listed_roots(list, set, scratch);
+        for mutator in &mut *stopped.mutators {
+            self.mark_listed_roots(mutator.listed.get_mut(), set, scratch);
+        }
         for mutator in &mut *stopped.mutators {
             self.marks.block(mutator.lost_roots);
             let roots = match set {
@@ -60,11 +68,21 @@ impl<C: Strategy> Marker<'_, C> {
         Tracer::run(self, &mut scratch.batch, &mut scratch.seen, extra)
     }
 
-    fn mark_listed_roots(&mut self, list: &RootList, set: RootSet, scratch: &mut Scratch) {
-        list.rewind(Cursor::Pause, set);
-        let mut handles = [Handle::DANGLING; BATCH];
-        while let batch @ [_, ..] = list.read(Cursor::Pause, &mut handles) {
-            self.mark_batch_of_roots(RootSource::List, batch, scratch);
+    fn mark_listed_roots(&mut self, list: &mut RootList, set: RootSet, scratch: &mut Scratch) {
+        let (mut handles, mut len, mut chunk) =
+            ([Handle::DANGLING; BATCH], 0, list.first_chunk(set));
+        while let Some(read) = list.read(chunk, &mut handles[len..]) {
+            (len, chunk) = (len + read, chunk + 1);
+            if len > NEARLY_FULL {
+                self.mark_batch_of_roots(
+                    RootSource::List,
+                    &handles[..mem::take(&mut len)],
+                    scratch,
+                );
+            }
+        }
+        if len > 0 {
+            self.mark_batch_of_roots(RootSource::List, &handles[..len], scratch);
         }
     }
 
@@ -72,7 +90,7 @@ impl<C: Strategy> Marker<'_, C> {
         self.marks.probe.note(Event::Roots(source));
         self.strong(batch);
         // This keeps the stacks short. A copying pass has none, and markers that share work need long ones.
-        if !C::COPIES && !C::IS_PARALLEL && batch.len() == BATCH {
+        if !C::COPIES && !C::IS_PARALLEL && batch.len() > NEARLY_FULL {
             self.drain(scratch, &mut Budget::unlimited());
         }
     }

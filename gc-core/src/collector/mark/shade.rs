@@ -89,8 +89,7 @@ impl Marks {
         if object.header().has(Flags::KEY) {
             self.wake(object, handle);
         }
-        if C::COPIES && location == Location::Bump {
-            strategy.copy(slot, object);
+        if C::COPIES && location == Location::Bump && strategy.copy(index, slot, object) {
             self.probe.note_address(index, slots, |to| Event::Copied { index, to });
             return;
         }

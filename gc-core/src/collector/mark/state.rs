@@ -74,6 +74,8 @@ pub(crate) struct Marks {
     pub(crate) always_remembered: Vec<Handle>,
     /// The scope roots below this have yet to be marked by the cycle.
     pub(crate) unmarked_roots: usize,
+    /// So have the listed roots from this chunk on.
+    pub(crate) next_root_chunk: usize,
     /// The handles read from extra roots, remembered objects and shared `Rc`s by this pause.
     pub(crate) rescanned: usize,
     /// What the remembered objects own outside the heap, roughly.

@@ -22,8 +22,10 @@ pub(crate) trait Strategy: Sized {
         true
     }
 
-    /// Moves the slot's object, which makes it grey.
-    fn copy(&mut self, _slot: Slot<'_>, _object: Object<'_>) {}
+    /// Moves the slot's object, which makes it grey. False if the object has to stay where it is.
+    fn copy(&mut self, _index: Index, _slot: Slot<'_>, _object: Object<'_>) -> bool {
+        false
+    }
 
     /// Whether any copy is grey.
     #[inline(always)]

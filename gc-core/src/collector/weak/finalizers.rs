@@ -109,7 +109,7 @@ impl Finalizers {
     pub(in crate::collector) fn queue_unreached<C: Strategy>(
         &mut self,
         marker: &mut Marker<'_, C>,
-        roots: &RootList,
+        roots: &mut RootList,
         set: RootSet,
     ) -> bool {
         let only_new = set == RootSet::New;
@@ -141,7 +141,7 @@ impl Finalizers {
         queued
     }
 
-    fn queue(&mut self, handle: Handle, roots: &RootList) -> Result<(), AllocErrorKind> {
+    fn queue(&mut self, handle: Handle, roots: &mut RootList) -> Result<(), AllocErrorKind> {
         roots.reserve()?;
         reserve_entry(&mut self.queues)?;
         let queue = self.queues.entry(self.registered[&handle].0).or_default();
@@ -155,7 +155,7 @@ impl Finalizers {
     pub(in crate::collector) fn resurrect<C: Strategy>(
         &mut self,
         marker: &mut Marker<'_, C>,
-        roots: &RootList,
+        roots: &mut RootList,
         set: RootSet,
         scratch: &mut Scratch,
     ) {

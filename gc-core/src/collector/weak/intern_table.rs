@@ -5,7 +5,7 @@
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
-use core::hash::BuildHasher;
+use core::hash::{BuildHasher, Hasher};
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use hashbrown::DefaultHashBuilder;
@@ -16,6 +16,15 @@ use crate::platform::sync::RelaxedU64;
 
 /// The hash of an entry that has never been used, and of no text.
 const UNUSED: u32 = 0;
+
+/// The longest text that is hashed and compared without a call.
+const SHORT: usize = 16;
+
+pub(crate) enum Search {
+    Found(Handle),
+    Absent,
+    Unsure,
+}
 
 pub(crate) struct InternTable {
     /// They are kept since a dead string's text cannot be read, and kept apart so that a search reads little memory.
@@ -73,7 +82,10 @@ impl InternTable {
 
     #[inline]
     fn hash(&self, text: &str) -> u32 {
-        (self.hasher.hash_one(text) as u32).max(UNUSED + 1)
+        // One text is the whole key, so it needs none of the terminator that `str`'s `Hash` adds.
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(text.as_bytes());
+        (hasher.finish() as u32).max(UNUSED + 1)
     }
 
     /// The first handle with this hash that passes `test`, which also gets its position. Or else the position of the
@@ -110,7 +122,43 @@ impl InternTable {
         self.probe(self.hash(text), |_, handle| text_of(handle) == Some(text)).ok()
     }
 
-    /// The same, but if there is none it adds `fresh`. That takes the place of a stale entry with its hash, so that a
+    /// As `find`, for a short text whose entry is the first that a search would try, as most are. With no loop and
+    /// no call, it needs no stack frame.
+    #[inline(always)]
+    pub(crate) fn find_at_once<'t>(
+        &self,
+        text: &str,
+        text_of: impl FnOnce(Handle) -> Option<&'t str>,
+    ) -> Option<Handle> {
+        if text.len() > SHORT {
+            return None;
+        }
+        let at = self.hash(text) as usize & self.handles.len().wrapping_sub(1);
+        let handle = Handle::from_bits(self.handles.get(at)?.get())?;
+        are_equal(text_of(handle)?.as_bytes(), text.as_bytes()).then_some(handle)
+    }
+
+    /// As `find`, for a `text_of` that may fail to see a live string. It stops at the first that it cannot see.
+    #[inline(always)]
+    pub(crate) fn search<'t>(
+        &self,
+        text: &str,
+        text_of: impl Fn(Handle) -> Option<&'t str>,
+    ) -> Search {
+        let mut is_sure = true;
+        let found = self.probe(self.hash(text), |_, handle| {
+            let known = text_of(handle);
+            is_sure = known.is_some();
+            known.is_none_or(|known| known == text)
+        });
+        match found {
+            Ok(handle) if is_sure => Search::Found(handle),
+            Ok(_) => Search::Unsure,
+            Err(_) => Search::Absent,
+        }
+    }
+
+    /// As `find`, but if there is none it adds `fresh`. That takes the place of a stale entry with its hash, so that a
     /// text that keeps dying leaves no trail. There is room, and no other thread is adding.
     #[inline]
     pub(super) fn find_or_add<'t>(
@@ -133,4 +181,19 @@ impl InternTable {
         self.hashes[at].store(hash, Relaxed);
         self.handles[at].set(handle.to_bits());
     }
+}
+
+/// Compares two texts, one of which is at most `SHORT`.
+#[inline(always)]
+fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    fn ends<const N: usize>(text: &[u8]) -> (Option<&[u8; N]>, Option<&[u8; N]>) {
+        (text.first_chunk(), text.last_chunk())
+    }
+    a.len() == b.len()
+        && match a.len() {
+            0 => true,
+            1..4 => a[a.len() / 2] == b[a.len() / 2] && ends::<1>(a) == ends::<1>(b),
+            4..8 => ends::<4>(a) == ends::<4>(b),
+            _ => ends::<8>(a) == ends::<8>(b),
+        }
 }

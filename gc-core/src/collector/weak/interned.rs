@@ -62,7 +62,8 @@ impl Collector {
         // No search finds it until it has these flags. The armed barrier sends a write to the slow path, which
         // refuses it.
         let frozen = Flags::INTERNED.and(Flags::WRITE_ARMED);
-        let string = self.spaces.table.slots.resolve(fresh);
+        let string =
+            self.spaces.table.slots.resolve(fresh).filter(|fresh| fresh.cast::<str>().is_ok());
         string.inspect(|string| _ = string.change_flags_racing(Flags::NONE, frozen));
         self.interned.len += 1;
         Ok(fresh)

@@ -9,4 +9,5 @@ mod prune;
 pub(super) use finalizers::Finalizers;
 #[cfg(not(target_os = "none"))]
 pub(crate) use intern_table::InternTable;
+pub(crate) use intern_table::Search;
 pub(super) use interned::Interned;

@@ -269,9 +269,10 @@ impl<T: Trace + 'static> GcVec<T> {
         item: T,
         call: Call,
     ) -> Result<(), AllocError<T>> {
-        let pushed =
-            if heap.contains(self.0) { self.push_quickly(heap, item, call) } else { Err(item) };
-        pushed.or_else(|item| self.push_slowly(heap, item, call))
+        if !heap.contains(self.0) {
+            return self.make_room_and_push(heap, item, call);
+        }
+        self.push_quickly(heap, item, call).or_else(|item| self.push_slowly(heap, item, call))
     }
 
     /// Gives the item back unless there is room for it, and nothing else to do.
@@ -302,6 +303,26 @@ impl<T: Trace + 'static> GcVec<T> {
         item: T,
         call: Call,
     ) -> Result<(), AllocError<T>> {
+        let must_collect = call == Call::MayCollect && heap.context.mutator.is_due();
+        if must_collect || heap.context.weigh(&item) != 0 {
+            return self.make_room_and_push(heap, item, call);
+        }
+        parts::push_first(self.0, heap, item)
+            .or_else(|item| self.make_room_and_push(heap, item, call))
+    }
+
+    #[inline(never)]
+    fn make_room_and_push<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        mut item: T,
+        call: Call,
+    ) -> Result<(), AllocError<T>> {
+        if heap.contains(self.0) {
+            parts::find_recent(self.0, heap);
+            let Err(refused) = self.push_quickly(heap, item, call) else { return Ok(()) };
+            item = refused;
+        }
         match self.make_room(heap, slice::from_ref(&item), call) {
             Ok(()) => {
                 self.append(heap, item);

@@ -52,6 +52,16 @@ impl<T: ?Sized> Link<T> {
 impl<T: ?Sized + 'static> Link<T> {
     /// # Safety
     ///
+    /// `target` is the value of `gc` in this heap, and can be written without a barrier.
+    #[inline(always)]
+    pub(super) unsafe fn to_writable(gc: Gc<T>, target: NonNull<T>, context: &Context) -> Self {
+        let link = Self::to(gc);
+        link.remember(target, Access::Write, context);
+        link
+    }
+
+    /// # Safety
+    ///
     /// The link lies in an object of this heap, which has one thread.
     #[inline(always)]
     pub(super) unsafe fn read<'h>(&self, context: &'h Context) -> &'h T {
@@ -76,6 +86,18 @@ impl<T: ?Sized + 'static> Link<T> {
         is_found.then(|| unsafe { self.target.get().assume_init() })
     }
 
+    /// The same, but only if it has been found for a write since the last pause.
+    ///
+    /// # Safety
+    ///
+    /// As for `read`.
+    #[inline(always)]
+    pub(super) unsafe fn known_writable(&self, context: &Context) -> Option<NonNull<T>> {
+        let is_found = self.found.get().allows(Access::Write, context.mutator.epoch);
+        // SAFETY: the pointer was set along with the epoch.
+        if is_found { Some(unsafe { self.target.get().assume_init() }) } else { None }
+    }
+
     #[cold]
     #[inline(never)]
     fn find(&self, access: Access, context: &Context) -> bool {
@@ -97,6 +119,7 @@ impl<T: ?Sized + 'static> Link<T> {
         }
     }
 
+    #[inline]
     fn remember(&self, target: NonNull<T>, access: Access, context: &Context) {
         self.target.set(MaybeUninit::new(target));
         self.found.set(context.mutator.epoch.of(access));

@@ -19,7 +19,7 @@ use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::{AnyGc, Gc, printer};
 use crate::mode::{Exclusive, Storable};
 use crate::object::Value;
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
 /// A handle to a vector that is stored in the heap, in parts of 4 KiB.
 ///
@@ -297,6 +297,11 @@ impl<T> Trace for GcVec<T> {
     #[inline]
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
+    }
+
+    #[inline(always)]
+    fn __list_handles(&self, few: &mut FewHandles) {
+        few.add(self.0.handle());
     }
 }
 

@@ -12,6 +12,7 @@
 
 #![allow(unsafe_code)]
 
+#[cfg(feature = "serde")]
 use alloc::vec::Vec;
 use core::cell::Cell;
 use core::slice;
@@ -22,7 +23,7 @@ use crate::error::Failure;
 use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
-use crate::object::{Contents, Elements, InlineBuffer, NewPart, Part, WORD};
+use crate::object::{Access, Contents, NewPart, Part, WORD};
 use crate::platform::IS_SMALL;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -169,7 +170,7 @@ pub(super) fn item_mut<M: Exclusive, T: 'static>(
 }
 
 /// Pushes to the part that was last pushed to, and gives its handle. It gives the item back unless that part has
-/// the next place, and needs no barrier.
+/// the next place, and has been written since the last pause.
 #[inline(always)]
 #[track_caller]
 pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
@@ -183,13 +184,50 @@ pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
         return Err(item);
     }
     // SAFETY: the link is in an object of this heap.
-    let Some(mut part) = (unsafe { vector.recent.writable(&heap.context) }) else {
+    let Some(mut part) = (unsafe { vector.recent.known_writable(&heap.context) }) else {
         return Err(item);
     };
     // SAFETY: invariant 3: the heap is mutably borrowed, and `vector` is another object.
     unsafe { part.as_mut() }.try_push(item)?;
     vector.len.set(len + 1);
     Ok(vector.recent.gc().handle())
+}
+
+/// Gives a vector with no room its first part, which holds `item`. It gives the item back if the vector has a part,
+/// or if anything but the fast paths would be needed. Most vectors are small, so this is a large share of their cost.
+#[inline(always)]
+pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    item: T,
+) -> Result<(), T> {
+    let context = &heap.context;
+    let Some(mut vector) = context.mutator.value::<Vector<T>>(gc.handle(), Access::Write, false)
+    else {
+        return Err(item);
+    };
+    // SAFETY: invariant 2: the type was checked. Invariant 3: the heap is mutably borrowed.
+    if unsafe { vector.as_ref() }.capacity.get() != 0 {
+        return Err(item);
+    }
+    let capacity = FIRST_CAPACITY.min(part_len::<T>());
+    let (part, items) =
+        context.alloc_unrooted_quickly(NewPart::new(capacity, [item]), false).map_err(|part| {
+            let [item] = part.into_items();
+            item
+        })?;
+    // SAFETY: the same, and an unrooted allocation has moved nothing.
+    let vector = unsafe { vector.as_mut() };
+    (vector.len, vector.capacity) = (Cell::new(1), Cell::new(capacity));
+    // SAFETY: the part has just been made at that address, and a new object has no barrier.
+    vector.recent = unsafe { Link::to_writable(part, items, context) };
+    Ok(())
+}
+
+/// Finds the part that was last pushed to again, after a pause.
+pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &GenericHeap<M>) {
+    // SAFETY: the link is in an object of this heap.
+    unsafe { heap[gc].recent.writable(&heap.context) };
 }
 
 /// Pushes to a vector that has room, and gives the part's handle.
@@ -206,6 +244,7 @@ pub(super) fn push<M: Exclusive, T: 'static>(
     vector.recent.point_at(part);
     vector.recent_start.set(len - position);
     vector.len.set(len + 1);
+    find_recent(gc, heap);
     part.handle()
 }
 
@@ -221,9 +260,8 @@ fn make_spine<T: 'static>(
 ) -> Result<Gc<Spine<T>>, Failure> {
     let padded = (0..len)
         .map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc())));
-    let mut buffer = InlineBuffer::new();
-    let elements = Elements::gather(padded, &mut buffer, context.settings.limits);
-    let spine = make(context, elements.map_err(|error| error.failure())?)?;
+    let spine = context.try_alloc_tailed_unrooted::<Spine<T>, _>((), padded, false);
+    let spine = spine.map_err(|error| error.failure())?;
     let parts = links.iter().map(|link| link.gc().handle());
     context.with(|runtime| {
         runtime.collector.promote_at_birth(spine.handle(), parts, &context.mutator)
@@ -241,7 +279,7 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
         && capacity < wanted
     {
         let larger = wanted.max(2 * capacity).max(FIRST_CAPACITY).min(part_len::<T>());
-        let part = make(&heap.context, NewPart::<T>::new(larger, Vec::new()))?;
+        let part = make(&heap.context, NewPart::<T, _>::new(larger, []))?;
         let (len, number) = (heap[gc].len.get(), capacity / larger);
         let spine = match heap[gc].parts() {
             Parts::One(only) if number == 0 => {
@@ -306,11 +344,12 @@ impl<T: Trace + 'static> Vector<T> {
         context: &mut Context,
     ) -> Result<Self, crate::error::AllocError> {
         use crate::context::AS_IF_SHARED;
+        use crate::object::Gathered;
 
         let (len, mut items) = (items.len(), items.into_iter());
         let (each, mut parts) = (len.clamp(1, part_len::<T>()), Vec::new());
         while items.len() > 0 {
-            let part = NewPart::new(each, items.by_ref().take(each).collect());
+            let part = NewPart::new(each, Vec::from_iter(items.by_ref().take(each)));
             parts.push(Link::to(
                 context.try_alloc(part, AS_IF_SHARED).map_err(|error| error.map(drop))?,
             ));
@@ -321,7 +360,7 @@ impl<T: Trace + 'static> Vector<T> {
             0 | 1 => Link::none(),
             _ => Link::to(
                 context
-                    .try_alloc(Elements::Many(parts), AS_IF_SHARED)
+                    .try_alloc(Gathered::<Spine<T>>::new((), parts), AS_IF_SHARED)
                     .map_err(|error| error.map(drop))?,
             ),
         };

@@ -9,6 +9,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+pub use crate::trace::FewHandles;
 use crate::trace::{Mutability, Trace, Tracer};
 
 /// A type whose contents are known.
@@ -107,6 +108,8 @@ pub trait Field {
     fn visit(field: &Self, tracer: &mut Tracer<'_>);
     /// See [`Trace::outside_bytes`].
     fn outside_bytes(field: &Self) -> usize;
+    /// See [`FewHandles`].
+    fn list_handles(field: &Self, few: &mut FewHandles);
 }
 
 impl<T: Trace + ?Sized> Field for T {
@@ -118,6 +121,11 @@ impl<T: Trace + ?Sized> Field for T {
     #[inline(always)]
     fn outside_bytes(field: &T) -> usize {
         field.outside_bytes()
+    }
+
+    #[inline(always)]
+    fn list_handles(field: &T, few: &mut FewHandles) {
+        field.__list_handles(few);
     }
 }
 

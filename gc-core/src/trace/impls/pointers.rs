@@ -14,7 +14,7 @@ use core::pin::Pin;
 
 use super::{estimate, plain_shape};
 use crate::handle::Gc;
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
 impl<T: ?Sized> Trace for Gc<T> {
     #[inline]
@@ -25,6 +25,11 @@ impl<T: ?Sized> Trace for Gc<T> {
     #[inline]
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
+    }
+
+    #[inline(always)]
+    fn __list_handles(&self, few: &mut FewHandles) {
+        few.add(self.handle());
     }
 }
 

@@ -8,7 +8,7 @@ use core::panic::AssertUnwindSafe;
 use core::task::Poll;
 
 use super::{estimate, holds_handles_of, plain_shape};
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
 /// `Trace` for a type from a `match` whose arms list the parts.
 macro_rules! product {
@@ -27,6 +27,13 @@ macro_rules! product {
             fn outside_bytes(&self) -> usize {
                 match self {
                     $($pattern => 0_usize $(.saturating_add(Trace::outside_bytes($field)))*,)+
+                }
+            }
+
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn __list_handles(&self, few: &mut FewHandles) {
+                match self {
+                    $($pattern => { $(Trace::__list_handles($field, few);)* })+
                 }
             }
         }
@@ -76,6 +83,20 @@ macro_rules! run_of_items {
             #[inline]
             fn outside_bytes(&self) -> usize {
                 estimate::owned_by(self.iter())
+            }
+
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn __list_handles(&self, few: &mut FewHandles) {
+                match &self[..] {
+                    _ if !T::holds_handles() => {}
+                    [] => {}
+                    [only] => only.__list_handles(few),
+                    [first, second] => {
+                        first.__list_handles(few);
+                        second.__list_handles(few);
+                    }
+                    _ => few.give_up(),
+                }
             }
         }
 

@@ -15,7 +15,7 @@ use std::mem;
 
 use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::{Budget, Stopped, Team};
-use crate::roots::{RootLists, RootSet};
+use crate::roots::{RootList, RootSet};
 use crate::threads::Helpers;
 use crate::trace::{Report, Sink};
 
@@ -58,17 +58,16 @@ impl<'a, C: Strategy> Marker<'a, C> {
     /// As `shade_roots`, in a round if anyone is there yet, so that they can share a great many roots.
     pub(super) fn shade_roots_with_help(
         &mut self,
-        lists: &RootLists,
+        list: &mut RootList,
         stopped: &mut Stopped<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) -> Report {
         if !self.leader().helpers.are_available() {
-            return self.shade_roots(lists, stopped, set, scratch);
+            return self.shade_roots(list, stopped, set, scratch);
         }
-        let report = self.lead_round(scratch, |marker, scratch| {
-            marker.shade_roots(lists, stopped, set, scratch)
-        });
+        let report = self
+            .lead_round(scratch, |marker, scratch| marker.shade_roots(list, stopped, set, scratch));
         if report.blocked.is_none() {
             return report;
         }

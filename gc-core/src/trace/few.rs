@@ -1,0 +1,51 @@
+//! Finding the handles of a small value without a tracer.
+//!
+//! An interpreter roots a value at every call. Building a tracer for it would cost more instructions, and more
+//! stack, than the call itself. So a type that holds its handles in place also lists them here, and the whole
+//! compiles to a test of the value's tag.
+
+use super::Trace;
+use crate::handle::Handle;
+
+/// The handles in a value, if they are few and none is behind a pointer or in a cell.
+#[derive(Debug)]
+pub struct FewHandles {
+    /// The latest first. Adding one shifts the others: with no computed index, all stay in registers.
+    handles: [Handle; MOST],
+    /// It exceeds `MOST` once the list is incomplete. For most types it is a constant or follows from a tag.
+    len: usize,
+}
+
+const MOST: usize = 4;
+
+impl FewHandles {
+    /// `None` if only a tracer can find them all.
+    #[inline(always)]
+    pub(crate) fn of<T: Trace + ?Sized>(value: &T) -> Option<Self> {
+        let mut few = Self { handles: [Handle::DANGLING; MOST], len: 0 };
+        value.__list_handles(&mut few);
+        if few.len <= MOST { Some(few) } else { None }
+    }
+
+    #[inline(always)]
+    pub(crate) fn add(&mut self, handle: Handle) {
+        let [a, b, c, _] = self.handles;
+        self.handles = [handle, a, b, c];
+        self.len += 1;
+    }
+
+    /// Says that the value needs a tracer.
+    #[inline(always)]
+    pub fn give_up(&mut self) {
+        self.len = MOST + 1;
+    }
+
+    /// Calls `found` with each handle in the order in which they were added, as long as it gives true.
+    #[inline(always)]
+    pub(crate) fn all(self, mut found: impl FnMut(Handle) -> bool) -> bool {
+        macro_rules! each {
+            ($($place:literal)+) => { $(($place >= self.len || found(self.handles[$place])))&&+ };
+        }
+        each!(3 2 1 0)
+    }
+}
