@@ -6,7 +6,7 @@ use crate::allocator::Allocator;
 use crate::contestants::Contestant;
 use crate::job::{self, Job, Task};
 use crate::scale::Scale;
-use crate::statistics::median;
+use crate::statistics::{best, median};
 use crate::workloads::{Outcome, Workload};
 
 /// The fewest rounds that the race proper takes: with fewer, noise decides the order.
@@ -14,6 +14,9 @@ pub const FEWEST_ROUNDS: u32 = 5;
 
 /// A contestant's slower allocator is not run again if it lost the first round by this factor.
 const CLEAR_LOSS: f64 = 1.3;
+
+/// The quick race tries both allocators for so many rounds, and then only the better.
+pub const QUICK_TRIALS: u32 = 2;
 
 /// One contestant on one workload and one allocator.
 #[derive(Clone, Debug)]
@@ -31,9 +34,9 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// The median time in seconds.
+    /// The best time in seconds.
     pub fn seconds(&self) -> f64 {
-        median(&self.outcomes, |outcome| outcome.time.as_secs_f64())
+        best(&self.outcomes, |outcome| outcome.time.as_secs_f64())
     }
 
     /// The median of the peaks of resident memory.
@@ -41,7 +44,7 @@ impl Entry {
         median(&self.outcomes, |outcome| outcome.peak_bytes as f64)
     }
 
-    /// The slowest run less the fastest, as a fraction of the median.
+    /// The slowest run less the fastest, as a fraction of the fastest.
     pub fn spread(&self) -> f64 {
         let times = || self.outcomes.iter().map(|outcome| outcome.time);
         let range = times().max().unwrap_or_default() - times().min().unwrap_or_default();
@@ -86,7 +89,12 @@ pub fn enter(
 ///
 /// `Box`, `Rc` and `Arc` keep both: they are the allocator at work, and memory is compared with `Box` on
 /// the system's.
-pub fn run(mut entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
+pub fn run(entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
+    run_choosing_after(runs, entries, runs)
+}
+
+/// As [`run`], but each contestant's allocator is chosen after `trials` rounds.
+pub fn run_choosing_after(trials: u32, mut entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
     ensure!(
         !entries.is_empty(),
         "none of those contestants runs any of those workloads: choose others, or leave one list out"
@@ -97,7 +105,10 @@ pub fn run(mut entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
             entry.outcomes.push(outcome);
         }
         check_sums(&entries)?;
-        drop_slower_allocators(&mut entries, if number == runs { 1.0 } else { CLEAR_LOSS });
+        drop_slower_allocators(
+            &mut entries,
+            if number >= trials.min(runs) { 1.0 } else { CLEAR_LOSS },
+        );
     }
     Ok(entries)
 }
@@ -146,6 +157,15 @@ mod tests {
         check_sums(&[with_sum(Contestant::Box, 7), with_sum(Contestant::Arc, 7)]).unwrap();
         let error = check_sums(&[with_sum(Contestant::Box, 7), with_sum(Contestant::Arc, 8)]);
         assert!(error.unwrap_err().to_string().ends_with("the sum is 8, but Box got 7"));
+    }
+
+    #[test]
+    fn an_entry_has_its_best_time_and_the_spread_above_it() {
+        let mut runs = entry(Contestant::Box, Allocator::System, 5, 0);
+        for seconds in [4, 6] {
+            runs.outcomes.extend(entry(Contestant::Box, Allocator::System, seconds, 0).outcomes);
+        }
+        assert_eq!((runs.seconds(), runs.spread()), (4.0, 0.5));
     }
 
     #[test]

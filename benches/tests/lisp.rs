@@ -1,6 +1,7 @@
-//! The two Lisps agree, and ours forgets no root.
+//! The interpreters of the small Lisp agree, and ours forget no root.
 
 use gc_benches::contestants::lisp::{counted, ours};
+use gc_benches::contestants::walker;
 use gc_benches::workloads::lisp::{self, Fault};
 use gc_core::Heap;
 use gc_tests::support::{MIB, heaps_with, limited_heaps};
@@ -30,6 +31,11 @@ fn small_programs_are_right_under_stress() {
     ] {
         let source = format!("{library} (define result {expression})");
         assert_gives(&source, expected, heaps_with(|config| config.stress(true)));
+        let program = lisp::read(&source);
+        assert_eq!(walker::counted::run(&program), expected);
+        for mut heap in heaps_with(|config| config.stress(true)) {
+            assert_eq!(walker::ours::run(&mut heap, &program), expected);
+        }
     }
 }
 

@@ -4,12 +4,14 @@ use std::process::{Command, Output};
 use std::{fs, path::Path};
 
 use gc_benches::contestants::Contestant;
-use gc_benches::{release, scale::Scale, workloads::Workload};
+use gc_benches::workloads::{Workload, dom};
+use gc_benches::{release, scale::Scale};
 
 fn race(arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_race"));
     command.args(arguments.split(' ')).current_dir(env!("CARGO_TARGET_TMPDIR"));
     command.env(release::VARIABLE, "not-built");
+    command.env(dom::VARIABLE, concat!(env!("CARGO_MANIFEST_DIR"), "/tests/pages"));
     command
 }
 
@@ -67,6 +69,9 @@ fn each_collector_runs_every_workload_that_it_can() {
                 assert_eq!(runs, [Workload::Walk, Workload::WalkMedium])
             }
             Contestant::Peer(Peer::SafeGc) => assert_eq!(runs.len(), Workload::RACE.len() - 1),
+            Contestant::InHeap(_) => {
+                assert_eq!(runs, [Workload::Graph, Workload::Records, Workload::Phases])
+            }
             Contestant::Box | Contestant::Bumpalo => assert!(runs.contains(&Workload::Chase)),
             _ => assert_eq!(runs, Workload::RACE, "{contestant}"),
         }
@@ -91,7 +96,7 @@ fn the_race_reports_the_chosen_pairs_in_tables_and_a_chart() {
 #[test]
 fn the_race_takes_five_rounds_and_tries_us_on_both_allocators() {
     let (tables, log) = both_streams(&mut race("-r 3 -s 0.001 -w chase -c generational"));
-    assert!(tables.contains("median of 5") && log.contains("`--runs 3` is raised to 5"), "{log}");
+    assert!(tables.contains("best of 5") && log.contains("`--runs 3` is raised to 5"), "{log}");
     assert!(log.contains("on the system") && log.contains("on the mimalloc"), "{log}");
     assert_eq!(tables.matches("| gc-core generational").count(), 1, "{tables}");
 }
@@ -107,6 +112,32 @@ fn each_plan_is_compared_with_its_last_release() {
     }
     let line = printed(&mut race_with_release("one walk release-shared-semi-space -s 0.001"));
     assert!(line.starts_with("walk, release-shared-semi-space on"), "{line}");
+}
+
+#[test]
+fn the_quick_race_has_our_forms_the_release_and_one_rival() {
+    let (tables, log) =
+        both_streams(&mut race_with_release("quick -s 0.001 -w records,lisp-calls"));
+    let rows = |name: &str| tables.lines().filter(|line| line.starts_with(name)).count();
+    assert_eq!(
+        (rows("| gc-core generational "), rows("| gc-core generational-in-heap")),
+        (2, 1),
+        "{tables}"
+    );
+    assert_eq!((rows("| release-generational"), rows("| gc-arena")), (2, 0), "{tables}");
+    assert_eq!(rows("| rust-cc"), usize::from(cfg!(feature = "peers")), "{tables}");
+    let runs_in =
+        |round: &str| log.matches(&format!("round {round} of 5: records, generational on")).count();
+    assert_eq!((runs_in("1"), runs_in("3")), (2, 1), "{log}");
+}
+
+#[test]
+fn the_dom_says_how_to_get_its_pages() {
+    for directory in ["no-such-place", env!("CARGO_MANIFEST_DIR")] {
+        let output = race("dom --smoke").env(dom::VARIABLE, directory).output().unwrap();
+        let stderr = String::from_utf8(output.stderr).unwrap();
+        assert!(!output.status.success() && stderr.contains("run `cargo doc"), "{stderr}");
+    }
 }
 
 #[test]
@@ -135,14 +166,16 @@ fn the_environment_chooses_the_allocator() {
 #[test]
 fn every_target_gets_a_verdict() {
     let with_peers = usize::from(cfg!(feature = "peers"));
-    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + 6 * with_peers);
+    let with_unreleased = usize::from(cfg!(feature = "unreleased"));
+    assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + (10 + 3) * with_peers);
     // Three calls on a vector at three lengths, and the pauses of three kinds of write.
     let of_vectors = 3 * 3 + 3;
     let limits = printed(&mut race("limits --smoke"));
     assert_eq!(verdicts_in(&limits), 7 + of_vectors + 2 * Workload::RACE.len());
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
     assert_eq!(verdicts_in(&printed(&mut race("cores --smoke"))), 8);
-    assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 2);
+    assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 3 + with_unreleased);
+    assert_eq!(verdicts_in(&printed(&mut race("dom --smoke"))), 1);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
     assert_eq!(verdicts_in(&pauses), 3 + 2 * with_peers);
     assert_eq!(take_chart("pauses.svg").matches("<rect").count(), 3 + 2 * with_peers);

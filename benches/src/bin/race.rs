@@ -10,7 +10,7 @@ use gc_benches::contestants::Contestant;
 use gc_benches::job::{self, Job, Task};
 use gc_benches::report::{self, chart, verdict::verdicts};
 use gc_benches::targets::{self, Settings, limits::Limit};
-use gc_benches::workloads::{Outcome, Workload};
+use gc_benches::workloads::{Outcome, Workload, dom};
 use gc_benches::{race, release, scale::Scale, units};
 use gc_core::Plan;
 
@@ -45,6 +45,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Races only gc-core, its last release and each workload's best peer, and prints as it goes
+    Quick {
+        /// The workloads to run [default: the first ten]
+        #[arg(short, long, value_delimiter = ',')]
+        workloads: Vec<Workload>,
+        #[command(flatten)]
+        options: Options,
+    },
     /// Runs one contestant on one workload in this process, for a profiler
     ///
     /// Set RACE_ALLOCATOR=mimalloc to leave the system allocator. The last release runs in a child
@@ -68,8 +76,12 @@ enum Command {
         #[command(flatten)]
         runs: Runs,
     },
-    /// Races a tree-walking Lisp on gc-core against the same on Rc
+    /// Races three tree-walking interpreters on gc-core against the same on Rc
     Lisp(Options),
+    /// Races a DOM for html5ever on gc-core against the same on Rc and on slotmap
+    ///
+    /// It reads the HTML files in target/doc/gc_core, or in the directory that RACE_PAGES names.
+    Dom(Options),
     /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
     Threads(Options),
     /// Times two markers against one, and two threads against one on a large live set and on single calls
@@ -87,7 +99,7 @@ enum Command {
 
 #[derive(Args)]
 struct Runs {
-    /// The runs behind each median (the race itself takes at least 5)
+    /// The runs behind each figure (the race itself takes at least 5)
     #[arg(short, long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
 }
@@ -170,6 +182,7 @@ fn enough_rounds(runs: u32) -> u32 {
 
 fn run_one(workload: Workload, contestant: Contestant, scale: Scale) -> Result<Outcome> {
     ensure!(contestant.runs(workload), "{contestant} has no version of {}", workload.name());
+    check_inputs(&[workload])?;
     let (task, allocator) = (Task::Workload(workload), Allocator::current());
     match contestant.program(workload) {
         Some(program) => Ok(program(scale)),
@@ -177,11 +190,49 @@ fn run_one(workload: Workload, contestant: Contestant, scale: Scale) -> Result<O
     }
 }
 
+fn run_quick_race(workloads: &[Workload], Settings { plan, scale, runs }: Settings) -> Result<()> {
+    check_inputs(workloads)?;
+    let mut ours = vec![Contestant::Heap(plan), Contestant::InHeap(plan)];
+    match release::binary() {
+        Ok(_) => ours.push(Contestant::ReleaseHeap(plan)),
+        Err(error) => eprintln!("note: leaving out the release, since {error}"),
+    }
+    let mut all = Vec::new();
+    for &workload in workloads {
+        let field: Vec<_> = ours.iter().copied().chain(Contestant::rival(workload)).collect();
+        let entries = race::enter(&[workload], &field, &[], scale);
+        let entries = race::run_choosing_after(race::QUICK_TRIALS, entries, runs)?;
+        print!("{}", report::standings(&entries));
+        all.extend(entries);
+    }
+    print!("{}", verdicts(&targets::speed::judge(&all, plan)));
+    Ok(())
+}
+
+/// Races programs against their twins that use no collector.
+fn run_twins(workloads: &[Workload], Settings { plan, scale, runs }: Settings) -> Result<()> {
+    check_inputs(workloads)?;
+    let field = [Contestant::Heap(plan), Contestant::Rc, Contestant::Slotmap];
+    let entries = race::run(race::enter(workloads, &field, &[], scale), runs)?;
+    print!("{}", report::standings(&entries));
+    print!("{}", verdicts(&targets::speed::judge(&entries, plan)));
+    Ok(())
+}
+
+/// Finds a missing input before the measurements rather than among them.
+fn check_inputs(workloads: &[Workload]) -> Result<()> {
+    if workloads.iter().any(|workload| Workload::DOM.contains(workload)) {
+        dom::read_pages()?;
+    }
+    Ok(())
+}
+
 fn run(cli: Cli) -> Result<()> {
     match cli.command {
         None => {
             let Settings { plan, scale, runs } = cli.options.settings();
             let workloads = chosen(&cli.workloads, Workload::RACE);
+            check_inputs(&workloads)?;
             let contestants = field(&cli.contestants)?;
             let entries =
                 race::enter(&workloads, &contestants, &chosen(&cli.allocators, &[]), scale);
@@ -215,13 +266,11 @@ fn run(cli: Cli) -> Result<()> {
             print!("{}", report::standings(&entries));
             print!("{}", verdicts(&targets::speed::judge(&entries, Plan::default())));
         }
-        Some(Command::Lisp(options)) => {
-            let Settings { plan, scale, runs } = options.settings();
-            let field = [Contestant::Heap(plan), Contestant::Rc];
-            let entries = race::run(race::enter(Workload::LISP, &field, &[], scale), runs)?;
-            print!("{}", report::standings(&entries));
-            print!("{}", verdicts(&targets::speed::judge(&entries, plan)));
+        Some(Command::Quick { workloads, options }) => {
+            run_quick_race(&chosen(&workloads, Workload::RACE), options.settings())?;
         }
+        Some(Command::Lisp(options)) => run_twins(Workload::LISP, options.settings())?,
+        Some(Command::Dom(options)) => run_twins(Workload::DOM, options.settings())?,
         Some(Command::Threads(options)) => {
             print!("{}", targets::threads::report(options.settings())?);
         }

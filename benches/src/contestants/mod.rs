@@ -6,12 +6,16 @@
 #[cfg(feature = "peers")]
 pub mod arena;
 mod bump;
+pub mod dom;
 pub mod lisp;
+#[cfg(feature = "unreleased")]
+pub mod macro_lisp;
 pub mod ours;
 mod pointer;
 mod program;
 #[cfg(feature = "peers")]
 mod safe;
+pub mod walker;
 
 use std::{fmt, str::FromStr};
 
@@ -27,6 +31,9 @@ use crate::workloads::Workload;
 pub enum Contestant {
     /// Our `Heap`.
     Heap(Plan),
+    /// The same, where the manual advises another form than the peers have: a large table is a `GcVec`, and
+    /// buffers are objects in the heap.
+    InHeap(Plan),
     /// Our `SharedHeap`.
     SharedHeap(Plan),
     /// The `Heap` of our last release, which runs in [a binary of its own](crate::release).
@@ -41,6 +48,8 @@ pub enum Contestant {
     Rc,
     /// `Arc`, as what threads share without a collector.
     Arc,
+    /// Keys into a `SlotMap`, whose entries the program removes itself.
+    Slotmap,
     /// The limit: allocation with no bookkeeping, where objects die together.
     Bumpalo,
 }
@@ -109,21 +118,39 @@ impl Contestant {
         let ours = Plan::ALL.iter().copied().map(Self::Heap);
         let released = Plan::ALL.iter().copied().map(Self::ReleaseHeap);
         let others = Peer::RACE.map(Self::Peer).into_iter().chain([Self::Box, Self::Bumpalo]);
-        ours.chain(released).chain(others).collect()
+        ours.chain([Self::InHeap(Plan::default())]).chain(released).chain(others).collect()
     }
 
-    /// That field, and those who can be shared between threads.
+    /// That field, and everyone else.
     pub fn all() -> Vec<Self> {
         let mut all = Self::race();
         all.extend(Plan::ALL.iter().copied().map(Self::SharedHeap));
         all.extend(Plan::ALL.iter().copied().map(Self::ReleaseSharedHeap));
-        all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc, Self::Rc]);
+        let other_plans = Plan::ALL.iter().copied().filter(|&plan| plan != Plan::default());
+        all.extend(other_plans.map(Self::InHeap));
+        all.extend([Self::Peer(Peer::DumpsterSync), Self::Arc, Self::Rc, Self::Slotmap]);
         all
+    }
+
+    /// Whom the quick race holds us to: the fastest other collector in the whole race, or else the twin to beat.
+    pub fn rival(workload: Workload) -> Option<Self> {
+        use Workload::{
+            BinaryTrees, Chase, Gcbench, Graph, Phases, Records, Splay, Walk, WalkLarge, WalkMedium,
+        };
+        Some(match workload {
+            BinaryTrees | Gcbench | Splay | Records | Phases => Self::Peer(Peer::RustCc),
+            Graph | Walk => Self::Peer(Peer::GcArena),
+            WalkMedium | WalkLarge => Self::Peer(Peer::BoaGc),
+            Chase => Self::Peer(Peer::SafeGc),
+            _ if Workload::LISP.contains(&workload) => Self::Rc,
+            _ if Workload::DOM.contains(&workload) => Self::Slotmap,
+            _ => return None,
+        })
     }
 
     /// Whether this is today's gc-core.
     pub fn is_ours(self) -> bool {
-        matches!(self, Self::Heap(_) | Self::SharedHeap(_))
+        matches!(self, Self::Heap(_) | Self::InHeap(_) | Self::SharedHeap(_))
     }
 
     /// If this is from the last release, the same heap and plan today.
@@ -137,7 +164,8 @@ impl Contestant {
 
     /// Whether it has a version of `workload`, in this binary or in the release's.
     pub fn runs(self, workload: Workload) -> bool {
-        self.release_of().unwrap_or(self).program(workload).is_some()
+        let is_too_new = self.release_of().is_some() && Workload::UNRELEASED.contains(&workload);
+        !is_too_new && self.release_of().unwrap_or(self).program(workload).is_some()
     }
 
     /// Its name in tables and charts.
@@ -147,14 +175,24 @@ impl Contestant {
 
     /// Its version of `workload`, if it can run that and is part of this build.
     pub fn program(self, workload: Workload) -> Option<Program> {
-        match self {
-            Self::Heap(plan) if Workload::LISP.contains(&workload) => {
-                lisp::program(workload, move |code| lisp::ours::run(&mut ours::heap(plan), code))
+        match workload {
+            Workload::LispCalls | Workload::LispLists => lisp::program(self, workload),
+            Workload::WalkerCalls | Workload::WalkerLists => walker::program(self, workload),
+            #[cfg(feature = "unreleased")]
+            Workload::MacroLispCalls | Workload::MacroLispLists => {
+                macro_lisp::program(self, workload)
             }
-            Self::Rc => lisp::program(workload, lisp::counted::run),
+            _ if Workload::DOM.contains(&workload) => dom::program(self, workload),
+            _ => self.own_program(workload),
+        }
+    }
+
+    fn own_program(self, workload: Workload) -> Option<Program> {
+        match self {
+            Self::InHeap(plan) => ours::in_heap_program(plan, workload),
             Self::Heap(plan) => ours::program(plan, workload),
             Self::SharedHeap(plan) => ours::shared_program(plan, workload),
-            Self::ReleaseHeap(_) | Self::ReleaseSharedHeap(_) => None,
+            Self::ReleaseHeap(_) | Self::ReleaseSharedHeap(_) | Self::Rc | Self::Slotmap => None,
             Self::Peer(peer) => peer.program(workload),
             Self::Box => pointer::boxed::program(workload),
             Self::Arc => pointer::arc::program(workload),
@@ -167,6 +205,7 @@ impl fmt::Display for Contestant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Heap(plan) => write!(f, "{plan}"),
+            Self::InHeap(plan) => write!(f, "{plan}-in-heap"),
             Self::SharedHeap(plan) => write!(f, "shared-{plan}"),
             Self::ReleaseHeap(plan) => write!(f, "release-{plan}"),
             Self::ReleaseSharedHeap(plan) => write!(f, "release-shared-{plan}"),
@@ -174,6 +213,7 @@ impl fmt::Display for Contestant {
             Self::Box => f.write_str("Box"),
             Self::Rc => f.write_str("Rc"),
             Self::Arc => f.write_str("Arc"),
+            Self::Slotmap => f.write_str("slotmap"),
             Self::Bumpalo => f.write_str("bumpalo"),
         }
     }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::reading::Reading;
 use crate::contestants::ours::trees::{Node, build, count};
 use crate::process::other_threads_cpu_time;
-use crate::statistics::median;
+use crate::statistics::best;
 
 /// The depth of the trees that a live set is made of, and their size.
 const TREE_DEPTH: u32 = 8;
@@ -99,7 +99,7 @@ impl LiveHeap {
     }
 }
 
-/// The median time of each, as they take turns.
+/// The best time of each, as they take turns.
 fn by_turns(mut contenders: [&mut dyn FnMut(); 2]) -> Reading {
     let time = |work: &mut &mut dyn FnMut()| {
         let start = Instant::now();
@@ -107,7 +107,7 @@ fn by_turns(mut contenders: [&mut dyn FnMut(); 2]) -> Reading {
         start.elapsed().as_secs_f64()
     };
     let times: Vec<[f64; 2]> = (0..7).map(|_| contenders.each_mut().map(time)).collect();
-    (median(&times, |pair| pair[0]), median(&times, |pair| pair[1]))
+    (best(&times, |pair| pair[0]), best(&times, |pair| pair[1]))
 }
 
 /// The time of a full collection of this many nodes with one marker, and with two.

@@ -13,7 +13,7 @@ const BOLD: &str = "font-weight='bold' font-size='14'";
 const ENDS_HERE: &str = "text-anchor='end'";
 const CENTRED: &str = "text-anchor='middle'";
 
-/// Bars of median time, one panel for each workload.
+/// Bars of best time, one panel for each workload.
 pub fn race(entries: &[Entry]) -> String {
     const TITLE: &str = "Median time. Shorter is better; each workload has its own scale.";
     let mut svg = Svg::default();

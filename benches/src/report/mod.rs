@@ -58,7 +58,7 @@ pub fn standings(entries: &[Entry]) -> String {
             ]
         };
         format!(
-            "### {}\n\nSum {}, scale {}, median of {}.\n\n{}\n",
+            "### {}\n\nSum {}, scale {}, best of {}.\n\n{}\n",
             base.workload.name(),
             base.outcomes[0].sum,
             base.scale,

@@ -22,7 +22,7 @@ pub struct Settings {
     pub plan: Plan,
     /// The size of every program.
     pub scale: Scale,
-    /// The runs behind each median.
+    /// The runs behind each figure.
     pub runs: u32,
 }
 

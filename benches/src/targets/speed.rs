@@ -16,17 +16,19 @@ fn speed_aim(workload: Workload) -> Option<f64> {
         Workload::BinaryTrees | Workload::Gcbench => Some(3.0),
         Workload::Splay => Some(1.5),
         Workload::Graph => Some(1.1),
-        Workload::Chase | Workload::Records => Some(0.9),
-        _ => None,
+        Workload::Records => Some(0.85),
+        other => Workload::RACE.contains(&other).then_some(1.0),
     }
 }
 
 /// The verdicts for which the race had the contestants: on `plan` against the others, then on every
 /// plan against its last release.
 pub fn judge(entries: &[Entry], plan: Plan) -> Vec<Verdict> {
-    let ours = entries.iter().filter(|entry| entry.contestant == Contestant::Heap(plan));
-    let against_others = ours
-        .flat_map(|ours| [against_best_peer, against_box, against_rc].map(|to| to(entries, ours)));
+    let forms = [Contestant::Heap(plan), Contestant::InHeap(plan)];
+    let ours = entries.iter().filter(|entry| forms.contains(&entry.contestant));
+    let against_others = ours.flat_map(|ours| {
+        [against_best_peer, against_box, against_twin].map(|to| to(entries, ours))
+    });
     let against_releases = entries.iter().map(|entry| against_release(entries, entry));
     against_others.chain(against_releases).flatten().collect()
 }
@@ -45,14 +47,17 @@ fn against_box(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
     Some(Verdict::ratio(subject, (ours.peak_bytes(), boxed.peak_bytes()), memory, AtMost(1.75)))
 }
 
-fn against_rc(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
-    let counted = field(entries, ours).filter(|each| each.contestant == Contestant::Rc);
-    let best = counted.min_by(|a, b| a.seconds().total_cmp(&b.seconds()))?;
-    Some(compare_times(
-        ours,
-        best,
-        AtMost(if ours.workload == Workload::LispCalls { 1.2 } else { 1.0 }),
-    ))
+fn against_twin(entries: &[Entry], ours: &Entry) -> Option<Verdict> {
+    let (twin, most) = match ours.workload {
+        Workload::LispCalls | Workload::WalkerCalls => (Contestant::Rc, 1.2),
+        Workload::MacroLispCalls => (Contestant::Rc, 1.15),
+        Workload::LispLists => (Contestant::Rc, 1.0),
+        Workload::DomWalk => (Contestant::Slotmap, 1.5),
+        _ => return None,
+    };
+    let twins = field(entries, ours).filter(|each| each.contestant == twin);
+    let best = twins.min_by(|a, b| a.seconds().total_cmp(&b.seconds()))?;
+    Some(compare_times(ours, best, AtMost(most)))
 }
 
 fn against_release(entries: &[Entry], ours: &Entry) -> Option<Verdict> {

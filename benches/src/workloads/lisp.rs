@@ -1,4 +1,4 @@
-//! Programs in a small Lisp, and the reader that both of its interpreters share.
+//! Programs in a small Lisp, and the reader that its interpreters share.
 //!
 //! It has integers, pairs, boxes, `lambda`, `if`, `begin`, and `define` at the top. Tail calls take no stack.
 

@@ -4,15 +4,18 @@
 //! down. All other garbage is collected, or not, as each library sees fit.
 
 pub mod chase;
+pub mod dom;
 pub mod gcbench;
 pub mod graph;
 pub mod lisp;
 pub mod lox;
+pub mod macro_lisp;
 pub mod phases;
 pub mod records;
 pub mod splay;
-mod stack;
+pub(crate) mod stack;
 pub mod trees;
+pub mod walker;
 
 use std::time::{Duration, Instant};
 
@@ -55,6 +58,20 @@ pub enum Workload {
     LispCalls,
     /// Building and sorting lists, in the same Lisp.
     LispLists,
+    /// The program of lisp-calls, in a tree walker that has an object for each node of its code.
+    WalkerCalls,
+    /// The program of lisp-lists, in the same tree walker.
+    WalkerLists,
+    /// Recursion, tail calls and closures, in a Lisp whose code is lists and whose environments are hash maps.
+    MacroLispCalls,
+    /// Macros, lists, atoms and exceptions, in the same Lisp.
+    MacroLispLists,
+    /// Parsing HTML pages into a DOM.
+    DomParse,
+    /// Moving, copying and removing parts of those pages.
+    DomChange,
+    /// Visiting every node of those pages.
+    DomWalk,
 }
 
 impl Workload {
@@ -76,7 +93,20 @@ impl Workload {
     pub const LOX: &[Self] = &[Self::LoxTrees, Self::LoxClosures];
 
     /// The programs in Lisp, which run on gc-core and on `Rc`.
-    pub const LISP: &[Self] = &[Self::LispCalls, Self::LispLists];
+    pub const LISP: &[Self] = &[
+        Self::LispCalls,
+        Self::LispLists,
+        Self::WalkerCalls,
+        Self::WalkerLists,
+        Self::MacroLispCalls,
+        Self::MacroLispLists,
+    ];
+
+    /// The programs that use calls which the last release lacks.
+    pub const UNRELEASED: &[Self] = &[Self::MacroLispCalls, Self::MacroLispLists];
+
+    /// The work on a DOM, which runs on gc-core, on `Rc` and on slotmap.
+    pub const DOM: &[Self] = &[Self::DomParse, Self::DomChange, Self::DomWalk];
 
     /// Its name on the command line and in tables.
     pub fn name(self) -> String {

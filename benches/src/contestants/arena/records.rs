@@ -3,7 +3,10 @@
 use gc_arena::{Collect, Gc, Rootable};
 
 use super::paced::Paced;
-use crate::workloads::{digest, records::Records};
+use crate::workloads::{
+    digest,
+    records::{Records, Values},
+};
 
 #[derive(Collect)]
 #[collect(require_static)]
@@ -23,7 +26,8 @@ pub(super) fn new(slots: usize) -> impl Records {
 }
 
 impl Records for Table {
-    fn replace(&mut self, slot: usize, name: String, values: Vec<u32>) -> u64 {
+    fn replace(&mut self, slot: usize, name: &str, values: Values) -> u64 {
+        let (name, values) = (name.to_owned(), values.collect());
         self.0.paid().mutate_root(|mc, slots| {
             let old = slots[slot].replace(Gc::new(mc, Record { name, values }));
             old.map_or(0, |old| digest(&old.name, &old.values))

@@ -6,18 +6,17 @@
 pub mod counted;
 pub mod ours;
 
-use super::Program;
-use crate::workloads::Workload;
-use crate::workloads::lisp::{self, Fault, Syntax};
+use super::ours::heap;
+use super::{Contestant, Program};
+use crate::workloads::{Workload, lisp};
 
-pub(super) fn program(
-    workload: Workload,
-    interpreter: impl Fn(&[Syntax]) -> Result<i64, Fault> + 'static,
-) -> Option<Program> {
-    let source = match workload {
-        Workload::LispCalls => lisp::CALLS,
-        Workload::LispLists => lisp::LISTS,
+pub(super) fn program(contestant: Contestant, workload: Workload) -> Option<Program> {
+    let source = if workload == Workload::LispCalls { lisp::CALLS } else { lisp::LISTS };
+    Some(match contestant {
+        Contestant::Heap(plan) => Box::new(move |scale| {
+            lisp::run(&|code| ours::run(&mut heap(plan), code), source, scale)
+        }),
+        Contestant::Rc => Box::new(move |scale| lisp::run(&counted::run, source, scale)),
         _ => return None,
-    };
-    Some(Box::new(move |scale| lisp::run(&interpreter, source, scale)))
+    })
 }

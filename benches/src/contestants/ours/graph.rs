@@ -1,44 +1,47 @@
-//! The cyclic graph on a `Heap`, with its table as one object.
+//! The cyclic graph on a `Heap`.
 
-use gc_core::{Gc, Heap, Root, Trace};
+use gc_core::{Gc, Heap, Trace};
 
+use super::slots::Slots;
 use crate::workloads::graph::{DEGREE, Graph, Step};
 
 #[derive(Trace)]
-struct Node {
+pub(super) struct Node {
     value: u64,
     edges: [Option<Gc<Node>>; DEGREE],
 }
 
-pub(super) struct Table {
+pub(super) struct Table<S> {
     heap: Heap,
-    slots: Root<Vec<Gc<Node>>>,
+    slots: S,
 }
 
-impl Table {
+impl<S: Slots<Item = Gc<Node>>> Table<S> {
     pub(super) fn new(mut heap: Heap) -> Self {
-        Self { slots: super::heaps::rooted(&mut heap, Vec::new()), heap }
+        Self { slots: S::new(&mut heap, Vec::new()), heap }
     }
 }
 
-impl Graph for Table {
+impl<S: Slots<Item = Gc<Node>>> Graph for Table<S> {
     fn push(&mut self, value: u64) {
         self.heap.scope(|s| {
             let node = s.alloc(Node { value, edges: [None; DEGREE] });
-            s[&self.slots].push(node);
+            self.slots.push(s, node);
         });
     }
 
     fn step(&mut self, step: &Step) -> u64 {
         self.heap.scope(|s| {
-            let slots = &s[&self.slots];
-            let (edges, referrer) = (step.targets.map(|to| Some(slots[to])), slots[step.referrer]);
+            let (edges, referrer) = {
+                let at = self.slots.reader(s);
+                (step.targets.map(|to| Some(at(to))), at(step.referrer))
+            };
             let node = s.alloc(Node { value: step.value, edges });
             s[referrer].edges[step.edge] = Some(node);
-            let retired = std::mem::replace(&mut s[&self.slots][step.slot], node);
+            let retired = self.slots.replace(s, step.slot, node);
             s[retired].edges = [Some(retired), None, None, None];
 
-            let mut here = &s[s[&self.slots][step.start]];
+            let mut here = &s[self.slots.reader(s)(step.start)];
             let mut sum = here.value;
             for edge in step.path {
                 let Some(next) = here.edges[edge] else { break };

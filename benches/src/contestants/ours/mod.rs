@@ -7,12 +7,15 @@ mod graph;
 mod heaps;
 mod phases;
 mod records;
+mod slots;
 mod splay;
 pub mod trees;
 
-use gc_core::{Config, Plan, SharedHeap};
+use gc_core::{Config, Gc, Plan, SharedHeap};
 
 pub use self::heaps::{heap, rooted};
+use self::records::{Owning, WithObjects};
+use self::slots::{InGcVec, InVec};
 use self::trees::{Forest, SharedForest};
 use super::program::{Program, tree_program};
 use crate::workloads::trees::{BARE, LARGE, MEDIUM, binary_trees, short_lived, walk};
@@ -26,16 +29,19 @@ pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
         Workload::Splay => {
             Box::new(move |scale| workloads::splay::run(splay::Tree::new(heap(plan)), scale))
         }
-        Workload::Graph => {
-            Box::new(move |scale| workloads::graph::run(|| graph::Table::new(heap(plan)), scale))
-        }
+        Workload::Graph => Box::new(move |scale| {
+            workloads::graph::run(|| graph::Table::<InVec<_>>::new(heap(plan)), scale)
+        }),
         Workload::Records => Box::new(move |scale| {
-            workloads::records::run(|slots| records::Table::new(heap(plan), slots), scale)
+            workloads::records::run(
+                |slots| records::Table::<InVec<Option<Gc<Owning>>>>::new(heap(plan), slots),
+                scale,
+            )
         }),
         Workload::LoxTrees => Box::new(move |_| lox::run(heap(plan), lox::TREES)),
         Workload::LoxClosures => Box::new(move |_| lox::run(heap(plan), lox::CLOSURES)),
         Workload::Phases => Box::new(move |scale| {
-            workloads::phases::run(|slots| phases::Table::new(heap(plan), slots), scale)
+            workloads::phases::run(|slots| phases::Table::<InVec<_>>::new(heap(plan), slots), scale)
         }),
         Workload::Chase => {
             Box::new(move |scale| workloads::chase::run(|| chase::List::new(heap(plan)), scale))
@@ -48,6 +54,25 @@ pub(super) fn program(plan: Plan, workload: Workload) -> Option<Program> {
                 move || Forest::<LARGE>::new(heap(plan)),
             );
         }
+    })
+}
+
+pub(super) fn in_heap_program(plan: Plan, workload: Workload) -> Option<Program> {
+    type Records = records::Table<InGcVec<Option<Gc<WithObjects>>>>;
+    Some(match workload {
+        Workload::Graph => Box::new(move |scale| {
+            workloads::graph::run(|| graph::Table::<InGcVec<_>>::new(heap(plan)), scale)
+        }),
+        Workload::Records => Box::new(move |scale| {
+            workloads::records::run(|slots| Records::new(heap(plan), slots), scale)
+        }),
+        Workload::Phases => Box::new(move |scale| {
+            workloads::phases::run(
+                |slots| phases::Table::<InGcVec<_>>::new(heap(plan), slots),
+                scale,
+            )
+        }),
+        _ => return None,
     })
 }
 

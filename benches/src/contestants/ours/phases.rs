@@ -1,9 +1,10 @@
-//! The message store on a `Heap`, with its table as one object.
+//! The message store on a `Heap`.
 
 use std::iter::successors;
 
-use gc_core::{Gc, Heap, Root, Scope, Trace};
+use gc_core::{Gc, Heap, Scope, Trace};
 
+use super::slots::Slots;
 use crate::workloads::phases::{Message, Size, Store, digest, with_sizes};
 
 macro_rules! define_body {
@@ -25,7 +26,7 @@ macro_rules! define_body {
 with_sizes!(define_body);
 
 #[derive(Trace)]
-struct Part {
+pub(super) struct Part {
     body: Body,
     next: Option<Gc<Part>>,
 }
@@ -42,24 +43,27 @@ fn read(heap: &Heap, first: Option<Gc<Part>>) -> u64 {
     parts.map(|part| part.body.digest(heap)).sum()
 }
 
-pub(super) struct Table {
+pub(super) struct Table<S> {
     heap: Heap,
-    slots: Root<Vec<Option<Gc<Part>>>>,
+    slots: S,
 }
 
-impl Table {
+impl<S: Slots<Item = Option<Gc<Part>>>> Table<S> {
     pub(super) fn new(mut heap: Heap, slots: usize) -> Self {
-        Self { slots: super::heaps::rooted(&mut heap, vec![None; slots]), heap }
+        Self { slots: S::new(&mut heap, vec![None; slots]), heap }
     }
 }
 
-impl Store for Table {
+impl<S: Slots<Item = Option<Gc<Part>>>> Store for Table<S> {
     fn put(&mut self, slot: usize, message: Message<'_>) {
-        self.heap.scope(|s| s[&self.slots][slot] = build(s, message));
+        self.heap.scope(|s| {
+            let first = build(s, message);
+            self.slots.replace(s, slot, first);
+        });
     }
 
     fn read(&self, slot: usize) -> u64 {
-        read(&self.heap, self.heap[&self.slots][slot])
+        read(&self.heap, self.slots.reader(&self.heap)(slot))
     }
 
     fn read_temporary(&mut self, message: Message<'_>) -> u64 {

@@ -1,32 +1,65 @@
-//! Records on a `Heap`, with their table as one object.
+//! Records on a `Heap`, in two forms: with buffers of their own, and with their buffers as objects in the heap.
 
-use gc_core::{Gc, Heap, Root, Trace};
+use gc_core::{Gc, Heap, Scope, Trace};
 
-use crate::workloads::{digest, records::Records};
+use super::slots::Slots;
+use crate::workloads::digest;
+use crate::workloads::records::{Records, Values};
+
+pub(super) trait Record: Trace + 'static {
+    fn new(s: &mut Scope<'_>, name: &str, values: Values) -> Self;
+    fn digest(&self, heap: &Heap) -> u64;
+}
 
 #[derive(Trace)]
-struct Record {
+pub(super) struct Owning {
     name: String,
     values: Vec<u32>,
 }
 
-pub(super) struct Table {
-    heap: Heap,
-    slots: Root<Vec<Option<Gc<Record>>>>,
-}
+impl Record for Owning {
+    fn new(_: &mut Scope<'_>, name: &str, values: Values) -> Self {
+        Self { name: name.to_owned(), values: values.collect() }
+    }
 
-impl Table {
-    pub(super) fn new(mut heap: Heap, slots: usize) -> Self {
-        Self { slots: super::heaps::rooted(&mut heap, vec![None; slots]), heap }
+    fn digest(&self, _: &Heap) -> u64 {
+        digest(&self.name, &self.values)
     }
 }
 
-impl Records for Table {
-    fn replace(&mut self, slot: usize, name: String, values: Vec<u32>) -> u64 {
+#[derive(Trace)]
+pub(super) struct WithObjects {
+    name: Gc<str>,
+    values: Gc<[u32]>,
+}
+
+impl Record for WithObjects {
+    fn new(s: &mut Scope<'_>, name: &str, values: Values) -> Self {
+        Self { name: s.alloc_str(name), values: s.alloc_slice(values) }
+    }
+
+    fn digest(&self, heap: &Heap) -> u64 {
+        digest(&heap[self.name], &heap[self.values])
+    }
+}
+
+pub(super) struct Table<S> {
+    heap: Heap,
+    slots: S,
+}
+
+impl<R: Record, S: Slots<Item = Option<Gc<R>>>> Table<S> {
+    pub(super) fn new(mut heap: Heap, slots: usize) -> Self {
+        Self { slots: S::new(&mut heap, vec![None; slots]), heap }
+    }
+}
+
+impl<R: Record, S: Slots<Item = Option<Gc<R>>>> Records for Table<S> {
+    fn replace(&mut self, slot: usize, name: &str, values: Values) -> u64 {
         self.heap.scope(|s| {
-            let record = s.alloc(Record { name, values });
-            let old = s[&self.slots][slot].replace(record).map(|old| &s[old]);
-            old.map_or(0, |old| digest(&old.name, &old.values))
+            let record = R::new(s, name, values);
+            let record = s.alloc(record);
+            self.slots.replace(s, slot, Some(record)).map_or(0, |old| s[old].digest(s))
         })
     }
 }

@@ -2,7 +2,10 @@
 
 use safe_gc::{Collector, Heap, Root, Trace};
 
-use crate::workloads::{digest, records::Records};
+use crate::workloads::{
+    digest,
+    records::{Records, Values},
+};
 
 struct Record {
     name: String,
@@ -25,7 +28,8 @@ impl Table {
 }
 
 impl Records for Table {
-    fn replace(&mut self, slot: usize, name: String, values: Vec<u32>) -> u64 {
+    fn replace(&mut self, slot: usize, name: &str, values: Values) -> u64 {
+        let (name, values) = (name.to_owned(), values.collect());
         let old = self.slots[slot].replace(self.heap.alloc(Record { name, values }));
         old.map(|old| &self.heap[old]).map_or(0, |old| digest(&old.name, &old.values))
     }

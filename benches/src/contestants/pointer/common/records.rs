@@ -1,7 +1,10 @@
 //! Records behind smart pointers.
 
 use super::Ptr;
-use crate::workloads::{digest, records::Records};
+use crate::workloads::{
+    digest,
+    records::{Records, Values},
+};
 
 traced! {
     #[derive(Trace)]
@@ -20,7 +23,8 @@ impl Table {
 }
 
 impl Records for Table {
-    fn replace(&mut self, slot: usize, name: String, values: Vec<u32>) -> u64 {
+    fn replace(&mut self, slot: usize, name: &str, values: Values) -> u64 {
+        let (name, values) = (name.to_owned(), values.collect());
         let old = self.0[slot].replace(Ptr::new(Record { name, values }));
         old.map_or(0, |old| digest(&old.name, &old.values))
     }
