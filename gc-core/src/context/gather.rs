@@ -92,8 +92,6 @@ impl Context {
     }
 
     /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
-    ///
-    /// The result goes through the slow path and comes back, so that the caller need not save it across a call.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn close_scope<R: Trace>(&mut self, first: usize, result: R) -> R {
         let Some(few) = FewHandles::of(&result) else {
@@ -103,7 +101,20 @@ impl Context {
             return result;
         }
         core::hint::cold_path();
-        self.close_scope_by_tracing(first, result)
+        // A result that fits in two registers goes through the slow call and comes back, so the fast path need not
+        // save it. A larger one would then have to be in memory.
+        if size_of::<R>() <= 2 * size_of::<usize>() {
+            return self.close_scope_by_tracing(first, result);
+        }
+        self.mutator.roots.truncate(first);
+        few.all(
+            #[inline(always)]
+            |handle| {
+                self.mutator.roots.push(handle);
+                true
+            },
+        );
+        result
     }
 
     /// It is out of line so that the tracer is not in the stack frame of a recursive caller.

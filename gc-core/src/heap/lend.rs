@@ -11,13 +11,14 @@ use crate::mutator::Ticket;
 use crate::object::{Access, AtomicWord, Flags, Object};
 
 /// Ends a loan, even if the borrower unwinds.
-struct Loan<'s, 'a, M: Mode> {
+struct Loan<'s, 'a, M: Mode, T: ?Sized> {
     scope: &'s mut GenericScope<'a, M>,
     ticket: Ticket,
+    value: *const T,
 }
 
-impl<M: Mode> Drop for Loan<'_, '_, M> {
-    #[inline(always)]
+impl<M: Mode, T: ?Sized> Drop for Loan<'_, '_, M, T> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn drop(&mut self) {
         // SAFETY: invariant 6: this runs once, when the closure that had the reference is done.
         unsafe { self.scope.context.mutator.loans.end(self.ticket, M::SHARED) };
@@ -27,7 +28,7 @@ impl<M: Mode> Drop for Loan<'_, '_, M> {
 /// A value and its header.
 type Found<T> = (NonNull<T>, NonNull<AtomicWord>);
 
-impl<M: Mode> GenericScope<'_, M> {
+impl<'a, M: Mode> GenericScope<'a, M> {
     /// Borrows an object across allocations and collections, as a tree walker borrows the code that it runs.
     ///
     /// Meanwhile the object is rooted and stays in place. It can be read and lent again, and its cells can be
@@ -60,12 +61,9 @@ impl<M: Mode> GenericScope<'_, M> {
     where
         T: Lendable<M> + ?Sized,
     {
-        let found = match self.find_to_lend(gc) {
-            Some(found) => found,
-            None => self.prepare_loan_or_panic(gc),
-        };
-        // SAFETY: it has just been found.
-        unsafe { self.lend_found(gc, found, body) }
+        let loan = self.begin_loan_or_panic(gc);
+        // SAFETY: invariant 2: the type was checked. Invariant 6: the loan outlasts the reference.
+        body(loan.scope, unsafe { &*loan.value })
     }
 
     /// [`lend`](Self::lend), without the panic.
@@ -94,7 +92,9 @@ impl<M: Mode> GenericScope<'_, M> {
     {
         let found = self.find_to_lend(gc).map_or_else(|| self.prepare_loan(gc), Ok)?;
         // SAFETY: it has just been found.
-        Ok(unsafe { self.lend_found(gc, found, body) })
+        let loan = unsafe { self.begin_loan(gc, found) };
+        // SAFETY: as in `lend`.
+        Ok(body(loan.scope, unsafe { &*loan.value }))
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -106,21 +106,30 @@ impl<M: Mode> GenericScope<'_, M> {
         mutator.find(gc.handle(), Access::Read, M::SHARED)
     }
 
+    /// It is apart from `lend` so that, in a debug build, its locals are off the stack while the borrower runs.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
+    fn begin_loan_or_panic<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Loan<'_, 'a, M, T> {
+        let found = match self.find_to_lend(gc) {
+            Some(found) => found,
+            None => self.prepare_loan_or_panic(gc),
+        };
+        // SAFETY: it has just been found.
+        unsafe { self.begin_loan(gc, found) }
+    }
+
     /// # Safety
     ///
     /// `find_to_lend` or `prepare_loan` has given the object, with no use of the heap since.
-    #[inline(always)]
-    unsafe fn lend_found<T: ?Sized, R>(
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    unsafe fn begin_loan<T: ?Sized>(
         &mut self,
         gc: Gc<T>,
         (value, header): Found<T>,
-        body: impl FnOnce(&mut Self, &T) -> R,
-    ) -> R {
+    ) -> Loan<'_, 'a, M, T> {
         // SAFETY: the caller's promise: the object is alive and has been read, and the list has room.
         let ticket = unsafe { self.context.mutator.loans.begin(gc.handle(), header, M::SHARED) };
-        let loan = Loan { scope: self, ticket };
-        // SAFETY: invariant 2: the type was checked. Invariant 6: the loan outlasts the reference.
-        body(loan.scope, unsafe { value.as_ref() })
+        Loan { scope: self, ticket, value: value.as_ptr() }
     }
 
     #[cold]

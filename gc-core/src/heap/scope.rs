@@ -63,31 +63,52 @@ impl<M: Mode> GenericScope<'_, M> {
 }
 
 /// Drops the roots of one scope, even if it unwinds.
-struct Frame<'h, M: Mode> {
-    heap: &'h mut GenericHeap<M>,
+///
+/// A debug build inlines none of its methods, so their locals are not on the stack of a recursive caller.
+struct Frame<'h, 'a, M: Mode> {
+    scope: &'h mut GenericScope<'a, M>,
     /// The roots below this stay.
     kept: usize,
 }
 
-impl<'h, M: Mode> Frame<'h, M> {
-    #[inline(always)]
+impl<'h, M: Mode> Frame<'h, '_, M> {
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn open(heap: &'h mut GenericHeap<M>) -> Self {
-        Self { kept: heap.context.mutator.roots.len(), heap }
+        Self { kept: heap.context.mutator.roots.len(), scope: GenericScope::of(heap) }
+    }
+
+    /// Empties the scope, but for the handles in `state`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn restart<S: Trace>(&mut self, state: S) -> S {
+        self.scope.heap.context.close_scope(self.kept, state)
+    }
+
+    /// Ends the scope, and leaves the handles in a success rooted.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn close_keeping_ok<R: Trace, E>(self, result: Result<R, E>) -> Result<R, E> {
+        Ok(self.close_keeping(result?))
+    }
+
+    /// The same for the last round of a loop.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn close_after<R: Trace, S, E>(self, last: Result<ControlFlow<R, S>, E>) -> Result<R, E> {
+        let ControlFlow::Break(result) = last? else { unreachable!("the loop goes on") };
+        Ok(self.close_keeping(result))
     }
 
     /// Ends the scope, and leaves the handles in `result` rooted.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn close_keeping<R: Trace>(self, result: R) -> R {
-        let result = self.heap.context.close_scope(self.kept, result);
+        let result = self.scope.heap.context.close_scope(self.kept, result);
         core::mem::forget(self);
         result
     }
 }
 
-impl<M: Mode> Drop for Frame<'_, M> {
+impl<M: Mode> Drop for Frame<'_, '_, M> {
     #[inline(always)]
     fn drop(&mut self) {
-        self.heap.context.mutator.roots.truncate(self.kept);
+        self.scope.heap.context.mutator.roots.truncate(self.kept);
     }
 }
 
@@ -97,7 +118,7 @@ impl<M: Exclusive> GenericHeap<M> {
     #[inline]
     pub fn scope<R>(&mut self, body: impl FnOnce(&mut GenericScope<'_, M>) -> R) -> R {
         let frame = Frame::open(self);
-        body(GenericScope::of(frame.heap))
+        body(frame.scope)
     }
 }
 
@@ -153,8 +174,8 @@ impl<M: Mode> GenericHeap<M> {
     #[track_caller]
     pub fn alloc_root<T: Storable<M>>(&mut self, value: T) -> Root<T> {
         let frame = Frame::open(self);
-        let gc = GenericScope::of(frame.heap).alloc(value);
-        frame.heap.root(gc)
+        let gc = frame.scope.alloc(value);
+        frame.scope.root(gc)
     }
 
     /// [`alloc_root`](Self::alloc_root), without the panic.
@@ -171,8 +192,8 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_alloc_root<T: Storable<M>>(&mut self, value: T) -> Result<Root<T>, AllocError<T>> {
         let frame = Frame::open(self);
-        let gc = GenericScope::of(frame.heap).try_alloc(value)?;
-        Ok(frame.heap.root(gc))
+        let gc = frame.scope.try_alloc(value)?;
+        Ok(frame.scope.root(gc))
     }
 
     #[inline]
@@ -209,7 +230,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline]
     pub fn scope<R: Trace>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
         let frame = Frame::open(&mut self.heap);
-        let result = body(Self::of(frame.heap));
+        let result = body(frame.scope);
         frame.close_keeping(result)
     }
 
@@ -235,8 +256,8 @@ impl<M: Mode> GenericScope<'_, M> {
         body: impl FnOnce(&mut Self) -> Result<R, E>,
     ) -> Result<R, E> {
         let frame = Frame::open(&mut self.heap);
-        let result = body(Self::of(frame.heap))?;
-        Ok(frame.close_keeping(result))
+        let result = body(frame.scope);
+        frame.close_keeping_ok(result)
     }
 
     /// Runs `body` while nothing can be collected, and then roots the handles in its result until the scope ends.
@@ -360,13 +381,14 @@ impl<M: Mode> GenericScope<'_, M> {
         mut state: S,
         mut step: impl FnMut(&mut Self, S) -> Result<ControlFlow<R, S>, E>,
     ) -> Result<R, E> {
-        let frame = Frame::open(&mut self.heap);
+        let mut frame = Frame::open(&mut self.heap);
         loop {
-            state = frame.heap.context.close_scope(frame.kept, state);
-            match step(Self::of(frame.heap), state)? {
-                ControlFlow::Continue(next) => state = next,
-                ControlFlow::Break(result) => return Ok(frame.close_keeping(result)),
-            }
+            state = frame.restart(state);
+            let outcome = step(frame.scope, state);
+            let Ok(ControlFlow::Continue(next)) = outcome else {
+                return frame.close_after(outcome);
+            };
+            state = next;
         }
     }
 

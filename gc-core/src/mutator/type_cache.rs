@@ -44,7 +44,7 @@ impl TypeCache {
     /// The type's header, if it is in its home line.
     #[inline(always)]
     pub(super) fn at_home(&self, descriptor: &'static Descriptor) -> Option<Header> {
-        let home = home_of(descriptor.type_id);
+        let home = home_of(*descriptor.type_id);
         let known = self.descriptors[home].get();
         if !ptr::eq(known, descriptor) {
             // A type may have a descriptor in each codegen unit, and the one in use takes the line.
@@ -60,12 +60,12 @@ impl TypeCache {
     /// The type's header, if it is anywhere. It is then in its home line.
     #[inline(always)]
     pub(crate) fn find(&self, descriptor: &'static Descriptor) -> Option<Header> {
-        self.at_home(descriptor).or_else(|| self.probe(descriptor.type_id))
+        self.at_home(descriptor).or_else(|| self.probe(*descriptor.type_id))
     }
 
     #[inline(never)]
     fn probe(&self, id: TypeId) -> Option<Header> {
-        let holds_it = |&line: &usize| self.descriptors[line].get().type_id == id;
+        let holds_it = |&line: &usize| *self.descriptors[line].get().type_id == id;
         let (home, line) = (home_of(id), lines_of(id).find(holds_it)?);
         self.descriptors[home].swap(&self.descriptors[line]);
         self.headers[home].swap(&self.headers[line]);
@@ -90,7 +90,7 @@ impl TypeCache {
     pub(super) fn insert(&self, descriptor: &'static Descriptor, number: TypeNumber) -> Header {
         let header = Header::new(self.stamp.get(), number, Flags::NONE);
         let mut moved = (descriptor, header);
-        for line in lines_of(descriptor.type_id) {
+        for line in lines_of(*descriptor.type_id) {
             if !ptr::eq(moved.0, &VACANT) {
                 moved =
                     (self.descriptors[line].replace(moved.0), self.headers[line].replace(moved.1));

@@ -45,10 +45,16 @@ pub(crate) enum Kind {
 /// Stands for a `T` that is not there yet. No user can name it, so no access matches it.
 pub(super) struct Uninitialised<T>(PhantomData<T>);
 
+/// The id of `T`, at an address that is usually the same for every caller.
+#[inline(always)]
+pub(super) const fn id_of<T: ?Sized + 'static>() -> &'static TypeId {
+    const { &TypeId::of::<T>() }
+}
+
 /// One type may have several descriptors, so `type_id` is its identity and the address is not.
 /// Each function takes the address of an initialised value of that type.
 pub(crate) struct Descriptor {
-    pub(crate) type_id: TypeId,
+    pub(crate) type_id: &'static TypeId,
     pub(super) name: fn() -> &'static str,
     pub(super) kind: Kind,
     /// Of the value, or of one element.
@@ -79,7 +85,7 @@ impl Descriptor {
             Kind::Value | Kind::Uninitialised => (WORD, size.next_multiple_of(WORD)),
         };
         Self {
-            type_id: TypeId::of::<Named>(),
+            type_id: id_of::<Named>(),
             name: type_name::<Named>,
             kind,
             size,

@@ -295,7 +295,8 @@ impl<'a> Object<'a> {
         // SAFETY: invariant 2: a header's number is a row of its heap's table, which names its type.
         unsafe {
             let is_known = !shared || types.has(header.type_number());
-            (is_known && types.admits(header, TypeId::of::<T>(), access)).then(|| value_after(at))
+            (is_known && types.admits(header, descriptor::id_of::<T>(), access))
+                .then(|| value_after(at))
         }
     }
 

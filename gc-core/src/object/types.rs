@@ -11,7 +11,7 @@ use hashbrown::HashMap;
 
 use static_assertions::const_assert_eq;
 
-use super::descriptor::Descriptor;
+use super::descriptor::{Descriptor, id_of};
 use super::header::{Access, Flags, Header, TYPE_SHIFT, TypeNumber};
 use crate::error::AllocErrorKind;
 use crate::fallible::reserve_entry;
@@ -23,23 +23,28 @@ use crate::handle::HandleHash;
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 pub(crate) struct TypeRow {
-    pub(super) id: TypeId,
-    if_read_armed: TypeId,
-    if_write_armed: TypeId,
+    id: Id,
+    if_read_armed: Id,
+    if_write_armed: Id,
     pub(super) descriptor: &'static Descriptor,
     if_lent: IfLent,
 }
 
+/// A type's id, by reference: where the linker has merged its copies, comparing addresses is enough.
+#[derive(Clone, Copy)]
+#[repr(C, align(16))]
+struct Id(&'static TypeId);
+
 /// The second half of a row, in which every offset that a write can take matches nothing.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct IfLent([TypeId; 4]);
+struct IfLent([Id; 4]);
 
 const_assert_eq!(size_of::<TypeRow>(), 1 << TYPE_SHIFT);
 const_assert_eq!(offset_of!(TypeRow, if_read_armed), Flags::READ_ARMED.0 as usize);
 const_assert_eq!(offset_of!(TypeRow, if_write_armed), Flags::WRITE_ARMED.0 as usize);
 const_assert_eq!(offset_of!(TypeRow, if_lent), Flags::LENT.0 as usize);
-const_assert_eq!(size_of::<[TypeId; 2]>(), Flags::WRITE_ARMED.0 as usize);
+const_assert_eq!(size_of::<[Id; 2]>(), Flags::WRITE_ARMED.0 as usize);
 
 /// A type that no user can name.
 struct Nothing;
@@ -49,9 +54,9 @@ static NOTHING: TypeRow = TypeRow::of(&Descriptor::filler::<Nothing>());
 
 impl TypeRow {
     const fn of(descriptor: &'static Descriptor) -> Self {
-        let nothing = TypeId::of::<Nothing>();
+        let nothing = Id(id_of::<Nothing>());
         Self {
-            id: descriptor.type_id,
+            id: Id(descriptor.type_id),
             if_read_armed: nothing,
             if_write_armed: nothing,
             descriptor,
@@ -61,7 +66,7 @@ impl TypeRow {
 
     #[inline(always)]
     pub(crate) fn is(&self, id: TypeId) -> bool {
-        self.id == id
+        *self.id.0 == id
     }
 }
 
@@ -99,9 +104,17 @@ impl TypeRows {
     ///
     /// The copy has the header's row, and its table lives.
     #[inline(always)]
-    pub(super) unsafe fn admits(self, header: Header, id: TypeId, access: Access) -> bool {
+    pub(super) unsafe fn admits(self, header: Header, id: &'static TypeId, access: Access) -> bool {
         // SAFETY: the caller's promise. The offset is that of one of the row's ids.
-        unsafe { *self.first.byte_add(header.id_offset(access)).cast::<TypeId>() == id }
+        unsafe {
+            let found = self.first.byte_add(header.id_offset(access)).cast::<&TypeId>();
+            // Two references to one address have one value. The second read is volatile so that the first
+            // need not keep its result in a register.
+            ptr::eq(*found, id) || {
+                core::hint::cold_path();
+                found.read_volatile() == id
+            }
+        }
     }
 }
 
@@ -131,7 +144,7 @@ impl Types {
         &mut self,
         descriptor: &'static Descriptor,
     ) -> Result<TypeNumber, AllocErrorKind> {
-        let key = (descriptor.type_id, descriptor.is_weak_table());
+        let key = (*descriptor.type_id, descriptor.is_weak_table());
         if let Some(&known) = self.numbers.get(&key) {
             return Ok(known);
         }

@@ -117,7 +117,7 @@ fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
     if !is_wide::<U>() {
         return None;
     }
-    let key = (object.row.id, TypeId::of::<U>());
+    let key = (*object.row.descriptor.type_id, TypeId::of::<U>());
     let mut view = bucket(key).get()?;
     while view.key != key {
         view = view.next.get()?;

@@ -8,23 +8,23 @@ use super::Trace;
 use crate::handle::Handle;
 
 /// The handles in a value, if they are few and none is behind a pointer or in a cell.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct FewHandles {
     /// The latest first. Adding one shifts the others: with no computed index, all stay in registers.
-    handles: [Handle; MOST],
+    handles: [Handle; Self::MOST],
     /// It exceeds `MOST` once the list is incomplete. For most types it is a constant or follows from a tag.
     len: usize,
 }
 
-const MOST: usize = 4;
-
 impl FewHandles {
+    const MOST: usize = 4;
+
     /// `None` if only a tracer can find them all.
     #[inline(always)]
     pub(crate) fn of<T: Trace + ?Sized>(value: &T) -> Option<Self> {
-        let mut few = Self { handles: [Handle::DANGLING; MOST], len: 0 };
+        let mut few = Self { handles: [Handle::DANGLING; Self::MOST], len: 0 };
         value.__list_handles(&mut few);
-        if few.len <= MOST { Some(few) } else { None }
+        if few.len <= Self::MOST { Some(few) } else { None }
     }
 
     #[inline(always)]
@@ -37,7 +37,7 @@ impl FewHandles {
     /// Says that the value needs a tracer.
     #[inline(always)]
     pub fn give_up(&mut self) {
-        self.len = MOST + 1;
+        self.len = Self::MOST + 1;
     }
 
     /// Calls `found` with each handle in the order in which they were added, as long as it gives true.
