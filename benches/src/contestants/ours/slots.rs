@@ -24,15 +24,18 @@ impl<T: Copy + Trace + 'static> Slots for InVec<T> {
         Self(heap.alloc_root(items))
     }
 
+    #[inline]
     fn push(&self, heap: &mut Heap, item: T) {
         heap[&self.0].push(item);
     }
 
+    #[inline]
     fn reader(&self, heap: &Heap) -> impl Fn(usize) -> T {
         let items = &heap[&self.0];
         |slot| items[slot]
     }
 
+    #[inline]
     fn replace(&self, heap: &mut Heap, slot: usize, item: T) -> T {
         mem::replace(&mut heap[&self.0][slot], item)
     }
@@ -54,14 +57,17 @@ impl<T: Copy + Trace + 'static> Slots for InGcVec<T> {
         })
     }
 
+    #[inline]
     fn push(&self, heap: &mut Heap, item: T) {
         self.items.push(heap, item);
     }
 
+    #[inline]
     fn reader(&self, heap: &Heap) -> impl Fn(usize) -> T {
         |slot| *self.items.get(heap, slot).expect("the slot is in the table")
     }
 
+    #[inline]
     fn replace(&self, heap: &mut Heap, slot: usize, item: T) -> T {
         self.items.replace(heap, slot, item)
     }
