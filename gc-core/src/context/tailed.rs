@@ -225,13 +225,16 @@ impl Context {
         // SAFETY: the caller's promise. Invariant 3: the heap is borrowed, so nothing collects.
         let mut slice =
             unsafe { Unfinished::<S>::new(room, len, rooting == Rooting::Unrooted && !shared) };
-        if !slice.fill_from(&mut items) {
-            return Err(Leftover { slice, head, rest: None });
-        } else if let Some(next) = items.next() {
+        let is_full = slice.fill_from(&mut items);
+        if is_full && let Some(next) = items.next() {
             return Err(Leftover { slice, head, rest: Some((next, items)) });
         }
-        // Its destructor is user code too, and may panic.
+        // The iterator's destructor is user code too. If it panicked while this function was returning, Rust would
+        // forget the result, and the slice would never become a filler.
         drop(items);
+        if !is_full {
+            return Err(Leftover { slice, head, rest: None });
+        }
         let weigh = || head.outside_bytes().saturating_add(slice.items().outside_bytes());
         let (outside, descriptors) =
             if S::NEEDS_DROP { estimate::counting_descriptors(weigh) } else { (weigh(), 0) };

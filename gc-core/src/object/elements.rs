@@ -96,6 +96,8 @@ impl<'t, T> Elements<'t, T> {
             unsafe { few.first.add(few.len).write(item) };
             few.len += 1;
         }
+        // If the iterator's destructor panicked during the return, the items would never be dropped.
+        drop(items);
         Ok(Self::Few(few))
     }
 
@@ -178,6 +180,9 @@ pub(crate) fn gather_many<T: Trace>(
                 return Err(failure.holding(gathered));
             }
         }
+    } else {
+        // As in `gather`, the iterator goes before the items become the result.
+        drop(items);
     }
     Ok(gathered)
 }

@@ -17,6 +17,8 @@ pub use heaps::{
 pub use objects::{
     Aligned, Large, Link, Node, address, keep_one_in, list, list_values, population,
 };
-pub use probes::{Counter, DropProbe, OnDrop, OnTrace, OnWeigh, TraceProbe, panic_message};
+pub use probes::{
+    Counter, DropProbe, OnDrop, OnTrace, OnWeigh, Promising, TraceProbe, panic_message,
+};
 pub use process::{alone, rerun_test, resident_bytes, seed, setting};
 pub use scripts::assert_lox_prints_what_it_expects;

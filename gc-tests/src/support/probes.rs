@@ -1,4 +1,4 @@
-//! Values that show when the collector calls `Trace` and `Drop`.
+//! Values that show when the collector calls `Trace` and `Drop`, and an iterator that lies to it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -99,6 +99,22 @@ pub struct OnDrop<F: FnMut()>(#[trace(skip)] pub F);
 impl<F: FnMut()> Drop for OnDrop<F> {
     fn drop(&mut self) {
         self.0();
+    }
+}
+
+/// An iterator that claims to have exactly so many items, whether it has or not.
+pub struct Promising<I>(pub usize, pub I);
+
+impl<I: Iterator> Iterator for Promising<I> {
+    type Item = I::Item;
+
+    fn next(&mut self) -> Option<I::Item> {
+        self.0 = self.0.saturating_sub(1);
+        self.1.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.0, Some(self.0))
     }
 }
 

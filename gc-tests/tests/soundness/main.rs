@@ -7,6 +7,7 @@
 
 mod forged_handles;
 mod hostile_trace;
+mod iterators;
 mod layout;
 mod liveness;
 mod loans;
