@@ -27,6 +27,14 @@ impl Collector {
         }
     }
 
+    /// An object is being pinned, and may be held by its address alone from now on. A cycle lists the old objects'
+    /// addresses only once, and leaves out those that were stranded then, so it keeps this one regardless.
+    pub(crate) fn note_pin(&mut self, handle: Handle) {
+        if self.phase() == Phase::Marking {
+            self.shade_old(handle);
+        }
+    }
+
     /// Makes a new large object old, and black, so that no young collection scans it. It has no cell and owns
     /// nothing, and `targets` are its edges. The heap has one thread.
     pub(crate) fn promote_at_birth(

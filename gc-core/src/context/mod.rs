@@ -314,6 +314,7 @@ impl Context {
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
         let root = self.with(|Runtime { collector, .. }| {
             collector.roots.reserve()?;
+            collector.note_pin(handle);
             Ok::<_, Failure>(collector.roots.add(handle, RootKind::Pinned))
         })?;
         self.fix(handle, |object| object.pin()).map(|()| root)

@@ -15,6 +15,7 @@ mod marking_threads;
 mod panics;
 mod reentry;
 mod stale_parts;
+mod stranded;
 mod support;
 mod swapping;
 mod threads;
