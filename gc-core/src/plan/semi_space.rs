@@ -14,8 +14,8 @@ use crate::collector::{Blocked, Collector, InPlace, Stopped, Strategy, ToSpace};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};
-use crate::object::{Location, SizeClass, WORD};
-use crate::space::{BumpSpace, Spaces};
+use crate::object::{Location, Object, SizeClass, WORD};
+use crate::space::{BlockSpace, BumpSpace, Spaces};
 use crate::span::Span;
 use crate::table::{Group, Slots};
 
@@ -74,11 +74,28 @@ impl SemiSpace {
         if !blocks.has_small_objects() {
             return;
         }
-        for index in table.indices(Group::used) {
-            let stray = table.slots.object_in(Location::Block, index).filter(|(_, object)| {
-                object.is_movable() && SizeClass::of(object.footprint()).is_some()
-            });
-            let Some((slot, object)) = stray else { continue };
+        let strays = || {
+            let all = table.indices(Group::used);
+            all.filter_map(|index| table.slots.object_in(Location::Block, index)).filter(
+                |(_, object)| object.is_movable() && SizeClass::of(object.footprint()).is_some(),
+            )
+        };
+        // An object of the bump space takes twice its size from a limit. So under one, objects leave only the blocks
+        // that are less than half full, and only if there is room for all of them to do so.
+        let is_limited = memory.limit() != usize::MAX;
+        let saves_room = |blocks: &mut BlockSpace, object: Object<'_>| {
+            blocks.occupancy(object.header_address()).is_some_and(|(used, cells)| 2 * used < cells)
+        };
+        if is_limited {
+            let leaving = strays().filter(|&(_, object)| saves_room(blocks, object));
+            if leaving.map(|(_, object)| object.footprint()).sum::<usize>() > memory.room() / 2 {
+                return;
+            }
+        }
+        for (slot, object) in strays() {
+            if is_limited && !saves_room(blocks, object) {
+                continue;
+            }
             let (footprint, address) = (object.footprint(), object.header_address());
             if self.space.prepare_buffer(footprint, memory).is_err()
                 || self.reserve(footprint, memory).is_err()

@@ -55,6 +55,7 @@ mod short_bits;
 #[cfg(not(gc_core_asan))]
 mod stats;
 mod stopping;
+mod stranding;
 #[cfg(not(gc_core_asan))]
 mod total_limit;
 mod unsized_objects;
