@@ -11,12 +11,12 @@ use crate::object::{RoomFor, Text, Value, WithSlice, is_large};
 
 /// Puts a large value that was refused into its error. It is a function of its own, so that a debug build's copies
 /// of the value are not on the stack during the allocation.
-fn with_value<T>(
-    made: Result<Gc<T>, Failure>,
+pub(super) fn with_value<T, R>(
+    made: Result<R, Failure>,
     held: &mut Option<T>,
-) -> Result<Gc<T>, AllocError<T>> {
+) -> Result<R, AllocError<T>> {
     #[cold]
-    fn refuse<T>(failure: Failure, held: &mut Option<T>) -> Result<Gc<T>, AllocError<T>> {
+    fn refuse<T, R>(failure: Failure, held: &mut Option<T>) -> Result<R, AllocError<T>> {
         let Some(value) = held.take() else {
             unreachable!("a value that was refused has not moved")
         };
@@ -24,7 +24,7 @@ fn with_value<T>(
     }
 
     match made {
-        Ok(gc) => Ok(gc),
+        Ok(made) => Ok(made),
         Err(failure) => refuse(failure, held),
     }
 }

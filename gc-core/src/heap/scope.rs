@@ -7,10 +7,12 @@ use core::ops::{ControlFlow, Deref, DerefMut};
 use core::ptr;
 
 use super::GenericHeap;
+use super::alloc::with_value;
 use crate::blocked::BlockCause;
 use crate::error::{AccessError, AccessFault, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
+use crate::object::is_large;
 use crate::roots::Root;
 use crate::trace::Trace;
 
@@ -192,8 +194,17 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_alloc_root<T: Storable<M>>(&mut self, value: T) -> Result<Root<T>, AllocError<T>> {
         let frame = Frame::open(self);
-        let gc = frame.scope.try_alloc(value)?;
-        Ok(frame.scope.root(gc))
+        if const { is_large::<T>() } {
+            let mut held = Some(value);
+            let made = frame.scope.context.try_alloc(&mut held, M::SHARED);
+            match made.map_err(|error| error.failure()) {
+                Ok(gc) => Ok(frame.scope.root(gc)),
+                Err(failure) => with_value(Err(failure), &mut held),
+            }
+        } else {
+            let gc = frame.scope.try_alloc(value)?;
+            Ok(frame.scope.root(gc))
+        }
     }
 
     #[inline]

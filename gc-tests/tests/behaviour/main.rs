@@ -52,6 +52,8 @@ mod roots;
 mod send_heap;
 mod shared_heap;
 mod short_bits;
+#[cfg(not(any(miri, gc_core_asan)))]
+mod stack_use;
 #[cfg(not(gc_core_asan))]
 mod stats;
 mod stopping;
