@@ -100,12 +100,18 @@ impl Machine {
             if moved && object.home.is_none() && self.setup.plan == Plan::Generational {
                 self.events.insert(Event::Compaction);
             }
+            let is_lent = self.loans.iter().any(|loan| loan.0 == id);
             let stayed = object.home.is_none() && address == object.birthplace;
+            if stayed && is_lent && self.setup.plan == Plan::SemiSpace {
+                let is_in_bump_space =
+                    self.setup.limit.is_none() && object.specimen.as_map().is_none();
+                self.events.extend(is_in_bump_space.then_some(Event::Stranding));
+            }
+            let stayed = stayed && !is_lent;
             if stayed && self.setup.plan == Plan::Generational && object.specimen.as_map().is_none()
             {
                 self.events.insert(Event::PromotionInPlace);
             }
-            let is_lent = self.loans.iter().any(|loan| loan.0 == id);
             if let Some(map) = object.specimen.as_map().filter(|_| !is_lent) {
                 let entries = &mut self.graph[id].entries;
                 let before = entries.len();

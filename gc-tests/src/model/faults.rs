@@ -13,6 +13,7 @@ use crate::support::{Counter, HELPER_NAME};
 pub(super) enum Fault {
     PanicInTrace,
     PanicInDrop,
+    PanicInIterator,
     LockedCell,
 }
 
@@ -46,6 +47,14 @@ pub(super) struct Script {
 impl Faults {
     pub(super) fn script(&self) -> MutexGuard<'_, Script> {
         self.0.lock()
+    }
+
+    /// Panics on behalf of an iterator, unless that would end the process.
+    pub(super) fn panic_in_iterator(&self) {
+        if CAN_UNWIND && !thread::panicking() {
+            self.script().fired = Some(Fault::PanicInIterator);
+            inject_panic();
+        }
     }
 
     fn fires(&self, fault: Fault) -> bool {

@@ -172,7 +172,7 @@ impl Machine {
     }
 
     fn nest(&mut self, s: &mut SendScope<'_>, how: Nesting, ops: &mut slice::Iter<'_, Op>) {
-        // This moves the object, which at the limit may collect.
+        // A loan may have to move the object first, which at the limit may collect.
         self.step(s, Op::Enter(how));
         let reachable = self.reachable();
         match how {
@@ -353,7 +353,13 @@ impl Machine {
             Op::ManyMut([a, b, c]) => self.many_mut(s, [object(a)?, object(b)?, object(c)?]),
             Op::KeepAll([a, b, c]) => {
                 let ids = [object(a)?, object(b)?, object(c)?];
-                s.keep_all(&ids.map(|id| Box::new(self.gc(id))));
+                let [a, b, c] = ids.map(|id| self.gc(id));
+                // Only a tracer can look into a box.
+                if ids[0].is_multiple_of(2) {
+                    s.keep_all(&(a, Some(b), [c]));
+                } else {
+                    s.keep_all(&(a, Box::new(b), c));
+                }
                 ids.into_iter().for_each(|id| self.keep(id));
             }
             Op::Print(pick) => self.print(s, object(pick)?),

@@ -11,6 +11,7 @@ mod borrows;
 mod checks;
 mod faults;
 mod graph;
+mod items;
 mod machine;
 mod program;
 mod specimens;
@@ -28,7 +29,7 @@ pub enum Event {
     WriteInMidCycle,
     /// The heap was at its limit.
     Refusal,
-    /// A `Trace` or a `Drop` panicked.
+    /// A `Trace`, a `Drop` or an iterator panicked.
     Panic,
     /// A collection met a locked cell.
     BlockedCollection,
@@ -46,13 +47,15 @@ pub enum Event {
     Compaction,
     /// A write to a lent object was refused.
     WriteWhileLent,
+    /// A collection left a lent object in the bump space.
+    Stranding,
     /// A helper thread traced an object.
     TraceOnHelper,
 }
 
 impl Event {
     /// Every event.
-    pub const ALL: [Self; 13] = [
+    pub const ALL: [Self; 14] = [
         Self::ExactCollection,
         Self::WriteInMidCycle,
         Self::Refusal,
@@ -65,6 +68,7 @@ impl Event {
         Self::PromotionInPlace,
         Self::Compaction,
         Self::WriteWhileLent,
+        Self::Stranding,
         Self::TraceOnHelper,
     ];
 }

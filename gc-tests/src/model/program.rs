@@ -23,6 +23,7 @@ pub(super) struct Setup {
     pub(super) pause_target: Option<Duration>,
     pub(super) stress: bool,
     pub(super) markers: usize,
+    pub(super) growth: f64,
     pub(super) limit: Option<usize>,
     /// Whether the limit is on the total, and not on the heap alone.
     pub(super) is_total: bool,
@@ -179,6 +180,7 @@ impl Setup {
             pause_target: paced.then_some(Duration::from_nanos(1)),
             stress: stress % 8 == 7,
             markers: [1, 1, 2, 8][usize::from(stress / 8 % 4)],
+            growth: [1.0, 0.01, 4.0, f64::MAX][usize::from(pace / 64)],
             limit: (limit % 4 == 3).then(|| 16 * KIB + usize::from(limit / 4) * 3000),
             is_total: tidy % 16 >= 8,
             pretenured: tidy % 8 >= 4,
@@ -187,8 +189,11 @@ impl Setup {
     }
 
     pub(super) fn config(self) -> Config {
-        let mut config =
-            Config::new().plan(self.plan).stress(self.stress).marking_threads(self.markers);
+        let mut config = Config::new()
+            .plan(self.plan)
+            .stress(self.stress)
+            .marking_threads(self.markers)
+            .growth(self.growth);
         if self.pause_target.is_none() && self.tidy {
             config = config.clock(|| Duration::MAX);
         }
@@ -225,7 +230,12 @@ impl Op {
             0..6 => alloc(Site::Scope),
             6..10 => loose,
             10..22 => return vec![loose, Self::Root(newest), Self::Pop],
-            22..54 => {
+            22..25 => {
+                let how =
+                    [Collection::Young, Collection::Full, Collection::Slice][usize::from(a % 3)];
+                return vec![loose, Self::Enter(Nesting::Loan(newest)), Self::Pop, collect(how)];
+            }
+            25..54 => {
                 let link = Self::Write { object: first, slot: d, target: Some(newest) };
                 return vec![loose, link, Self::Pop];
             }

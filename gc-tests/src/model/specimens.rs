@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use gc_core::{
     AllocError, AllocErrorKind, AnyGc, Erased, Gc, GcVec, LockedWeakMap, OutsideBytes, SendHeap,
-    SendScope, Trace, Tracer, UpdateError, WeakMap, unsize,
+    SendScope, Trace, Tracer, UpdateError, WeakMap, WithSlice, unsize,
 };
 
 use super::faults::{Faults, Tag};
+use super::items::Items;
 use crate::for_each_field;
 use crate::support::fields::{Edge, Field, Holder};
 use crate::support::{Counter, address};
@@ -92,7 +93,7 @@ impl Order<'_, '_> {
         let with_field = for_each_field!(holder, Send);
         let others = [
             plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted,
-            interned, loaded, rooted, buffered, vector, vector,
+            interned, loaded, rooted, buffered, vector, vector, slice, tailed, tailed, built,
         ];
         let index = usize::from(kind / 2);
         if kind.is_multiple_of(2) {
@@ -104,6 +105,11 @@ impl Order<'_, '_> {
 
     fn tag(&mut self) -> Tag {
         Tag { drops: self.drops.insert(Counter::default()).clone(), faults: self.faults.clone() }
+    }
+
+    fn items(&self) -> Items {
+        let len = if self.size < 240 { self.size % 12 } else { self.size * 10 };
+        Items::new(len, self.edge, self.size / 12 + self.history.len(), self.faults.clone())
     }
 
     fn alloc<T: Trace + Send + 'static>(&mut self, value: T) -> Result<Gc<T>, AllocErrorKind> {
@@ -153,14 +159,55 @@ fn plain(order: &mut Order<'_, '_>) -> Made {
 }
 
 fn slice(order: &mut Order<'_, '_>) -> Made {
-    let len = if order.size < 240 { order.size % 12 } else { order.size * 10 };
-    let items = (0..len).map(|slot| order.edge.filter(|_| slot + 1 == len));
+    let items = order.items();
     let made = if order.unrooted {
-        order.scope.try_alloc_slice_unrooted(items)
+        order.scope.try_alloc_slice_unrooted(items.using(order.scope))
     } else {
         order.scope.try_alloc_slice(items)
     };
     Ok(Box::new(Row(made.map_err(refusal)?)))
+}
+
+/// A row that is made while nothing can collect, from a draft that is garbage afterwards.
+fn built(order: &mut Order<'_, '_>) -> Made {
+    let items = order.items();
+    let copy_draft = |heap: &SendHeap| {
+        let draft = heap.try_alloc_slice_unrooted(items.using(heap))?;
+        heap.try_alloc_slice_unrooted(heap[draft].iter().copied())
+    };
+    // If the collection at the end panics, this scope takes the row's root with it.
+    let made = order.scope.try_scope(|s| s.try_build(copy_draft));
+    Ok(Box::new(Row(made.map_err(refusal)?)))
+}
+
+/// A head with a destructor and an edge, and then a row of edges.
+struct Tailed(Gc<WithSlice<(Tag, Edge), Edge>>);
+
+fn tailed(order: &mut Order<'_, '_>) -> Made {
+    let head = (order.tag(), order.edge.filter(|_| order.size.is_multiple_of(5)));
+    let items = order.items();
+    let made = if order.unrooted {
+        order.scope.try_alloc_with_slice_unrooted(head, items.using(order.scope))
+    } else {
+        order.scope.try_alloc_with_slice(head, items)
+    };
+    Ok(Box::new(Tailed(made.map_err(refusal)?)))
+}
+
+impl Specimen for Tailed {
+    handle_is!(self.0);
+
+    fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
+        let WithSlice { head, items } = &heap[self.0];
+        [&[head.1], items].concat()
+    }
+
+    fn set(&self, heap: &mut SendHeap, slot: usize, edge: Edge) {
+        match slot.checked_sub(1) {
+            Some(position) => heap[self.0].items[position] = edge,
+            None => heap[self.0].head.1 = edge,
+        }
+    }
 }
 
 fn view(order: &mut Order<'_, '_>) -> Made {
