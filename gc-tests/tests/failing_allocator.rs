@@ -333,3 +333,23 @@ fn heaps_made_and_dropped_in_a_loop_give_back_every_byte() {
         assert_eq!(BALANCE.get(), before, "{config:?}");
     }
 }
+
+/// A buffer would be freed after the last item, when the heap has taken its own memory for the slice.
+#[test]
+fn a_slice_of_known_length_needs_no_buffer() {
+    for config in configs() {
+        for (len, is_rooted) in [(500, false), (500, true), (20_000, false), (20_000, true)] {
+            Heap::with_config(config.clone()).unwrap().scope(|s| {
+                let target = s.alloc(0);
+                let at_first_item = Cell::new(None);
+                let items = (0..len).map(|_| {
+                    at_first_item.set(at_first_item.get().or(Some(BALANCE.get())));
+                    target
+                });
+                let slice =
+                    if is_rooted { s.alloc_slice(items) } else { s.alloc_slice_unrooted(items) };
+                assert_eq!((at_first_item.get(), s[slice].len()), (Some(BALANCE.get()), len));
+            });
+        }
+    }
+}

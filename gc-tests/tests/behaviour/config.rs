@@ -112,3 +112,27 @@ fn new_reads_the_environment_and_with_config_does_not() {
         assert_eq!(output.status.success(), !text.contains("new: error"), "`new` panics");
     }
 }
+
+#[test]
+fn a_growth_that_is_not_finite_and_above_zero_is_refused_with_its_value() {
+    for share in [0.0, -0.0, -1.5, f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+        let (config, words) = (Config::new().growth(share), ["growth", &format!("{share:?}")]);
+        assert_names(Heap::with_config(config.clone()), &words);
+        assert_names(SendHeap::with_config(config.clone()), &words);
+        assert_names(SharedHeap::with_config(config), &words);
+    }
+}
+
+#[test]
+fn the_smallest_and_largest_growths_work() {
+    for share in [f64::MIN_POSITIVE, f64::MAX] {
+        for mut heap in heaps_with(move |config| config.growth(share)) {
+            // A share of nothing is nothing, so the heap must have found something alive.
+            let live = list(&mut heap, 100);
+            heap.collect();
+            churn(&mut heap, scaled(50_000));
+            drop(live);
+            assert_works(heap);
+        }
+    }
+}

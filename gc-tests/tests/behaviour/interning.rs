@@ -76,3 +76,22 @@ fn threads_that_race_to_intern_get_the_same_handles() {
         assert!(heap.scope(|s| s[&a] == s[&b]));
     }
 }
+
+/// A short text is first compared with whichever string has its place in the table, whatever that one's hash. Many
+/// variants make such meetings certain.
+#[test]
+fn texts_that_differ_in_one_byte_are_told_apart() {
+    for mut heap in heaps() {
+        for (len, position) in (0..=20).flat_map(|len| (0..len.max(1)).map(move |at| (len, at))) {
+            let with = |byte| (0..len).map(|at| if at == position { byte } else { 'a' }).collect();
+            let texts: Vec<String> = ('0'..='z').take(scaled(75)).map(with).collect();
+            heap.scope(|s| {
+                let strings: Vec<_> = texts.iter().map(|text| s.intern(text)).collect();
+                for (text, string) in texts.iter().zip(strings) {
+                    assert_eq!((&s[string], s.intern_unrooted(text)), (&**text, string));
+                }
+            });
+            heap.collect();
+        }
+    }
+}

@@ -11,6 +11,7 @@ mod ambiguous;
 mod barrier;
 mod blocked;
 mod borrowing;
+mod building;
 mod classic;
 #[cfg(not(gc_core_asan))]
 mod clocks;
@@ -27,6 +28,7 @@ mod events;
 #[cfg(not(gc_core_asan))]
 mod extremes;
 mod finalization;
+mod flat_table;
 #[cfg(not(gc_core_asan))]
 mod generations;
 #[cfg(not(gc_core_asan))]
@@ -52,6 +54,7 @@ mod roots;
 mod send_heap;
 mod shared_heap;
 mod short_bits;
+mod small_results;
 #[cfg(not(any(miri, gc_core_asan)))]
 mod stack_use;
 #[cfg(not(gc_core_asan))]
@@ -64,3 +67,4 @@ mod unsized_objects;
 mod vectors;
 mod weak;
 mod weak_map_changes;
+mod with_slice;

@@ -1,6 +1,6 @@
 //! When the heap collects, and how its size follows the live set. Work is counted, never timed.
 
-use gc_core::{Gc, Heap, OutsideBytes, Trace};
+use gc_core::{Config, Gc, Heap, OutsideBytes, Trace};
 use gc_tests::support::{
     Counter, DropProbe, KIB, MIB, TraceProbe, churn, configs, heaps, list, live_after_collect,
     scaled,
@@ -162,5 +162,27 @@ fn absurd_outside_sizes_neither_overflow_nor_count_toward_the_limit() {
         heap.report_outside_bytes(usize::MAX);
         churn(&mut heap, 100);
         assert_eq!(live_after_collect(&mut heap), kept.len());
+    }
+}
+
+#[test]
+fn more_growth_gives_fewer_full_collections_but_never_passes_a_limit() {
+    // Declared bytes weigh as much as real ones, and cost nothing to make.
+    let full_collections = |config: Config| {
+        Heap::with_config(config).unwrap().scope(|s| {
+            for _ in 0..2000 {
+                s.alloc(OutsideBytes(MIB));
+            }
+            s.stats().full_collections
+        })
+    };
+    for config in configs() {
+        let counts = [0.25, 1.0, 8.0].map(|share| full_collections(config.clone().growth(share)));
+        assert!(counts[0] > counts[1] && counts[1] > counts[2], "{counts:?}");
+        assert_eq!(full_collections(config.clone()), counts[1]);
+
+        let mut heap = Heap::with_config(config.growth(1e9).max_heap_bytes(MIB)).unwrap();
+        (0..100).for_each(|_| drop(list(&mut heap, scaled(2000))));
+        assert!(heap.stats().heap_bytes <= MIB);
     }
 }

@@ -263,3 +263,29 @@ fn labelling_makes_no_reference_to_the_object_that_with_mut_has() {
     });
     SEEN.with_borrow(|seen| assert!(seen.contains(&2) && !seen.contains(&1), "{seen:?}"));
 }
+
+#[test]
+fn an_object_with_a_slice_has_the_edges_of_its_head_and_then_of_its_items() {
+    for heap in heaps() {
+        let [a, b, c] = ["a", "b", "c"].map(|name| node(&heap, name, &[]));
+        let made = heap.alloc_with_slice_unrooted(c, [a, b]);
+        let snapshot = heap.snapshot();
+        let object = snapshot.object(made).unwrap();
+        assert_eq!(handles(object.edges()), [c, a, b].map(Gc::erase));
+        assert!(object.type_name().contains("WithSlice<"), "{}", object.type_name());
+        // The header and the length come before the three handles.
+        assert_eq!(object.bytes(), 5 * 8);
+    }
+}
+
+#[test]
+fn a_slice_that_is_being_written_shows_as_unfinished_and_has_no_edges() {
+    for heap in heaps() {
+        let (target, during) = (node(&heap, "target", &[]), RefCell::new(None));
+        let items = [target; 2].into_iter().inspect(|_| _ = during.replace(Some(heap.snapshot())));
+        let made = heap.alloc_slice_unrooted(items);
+        let snapshot = during.take().unwrap();
+        let object = snapshot.object(made).unwrap();
+        assert_eq!((object.type_name(), object.edges().len()), ("unfinished slice", 0));
+    }
+}

@@ -5,3 +5,4 @@
 mod bad_input;
 mod round_trips;
 mod threads;
+mod with_slice;
