@@ -2,7 +2,8 @@
 //!
 //! If the iterator knows its length, room is reserved first and the items are written straight there. That room must
 //! be had without collecting, since items that have not been drawn yet cannot be traced. In every other case the
-//! items are gathered, and then allocated as any contents are.
+//! items are gathered, and then allocated as any contents are. So are large items, since writing them in place takes
+//! a debug build many copies of one on the stack.
 //!
 //! Callers check that the head and the items are `Storable` in their mode, which is invariant 5.
 #![allow(unsafe_code)]
@@ -17,7 +18,7 @@ use crate::error::{AllocError, AllocErrorKind, Failure};
 use crate::handle::Gc;
 use crate::memory::Urgency;
 use crate::mutator::{AllocRequest, Reservation, Unfinished};
-use crate::object::{Elements, Gathered, InlineBuffer, Tailed, gather_many};
+use crate::object::{Elements, Gathered, InlineBuffer, Tailed, gather_many, is_large};
 use crate::runtime::Request;
 use crate::trace::{Trace, estimate};
 
@@ -47,6 +48,30 @@ impl<S: Tailed + ?Sized, I: Iterator<Item = S::Item>> Leftover<S, I> {
     }
 }
 
+/// Stands in for a large iterator, such as an array's, which a debug build would copy for each call that it is passed
+/// to. Dropping this drops the iterator.
+struct Held<'i, I>(&'i mut Option<I>);
+
+impl<I: Iterator> Iterator for Held<'_, I> {
+    type Item = I::Item;
+
+    #[inline]
+    fn next(&mut self) -> Option<I::Item> {
+        self.0.as_mut()?.next()
+    }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.as_ref().map_or((0, Some(0)), I::size_hint)
+    }
+}
+
+impl<I> Drop for Held<'_, I> {
+    fn drop(&mut self) {
+        *self.0 = None;
+    }
+}
+
 fn gather<'t, S: Tailed + ?Sized>(
     head: S::Head,
     items: impl Iterator<Item = S::Item>,
@@ -68,6 +93,22 @@ impl Context {
     /// Makes the object and roots it in the innermost scope. It may collect.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn try_alloc_tailed<S: Tailed + ?Sized, I: Iterator<Item = S::Item>>(
+        &mut self,
+        head: S::Head,
+        items: I,
+        shared: bool,
+    ) -> Made<S> {
+        if const { is_large::<S::Item>() } {
+            self.gather_and_alloc(head, Held(&mut Some(items)))
+        } else if const { is_large::<I>() } {
+            self.alloc_tailed(head, Held(&mut Some(items)), shared)
+        } else {
+            self.alloc_tailed(head, items, shared)
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn alloc_tailed<S: Tailed + ?Sized, I: Iterator<Item = S::Item>>(
         &mut self,
         head: S::Head,
         items: I,
@@ -108,6 +149,15 @@ impl Context {
             };
             return made.or_else(|leftover| self.alloc_leftover(leftover));
         }
+        self.gather_and_alloc(head, items)
+    }
+
+    #[inline]
+    fn gather_and_alloc<S: Tailed + ?Sized>(
+        &mut self,
+        head: S::Head,
+        items: impl Iterator<Item = S::Item>,
+    ) -> Made<S> {
         let mut buffer = InlineBuffer::new();
         let gathered = gather(head, items, &mut buffer, self.settings.limits)?;
         self.try_alloc(gathered, AS_IF_SHARED).map_err(hand_back)
@@ -149,6 +199,22 @@ impl Context {
         items: I,
         shared: bool,
     ) -> Made<S> {
+        if const { is_large::<S::Item>() } {
+            self.gather_and_alloc_unrooted(head, Held(&mut Some(items)))
+        } else if const { is_large::<I>() } {
+            self.alloc_tailed_unrooted(head, Held(&mut Some(items)), shared)
+        } else {
+            self.alloc_tailed_unrooted(head, items, shared)
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn alloc_tailed_unrooted<S: Tailed + ?Sized, I: Iterator<Item = S::Item>>(
+        &self,
+        head: S::Head,
+        items: I,
+        shared: bool,
+    ) -> Made<S> {
         if let Some((len, request)) = self.request_for::<S>(&items)
             && let Some(room) = self.mutator.cache.reserve(request)
         {
@@ -179,6 +245,15 @@ impl Context {
             };
             return made.or_else(|leftover| self.alloc_leftover_unrooted(leftover));
         }
+        self.gather_and_alloc_unrooted(head, items)
+    }
+
+    #[inline]
+    fn gather_and_alloc_unrooted<S: Tailed + ?Sized>(
+        &self,
+        head: S::Head,
+        items: impl Iterator<Item = S::Item>,
+    ) -> Made<S> {
         let mut buffer = InlineBuffer::new();
         let gathered = gather(head, items, &mut buffer, self.settings.limits)?;
         self.try_alloc_unrooted(gathered, AS_IF_SHARED).map_err(hand_back)

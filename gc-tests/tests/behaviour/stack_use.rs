@@ -5,8 +5,8 @@
 
 use std::thread;
 
-use gc_core::{Gc, Heap};
-use gc_tests::support::{KIB, heaps_with};
+use gc_core::{Gc, Heap, Trace};
+use gc_tests::support::{KIB, MIB, heaps_with};
 
 const LEN: usize = 64 * KIB;
 
@@ -32,4 +32,23 @@ fn a_value_of_64_kib_is_allocated_on_a_stack_of_512_kib() {
         }
     };
     thread::Builder::new().stack_size(512 * KIB).spawn(run).unwrap().join().unwrap();
+}
+
+/// An array's iterator holds the whole array.
+#[test]
+fn a_slice_is_made_from_an_array_of_64_kib_on_a_stack_of_1_mib() {
+    fn assert_whole<T: Trace + PartialEq + 'static, const N: usize>(items: fn() -> [T; N]) {
+        let is_whole = |heap: &Heap, made: Gc<[T]>| heap[made] == items();
+        for mut heap in heaps_with(|config| config.stress(true)) {
+            let made = heap.scope(|s| s.alloc_slice(items()));
+            assert!(is_whole(&heap, made));
+            let unrooted = |heap: &Heap| heap.alloc_slice_unrooted(items());
+            assert!(is_whole(&heap, unrooted(&heap)));
+        }
+    }
+    let run = || {
+        assert_whole(|| [7_u8; LEN]);
+        assert_whole(|| [[7_u8; LEN]]);
+    };
+    thread::Builder::new().stack_size(MIB).spawn(run).unwrap().join().unwrap();
 }

@@ -105,6 +105,20 @@ fn an_iterator_whose_destructor_panics_leaves_the_heap_whole() {
     });
 }
 
+/// An iterator this large is passed by reference, and still must go before the slice is made.
+#[test]
+fn a_large_iterator_is_dropped_once_even_if_that_panics() {
+    on_each_heap(|heap| {
+        for (in_scope, promised) in [(false, 3), (true, 3), (false, 4), (true, 2)] {
+            let drops = Counter::default();
+            let cargo = (OnDrop(|| panic!("no")), drops.on_drop(), [0_u8; 2000]);
+            let armed = items(3, &drops).inspect(move |_| _ = &cargo);
+            assert_eq!(panic_message(|| alloc(heap, in_scope, Promising(promised, armed))), "no");
+            assert_eq!((heap.verify(), drops.get(), live_after_collect(heap)), (Ok(()), 4, 0));
+        }
+    });
+}
+
 #[test]
 fn an_item_that_panics_when_it_is_weighed_is_dropped_with_the_rest() {
     on_each_heap(|heap| {
