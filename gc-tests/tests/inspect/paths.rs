@@ -46,7 +46,9 @@ fn a_long_path_is_summed_up_unless_asked_for_whole() {
     let nodes = chain(&heap, 100_000);
     let snapshot = heap.snapshot_with(&nodes[99_999]);
     let path = snapshot.path_to(nodes[0]).unwrap();
-    assert_in_order(&path.to_string(), &["#99999", "99984 more objects: 99984 Node", "-> Node #0"]);
+    // A handle's low half is its index, and those of resident objects start beyond the flat table.
+    let head = format!("-> Node #{}\n", nodes[99_999].to_bits() as u32);
+    assert_in_order(&path.to_string(), &[&head, "99984 more objects: 99984 Node", "-> Node #0"]);
     assert_eq!(
         [path.to_string(), format!("{path:#}")].map(|text| text.lines().count()),
         [18, 100_001]

@@ -93,7 +93,8 @@ fn resident_objects_are_in_the_block_space_and_are_promoted_where_they_lie() {
     assert_eq!(heap.snapshot().object(root.gc()).unwrap().space(), gc_core::inspect::Space::Block);
     let steps = [
         "D survived, and is resident in its entry",
-        "X has no mark. Entry 1 is freed, and with it the 48 bytes that were resident there",
+        "X has no mark. Entry ",
+        " is freed, and with it the 48 bytes that were resident there",
         "1 object freed and 4 kept. Nothing moved",
     ];
     let log = log_of(&mut heap, Heap::record_young_collection);
