@@ -16,7 +16,7 @@ use crate::pauses::Slicing;
 use crate::probes::Probe;
 use crate::release;
 use crate::scale::Scale;
-use crate::workloads::Workload;
+use crate::workloads::{Workload, dom};
 
 /// The hidden subcommand that runs a job.
 pub const SUBCOMMAND: &str = "job";
@@ -73,6 +73,7 @@ impl Job {
         let output = Command::new(binary)
             .args([SUBCOMMAND, &serde_json::to_string(&job)?])
             .env(allocator::VARIABLE, self.allocator.name())
+            .env(dom::VARIABLE, dom::directory())
             .stderr(Stdio::inherit())
             .output()
             .with_context(|| format!("cannot start a process for {self}"))?;

@@ -11,13 +11,7 @@ use core::ptr::NonNull;
 use super::Mutator;
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::object::{Access, AtomicWord, Header, Location, Object};
-use crate::platform::hints;
 use crate::table::{Slot, Table};
-
-/// Objects that were made together tend to be read together, but in an order that defeats the
-/// processor's own prefetcher. So an access through the directory starts loading what lies this many bytes
-/// further on: as much as a core can stream during one miss. The flat table's objects are mostly in the cache.
-const LOOK_AHEAD: usize = 2048;
 
 /// The time between two stops of a mutator. With an access, it stands for a finding of an object at that time.
 #[derive(Clone, Copy)]
@@ -58,13 +52,7 @@ impl Mutator {
             if let Some(at) = self.flat.get().target(index, shared) {
                 return Some((at, at.as_ref().read(shared).header()));
             }
-            let slot = self.directory.get().slot(index, shared)?;
-            // Thin slots are smaller than objects, so they are prefetched half as far ahead.
-            let next_slots =
-                || hints::prefetch(slot.start().addr().get().wrapping_add(LOOK_AHEAD / 2));
-            let (at, header) = slot.follow(shared, next_slots);
-            hints::prefetch(at.addr().get().wrapping_add(LOOK_AHEAD));
-            Some((at, header))
+            self.directory.get().header(index, shared)
         }
     }
 

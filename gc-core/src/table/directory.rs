@@ -5,15 +5,23 @@
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
+use core::hint::cold_path;
 use core::mem;
-use core::ptr;
+use core::ptr::{self, NonNull};
 
 use super::page::{PAGE_LEN, Page};
 use super::slot::Slot;
 use crate::fallible::list_bytes;
 use crate::handle::Index;
-use crate::object::AtomicWord;
+use crate::object::{AtomicWord, Header, Location};
+use crate::platform::hints;
 use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+/// How far an access looks ahead: as much as a core can stream during one miss.
+const BYTES_AHEAD: usize = 2048;
+/// How far it looks ahead among the objects of the block space: about as many misses as a core can have in flight.
+/// Those lie in the order of their slots and may be large, so a distance in bytes would seldom land on a header.
+const SLOTS_AHEAD: usize = 32;
 
 /// An absent page has a stride of zero, so that every index leads to one free word.
 #[repr(C)]
@@ -43,6 +51,24 @@ impl Default for DirectoryRef {
     }
 }
 
+/// A row as it was read.
+#[derive(Clone, Copy)]
+struct PageRef {
+    origin: *mut AtomicWord,
+    stride: usize,
+}
+
+impl PageRef {
+    /// # Safety
+    ///
+    /// `index` is in this page, which stays in the table during `'a`.
+    #[inline(always)]
+    unsafe fn slot<'a>(self, index: usize) -> Slot<'a> {
+        // SAFETY: the caller's promise. Invariant 1: every page has `PAGE_LEN` slots.
+        unsafe { Slot::at(self.origin.wrapping_byte_add(index.wrapping_mul(self.stride))) }
+    }
+}
+
 impl DirectoryRef {
     /// # Safety
     ///
@@ -50,10 +76,60 @@ impl DirectoryRef {
     #[inline(always)]
     pub(crate) unsafe fn slot<'a>(self, index: Index, shared: bool) -> Option<Slot<'a>> {
         let index = index.0 as usize;
+        // SAFETY: the caller's promise.
+        unsafe { Some(self.page_of(index, shared)?.slot(index)) }
+    }
+
+    /// The header that the slot at `index` holds or leads to, and its address.
+    ///
+    /// Objects that were made together tend to be read together, but in an order that defeats the processor's own
+    /// prefetcher. So this also starts loading an object that was made a little later.
+    ///
+    /// # Safety
+    ///
+    /// As for `slot`.
+    #[inline(always)]
+    pub(crate) unsafe fn header(
+        self,
+        index: Index,
+        shared: bool,
+    ) -> Option<(NonNull<AtomicWord>, Header)> {
+        let index = index.0 as usize;
+        // SAFETY: the caller's promise. Both indices are in the same page. Invariant 1: a forwarding word points at
+        // a header.
+        unsafe {
+            let page = self.page_of(index, shared)?;
+            let slot = page.slot(index);
+            let (here, word) = (slot.start().addr().get(), slot.first_word().read(shared));
+            if !word.is_forwarding() {
+                hints::prefetch(here.wrapping_add(BYTES_AHEAD));
+                return Some((slot.start().cast(), word.header()));
+            }
+            // This keeps the path of a resident object free of jumps.
+            cold_path();
+            // Thin slots are smaller than objects, so they are prefetched half as far ahead.
+            hints::prefetch(here.wrapping_add(BYTES_AHEAD / 2));
+            let at = NonNull::new_unchecked(word.target());
+            if word.location() == Location::Block {
+                let later =
+                    index / PAGE_LEN * PAGE_LEN + index.wrapping_add(SLOTS_AHEAD) % PAGE_LEN;
+                hints::prefetch(page.slot(later).first_word().read(shared).target().addr());
+            } else {
+                hints::prefetch(at.addr().get().wrapping_add(BYTES_AHEAD));
+            }
+            Some((at, at.as_ref().read(shared).header()))
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `slot`.
+    #[inline(always)]
+    unsafe fn page_of(self, index: usize, shared: bool) -> Option<PageRef> {
         if index / PAGE_LEN >= self.len {
             return None;
         }
-        // SAFETY: invariant 1: the page's number is in bounds, and every page has `PAGE_LEN` slots.
+        // SAFETY: invariant 1: the page's number is in bounds.
         unsafe {
             let row = &*self.rows.add(index / PAGE_LEN);
             let (origin, stride) = if shared || cfg!(loom) {
@@ -66,7 +142,7 @@ impl DirectoryRef {
                 let origin = ptr::from_ref(&row.origin).cast::<*mut AtomicWord>();
                 (origin.read(), ptr::from_ref(&row.stride).cast::<usize>().read())
             };
-            Some(Slot::at(origin.wrapping_byte_add(index.wrapping_mul(stride))))
+            Some(PageRef { origin, stride })
         }
     }
 }

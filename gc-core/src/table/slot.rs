@@ -68,22 +68,16 @@ impl<'a> Slot<'a> {
     }
 
     /// Follows the forwarding word if there is one, and reads the header. A free slot gives the free word.
-    /// `if_forwarded` is for a hint.
     ///
     /// # Safety
     ///
     /// If not `shared`, no other thread is using the heap.
     #[inline(always)]
-    pub(crate) unsafe fn follow(
-        self,
-        shared: bool,
-        if_forwarded: impl FnOnce(),
-    ) -> (NonNull<AtomicWord>, Header) {
+    pub(crate) unsafe fn follow(self, shared: bool) -> (NonNull<AtomicWord>, Header) {
         // SAFETY: the caller's promise. Invariant 1: a forwarding word points at a header.
         unsafe {
             let word = self.first_word().read(shared);
             if word.is_forwarding() {
-                if_forwarded();
                 let at = NonNull::new_unchecked(word.target());
                 (at, at.as_ref().read(shared).header())
             } else {
@@ -106,7 +100,7 @@ impl<'a> Slot<'a> {
     ) -> Option<Object<'a>> {
         // SAFETY: the caller's promise.
         unsafe {
-            let (at, header) = self.follow(shared, || {});
+            let (at, header) = self.follow(shared);
             if test(header) { Object::new(at, header, types, shared) } else { None }
         }
     }

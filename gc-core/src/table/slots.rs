@@ -64,7 +64,7 @@ impl Slots {
         // SAFETY: invariant 2: the types are the present ones. Invariant 3: whoever holds the collector
         // has borrowed the heap, so no `&mut` to the value exists.
         unsafe {
-            let (at, header) = slot.follow(true, || {});
+            let (at, header) = slot.follow(true);
             if test(header) { Object::new(at, header, self.types.rows(), false) } else { None }
         }
     }

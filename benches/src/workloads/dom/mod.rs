@@ -33,10 +33,15 @@ pub enum Work {
     Walk,
 }
 
-/// The HTML files of the directory, in the order of their names.
-pub fn read_pages() -> Result<Vec<String>> {
+/// Where the pages are.
+pub fn directory() -> PathBuf {
     let own = || Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target/doc/gc_core");
-    let directory = env::var_os(VARIABLE).map_or_else(own, PathBuf::from);
+    env::var_os(VARIABLE).map_or_else(own, PathBuf::from)
+}
+
+/// The HTML files of that directory, in the order of their names.
+pub fn read_pages() -> Result<Vec<String>> {
+    let directory = directory();
     let is_html =
         |path: &PathBuf| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("html"));
     let entries = fs::read_dir(&directory).into_iter().flatten().flatten();
