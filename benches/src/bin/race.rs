@@ -52,6 +52,8 @@ enum Command {
         workloads: Vec<Workload>,
         #[command(flatten)]
         options: Options,
+        #[command(flatten)]
+        chart: ChartFile,
     },
     /// Runs one contestant on one workload in this process, for a profiler
     ///
@@ -190,7 +192,8 @@ fn run_one(workload: Workload, contestant: Contestant, scale: Scale) -> Result<O
     }
 }
 
-fn run_quick_race(workloads: &[Workload], Settings { plan, scale, runs }: Settings) -> Result<()> {
+fn run_quick_race(workloads: &[Workload], settings: Settings) -> Result<Vec<race::Entry>> {
+    let Settings { plan, scale, runs } = settings;
     check_inputs(workloads)?;
     let mut ours = vec![Contestant::Heap(plan), Contestant::InHeap(plan)];
     match release::binary() {
@@ -206,7 +209,7 @@ fn run_quick_race(workloads: &[Workload], Settings { plan, scale, runs }: Settin
         all.extend(entries);
     }
     print!("{}", verdicts(&targets::speed::judge(&all, plan)));
-    Ok(())
+    Ok(all)
 }
 
 /// Races programs against their twins that use no collector.
@@ -266,8 +269,9 @@ fn run(cli: Cli) -> Result<()> {
             print!("{}", report::standings(&entries));
             print!("{}", verdicts(&targets::speed::judge(&entries, Plan::default())));
         }
-        Some(Command::Quick { workloads, options }) => {
-            run_quick_race(&chosen(&workloads, Workload::RACE), options.settings())?;
+        Some(Command::Quick { workloads, options, chart }) => {
+            let entries = run_quick_race(&chosen(&workloads, Workload::RACE), options.settings())?;
+            chart.write(&chart::race(&entries))?;
         }
         Some(Command::Lisp(options)) => run_twins(Workload::LISP, options.settings())?,
         Some(Command::Dom(options)) => run_twins(Workload::DOM, options.settings())?,
