@@ -95,6 +95,8 @@ impl Collector {
                     }
                     None => roots.read(marks.next_root_chunk, &mut listed).map(|len| {
                         marks.next_root_chunk += 1;
+                        // The marker's stack then gives back the oldest root first.
+                        listed[..len].reverse();
                         &listed[..len]
                     }),
                 };

@@ -105,8 +105,6 @@ impl Sequence {
 #[cfg(target_os = "none")]
 mod imp {
     pub(crate) use core::sync::atomic;
-
-    pub(crate) use super::{Lock as Mutex, LockGuard as MutexGuard};
 }
 
 #[cfg(not(any(loom, target_os = "none")))]

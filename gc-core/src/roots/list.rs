@@ -141,8 +141,7 @@ impl RootList {
                 entries
             }
         };
-        // The newest goes first, so that a marker's stack gives back the oldest first.
-        let live = entries.iter().rev().filter(|entry| entry.is_live());
+        let live = entries.iter().filter(|entry| entry.is_live());
         Some(live.zip(batch).map(|(entry, place)| *place = entry.handle).count())
     }
 
