@@ -64,9 +64,12 @@ extern crate alloc;
 
 mod bits;
 mod blocked;
+mod collections;
 mod collector;
 mod config;
 mod context;
+#[cfg(not(target_os = "none"))]
+mod debug;
 mod error;
 mod fallible;
 mod handle;
@@ -79,13 +82,15 @@ mod memory;
 pub mod mode;
 mod mutator;
 mod object;
+mod outside;
+mod pacing;
 mod plan;
 mod platform;
-mod policy;
+mod proof;
 mod roots;
-mod runtime;
 #[cfg(feature = "serde")]
 mod serial;
+mod sort;
 mod space;
 mod span;
 mod stats;
@@ -94,22 +99,22 @@ mod tally;
 #[cfg(not(target_os = "none"))]
 mod threads;
 mod trace;
-#[cfg(not(target_os = "none"))]
-mod world;
 
 pub use blocked::BlockCause;
+pub use collections::{GcVec, LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 pub use config::{Config, ConfigError, Plan};
+#[cfg(not(target_os = "none"))]
+pub use context::Straggler;
+#[cfg(not(target_os = "none"))]
+pub use debug::DebugGraph;
 pub use error::{
     AccessError, AccessErrorKind, AllocError, AllocErrorKind, PinError, UpdateError, VecError,
     VerifyError,
 };
 pub use handle::{AnyGc, Erased, Gc};
+pub use heap::{GenericHeap, GenericScope, Heap, Pinned, Scope, SendHeap, SendScope, Weak};
 #[cfg(not(target_os = "none"))]
-pub use heap::{DebugGraph, SharedHeap, SharedScope};
-pub use heap::{
-    GcVec, GenericHeap, GenericScope, Heap, LockedWeakMap, Pinned, Scope, SendHeap, SendScope,
-    Weak, WeakMap, WeakMapGuard, WeakMapIter,
-};
+pub use heap::{SharedHeap, SharedScope};
 pub use object::WithSlice;
 #[doc(hidden)]
 pub use object::view::{__unsize, Unsize as __Unsize};
@@ -117,8 +122,6 @@ pub use roots::Root;
 #[cfg(feature = "serde")]
 pub use serial::LoadError;
 pub use stats::{Pauses, Stats};
-#[cfg(not(target_os = "none"))]
-pub use world::Straggler;
 
 #[cfg(target_has_atomic = "64")]
 pub use trace::AtomicGc;

@@ -1,7 +1,6 @@
 //! A range of raw memory that something else owns.
 //!
 //! Invariant: a span lies within one allocation.
-#![allow(unsafe_code)]
 
 use core::ops::Range;
 use core::ptr::NonNull;
@@ -25,17 +24,16 @@ impl Span {
     pub(crate) fn split_off(&mut self, len: usize) -> Option<Self> {
         let rest = self.len.checked_sub(len)?;
         let front = Self { start: self.start, len };
-        // SAFETY: `len` is within the span, and a span lies within one allocation.
-        *self = Self { start: unsafe { self.start.add(len) }, len: rest };
+        *self = Self { start: self.start.map_addr(|start| start.saturating_add(len)), len: rest };
         Some(front)
     }
 
     /// The `len` bytes that start `offset` bytes in. They must lie within the span.
     #[inline]
-    pub(crate) fn part(mut self, offset: usize, len: usize) -> Self {
+    pub(crate) fn subspan(mut self, offset: usize, len: usize) -> Self {
         self.split_off(offset)
             .and_then(|_| self.split_off(len))
-            .expect("a part lies within its span")
+            .expect("a subspan lies within its span")
     }
 
     pub(crate) fn addresses(self) -> Range<usize> {

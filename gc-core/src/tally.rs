@@ -12,17 +12,21 @@ pub(crate) struct Tally {
     /// What the objects say that they own outside the heap. It may be any number at all.
     pub(crate) outside: usize,
     /// The files and sockets among that.
-    pub(crate) descriptors: usize,
+    pub(crate) files: usize,
 }
 
 impl Tally {
     #[inline(always)]
     pub(crate) fn of_object(bytes: usize, outside: usize) -> Self {
-        Self { objects: 1, bytes, outside, descriptors: 0 }
+        Self { objects: 1, bytes, outside, files: 0 }
     }
 
-    pub(crate) fn outside(outside: usize, descriptors: usize) -> Self {
-        Self { objects: 0, bytes: 0, outside, descriptors }
+    pub(crate) fn outside(outside: usize, files: usize) -> Self {
+        Self { objects: 0, bytes: 0, outside, files }
+    }
+
+    pub(crate) fn without_outside(self) -> Self {
+        Self { outside: 0, ..self }
     }
 
     /// How much more this is than `earlier`.
@@ -53,7 +57,7 @@ impl Add for Tally {
             objects: self.objects + other.objects,
             bytes: self.bytes + other.bytes,
             outside: self.outside.saturating_add(other.outside),
-            descriptors: self.descriptors.saturating_add(other.descriptors),
+            files: self.files.saturating_add(other.files),
         }
     }
 }

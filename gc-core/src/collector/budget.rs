@@ -1,4 +1,4 @@
-//! How much a slice may do. Work is counted in bytes of heap, so that allocation can pay for it.
+//! How much an increment may do. Work is counted in bytes of heap, so that allocation can pay for it.
 
 use core::time::Duration;
 
@@ -45,7 +45,7 @@ impl Budget {
         Self::of_work(usize::MAX)
     }
 
-    /// The same budget, which also ends when `allowed` has passed from now.
+    /// This budget, but also ending when `allowed` has passed from now.
     pub(crate) fn within(self, allowed: Duration, clock: Clock) -> Self {
         let (stopwatch, spent) = (clock.start(), self.spent);
         let timer = Timer { allowed, stopwatch, spent_at_start: spent, last_read: Duration::ZERO };

@@ -1,105 +1,188 @@
-//! The count of what is in the heap, which pacing goes by.
+//! The count of what is in the heap and of what it owns outside, for pacing, statistics and limits.
 
-#[cfg(feature = "serde")]
-use super::Phase;
-use super::{Barrier, Collector};
-#[cfg(feature = "serde")]
+use super::{Barrier, Collector, Phase};
+use crate::fallible::list_bytes;
 use crate::handle::Handle;
 use crate::mutator::Mutator;
-use crate::object::{CLASSES, ClassCounts};
-use crate::policy::pacing::{Growth, Patience};
-use crate::policy::shares::Rebate;
+use crate::object::{CLASSES, ClassCounts, Flags};
+use crate::outside::{Account, Generation, Tracked};
+use crate::stats::Stats;
 use crate::tally::Tally;
 
+/// The mark stack is seldom deeper. An object below that is weighed wrongly until the next cycle.
+const GREY_SEARCHED: usize = 4096;
+
 /// How much there is in the heap, as far as mutators have flushed their counters.
-pub(crate) struct Census {
-    /// Allocated since the last collection.
-    pub(crate) young: Tally,
-    pub(crate) young_by_class: ClassCounts,
-    pub(crate) old: Tally,
-    /// What the last full collection found.
-    pub(crate) live: Tally,
-    /// How far beyond that the heap may grow before the next.
-    pub(crate) growth: Growth,
-    /// The weight allocated since a cycle last got work done.
-    pub(crate) since_slice: usize,
-    /// The weight allocated since the last full collection, and how much of that calls for the next.
-    pub(crate) since_full: usize,
-    pub(crate) patience: Patience,
-    pub(crate) rebate: Rebate,
-    /// The largest footprint since the allocator was last asked to give memory back.
-    pub(crate) peak: usize,
+pub(super) struct Census {
+    /// What has been allocated since the last collection. Its outside bytes include guesses.
+    pub(super) young: Tally,
+    pub(super) young_by_class: ClassCounts,
+    /// The old objects. What they own outside is in the account, and not here.
+    pub(super) old: Tally,
     /// The roots that scopes have gained since the last collection.
-    pub(crate) new_scope_roots: usize,
-    /// What rescanning the objects in the barrier's log counts as.
-    pub(crate) written: usize,
+    pub(super) new_scope_roots: usize,
+    /// The size of the mutators' own lists.
+    mutator_lists: usize,
 }
 
-impl Census {
-    pub(super) fn new(growth: Growth) -> Self {
+impl Default for Census {
+    fn default() -> Self {
         let none = Tally::default();
         Self {
             young: none,
             young_by_class: [0; CLASSES],
             old: none,
-            live: none,
-            growth,
-            since_slice: 0,
-            since_full: 0,
-            patience: Patience::default(),
-            rebate: Rebate::default(),
-            peak: 0,
             new_scope_roots: 0,
-            written: 0,
+            mutator_lists: 0,
         }
     }
 }
 
 impl Collector {
+    /// What has been allocated since the last collection.
+    #[inline]
+    pub(crate) fn young(&self) -> Tally {
+        self.census.young
+    }
+
+    #[inline]
+    pub(crate) fn old(&self) -> Tally {
+        Tally { outside: self.account.old_estimate(), ..self.census.old }
+    }
+
+    pub(crate) fn young_by_class(&self) -> &ClassCounts {
+        &self.census.young_by_class
+    }
+
+    /// The roots that scopes have gained since the last collection.
+    pub(crate) fn new_scope_roots(&self) -> usize {
+        self.census.new_scope_roots
+    }
+
     /// The heap's memory, and what its objects own outside it.
     pub(crate) fn footprint(&self) -> usize {
-        let outside = (self.census.old + self.census.young).outside;
-        self.spaces.memory.heap_bytes().saturating_add(outside)
+        self.spaces.memory.heap_bytes().saturating_add((self.old() + self.young()).outside)
     }
 
-    /// Counts what a mutator has allocated.
-    pub(crate) fn flush_counters(&mut self, mutator: &Mutator) {
-        self.ledger.flush(mutator);
+    pub(crate) fn account(&mut self) -> &mut Account {
+        &mut self.account
+    }
+
+    /// Takes a mutator's counters, and gives what it has allocated. `count_as_young` must follow.
+    pub(crate) fn take_counters(&mut self, mutator: &Mutator) -> Tally {
         let census = &mut self.census;
-        let mut allocated = mutator.cache.flush(&mut census.young_by_class);
-        allocated.outside -=
-            census.rebate.take(allocated.outside, census.young.objects + allocated.objects);
-        census.young += allocated;
-        census.since_slice = census.since_slice.saturating_add(allocated.weight());
-        census.since_full = census.since_full.saturating_add(allocated.weight());
         let (before, now) = mutator.roots.count_new();
         census.new_scope_roots = census.new_scope_roots - before + now;
-        census.written = mutator.log.weight();
-        self.recount_outside();
+        let (before, now) = mutator.flush_list_bytes();
+        census.mutator_lists = census.mutator_lists - before + now;
+        let outside = self.account.report(&mutator.cache.outside);
+        let allocated = mutator.cache.flush(&mut census.young_by_class) + outside;
+        // The total limit goes by the account and the lists.
+        if self.spaces.memory.limit.total.is_some() {
+            let (outside, lists) = self.outside_and_lists(&[], None);
+            self.spaces.memory.limit.outside = outside.saturating_add(lists);
+        }
+        allocated
     }
 
-    /// Counts outside memory whose owner may be of either generation.
-    pub(crate) fn add_old_outside(&mut self, outside: Tally) {
+    pub(crate) fn count_as_young(&mut self, allocated: Tally) {
+        self.census.young += allocated;
+    }
+
+    /// Counts a guess at what old objects have gained outside the heap. With no young collections,
+    /// pacing goes by allocation alone, and has heard of it already.
+    pub(crate) fn guess_old_growth(&mut self, growth: Tally) {
         if self.barrier == Barrier::Used {
-            self.census.old += outside;
+            self.account.guess_old_growth(growth.outside);
+            self.census.old += Tally::outside(0, growth.files);
         }
     }
 
-    /// The leaf at `handle` is about to become an object that is larger by `growth`, and may hold any handle.
+    /// The statistics, with what the `parked` mutators and the caller's `own` have yet to flush.
+    pub(crate) fn stats(&self, parked: &[Mutator], own: Option<&Mutator>) -> Stats {
+        let (outside_bytes, bookkeeping_bytes) = self.outside_and_lists(parked, own);
+        let flushed = self.census.old + self.census.young;
+        let live = parked.iter().chain(own).fold(flushed, |sum, m| sum + m.cache.unflushed());
+        let stats = self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase());
+        Stats { outside_bytes, bookkeeping_bytes, ..stats }
+    }
+
+    /// What objects own outside the heap, and the size of the collector's own lists.
+    fn outside_and_lists(&self, parked: &[Mutator], own: Option<&Mutator>) -> (usize, usize) {
+        let mutators = || parked.iter().chain(own);
+        let of_mutators = mutators()
+            .map(Mutator::list_bytes)
+            .fold(self.census.mutator_lists, |sum, (before, now)| sum - before + now);
+        let of_spaces = self.spaces.table.list_bytes() + self.spaces.blocks.list_bytes();
+        let of_roots = self.roots.bytes() + self.finalizers.bytes() + self.interned.bytes();
+        let of_marking = self.marks.bytes() + list_bytes(&self.remembered.0);
+        let lists = of_mutators + of_spaces + of_roots + of_marking + self.account.list_bytes();
+        (self.account.weighed(mutators().map(|mutator| &mutator.cache.outside)), lists)
+    }
+
+    #[inline]
+    fn generation_of(&self, handle: Handle) -> Generation {
+        let is_old = self.spaces.table.is(handle.index(), |group| group.old);
+        if is_old { Generation::Old } else { Generation::Young }
+    }
+
+    /// The object at `handle` owned `before` outside the heap, and now owns `after`.
+    pub(crate) fn reweigh(
+        &mut self,
+        handle: Handle,
+        before: usize,
+        after: usize,
+        mutator: &Mutator,
+    ) {
+        let (table, index, generation) =
+            (&self.spaces.table, handle.index(), self.generation_of(handle));
+        // Marking never weighs a leaf, so this object must stop being one.
+        if let Some(leaf) =
+            table.slots.resolve(handle).filter(|object| object.header().has(Flags::LEAF))
+        {
+            leaf.change_flags_racing(Flags::LEAF, Flags::NONE);
+            if generation == Generation::Old && self.barrier == Barrier::Used {
+                mutator.log.add(handle);
+            }
+        }
+        self.account.reweigh(generation, before, after);
+        // The cycle has weighed a black object already, and will weigh any other.
+        let is_grey =
+            || self.marks.old.grey.iter().rev().take(GREY_SEARCHED).any(|&grey| grey == index);
+        if self.phase() == Phase::Marking
+            && table.is(index, |group| group.old & group.marked.get())
+            && !is_grey()
+        {
+            let found = &mut self.marks.old.found.outside;
+            *found = found.saturating_add(after).saturating_sub(before);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn tracked(&self, handle: Handle) -> Option<Tracked> {
+        self.account.tracked(handle, || self.generation_of(handle))
+    }
+
+    pub(crate) fn track(&mut self, handle: Handle, tracked: Tracked) {
+        let (record, slots) = ((tracked, self.generation_of(handle)), &self.spaces.table.slots);
+        self.account.track(handle, record, |handle| slots.resolve(handle).is_some());
+    }
+
+    /// The placeholder at `handle` has become an object that is larger by `growth`, and may hold any handle.
     #[cfg(feature = "serde")]
     pub(crate) fn note_replaced(&mut self, handle: Handle, growth: Tally, mutator: &Mutator) {
-        let phase = self.phase();
-        let (census, table, index) = (&mut self.census, &self.spaces.table, handle.index());
-        census.since_full = census.since_full.saturating_add(growth.weight());
-        if table.is(index, |group| group.young) {
-            return census.young += growth;
+        if self.generation_of(handle) == Generation::Young {
+            self.census.young += growth;
+        } else {
+            self.census.old += growth.without_outside();
+            let is_marked = self.spaces.table.is(handle.index(), |group| group.marked.get());
+            if self.phase() == Phase::Marking && is_marked {
+                self.marks.old.found += growth.without_outside();
+            }
+            if self.barrier == Barrier::Used {
+                mutator.log.add(handle);
+            }
         }
-        census.old += growth;
-        if phase == Phase::Marking && table.is(index, |group| group.marked.get()) {
-            self.marks.old.found += Tally { outside: 0, ..growth };
-        }
-        if self.barrier == Barrier::Used {
-            mutator.log.add(handle);
-        }
+        self.reweigh(handle, 0, growth.outside, mutator);
     }
 }

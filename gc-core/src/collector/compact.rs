@@ -3,19 +3,51 @@
 //! It takes the table a page at a time. Objects in sparse blocks move to fuller ones, the residents of a
 //! sparse page move to blocks, and a page that is left with few forwarding words is folded. No edge is
 //! rewritten and no user code runs, so it can stop after any page.
-#![allow(unsafe_code)]
+//!
+//! Free slots and cells cost nothing while allocation is about to reuse them, and a resident object
+//! that moves is a load further away for good. So it moves objects only where that gains much.
 
-use super::Collector;
 use super::budget::Budget;
-use super::evacuate::FreeCells;
 use super::phase::{Event, Phase};
+use super::{Collector, Progress};
 use crate::handle::Index;
 use crate::memory::Urgency;
 use crate::object::{Location, WORD};
-use crate::platform::hints;
-use crate::policy::compaction::{self, Zeal};
-use crate::space::Spaces;
-use crate::table::{GROUP_LEN, PageForm, PageKind, groups_of};
+use crate::proof::Stopped;
+use crate::space::{FreeCells, Moved, Spaces};
+use crate::table::{GROUP_LEN, PAGE_LEN, PageForm, PageKind, groups_of};
+
+/// A page is folded if at most one of this many slots is in use.
+const FOLD_ONE_IN: usize = 4;
+
+/// How much a compaction must gain from a page or a block to evacuate it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Compaction {
+    /// Half of its memory.
+    Ordinary,
+    /// An eighth, since the alternative is to refuse an allocation.
+    LastResort,
+}
+
+impl Compaction {
+    fn is_worthwhile(self, before: usize, after: usize) -> bool {
+        match self {
+            Self::Ordinary => after <= before / 2,
+            Self::LastResort => after <= before - before.div_ceil(8),
+        }
+    }
+
+    /// Whether a sized page with this many objects should give up its residents.
+    fn evacuates(self, kind: PageKind, used: usize) -> bool {
+        let slots = if folds(used) { used } else { PAGE_LEN };
+        self.is_worthwhile(kind.page_bytes(), used * kind.stride() + slots * WORD)
+    }
+}
+
+/// Whether a page with this many forwarding words should keep only those.
+fn folds(used: usize) -> bool {
+    used * FOLD_ONE_IN <= PAGE_LEN
+}
 
 /// Whether old objects may move. Folding moves none, so every plan does that.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,38 +58,44 @@ pub(crate) enum OldObjects {
 }
 
 impl Collector {
-    /// Compacts until the table ends or the budget is spent. The world is stopped.
-    pub(crate) fn compact(&mut self, objects: OldObjects, zeal: Zeal, budget: &mut Budget) {
+    /// Compacts until the table ends or the budget is spent.
+    pub(crate) fn compact(
+        &mut self,
+        objects: OldObjects,
+        kind: Compaction,
+        budget: &mut Budget,
+        stopped: Stopped<'_>,
+    ) -> Progress {
         let moves = objects == OldObjects::MayMove && !self.marks.met_unknown_address;
         let urgency = self.spaces.memory.set_urgency(Urgency::Compacting);
-        let mut cells = FreeCells::new();
-        while let Phase::Compacting { next_page } = self.phase() {
-            if next_page >= self.spaces.table.slots.page_count() {
-                self.end_compaction();
+        let mut compactor =
+            Compactor { spaces: &mut self.spaces, cells: FreeCells::new(), kind, stopped };
+        while let Phase::Compacting { next_page } = self.cycle.phase() {
+            if next_page >= compactor.spaces.table.slots.page_count() {
+                self.cycle.advance(Event::Compacted);
             } else if budget.is_exhausted() {
                 break;
             } else {
-                let mut compactor = Compactor { spaces: &mut self.spaces, cells: &mut cells, zeal };
                 budget.spend(compactor.compact_page(next_page, moves));
                 self.cycle.advance(Event::PageCompacted);
             }
         }
-        cells.give_back(&mut self.spaces);
+        compactor.cells.give_back(compactor.spaces);
         self.spaces.memory.set_urgency(urgency);
+        if self.phase() == Phase::Trimming { Progress::Finished } else { Progress::Unfinished }
     }
 
     /// Leaves the rest of the table as it is.
-    pub(crate) fn end_compaction(&mut self) {
-        if let Phase::Compacting { .. } = self.phase() {
-            self.cycle.advance(Event::Compacted);
-        }
+    pub(crate) fn skip_compaction(&mut self) {
+        self.cycle.advance(Event::Compacted);
     }
 }
 
 struct Compactor<'a> {
     spaces: &'a mut Spaces,
-    cells: &'a mut FreeCells,
-    zeal: Zeal,
+    cells: FreeCells,
+    kind: Compaction,
+    stopped: Stopped<'a>,
 }
 
 impl Compactor<'_> {
@@ -76,17 +114,17 @@ impl Compactor<'_> {
         let (kind, form, mut work) = (page.kind(), page.form(), GROUP_LEN);
         let gives_up_residents = moves
             && kind != PageKind::Thin
-            && compaction::evacuates(kind, used, self.zeal)
+            && self.kind.evacuates(kind, used)
             && self.residents_can_move(number);
         for group in groups_of(number).filter(|_| moves) {
             for index in Index::each(group, self.spaces.table.groups[group].old) {
                 work += WORD + self.evacuate(index, gives_up_residents).unwrap_or(0);
             }
         }
-        let folds = compaction::folds(used);
+        let folds = folds(used);
         if gives_up_residents || kind == PageKind::Thin && folds && form == PageForm::Whole {
             let form = if folds { PageForm::Folded } else { PageForm::Whole };
-            self.spaces.table.thin_out(number, form, &mut self.spaces.memory);
+            self.spaces.table.thin_out(number, form, &mut self.spaces.memory, self.stopped);
             work += kind.page_bytes() / WORD;
         }
         work
@@ -103,28 +141,36 @@ impl Compactor<'_> {
     /// Moves the object at `index` if it is in a sparse block, or is a resident that has to go. It gives
     /// the bytes that it copied.
     fn evacuate(&mut self, index: Index, gives_up_residents: bool) -> Option<usize> {
-        let Spaces { table, blocks, memory, .. } = &mut *self.spaces;
+        let Spaces { table, blocks, .. } = &mut *self.spaces;
         let word = table.slots.get(index)?.word();
         let should_move = match word.location() {
             Location::Resident => gives_up_residents,
             Location::Block => blocks
                 .occupancy(word.target().addr())
-                .is_some_and(|(used, cells)| self.zeal.is_worthwhile(cells, used)),
+                .is_some_and(|(used, cells)| self.kind.is_worthwhile(cells, used)),
             Location::Bump => false,
         };
-        let (slot, object) =
-            should_move.then(|| table.slots.object_in(word.location(), index))??;
-        let footprint = Some(object).filter(|object| object.is_movable())?.footprint();
-        let cell = self.cells.take(footprint, blocks, memory)?;
-        // SAFETY: the cell was made for the object. Invariant 3: the world is stopped. Invariant 4: what it
-        // was in is freed only once its slot leads elsewhere.
-        unsafe {
-            slot.move_object(object, cell, Location::Block);
-            match word.location() {
-                Location::Block => blocks.free(word.target().addr(), memory),
-                _ => hints::poison(slot.body(footprint), memory.scribbles()),
-            }
+        let (_, object) = should_move.then(|| table.slots.object_in(word.location(), index))??;
+        object.is_movable().then_some(())?;
+        match self.spaces.move_to_blocks(index, word.location(), &mut self.cells, self.stopped) {
+            Moved::Copied(bytes) => Some(bytes),
+            Moved::Absent | Moved::Fixed | Moved::NoRoom => None,
         }
-        Some(footprint)
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::object::SizeClass;
+
+    #[test]
+    fn a_page_is_evacuated_only_if_that_outweighs_the_forwarding_words() {
+        let most = |footprint, compaction: Compaction| {
+            let kind = PageKind::Sized(SizeClass::of(footprint).unwrap());
+            (0..=PAGE_LEN).rfind(|&used| compaction.evacuates(kind, used)).unwrap()
+        };
+        assert_eq!([16, 256].map(|size| most(size, Compaction::Ordinary)), [PAGE_LEN / 4, 240]);
+        assert_eq!([16, 256].map(|size| most(size, Compaction::LastResort)), [192, 432]);
     }
 }

@@ -10,6 +10,7 @@ use core::ops::Range;
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
 use crate::object::{Flags, Location};
+use crate::sort;
 use crate::table::Slots;
 
 #[derive(Default)]
@@ -23,7 +24,7 @@ impl AddressIndex {
         &mut self,
         address: usize,
         slots: &Slots,
-        indices: impl Iterator<Item = Index>,
+        indices: &mut dyn Iterator<Item = Index>,
     ) -> Result<Option<Handle>, TryReserveError> {
         let objects = match &mut self.objects {
             Some(objects) => objects,
@@ -39,7 +40,7 @@ impl AddressIndex {
 
 fn build(
     slots: &Slots,
-    indices: impl Iterator<Item = Index>,
+    indices: &mut dyn Iterator<Item = Index>,
 ) -> Result<Vec<(Range<usize>, Handle)>, TryReserveError> {
     let mut objects = Vec::new();
     for index in indices {
@@ -51,6 +52,6 @@ fn build(
             objects.try_push((value, Handle::new(index, object.header().stamp())))?;
         }
     }
-    objects.sort_unstable_by_key(|(value, _)| value.start);
+    sort::by_key(&mut objects, |(value, _)| value.start);
     Ok(objects)
 }

@@ -1,6 +1,8 @@
-//! A full collection, in the order in which it runs: start, mark, sweep, compact, trim.
+//! The steps of a full collection, in the order in which they run: start, mark, sweep, trim. Compaction,
+//! which comes before the last, has a file of its own.
 //!
-//! In slices, marking is by incremental update. The invariant: an edge from a black object to a white
+//! A cycle that runs in increments marks by incremental update. The invariant: an edge from a black
+//! object to a white
 //! one exists only while the black one is remembered. Each young collection rescans the remembered
 //! objects and the new roots, shades what they point at, and promotes its survivors black. So marking is
 //! complete when nothing is grey in the same pause as a young collection. It gets there because only
@@ -9,16 +11,18 @@
 use core::mem;
 
 use super::budget::Budget;
-use super::mark::{Blocked, Generations, InPlace, Pass, Strategy};
+use super::mark::{Blocked, Generations, Pass};
 use super::phase::{Event, Phase};
-use super::presweep::Presweep;
 use super::young::Survival;
-use super::{Collector, Outcome, Stopped};
+use super::{Collector, Program};
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::memory::UNIT;
 use crate::object::{Entries, WORD};
+use crate::proof::Stopped;
 use crate::roots::{CHUNK_LEN, RootSet};
+use crate::sort;
+use crate::space::ToSpace;
 use crate::table::groups_of;
 use crate::trace::Sink;
 
@@ -28,35 +32,35 @@ pub(crate) enum Progress {
     Finished,
 }
 
+/// The kinds of increment of marking.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SliceKind {
+pub(crate) enum Increment {
     Ordinary,
     /// In the pause of a young collection, when an object that stays white is known to be unreachable.
     Closing,
 }
 
 impl Collector {
-    pub(crate) fn start_cycle(&mut self, stopped: &mut Stopped<'_>) {
+    pub(crate) fn start_cycle(&mut self, program: &mut Program<'_>) {
         self.cycle.advance(Event::Started);
-        self.census.peak = self.census.peak.max(self.footprint());
         self.marks.next_root_chunk = 0;
-        let first = stopped.mutators.first_mut();
+        let first = program.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
         self.marks.met_unknown_address = false;
-        self.census.since_slice = 0;
     }
 
     /// Runs a cycle as far as its sweep, in this pause. Every object is then old, and those with no mark
-    /// are dead. The list of young pages is left for the plan to promote from.
+    /// are dead. The list of young pages is left for the plan to promote from. With a `to_space`, it
+    /// copies the survivors of the bump space there.
     pub(crate) fn mark_all(
         &mut self,
-        strategy: &mut impl Strategy,
-        stopped: &mut Stopped<'_>,
+        to_space: Option<&mut ToSpace<'_>>,
+        program: &mut Program<'_>,
     ) -> Result<Survival, Blocked> {
-        let threads = self.retire_caches(stopped);
-        self.start_cycle(stopped);
-        self.mark_with(strategy, Pass::Full, |marker, scratch, roots, finalizers| {
-            marker.mark_roots(roots, stopped, RootSet::All, scratch);
+        let threads = self.retire_caches(program);
+        self.start_cycle(program);
+        self.mark_with(Pass::Full, to_space, &mut |marker, scratch, roots, finalizers| {
+            marker.mark_roots(roots, program, RootSet::All, scratch);
             finalizers.resurrect(marker, roots, RootSet::All, scratch);
         })?;
         let survival = self.measure_survival(threads);
@@ -68,23 +72,24 @@ impl Collector {
             }
         }
         self.marks.old.found += survival.survived;
-        self.start_young_generation(stopped);
-        self.end_marking();
+        self.start_young_generation(program);
+        self.end_marking(program.stopped);
         Ok(survival)
     }
 
     /// Marks old objects until none is left to mark or the budget is spent.
-    pub(crate) fn mark_slice(
+    pub(crate) fn mark_increment(
         &mut self,
-        kind: SliceKind,
+        kind: Increment,
         budget: &mut Budget,
-        stopped: &mut Stopped<'_>,
+        program: &mut Program<'_>,
     ) -> Result<Progress, Blocked> {
         // The new roots are left out, since young collections see them.
-        let first = stopped.mutators.first_mut();
+        let first = program.mutators.first_mut();
         let scope_roots = first.map_or(&[][..], |mutator| mutator.roots.old_and_new().0);
         self.marks.unmarked_roots = self.marks.unmarked_roots.min(scope_roots.len());
-        self.mark_with(&mut InPlace, Pass::Slice, |marker, scratch, roots, finalizers| {
+        let mut progress = Progress::Unfinished;
+        self.mark_with(Pass::Increment, None, &mut |marker, scratch, roots, finalizers| {
             let mut listed = [Handle::DANGLING; CHUNK_LEN];
             while marker.drain(scratch, budget) {
                 let (marks, entries) = (&mut *marker.marks, roots.len());
@@ -107,65 +112,63 @@ impl Collector {
                     if !budget.spend(read * 2 * WORD) {
                         break;
                     }
-                } else if kind == SliceKind::Ordinary {
-                    let finished = finalizers.set_aside_marked(marker, budget);
-                    return if finished { Progress::Finished } else { Progress::Unfinished };
+                } else if kind == Increment::Ordinary {
+                    if finalizers.set_aside_marked(marker, budget) {
+                        progress = Progress::Finished;
+                    }
+                    break;
                 } else if !finalizers.queue_unreached(marker, roots, RootSet::All) {
-                    return Progress::Finished;
+                    progress = Progress::Finished;
+                    break;
                 }
             }
-            Progress::Unfinished
-        })
+        })?;
+        Ok(progress)
     }
 
     /// Turns from marking to sweeping. There is no young object.
-    pub(crate) fn end_marking(&mut self) {
+    pub(crate) fn end_marking(&mut self, stopped: Stopped<'_>) {
         self.cycle.advance(Event::Marked);
         let found = self.marks.old.finish();
-        self.ledger.correct(found.outside);
-        let census = &mut self.census;
-        census.patience = census.patience.after(census.since_full, census.old, found);
-        (census.old, census.live, census.since_slice, census.since_full) = (found, found, 0, 0);
+        self.account.end_full_collection(found.outside);
+        self.census.old = found.without_outside();
         self.spaces.table.advance_stamp();
         self.finalizers.forget_marks();
         // Young collections may have traced a map many times during a cycle.
-        self.marks.weak_maps.sort_unstable();
+        sort::by_key(&mut self.marks.weak_maps, |map| map.index().0 as usize);
         self.marks.weak_maps.dedup();
-        self.prune_weak_maps(0, Entries::All);
+        self.prune_weak_maps(0, Entries::All, stopped);
         self.marks.weak_maps.clear();
     }
 
+    /// Removes the entries of dead keys from the weak maps that have been traced, from position `first`
+    /// of their list on.
+    pub(super) fn prune_weak_maps(&mut self, first: usize, which: Entries, stopped: Stopped<'_>) {
+        let (table, phase) = (&self.spaces.table, self.phase());
+        let is_live = |handle| phase.is_live(table, handle);
+        for &map in self.marks.weak_maps[first..].iter().filter(|&&map| is_live(map)) {
+            self.spaces.prune_weak_map(map, which, &is_live, &mut self.panics, stopped);
+        }
+    }
+
     /// Sweeps until the table ends or the budget is spent.
-    pub(crate) fn sweep(&mut self, budget: &mut Budget) {
-        self.sweep_after(&Presweep::default(), budget);
-    }
-
-    /// Sweeps all that is left, with help if that is the whole table.
-    pub(crate) fn sweep_all(&mut self) {
-        let is_whole = self.phase() == Phase::Sweeping { next_page: 0 };
-        let presweep = if is_whole { self.presweep(Pass::Full) } else { Presweep::default() };
-        self.sweep_after(&presweep, &mut Budget::unlimited());
-    }
-
-    fn sweep_after(&mut self, presweep: &Presweep, budget: &mut Budget) {
+    pub(crate) fn sweep(&mut self, budget: &mut Budget, stopped: Stopped<'_>) -> Progress {
         while let Phase::Sweeping { next_page } = self.phase() {
             if next_page >= self.spaces.table.slots.page_count() {
                 self.cycle.advance(Event::Swept);
             } else if budget.is_exhausted() {
-                return;
+                return Progress::Unfinished;
             } else {
-                self.sweeper().sweep_old(next_page, presweep.at(next_page), budget);
+                self.sweep_old_page(next_page, budget, stopped);
                 self.cycle.advance(Event::PageSwept);
             }
         }
+        Progress::Finished
     }
 
     /// Returns spare memory beyond `keep` to the system. `Finished` if that has ended the cycle.
     pub(crate) fn trim(&mut self, keep: usize, budget: &mut Budget) -> Progress {
-        while self.phase() == Phase::Trimming
-            && self.drop_queue.is_empty()
-            && !budget.is_exhausted()
-        {
+        while !self.has_waiting_destructors() && !budget.is_exhausted() {
             if !self.spaces.memory.trim_once(keep) {
                 self.spaces.table.forget_absent_tail();
                 self.cycle.advance(Event::Trimmed);
@@ -176,31 +179,26 @@ impl Collector {
         Progress::Unfinished
     }
 
-    /// Gives back the capacity that a burst has left in the collector's own lists.
-    pub(crate) fn shed_capacity(&mut self, stopped: &mut Stopped<'_>) {
-        let objects = self.census.live.objects;
+    /// Gives back the capacity that a burst has left in the collector's own lists, and says about
+    /// how many bytes that was.
+    pub(crate) fn shed_capacity(&mut self, program: &mut Program<'_>) -> usize {
+        let objects = self.census.old.objects;
         self.spaces.table.shed_capacity();
         self.spaces.blocks.shed_capacity();
         self.marks.shed_capacity(objects);
         self.remembered.0.shed_capacity_above(objects);
         self.finalizers.shed_capacity();
         self.shed_interned();
-        // What these lists free may stay with the allocator, as the heap's own memory may.
         let mut freed = self.roots.shed_capacity();
-        for mutator in &mut *stopped.mutators {
+        for mutator in &mut *program.mutators {
             freed += mutator.roots.shed_capacity() + mutator.listed.get_mut().shed_capacity();
             mutator.log.shed_capacity();
         }
-        self.census.peak = self.census.peak.max(self.footprint()).saturating_add(freed);
+        freed
     }
 
-    /// Ends a pass whose marks cannot be trusted, and any marking that it was part of.
+    /// Ends a pass whose marks cannot be trusted or are no longer wanted, and any cycle that was marking.
     pub(crate) fn abort(&mut self) {
-        self.forget_marks();
-        self.record(Outcome::Blocked);
-    }
-
-    pub(crate) fn forget_marks(&mut self) {
         self.cycle.advance(Event::Aborted);
         self.clear_marks();
     }

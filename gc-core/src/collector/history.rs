@@ -1,12 +1,16 @@
 //! The count of what a collector has done.
 
+use core::time::Duration;
+
+use super::Collector;
 use super::phase::Phase;
 use crate::blocked::BlockCause;
 use crate::config::Config;
 use crate::stats::Stats;
 use crate::tally::Tally;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// How a collection ended. If a pause has several collections, the greatest outcome stands for it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Outcome {
     Young,
     Full,
@@ -15,9 +19,9 @@ pub(crate) enum Outcome {
 
 pub(crate) struct History {
     /// The sizes are filled in on request.
-    pub(crate) counters: Stats,
+    pub(super) counters: Stats,
     /// The collections that have been blocked since the last one that was not.
-    pub(crate) blocked_in_a_row: usize,
+    blocked_in_a_row: usize,
     /// A lazy sweep does not count as a cycle in progress: its collection has been counted already.
     shows_cycles: bool,
     #[cfg(feature = "tracing")]
@@ -35,7 +39,7 @@ impl History {
         }
     }
 
-    pub(super) fn record(&mut self, outcome: Outcome) {
+    fn record(&mut self, outcome: Outcome) {
         self.blocked_in_a_row =
             if outcome == Outcome::Blocked { self.blocked_in_a_row + 1 } else { 0 };
         *match outcome {
@@ -43,6 +47,14 @@ impl History {
             Outcome::Full => &mut self.counters.full_collections,
             Outcome::Blocked => &mut self.counters.blocked_collections,
         } += 1;
+    }
+
+    pub(super) fn note_blocker(&mut self, cause: BlockCause) {
+        self.counters.last_blocked_by = Some(cause);
+    }
+
+    pub(crate) fn blocked_in_a_row(&self) -> usize {
+        self.blocked_in_a_row
     }
 
     pub(crate) fn last_was_blocked(&self) -> bool {
@@ -67,11 +79,27 @@ impl History {
 
     /// Runs the subscriber, which is user code.
     #[cfg(feature = "tracing")]
-    pub(super) fn emit(&self, outcome: Outcome, stats: &Stats) {
+    fn emit(&self, outcome: Outcome, stats: &Stats) {
         let (plan, kind) = (self.plan, ["young", "full", "blocked"][outcome as usize]);
         let Stats { live_objects, live_bytes, heap_bytes, .. } = *stats;
         tracing::debug!(
             target: "gc_core", kind, %plan, live_objects, live_bytes, heap_bytes, "collection"
         );
+    }
+}
+
+impl Collector {
+    /// Counts a collection that has ended, or been aborted.
+    pub(crate) fn record(&mut self, outcome: Outcome) {
+        self.history.record(outcome);
+        #[cfg(feature = "tracing")]
+        {
+            let stats = self.stats(&[], None);
+            self.panics.shield(|| self.history.emit(outcome, &stats));
+        }
+    }
+
+    pub(crate) fn record_pause(&mut self, length: Duration) {
+        self.history.counters.pauses.record(length);
     }
 }

@@ -1,6 +1,8 @@
-//! The mechanisms of collection: marking, copying, sweeping and promoting, and the state that they share.
+//! The mechanisms of collection, and the state that they share.
 //!
-//! A plan says when to run which. Nothing here knows of plans or scopes, or of how the world is stopped.
+//! `young` has the steps of a young collection, and `cycle` those of a full one. Both use `mark` and
+//! `sweep`. Nothing here decides when to collect, which is `pacing`'s job, or runs the steps in order,
+//! which is `plan`'s.
 //!
 //! Invariants: user code (`Trace` and `Drop`) runs only under [`Panics::shield`], so a pass always
 //! reaches a point where the heap is whole. A pass that cannot finish frees nothing.
@@ -12,121 +14,168 @@ mod compact;
 mod conservative;
 mod cycle;
 mod drop_queue;
-mod evacuate;
 mod history;
-mod ledger;
 mod mark;
+#[cfg(not(target_os = "none"))]
+mod parallel;
 mod phase;
-mod presweep;
 pub(crate) mod probe;
-mod stopped;
+mod program;
+mod promotion;
 mod stores;
 mod sweep;
-#[cfg_attr(target_os = "none", path = "no_team.rs")]
-mod team;
 mod verify;
 mod weak;
 mod young;
 
+use alloc::boxed::Box;
+
 pub(crate) use budget::Budget;
 use census::Census;
-pub(crate) use cheney::ToSpace;
-pub(crate) use compact::OldObjects;
+pub(crate) use compact::{Compaction, OldObjects};
 pub(crate) use conservative::AddressIndex;
-pub(crate) use cycle::{Progress, SliceKind};
+pub(crate) use cycle::{Increment, Progress};
 use drop_queue::DropQueue;
 pub(crate) use drop_queue::DropTiming;
-pub(crate) use evacuate::{PromotionFailed, fix_in_place};
-
 use history::History;
 pub(crate) use history::Outcome;
-use ledger::Ledger;
-pub(crate) use ledger::Tracked;
 use mark::Marks;
-pub(crate) use mark::{Blocked, InPlace, Strategy};
+pub(crate) use mark::{Blocked, Team};
+#[cfg(not(target_os = "none"))]
+pub(crate) use parallel::Markers;
 pub(crate) use phase::Phase;
-pub(crate) use stopped::{ExtraRoots, NO_ROOTS, Stopped};
-use sweep::Sweeper;
-use team::Team;
+pub(crate) use program::{ExtraRoots, NO_ROOTS, Program};
+pub(crate) use promotion::PromotionFailed;
 #[cfg(not(target_os = "none"))]
 pub(crate) use weak::InternTable;
 pub(crate) use weak::Search;
 use weak::{Finalizers, Interned};
 pub(crate) use young::{Survival, Survivors, YoungFailure};
 
-use crate::config::{Config, Plan, Sharing};
+use crate::config::{Config, Plan};
 use crate::handle::Handle;
 use crate::memory::Memory;
-use crate::mutator::Mutator;
 use crate::mutator::barrier::RememberedSet;
-use crate::platform::clock::Clock;
+use crate::mutator::{Mutator, resize_flat_table};
+use crate::outside::Account;
 use crate::platform::unwind::{self, Panics};
-use crate::policy::pacing::Growth;
+use crate::proof::Stopped;
 use crate::roots::RootList;
-use crate::space::{BlockSpace, BumpSpace, Spaces, Stranded};
-use crate::stats::Stats;
+use crate::space::{BlockSpace, Spaces, Stranded};
 use crate::table::{Serial, Table};
 
 /// Whether old objects are watched, so that young ones can be collected alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Barrier {
+enum Barrier {
     Unused,
     Used,
 }
 
 pub(crate) struct Collector {
-    pub(crate) spaces: Spaces,
-    pub(crate) roots: RootList,
-    pub(crate) finalizers: Finalizers,
-    pub(crate) panics: Panics,
-    pub(crate) census: Census,
-    pub(crate) ledger: Ledger,
-    pub(crate) history: History,
-    pub(crate) marks: Marks,
-    pub(crate) team: Team,
-    pub(crate) drop_queue: DropQueue,
-    pub(crate) barrier: Barrier,
-    pub(crate) clock: Clock,
-    /// Every cycle compacts, so that an address that is kept without a pin soon goes wrong.
-    pub(crate) is_stressed: bool,
-    pub(crate) interned: Interned,
+    spaces: Spaces,
+
+    // What keeps objects alive, and what waits for their deaths.
+    roots: RootList,
     remembered: RememberedSet,
+    finalizers: Finalizers,
+    interned: Interned,
+
+    // The collection in progress.
     cycle: phase::Cycle,
+    marks: Marks,
+    drop_queue: DropQueue,
+    panics: Panics,
+
+    // What is counted.
+    census: Census,
+    account: Account,
+    history: History,
+
+    // What the configuration has fixed.
+    barrier: Barrier,
+    team: Option<Box<dyn Team>>,
 }
 
 impl Collector {
-    pub(crate) fn new(
-        memory: Memory,
-        barrier: Barrier,
-        drops: DropTiming,
-        config: &Config,
-        sharing: Sharing,
-    ) -> Self {
-        let is_stressed = memory.scribbles();
+    pub(crate) fn new(memory: Memory, config: &Config, team: Option<Box<dyn Team>>) -> Self {
         let table = Table::new(config.plan != Plan::MarkSweep, memory.limit());
+        let (blocks, stranded) = (BlockSpace::default(), Stranded::default());
+        let drops = if config.pause_target.is_some() {
+            DropTiming::Deferred
+        } else {
+            DropTiming::Immediate
+        };
         Self {
-            spaces: Spaces {
-                table,
-                blocks: BlockSpace::default(),
-                stranded: Stranded::default(),
-                memory,
-            },
+            spaces: Spaces { table, blocks, stranded, memory },
             roots: RootList::default(),
-            finalizers: Finalizers::default(),
-            panics: Panics::default(),
-            census: Census::new(Growth(config.growth.get())),
-            ledger: Ledger::default(),
-            history: History::new(config),
-            clock: config.clock,
-            marks: Marks::default(),
-            team: Team::new(config, sharing),
-            drop_queue: DropQueue::new(drops),
-            barrier,
-            is_stressed,
-            interned: Interned::default(),
             remembered: RememberedSet::default(),
+            finalizers: Finalizers::default(),
+            interned: Interned::default(),
             cycle: phase::Cycle::default(),
+            marks: Marks::default(),
+            drop_queue: DropQueue::new(drops),
+            panics: Panics::default(),
+            census: Census::default(),
+            account: Account::default(),
+            history: History::new(config),
+            barrier: if config.has_young_collections() { Barrier::Used } else { Barrier::Unused },
+            team,
         }
+    }
+
+    #[inline]
+    pub(crate) fn spaces(&self) -> &Spaces {
+        &self.spaces
+    }
+
+    #[inline]
+    pub(crate) fn spaces_mut(&mut self) -> &mut Spaces {
+        &mut self.spaces
+    }
+
+    #[inline]
+    pub(crate) fn table(&self) -> &Table {
+        &self.spaces.table
+    }
+
+    #[inline]
+    pub(crate) fn memory(&self) -> &Memory {
+        &self.spaces.memory
+    }
+
+    /// The `Root`s and pins, apart from those that the threads of a shared heap list for themselves.
+    #[inline]
+    pub(crate) fn roots(&mut self) -> &mut RootList {
+        &mut self.roots
+    }
+
+    #[cfg(feature = "inspect")]
+    pub(crate) fn listed_roots(&self) -> &RootList {
+        &self.roots
+    }
+
+    pub(crate) fn finalizers(&mut self) -> &mut Finalizers {
+        &mut self.finalizers
+    }
+
+    /// The panic that user code has raised in this pause, if any.
+    pub(crate) fn panics(&mut self) -> &mut Panics {
+        &mut self.panics
+    }
+
+    pub(crate) fn history(&self) -> &History {
+        &self.history
+    }
+
+    #[cfg(feature = "inspect")]
+    pub(crate) fn probe(&mut self) -> &mut probe::Probe {
+        &mut self.marks.probe
+    }
+
+    /// Hears that a shared heap has more than one thread.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn expect_latecomers(&mut self) {
+        self.team.iter_mut().for_each(|team| team.expect_latecomers());
     }
 
     #[inline]
@@ -135,7 +184,6 @@ impl Collector {
     }
 
     /// Whether `handle` names an object that has not been found dead.
-    #[inline]
     pub(crate) fn is_live(&self, handle: Handle) -> bool {
         self.phase().is_live(&self.spaces.table, handle)
     }
@@ -148,91 +196,34 @@ impl Collector {
             && !self.phase().condemns(table, index)
     }
 
-    /// Takes back every mutator's free slots and cells, and counts those that were allocating.
-    fn retire_caches(&mut self, stopped: &mut Stopped<'_>) -> usize {
+    /// Takes back every mutator's free slots and cells, and counts the mutators that were allocating.
+    fn retire_caches(&mut self, program: &mut Program<'_>) -> usize {
         let Spaces { table, blocks, memory, .. } = &mut self.spaces;
         let retire = |mutator: &mut Mutator| {
             mutator.cache.retire(|claim| table.unclaim(claim), |run| blocks.give_run(run, memory))
         };
         let active =
-            stopped.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count();
-        #[allow(unsafe_code)]
-        // SAFETY: the world is stopped, every claim has just been retired, and a pause ends by syncing
-        // every mutator. This is a shared heap's only chance to move the flat table.
-        unsafe {
-            table.grow_flat(memory);
+            program.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count();
+        // This is a shared heap's only chance to move the flat table.
+        if let Some(pages) = table.larger_flat_table(memory) {
+            resize_flat_table(pages, program.mutators, table, memory, program.stopped);
         }
         active
     }
 
-    /// Gives back the part of the flat table that a burst has left behind.
-    pub(crate) fn shrink_flat_table(&mut self, stopped: &mut Stopped<'_>) {
-        self.retire_caches(stopped);
-        #[allow(unsafe_code)]
-        // SAFETY: as in `retire_caches`.
-        unsafe {
-            self.spaces.table.shrink_flat(&mut self.spaces.memory);
-        }
-    }
-
-    fn sweeper(&mut self) -> Sweeper<'_> {
-        let Self { spaces, drop_queue, panics, marks, .. } = self;
-        Sweeper { spaces, drop_queue, panics, probe: &mut marks.probe }
-    }
-
-    /// Runs waiting destructors until there are none or the budget is spent.
-    pub(crate) fn run_destructors(&mut self, budget: &mut Budget) {
-        self.drop_queue.run(&mut self.spaces, &mut self.panics, budget);
-    }
-
-    /// Runs the destructors that were being paced.
-    pub(crate) fn finish_paced_destructors(&mut self) {
-        if let DropTiming::Paced(_) = self.drop_queue.timing {
-            self.run_destructors(&mut Budget::unlimited());
-            self.drop_queue.timing = DropTiming::Immediate;
-        }
-    }
-
-    /// Gives up a nursery that has been emptied, once its dead objects have been dropped. It keeps the chunks of
-    /// stranded objects.
-    pub(crate) fn release_nursery(
-        &mut self,
-        nursery: &mut BumpSpace,
-    ) -> Result<(), PromotionFailed> {
-        let Spaces { stranded, memory, .. } = &mut self.spaces;
-        if stranded.has_work() {
-            stranded.prepare(nursery).map_err(|_| PromotionFailed)?;
-            stranded.keep_chunks(nursery, memory);
-        }
-        self.drop_queue.release_when_empty(nursery, &mut self.spaces, &mut self.panics);
-        Ok(())
-    }
-
-    pub(crate) fn stats<'m>(
-        &self,
-        mutators: impl IntoIterator<Item = &'m Mutator> + Clone,
-    ) -> Stats {
-        let (outside_bytes, bookkeeping_bytes) = self.outside_and_lists(mutators.clone());
-        let flushed = self.census.old + self.census.young;
-        let live = mutators.into_iter().fold(flushed, |sum, m| sum + m.cache.unflushed());
-        let stats = self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase());
-        Stats { outside_bytes, bookkeeping_bytes, ..stats }
-    }
-
-    /// Counts a collection that has ended, or been aborted.
-    pub(crate) fn record(&mut self, outcome: Outcome) {
-        self.history.record(outcome);
-        #[cfg(feature = "tracing")]
-        {
-            let stats = self.stats([]);
-            self.panics.shield(|| self.history.emit(outcome, &stats));
+    /// Gives back the memory that a burst has left in the flat table.
+    pub(crate) fn shrink_flat_table(&mut self, program: &mut Program<'_>) {
+        self.retire_caches(program);
+        let Spaces { table, memory, .. } = &mut self.spaces;
+        if let Some(pages) = table.smaller_flat_table() {
+            resize_flat_table(pages, program.mutators, table, memory, program.stopped);
         }
     }
 
     /// Runs every destructor that has not run. The heap is being dropped, and still has all its memory.
-    pub(crate) fn shut_down(&mut self) {
-        self.run_destructors(&mut Budget::unlimited());
-        drop_queue::destroy_all(&mut self.spaces.table, &mut self.panics);
+    pub(crate) fn shut_down(&mut self, stopped: Stopped<'_>) {
+        self.run_destructors(&mut Budget::unlimited(), stopped);
+        self.spaces.drop_all(&mut self.panics, stopped);
         if !unwind::is_unwinding() {
             self.panics.take().resume();
         }

@@ -1,6 +1,6 @@
 //! The phases of a full collection, and every change from one to another.
 //!
-//! A plan may run them all in one pause, leave the sweep to later ones, or cut every phase into slices.
+//! A plan may run them all in one pause, leave the sweep to later ones, or cut every phase into increments.
 
 use crate::handle::{Handle, Index};
 use crate::table::Table;

@@ -36,14 +36,13 @@ impl Collector {
     }
 
     /// Makes a new large object old, and black, so that no young collection scans it. It has no cell and owns
-    /// nothing, and `targets` are its edges. The heap has one thread.
+    /// nothing, and `targets` are its edges. The heap has one thread, whose counters have been flushed.
     pub(crate) fn promote_at_birth(
         &mut self,
         handle: Handle,
         targets: impl Iterator<Item = Handle>,
         mutator: &Mutator,
     ) {
-        self.flush_counters(mutator);
         let (phase, index, table) = (self.phase(), handle.index(), &mut self.spaces.table);
         let object = table
             .slots

@@ -53,7 +53,7 @@ impl Collector {
     fn check_bitmaps(&self) -> Checked {
         let table = &self.spaces.table;
         let young_pages: HashSet<usize> = table.young_pages().iter().copied().collect();
-        let queued: HashSet<usize> = self.drop_queue.groups().iter().copied().collect();
+        let queued: HashSet<usize> = self.drop_queue.groups.iter().copied().collect();
         for (number, group) in table.groups.iter().enumerate() {
             let (page, &Group { young, old, dying, .. }) = (number / GROUPS_PER_PAGE, group);
             ensure!(
@@ -120,7 +120,7 @@ impl Collector {
     fn check_spaces(&self, mutators: &[Mutator], bump: Option<&BumpSpace>) -> Checked {
         let (table, blocks) = (&self.spaces.table, &self.spaces.blocks);
         blocks.check()?;
-        let bump = bump.into_iter().chain([self.drop_queue.nurseries()]).flat_map(BumpSpace::spans);
+        let bump = bump.into_iter().chain([&self.drop_queue.nurseries]).flat_map(BumpSpace::spans);
         let bump = bump.chain(self.spaces.stranded.spans());
         let (chunks, cells) =
             (sorted(bump.map(|span| span.addresses())), sorted(blocks.used_cells()));
@@ -152,7 +152,7 @@ impl Collector {
         let held: usize = mutators.iter().map(|mutator| mutator.cache.holdings().1).sum();
         let (used, known) = (cells.len(), owned + held);
         ensure!(used == known, "{used} cells are in use, but {known} are accounted for");
-        let stats = self.stats(mutators);
+        let stats = self.stats(mutators, None);
         let counted = (stats.live_objects, stats.live_bytes);
         ensure!(
             counted == (live.objects, live.bytes),
@@ -168,8 +168,14 @@ impl Collector {
         let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
         let remembered: HashSet<&Handle> =
             logs.iter().flatten().chain(&self.remembered.0).collect();
-        let grey: HashSet<Index> =
-            self.marks.old.grey.iter().copied().chain(self.marks.old.parts.owners()).collect();
+        let grey: HashSet<Index> = self
+            .marks
+            .old
+            .grey
+            .iter()
+            .copied()
+            .chain(self.marks.old.long_slices.owners())
+            .collect();
         let (mut batch, mut seen) = ([Handle::DANGLING; 64], Seen::default());
         for (handle, object) in self.objects() {
             let (index, header) = (handle.index(), object.header());

@@ -4,20 +4,22 @@
 //! A survivor in the nursery is copied out. Any other becomes old where it is, by a change of bitmap.
 //!
 //! Marking comes first and moves nothing, so a pass that cannot finish has only marks to undo.
-//! During an incremental cycle it also shades the old objects that it sees, and that is all the
-//! barrier that the cycle needs.
+//! During an incremental cycle it also shades the old objects that it sees, so the cycle needs no
+//! barrier of its own for an object that is rescanned. `stores` has the one for an object that is not.
 
 use core::mem;
 
-use super::evacuate::{Promotion, PromotionFailed};
-use super::mark::{Blocked, Generations, InPlace, Pass};
+use super::mark::{Blocked, Generations, Pass};
 use super::phase::Phase;
-use super::{Barrier, Budget, Collector, Outcome, Stopped};
+use super::promotion::{Promotion, PromotionFailed};
+use super::{Barrier, Budget, Collector, Program};
 use crate::handle::{Handle, Index};
 use crate::object::{CLASSES, ClassCounts, Entries, SizeClass};
+use crate::proof::Stopped;
 use crate::roots::RootSet;
 use crate::table::{PageKind, groups_of};
 use crate::tally::Tally;
+use crate::trace::SharedTargets;
 
 /// What a collection found out about the objects that were young.
 pub(crate) struct Survival {
@@ -29,6 +31,8 @@ pub(crate) struct Survival {
     pub(crate) rescanned: usize,
     /// The bytes that old objects kept alive, which may themselves be dead.
     pub(crate) held_by_old: usize,
+    /// What the pass walked behind `Rc`s with several owners.
+    pub(crate) shared: SharedTargets,
     /// The mutators that were allocating.
     pub(crate) threads: usize,
 }
@@ -37,7 +41,7 @@ pub(crate) struct Survival {
 pub(crate) enum YoungFailure {
     /// The remembered set is incomplete. Nothing has been done.
     NeedsFullCollection,
-    /// The collection has been aborted.
+    /// Some edge may have been missed. The caller must abort the collection.
     Blocked,
 }
 
@@ -50,36 +54,37 @@ pub(crate) enum Survivors {
 }
 
 impl Collector {
-    /// The first part of a young collection. If it succeeds, the other two must follow in this pause.
+    /// The first step of a young collection. If it succeeds, the other two must follow in this pause.
     pub(crate) fn mark_young(
         &mut self,
         survivors: Survivors,
-        stopped: &mut Stopped<'_>,
+        program: &mut Program<'_>,
     ) -> Result<Survival, YoungFailure> {
-        if !stopped.mutators.iter_mut().all(|mutator| self.remembered.absorb(&mut mutator.log)) {
+        if !program.mutators.iter_mut().all(|mutator| self.remembered.absorb(&mut mutator.log)) {
             return Err(YoungFailure::NeedsFullCollection);
         }
-        let threads = self.retire_caches(stopped);
+        let threads = self.retire_caches(program);
         self.marks.weak_maps_before_pause = self.marks.weak_maps.len();
-        if self.mark_from_remembered_set(survivors, stopped).is_err() {
-            self.abort();
+        if self.mark_from_remembered_set(survivors, program).is_err() {
             return Err(YoungFailure::Blocked);
         }
+        // The next young collection may have to go behind the same shared `Rc`s.
+        self.marks.rescanned = self.marks.rescanned.saturating_add(self.marks.shared.elements);
         let survival = self.measure_survival(threads);
-        self.census.old += survival.survived;
-        self.ledger
-            .promote(survival.survived.outside, mem::take(&mut self.marks.rescanned_outside));
+        self.census.old += survival.survived.without_outside();
+        let rescanned = mem::take(&mut self.marks.rescanned_outside);
+        self.account.end_young_collection(survival.survived.outside, rescanned);
         if self.phase() == Phase::Marking {
             self.marks.old.found += survival.survived;
         }
-        self.start_young_generation(stopped);
+        self.start_young_generation(program);
         Ok(survival)
     }
 
     fn mark_from_remembered_set(
         &mut self,
         survivors: Survivors,
-        stopped: &mut Stopped<'_>,
+        program: &mut Program<'_>,
     ) -> Result<(), Blocked> {
         let mut remembered = mem::take(&mut self.remembered.0);
         let (table, phase) = (&self.spaces.table, self.phase());
@@ -93,26 +98,26 @@ impl Collector {
             _ => (0, Generations::YOUNG),
         };
         let marked =
-            self.mark_with(&mut InPlace, Pass::Young, |marker, scratch, roots, finalizers| {
+            self.mark_with(Pass::Young, None, &mut |marker, scratch, roots, finalizers| {
                 let (white, others) = remembered.split_at(white);
                 if survivors == Survivors::All {
-                    marker.generations = generations;
+                    marker.rules.generations = generations;
                     marker.blacken_young(scratch);
-                    marker.generations = Generations::YOUNG;
+                    marker.rules.generations = Generations::YOUNG;
                 }
                 if !white.is_empty() {
                     marker.rescan_all(white, &mut marker.scratch());
                 }
-                marker.generations = generations;
+                marker.rules.generations = generations;
                 marker.rescan_all(others, scratch);
                 if survivors == Survivors::Reachable {
-                    marker.mark_stored(stopped, scratch);
+                    marker.mark_stored(program, scratch);
                 }
                 marker.drain(scratch, &mut Budget::unlimited());
                 if survivors == Survivors::Reachable {
                     marker.marks.held_by_old = marker.marks.young.found.inside();
                 }
-                marker.mark_roots(roots, stopped, RootSet::New, scratch);
+                marker.mark_roots(roots, program, RootSet::New, scratch);
                 finalizers.resurrect(marker, roots, RootSet::New, scratch);
             });
         self.remembered.0 = remembered;
@@ -144,17 +149,18 @@ impl Collector {
             survived_by_class,
             rescanned: mem::take(&mut self.marks.rescanned),
             held_by_old: mem::take(&mut self.marks.held_by_old),
+            shared: mem::take(&mut self.marks.shared),
             threads,
         }
     }
 
-    /// Makes every root and every write old news, after a pass that traced all the unwatched objects
+    /// Clears the new roots and the barrier logs, after a pass that traced all the unwatched objects
     /// that are alive.
-    pub(super) fn start_young_generation(&mut self, stopped: &mut Stopped<'_>) {
+    pub(super) fn start_young_generation(&mut self, program: &mut Program<'_>) {
         self.remembered.restart_from(&mut self.marks.always_remembered);
         self.history.counters.always_remembered = self.remembered.0.len();
-        (self.census.written, self.census.new_scope_roots) = (0, 0);
-        for mutator in &mut *stopped.mutators {
+        self.census.new_scope_roots = 0;
+        for mutator in &mut *program.mutators {
             let old_roots = mutator.roots.old_and_new().0.len();
             self.marks.unmarked_roots = self.marks.unmarked_roots.min(old_roots);
             mutator.roots.age();
@@ -165,27 +171,24 @@ impl Collector {
         self.finalizers.age();
     }
 
-    /// The second part: frees the unmarked young objects, and makes the others old.
-    pub(crate) fn sweep_young(&mut self) -> Result<(), PromotionFailed> {
-        let (phase, mut promotion) = (self.phase(), Promotion::new());
+    /// The second step: frees the unmarked young objects, and makes the others old.
+    pub(crate) fn sweep_young(&mut self, stopped: Stopped<'_>) -> Result<(), PromotionFailed> {
+        let mut promotion = Promotion::new(stopped);
         self.spaces.table.advance_stamp();
-        let presweep = self.presweep(Pass::Young);
         for position in 0..self.spaces.table.young_pages().len() {
-            let page = self.spaces.table.young_pages()[position];
-            self.sweeper().sweep_young(page, presweep.at(position), phase, &mut promotion);
+            self.sweep_young_page(self.spaces.table.young_pages()[position], &mut promotion);
         }
         self.spaces.table.forget_young_pages();
-        promotion.finish(&mut self.spaces)
+        self.finish_promotion(&mut promotion)
     }
 
-    /// The last part: removes the weak map entries of dead keys, which runs the destructors of their values.
-    pub(crate) fn end_young(&mut self) {
+    /// The last step: removes the weak map entries of dead keys, which runs the destructors of their values.
+    pub(crate) fn end_young(&mut self, stopped: Stopped<'_>) {
         let first = self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len());
-        self.prune_weak_maps(first, Entries::Changed);
+        self.prune_weak_maps(first, Entries::Changed, stopped);
         if self.phase() != Phase::Marking {
             self.marks.weak_maps.clear();
         }
-        self.record(Outcome::Young);
     }
 
     /// After `mark_all`: empties the nursery, whose objects are all on the young pages unless an
@@ -193,8 +196,9 @@ impl Collector {
     pub(crate) fn empty_nursery(
         &mut self,
         earlier: Result<(), PromotionFailed>,
+        stopped: Stopped<'_>,
     ) -> Result<(), PromotionFailed> {
-        let (phase, mut promotion, table) = (self.phase(), Promotion::new(), &self.spaces.table);
+        let (mut promotion, table) = (Promotion::new(stopped), &self.spaces.table);
         let count =
             if earlier.is_ok() { table.young_pages().len() } else { table.slots.page_count() };
         for position in 0..count {
@@ -203,10 +207,10 @@ impl Collector {
             // A thin page may have become a sized one since its objects failed to be promoted.
             let kind = self.spaces.table.slots.page(page).map(|page| page.kind());
             if kind.is_some_and(|kind| kind == PageKind::Thin || earlier.is_err()) {
-                self.sweeper().empty_nursery(page, phase, &mut promotion);
+                self.empty_nursery_page(page, &mut promotion);
             }
         }
-        promotion.finish(&mut self.spaces)
+        self.finish_promotion(&mut promotion)
     }
 }
 

@@ -4,6 +4,7 @@ mod error;
 mod limits;
 
 use core::fmt;
+use core::hash::{Hash, Hasher};
 use core::str::FromStr;
 use core::time::Duration;
 
@@ -182,7 +183,7 @@ impl Config {
     /// assert!(Heap::with_config(Config::new().growth(-1.0)).is_err());
     /// ```
     pub fn growth(mut self, share: f64) -> Self {
-        self.growth = Share(share.to_bits());
+        self.growth = Share { value: share, print: |value, f| fmt::Debug::fmt(value, f) };
         self
     }
 
@@ -262,6 +263,12 @@ impl Config {
         self.marking_threads.unwrap_or(1)
     }
 
+    /// An incremental cycle needs young collections as its barrier, so `MarkSweep` has them too under
+    /// a pause target.
+    pub(crate) fn has_young_collections(&self) -> bool {
+        self.plan == Plan::Generational || self.pause_target.is_some()
+    }
+
     /// The most that the heap itself may take.
     pub(crate) fn limit(&self) -> Bound {
         let [heap, total] =
@@ -295,25 +302,43 @@ impl Config {
     }
 }
 
-/// An `f64`, kept as its bits so that a [`Config`] can be compared and hashed.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Share(u64);
+/// An `f64` that is compared and hashed by its bits, so that a [`Config`] can be.
+#[derive(Clone, Copy)]
+pub(crate) struct Share {
+    value: f64,
+    /// Printing a float takes 25 KiB of code, which only a program that sets a share should carry.
+    print: fn(&f64, &mut fmt::Formatter<'_>) -> fmt::Result,
+}
 
 impl Share {
     pub(crate) fn get(self) -> f64 {
-        f64::from_bits(self.0)
+        self.value
     }
 }
 
 impl Default for Share {
     fn default() -> Self {
-        Self(1.0_f64.to_bits())
+        Self { value: 1.0, print: |_, f| f.write_str("1.0") }
+    }
+}
+
+impl PartialEq for Share {
+    fn eq(&self, other: &Self) -> bool {
+        self.value.to_bits() == other.value.to_bits()
+    }
+}
+
+impl Eq for Share {}
+
+impl Hash for Share {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.value.to_bits().hash(state);
     }
 }
 
 impl fmt::Debug for Share {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.get().fmt(f)
+        (self.print)(&self.value, f)
     }
 }
 

@@ -14,7 +14,7 @@ use crate::trace::{Mutability, Seen, Sink, Trace, Tracer};
 pub(super) struct OpenItem {
     part: Handle,
     position: usize,
-    /// It knows the item's type.
+    /// Announces the item, whose type only this function knows.
     announce: fn(&Context, Self) -> bool,
 }
 
@@ -53,7 +53,7 @@ impl Context {
         self.is_worth_announcing(holder) && self.announce_edges(value)
     }
 
-    /// The same for whatever an item is about to be changed to. The heap stays mutably borrowed meanwhile.
+    /// As `announce`, for whatever an item is about to be changed to. The heap stays mutably borrowed meanwhile.
     #[inline]
     pub(crate) fn open_item<T: Trace + 'static>(&self, part: Gc<Part<T>>, position: usize) -> bool {
         let announce = |context: &Self, OpenItem { part, position, .. }| {
@@ -84,6 +84,14 @@ impl Context {
         self.open_item.get().is_some_and(|item| item.part == part)
     }
 
+    /// Makes a vector's new spine old at once, so that no young collection scans it. `parts` are its edges.
+    pub(crate) fn promote_at_birth(&self, spine: Handle, parts: impl Iterator<Item = Handle>) {
+        self.with(|runtime| {
+            runtime.flush_counters(&self.mutator);
+            runtime.collector.promote_at_birth(spine, parts, &self.mutator);
+        });
+    }
+
     /// Fires the barrier of the open item's part, if there is one.
     pub(crate) fn remember_open_item(&self) {
         if let Some(item) = self.open_item.take() {
@@ -95,8 +103,9 @@ impl Context {
     fn is_worth_announcing(&self, holder: Handle) -> bool {
         self.live_object(holder).is_ok_and(|object| {
             object.header().has(Flags::WRITE_ARMED)
-                && !self
-                    .with(|runtime| runtime.is_worth_rescanning(object.footprint(), &self.mutator))
+                && !self.with(|runtime| {
+                    runtime.pacer.is_worth_rescanning(object.footprint(), &self.mutator)
+                })
         })
     }
 

@@ -3,11 +3,11 @@
 
 use core::cell::RefCell;
 
-use super::{Context, RuntimeRef};
+use super::{Context, Runtime, RuntimeRef};
 use crate::collector::Search;
 use crate::handle::Handle;
+use crate::proof::OneThread;
 use crate::roots::{Registration, RootKind};
-use crate::runtime::Runtime;
 use crate::table::Serial;
 
 impl Context {
@@ -15,7 +15,7 @@ impl Context {
     #[inline]
     pub(crate) fn upgrades(&self, handle: Handle, serial: Serial) -> bool {
         match &self.runtime {
-            RuntimeRef::Own(_) => self.with(|runtime| runtime.collector.upgrades(handle, serial)),
+            RuntimeRef::Own(..) => self.with(|runtime| runtime.collector.upgrades(handle, serial)),
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => member.serial_at(handle.index()) == Some(serial),
         }
@@ -24,30 +24,38 @@ impl Context {
     #[inline]
     pub(crate) fn find_interned(&self, text: &str) -> Option<Handle> {
         match &self.runtime {
-            RuntimeRef::Own(runtime) => self.find_own_interned(runtime, text),
+            RuntimeRef::Own(runtime, alone) => self.find_own_interned(runtime, text, *alone),
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => self.find_shared_interned(member, text),
         }
     }
 
     #[inline(never)]
-    fn find_own_interned(&self, runtime: &RefCell<Runtime>, text: &str) -> Option<Handle> {
+    fn find_own_interned(
+        &self,
+        runtime: &RefCell<Runtime>,
+        text: &str,
+        alone: OneThread,
+    ) -> Option<Handle> {
         let known = runtime.try_borrow().ok().and_then(|runtime| {
-            let table = runtime.collector.interned.table.as_ref()?;
-            table.find_at_once(text, |handle| self.mutator.interned_text(handle, false))
+            let table = runtime.collector.intern_table()?;
+            table.find_at_once(text, |handle| self.mutator.interned_text(handle, alone))
         });
-        known.or_else(|| self.search_own_interned(runtime, text))
+        known.or_else(|| self.search_own_interned(runtime, text, alone))
     }
 
     #[inline(never)]
-    fn search_own_interned(&self, runtime: &RefCell<Runtime>, text: &str) -> Option<Handle> {
+    fn search_own_interned(
+        &self,
+        runtime: &RefCell<Runtime>,
+        text: &str,
+        alone: OneThread,
+    ) -> Option<Handle> {
         if let Ok(runtime) = runtime.try_borrow() {
             let search = runtime
                 .collector
-                .interned
-                .table
-                .as_ref()?
-                .search(text, |handle| self.mutator.interned_text(handle, false));
+                .intern_table()?
+                .search(text, |handle| self.mutator.interned_text(handle, alone));
             match search {
                 Search::Found(known) => return Some(known),
                 Search::Absent => return None,
@@ -76,8 +84,8 @@ impl Context {
     #[inline]
     pub(crate) fn add_root(&self, handle: Handle) -> Registration {
         match &self.runtime {
-            RuntimeRef::Own(_) => {
-                self.with(|runtime| runtime.collector.roots.add(handle, RootKind::Root))
+            RuntimeRef::Own(..) => {
+                self.with(|runtime| runtime.collector.roots().add(handle, RootKind::Root))
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(_) => self.mutator.listed.borrow_mut().add(handle, RootKind::Root),

@@ -1,15 +1,15 @@
-//! Memory outside the heap: counting how it changes, and asking for room for more.
+//! The calls on the [account](crate::outside) of memory outside the heap: charge, reweigh and admit.
 
 use core::mem::needs_drop;
 
-use super::Context;
-use crate::collector::{ExtraRoots, Tracked};
+use super::{Context, Runtime};
+use crate::collector::ExtraRoots;
 use crate::error::Failure;
 use crate::handle::Handle;
 use crate::memory::Urgency;
-use crate::mutator::{Grown, Mutator};
+use crate::mutator::Mutator;
 use crate::object::{Flags, Object};
-use crate::runtime::Runtime;
+use crate::outside::{Grown, Tracked};
 use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
 
@@ -26,7 +26,7 @@ pub(crate) struct Weighing {
     is_tracked: bool,
 }
 
-/// Also gives the number of items that it asked.
+/// Gives what the object owns, and the number of items that it asked.
 fn weigh_in_full(object: Object<'_>) -> (usize, usize) {
     estimate::counting_items(|| estimate::thoroughly(|| object.outside_bytes()))
 }
@@ -36,18 +36,50 @@ fn weigh_roughly(object: Object<'_>) -> usize {
 }
 
 impl Context {
-    /// Counts, for pacing alone, memory that objects are thought to have gained. Old objects' counts for both
-    /// generations, since only a full young one has the old one looked at.
-    pub(crate) fn add_outside(&self, Grown { young, old }: Grown) {
-        if old.outside != 0 {
-            self.with(|runtime| runtime.collector.add_old_outside(old));
+    /// Charges what a new object owns, when that may go beyond the mutator's credit.
+    #[inline]
+    pub(super) fn charge(&self, owned: Tally) {
+        self.mutator.cache.outside.charge(owned.outside);
+        self.add_pressure(owned.without_outside());
+    }
+
+    /// Brings the next collection forward as if `amount` had been allocated.
+    #[inline]
+    pub(super) fn add_pressure(&self, amount: Tally) {
+        let unreported = &self.mutator.cache.outside;
+        if amount != Tally::default() {
+            unreported.add_pressure(amount);
         }
-        let (both, cache) = (young + old, &self.mutator.cache);
-        cache.add_descriptors(both.descriptors);
-        cache.add_owned(-(both.outside as i128));
-        if cache.add_outside(both.outside, false) {
+        if unreported.is_over_credit() {
             self.flush_counters();
         }
+    }
+
+    /// Counts, for pacing alone, memory that objects are thought to have gained. The growth of old objects
+    /// also fills the young generation, since only then does the pacer look at the old one.
+    pub(crate) fn guess(&self, Grown { young, old }: Grown) {
+        if old.outside != 0 {
+            self.with(|runtime| runtime.collector.guess_old_growth(old));
+        }
+        self.add_pressure(young + old);
+    }
+
+    /// Lets the sampler weigh a new object.
+    #[inline(never)]
+    pub(super) fn sample_allocation(&self, handle: Handle) {
+        let (mutator, resolve) = (&self.mutator, |handle| self.mutator.resolve(handle));
+        self.guess(mutator.cache.sampler.sample_allocation(
+            handle,
+            mutator.young_stamp(),
+            &resolve,
+        ));
+    }
+
+    /// Lets the sampler weigh an old object that is about to be written.
+    #[inline(never)]
+    pub(super) fn sample_write(&self, handle: Handle) {
+        let (mutator, resolve) = (&self.mutator, |handle| self.mutator.resolve(handle));
+        self.guess(mutator.cache.sampler.sample_write(handle, mutator.young_stamp(), &resolve));
     }
 
     /// What `value` owns.
@@ -77,21 +109,17 @@ impl Context {
 
     #[inline(never)]
     fn count_change(&self, handle: Handle, before: usize, after: usize) {
-        let (mutator, change) = (&self.mutator, after as i128 - before as i128);
-        let growth = Tally::outside(after.saturating_sub(before), 0);
-        let is_young = handle.stamp() == mutator.young_stamp();
-        if is_young
-            && mutator.resolve(handle).is_some_and(|object| !object.header().has(Flags::LEAF))
+        let (mutator, gained) = (&self.mutator, after.saturating_sub(before));
+        let is_weighed = |object: Object<'_>| !object.header().has(Flags::LEAF);
+        if handle.stamp() == mutator.young_stamp()
+            && mutator.resolve(handle).is_some_and(is_weighed)
         {
-            mutator.cache.add_owned(change);
+            mutator.cache.outside.release(before.saturating_sub(after));
+            self.charge(Tally::outside(gained, 0));
         } else {
-            self.with(|runtime| runtime.collector.reweigh(handle, change, mutator));
+            self.with(|runtime| runtime.collector.reweigh(handle, before, after, mutator));
+            self.add_pressure(Tally::outside(gained, 0));
         }
-        self.add_outside(if is_young {
-            Grown { young: growth, ..Grown::default() }
-        } else {
-            Grown { old: growth, ..Grown::default() }
-        });
     }
 
     /// The first half of an update of `object`, which `handle` names.
@@ -108,7 +136,7 @@ impl Context {
         Weighing { counted, rough, is_tracked: known.is_some() }
     }
 
-    /// The second half. It says whether the object has grown.
+    /// The second half of an update. It says whether the object has grown.
     pub(crate) fn weigh_after(&self, handle: Handle, object: Object<'_>, before: Weighing) -> bool {
         let (mut counted, updates_left) = match before.rough {
             Some((rough, left)) => {
@@ -119,7 +147,7 @@ impl Context {
                 (counted, items / ITEMS_PER_UPDATE)
             }
         };
-        if self.is_shared() {
+        if self.alone().is_none() {
             // A value that another thread has locked weighs nothing, and has not shrunk.
             counted = counted.max(before.counted);
         }
@@ -133,7 +161,7 @@ impl Context {
     /// Whether an update needs `make_room_outside`.
     pub(crate) fn may_be_over_total(&self, has_grown: bool) -> bool {
         self.settings.limits.total.is_some()
-            && (has_grown || self.with(|runtime| runtime.is_over_total()))
+            && (has_grown || self.with(|runtime| runtime.collector.memory().is_over_total()))
     }
 
     /// Checks that `bytes` more fit in the total, without collecting.
@@ -142,7 +170,7 @@ impl Context {
             return Ok(());
         }
         self.with(|runtime| {
-            runtime.collector.flush_counters(&self.mutator);
+            runtime.flush_counters(&self.mutator);
             runtime.admit_outside(&self.mutator, bytes, Urgency::Pressing)
         })
     }
@@ -157,17 +185,16 @@ impl Context {
         self.stress_the_limit(extra);
         // What was promised may be in use where no weighing has looked, which only a full collection settles.
         let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
-            runtime.collector.flush_counters(own);
-            runtime.admit_outside(
-                own,
-                bytes.saturating_add(runtime.collector.ledger.promised()),
-                urgency,
-            )?;
-            runtime.collector.ledger.promise(bytes);
+            runtime.flush_counters(own);
+            let wanted = bytes.saturating_add(runtime.collector.account().promised());
+            runtime.admit_outside(own, wanted, urgency)?;
+            runtime.collector.account().promise(bytes);
             Ok(())
         };
         self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary)).or_else(|_: Failure| {
-            self.after_collecting(extra, |runtime, own| ask(runtime, own, Urgency::Pressing))
+            self.after_collecting(extra, &mut |runtime, program| {
+                ask(runtime, program.own(), Urgency::Pressing)
+            })
         })
     }
 }

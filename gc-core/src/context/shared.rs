@@ -1,47 +1,59 @@
-//! How a thread enters a shared heap, steps out of it for a while, and leaves it.
+//! One thread's place in a shared heap, and the tables that it reads without the heap's lock.
 
-use std::cell::{Cell, RefCell};
-use std::ptr;
+use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Context, RuntimeRef, Settings};
-use crate::collector::InternTable;
+use super::stop::Pause;
+use super::world::{MutatorId, World};
+use super::{Context, Runtime, RuntimeRef};
+use crate::collector::{ExtraRoots, InternTable};
 use crate::handle::{Handle, Index};
 use crate::mutator::Mutator;
+use crate::proof::ManyThreads;
 use crate::table::{Serial, SerialRows};
-use crate::world::{MutatorId, World};
 
-/// One thread's place in a shared heap.
-pub(crate) struct Membership {
+type Stop = fn(&mut Context, fn(&Runtime) -> bool, ExtraRoots<'_>, Pause<'_>);
+
+pub(super) struct Membership {
     pub(super) world: Arc<World>,
     pub(super) id: MutatorId,
-    /// The heap's tables, once it has had a use for them.
+    /// Stops the other threads. It is a pointer so that a program with no `SharedHeap` does not carry it.
+    pub(super) stop: Stop,
+    /// The heap's tables, once this thread has had a use for them.
     serials: RefCell<Option<Arc<SerialRows>>>,
     interned: RefCell<Option<Arc<InternTable>>>,
 }
 
 impl Membership {
+    #[inline(always)]
+    pub(super) fn new(world: Arc<World>, id: MutatorId, stop: Stop) -> Self {
+        Self { world, id, stop, serials: RefCell::default(), interned: RefCell::default() }
+    }
+
     /// A shared heap sweeps in the pause that marks, so an object that has a number is alive.
     #[inline]
     pub(super) fn serial_at(&self, index: Index) -> Option<Serial> {
         let mut rows = self.serials.borrow_mut();
         if !rows.as_ref().is_some_and(|rows| rows.is_current()) {
             core::hint::cold_path();
-            *rows = self.world.lock().runtime.collector.spaces.table.slots.serials.rows().cloned();
+            *rows = self.world.lock().runtime.collector.table().slots.serials.rows().cloned();
         }
         rows.as_ref()?.get(index)
     }
 
-    /// `None` also if the string is news to this thread.
+    /// `None` also if the string is newer than this thread's copy of the table.
     #[inline]
     pub(super) fn find_interned(&self, text: &str, mutator: &Mutator) -> Option<Handle> {
-        self.interned.borrow().as_ref()?.find(text, |handle| mutator.interned_text(handle, true))
+        self.interned
+            .borrow()
+            .as_ref()?
+            .find(text, |handle| mutator.interned_text(handle, ManyThreads))
     }
 
     #[cold]
     pub(super) fn ask_for_interned(&self, text: &str) -> Option<Handle> {
         let collector = &self.world.lock().runtime.collector;
-        self.interned.borrow_mut().clone_from(&collector.interned.table);
+        *self.interned.borrow_mut() = collector.intern_table().cloned();
         collector.find_interned(text)
     }
 
@@ -53,47 +65,7 @@ impl Membership {
 }
 
 impl Context {
-    /// Makes this thread's context at `place`. It is made field by field, which copies the large mutator only once.
-    ///
-    /// # Safety
-    ///
-    /// `place` is valid for writes.
-    #[inline(always)]
-    #[track_caller]
-    #[allow(unsafe_code)]
-    pub(crate) unsafe fn enter(place: *mut Self, world: &Arc<World>, settings: Settings) {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
-            let (serials, interned) = Default::default();
-            let member = Membership { world: Arc::clone(world), id, serials, interned };
-            (&raw mut (*place).runtime).write(RuntimeRef::Shared(member));
-            (&raw mut (*place).settings).write(settings);
-            (&raw mut (*place).open_item).write(Cell::new(None));
-            // This does not compile if a field is missing above.
-            let Self { mutator: _, runtime: _, settings: _, open_item: _ } = *place;
-        }
-    }
-
-    /// Must follow `enter`, or every collection would wait for this thread.
-    ///
-    /// # Safety
-    ///
-    /// The context is not used or dropped afterwards. It is taken in place because it is large.
-    #[inline]
-    #[allow(unsafe_code)]
-    pub(crate) unsafe fn leave(&mut self) {
-        self.mutator.roots.truncate(0);
-        self.mutator.lost_roots = None;
-        let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
-        member.prepare_to_stop();
-        // SAFETY: the caller's promise. These two fields are all that is left to drop, and each is moved out once.
-        unsafe {
-            let world = ptr::read(&member.world);
-            world.leave(member.id, || ptr::read(&self.mutator));
-        }
-    }
-
+    /// Lets the world stop without this thread while `wait` runs.
     pub(crate) fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
         member.prepare_to_stop();

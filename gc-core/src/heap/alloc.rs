@@ -8,6 +8,7 @@ use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Mode, Storable};
 use crate::object::{RoomFor, Text, Value, WithSlice, is_large};
+use crate::proof::Permit;
 
 /// Puts a large value that was refused into its error. It is a function of its own, so that a debug build's copies
 /// of the value are not on the stack during the allocation.
@@ -50,10 +51,11 @@ impl<M: Mode> GenericScope<'_, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc<T: Storable<M>>(&mut self, value: T) -> Gc<T> {
+        let permit = self.mode().permit();
         if const { is_large::<T>() } {
-            self.context.alloc(&mut Some(value), M::SHARED)
+            self.context.alloc(&mut Some(value), permit)
         } else {
-            self.context.alloc(Value(value), M::SHARED)
+            self.context.alloc(Value(value), permit)
         }
     }
 
@@ -64,15 +66,13 @@ impl<M: Mode> GenericScope<'_, M> {
     /// If there is no room even after a full collection. The error holds `value`.
     #[inline]
     pub fn try_alloc<T: Storable<M>>(&mut self, value: T) -> Result<Gc<T>, AllocError<T>> {
+        let permit = self.mode().permit();
         if const { is_large::<T>() } {
             let mut held = Some(value);
-            let made =
-                self.context.try_alloc(&mut held, M::SHARED).map_err(|error| error.failure());
+            let made = self.context.try_alloc(&mut held, permit).map_err(|error| error.failure());
             with_value(made, &mut held)
         } else {
-            self.context
-                .try_alloc(Value(value), M::SHARED)
-                .map_err(|error| error.map(|value| value.0))
+            self.context.try_alloc(Value(value), permit).map_err(|error| error.map(|value| value.0))
         }
     }
 
@@ -93,7 +93,8 @@ impl<M: Mode> GenericScope<'_, M> {
     #[inline]
     #[track_caller]
     pub fn alloc_str(&mut self, text: &str) -> Gc<str> {
-        self.context.alloc(Text(text), M::SHARED)
+        let permit = Permit::for_any_heap(self.mode());
+        self.context.alloc(Text(text), permit)
     }
 
     /// [`alloc_str`](Self::alloc_str), without the panic.
@@ -112,7 +113,8 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     #[inline]
     pub fn try_alloc_str(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
-        self.context.try_alloc(Text(text), M::SHARED).map_err(|error| error.map(drop))
+        let permit = Permit::for_any_heap(self.mode());
+        self.context.try_alloc(Text(text), permit).map_err(|error| error.map(drop))
     }
 
     /// Moves `items` into one object, as [`alloc`](Self::alloc) does a value.
@@ -135,7 +137,8 @@ impl<M: Mode> GenericScope<'_, M> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub fn alloc_slice<T: Storable<M>>(&mut self, items: impl IntoIterator<Item = T>) -> Gc<[T]> {
-        self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), M::SHARED).or_panic()
+        let permit = self.mode().permit().container();
+        self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), permit).or_panic()
     }
 
     /// [`alloc_slice`](Self::alloc_slice), without the panic.
@@ -158,7 +161,8 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let made = self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), M::SHARED);
+        let permit = self.mode().permit().container();
+        let made = self.context.try_alloc_tailed::<[T], _>((), items.into_iter(), permit);
         made.map_err(|error| error.map(|((), items)| items))
     }
 
@@ -175,8 +179,9 @@ impl<M: Mode> GenericScope<'_, M> {
         head: H,
         items: impl IntoIterator<Item = T>,
     ) -> Gc<WithSlice<H, T>> {
+        let permit = self.mode().permit().and(self.mode().permit()).container();
         self.context
-            .try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), M::SHARED)
+            .try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), permit)
             .or_panic()
     }
 
@@ -201,7 +206,8 @@ impl<M: Mode> GenericScope<'_, M> {
         head: H,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<WithSlice<H, T>>, AllocError<(H, Vec<T>)>> {
-        self.context.try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), M::SHARED)
+        let permit = self.mode().permit().and(self.mode().permit()).container();
+        self.context.try_alloc_tailed::<WithSlice<H, T>, _>(head, items.into_iter(), permit)
     }
 
     /// Makes an object that holds its own handle. `build` gets the handle first, and may store it
@@ -256,13 +262,14 @@ impl<M: Mode> GenericScope<'_, M> {
         T: Storable<M>,
         F: FnOnce(&mut Self, Gc<T>) -> T,
     {
-        if let Err(kind) = self.context.register_type::<T>() {
+        let permit = self.mode().permit();
+        if let Err(kind) = self.context.register_type::<T>(permit) {
             return Err(Failure::from(kind).holding(build));
         }
-        match self.context.try_alloc(RoomFor(PhantomData), M::SHARED) {
+        match self.context.try_alloc(RoomFor(PhantomData), permit) {
             Ok(this) => {
                 let value = build(self, this);
-                self.context.initialise(this, value).or_panic();
+                self.context.initialise(this, value, permit).or_panic();
                 Ok(this)
             }
             Err(error) => Err(error.map(|_| build)),
@@ -292,9 +299,9 @@ impl<M: Mode> GenericHeap<M> {
     #[track_caller]
     pub fn alloc_unrooted<T: Storable<M>>(&self, value: T) -> Gc<T> {
         if const { is_large::<T>() } {
-            self.context.alloc_unrooted(&mut Some(value), M::SHARED)
+            self.context.alloc_unrooted(&mut Some(value), self.mode().permit())
         } else {
-            self.context.alloc_unrooted(Value(value), M::SHARED)
+            self.context.alloc_unrooted(Value(value), self.mode().permit())
         }
     }
 
@@ -322,11 +329,11 @@ impl<M: Mode> GenericHeap<M> {
             let mut held = Some(value);
             let made = self
                 .context
-                .try_alloc_unrooted(&mut held, M::SHARED)
+                .try_alloc_unrooted(&mut held, self.mode().permit())
                 .map_err(|error| error.failure());
             with_value(made, &mut held)
         } else {
-            let made = self.context.try_alloc_unrooted(Value(value), M::SHARED);
+            let made = self.context.try_alloc_unrooted(Value(value), self.mode().permit());
             made.map_err(|error| error.map(|value| value.0))
         }
     }
@@ -348,7 +355,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline]
     #[track_caller]
     pub fn alloc_str_unrooted(&self, text: &str) -> Gc<str> {
-        self.context.alloc_unrooted(Text(text), M::SHARED)
+        self.context.alloc_unrooted(Text(text), Permit::for_any_heap(self.mode()))
     }
 
     /// [`alloc_str_unrooted`](Self::alloc_str_unrooted), without the panic.
@@ -367,7 +374,9 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
-        self.context.try_alloc_unrooted(Text(text), M::SHARED).map_err(|error| error.map(drop))
+        self.context
+            .try_alloc_unrooted(Text(text), Permit::for_any_heap(self.mode()))
+            .map_err(|error| error.map(drop))
     }
 
     /// Moves `items` into one object, as [`alloc_unrooted`](Self::alloc_unrooted) does a value. The
@@ -391,7 +400,11 @@ impl<M: Mode> GenericHeap<M> {
         items: impl IntoIterator<Item = T>,
     ) -> Gc<[T]> {
         self.context
-            .try_alloc_tailed_unrooted::<[T], _>((), items.into_iter(), M::SHARED)
+            .try_alloc_tailed_unrooted::<[T], _>(
+                (),
+                items.into_iter(),
+                self.mode().permit().container(),
+            )
             .or_panic()
     }
 
@@ -415,8 +428,11 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let made =
-            self.context.try_alloc_tailed_unrooted::<[T], _>((), items.into_iter(), M::SHARED);
+        let made = self.context.try_alloc_tailed_unrooted::<[T], _>(
+            (),
+            items.into_iter(),
+            self.mode().permit().container(),
+        );
         made.map_err(|error| error.map(|((), items)| items))
     }
 
@@ -444,7 +460,11 @@ impl<M: Mode> GenericHeap<M> {
     ) -> Gc<WithSlice<H, T>> {
         let items = items.into_iter();
         self.context
-            .try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(head, items, M::SHARED)
+            .try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(
+                head,
+                items,
+                self.mode().permit().and(self.mode().permit()).container(),
+            )
             .or_panic()
     }
 
@@ -469,7 +489,7 @@ impl<M: Mode> GenericHeap<M> {
         self.context.try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(
             head,
             items.into_iter(),
-            M::SHARED,
+            self.mode().permit().and(self.mode().permit()).container(),
         )
     }
 }

@@ -3,9 +3,9 @@
 use core::time::Duration;
 
 use super::GenericHeap;
+use crate::config::Plan;
 use crate::mode::{Exclusive, Mode};
-use crate::plan::Effort;
-use crate::runtime::Request;
+use crate::pacing::{Effort, Reason, Work};
 use crate::trace::Trace;
 
 impl<M: Mode> GenericHeap<M> {
@@ -34,7 +34,7 @@ impl<M: Mode> GenericHeap<M> {
     /// [`collect`](Self::collect), with the handles in `roots` as roots too. See
     /// [`alloc_unrooted`](Self::alloc_unrooted) for an example.
     pub fn collect_with<R: Trace + ?Sized>(&mut self, roots: &R) {
-        self.context.collect(Request::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
+        self.context.collect(Work::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
     }
 
     /// Frees the garbage among the objects made since the last collection. Under a plan with no
@@ -59,7 +59,8 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn collect_young_with<R: Trace + ?Sized>(&mut self, roots: &R) {
-        self.context.collect(Request::Young, &|tracer| tracer.visit(roots));
+        let work = young_or_full(self.plan());
+        self.context.collect(work, &|tracer| tracer.visit(roots));
     }
 
     /// Collects if that is due, with the handles in `roots` as roots too, and says whether it paused.
@@ -78,7 +79,7 @@ impl<M: Mode> GenericHeap<M> {
     pub fn safepoint<R: Trace + ?Sized>(&mut self, roots: &R) -> bool {
         let pauses = self.context.mutator.is_due() || M::SHARED && self.context.stop_is_requested();
         if pauses {
-            self.context.safepoint(Request::Due, &|tracer| tracer.visit(roots));
+            self.context.safepoint(Reason::Due, &|tracer| tracer.visit(roots));
         }
         pauses
     }
@@ -116,6 +117,14 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn step_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) -> bool {
-        self.context.collect(Request::Step(budget), &|tracer| tracer.visit(roots))
+        self.context.collect(Work::Step(budget), &|tracer| tracer.visit(roots))
+    }
+}
+
+/// The collection that a request for a young one gets.
+pub(crate) fn young_or_full(plan: Plan) -> Work {
+    match plan {
+        Plan::Generational => Work::Young(Reason::Requested),
+        Plan::MarkSweep | Plan::SemiSpace => Work::Full(Effort::Complete),
     }
 }

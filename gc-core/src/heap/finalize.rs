@@ -54,9 +54,10 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         gc: Gc<T>,
     ) -> Result<(), AccessError> {
-        self.address_of(gc)?;
-        self.context
-            .with(|runtime| runtime.collector.finalizers.register(gc.handle(), TypeId::of::<T>()));
+        self.context.address_of(gc)?;
+        self.context.with(|runtime| {
+            runtime.collector.finalizers().register(gc.handle(), TypeId::of::<T>())
+        });
         Ok(())
     }
 
@@ -69,7 +70,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.cancel_finalizer(closed_by_hand));
     /// ```
     pub fn cancel_finalizer<T: ?Sized>(&self, gc: Gc<T>) -> bool {
-        self.context.with(|runtime| runtime.collector.finalizers.cancel(gc.handle()))
+        self.context.with(|runtime| runtime.collector.finalizers().cancel(gc.handle()))
     }
 
     /// An unreachable object that was registered through a `Gc<T>`, if one is waiting. It dies when
@@ -81,7 +82,7 @@ impl<M: Mode> GenericHeap<M> {
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
         Some(Root::new(
-            self.context.with(|runtime| runtime.collector.finalizers.take(TypeId::of::<T>()))?,
+            self.context.with(|runtime| runtime.collector.finalizers().take(TypeId::of::<T>()))?,
         ))
     }
 }

@@ -4,10 +4,7 @@
 mod access;
 mod alloc;
 mod collect;
-#[cfg(not(target_os = "none"))]
-mod debug;
 mod finalize;
-mod intern;
 mod lend;
 mod natives;
 mod outside;
@@ -15,30 +12,26 @@ mod pin;
 mod scope;
 #[cfg(not(target_os = "none"))]
 mod shared;
-mod vec;
 mod weak;
-mod weak_map;
 
 use core::fmt;
-use core::marker::PhantomData;
 use core::slice;
 
-#[cfg(not(target_os = "none"))]
-pub use debug::DebugGraph;
+use ref_cast::RefCastCustom;
+
+#[cfg(feature = "inspect")]
+pub(crate) use collect::young_or_full;
 pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 #[cfg(not(target_os = "none"))]
 pub use shared::{SharedHeap, SharedScope};
-pub use vec::GcVec;
-#[cfg(feature = "serde")]
-pub(crate) use vec::{Items, Vector};
 pub use weak::Weak;
-pub use weak_map::{LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
 
 use crate::config::{Config, ConfigError, Plan, Sharing};
-use crate::context::Context;
+use crate::context::{HasContext, TypedContext};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::{Exclusive, Local, Mode, Sendable};
+use crate::proof::InMode;
 use crate::stats::Stats;
 
 /// A garbage-collected heap for one thread. Its methods are on [`GenericHeap`].
@@ -72,9 +65,26 @@ pub type SendHeap = GenericHeap<Sendable>;
 ///
 /// A call that takes `&self` never collects. So while a reference to an object is alive, nothing
 /// moves and nothing dies. Dropping the heap drops every object in it.
+#[derive(RefCastCustom)]
+#[repr(transparent)]
 pub struct GenericHeap<M: Mode> {
-    pub(crate) context: Context,
-    mode: PhantomData<M>,
+    pub(crate) context: TypedContext<M>,
+}
+
+impl<M: Mode> GenericHeap<M> {
+    #[inline(always)]
+    pub(crate) fn mode(&self) -> InMode<M> {
+        self.context.mode()
+    }
+}
+
+impl<M: Mode> HasContext for GenericHeap<M> {
+    type Mode = M;
+
+    #[inline(always)]
+    fn context(&mut self) -> &mut TypedContext<M> {
+        &mut self.context
+    }
 }
 
 impl<M: Exclusive> GenericHeap<M> {
@@ -115,7 +125,7 @@ impl<M: Exclusive> GenericHeap<M> {
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         let sharing = if M::CROSSES_THREADS { Sharing::Sendable } else { Sharing::Local };
         config.check(sharing)?;
-        Ok(Self { context: Context::own(config, sharing), mode: PhantomData })
+        Ok(Self { context: TypedContext::own(config) })
     }
 
     /// Checks every invariant of the table and the spaces, and that no write has missed the barrier.

@@ -5,7 +5,7 @@ use crate::context::Weighing;
 use crate::error::{AccessError, AllocError, AllocErrorKind, Failure, UpdateError};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Mode};
-use crate::mutator::Grown;
+use crate::outside::Grown;
 use crate::tally::Tally;
 use crate::trace::Trace;
 
@@ -200,6 +200,6 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.safepoint(&()));
     /// ```
     pub fn report_outside_bytes(&self, bytes: usize) {
-        self.context.add_outside(Grown { old: Tally::outside(bytes, 0), ..Grown::default() });
+        self.context.guess(Grown { old: Tally::outside(bytes, 0), ..Grown::default() });
     }
 }

@@ -8,6 +8,7 @@ use super::GenericHeap;
 use crate::error::{AccessError, OrPanic, PinError};
 use crate::handle::Gc;
 use crate::mode::Mode;
+use crate::object::RawAddress;
 use crate::roots::Root;
 
 /// A [`Root`] whose object keeps its address, for code that knows nothing of handles.
@@ -27,15 +28,8 @@ use crate::roots::Root;
 #[must_use = "the object is kept alive only as long as the `Pinned`"]
 pub struct Pinned<T: ?Sized> {
     root: Root<T>,
-    address: *mut T,
+    address: RawAddress<T>,
 }
-
-#[allow(unsafe_code)]
-// SAFETY: it never reads through the address; whoever does takes on that proof.
-unsafe impl<T: ?Sized> Send for Pinned<T> {}
-#[allow(unsafe_code)]
-// SAFETY: as for `Send`.
-unsafe impl<T: ?Sized> Sync for Pinned<T> {}
 
 impl<T: ?Sized> Pinned<T> {
     /// The object's handle. See [`Pinned`] for an example.
@@ -48,7 +42,7 @@ impl<T: ?Sized> Pinned<T> {
     /// See [`Pinned`] for an example.
     #[must_use]
     pub fn as_ptr(&self) -> *const T {
-        self.address
+        self.address.0
     }
 
     /// The object's address, to write through.
@@ -66,13 +60,13 @@ impl<T: ?Sized> Pinned<T> {
     /// ```
     #[must_use]
     pub fn as_mut_ptr(&self) -> *mut T {
-        self.address
+        self.address.0
     }
 }
 
 impl<T: ?Sized> Clone for Pinned<T> {
     fn clone(&self) -> Self {
-        Self { root: self.root.clone(), address: self.address }
+        Self { root: self.root.clone(), address: RawAddress(self.address.0) }
     }
 }
 
@@ -96,7 +90,7 @@ impl<T: ?Sized> RefUnwindSafe for Pinned<T> {}
 
 impl<T: ?Sized> fmt::Debug for Pinned<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Pinned").field(&self.gc()).field(&self.address).finish()
+        f.debug_tuple("Pinned").field(&self.gc()).field(&self.address.0).finish()
     }
 }
 
@@ -131,11 +125,14 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[cfg_attr(feature = "inspect", track_caller)]
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
-        self.address_of(gc)?;
+        self.context.address_of(gc)?;
         let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
         let address =
             self.context.live_object(gc.handle()).and_then(|object| object.lasting()?.cast_raw());
-        Ok(Pinned { root, address: address.map_err(|cause| AccessError::new(gc, cause))? })
+        Ok(Pinned {
+            root,
+            address: RawAddress(address.map_err(|cause| AccessError::new(gc, cause))?),
+        })
     }
 }
 

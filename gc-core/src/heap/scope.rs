@@ -4,11 +4,13 @@ use core::convert::Infallible;
 use core::fmt;
 use core::marker::PhantomData;
 use core::ops::{ControlFlow, Deref, DerefMut};
-use core::ptr;
+
+use ref_cast::{RefCastCustom, ref_cast_custom};
 
 use super::GenericHeap;
 use super::alloc::with_value;
 use crate::blocked::BlockCause;
+use crate::context::{HasContext, TypedContext};
 use crate::error::{AccessError, AccessFault, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
@@ -48,6 +50,7 @@ pub type SendScope<'a> = GenericScope<'a, Sendable>;
 /// See [`Scope`] for an example.
 ///
 /// It derefs to its heap, so it has every method of [`GenericHeap`] too.
+#[derive(RefCastCustom)]
 #[repr(transparent)]
 pub struct GenericScope<'a, M: Mode> {
     heap: GenericHeap<M>,
@@ -56,11 +59,17 @@ pub struct GenericScope<'a, M: Mode> {
 }
 
 impl<M: Mode> GenericScope<'_, M> {
+    #[ref_cast_custom]
     #[inline(always)]
-    #[allow(unsafe_code)]
-    pub(super) fn of(heap: &mut GenericHeap<M>) -> &mut Self {
-        // SAFETY: the scope is a transparent wrapper, and adds no invariant.
-        unsafe { &mut *ptr::from_mut(heap).cast() }
+    pub(super) fn of(heap: &mut GenericHeap<M>) -> &mut Self;
+}
+
+impl<M: Mode> HasContext for GenericScope<'_, M> {
+    type Mode = M;
+
+    #[inline(always)]
+    fn context(&mut self) -> &mut TypedContext<M> {
+        &mut self.heap.context
     }
 }
 
@@ -196,7 +205,8 @@ impl<M: Mode> GenericHeap<M> {
         let frame = Frame::open(self);
         if const { is_large::<T>() } {
             let mut held = Some(value);
-            let made = frame.scope.context.try_alloc(&mut held, M::SHARED);
+            let permit = frame.scope.mode().permit();
+            let made = frame.scope.context.try_alloc(&mut held, permit);
             match made.map_err(|error| error.failure()) {
                 Ok(gc) => Ok(frame.scope.root(gc)),
                 Err(failure) => with_value(Err(failure), &mut held),
@@ -209,7 +219,7 @@ impl<M: Mode> GenericHeap<M> {
 
     #[inline]
     pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
-        if self.context.mutator.knows_is_live(gc.handle(), M::SHARED) {
+        if self.context.mutator.knows_is_live(gc.handle(), self.mode()) {
             return Ok(());
         }
         self.context
@@ -474,7 +484,8 @@ impl<M: Mode> GenericScope<'_, M> {
     #[track_caller]
     pub fn keep<T: ?Sized>(&self, gc: Gc<T>) -> Gc<T> {
         let mutator = &self.context.mutator;
-        if mutator.knows_is_live(gc.handle(), M::SHARED) && mutator.roots.push_if_room(gc.handle())
+        if mutator.knows_is_live(gc.handle(), self.mode())
+            && mutator.roots.push_if_room(gc.handle())
         {
             return gc;
         }

@@ -1,18 +1,18 @@
 //! A heap that many threads use at once.
 
 use std::fmt;
-use std::mem::MaybeUninit;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
+
+use ref_cast::ref_cast_custom;
 
 use super::{GenericHeap, GenericScope};
 use crate::collector::NO_ROOTS;
 use crate::config::{Config, ConfigError, Plan, Sharing};
-use crate::context::{Context, Settings};
+use crate::context::{Settings, State, Straggler, TypedContext, World};
 use crate::error::{OrPanic, VerifyError};
-use crate::mode::Shared;
+use crate::mode::{Mode, Shared};
 use crate::stats::Stats;
-use crate::world::{State, Straggler, World};
 
 /// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
 /// See [`SharedHeap`] for an example.
@@ -107,8 +107,8 @@ impl SharedHeap {
     /// ```
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         config.check(Sharing::Shared)?;
-        let settings = Settings::of(&config);
-        Ok(Self { world: Arc::new(World::new(config)), settings })
+        let settings = Settings::of::<Shared<'_>>(&config);
+        Ok(Self { world: Arc::new(World::for_config(config)), settings })
     }
 
     /// How this heap collects. See [`with_config`](Self::with_config) for an example.
@@ -120,15 +120,10 @@ impl SharedHeap {
     /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so return
     /// a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
     #[track_caller]
-    #[allow(unsafe_code)]
     pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
-        let mut place = MaybeUninit::<GenericHeap<Shared<'_>>>::uninit();
-        // SAFETY: `enter` makes the context, and the heap's other field has no size.
-        let heap = unsafe {
-            Context::enter(&raw mut (*place.as_mut_ptr()).context, &self.world, self.settings);
-            place.assume_init_mut()
-        };
-        body(GenericScope::of(Visit(heap).0))
+        TypedContext::visit(&self.world, self.settings, |context| {
+            body(GenericScope::of(GenericHeap::visiting(context)))
+        })
     }
 
     /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.
@@ -173,7 +168,7 @@ impl SharedHeap {
     #[must_use]
     #[track_caller]
     pub fn stats(&self) -> Stats {
-        self.world.look(|state| state.runtime.collector.stats(&state.mutators))
+        self.world.look(|state| state.runtime.collector.stats(&state.mutators, None))
     }
 
     /// The threads that a collection is waiting for at this moment. Call it from a watchdog thread.
@@ -205,16 +200,10 @@ impl SharedHeap {
     }
 }
 
-/// Leaves the heap when dropped. It is the last to use the heap.
-struct Visit<'h, 'a>(&'h mut GenericHeap<Shared<'a>>);
-
-impl Drop for Visit<'_, '_> {
-    #[inline]
-    #[allow(unsafe_code)]
-    fn drop(&mut self) {
-        // SAFETY: the heap is in a `MaybeUninit`, which does not drop it, and its scope has ended.
-        unsafe { self.0.context.leave() };
-    }
+impl<M: Mode> GenericHeap<M> {
+    #[ref_cast_custom]
+    #[inline(always)]
+    fn visiting(context: &mut TypedContext<M>) -> &mut Self;
 }
 
 impl SharedScope<'_> {
@@ -248,7 +237,7 @@ impl SharedScope<'_> {
     /// });
     /// ```
     pub fn verify(&mut self) -> Result<(), VerifyError> {
-        self.context.stop(NO_ROOTS, |runtime, stopped| runtime.verify(stopped.mutators))
+        self.context.stop(NO_ROOTS, |runtime, program| runtime.verify(program.mutators))
     }
 }
 

@@ -34,8 +34,8 @@ impl<T: ?Sized> Weak<T> {
     pub(crate) fn of(gc: Gc<T>, context: &Context) -> Result<Self, AccessError> {
         context.live_object(gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
         let index = gc.handle().index();
-        let serial =
-            context.with(|runtime| runtime.collector.spaces.table.slots.serials.assign(index));
+        let serial = context
+            .with(|runtime| runtime.collector.spaces_mut().table.slots.serials.assign(index));
         Ok(Self { gc, serial })
     }
 

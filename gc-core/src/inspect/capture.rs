@@ -28,7 +28,7 @@ pub(super) fn capture(
 ) -> Snapshot {
     let snapshot = list_objects(collector);
     let mut walk = Walk {
-        slots: &collector.spaces.table.slots,
+        slots: &collector.table().slots,
         allowance: snapshot.nodes.len().saturating_mul(REREADS_PER_OBJECT).max(LEAST_REREADS),
         snapshot,
         addresses: AddressIndex::default(),
@@ -44,7 +44,7 @@ pub(super) fn capture(
 }
 
 fn list_objects(collector: &Collector) -> Snapshot {
-    let table = &collector.spaces.table;
+    let table = collector.table();
     let (mut nodes, mut ids) = (Vec::new(), vec![None; table.groups.len() * GROUP_LEN]);
     nodes.reserve(table.groups.iter().map(|group| group.used().count_ones() as usize).sum());
     for index in table.indices(Group::used) {
@@ -89,15 +89,16 @@ impl Walk<'_> {
         extra: ExtraRoots<'_>,
     ) {
         let by_thread = mutators.iter().flat_map(|mutator| mutator.listed.borrow().to_vec());
-        let listed =
-            collector.roots.to_vec().into_iter().chain(by_thread).map(|(handle, kind, origin)| {
+        let listed = collector.listed_roots().to_vec().into_iter().chain(by_thread).map(
+            |(handle, kind, origin)| {
                 let kind = match kind {
                     roots::RootKind::Root => RootKind::Root,
                     roots::RootKind::Pinned => RootKind::Pinned,
                     roots::RootKind::Finalized => RootKind::Finalized,
                 };
                 (handle, kind, origin)
-            });
+            },
+        );
         let scoped = scope_roots.iter().map(|&handle| (handle, RootKind::Scope, None));
         for (handle, kind, origin) in listed.chain(scoped) {
             let target = self.snapshot.find(handle);
@@ -178,8 +179,8 @@ impl Sink for Walk<'_> {
     }
 
     fn object_at(&mut self, address: usize) -> Option<Handle> {
-        let indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
-        self.addresses.find(address, self.slots, indices).expect("no memory for a snapshot")
+        let mut indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
+        self.addresses.find(address, self.slots, &mut indices).expect("no memory for a snapshot")
     }
 
     fn widen(&mut self, short: ShortHandle) -> Option<Handle> {

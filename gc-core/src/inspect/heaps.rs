@@ -2,12 +2,12 @@
 
 use super::capture::capture;
 use super::{Recording, Snapshot};
-use crate::collector::{ExtraRoots, Stopped};
+use crate::collector::{ExtraRoots, Program};
 use crate::context::Context;
-use crate::heap::{GenericHeap, SharedHeap, SharedScope};
+use crate::context::Runtime;
+use crate::heap::{GenericHeap, SharedHeap, SharedScope, young_or_full};
 use crate::mode::{Exclusive, Mode};
-use crate::plan::Effort;
-use crate::runtime::{Request, Runtime};
+use crate::pacing::{Effort, Work};
 use crate::trace::Trace;
 
 impl<M: Exclusive> GenericHeap<M> {
@@ -61,7 +61,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(stack[0]));
     /// ```
     pub fn record_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
-        record(&mut self.context, Request::Full(Effort::Complete), &|tracer| tracer.visit(roots))
+        record(&mut self.context, Work::Full(Effort::Complete), &|tracer| tracer.visit(roots))
     }
 
     /// Does as [`collect_young`](Self::collect_young), and records each step.
@@ -89,7 +89,8 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
     pub fn record_young_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
-        record(&mut self.context, Request::Young, &|tracer| tracer.visit(roots))
+        let work = young_or_full(self.plan());
+        record(&mut self.context, work, &|tracer| tracer.visit(roots))
     }
 }
 
@@ -138,9 +139,9 @@ impl SharedHeap {
     }
 }
 
-fn record(context: &mut Context, request: Request, extra: ExtraRoots<'_>) -> Recording {
-    stop_and_capture(context, extra, |before, runtime, stopped| {
-        Recording::of(before, runtime, request, stopped)
+fn record(context: &mut Context, work: Work, extra: ExtraRoots<'_>) -> Recording {
+    stop_and_capture(context, extra, |before, runtime, program| {
+        Recording::of(before, runtime, work, program)
     })
 }
 
@@ -148,22 +149,22 @@ fn record(context: &mut Context, request: Request, extra: ExtraRoots<'_>) -> Rec
 fn stop_and_capture<R>(
     context: &mut Context,
     extra: ExtraRoots<'_>,
-    then: impl FnOnce(Snapshot, &mut Runtime, &mut Stopped<'_>) -> R,
+    then: impl FnOnce(Snapshot, &mut Runtime, &mut Program<'_>) -> R,
 ) -> R {
     // A shared heap puts the extra roots on this thread's root stack, above those of its scopes.
     let in_own_scopes = context.mutator.roots.len();
-    let work = |runtime: &mut Runtime, stopped: &mut Stopped<'_>| {
+    let work = |runtime: &mut Runtime, program: &mut Program<'_>| {
         let mut scope_roots = Vec::new();
-        for (id, mutator) in stopped.mutators.iter_mut().enumerate() {
+        for (id, mutator) in program.mutators.iter_mut().enumerate() {
             scope_roots.extend(mutator.loans.handles());
             let roots = mutator.roots.all();
-            scope_roots.extend(if id == stopped.own { &roots[..in_own_scopes] } else { roots });
+            scope_roots.extend(if id == program.own { &roots[..in_own_scopes] } else { roots });
         }
-        let mut panics = runtime.collector.panics.take();
+        let mut panics = runtime.collector.panics().take();
         let snapshot =
-            panics.shield(|| capture(&runtime.collector, stopped.mutators, &scope_roots, extra));
-        runtime.collector.panics = panics;
-        Some(then(snapshot?, runtime, stopped))
+            panics.shield(|| capture(&runtime.collector, program.mutators, &scope_roots, extra));
+        *runtime.collector.panics() = panics;
+        Some(then(snapshot?, runtime, program))
     };
     context.stop(extra, work).expect("a panic in a `Trace` has gone on")
 }

@@ -24,8 +24,7 @@ impl Snapshot {
         // Reading an object with a cell runs the barrier, so those of other types are left alone.
         let matching: Vec<Id> = heap.context.with(|runtime| {
             let objects = self.objects().filter(|object| {
-                let occupant =
-                    runtime.collector.spaces.table.slots.object(object.node().handle.index());
+                let occupant = runtime.collector.table().slots.object(object.node().handle.index());
                 occupant.is_some_and(|occupant| occupant.cast::<T>().is_ok())
             });
             objects.map(|object| object.id).collect()

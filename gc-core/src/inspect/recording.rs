@@ -4,10 +4,11 @@ use std::fmt;
 
 use super::snapshot::Id;
 use super::{Snapshot, page};
-use crate::collector::Stopped;
 use crate::collector::probe::Event;
+use crate::collector::{Outcome, Program};
 use crate::config::Plan;
-use crate::runtime::{Request, Runtime};
+use crate::context::Runtime;
+use crate::pacing::Work;
 
 /// The steps of one collection. It prints as one sentence a step.
 ///
@@ -37,23 +38,22 @@ impl Recording {
     pub(super) fn of(
         before: Snapshot,
         runtime: &mut Runtime,
-        request: Request,
-        stopped: &mut Stopped<'_>,
+        work: Work,
+        program: &mut Program<'_>,
     ) -> Self {
-        runtime.collector.marks.probe.events = Some(Vec::new());
-        let was_full = runtime.run(request, stopped);
-        let mut events = runtime.collector.marks.probe.events.take().unwrap_or_default();
+        runtime.collector.probe().events = Some(Vec::new());
+        let was_full = runtime.run(work, program) > Some(Outcome::Young);
+        let mut events = runtime.collector.probe().events.take().unwrap_or_default();
         // An earlier collection may have left its sweep for this one to finish.
         let leftovers = events.iter().take_while(|event| matches!(event, Event::Swept { .. }));
         events.drain(..leftovers.count());
 
-        let (plan, blocked) = (runtime.config.plan, runtime.collector.history.last_was_blocked());
+        let (plan, blocked) = (runtime.config.plan, runtime.collector.history().last_was_blocked());
         let moved = before.objects().filter(|_| blocked).filter_map(|object| {
-            let address =
-                runtime.collector.spaces.table.slots.resolve(object.node().handle)?.address();
+            let address = runtime.collector.table().slots.resolve(object.node().handle)?.address();
             (address != object.node().address).then_some((object.id, address))
         });
-        let young = request == Request::Young && plan == Plan::Generational && !was_full;
+        let young = matches!(work, Work::Young(_)) && !was_full;
         Self { rescued: moved.collect(), before, events, plan, young, blocked }
     }
 

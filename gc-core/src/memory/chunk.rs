@@ -1,4 +1,8 @@
 //! Raw memory that the heap owns.
+//!
+//! The functions here that overwrite or discard memory are private to `memory`, which calls them only
+//! on memory that is free: a space gives a chunk back only when no slot points into it (invariant 4).
+#![allow(unsafe_code)]
 
 use alloc::alloc::{Layout, alloc, dealloc};
 use core::ptr::NonNull;
@@ -22,6 +26,7 @@ pub(super) struct Allocation {
 }
 
 impl Allocation {
+    #[inline(never)]
     pub(super) fn new(len: usize, align: usize, huge_pages: bool) -> Result<Self, AllocErrorKind> {
         let layout =
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
@@ -47,9 +52,22 @@ impl Allocation {
     pub(super) fn span(&self) -> Span {
         Span { start: self.start, len: self.layout.size() }
     }
+
+    /// Lets the system take back the pages of a free range.
+    pub(super) fn discard(&self, offset: usize, len: usize) {
+        // SAFETY: invariant 4: the range is free, and `subspan` checks that it is in this allocation.
+        unsafe { hints::discard(self.span().subspan(offset, len)) };
+    }
 }
 
+// SAFETY: an allocation is owned memory, which the global allocator lets any thread free.
+unsafe impl Send for Allocation {}
+
+// SAFETY: a span is only an address and a length. Whoever reads through it answers for that.
+unsafe impl Send for Span {}
+
 impl Drop for Allocation {
+    #[inline(never)]
     fn drop(&mut self) {
         self.use_huge_pages(false);
         hints::unpoison(self.span());
@@ -71,11 +89,11 @@ pub(crate) struct Chunk {
 }
 
 pub(super) enum Source {
-    Own(#[expect(dead_code, reason = "held until the chunk is dropped")] Allocation),
+    Own(Allocation),
     /// Frames of the region with this number.
     Region(usize),
-    /// A part of another chunk, which is the one to give back.
-    Part,
+    /// A range of another chunk, which is the one to give back.
+    Subchunk,
 }
 
 impl Chunk {
@@ -90,11 +108,25 @@ impl Chunk {
     }
 
     /// Some of this chunk's memory, for use while this chunk lasts.
-    pub(crate) fn part(&self, offset: usize, len: usize) -> Self {
-        Self { span: self.span.part(offset, len), source: Source::Part }
+    pub(crate) fn subchunk(&self, offset: usize, len: usize) -> Self {
+        Self { span: self.span.subspan(offset, len), source: Source::Subchunk }
     }
 
-    pub(crate) fn is_part(&self) -> bool {
-        matches!(self.source, Source::Part)
+    pub(crate) fn is_subchunk(&self) -> bool {
+        matches!(self.source, Source::Subchunk)
+    }
+
+    /// Marks a free chunk as unused for a sanitizer, and overwrites it if `scribbles`.
+    pub(super) fn poison(&self, scribbles: bool) {
+        // SAFETY: invariant 4: the chunk holds no object, live or dead.
+        unsafe { hints::poison(self.span, scribbles) };
+    }
+
+    /// The allocation, if the chunk has one to itself.
+    pub(super) fn allocation(&self) -> Option<&Allocation> {
+        match &self.source {
+            Source::Own(allocation) => Some(allocation),
+            Source::Region(_) | Source::Subchunk => None,
+        }
     }
 }

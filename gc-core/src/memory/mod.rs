@@ -4,7 +4,6 @@
 //! which the system can back with huge pages, and in which what one space frees another can reuse.
 //!
 //! Invariant: `held + reserved` is within the heap's own limit.
-#![allow(unsafe_code)]
 
 mod chunk;
 mod limit;
@@ -100,6 +99,12 @@ impl Memory {
         self.limit.ceiling(self.urgency).saturating_sub(self.in_use())
     }
 
+    /// Whether something that could not be refused has taken the heap over its total.
+    #[inline]
+    pub(crate) fn is_over_total(&self) -> bool {
+        self.limit.room_outside(self.in_use(), Urgency::Compacting).is_none()
+    }
+
     /// Sets the urgency of the requests that follow, and gives what it was.
     pub(crate) fn set_urgency(&mut self, urgency: Urgency) -> Urgency {
         core::mem::replace(&mut self.urgency, urgency)
@@ -124,6 +129,7 @@ impl Memory {
     }
 
     /// A chunk of exactly `len` bytes, which must not be zero.
+    #[inline(never)]
     pub(crate) fn take(&mut self, len: usize) -> Result<Chunk, AllocErrorKind> {
         if len > self.available() {
             return Err(AllocErrorKind::HeapLimit);
@@ -146,11 +152,11 @@ impl Memory {
 
     /// Marks a chunk that no slot points into as unused.
     pub(crate) fn poison(&self, chunk: &Chunk) {
-        // SAFETY: invariant 4: a space lets go of a chunk only when it holds no object, live or dead.
-        unsafe { hints::poison(chunk.span, self.options.scribbles) };
+        chunk.poison(self.options.scribbles);
     }
 
     /// Takes back a chunk that no slot points into.
+    #[inline(never)]
     pub(crate) fn give(&mut self, chunk: Chunk) {
         self.poison(&chunk);
         match chunk.source {
@@ -164,15 +170,14 @@ impl Memory {
                 self.spare += UNIT;
             }
             Source::Own(_) => self.held -= chunk.len(),
-            Source::Part => unreachable!("a part of a chunk goes back with the whole"),
+            Source::Subchunk => unreachable!("a subchunk goes back with the whole"),
         }
     }
 
     /// The same for a chunk whose size will not be wanted again soon. An allocator may keep it resident.
     pub(crate) fn give_for_good(&mut self, chunk: Chunk) {
-        if chunk.len() > UNIT && matches!(chunk.source, Source::Own(_)) {
-            // SAFETY: invariant 4: no slot points into it.
-            unsafe { hints::discard(chunk.span) };
+        if let Some(allocation) = chunk.allocation().filter(|_| chunk.len() > UNIT) {
+            allocation.discard(0, chunk.len());
         }
         self.give(chunk);
     }
@@ -185,14 +190,12 @@ impl Memory {
         chunk: &Chunk,
         kept: impl Iterator<Item = Range<usize>>,
     ) -> usize {
-        if !hints::CAN_DISCARD || chunk.len() <= UNIT || !matches!(chunk.source, Source::Own(_)) {
-            return 0;
-        }
+        let is_worthwhile = hints::CAN_DISCARD && chunk.len() > UNIT;
+        let Some(allocation) = chunk.allocation().filter(|_| is_worthwhile) else { return 0 };
         let Range { start, end } = chunk.span.addresses();
         let (mut gap_start, mut discarded) = (start, chunk.len());
         for object in kept.chain(core::iter::once(end..end)) {
-            // SAFETY: invariant 4: only the `kept` addresses of the chunk hold objects.
-            unsafe { hints::discard(chunk.span.part(gap_start - start, object.start - gap_start)) };
+            allocation.discard(gap_start - start, object.start - gap_start);
             gap_start = object.end;
             // The count assumes the worst alignment, so that it is the same in every run.
             discarded = discarded.saturating_sub(object.len() + 2 * FRAME);
@@ -225,8 +228,8 @@ impl Memory {
         if self.spare <= keep {
             return false;
         }
-        // SAFETY: invariant 4: a loose unit is unused. The allocator would keep it resident.
-        self.loose_units.last().inspect(|unit| unsafe { hints::discard(unit.span) });
+        // The allocator would keep a freed unit resident.
+        self.loose_units.last().and_then(Chunk::allocation).inspect(|unit| unit.discard(0, UNIT));
         // Breaking up a region costs its huge pages, so that waits until far too much is spare.
         let may_break_up = self.spare / 2 > keep && self.spare > LEAST_TO_BREAK_UP;
         self.release_unit() || self.release_region(keep) || may_break_up && self.discard_frames()
@@ -281,6 +284,7 @@ impl Memory {
         Ok(())
     }
 
+    #[inline(never)]
     fn release_some(&mut self) -> Result<(), AllocErrorKind> {
         let released = self.release_unit() || self.release_region(0) || self.discard_frames();
         released.then_some(()).ok_or(AllocErrorKind::HeapLimit)
@@ -304,22 +308,15 @@ impl Memory {
         Some(chunk)
     }
 
+    /// Cuts a chunk from the first region that has such a run. It also gives the bytes of it that had
+    /// been discarded.
     fn take_frames(&mut self, count: usize) -> Option<(Chunk, usize)> {
-        let (number, (span, regained)) = self.first_fit(count, |region| region.take(count))?;
-        Some((Chunk { span, source: Source::Region(number) }, regained))
-    }
-
-    /// The first region in which `find` finds a run of `count` frames, and what it gives.
-    fn first_fit<T>(
-        &mut self,
-        count: usize,
-        find: impl Fn(&mut Region) -> Option<T>,
-    ) -> Option<(usize, T)> {
         let first = &mut self.first_fit[count - 1];
         loop {
             let number = *first as usize;
-            if let Some(found) = self.regions.get_mut(number)?.as_mut().and_then(&find) {
-                return Some((number, found));
+            let region = self.regions.get_mut(number)?.as_mut();
+            if let Some((span, regained)) = region.and_then(|region| region.take(count)) {
+                return Some((Chunk { span, source: Source::Region(number) }, regained));
             }
             *first += 1;
         }
@@ -338,31 +335,8 @@ impl Memory {
     }
 
     fn add_region(&mut self) -> Option<()> {
-        let region = self.may_add_region().then(|| Region::new(self.options.huge_pages))?;
-        self.adopt(region.ok()?)
-    }
-
-    /// Whether a chunk of this size can be had without the allocator.
-    #[cfg(not(target_os = "none"))]
-    pub(crate) fn has_spare(&mut self, len: usize) -> bool {
-        let in_region = |count| self.first_fit(count, |region| region.find(count));
-        frames_in(len).and_then(in_region).is_some() || len == UNIT && !self.loose_units.is_empty()
-    }
-
-    /// If taking `len` would add a region: a function that makes one, with no need for the heap.
-    #[cfg(not(target_os = "none"))]
-    pub(crate) fn order_region(
-        &mut self,
-        len: usize,
-    ) -> Option<impl FnOnce() -> Option<Region> + use<>> {
-        let is_needed = frames_in(len).is_some() && !self.has_spare(len) && self.may_add_region();
-        let huge_pages = self.options.huge_pages;
-        is_needed.then_some(move || Region::resident(huge_pages).ok())
-    }
-
-    /// Takes in a new region, if there is room for it.
-    pub(crate) fn adopt(&mut self, region: Region) -> Option<()> {
         (self.may_add_region() && self.regions.try_reserve(1).is_ok()).then_some(())?;
+        let region = Region::new(self.options.huge_pages).ok()?;
         let number = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len());
         if number == self.regions.len() {
             self.regions.push(None);

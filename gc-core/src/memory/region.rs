@@ -7,7 +7,7 @@ use core::ops::Range;
 use super::chunk::Allocation;
 use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
-use crate::platform::hints::{self, HUGE_PAGE};
+use crate::platform::hints::HUGE_PAGE;
 use crate::span::Span;
 
 /// The size of a thin page of the table, and of most systems' pages.
@@ -64,7 +64,7 @@ impl FrameSet {
     }
 }
 
-pub(crate) struct Region {
+pub(super) struct Region {
     allocation: Allocation,
     free: FrameSet,
     /// The frames that have gone back to the system.
@@ -86,15 +86,6 @@ impl Region {
         })
     }
 
-    /// A new region whose memory the system has already supplied.
-    #[cfg(not(target_os = "none"))]
-    pub(super) fn resident(huge_pages: bool) -> Result<Self, AllocErrorKind> {
-        let region = Self::new(huge_pages)?;
-        // SAFETY: the memory is new.
-        unsafe { hints::fault_in(region.allocation.span(), FRAME) };
-        Ok(region)
-    }
-
     pub(super) fn is_empty(&self) -> bool {
         self.free == FrameSet::ALL
     }
@@ -110,16 +101,13 @@ impl Region {
         let run = run.start.max(run.end.saturating_sub(MOST_DISCARDED))..run.end;
         // The system would otherwise fill the gaps again.
         self.allocation.use_huge_pages(false);
-        // SAFETY: invariant 4: no chunk covers the frames.
-        unsafe {
-            hints::discard(self.allocation.span().part(run.start * FRAME, run.len() * FRAME))
-        };
+        self.allocation.discard(run.start * FRAME, run.len() * FRAME);
         self.discarded.set(run.clone(), true);
         Some(run.len() * FRAME)
     }
 
     /// The lowest run of at least `count` free frames.
-    pub(super) fn find(&mut self, count: usize) -> Option<Range<usize>> {
+    fn find(&mut self, count: usize) -> Option<Range<usize>> {
         if count > self.longest_run {
             return None;
         }
@@ -141,7 +129,7 @@ impl Region {
             self.allocation.use_huge_pages(self.wants_huge_pages && self.held() == REGION);
             regained = self.held() - before;
         }
-        Some((self.allocation.span().part(run.start * FRAME, count * FRAME), regained))
+        Some((self.allocation.span().subspan(run.start * FRAME, count * FRAME), regained))
     }
 
     /// Takes back what `take` gave.

@@ -5,15 +5,22 @@
 //! 2. The header must have the handle's stamp.
 //! 3. The row of the table of types that the header names must have the wanted type, which also shows
 //!    that no barrier is armed.
+//!
+//! Invariant: a mutator's copies of the flat table, the directory and the types are valid. Every pause
+//! ends by refreshing every mutator's, and a heap with one thread refreshes its own at each change.
+#![allow(unsafe_code)]
 
 use core::ptr::NonNull;
 
 use super::Mutator;
 use crate::handle::{Handle, Index, ShortHandle};
+use crate::memory::Memory;
 use crate::object::{Access, AtomicWord, Header, Location, Object};
-use crate::table::{Slot, Table};
+use crate::proof::{ManyThreads, OneThread, Stopped, Threads};
+use crate::table::{PageKind, Slot, Table};
 
-/// The time between two stops of a mutator. With an access, it stands for a finding of an object at that time.
+/// The time between two stops of a mutator. A vector's link records the epoch in which it found its
+/// object, and whether that was for a read or for a write.
 #[derive(Clone, Copy)]
 pub(crate) struct Epoch(u64);
 
@@ -35,24 +42,32 @@ impl Epoch {
         Self(self.0 + u64::from(access == Access::Write))
     }
 
-    /// Whether this finding is still good for `access`. One for a write is good for a read too.
+    /// Whether an address that was found in this epoch is still good for `access`. An address that was
+    /// found for a write is good for a read too.
     #[inline(always)]
     pub(crate) fn allows(self, access: Access, now: Self) -> bool {
         self.0 >= now.of(access).0
     }
 }
 
+// SAFETY: invariant 5: its pointers lead into one heap, whose mode says whether it may change thread.
+unsafe impl Send for Mutator {}
+
 impl Mutator {
     /// The header that the slot at `index` holds or leads to, and its address. A free slot gives the free
-    /// word. `shared` says whether other threads use the heap.
+    /// word.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn header_at(&self, index: Index, shared: bool) -> Option<(NonNull<AtomicWord>, Header)> {
+    fn header_at(
+        &self,
+        index: Index,
+        threads: impl Threads,
+    ) -> Option<(NonNull<AtomicWord>, Header)> {
         // SAFETY: invariant 1: this mutator's copies are valid, and a slot leads to a header.
         unsafe {
-            if let Some(at) = self.flat.get().target(index, shared) {
-                return Some((at, at.as_ref().read(shared).header()));
+            if let Some(at) = self.flat.get().target(index, threads) {
+                return Some((at, at.as_ref().read(threads).header()));
             }
-            self.directory.get().header(index, shared)
+            self.directory.get().header(index, threads)
         }
     }
 
@@ -63,50 +78,39 @@ impl Mutator {
         &self,
         handle: Handle,
         access: Access,
-        shared: bool,
+        threads: impl Threads,
     ) -> Option<(NonNull<T>, NonNull<AtomicWord>)> {
-        let (at, header) = self.header_at(handle.index(), shared)?;
+        let (at, header) = self.header_at(handle.index(), threads)?;
         if header.stamp() != handle.stamp() {
             return None;
         }
-        // SAFETY: invariant 2: this mutator's copy of the types is valid, and up to date unless it is shared.
-        Some((unsafe { Object::admit(at, header, access, self.types.get(), shared) }?, at))
-    }
-
-    /// The same without the header.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn value<T: ?Sized + 'static>(
-        &self,
-        handle: Handle,
-        access: Access,
-        shared: bool,
-    ) -> Option<NonNull<T>> {
-        Some(self.find(handle, access, shared)?.0)
+        // SAFETY: invariant 2: this mutator's copy of the types is valid, and up to date unless other threads run.
+        Some((unsafe { Object::admit(at, header, access, self.types.get(), threads) }?, at))
     }
 
     /// True only if `handle` names a live object. After a false, the collector must be asked.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn knows_is_live(&self, handle: Handle, shared: bool) -> bool {
-        let Some((_, header)) = self.header_at(handle.index(), shared) else { return false };
+    pub(crate) fn knows_is_live(&self, handle: Handle, threads: impl Threads) -> bool {
+        let Some((_, header)) = self.header_at(handle.index(), threads) else { return false };
         header.stamp() == handle.stamp() && header.is_live() && !self.sweeping.get()
     }
 
     /// The object that `handle` names, whatever its type and its flags.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
-        let (at, header) = self.header_at(handle.index(), true)?;
+        let (at, header) = self.header_at(handle.index(), ManyThreads)?;
         if header.stamp() != handle.stamp() || !header.is_live() {
             return None;
         }
         // SAFETY: invariant 2: this mutator's copy of the types is valid. Invariant 3: pages go, and
         // objects move and die, only while their heap, and so this mutator, is mutably borrowed.
-        unsafe { Object::new(at, header, self.types.get(), true) }
+        unsafe { Object::new(at, header, self.types.get(), ManyThreads) }
     }
 
     /// The text of the interned string that `handle` names. After a `None`, the collector must be asked.
     #[inline(always)]
-    pub(crate) fn interned_text(&self, handle: Handle, shared: bool) -> Option<&str> {
-        let (at, header) = self.header_at(handle.index(), shared)?;
+    pub(crate) fn interned_text(&self, handle: Handle, threads: impl Threads) -> Option<&str> {
+        let (at, header) = self.header_at(handle.index(), threads)?;
         if header.stamp() != handle.stamp() || self.sweeping.get() {
             return None;
         }
@@ -116,14 +120,14 @@ impl Mutator {
 
     /// `None` also if the slot's page is folded, or is news to this mutator.
     #[inline(always)]
-    pub(crate) fn widen(&self, short: ShortHandle, shared: bool) -> Option<Handle> {
-        short.widen(self.header_at(short.index(), shared)?.1.stamp())
+    pub(crate) fn widen(&self, short: ShortHandle, threads: impl Threads) -> Option<Handle> {
+        short.widen(self.header_at(short.index(), threads)?.1.stamp())
     }
 
     /// Whether the object at `index` may be in the bump space. It is true if this mutator cannot tell.
     pub(crate) fn may_be_in_bump_space(&self, index: Index) -> bool {
         // SAFETY: invariant 1: this mutator's copy of the directory is valid.
-        let word = unsafe { self.directory.get().slot(index, true) }.map(Slot::word);
+        let word = unsafe { self.directory.get().slot(index, ManyThreads) }.map(Slot::word);
         word.is_none_or(|word| word.header() == Header::FREE || word.location() == Location::Bump)
     }
 
@@ -135,4 +139,41 @@ impl Mutator {
         // lies in it.
         Some(unsafe { object.with_lifetime() })
     }
+}
+
+/// Makes the flat table cover this many pages. `mutators` are all the mutators.
+pub(crate) fn resize_flat_table(
+    pages: usize,
+    mutators: &[Mutator],
+    table: &mut Table,
+    memory: &mut Memory,
+    stopped: Stopped<'_>,
+) {
+    resize(pages, mutators, table, memory, stopped.one_thread());
+}
+
+/// Grows the flat table if it should, between collections. A reference to an object survives that,
+/// since the flat table holds only forwarding words.
+pub(crate) fn grow_flat_table_alone(
+    only: &Mutator,
+    table: &mut Table,
+    memory: &mut Memory,
+    alone: OneThread,
+) {
+    if let Some(pages) = table.larger_flat_table(memory) {
+        resize(pages, core::slice::from_ref(only), table, memory, alone);
+    }
+}
+
+fn resize(
+    pages: usize,
+    mutators: &[Mutator],
+    table: &mut Table,
+    memory: &mut Memory,
+    _: OneThread,
+) {
+    assert!(!mutators.iter().any(|mutator| mutator.cache.find_slot(PageKind::Thin)));
+    // SAFETY: no other thread is running, no thin slot is claimed, and every copy is refreshed next.
+    unsafe { table.slots.resize_flat(pages, memory) };
+    mutators.iter().for_each(|mutator| mutator.see(table));
 }

@@ -8,6 +8,7 @@
 //!
 //! No user code runs between the second step and the end of the third, except in `unfinished`. No closure is used
 //! either: whether one is inlined depends on what else the user's crate allocates.
+#![allow(unsafe_code)]
 
 use core::ptr::NonNull;
 
@@ -18,7 +19,26 @@ use crate::handle::Handle;
 use crate::object::{
     AtomicWord, Contents, Descriptor, Flags, Header, Location, Object, SizeClass, Word, value_after,
 };
+use crate::platform::hints;
+use crate::proof::Threads;
+use crate::span::Span;
 use crate::table::{PageKind, Table};
+
+/// Whether a new object goes on the root stack. Only then may its allocation collect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rooting {
+    InScope,
+    Unrooted,
+}
+
+/// How far an allocation looks for room.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Search {
+    /// In the claim, the buffer or the run that is in use. This is the fast path.
+    Current,
+    /// In the whole cache.
+    Cache,
+}
 
 /// The room that an object asks for.
 #[derive(Clone, Copy)]
@@ -28,7 +48,7 @@ pub(crate) struct AllocRequest {
     /// What the contents own outside the heap.
     pub(crate) outside: usize,
     /// What its header starts with.
-    pub(super) flags: Flags,
+    pub(crate) flags: Flags,
 }
 
 impl AllocRequest {
@@ -67,8 +87,9 @@ impl AllocRequest {
     }
 }
 
-/// A free slot and unused memory, taken and counted for one request.
-pub(crate) struct Reservation {
+/// A free slot and unused memory, taken and counted for one object.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
     pub(super) handle: Handle,
     slot: NonNull<u8>,
     pub(super) cell: NonNull<u8>,
@@ -76,53 +97,29 @@ pub(crate) struct Reservation {
     pub(super) header: Header,
 }
 
-impl Reservation {
-    /// A cell of the block space, to which the forwarding word in `slot` will be pointed.
-    #[cfg(feature = "serde")]
-    pub(crate) fn behind(
-        handle: Handle,
-        slot: NonNull<u8>,
-        cell: NonNull<u8>,
-        header: Header,
-    ) -> Self {
-        Self { handle, slot, cell, location: Location::Block, header }
-    }
+/// The room that a refill has made for one object with no size class.
+#[derive(Clone, Copy)]
+pub(super) struct LargeRoom(Room, AllocRequest);
 
-    /// Turns `contents` into an object.
+impl Room {
+    /// Turns `contents` into an object, and gives the address of its value.
     ///
     /// # Safety
     ///
-    /// This was made for these contents' `request`, and no collection has run since. If not `shared`,
-    /// no other thread uses the heap.
+    /// The room was taken for contents of this type and footprint, and no collection has run since.
     #[inline(always)]
-    pub(crate) unsafe fn fill<C: Contents>(
+    unsafe fn fill<C: Contents>(
         self,
-        request: AllocRequest,
         contents: C,
-        shared: bool,
-    ) -> Handle {
-        // SAFETY: the caller's promise.
-        unsafe { self.fill_and_locate(request, contents, shared) }.0
-    }
-
-    /// The same, which also gives the value's address.
-    ///
-    /// # Safety
-    ///
-    /// As for `fill`.
-    #[inline(always)]
-    pub(crate) unsafe fn fill_and_locate<C: Contents>(
-        self,
-        request: AllocRequest,
-        contents: C,
-        shared: bool,
-    ) -> (Handle, NonNull<C::Target>) {
+        flags: Flags,
+        threads: impl Threads,
+    ) -> NonNull<C::Target> {
         // SAFETY: the caller's promise: the slot and the cell are ours alone.
         unsafe {
             let at = Object::write_body(self.cell, contents);
             let value = value_after(at);
-            self.publish(at, self.header, request.flags, shared);
-            (self.handle, value)
+            self.publish(at, self.header, flags, threads);
+            value
         }
     }
 
@@ -132,12 +129,12 @@ impl Reservation {
     ///
     /// As for `fill`, and the cell holds what `header` says it does.
     #[inline(always)]
-    pub(super) unsafe fn publish(
+    pub(super) unsafe fn publish<T: Threads>(
         &self,
         at: NonNull<AtomicWord>,
         header: Header,
         flags: Flags,
-        shared: bool,
+        threads: T,
     ) {
         let (header, forwarding) =
             (header.changed(Flags::NONE, flags).into(), Word::forwarding(at, self.location, flags));
@@ -145,100 +142,233 @@ impl Reservation {
         // whole, and one store then publishes it.
         unsafe {
             let slot = self.slot.cast::<AtomicWord>().as_ref();
-            if !shared && !cfg!(loom) {
+            if !T::MANY && !cfg!(loom) {
                 // A resident's header overwrites the forwarding word, which costs less than telling the two apart.
-                slot.write(forwarding, false);
+                slot.write(forwarding, threads);
                 at.write(AtomicWord::new(header));
             } else if self.location == Location::Resident {
-                slot.write(header, shared);
+                slot.write(header, threads);
             } else {
                 at.write(AtomicWord::new(header));
-                slot.write(forwarding, shared);
+                slot.write(forwarding, threads);
             }
         }
     }
 }
 
 impl LocalCache {
-    /// Room for an object, if the claim, the buffer or the run in use has it.
+    /// Takes room for an object, if `search` finds any.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn reserve(&self, request: AllocRequest) -> Option<Reservation> {
-        let (class, header) = (request.class()?, self.types.at_home(request.descriptor)?);
-        if self.can_bump(class, request.footprint) {
-            self.reserve_in_buffer(class, request, header)
-        } else if request.sized_page().is_some() || request.descriptor.is_slice() {
-            // A slice's size is not a constant, so a third way would add to the code of every call.
-            self.reserve_resident(request, header)
-        } else {
-            self.reserve_in_run(class, request, header)
+    pub(super) fn take_room(&self, request: AllocRequest, search: Search) -> Option<Room> {
+        match search {
+            Search::Current => self.room_at_hand(request),
+            Search::Cache => self.room_anywhere(request),
         }
     }
 
-    /// Room for an object, if the cache has it anywhere.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn reserve_from_cache(&self, request: AllocRequest) -> Option<Reservation> {
-        let (class, header) = (request.class()?, self.types.find(request.descriptor)?);
+    fn room_at_hand(&self, request: AllocRequest) -> Option<Room> {
+        let (class, header) = (request.class()?, self.types.at_home(request.descriptor)?);
+        if self.can_bump(class, request.footprint) {
+            self.room_in_buffer(class, request, header)
+        } else if request.sized_page().is_some() || request.descriptor.is_slice() {
+            // A slice's size is not a constant, so a third way would add to the code of every call.
+            self.room_in_slot(request, header)
+        } else {
+            self.room_in_run(class, request, header)
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn room_anywhere(&self, request: AllocRequest) -> Option<Room> {
+        let Some(class) = request.class() else { return self.large_room(request) };
+        let header = self.types.find(request.descriptor)?;
         if request.sized_page().is_some_and(|kind| self.find_slot(kind)) {
-            self.reserve_resident(request, header)
+            self.room_in_slot(request, header)
         } else if !self.find_slot(PageKind::Thin) {
             None
         } else if self.can_bump(class, request.footprint) {
-            self.reserve_in_buffer(class, request, header)
+            self.room_in_buffer(class, request, header)
         } else {
-            self.reserve_in_run(class, request, header)
+            self.room_in_run(class, request, header)
         }
     }
 
-    #[inline(always)]
-    fn reserve_resident(&self, request: AllocRequest, header: Header) -> Option<Reservation> {
-        let (handle, slot) = self.take_slot(request.sized_page()?)?;
-        self.count(request.class(), request.footprint);
-        Some(Reservation { handle, slot, cell: slot, location: Location::Resident, header })
+    /// Whether the buffer or the run has a cell for an object of this class and footprint.
+    pub(crate) fn has_memory_for(&self, class: SizeClass, footprint: usize) -> bool {
+        self.can_bump(class, footprint) || self.has_cell(class)
+    }
+
+    /// Sets aside a new cell of the block space, and a thin slot of the claim in use, for the next
+    /// object, which has no size class.
+    pub(crate) fn hold_large_room(&self, request: AllocRequest, header: Header, cell: NonNull<u8>) {
+        let room = self.room_behind_slot(request, header, Location::Block, cell);
+        self.large.set(Some(LargeRoom(room.expect("a thin slot has been claimed"), request)));
+    }
+
+    fn large_room(&self, request: AllocRequest) -> Option<Room> {
+        let LargeRoom(room, held_for) = self.large.take()?;
+        let key = |request: AllocRequest| {
+            (*request.descriptor.type_id, request.descriptor.is_weak_table(), request.footprint)
+        };
+        assert!(key(held_for) == key(request), "the room is for another object");
+        Some(room)
     }
 
     #[inline(always)]
-    fn reserve_in_buffer(
+    fn room_in_slot(&self, request: AllocRequest, header: Header) -> Option<Room> {
+        let (handle, slot) = self.take_slot(request.sized_page()?)?;
+        self.count(request.class(), request.footprint);
+        Some(Room { handle, slot, cell: slot, location: Location::Resident, header })
+    }
+
+    #[inline(always)]
+    fn room_in_buffer(
         &self,
         class: SizeClass,
         request: AllocRequest,
         header: Header,
-    ) -> Option<Reservation> {
+    ) -> Option<Room> {
         if !self.has_slot(PageKind::Thin) {
             return None;
         }
         let cell = self.bump(class, request.footprint)?;
-        self.reserve_behind_slot(request, header, Location::Bump, cell)
+        self.room_behind_slot(request, header, Location::Bump, cell)
     }
 
     #[inline(always)]
-    fn reserve_in_run(
-        &self,
-        class: SizeClass,
-        request: AllocRequest,
-        header: Header,
-    ) -> Option<Reservation> {
+    fn room_in_run(&self, class: SizeClass, request: AllocRequest, header: Header) -> Option<Room> {
         if !self.has_slot(PageKind::Thin) {
             return None;
         }
-        self.reserve_behind_slot(request, header, Location::Block, self.take_cell(class)?)
+        self.room_behind_slot(request, header, Location::Block, self.take_cell(class)?)
     }
 
     /// A thin slot for `cell`, which is in `location`. The claim in use has one, or the cell would be lost.
     #[inline(always)]
-    pub(crate) fn reserve_behind_slot(
+    fn room_behind_slot(
         &self,
         request: AllocRequest,
         header: Header,
         location: Location,
         cell: NonNull<u8>,
-    ) -> Option<Reservation> {
+    ) -> Option<Room> {
         let (handle, slot) = self.take_slot(PageKind::Thin)?;
         self.count(request.class(), request.footprint);
-        Some(Reservation { handle, slot, cell, location, header })
+        Some(Room { handle, slot, cell, location, header })
+    }
+
+    /// The next slot of the claim in use, and its handle.
+    #[inline(always)]
+    fn take_slot(&self, kind: PageKind) -> Option<(Handle, NonNull<u8>)> {
+        let claim = &self.claims[kind.number()];
+        let (free, start, first) = (claim.free.get(), claim.start.get(), claim.first.get());
+        if free == 0 {
+            return None;
+        }
+        let offset = free.trailing_zeros() as usize;
+        claim.free.set(free & (free - 1));
+        // SAFETY: invariant 1: a claim's bits are slots of one group, in a page of this kind.
+        let slot = unsafe { start.add(offset * kind.stride()) };
+        hints::unpoison(Span { start: slot, len: kind.stride() });
+        Some((first.offset(offset), slot))
+    }
+
+    /// The buffer's next bytes, if it has them and the class may use it.
+    #[inline(always)]
+    fn bump(&self, class: SizeClass, footprint: usize) -> Option<NonNull<u8>> {
+        let cell = self.cursor.get();
+        if !self.can_bump(class, footprint) {
+            return None;
+        }
+        // SAFETY: invariant 4: it stays within the buffer, whose chunk stays until the buffer is retired.
+        self.cursor.set(unsafe { cell.add(footprint) });
+        Some(cell)
     }
 }
 
 impl Mutator {
+    /// Makes an object whose header has these `flags`, and gives its handle and its value's address.
+    /// It gives the contents back if `search` finds no room, or if the root stack has none.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn alloc<C: Contents>(
+        &self,
+        contents: C,
+        flags: Flags,
+        (rooting, search): (Rooting, Search),
+        threads: impl Threads,
+    ) -> Result<(Handle, NonNull<C::Target>), C> {
+        if rooting == Rooting::InScope && !self.can_root(search) {
+            return Err(contents);
+        }
+        let request = AllocRequest {
+            descriptor: C::DESCRIPTOR,
+            footprint: contents.footprint(),
+            outside: 0,
+            flags,
+        };
+        let Some(room) = self.cache.take_room(request, search) else { return Err(contents) };
+        // SAFETY: invariant 1: the room was just taken for these contents, and the root stack has room.
+        unsafe {
+            let value = room.fill(contents, flags, threads);
+            if rooting == Rooting::InScope {
+                self.roots.push_unchecked(room.handle);
+            }
+            Ok((room.handle, value))
+        }
+    }
+
+    /// Whether the root stack has room. On the fast path, this also asks whether a collection is due.
+    #[inline(always)]
+    pub(super) fn can_root(&self, search: Search) -> bool {
+        match search {
+            Search::Current => self.roots.is_below_limit(),
+            Search::Cache => self.roots.has_room(),
+        }
+    }
+
+    /// Puts `contents` in the place of the rooted placeholder `at`, and gives how much larger they are.
+    /// On failure it leaves them in their option.
+    #[cfg(feature = "serde")]
+    pub(crate) fn replace_placeholder<C: Contents>(
+        &self,
+        at: Handle,
+        contents: &mut Option<C>,
+        flags: Flags,
+        spaces: &mut crate::space::Spaces,
+        _: crate::proof::Stopped<'_>,
+    ) -> Result<usize, AllocErrorKind> {
+        let footprint = contents.as_ref().map_or(0, C::footprint);
+        let number = self.learn_type(C::DESCRIPTOR, &mut spaces.table)?.type_number();
+        let cell = spaces.blocks.take_cell(footprint, &mut spaces.memory)?;
+        let slots = &spaces.table.slots;
+        let is_placeholder =
+            |object: &Object<'_>| object.cast::<crate::object::Placeholder>().is_ok();
+        let (placeholder, slot) = slots
+            .resolve(at)
+            .filter(is_placeholder)
+            .zip(slots.get(at.index()))
+            .expect("it is a rooted placeholder");
+        let (growth, word) = (footprint - placeholder.footprint(), slot.word());
+        let header = placeholder.header().retyped(number).changed(Flags::LEAF, Flags::NONE);
+        let room = Room { handle: at, slot: slot.start(), cell, location: Location::Block, header };
+        let contents = contents.take().expect("a placeholder is replaced once");
+        // SAFETY: invariant 1: the cell was just taken for these contents, and a placeholder's slot holds a
+        // forwarding word. Invariant 4: its cell is freed once the slot leads elsewhere. Invariant 6: a
+        // placeholder cannot be lent or pinned.
+        unsafe {
+            room.fill(contents, flags, crate::proof::ManyThreads);
+            if word.location() == Location::Block {
+                crate::space::free_cell(
+                    word.target().addr(),
+                    &mut spaces.blocks,
+                    &mut spaces.memory,
+                );
+            }
+        }
+        Ok(growth)
+    }
+
     /// Has the table give a type a number if it has none, and gives the header of its next object.
     pub(crate) fn learn_type(
         &self,

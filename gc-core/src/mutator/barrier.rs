@@ -11,12 +11,27 @@
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 use core::mem;
+use core::ops::Range;
 
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::object::{Flags, Object};
-use crate::policy::slices;
+use crate::proof::Threads;
 use crate::trace::Mutability;
+
+/// Rescanning a small object takes about as long as marking this many bytes of the nursery.
+const SMALL_RESCAN: usize = 64;
+/// A large object counts as this multiple of its size, since each handle in it may cost a cache miss.
+const RESCAN_PER_BYTE: usize = 16;
+/// An object beyond this range is too large to rescan in time, and counts as a small one: collecting
+/// sooner would only rescan it more often.
+pub(crate) const LARGE_RESCANS: Range<usize> = 1 << 10..8 << 10;
+
+/// What rescanning an object of this size costs, in bytes of the nursery that take as long to mark.
+#[inline]
+pub(crate) fn rescan_weight(footprint: usize) -> usize {
+    if LARGE_RESCANS.contains(&footprint) { footprint * RESCAN_PER_BYTE } else { SMALL_RESCAN }
+}
 
 /// Whether a barrier can watch an object.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,16 +82,15 @@ pub(crate) struct BarrierLog {
 impl BarrierLog {
     /// Lets every access to `object` through until the next collection, and logs it.
     #[inline]
-    pub(crate) fn fire(&self, object: Object<'_>, handle: Handle, shared: bool) {
-        if !shared {
+    pub(crate) fn fire<T: Threads>(&self, object: Object<'_>, handle: Handle, _: T) {
+        if !T::MANY {
             object.change_flags(Flags::ARMED, Flags::NONE);
         } else if !object.change_flags_racing(Flags::ARMED, Flags::NONE).has(Flags::WRITE_ARMED) {
             // Another thread came first.
             return;
         }
         self.add(handle);
-        self.weight
-            .set(self.weight.get().saturating_add(slices::written_weight(object.footprint())));
+        self.weight.set(self.weight.get().saturating_add(rescan_weight(object.footprint())));
     }
 
     pub(crate) fn add_stored(&self, target: Handle) {

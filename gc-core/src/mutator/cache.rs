@@ -7,22 +7,17 @@ use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
 use core::ptr::NonNull;
 
-use super::sampler::Sampler;
+use super::alloc::LargeRoom;
 use super::type_cache::TypeCache;
 use crate::error::AllocErrorKind;
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
-use crate::platform::hints;
+use crate::outside::{Sampler, Unreported};
 use crate::space::CellRun;
 use crate::span::Span;
-use crate::table::{Claim, PageKind};
+use crate::table::{Claim, PageKind, Table};
 use crate::tally::Tally;
-use crate::trace::estimate::DESCRIPTOR_BYTES;
-
-/// Outside bytes beyond this are reported to the collector at once. So every file takes the slow path,
-/// which counts it.
-const UNREPORTED_OUTSIDE: usize = DESCRIPTOR_BYTES - 1;
 
 /// Counts objects in its low bits and their bytes above, so that an allocation takes one addition.
 /// Every refill flushes it, long before the objects could overflow.
@@ -46,10 +41,10 @@ impl Counter {
 }
 
 /// The claim that slots of one kind are being taken from.
-struct ClaimInUse {
-    free: Cell<u64>,
-    start: Cell<NonNull<u8>>,
-    first: Cell<Handle>,
+pub(super) struct ClaimInUse {
+    pub(super) free: Cell<u64>,
+    pub(super) start: Cell<NonNull<u8>>,
+    pub(super) first: Cell<Handle>,
 }
 
 impl ClaimInUse {
@@ -63,36 +58,31 @@ impl ClaimInUse {
 /// The claims of one kind to use next.
 #[derive(Default)]
 struct Waiting {
-    /// Last first.
+    /// In reverse order, so that the lowest is popped first.
     claims: Vec<Claim>,
     /// How many the last refill asked for.
     batch: usize,
 }
 
 pub(crate) struct LocalCache {
-    cursor: Cell<NonNull<u8>>,
+    pub(super) cursor: Cell<NonNull<u8>>,
     buffer_end: Cell<usize>,
     /// For each class, the buffer's end, or zero if it is pretenured. So one comparison asks both.
     ends: [Cell<usize>; CLASSES],
     /// The classes whose objects are not born in the buffer.
     pretenured: Cell<ClassSet>,
-    claims: [ClaimInUse; PageKind::COUNT],
+    pub(super) claims: [ClaimInUse; PageKind::COUNT],
     /// One for each class, and one for the objects that have none.
     counters: [Counter; CLASSES + 1],
-    outside: Cell<usize>,
-    /// What to add to that for the ledger, which takes no guesses, and hears of buffers that shrink.
-    correction: Cell<i128>,
-    descriptors: Cell<usize>,
+    pub(crate) outside: Unreported,
     pub(crate) sampler: Sampler,
-    /// The collector must hear of `outside` when it passes this.
-    credit: Cell<usize>,
-    /// An allocation in a scope leaves the fast path when it passes this, which is no higher.
-    outside_limit: Cell<usize>,
     pub(crate) types: TypeCache,
     /// By kind of page, as far as the last kind that has been used.
     waiting: RefCell<Vec<Waiting>>,
-    /// By class, likewise.
+    /// By class, as far as the last class that has been used.
     runs: RefCell<Vec<CellRun>>,
+    /// A cell for the object that is being made, if that has no size class.
+    pub(super) large: Cell<Option<LargeRoom>>,
     /// It has been refilled since it was last retired.
     active: Cell<bool>,
 }
@@ -109,12 +99,9 @@ impl Default for LocalCache {
             pretenured: Cell::default(),
             claims: core::array::from_fn(no_claim),
             counters: core::array::from_fn(|_| Counter::default()),
-            outside: Cell::new(0),
-            correction: Cell::new(0),
-            descriptors: Cell::new(0),
-            credit: Cell::new(UNREPORTED_OUTSIDE),
+            outside: Unreported::default(),
             sampler: Sampler::default(),
-            outside_limit: Cell::new(UNREPORTED_OUTSIDE),
+            large: Cell::new(None),
             types: TypeCache::default(),
             waiting: RefCell::default(),
             runs: RefCell::default(),
@@ -128,22 +115,6 @@ impl LocalCache {
     #[inline(always)]
     pub(crate) fn is_pretenured(&self, class: SizeClass) -> bool {
         self.pretenured.get().contains(class)
-    }
-
-    /// The next slot of the claim in use, and its handle.
-    #[inline(always)]
-    pub(super) fn take_slot(&self, kind: PageKind) -> Option<(Handle, NonNull<u8>)> {
-        let claim = &self.claims[kind.number()];
-        let (free, start, first) = (claim.free.get(), claim.start.get(), claim.first.get());
-        if free == 0 {
-            return None;
-        }
-        let offset = free.trailing_zeros() as usize;
-        claim.free.set(free & (free - 1));
-        // SAFETY: invariant 1: a claim's bits are slots of one group, in a page of this kind.
-        let slot = unsafe { start.add(offset * kind.stride()) };
-        hints::unpoison(Span { start: slot, len: kind.stride() });
-        Some((first.offset(offset), slot))
     }
 
     #[inline(always)]
@@ -168,16 +139,8 @@ impl LocalCache {
         self.cursor.get().addr().get() + footprint <= self.ends[class.number()].get()
     }
 
-    /// The buffer's next bytes, if it has them and the class may use it.
-    #[inline(always)]
-    pub(super) fn bump(&self, class: SizeClass, footprint: usize) -> Option<NonNull<u8>> {
-        let cell = self.cursor.get();
-        if !self.can_bump(class, footprint) {
-            return None;
-        }
-        // SAFETY: invariant 4: it stays within the buffer, whose chunk stays until the buffer is retired.
-        self.cursor.set(unsafe { cell.add(footprint) });
-        Some(cell)
+    pub(super) fn has_cell(&self, class: SizeClass) -> bool {
+        self.runs.borrow().get(class.number()).is_some_and(|run| !run.is_empty())
     }
 
     #[inline(always)]
@@ -190,69 +153,10 @@ impl LocalCache {
         let number = if let Some(class) = class { class.number() } else { CLASSES };
         self.counters[number].add(footprint);
     }
-
-    /// Counts memory owned outside the heap, and says whether that calls for the slow path.
-    #[inline(always)]
-    pub(crate) fn add_outside(&self, bytes: usize, may_collect: bool) -> bool {
-        bytes != 0 && {
-            self.outside.set(self.outside.get().saturating_add(bytes));
-            if may_collect { self.is_past_outside_limit() } else { self.has_much_outside() }
-        }
-    }
-
-    /// Changes what the ledger will hear of the young objects, and not what pacing will.
-    #[inline]
-    pub(crate) fn add_owned(&self, change: i128) {
-        self.correction.set(self.correction.get() + change);
-    }
-
-    /// Whether `bytes` more need no word with the collector.
-    #[inline(always)]
-    pub(crate) fn has_credit_for(&self, bytes: usize) -> bool {
-        self.outside.get().saturating_add(bytes) <= self.credit.get()
-    }
-
-    #[inline]
-    pub(crate) fn add_descriptors(&self, count: usize) {
-        self.descriptors.set(self.descriptors.get().saturating_add(count));
-    }
-
-    /// Whether it has much outside, or owes a batch of destructors.
-    #[inline(always)]
-    pub(crate) fn is_past_outside_limit(&self) -> bool {
-        self.outside.get() > self.outside_limit.get()
-    }
-
-    /// Whether the collector should hear of the outside memory now.
-    #[inline(always)]
-    pub(crate) fn has_much_outside(&self) -> bool {
-        !self.has_credit_for(0)
-    }
 }
 
 /// How the collector refills it, flushes its counters and retires it.
 impl LocalCache {
-    /// Asks for a batch of destructors after so many more outside bytes, or for none.
-    pub(crate) fn owe_destructors_after(&self, bytes: Option<usize>) {
-        let limit = self.outside.get().saturating_add(bytes.unwrap_or(usize::MAX));
-        self.outside_limit.set(limit.min(self.credit.get()));
-    }
-
-    /// Allows at most this much outside the heap between two flushes. `owe_destructors_after` must follow.
-    pub(crate) fn set_credit(&self, bytes: usize) {
-        self.credit.set(bytes.min(UNREPORTED_OUTSIDE));
-    }
-
-    /// How much more the young objects own than at the last flush.
-    pub(crate) fn unflushed_owned(&self) -> i128 {
-        self.outside.get() as i128 + self.correction.get()
-    }
-
-    /// Gives the same. `flush` must follow.
-    pub(crate) fn flush_owned(&self) -> i128 {
-        self.outside.get() as i128 + self.correction.take()
-    }
-
     pub(crate) fn set_pretenured(&self, classes: ClassSet) {
         if self.pretenured.replace(classes) != classes {
             self.set_ends();
@@ -283,37 +187,42 @@ impl LocalCache {
         Ok(())
     }
 
-    /// Has `claim` fill the list of waiting claims, which is empty, up to a length that it is given: `most`, or twice as
-    /// many as last time if that is less.
-    pub(crate) fn add_claims(
-        &self,
-        kind: PageKind,
-        most: usize,
-        claim: impl FnOnce(usize, &mut Vec<Claim>) -> Result<(), AllocErrorKind>,
-    ) -> Result<(), AllocErrorKind> {
+    /// How many claims of this kind to ask for: twice as many as last time, up to `most`.
+    pub(crate) fn next_batch(&self, kind: PageKind, most: usize) -> Result<usize, AllocErrorKind> {
         let waiting = &mut *self.waiting.borrow_mut();
         waiting.try_fill_to(kind.number() + 1)?;
         let Waiting { claims, batch } = &mut waiting[kind.number()];
         *batch = (*batch * 2).clamp(1, most);
         claims.try_reserve(*batch)?;
-        let outcome = claim(*batch, claims);
+        Ok(*batch)
+    }
+
+    /// Claims up to a `batch` of groups from `table`, and says whether it got any. The cache has no
+    /// free slot of this kind.
+    pub(crate) fn claim(
+        &self,
+        kind: PageKind,
+        batch: usize,
+        table: &mut Table,
+    ) -> Result<bool, AllocErrorKind> {
+        let claims = &mut self.waiting.borrow_mut()[kind.number()].claims;
+        let outcome = table.claim(kind, batch, claims);
         if claims.is_empty() {
-            return outcome;
+            return outcome.map(|()| false);
         }
         claims.reverse();
         self.active.set(true);
-        Ok(())
+        Ok(true)
     }
 
-    /// What has been allocated since the last flush.
+    /// The objects that have been allocated since the last flush.
     pub(crate) fn unflushed(&self) -> Tally {
-        let outside = Tally::outside(self.outside.get(), self.descriptors.get());
-        self.counters.iter().fold(outside, |sum, counter| sum + counter.get())
+        self.counters.iter().fold(Tally::default(), |sum, counter| sum + counter.get())
     }
 
-    /// Gives the same, adds its objects to `by_class`, and starts counting again.
+    /// Gives the unflushed objects, adds them to `by_class`, and starts counting again.
     pub(crate) fn flush(&self, by_class: &mut ClassCounts) -> Tally {
-        let mut sum = Tally::outside(self.outside.take(), self.descriptors.take());
+        let mut sum = Tally::default();
         for (class, counter) in self.counters.iter().enumerate().filter(|(_, c)| c.0.get() != 0) {
             by_class.get_mut(class).into_iter().for_each(|count| *count += counter.get().objects);
             sum += counter.get();
@@ -338,6 +247,7 @@ impl LocalCache {
         run: impl FnMut(CellRun),
     ) -> bool {
         self.set_buffer(Span::default());
+        assert!(self.large.get().is_none(), "a large object takes its room before any collection");
         for (waiting, in_use) in self.waiting.get_mut().iter_mut().zip(&self.claims) {
             claim(in_use.replace(Claim::NONE));
             waiting.claims.drain(..).for_each(&mut claim);

@@ -6,6 +6,7 @@
 //!
 //! A borrower may swap its scope's heap for another, send it away or drop it. So a ticket that does not
 //! find its heap goes to the heap's *desk*, which also keeps a dropped heap until the last one is in.
+#![allow(unsafe_code)]
 
 use alloc::boxed::Box;
 use alloc::sync::Arc;
@@ -15,8 +16,11 @@ use core::panic::RefUnwindSafe;
 use core::ptr::{self, NonNull};
 
 use crate::handle::Handle;
+use crate::mode::Mode;
 use crate::object::{AtomicWord, Flags};
 use crate::platform::sync::Lock;
+use crate::proof::{InMode, ManyThreads, Stopped, Threads};
+use crate::sort;
 
 #[derive(Clone, Copy)]
 struct Loan {
@@ -28,17 +32,17 @@ struct Loan {
 impl Loan {
     /// # Safety
     ///
-    /// The loan is on its list, or was until now. If not `shared`, no other thread is using the heap.
+    /// The loan is on its list, or was until now.
     #[inline(always)]
-    unsafe fn change_flags(self, remove: Flags, add: Flags, shared: bool) {
+    unsafe fn change_flags<T: Threads>(self, remove: Flags, add: Flags, threads: T) {
         let Some(header) = self.header else { return };
         // SAFETY: the caller's promise. Invariant 6: the object is alive, and has not moved.
         unsafe {
             let word = header.as_ref();
-            if shared {
+            if T::MANY {
                 word.update(|header| header.changed(remove, add));
             } else {
-                word.write(word.read(false).header().changed(remove, add).into(), false);
+                word.write(word.read(threads).header().changed(remove, add).into(), threads);
             }
         }
     }
@@ -93,23 +97,23 @@ impl Loans {
     /// # Safety
     ///
     /// `header` is that of the live object `handle` of this heap, whose read barrier is not armed. The list
-    /// has room, and `shared` is the heap's mode.
+    /// has room.
     #[inline(always)]
-    pub(crate) unsafe fn begin(
+    pub(crate) unsafe fn begin<M: Mode>(
         &mut self,
         handle: Handle,
         header: NonNull<AtomicWord>,
-        shared: bool,
+        mode: InMode<M>,
     ) -> Ticket {
         let open = self.open.get_mut();
         let position = open.len();
         // SAFETY: the caller's promise. The header's type stays as it is.
         unsafe {
             let mut loan = Loan { handle, header: Some(header) };
-            if !shared {
+            if !M::SHARED {
                 let word = header.as_ref();
-                let before = word.read(false).header();
-                word.write(before.changed(Flags::NONE, Flags::LENT).into(), false);
+                let before = word.read(mode).header();
+                word.write(before.changed(Flags::NONE, Flags::LENT).into(), mode);
                 loan.header = loan.header.filter(|_| !before.has(Flags::LENT));
             }
             open.as_mut_ptr().add(position).write(loan);
@@ -143,7 +147,7 @@ impl Loans {
     ///
     /// The ticket has not been used, and nothing uses the lent reference again.
     #[inline(always)]
-    pub(crate) unsafe fn end(&mut self, ticket: Ticket, shared: bool) {
+    pub(crate) unsafe fn end<M: Mode>(&mut self, ticket: Ticket, mode: InMode<M>) {
         let open = self.open.get_mut();
         // SAFETY: the caller's promise. The loan is the last on the list, and a shared heap's has no flag.
         unsafe {
@@ -152,8 +156,8 @@ impl Loans {
             }
             let loan = *open.get_unchecked(ticket.position);
             open.set_len(ticket.position);
-            if !shared {
-                loan.change_flags(Flags::LENT, Flags::NONE, false);
+            if !M::SHARED {
+                loan.change_flags(Flags::LENT, Flags::NONE, mode);
             }
         }
     }
@@ -185,11 +189,11 @@ impl Loans {
         let open = &mut *self.open.borrow_mut();
         let Some(desk) = self.desk.as_ref().filter(|_| !open.is_empty()) else { return };
         let ended = &mut desk.0.lock().positions;
-        ended.sort_unstable();
+        sort::by_key(ended, |&position| position);
         while ended.pop_if(|position| *position + 1 == open.len()).is_some() {
             let loan = open.pop().expect("an ended loan is on the list");
             // SAFETY: it was listed until now.
-            unsafe { loan.change_flags(Flags::LENT, Flags::NONE, true) };
+            unsafe { loan.change_flags(Flags::LENT, Flags::NONE, ManyThreads) };
         }
     }
 
@@ -213,9 +217,12 @@ impl Loans {
         self.open.borrow().iter().map(|loan| loan.handle).collect()
     }
 
-    /// Sets or clears the flags of a shared heap's loans. The world is stopped.
-    pub(crate) fn change_flags(&mut self, remove: Flags, add: Flags) {
+    /// Sets or clears the flags of a shared heap's loans.
+    pub(crate) fn change_flags(&mut self, remove: Flags, add: Flags, _: Stopped<'_>) {
         // SAFETY: they are listed.
-        self.open.get_mut().iter().for_each(|loan| unsafe { loan.change_flags(remove, add, true) });
+        self.open
+            .get_mut()
+            .iter()
+            .for_each(|loan| unsafe { loan.change_flags(remove, add, ManyThreads) });
     }
 }

@@ -1,40 +1,29 @@
-//! The mutator: what one thread needs to allocate and to reach objects without asking the collector.
+//! The mutator: one thread's state, and the fast paths, which use nothing else.
 //!
-//! `alloc` and `access` are the two fast paths, `cache` is what the first draws on, and `barrier` is
-//! what the second may run into. Now and then either one has the `sampler` weigh an object. `loans` are
-//! the accesses that last across collections.
+//! `alloc` and `access` are the two fast paths. Allocation draws on the `cache`, and an access may
+//! run into the `barrier`. `loans` are the accesses that last across collections. Whatever needs the
+//! collector is a slow path, and is in `context`.
 //!
-//! Parts of both are forced inline only without debug assertions. With them, a copy at each call doubles the time
-//! that the behaviour tests take to build.
-//!
-//! Invariant: the copies of the flat table, the directory and the types are valid. The collector syncs every
-//! mutator whenever they could have become invalid, and the only mutator whenever they have changed.
+//! Some functions are forced inline only without debug assertions. With them, a copy at each call
+//! would double the time that the behaviour tests take to build.
 
-#[allow(unsafe_code)]
 mod access;
-#[allow(unsafe_code)]
 mod alloc;
 pub(crate) mod barrier;
-#[allow(unsafe_code)]
 mod cache;
-#[allow(unsafe_code)]
 mod loans;
-mod sampler;
 mod type_cache;
-#[allow(unsafe_code)]
 mod unfinished;
 
 use ::alloc::boxed::Box;
 use core::cell::{Cell, RefCell};
 
-pub(crate) use access::Epoch;
-pub(crate) use alloc::{AllocRequest, Reservation};
+pub(crate) use access::{Epoch, grow_flat_table_alone, resize_flat_table};
+pub(crate) use alloc::{AllocRequest, Rooting, Search};
 use barrier::BarrierLog;
 use cache::LocalCache;
 use loans::Loans;
 pub(crate) use loans::Ticket;
-pub(crate) use sampler::Grown;
-pub(crate) use unfinished::Unfinished;
 
 use crate::blocked::BlockCause;
 use crate::handle::Stamp;
@@ -44,17 +33,19 @@ use crate::table::{DirectoryRef, FlatRef, Table};
 
 #[derive(Default)]
 pub(crate) struct Mutator {
+    /// Copies of the ways into the table. `access` says why they are valid.
     flat: Cell<FlatRef>,
     directory: Cell<DirectoryRef>,
     types: Cell<TypeRows>,
-    /// These three are boxed, since a shared heap moves the mutator whenever its thread enters, leaves or stops.
+    /// The next three are boxed, since a shared heap moves the mutator whenever its thread enters,
+    /// leaves or stops.
     pub(crate) cache: Box<LocalCache>,
     pub(crate) log: Box<BarrierLog>,
     /// The `Root`s that this thread has made, if the heap is shared.
     pub(crate) listed: Box<RefCell<RootList>>,
     pub(crate) roots: RootStack,
     pub(crate) loans: Loans,
-    /// The size of those lists when the collector last heard of it.
+    /// The size of the mutator's lists when the collector last heard of it.
     counted_bytes: Cell<usize>,
     /// The collector has work to do at the next safepoint.
     due: Cell<bool>,
@@ -67,10 +58,6 @@ pub(crate) struct Mutator {
     /// Why an extra root could not be recorded.
     pub(crate) lost_roots: Option<BlockCause>,
 }
-
-#[allow(unsafe_code)]
-// SAFETY: invariant 5: its pointers lead into one heap, whose mode says whether it may change thread.
-unsafe impl Send for Mutator {}
 
 impl Mutator {
     /// Refreshes the copies of the flat table, the directory and the types, and the stamp.
@@ -95,7 +82,7 @@ impl Mutator {
         )
     }
 
-    /// The same, for the collector to hear.
+    /// As `list_bytes`, and notes that the collector has now heard.
     pub(crate) fn flush_list_bytes(&self) -> (usize, usize) {
         let (before, now) = self.list_bytes();
         self.counted_bytes.set(now);

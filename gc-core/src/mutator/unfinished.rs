@@ -3,17 +3,22 @@
 //! The iterator is user code: it may panic, give too few items or too many, and use the heap if the caller has only
 //! a `&Heap`. Whenever the slice cannot be finished, its room becomes a *filler*: a valid object of the same size with
 //! no items, which is garbage.
-//!
-//! Invariant: nothing collects while a slice is unfinished, since its heap is borrowed.
+#![allow(unsafe_code)]
 
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 use core::mem::{self, ManuallyDrop};
 use core::ptr::NonNull;
 
-use super::alloc::{AllocRequest, Reservation};
+use super::Mutator;
+use super::alloc::{AllocRequest, Room, Rooting, Search};
+use crate::config::Limits;
+use crate::error::{AllocErrorKind, Failure};
 use crate::handle::Handle;
-use crate::object::{AtomicWord, Flags, Tailed, TypeNumber, WORD};
+use crate::object::{AtomicWord, Flags, Gathered, Refused, Tailed, TypeNumber, WORD, gather};
+use crate::proof::{ManyThreads, OneThread, Threads};
+use crate::tally::Tally;
+use crate::trace::{Trace, estimate};
 
 /// The header and the length.
 const PREFIX: usize = 2 * WORD;
@@ -38,42 +43,120 @@ impl AllocRequest {
     }
 }
 
-/// Room for `len` items, of which the first `written` are there.
-pub(crate) struct Unfinished<S: Tailed + ?Sized> {
-    room: Reservation,
+/// The new object and what it owns outside the heap. If the slice could not be finished in place,
+/// its contents have been gathered instead.
+type Finished<S> = Result<(Handle, Tally), Result<Gathered<S>, Refused<S>>>;
+
+impl Mutator {
+    /// Takes room for `len` items and a place on the root stack. The mutable borrow shows that the
+    /// iterator cannot reach this mutator.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn begin_rooted_slice<S: Tailed + ?Sized>(
+        &mut self,
+        len: usize,
+        search: Search,
+    ) -> Option<Unfinished<'_, S>> {
+        let request = AllocRequest::for_items::<S>(len)?;
+        if !self.can_root(search) {
+            return None;
+        }
+        Some(Unfinished::new(self, self.cache.take_room(request, search)?, len, Rooting::InScope))
+    }
+
+    /// Takes room for `len` items, whose iterator may use the heap.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn begin_unrooted_slice<S: Tailed + ?Sized>(
+        &self,
+        len: usize,
+        search: Search,
+        alone: Option<OneThread>,
+    ) -> Option<Unfinished<'_, S>> {
+        let room = self.cache.take_room(AllocRequest::for_items::<S>(len)?, search)?;
+        let mut slice = Unfinished::new(self, room, len, Rooting::Unrooted);
+        // With one thread, the iterator could verify the heap or move its flat table. So the filler is
+        // published at once, and the slot is not touched again.
+        if let Some(alone) = alone {
+            slice.publish_filler(alone);
+        }
+        Some(slice)
+    }
+}
+
+/// Room for `len` items, of which the first `written` are there. Nothing collects while it borrows
+/// the mutator.
+pub(crate) struct Unfinished<'m, S: Tailed + ?Sized> {
+    mutator: &'m Mutator,
+    room: Room,
     len: usize,
     written: usize,
+    rooting: Rooting,
     /// The filler has been published already.
     is_visible: bool,
     target: PhantomData<S>,
 }
 
-impl<S: Tailed + ?Sized> Unfinished<S> {
-    /// `is_reentrant` says that the iterator may use a heap with one thread. That could verify the heap or move its
-    /// flat table, so the filler is published at once, and the slot is not touched again.
-    ///
-    /// # Safety
-    ///
-    /// `room` was made for `AllocRequest::for_items::<S>(len)`, and no collection runs until this is dropped. If
-    /// `is_reentrant`, no other thread uses the heap.
+impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
     #[inline(always)]
-    pub(crate) unsafe fn new(room: Reservation, len: usize, is_reentrant: bool) -> Self {
-        let mut slice = Self { room, len, written: 0, is_visible: false, target: PhantomData };
-        if is_reentrant {
-            slice.publish_filler(false);
+    fn new(mutator: &'m Mutator, room: Room, len: usize, rooting: Rooting) -> Self {
+        Self { mutator, room, len, written: 0, rooting, is_visible: false, target: PhantomData }
+    }
+
+    /// Writes the items and the head, and makes the object.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(crate) fn fill<I: Iterator<Item = S::Item>>(
+        mut self,
+        head: S::Head,
+        mut items: I,
+        limits: &Limits,
+        threads: impl Threads,
+    ) -> Finished<S> {
+        let is_full = self.fill_from(&mut items);
+        if is_full && let Some(next) = items.next() {
+            return Err(self.gather(head, Some((next, items)), limits));
         }
-        slice
+        // The iterator's destructor is user code too. If it panicked while this function was returning,
+        // Rust would forget the result, and its contents would never be dropped.
+        drop(items);
+        if !is_full {
+            return Err(self.gather(head, None::<(_, I)>, limits));
+        }
+        let weigh = || head.outside_bytes().saturating_add(self.items().outside_bytes());
+        let (outside, files) =
+            if S::NEEDS_DROP { estimate::counting_files(weigh) } else { (weigh(), 0) };
+        if limits.must_weigh(outside != 0) {
+            return Err(self.gather(head, None::<(_, I)>, limits));
+        }
+        // SAFETY: the slice is full.
+        Ok((unsafe { self.finish(head, outside, threads) }, Tally::outside(outside, files)))
+    }
+
+    /// Leaves a filler, and gathers the items so far and the `rest`: the first item beyond the promised
+    /// length, and the iterator that gave it.
+    #[cold]
+    #[inline(never)]
+    fn gather(
+        self,
+        head: S::Head,
+        rest: Option<(S::Item, impl Iterator<Item = S::Item>)>,
+        limits: &Limits,
+    ) -> Result<Gathered<S>, Refused<S>> {
+        let rest = rest.into_iter().flat_map(|(next, items)| [next].into_iter().chain(items));
+        let gathered = match self.abandon() {
+            Some(so_far) => gather(so_far, rest, *limits),
+            None => Err(Failure::from(AllocErrorKind::OutOfMemory).holding(Vec::new())),
+        };
+        Gathered::with_head(head, gathered)
     }
 
     #[inline(always)]
-    fn publish_filler(&mut self, shared: bool) {
+    fn publish_filler(&mut self, threads: impl Threads) {
         // `DROP` is also in the forwarding word, which has to suit the finished slice.
         let flags = if S::NEEDS_DROP { Flags::DROP } else { Flags::LEAF };
         let header = self.room.header.retyped(TypeNumber::FILLER);
         // SAFETY: invariant 2: a filler is its length and that many bytes, which are never read.
         unsafe {
             self.room.cell.add(WORD).cast().write(S::DESCRIPTOR.footprint(self.len) - PREFIX);
-            self.room.publish(self.room.cell.cast(), header, flags, shared);
+            self.room.publish(self.room.cell.cast(), header, flags, threads);
         }
         self.is_visible = true;
     }
@@ -86,7 +169,7 @@ impl<S: Tailed + ?Sized> Unfinished<S> {
 
     /// Takes items until it is full, and says whether the iterator had that many.
     #[inline(always)]
-    pub(crate) fn fill_from(&mut self, items: &mut impl Iterator<Item = S::Item>) -> bool {
+    fn fill_from(&mut self, items: &mut impl Iterator<Item = S::Item>) -> bool {
         while self.written < self.len {
             let Some(item) = items.next() else { return false };
             // SAFETY: the room has a place for each of `len` items.
@@ -97,7 +180,7 @@ impl<S: Tailed + ?Sized> Unfinished<S> {
     }
 
     #[inline(always)]
-    pub(crate) fn items(&self) -> &[S::Item] {
+    fn items(&self) -> &[S::Item] {
         // SAFETY: these have been written.
         unsafe { NonNull::slice_from_raw_parts(self.first_item(), self.written).as_ref() }
     }
@@ -106,9 +189,9 @@ impl<S: Tailed + ?Sized> Unfinished<S> {
     ///
     /// # Safety
     ///
-    /// It is full. If not `shared`, no other thread uses the heap.
+    /// It is full.
     #[inline(always)]
-    pub(crate) unsafe fn finish(self, head: S::Head, outside: usize, shared: bool) -> Handle {
+    unsafe fn finish(self, head: S::Head, outside: usize, threads: impl Threads) -> Handle {
         let flags = AllocRequest::of_slice::<S>(self.len, outside).flags;
         let slice = ManuallyDrop::new(self);
         let room = &slice.room;
@@ -122,14 +205,18 @@ impl<S: Tailed + ?Sized> Unfinished<S> {
                     .cast()
                     .write(AtomicWord::new(room.header.changed(Flags::NONE, flags).into()));
             } else {
-                room.publish(room.cell.cast(), room.header, flags, shared);
+                room.publish(room.cell.cast(), room.header, flags, threads);
             }
+        }
+        if slice.rooting == Rooting::InScope {
+            // SAFETY: the root stack had room, and the mutator has been mutably borrowed since.
+            unsafe { slice.mutator.roots.push_unchecked(room.handle) };
         }
         room.handle
     }
 
     /// Leaves a filler, and takes the items back. `None` if there is no memory for them, and they are dropped.
-    pub(crate) fn abandon(mut self) -> Option<Vec<S::Item>> {
+    fn abandon(mut self) -> Option<Vec<S::Item>> {
         let mut items = Vec::new();
         items.try_reserve_exact(self.written).ok()?;
         let (first, written) = (self.first_item(), mem::take(&mut self.written));
@@ -139,11 +226,11 @@ impl<S: Tailed + ?Sized> Unfinished<S> {
     }
 }
 
-impl<S: Tailed + ?Sized> Drop for Unfinished<S> {
+impl<S: Tailed + ?Sized> Drop for Unfinished<'_, S> {
     #[inline]
     fn drop(&mut self) {
         if !self.is_visible {
-            self.publish_filler(true);
+            self.publish_filler(ManyThreads);
         }
         // SAFETY: the filler does not own the items, so nothing else drops them.
         unsafe { NonNull::slice_from_raw_parts(self.first_item(), self.written).drop_in_place() };

@@ -1,11 +1,14 @@
 //! The things that can become objects, so that one allocation path serves them all.
+#![allow(unsafe_code)]
 
+use alloc::vec::Vec;
 use core::marker::PhantomData;
 use core::mem::needs_drop;
 use core::ops::Deref;
 use core::ptr::{self, NonNull};
 
 use super::descriptor::{Descriptor, WeakEntries};
+use super::with_slice::WithSlice;
 use crate::trace::impls::leaves;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -172,5 +175,94 @@ unsafe impl<S: Deref<Target = str>> Contents for Text<S> {
     unsafe fn write(self, at: NonNull<u8>) {
         // SAFETY: the caller's promise; unused memory cannot overlap a `str`.
         unsafe { at.as_ptr().copy_from_nonoverlapping(self.0.as_ptr(), self.0.len()) }
+    }
+}
+
+/// # Safety
+///
+/// The type is laid out as a `repr(C)` struct of a `Head` and a slice of `Item`s, and `at` keeps the address
+/// and the length.
+pub(crate) unsafe trait Tailed: Trace + 'static {
+    type Head: Trace;
+    type Item: Trace;
+
+    const DESCRIPTOR: &'static Descriptor = &Descriptor::tailed::<Self>();
+    const NEEDS_DROP: bool = needs_drop::<Self::Head>() || needs_drop::<Self::Item>();
+    /// Where the items start in the value.
+    const ITEMS_OFFSET: usize = size_of::<Self::Head>().next_multiple_of(align_of::<Self::Item>());
+
+    /// The value that starts at `start`, and has `len` items.
+    fn at(start: NonNull<u8>, len: usize) -> *mut Self;
+
+    #[inline(always)]
+    fn holds_handles() -> bool {
+        Self::Head::holds_handles() || Self::Item::holds_handles()
+    }
+}
+
+// SAFETY: a head of no size adds nothing to a slice.
+unsafe impl<T: Trace + 'static> Tailed for [T] {
+    type Head = ();
+    type Item = T;
+
+    #[inline(always)]
+    fn at(start: NonNull<u8>, len: usize) -> *mut Self {
+        ptr::slice_from_raw_parts_mut(start.as_ptr().cast(), len)
+    }
+}
+
+// SAFETY: it is such a struct.
+unsafe impl<H: Trace + 'static, T: Trace + 'static> Tailed for WithSlice<H, T> {
+    type Head = H;
+    type Item = T;
+
+    #[inline(always)]
+    fn at(start: NonNull<u8>, len: usize) -> *mut Self {
+        <[T]>::at(start, len) as *mut Self
+    }
+}
+
+/// A head, and items that have been gathered outside the heap.
+pub(crate) struct Gathered<S: Tailed + ?Sized> {
+    pub(crate) head: S::Head,
+    pub(crate) items: Vec<S::Item>,
+}
+
+// SAFETY: invariant 2: it moves the head and `len` items to where `Tailed` says that they lie.
+unsafe impl<S: Tailed + ?Sized> Contents for Gathered<S> {
+    type Target = S;
+    const DESCRIPTOR: &'static Descriptor = S::DESCRIPTOR;
+    const NEEDS_DROP: bool = S::NEEDS_DROP;
+
+    #[inline(always)]
+    fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit(&self.head);
+        tracer.visit_all(self.items.as_slice());
+    }
+
+    #[inline(always)]
+    fn holds_handles() -> bool {
+        <S as Tailed>::holds_handles()
+    }
+
+    #[inline(always)]
+    fn outside_bytes(&self) -> usize {
+        self.head.outside_bytes().saturating_add(self.items.as_slice().outside_bytes())
+    }
+
+    #[inline(always)]
+    unsafe fn write(self, at: NonNull<u8>) {
+        let Self { head, mut items } = self;
+        // SAFETY: the caller's promise. The vector then forgets the items that have moved out.
+        unsafe {
+            at.cast().write(head);
+            let first = at.add(S::ITEMS_OFFSET).cast::<S::Item>();
+            first.as_ptr().copy_from_nonoverlapping(items.as_ptr(), items.len());
+            items.set_len(0);
+        }
     }
 }

@@ -1,13 +1,14 @@
 //! What the collector knows of a type: its identity, size and functions.
+#![allow(unsafe_code)]
 
 use core::any::{TypeId, type_name};
 use core::marker::PhantomData;
 use core::mem::needs_drop;
 use core::ptr::{self, NonNull};
 
+use super::contents::Tailed;
 use super::header::WORD;
 use super::part::Part;
-use super::tailed::Tailed;
 use crate::handle::Handle;
 use crate::trace::{Trace, Tracer};
 

@@ -9,6 +9,7 @@
 //!
 //! Invariants: only a live object's header has a stamp, and a dead one's barriers are armed. `DROP` is the
 //! same bit in a header and in a forwarding word, so a sweep need not follow the second.
+#![allow(unsafe_code)]
 
 use core::ptr::{self, NonNull};
 
@@ -16,6 +17,7 @@ use crate::handle::Stamp;
 #[cfg(not(target_pointer_width = "64"))]
 use crate::platform::sync::atomic::AtomicU32;
 use crate::platform::sync::atomic::{AtomicPtr, Ordering};
+use crate::proof::Threads;
 
 /// The size of a header. Every footprint is a multiple of it, and every object starts on one.
 pub(crate) const WORD: usize = 8;
@@ -309,17 +311,13 @@ impl AtomicWord {
         }
     }
 
-    /// As `load`. If not `shared` it is a plain load, which the optimiser can merge with others.
-    ///
-    /// # Safety
-    ///
-    /// If not `shared`, no other thread is writing the word.
+    /// As `load`, but a plain load if no other thread can be writing the word.
     #[inline(always)]
-    pub(crate) unsafe fn read(&self, shared: bool) -> Word {
-        if shared || cfg!(loom) {
+    pub(crate) fn read<T: Threads>(&self, _: T) -> Word {
+        if T::MANY || cfg!(loom) {
             return self.load();
         }
-        // SAFETY: the caller's promise. Each part of the atomic is laid out as its plain twin.
+        // SAFETY: no other thread is running. Each half of the atomic is laid out as its plain twin.
         unsafe {
             Word {
                 low: ptr::from_ref(&self.low).cast::<*mut u8>().read(),
@@ -329,19 +327,19 @@ impl AtomicWord {
         }
     }
 
-    /// Publishes `word`. If not `shared` it is a plain store.
+    /// Publishes `word`, by a plain store if no other thread can be reading it.
     ///
     /// # Safety
     ///
-    /// The word keeps invariants 1 and 2. If not `shared`, no other thread is using it.
+    /// The word keeps invariants 1 and 2.
     #[inline(always)]
-    pub(crate) unsafe fn write(&self, word: Word, shared: bool) {
-        if shared || cfg!(loom) {
+    pub(crate) unsafe fn write<T: Threads>(&self, word: Word, _: T) {
+        if T::MANY || cfg!(loom) {
             #[cfg(not(target_pointer_width = "64"))]
             self.high.store(word.high, Ordering::Relaxed);
             self.low.store(word.low, Ordering::Release);
         } else {
-            // SAFETY: the caller's promise. All of an atomic may change through a shared reference.
+            // SAFETY: no other thread is running. All of an atomic may change through a shared reference.
             unsafe { ptr::from_ref(self).cast_mut().write(Self::new(word)) };
         }
     }

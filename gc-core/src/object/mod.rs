@@ -11,33 +11,35 @@
 
 mod contents;
 mod descriptor;
-mod elements;
+mod gather;
 mod header;
 mod part;
 mod size_class;
-mod tailed;
 mod types;
 pub(crate) mod view;
+mod with_slice;
 
 use core::any::TypeId;
 use core::mem::{MaybeUninit, transmute_copy};
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
-pub(crate) use contents::{Contents, Placeholder, RoomFor, Text, Value, WeakTable, is_large};
+pub(crate) use contents::{
+    Contents, Gathered, Placeholder, RoomFor, Tailed, Text, Value, WeakTable, is_large,
+};
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
-pub(crate) use elements::{Elements, InlineBuffer, gather_many};
+pub(crate) use gather::{Refused, gather};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
 pub(crate) use part::{NewPart, Part};
 pub(crate) use size_class::{CLASSES, ClassCounts, ClassSet, SMALLEST_CELL, SizeClass};
-pub use tailed::WithSlice;
-pub(crate) use tailed::{Gathered, Tailed};
 use types::TypeRow;
 pub(crate) use types::{TypeRows, Types};
+pub use with_slice::WithSlice;
 
 use crate::error::AccessFault;
 use crate::handle::{Erased, Handle};
 use crate::platform::hints;
+use crate::proof::{ManyThreads, Stopped, Threads};
 use crate::trace::{Trace, Tracer};
 
 /// An object that is neither moved nor dropped during `'a`, nor mutably borrowed unless its header says so.
@@ -49,6 +51,47 @@ pub(crate) struct Object<'a> {
     row: &'a TypeRow,
 }
 
+// SAFETY: rows never change, so any thread may read them while their table lives.
+unsafe impl Send for TypeRows {}
+
+/// The address of a value, which may cross threads because nothing in this crate reads through it.
+pub(crate) struct RawAddress<T: ?Sized>(pub(crate) *mut T);
+
+// SAFETY: whoever reads through the address takes on that proof.
+unsafe impl<T: ?Sized> Send for RawAddress<T> {}
+// SAFETY: as for `Send`.
+unsafe impl<T: ?Sized> Sync for RawAddress<T> {}
+
+impl TypeRows {
+    /// # Safety
+    ///
+    /// The copy has that row, and its table lives during `'a`.
+    #[inline(always)]
+    unsafe fn row<'a>(self, number: TypeNumber) -> &'a TypeRow {
+        // SAFETY: the caller's promise.
+        unsafe { &*self.first.add(number.row()) }
+    }
+
+    /// Whether `header` has the type `id`, and allows `access` without a barrier.
+    ///
+    /// # Safety
+    ///
+    /// The copy has the header's row, and its table lives.
+    #[inline(always)]
+    unsafe fn admits(self, header: Header, id: &'static TypeId, access: Access) -> bool {
+        // SAFETY: the caller's promise. The offset is that of one of the row's ids.
+        unsafe {
+            let found = self.first.byte_add(header.id_offset(access)).cast::<&TypeId>();
+            // Two references to one address have one value. The second read is volatile so that the first
+            // need not keep its result in a register.
+            ptr::eq(*found, id) || {
+                core::hint::cold_path();
+                found.read_volatile() == id
+            }
+        }
+    }
+}
+
 impl<'a> Object<'a> {
     /// The object that `header` heads. `None` if another thread has added its type since `types`
     /// was copied.
@@ -56,16 +99,16 @@ impl<'a> Object<'a> {
     /// # Safety
     ///
     /// `header` was read from `at`, and the object stays as the type requires. `types` are its
-    /// heap's, and are up to date unless `shared`.
+    /// heap's, and are up to date unless other threads may be running.
     #[inline(always)]
-    pub(crate) unsafe fn new(
+    pub(crate) unsafe fn new<T: Threads>(
         at: NonNull<AtomicWord>,
         header: Header,
         types: TypeRows,
-        shared: bool,
+        _: T,
     ) -> Option<Self> {
         let number = header.type_number();
-        if shared && !types.has(number) {
+        if T::MANY && !types.has(number) {
             return None;
         }
         // SAFETY: invariant 2: a header's number is a row of its heap's table.
@@ -97,16 +140,16 @@ impl<'a> Object<'a> {
     ///
     /// # Safety
     ///
-    /// As for `new`, with the world stopped, and the object's padding is zero.
+    /// As for `new`, and the object's padding is zero.
     #[inline(always)]
-    pub(crate) unsafe fn in_cell(cell: NonNull<u8>, types: TypeRows) -> Self {
+    pub(crate) unsafe fn in_cell(cell: NonNull<u8>, types: TypeRows, stopped: Stopped<'_>) -> Self {
         let mut at = cell.cast::<AtomicWord>();
         // SAFETY: the caller's promise: only zeros come before the header.
         unsafe {
             while at.cast::<*const u8>().read().is_null() {
                 at = at.add(1);
             }
-            let header = at.as_ref().read(false).header();
+            let header = at.as_ref().read(stopped.one_thread()).header();
             Self { at, header, row: types.row(header.type_number()) }
         }
     }
@@ -260,7 +303,7 @@ impl<'a> Object<'a> {
         let changed = header.changed(remove, add);
         if changed != header && header.is_live() {
             // SAFETY: invariant 2 rests on the type, which stays. Invariant 1 needs only a dead header's flags.
-            unsafe { self.word().write(changed.into(), true) };
+            unsafe { self.word().write(changed.into(), ManyThreads) };
         }
     }
 
@@ -271,11 +314,11 @@ impl<'a> Object<'a> {
         unsafe { self.word().update(|header| header.changed(remove, add)) }
     }
 
-    /// Puts the object beyond the reach of every handle. The world is stopped.
+    /// Puts the object beyond the reach of every handle.
     #[inline(always)]
-    pub(crate) fn kill(self) {
+    pub(crate) fn kill(self, _: Stopped<'_>) {
         // SAFETY: invariant 1: a dead header lets nothing through.
-        unsafe { self.word().write(self.header.dead().into(), true) };
+        unsafe { self.word().write(self.header.dead().into(), ManyThreads) };
     }
 
     /// The value that `header` heads, if it is exactly a `T` and `access` to it needs no barrier. This is
@@ -285,16 +328,16 @@ impl<'a> Object<'a> {
     ///
     /// As for `new`.
     #[inline(always)]
-    pub(crate) unsafe fn admit<T: ?Sized + 'static>(
+    pub(crate) unsafe fn admit<T: ?Sized + 'static, P: Threads>(
         at: NonNull<AtomicWord>,
         header: Header,
         access: Access,
         types: TypeRows,
-        shared: bool,
+        _: P,
     ) -> Option<NonNull<T>> {
         // SAFETY: invariant 2: a header's number is a row of its heap's table, which names its type.
         unsafe {
-            let is_known = !shared || types.has(header.type_number());
+            let is_known = !P::MANY || types.has(header.type_number());
             (is_known && types.admits(header, descriptor::id_of::<T>(), access))
                 .then(|| value_after(at))
         }
@@ -400,10 +443,9 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// Starts loading the buffers that the value may own, which its destructor is about to free. The world
-    /// is stopped.
+    /// Starts loading the buffers that the value may own, which its destructor is about to free.
     #[inline]
-    pub(crate) fn prefetch_buffers(self) {
+    pub(crate) fn prefetch_buffers(self, _: Stopped<'_>) {
         /// A cache line of the value: room for two or three vectors.
         const MOST_BYTES: usize = 64;
         let first = self.value().cast::<usize>();

@@ -1,6 +1,7 @@
 //! A part of a vector: room for a fixed number of items, inside one object.
 //!
 //! Invariant: the first `len` items are initialised, and `len` is at most the capacity.
+#![allow(unsafe_code)]
 
 use core::marker::PhantomData;
 use core::mem::{self, MaybeUninit, needs_drop};
@@ -8,6 +9,7 @@ use core::ptr::{self, NonNull};
 
 use super::contents::Contents;
 use super::descriptor::Descriptor;
+use crate::proof::Container;
 use crate::trace::impls::holds_handles_of;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -62,6 +64,10 @@ impl<T> Part<T> {
         // SAFETY: the items were initialised, and no longer count as that.
         items.iter().for_each(|item| other.push(unsafe { item.assume_init_read() }));
     }
+}
+
+impl<T> Container for Part<T> {
+    type Items = T;
 }
 
 impl<T> Drop for Part<T> {

@@ -12,7 +12,7 @@ use hashbrown::HashMap;
 use static_assertions::const_assert_eq;
 
 use super::descriptor::{Descriptor, id_of};
-use super::header::{Access, Flags, Header, TYPE_SHIFT, TypeNumber};
+use super::header::{Flags, TYPE_SHIFT, TypeNumber};
 use crate::error::AllocErrorKind;
 use crate::fallible::reserve_entry;
 use crate::handle::HandleHash;
@@ -73,7 +73,7 @@ impl TypeRow {
 /// A copy of the way to the rows. It is valid as long as its table, and may lack the latest rows.
 #[derive(Clone, Copy)]
 pub(crate) struct TypeRows {
-    first: *const TypeRow,
+    pub(super) first: *const TypeRow,
     len: usize,
 }
 
@@ -87,34 +87,6 @@ impl TypeRows {
     #[inline(always)]
     pub(crate) fn has(self, number: TypeNumber) -> bool {
         number.row() < self.len
-    }
-
-    /// # Safety
-    ///
-    /// The copy has that row, and its table lives during `'a`.
-    #[inline(always)]
-    pub(crate) unsafe fn row<'a>(self, number: TypeNumber) -> &'a TypeRow {
-        // SAFETY: the caller's promise.
-        unsafe { &*self.first.add(number.row()) }
-    }
-
-    /// Whether `header` has the type `id`, and allows `access` without a barrier.
-    ///
-    /// # Safety
-    ///
-    /// The copy has the header's row, and its table lives.
-    #[inline(always)]
-    pub(super) unsafe fn admits(self, header: Header, id: &'static TypeId, access: Access) -> bool {
-        // SAFETY: the caller's promise. The offset is that of one of the row's ids.
-        unsafe {
-            let found = self.first.byte_add(header.id_offset(access)).cast::<&TypeId>();
-            // Two references to one address have one value. The second read is volatile so that the first
-            // need not keep its result in a register.
-            ptr::eq(*found, id) || {
-                core::hint::cold_path();
-                found.read_volatile() == id
-            }
-        }
     }
 }
 

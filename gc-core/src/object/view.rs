@@ -1,5 +1,6 @@
 //! Trait objects. A `Gc<dyn Trait>` is eight bytes like any other handle, so the way from a stored
 //! type to the trait is kept here, once for the process, in a table that only grows.
+#![allow(unsafe_code)]
 
 use alloc::boxed::Box;
 use core::any::TypeId;

@@ -2,11 +2,9 @@
 //!
 //! A small object is resident in its slot once its size is common. Any other has a cell in a block.
 
-use super::full;
-use super::work::Effort;
-use crate::collector::{Blocked, Collector, InPlace, Stopped};
+use super::pretenuring;
+use crate::collector::{Blocked, Budget, Collector, Program, Survival};
 use crate::object::ClassSet;
-use crate::policy::pretenuring;
 
 #[derive(Default)]
 pub(crate) struct MarkSweep {
@@ -19,17 +17,19 @@ impl MarkSweep {
     }
 
     pub(super) fn note_allocation(&mut self, collector: &Collector) {
-        let common = pretenuring::worth_a_page(&collector.census.young_by_class);
+        let common = pretenuring::worth_a_page(collector.young_by_class());
         common.for_each(|class| self.resident.set(class, true));
     }
 
     pub(super) fn collect(
+        lazy: bool,
         collector: &mut Collector,
-        effort: Effort,
-        stopped: &mut Stopped<'_>,
-    ) -> Result<(), Blocked> {
-        collector.mark_all(&mut InPlace, stopped)?;
-        full::sweep_unless_lazy(collector, effort, stopped);
-        Ok(())
+        program: &mut Program<'_>,
+    ) -> Result<Survival, Blocked> {
+        let survival = collector.mark_all(None, program)?;
+        if !lazy {
+            collector.sweep(&mut Budget::unlimited(), program.stopped);
+        }
+        Ok(survival)
     }
 }

@@ -1,233 +1,155 @@
-//! The plans. Each owns its state, and says where new objects go, and when and how to collect.
+//! The plans, and the pause that runs them.
+//!
+//! A plan says where new objects go, and what becomes of the survivors of a young and of a full
+//! collection. `pause` puts the steps of every collection in order, and is the same for all plans.
 
-mod full;
 mod generational;
-mod incremental;
 mod mark_sweep;
-mod placement;
+mod pause;
+mod pretenuring;
 mod semi_space;
-mod work;
 
 use generational::Generational;
-use incremental::{Incremental, NeedsFullCollection};
 use mark_sweep::MarkSweep;
+pub(crate) use pause::Pause;
+pub(crate) use pretenuring::{can_afford, room_to_compact};
 use semi_space::SemiSpace;
-pub(crate) use work::{Destructors, Effort, Work};
 
-use crate::collector::{
-    Barrier, Budget, Collector, DropTiming, OldObjects, Outcome, Phase, Progress, Stopped,
-    Survivors, YoungFailure,
-};
-use crate::config::{Config, Plan, Sharing};
+use crate::collector::{Blocked, Collector, Program, Survival};
+use crate::config::{Config, Plan};
 use crate::memory::{Limit, Memory, Options};
-use crate::policy::compaction::Zeal;
-use crate::policy::{nursery, slices};
+use crate::object::ClassSet;
+use crate::pacing::{self, Effort};
+use crate::proof::Stopped;
+use crate::space::BumpSpace;
+use crate::span::Span;
 
+#[expect(clippy::large_enum_variant, reason = "a heap has one, and the largest is the default")]
 pub(crate) enum ActivePlan {
     SemiSpace(SemiSpace),
     MarkSweep(MarkSweep),
     Generational(Generational),
-    /// `Generational` or `MarkSweep` with a pause target.
-    Incremental(Incremental),
 }
 
+/// The source of memory that suits `config`.
+pub(crate) fn memory_for(config: &Config) -> Memory {
+    let options = Options {
+        // Free frames cannot become a to-space, so they would eat into the room to copy.
+        regions: config.plan != Plan::SemiSpace || config.limit().bytes == usize::MAX,
+        // Faulting a huge page in can take the system milliseconds.
+        huge_pages: config.pause_target.is_none(),
+        scribbles: config.stress,
+    };
+    Memory::new(Limit::new(config), options)
+}
+
+/// Where objects go.
 impl ActivePlan {
-    /// The plan that `config` asks for, and a collector that is set up for it.
-    pub(crate) fn new(config: &Config, sharing: Sharing) -> (Self, Collector) {
-        let limit = config.limit().bytes;
-        let plan = match (config.plan, config.pause_target) {
-            (Plan::SemiSpace, _) => Self::SemiSpace(SemiSpace::default()),
-            (Plan::MarkSweep, None) => Self::MarkSweep(MarkSweep::default()),
-            (Plan::Generational, None) => Self::Generational(Generational::new(limit)),
-            (plan, Some(target)) => {
-                let in_place = (plan == Plan::MarkSweep).then(MarkSweep::default);
-                Self::Incremental(Incremental::new(target, limit, in_place))
-            }
-        };
-        let mut options = Options { regions: true, huge_pages: true, scribbles: config.stress };
-        let (barrier, drops) = match plan {
-            Self::SemiSpace(_) => {
-                // Free frames cannot become a to-space, so they would eat into the room to copy.
-                options.regions = limit == usize::MAX;
-                (Barrier::Unused, DropTiming::Immediate)
-            }
-            Self::MarkSweep(_) => (Barrier::Unused, DropTiming::Immediate),
-            Self::Generational(_) => (Barrier::Used, DropTiming::Immediate),
-            Self::Incremental(_) => {
-                // Faulting one in can take the system milliseconds.
-                options.huge_pages = false;
-                (Barrier::Used, DropTiming::Deferred)
-            }
-        };
-        let memory = Memory::new(Limit::new(config), options);
-        (plan, Collector::new(memory, barrier, drops, config, sharing))
+    pub(crate) fn new(plan: Plan) -> Self {
+        match plan {
+            Plan::SemiSpace => Self::SemiSpace(SemiSpace::default()),
+            Plan::MarkSweep => Self::MarkSweep(MarkSweep::default()),
+            Plan::Generational => Self::Generational(Generational::new()),
+        }
     }
 
-    fn generations(&self) -> Option<&Generational> {
+    /// The size classes whose objects are born in place.
+    pub(crate) fn pretenured(&self) -> ClassSet {
         match self {
-            Self::SemiSpace(_) | Self::MarkSweep(_) => None,
-            Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) => {
-                Some(plan)
-            }
+            Self::SemiSpace(_) => ClassSet::default(),
+            Self::MarkSweep(plan) => plan.pretenured(),
+            Self::Generational(plan) => plan.pretenured(),
         }
     }
 
-    /// The weight that is allocated between the plan's most frequent collections, or less.
-    pub(crate) fn young_size(&self, collector: &Collector) -> usize {
-        let smallest = nursery::within_limit(nursery::SMALLEST, collector.spaces.memory.limit());
-        self.generations().map_or(smallest, |plan| plan.size)
-    }
-
-    /// The weight of rescans beyond which a vector's stores are logged one by one.
-    pub(crate) fn cheap_rescans(&self) -> usize {
+    /// Decides again which classes are pretenured. A mutator has used up its thin slots, so a change
+    /// leaves none of them unused.
+    pub(crate) fn review_placement(&mut self, nursery_capacity: usize, collector: &Collector) {
         match self {
-            Self::Incremental(plan) => slices::cheap_rescans(plan.generations.size),
-            _ => slices::CHEAP_RESCANS,
+            Self::SemiSpace(_) => {}
+            Self::MarkSweep(plan) => plan.note_allocation(collector),
+            Self::Generational(plan) => plan.check_for_overflow(nursery_capacity),
         }
     }
 
-    /// The collection that is due, if any.
-    pub(crate) fn due(&self, collector: &Collector) -> Option<Work> {
+    /// A buffer of at least `least` bytes. `None` sends the object to the block space.
+    pub(crate) fn take_buffer(
+        &mut self,
+        least: usize,
+        nursery_capacity: usize,
+        memory: &mut Memory,
+    ) -> Option<Span> {
         match self {
-            Self::SemiSpace(_) | Self::MarkSweep(_) => {
-                full::is_due(collector).then_some(Work::Full(Effort::Routine))
-            }
-            Self::Generational(plan) => plan.due(collector),
-            Self::Incremental(plan) => plan.due(collector),
+            Self::SemiSpace(plan) => plan.take_buffer(least, memory),
+            Self::MarkSweep(_) => None,
+            Self::Generational(plan) => plan.take_buffer(least, nursery_capacity, memory),
         }
     }
 
-    /// Whether [`Work::Relief`] is worth trying before a full collection.
-    pub(crate) fn can_relieve(&self, collector: &Collector) -> bool {
-        self.generations().is_some_and(|plan| plan.can_relieve(collector))
-    }
-
-    pub(crate) fn slice_is_due(&self, collector: &Collector) -> bool {
-        let is_idle = collector.phase() == Phase::Idle;
+    /// Whether a loan may leave its object in the bump space, where a collection would strand it.
+    pub(crate) fn can_strand(&self, collector: &Collector) -> bool {
+        let limit = collector.memory().limit();
         match self {
-            Self::Incremental(_) if is_idle && collector.drop_queue.is_empty() => false,
-            Self::Incremental(plan) => plan.slice_is_due(collector),
-            _ => {
-                !is_idle
-                    && collector.census.since_slice
-                        >= slices::spacing(0, self.young_size(collector))
-            }
+            // One chunk may be half of the limit, and is promised to the next collection as its room to copy.
+            Self::SemiSpace(_) if limit != usize::MAX => false,
+            _ => collector.spaces().stranded.kept_bytes() < pacing::most_stranded(limit),
         }
     }
 
-    /// Does one pause's work.
-    pub(crate) fn run(&mut self, work: Work, collector: &mut Collector, stopped: &mut Stopped<'_>) {
-        collector.finish_paced_destructors();
-        let done = match (&mut *self, work) {
-            (_, Work::Full(effort)) => return self.collect_all(effort, collector, stopped),
-            (_, Work::Stress) => return self.stress(collector, stopped),
-            (_, Work::Relief) => return self.relieve(collector, stopped),
-            (Self::Incremental(plan), Work::Young(_)) => {
-                plan.collect_young(Survivors::Reachable, collector, stopped)
-            }
-            (Self::Incremental(plan), Work::Tenure) => {
-                plan.collect_young(Survivors::All, collector, stopped)
-            }
-            (Self::Incremental(plan), Work::Slice) => plan.pay_debt(collector, stopped),
-            (Self::Incremental(plan), Work::Step(time)) => plan.step(time, collector, stopped),
-            (Self::Generational(plan), Work::Young(destructors)) => {
-                match plan.collect_young(Survivors::Reachable, destructors, collector, stopped) {
-                    Ok(_) => return collector.end_young(),
-                    Err(YoungFailure::Blocked) => return,
-                    Err(YoungFailure::NeedsFullCollection) => Err(NeedsFullCollection),
-                }
-            }
-            (_, Work::Slice) => return self.continue_cycle(collector, stopped),
-            (_, Work::Young(_) | Work::Tenure | Work::Step(_)) => Err(NeedsFullCollection),
-        };
-        if let Err(NeedsFullCollection) = done {
-            self.collect_all(Effort::Complete, collector, stopped);
+    /// Whether compaction moves objects, and does not only fold pages.
+    pub(crate) fn moves_old_objects(&self) -> bool {
+        matches!(self, Self::Generational(_))
+    }
+
+    pub(crate) fn bump_space(&self) -> Option<&BumpSpace> {
+        match self {
+            Self::SemiSpace(plan) => Some(plan.space()),
+            Self::MarkSweep(_) => None,
+            Self::Generational(plan) => Some(plan.nursery()),
+        }
+    }
+}
+
+/// What becomes of the survivors.
+impl ActivePlan {
+    /// Frees the dead and promotes the survivors, once a young collection has marked.
+    fn sweep_young(
+        &mut self,
+        survival: &Survival,
+        collector: &mut Collector,
+        stopped: Stopped<'_>,
+    ) {
+        match self {
+            Self::SemiSpace(_) => unreachable!("semi-space has no young collections"),
+            // Nothing is in a nursery, so no promotion can fail.
+            Self::MarkSweep(_) => _ = collector.sweep_young(stopped),
+            Self::Generational(plan) => plan.sweep_young(survival, collector, stopped),
         }
     }
 
-    fn relieve(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
-        // However little it finds, it costs time, and so brings the next full collection forward.
-        collector.census.since_full =
-            collector.census.since_full.saturating_add(nursery::SMALLEST / 8);
-        self.run(Work::YOUNG, collector, stopped);
-        collector.run_destructors(&mut Budget::unlimited());
-    }
-
-    /// Does what a routine collection has left for later, as far as allocation has paid for it.
-    fn continue_cycle(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
-        let mut budget = full::lazy_budget(collector);
-        if full::sweep(collector, &mut budget) {
-            let mut objects = OldObjects::Stay;
-            if self.moves_old_objects() {
-                // It sees any ambiguous root that has appeared since the marking.
-                self.run(Work::YOUNG, collector, stopped);
-                if !collector.history.last_was_blocked() {
-                    objects = OldObjects::MayMove;
-                }
-            }
-            collector.compact(objects, Zeal::Ordinary, &mut Budget::unlimited());
-        }
-        if full::trim(collector, Effort::Routine, &mut budget, stopped) == Progress::Finished {
-            full::trim_allocator(collector, Effort::Routine);
-        }
-    }
-
-    fn stress(&mut self, collector: &mut Collector, stopped: &mut Stopped<'_>) {
-        if self.generations().is_some() {
-            self.run(Work::YOUNG, collector, stopped);
-        }
-        let done = match self {
-            _ if collector.panics.is_pending() => Ok(()),
-            Self::Incremental(plan) => plan.keep_a_cycle_going(collector, stopped),
-            _ => Err(NeedsFullCollection),
-        };
-        if let Err(NeedsFullCollection) = done {
-            self.collect_all(Effort::Complete, collector, stopped);
-        }
-    }
-
-    /// Collects the whole heap in this pause, whatever was in progress.
-    fn collect_all(
+    /// Marks the whole heap, and empties the bump space. It also sweeps, unless that may be `lazy`.
+    fn collect_full(
         &mut self,
         effort: Effort,
+        lazy: bool,
         collector: &mut Collector,
-        stopped: &mut Stopped<'_>,
-    ) {
-        // A lazy sweep's collection was counted when its marking ended.
-        if full::prepare(collector) == Progress::Finished && matches!(self, Self::Incremental(_)) {
-            collector.record(Outcome::Full);
-        }
-        let marked = match self {
-            Self::SemiSpace(plan) => plan.collect(collector, effort, stopped),
-            Self::MarkSweep(_) => MarkSweep::collect(collector, effort, stopped),
-            Self::Generational(plan) => plan.collect(collector, effort, stopped).map(drop),
-            Self::Incremental(plan) => plan.collect(collector, effort, stopped),
-        };
-        match marked {
-            Ok(()) => self.conclude(effort, collector, stopped),
-            Err(_) => collector.abort(),
+        program: &mut Program<'_>,
+    ) -> Result<Survival, Blocked> {
+        match self {
+            Self::SemiSpace(plan) => plan.collect(effort, collector, program),
+            Self::MarkSweep(_) => MarkSweep::collect(lazy, collector, program),
+            Self::Generational(plan) => plan.collect(lazy, collector, program),
         }
     }
 
-    /// The rest of a full collection in one pause, unless its sweep is lazy.
-    fn conclude(&mut self, effort: Effort, collector: &mut Collector, stopped: &mut Stopped<'_>) {
-        collector.spaces.table.forget_young_pages();
-        let objects = if self.moves_old_objects() { OldObjects::MayMove } else { OldObjects::Stay };
-        full::compact(collector, objects, effort);
-        if let Self::Generational(plan) | Self::Incremental(Incremental { generations: plan, .. }) =
-            self
-        {
-            plan.retry_promotion(collector);
+    /// Promotes what a full collection had no room for until it had compacted.
+    fn retry_promotion(&mut self, collector: &mut Collector, stopped: Stopped<'_>) {
+        if let Self::Generational(plan) = self {
+            plan.retry_promotion(collector, stopped);
         }
-        let ended =
-            full::trim(collector, effort, &mut Budget::unlimited(), stopped) == Progress::Finished;
-        let is_sliced = matches!(self, Self::Incremental(_));
-        if ended && (!is_sliced || effort >= Effort::Thorough) {
-            full::trim_allocator(collector, effort);
-        }
-        // With a pause target, a collection counts when its last slice has run.
-        if ended || !is_sliced {
-            collector.record(Outcome::Full);
-        }
+    }
+
+    fn promotion_has_failed(&self) -> bool {
+        matches!(self, Self::Generational(plan) if plan.promotion_has_failed())
     }
 }

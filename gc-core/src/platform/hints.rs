@@ -48,20 +48,6 @@ unsafe extern "C" {
     fn __asan_unpoison_memory_region(start: *const u8, len: usize);
 }
 
-/// Has the system supply the memory now, by a write to each page of this size.
-///
-/// # Safety
-///
-/// The memory is allocated, and holds nothing.
-#[cfg(not(target_os = "none"))]
-pub(crate) unsafe fn fault_in(span: Span, page: usize) {
-    // The sanitizer has been told that no one may write there yet.
-    for offset in (0..span.len).step_by(page).filter(|_| !cfg!(gc_core_asan)) {
-        // SAFETY: the caller's promise.
-        unsafe { span.start.add(offset).write_volatile(0) };
-    }
-}
-
 /// Whether [`poison`] would do anything.
 #[inline(always)]
 pub(crate) fn poisons(scribble: bool) -> bool {
@@ -108,6 +94,7 @@ pub(crate) const CAN_DISCARD: bool = cfg!(all(target_os = "linux", not(miri)));
 /// # Safety
 ///
 /// The heap owns `span`, and does not need its contents.
+#[inline(never)]
 pub(crate) unsafe fn discard(span: Span) {
     #[cfg(all(target_os = "linux", not(miri)))]
     // SAFETY: the caller's promise, and asking for the size of a page has no preconditions.
@@ -127,6 +114,7 @@ pub(crate) fn discard_spare_capacity<T>(list: &mut Vec<T>) {
 
 /// Asks for huge pages inside `span`, for fewer page faults and fewer misses in the address cache, or
 /// withdraws that. It does nothing where the system uses them unasked, since no advice means that again.
+#[inline(never)]
 pub(crate) fn use_huge_pages(span: Span, wanted: bool) {
     #[cfg(all(target_os = "linux", not(miri)))]
     if span.len >= HUGE_PAGE && linux::huge_pages_are_opt_in() {
@@ -176,5 +164,26 @@ pub(crate) fn trim_allocator() {
     // SAFETY: it has no preconditions.
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+/// Roughly where the stack is now. It grows downward.
+#[inline(always)]
+pub(crate) fn stack_pointer() -> usize {
+    // A sanitizer may keep local variables off the stack, so read the register where possible.
+    core::cfg_select! {
+        miri => usize::MAX,
+        target_arch = "x86_64" => {
+            let at;
+            // SAFETY: it only copies a register.
+            unsafe {
+                core::arch::asm!("mov {}, rsp", out(reg) at, options(pure, nomem, nostack, preserves_flags));
+            }
+            at
+        }
+        _ => {
+            let local = 0_u8;
+            (&raw const local).addr()
+        }
     }
 }

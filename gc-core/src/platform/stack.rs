@@ -7,6 +7,8 @@ use alloc::vec::Vec;
 
 pub(crate) use imp::Segment;
 
+pub(crate) use super::hints::stack_pointer as pointer;
+
 /// The segments that a recursion has left. It may well come back, since a wide value can straddle the end of
 /// a stack.
 #[derive(Default)]
@@ -27,28 +29,6 @@ impl SpareSegments {
 #[inline(always)]
 pub(crate) fn floor() -> usize {
     pointer().saturating_sub(imp::OF_CALLERS_STACK)
-}
-
-/// Roughly where the stack is now. It grows downward.
-#[inline(always)]
-pub(crate) fn pointer() -> usize {
-    // A sanitizer may keep local variables off the stack, so read the register where possible.
-    core::cfg_select! {
-        miri => usize::MAX,
-        target_arch = "x86_64" => {
-            let at;
-            #[allow(unsafe_code)]
-            // SAFETY: it only copies a register.
-            unsafe {
-                core::arch::asm!("mov {}, rsp", out(reg) at, options(pure, nomem, nostack, preserves_flags));
-            }
-            at
-        }
-        _ => {
-            let local = 0_u8;
-            (&raw const local).addr()
-        }
-    }
 }
 
 core::cfg_select! {

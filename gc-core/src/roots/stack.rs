@@ -45,6 +45,11 @@ impl RootStack {
         self.len() < self.limit.get()
     }
 
+    #[inline(always)]
+    pub(crate) fn has_room(&self) -> bool {
+        self.with(|list| list.len() < list.capacity())
+    }
+
     /// Sends every rooted allocation off its fast path, or only one that finds the stack full.
     #[inline]
     pub(crate) fn set_interrupt(&self, interrupt: bool) {

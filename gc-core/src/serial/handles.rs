@@ -6,8 +6,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::objects::VectorOf;
 use super::{load, save};
+use crate::collections::GcVec;
 use crate::handle::Gc;
-use crate::heap::{GcVec, Weak};
+use crate::heap::Weak;
 use crate::object::WithSlice;
 use crate::trace::{AtomicGc, Trace};
 

@@ -63,7 +63,7 @@ impl Kind {
             Self {
                 id: TypeId::of::<T>(),
                 name: type_name::<T>,
-                is_storable: T::is_storable,
+                is_storable: |context| T::permit(context).is_some(),
                 reserve: T::reserve,
                 read: |at, input| {
                     let contents = erased_serde::deserialize(input)?;
@@ -81,7 +81,6 @@ impl Kind {
 type Entry = (Handle, &'static Kind);
 
 struct Load {
-    crosses_threads: bool,
     /// Replacements, and their weight, which may reach `batch` before the world is stopped for them.
     queued: Vec<Replacement>,
     queued_weight: usize,
@@ -121,7 +120,7 @@ impl Load {
                 format!("it refers to object {to} as a `{wanted}`, but that is a `{known}`. {CURE}")
             });
         }
-        if self.crosses_threads && !(kind.is_storable)(context) {
+        if !(kind.is_storable)(context) {
             return Err(format!(
                 "this heap crosses threads, and does not know that a `{}` can. Name the type, or the \
                  head and the item of a slice or a vector, to `allow_loading` first",
@@ -298,7 +297,6 @@ impl<M: Mode> GenericScope<'_, M> {
     {
         self.try_scope(|s| {
             let load = Load {
-                crosses_threads: M::CROSSES_THREADS,
                 queued: Vec::new(),
                 queued_weight: 0,
                 batch: if M::SHARED { SHARED_BATCH } else { 0 },
@@ -307,7 +305,7 @@ impl<M: Mode> GenericScope<'_, M> {
                 place: Place::Graph,
                 fault: None,
             };
-            let loading = RefCell::new((&mut s.context, load));
+            let loading = RefCell::new((&mut *s.context, load));
             current::set(&loading, || form::read(deserializer)).map_err(|original| {
                 let (Load { place, fault, .. }, said) =
                     (loading.into_inner().1, original.to_string());
@@ -357,6 +355,9 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(gc_core::SendHeap::new().try_allow_loading::<Vec<u8>>().is_ok());
     /// ```
     pub fn try_allow_loading<T: Storable<M>>(&self) -> Result<(), AllocError> {
-        self.context.register_type::<T>().map(drop).map_err(|kind| Failure::from(kind).holding(()))
+        self.context
+            .register_type::<T>(self.mode().permit())
+            .map(drop)
+            .map_err(|kind| Failure::from(kind).holding(()))
     }
 }

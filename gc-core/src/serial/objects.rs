@@ -2,29 +2,33 @@
 //! later. So it starts as room for a small value, or else as a placeholder, which no length in the input can
 //! make large.
 
-use std::any::TypeId;
 use std::marker::PhantomData;
 
 use serde::de::DeserializeOwned;
 
-use crate::context::{AS_IF_SHARED, Context, Replacement};
+use crate::collections::Vector;
+use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
-use crate::heap::Vector;
 use crate::object::{Gathered, RoomFor, Text, Value, WithSlice};
+use crate::proof::{ManyThreads, Permit};
 use crate::trace::Trace;
 
 /// The largest value that a mere reference may take room for.
 const SMALL: usize = 256;
 
+type Known<T> = Permit<T, ManyThreads>;
 type Filled = Result<Option<Replacement>, AllocError>;
 
 pub(super) trait Loadable: 'static {
     /// What is read from the input.
     type Contents: DeserializeOwned;
 
-    /// Whether a heap that crosses threads may hold it.
-    fn is_storable(context: &Context) -> bool;
+    /// The type of the object in the heap.
+    type Object: ?Sized;
+
+    /// `None` if the heap crosses threads, and does not know that it may hold the object.
+    fn permit(context: &Context) -> Option<Known<Self::Object>>;
 
     /// A rooted object to stand for it.
     fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
@@ -35,61 +39,64 @@ pub(super) trait Loadable: 'static {
     fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Filled;
 }
 
-/// Invariant 5: a heap knows a type only from a call that was bounded by `Storable`.
-fn is_known<T: ?Sized + 'static>(context: &Context) -> bool {
-    macro_rules! ids {
-        ($($ty:ty),+) => { [$(TypeId::of::<$ty>()),+] };
-    }
-    let id = TypeId::of::<T>();
-    let plain = ids!(bool, char, f32, f64, String, (), isize, usize);
-    let integers = ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128);
-    plain.contains(&id)
-        || integers.contains(&id)
-        || context.with(|runtime| runtime.collector.spaces.table.slots.types.knows(id))
+fn known<T: Loadable + ?Sized>(context: &Context) -> Known<T::Object> {
+    T::permit(context).expect("the type was checked when the object was first referred to")
 }
 
-fn make_room<T: Trace + 'static>(context: &mut Context) -> Result<Handle, AllocError> {
-    context.register_type::<T>().map_err(|kind| Failure::from(kind).holding(()))?;
-    let room = context.try_alloc(RoomFor::<T>(PhantomData), AS_IF_SHARED);
+fn make_room<T: Trace + 'static>(
+    permit: Known<T>,
+    context: &mut Context,
+) -> Result<Handle, AllocError> {
+    context.register_type(permit).map_err(|kind| Failure::from(kind).holding(()))?;
+    let room = context.try_alloc(RoomFor::<T>(PhantomData), permit);
     room.map(Gc::handle).map_err(|error| error.map(drop))
 }
 
-fn fill_room<T: Trace + 'static>(context: &mut Context, at: Handle, value: T) -> Filled {
-    context.initialise(Gc::from_handle(at), value).expect("the room is rooted, and is for a `T`");
+fn fill_room<T: Trace + 'static>(
+    permit: Known<T>,
+    context: &mut Context,
+    at: Handle,
+    value: T,
+) -> Filled {
+    context
+        .initialise(Gc::from_handle(at), value, permit)
+        .expect("the room is rooted, and is for a `T`");
     Ok(None)
 }
 
 impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
     type Contents = T;
+    type Object = T;
 
-    fn is_storable(context: &Context) -> bool {
-        is_known::<T>(context)
+    fn permit(context: &Context) -> Option<Known<Self::Object>> {
+        context.permit_if_known()
     }
 
     fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
         if size_of::<T>() > SMALL {
             return context.alloc_placeholder();
         }
-        make_room::<T>(context)
+        make_room(known::<Self>(context), context)
     }
 
     fn fill(context: &mut Context, at: Handle, value: T) -> Filled {
         if size_of::<T>() > SMALL {
-            return Ok(Some(Replacement::new(at, Value(value))));
+            return Ok(Some(Replacement::new(at, Value(value), known::<Self>(context))));
         }
-        fill_room(context, at, value)
+        fill_room(known::<Self>(context), context, at, value)
     }
 }
 
 impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
     type Contents = Vec<T>;
+    type Object = Self;
 
-    fn is_storable(context: &Context) -> bool {
-        is_known::<T>(context) || is_known::<[T]>(context)
+    fn permit(context: &Context) -> Option<Known<Self::Object>> {
+        context.permit_if_known::<T>().map(Permit::container).or_else(|| context.permit_if_known())
     }
 
-    fn fill(_: &mut Context, at: Handle, items: Vec<T>) -> Filled {
-        Ok(Some(Replacement::new(at, Gathered::<[T]>::new((), items))))
+    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Filled {
+        Ok(Some(Replacement::new(at, Gathered::<Self> { head: (), items }, known::<Self>(context))))
     }
 }
 
@@ -107,25 +114,32 @@ where
     T: Trace + DeserializeOwned + 'static,
 {
     type Contents = HeadAndItems<H, T>;
+    type Object = Self;
 
-    fn is_storable(context: &Context) -> bool {
-        is_known::<Self>(context) || is_known::<H>(context) && is_known::<T>(context)
+    fn permit(context: &Context) -> Option<Known<Self::Object>> {
+        let each = || Some(context.permit_if_known::<H>()?.and(context.permit_if_known::<T>()?));
+        context.permit_if_known().or_else(|| each().map(Permit::container))
     }
 
-    fn fill(_: &mut Context, at: Handle, HeadAndItems { head, items }: Self::Contents) -> Filled {
-        Ok(Some(Replacement::new(at, Gathered::<Self>::new(head, items))))
+    fn fill(
+        context: &mut Context,
+        at: Handle,
+        HeadAndItems { head, items }: Self::Contents,
+    ) -> Filled {
+        Ok(Some(Replacement::new(at, Gathered::<Self> { head, items }, known::<Self>(context))))
     }
 }
 
 impl Loadable for str {
     type Contents = String;
+    type Object = Self;
 
-    fn is_storable(_: &Context) -> bool {
-        true
+    fn permit(_: &Context) -> Option<Known<Self::Object>> {
+        Some(Permit::for_any_heap(ManyThreads))
     }
 
-    fn fill(_: &mut Context, at: Handle, text: String) -> Filled {
-        Ok(Some(Replacement::new(at, Text(text))))
+    fn fill(context: &mut Context, at: Handle, text: String) -> Filled {
+        Ok(Some(Replacement::new(at, Text(text), known::<Self>(context))))
     }
 }
 
@@ -134,17 +148,18 @@ pub(super) struct VectorOf<T>(PhantomData<T>);
 
 impl<T: Trace + DeserializeOwned + 'static> Loadable for VectorOf<T> {
     type Contents = Vec<T>;
+    type Object = Vector<T>;
 
-    fn is_storable(context: &Context) -> bool {
-        is_known::<T>(context) || is_known::<Vector<T>>(context)
+    fn permit(context: &Context) -> Option<Known<Self::Object>> {
+        context.permit_if_known::<T>().map(Permit::container).or_else(|| context.permit_if_known())
     }
 
     fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
-        make_room::<Vector<T>>(context)
+        make_room(known::<Self>(context), context)
     }
 
     fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Filled {
-        let vector = Vector::holding(items, context)?;
-        fill_room(context, at, vector)
+        let vector = Vector::holding(items, context, known::<Self>(context).items())?;
+        fill_room(known::<Self>(context), context, at, vector)
     }
 }

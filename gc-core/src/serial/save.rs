@@ -9,10 +9,11 @@ use serde::ser::{Error, Serialize, SerializeStruct, Serializer};
 
 use super::scout::Scout;
 use super::{FIELDS, NAME, VERSION};
+use crate::collections::{GcVec, Items, Vector};
 use crate::context::Context;
 use crate::error::AccessError;
 use crate::handle::{Gc, Handle, HandleHash};
-use crate::heap::{GcVec, GenericHeap, Items, Vector, Weak};
+use crate::heap::{GenericHeap, Weak};
 use crate::mode::Mode;
 use crate::platform::ambient::ambient;
 

@@ -30,7 +30,8 @@ const NO_BLOCK: usize = usize::MAX;
 /// Up to 64 free cells of one block, which one thread alone may fill.
 #[derive(Clone, Copy)]
 pub(crate) struct CellRun {
-    first: NonNull<u8>,
+    /// The cells that `free` has a bit for, whether it is set or not.
+    cells: Span,
     free: u64,
     cell_len: u32,
     word: u32,
@@ -39,7 +40,7 @@ pub(crate) struct CellRun {
 
 impl Default for CellRun {
     fn default() -> Self {
-        Self { first: NonNull::dangling(), free: 0, cell_len: 0, word: 0, block: NO_BLOCK }
+        Self { cells: Span::default(), free: 0, cell_len: 0, word: 0, block: NO_BLOCK }
     }
 }
 
@@ -50,11 +51,16 @@ impl CellRun {
             return None;
         }
         let len = self.cell_len as usize;
-        // SAFETY: invariant 4: a set bit is a cell of the block, which lives as long as the run has a cell.
-        let cell = unsafe { self.first.add(self.free.trailing_zeros() as usize * len) };
+        let offset = self.free.trailing_zeros() as usize * len;
+        let cell = self.cells.start.map_addr(|first| first.saturating_add(offset));
         self.free &= self.free - 1;
         hints::unpoison(Span { start: cell, len });
         Some(cell)
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.free == 0
     }
 
     /// The number of cells left.
@@ -157,8 +163,11 @@ impl BlockSpace {
             block.free.iter().position(|&free| free != 0).expect("a listed block has a free cell");
         let free = core::mem::take(&mut block.free[word]);
         block.free_cells -= free.count_ones() as usize;
+        let first = word * 64;
         let run = CellRun {
-            first: block.span().part(word * 64 * block.cell_len, block.cell_len).start,
+            cells: block
+                .span()
+                .subspan(first * block.cell_len, (block.cells - first).min(64) * block.cell_len),
             free,
             cell_len: block.cell_len as u32,
             word: word as u32,
@@ -251,21 +260,18 @@ impl BlockSpace {
         shed_map_capacity(&mut self.starts);
     }
 
-    /// Frees the cell of the object whose header was at `address`.
-    ///
-    /// # Safety
-    ///
-    /// No slot leads to the object, its destructor has finished, and it is freed only once.
-    #[inline(always)]
-    pub(crate) unsafe fn free(&mut self, address: usize, memory: &mut Memory) {
+    /// The cell that holds `address`.
+    pub(super) fn cell_at(&mut self, address: usize) -> Span {
         let number = self.block_at(address);
         let block = &self.blocks[number];
-        let cell = block.cell_of(address);
-        if cfg!(gc_core_asan) || memory.scribbles() {
-            let span = block.span().part(cell * block.cell_len, block.cell_len);
-            // SAFETY: the caller's promise.
-            unsafe { hints::poison(span, memory.scribbles()) };
-        }
+        block.span().subspan(block.cell_of(address) * block.cell_len, block.cell_len)
+    }
+
+    /// Lets the cell that holds `address` be used again. Only `freeing` calls this.
+    #[inline(always)]
+    pub(super) fn set_cell_free(&mut self, address: usize, memory: &mut Memory) {
+        let number = self.block_at(address);
+        let cell = self.blocks[number].cell_of(address);
         self.set_free(number, cell / 64, 1 << (cell % 64), 1, memory);
     }
 
@@ -319,6 +325,7 @@ impl BlockSpace {
         self.unused.insert(number);
     }
 
+    #[inline(never)]
     fn add_block(
         &mut self,
         class: Option<SizeClass>,
@@ -373,7 +380,7 @@ impl BlockSpace {
         self.blocks.iter().filter(|block| block.chunk.is_some()).flat_map(|block| {
             let used =
                 (0..block.cells).filter(|cell| block.free[cell / 64] & 1 << (cell % 64) == 0);
-            used.map(|cell| block.span().part(cell * block.cell_len, block.cell_len).addresses())
+            used.map(|cell| block.span().subspan(cell * block.cell_len, block.cell_len).addresses())
         })
     }
 

@@ -8,6 +8,7 @@ use alloc::vec::Vec;
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
 use crate::platform::hints;
+use crate::proof::Stopped;
 use crate::span::Span;
 
 #[derive(Default)]
@@ -23,7 +24,7 @@ impl BumpSpace {
     /// A space in which the first `used` bytes of `chunk` are taken. `list` is empty, with room for
     /// one chunk.
     pub(crate) fn resume(mut list: Vec<Chunk>, chunk: Chunk, used: usize) -> Self {
-        let tail = chunk.span().part(used, chunk.len() - used);
+        let tail = chunk.span().subspan(used, chunk.len() - used);
         list.push(chunk);
         Self { chunks: list, tail, used }
     }
@@ -86,13 +87,13 @@ impl BumpSpace {
     }
 
     /// Hands over every chunk, newest first, so that the next round reuses them in the same order.
-    pub(crate) fn drain(&mut self) -> impl Iterator<Item = Chunk> {
+    pub(crate) fn drain(&mut self, _: Stopped<'_>) -> impl Iterator<Item = Chunk> + use<'_> {
         (self.tail, self.used) = (Span::default(), 0);
         self.chunks.drain(..).rev()
     }
 
     /// Gives up every chunk. No slot or buffer may point into them.
-    pub(crate) fn release(&mut self, memory: &mut Memory) {
-        self.drain().for_each(|chunk| memory.give(chunk));
+    pub(crate) fn release(&mut self, memory: &mut Memory, stopped: Stopped<'_>) {
+        self.drain(stopped).for_each(|chunk| memory.give(chunk));
     }
 }

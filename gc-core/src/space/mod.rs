@@ -1,12 +1,17 @@
-//! The memory that forwarded objects live in, beside the table that leads to them.
+//! The memory that forwarded objects live in, and the two things that a collection does to an object
+//! in any space: `moving` it and `freeing` it.
 
-#[allow(unsafe_code)]
 mod block;
 mod bump;
+mod freeing;
+mod moving;
 mod stranded;
 
 pub(crate) use block::{BlockSpace, CellRun};
 pub(crate) use bump::BumpSpace;
+#[cfg(feature = "serde")]
+pub(crate) use freeing::free_cell;
+pub(crate) use moving::{FreeCells, Moved, ToSpace};
 pub(crate) use stranded::Stranded;
 
 use crate::memory::Memory;

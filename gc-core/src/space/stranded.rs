@@ -15,6 +15,8 @@ use crate::fallible::FallibleVec;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory};
 use crate::object::Object;
+use crate::proof::Stopped;
+use crate::sort;
 use crate::span::Span;
 
 #[derive(Default)]
@@ -77,9 +79,14 @@ impl Stranded {
 
     /// Takes the chunks with stranded objects out of `space`, which is about to be given up, and adds to it
     /// the chunks that no longer have any.
-    pub(crate) fn keep_chunks(&mut self, space: &mut BumpSpace, memory: &mut Memory) {
+    pub(crate) fn keep_chunks(
+        &mut self,
+        space: &mut BumpSpace,
+        memory: &mut Memory,
+        _: Stopped<'_>,
+    ) {
         memory.count_again(mem::take(&mut self.discarded_bytes));
-        self.objects.sort_unstable_by_key(|(_, addresses)| addresses.start);
+        sort::by_key(&mut self.objects, |(_, addresses)| addresses.start);
         self.objects.dedup();
         let (objects, is_incomplete) = (&self.objects, self.is_incomplete);
         let within = |chunk: &Chunk| {

@@ -1,7 +1,9 @@
-//! The directory: each page's address and stride, which lead from an index to its slot.
+//! The two ways from an index to its slot: straight into the flat table, or through the directory,
+//! which has each page's address and stride.
 //!
 //! Invariant: while other threads run, a page is only ever added, so they read it without a lock.
 //! Growing the table copies the directory and no page.
+#![allow(unsafe_code)]
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
@@ -9,19 +11,66 @@ use core::hint::cold_path;
 use core::mem;
 use core::ptr::{self, NonNull};
 
-use super::page::{PAGE_LEN, Page};
-use super::slot::Slot;
+use super::page::{PAGE_LEN, Page, Slot};
 use crate::fallible::list_bytes;
 use crate::handle::Index;
 use crate::object::{AtomicWord, Header, Location};
 use crate::platform::hints;
 use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+use crate::proof::Threads;
 
 /// How far an access looks ahead: as much as a core can stream during one miss.
 const BYTES_AHEAD: usize = 2048;
 /// How far it looks ahead among the objects of the block space: about as many misses as a core can have in flight.
 /// Those lie in the order of their slots and may be large, so a distance in bytes would seldom land on a header.
 const SLOTS_AHEAD: usize = 32;
+
+/// A copy of the flat table's address and length. It is valid until the flat table is resized.
+#[derive(Clone, Copy)]
+pub(crate) struct FlatRef {
+    pub(super) first: NonNull<AtomicWord>,
+    pub(super) len: usize,
+}
+
+impl Default for FlatRef {
+    fn default() -> Self {
+        Self { first: NonNull::dangling(), len: 0 }
+    }
+}
+
+impl FlatRef {
+    /// The header that the slot at `index` points at, if the slot is here and in use.
+    ///
+    /// # Safety
+    ///
+    /// The copy is valid.
+    #[inline(always)]
+    pub(crate) unsafe fn target(
+        self,
+        index: Index,
+        threads: impl Threads,
+    ) -> Option<NonNull<AtomicWord>> {
+        let index = index.0 as usize;
+        if index >= self.len {
+            cold_path();
+            return None;
+        }
+        // SAFETY: invariant 1: the slot is in bounds, and a forwarding word points at a header.
+        unsafe {
+            let word = self.first.add(index).as_ref().read(threads);
+            if !word.is_forwarding() {
+                cold_path();
+                return None;
+            }
+            Some(NonNull::new_unchecked(word.target()))
+        }
+    }
+}
+
+// SAFETY: these two are only addresses. Their users answer for when and where they are valid.
+unsafe impl Send for FlatRef {}
+// SAFETY: as for `FlatRef`.
+unsafe impl Send for DirectoryRef {}
 
 /// An absent page has a stride of zero, so that every index leads to one free word.
 #[repr(C)]
@@ -72,12 +121,12 @@ impl PageRef {
 impl DirectoryRef {
     /// # Safety
     ///
-    /// The copy stays valid during `'a`. If not `shared`, no other thread is adding a page.
+    /// The copy stays valid during `'a`.
     #[inline(always)]
-    pub(crate) unsafe fn slot<'a>(self, index: Index, shared: bool) -> Option<Slot<'a>> {
+    pub(crate) unsafe fn slot<'a>(self, index: Index, threads: impl Threads) -> Option<Slot<'a>> {
         let index = index.0 as usize;
         // SAFETY: the caller's promise.
-        unsafe { Some(self.page_of(index, shared)?.slot(index)) }
+        unsafe { Some(self.page_of(index, threads)?.slot(index)) }
     }
 
     /// The header that the slot at `index` holds or leads to, and its address.
@@ -92,15 +141,15 @@ impl DirectoryRef {
     pub(crate) unsafe fn header(
         self,
         index: Index,
-        shared: bool,
+        threads: impl Threads,
     ) -> Option<(NonNull<AtomicWord>, Header)> {
         let index = index.0 as usize;
         // SAFETY: the caller's promise. Both indices are in the same page. Invariant 1: a forwarding word points at
         // a header.
         unsafe {
-            let page = self.page_of(index, shared)?;
+            let page = self.page_of(index, threads)?;
             let slot = page.slot(index);
-            let (here, word) = (slot.start().addr().get(), slot.first_word().read(shared));
+            let (here, word) = (slot.start().addr().get(), slot.first_word().read(threads));
             if !word.is_forwarding() {
                 hints::prefetch(here.wrapping_add(BYTES_AHEAD));
                 return Some((slot.start().cast(), word.header()));
@@ -113,11 +162,11 @@ impl DirectoryRef {
             if word.location() == Location::Block {
                 let later =
                     index / PAGE_LEN * PAGE_LEN + index.wrapping_add(SLOTS_AHEAD) % PAGE_LEN;
-                hints::prefetch(page.slot(later).first_word().read(shared).target().addr());
+                hints::prefetch(page.slot(later).first_word().read(threads).target().addr());
             } else {
                 hints::prefetch(at.addr().get().wrapping_add(BYTES_AHEAD));
             }
-            Some((at, at.as_ref().read(shared).header()))
+            Some((at, at.as_ref().read(threads).header()))
         }
     }
 
@@ -125,14 +174,14 @@ impl DirectoryRef {
     ///
     /// As for `slot`.
     #[inline(always)]
-    unsafe fn page_of(self, index: usize, shared: bool) -> Option<PageRef> {
+    unsafe fn page_of<T: Threads>(self, index: usize, _: T) -> Option<PageRef> {
         if index / PAGE_LEN >= self.len {
             return None;
         }
         // SAFETY: invariant 1: the page's number is in bounds.
         unsafe {
             let row = &*self.rows.add(index / PAGE_LEN);
-            let (origin, stride) = if shared || cfg!(loom) {
+            let (origin, stride) = if T::MANY || cfg!(loom) {
                 // `Acquire` pairs with `set`. While the stride is zero, the origin may be either page's.
                 match row.stride.load(Ordering::Acquire) {
                     0 => return None,

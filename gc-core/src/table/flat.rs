@@ -6,52 +6,11 @@
 //! Invariant: where the flat table covers a page that is absent or folded, it holds free words. So an access
 //! that finds no forwarding word here can always ask the directory instead.
 
-use core::hint::cold_path;
-use core::ptr::NonNull;
-
+use super::directory::FlatRef;
 use super::page::{self, PAGE_LEN, PageKind};
 use crate::error::AllocErrorKind;
-use crate::handle::Index;
 use crate::memory::{Chunk, Memory};
-use crate::object::{AtomicWord, WORD};
-
-/// A copy of the flat table's address and length. It is valid until the flat table is resized.
-#[derive(Clone, Copy)]
-pub(crate) struct FlatRef {
-    first: NonNull<AtomicWord>,
-    len: usize,
-}
-
-impl Default for FlatRef {
-    fn default() -> Self {
-        Self { first: NonNull::dangling(), len: 0 }
-    }
-}
-
-impl FlatRef {
-    /// The header that the slot at `index` points at, if the slot is here and in use.
-    ///
-    /// # Safety
-    ///
-    /// The copy is valid. If not `shared`, no other thread is using the heap.
-    #[inline(always)]
-    pub(crate) unsafe fn target(self, index: Index, shared: bool) -> Option<NonNull<AtomicWord>> {
-        let index = index.0 as usize;
-        if index >= self.len {
-            cold_path();
-            return None;
-        }
-        // SAFETY: invariant 1: the slot is in bounds, and a forwarding word points at a header.
-        unsafe {
-            let word = self.first.add(index).as_ref().read(shared);
-            if !word.is_forwarding() {
-                cold_path();
-                return None;
-            }
-            Some(NonNull::new_unchecked(word.target()))
-        }
-    }
-}
+use crate::object::WORD;
 
 #[derive(Default)]
 pub(super) struct Flat {
@@ -65,9 +24,8 @@ impl Flat {
         if pages == 0 {
             return Ok(Self::default());
         }
-        let chunk = memory.take(pages * PageKind::Thin.page_bytes())?;
-        // SAFETY: the chunk is unused.
-        unsafe { page::free_slots(chunk.span(), WORD) };
+        let mut chunk = memory.take(pages * PageKind::Thin.page_bytes())?;
+        page::free_slots(&mut chunk, WORD);
         let copy = FlatRef { first: chunk.span().start.cast(), len: pages * PAGE_LEN };
         Ok(Self { chunk: Some(chunk), copy })
     }
@@ -82,9 +40,9 @@ impl Flat {
     }
 
     /// The memory of the page with this number, if the flat table covers it.
-    pub(super) fn part(&self, number: usize) -> Option<Chunk> {
+    pub(super) fn page_memory(&self, number: usize) -> Option<Chunk> {
         let (chunk, len) = (self.chunk.as_ref()?, PageKind::Thin.page_bytes());
-        (number < self.pages()).then(|| chunk.part(number * len, len))
+        (number < self.pages()).then(|| chunk.subchunk(number * len, len))
     }
 
     /// No page may still lie in it.

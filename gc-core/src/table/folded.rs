@@ -27,7 +27,7 @@ impl Fold {
     }
 
     /// The slow accesses after which the page is better unfolded.
-    pub(super) fn patience(&self) -> u32 {
+    pub(super) fn accesses_before_unfolding(&self) -> u32 {
         self.len() as u32 * ACCESSES_PER_OBJECT + LEAST_ACCESSES
     }
 }

@@ -6,17 +6,11 @@
 //! Invariants: a slot in use is exactly one of young, old and dying. A free slot is none of them, unless
 //! a mutator has claimed it, which makes it young. Every page with a young slot is in `young_pages`.
 
-#[allow(unsafe_code)]
 mod directory;
-#[allow(unsafe_code)]
 mod flat;
 mod folded;
-#[allow(unsafe_code)]
 mod page;
 mod serials;
-#[allow(unsafe_code)]
-mod slot;
-#[allow(unsafe_code)]
 mod slots;
 mod stamps;
 
@@ -25,15 +19,15 @@ use alloc::vec::Vec;
 use core::ops::Range;
 use core::ptr::NonNull;
 
-pub(crate) use directory::DirectoryRef;
-pub(crate) use flat::FlatRef;
+pub(crate) use directory::{DirectoryRef, FlatRef};
 use folded::Fold;
 pub(crate) use page::{
-    GROUP_LEN, GROUPS_PER_PAGE, LARGEST_PAGE, PAGE_LEN, Page, PageForm, PageKind,
+    GROUP_LEN, GROUPS_PER_PAGE, GroupSlots, LARGEST_PAGE, PAGE_LEN, Page, PageForm, PageKind, Slot,
 };
 #[cfg(not(target_os = "none"))]
 pub(crate) use serials::SerialRows;
-pub(crate) use slot::Slot;
+#[cfg(not(target_os = "none"))]
+pub(crate) use slots::SharedTable;
 pub(crate) use slots::Slots;
 pub(crate) use stamps::Serial;
 
@@ -43,6 +37,7 @@ use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
 use crate::platform::sync::RelaxedU64;
+use crate::proof::Stopped;
 
 /// Tests use a small table, so that it can fill.
 const MAX_PAGES: usize = if cfg!(test) { 32 } else { u32::MAX as usize / PAGE_LEN };
@@ -82,7 +77,7 @@ impl Group {
 
     /// The same while other markers run. It says whether this one came first.
     #[inline(always)]
-    pub(crate) fn mark_racing(&self, index: Index) -> bool {
+    pub(crate) fn try_mark_racing(&self, index: Index) -> bool {
         self.marked.claim_bit(index.offset())
     }
 
@@ -222,12 +217,6 @@ impl Table {
         Ok(())
     }
 
-    /// Whether [`claim`](Self::claim) would find nothing.
-    #[cfg(not(target_os = "none"))]
-    pub(crate) fn lacks(&mut self, kind: PageKind) -> bool {
-        self.claimable.get_mut(kind.number()).is_none_or(|claimable| claimable.lowest().is_none())
-    }
-
     /// Takes back what is left of a claim.
     pub(crate) fn unclaim(&mut self, claim: Claim) {
         if claim.free != 0 {
@@ -285,16 +274,6 @@ impl Table {
         Ok(())
     }
 
-    /// The same with a sized page that has been made already.
-    #[cfg(not(target_os = "none"))]
-    pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) {
-        assert_ne!(fresh.kind(), PageKind::Thin, "a thin page may belong in the flat table");
-        match self.make_room(fresh.kind()) {
-            Ok(page) => self.install(page, fresh, memory),
-            Err(_) => fresh.release(memory),
-        }
-    }
-
     /// `make_room` has given the number `page`.
     fn install(&mut self, page: usize, fresh: Page, memory: &mut Memory) {
         let kind = fresh.kind();
@@ -325,35 +304,19 @@ impl Table {
         flat.or_else(|| vacant_in(first_sized..usize::MAX)).expect("a new number is in that range")
     }
 
-    /// Grows the flat table over the thin pages that have been added beyond it, if memory is plentiful.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Slots::resize_flat`].
-    #[allow(unsafe_code)]
-    pub(crate) unsafe fn grow_flat(&mut self, memory: &mut Memory) {
+    /// The length in pages that would take the flat table over the thin pages that have been added
+    /// beyond it. `None` if there are none, or if memory is short.
+    pub(crate) fn larger_flat_table(&mut self, memory: &Memory) -> Option<usize> {
         let wanted = core::mem::take(&mut self.wanted_flat_pages);
         let pages = wanted.next_power_of_two().min(self.first_sized_page);
-        if wanted > self.slots.flat_pages()
-            && memory.room() / 2 >= pages * PageKind::Thin.page_bytes()
-        {
-            // SAFETY: the caller's promise.
-            unsafe { self.slots.resize_flat(pages, memory) };
-        }
+        let is_affordable = memory.room() / 2 >= pages * PageKind::Thin.page_bytes();
+        (wanted > self.slots.flat_pages() && is_affordable).then_some(pages)
     }
 
-    /// Shrinks the flat table if half of it or more is unused.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Slots::resize_flat`].
-    #[allow(unsafe_code)]
-    pub(crate) unsafe fn shrink_flat(&mut self, memory: &mut Memory) {
-        let in_use = self.slots.flat_pages_in_use();
-        if in_use <= self.slots.flat_pages() / 2 && self.slots.flat_pages() > 0 {
-            // SAFETY: the caller's promise.
-            unsafe { self.slots.resize_flat(in_use, memory) };
-        }
+    /// The length in pages that the flat table should shrink to, if half of it or more is unused.
+    pub(crate) fn smaller_flat_table(&self) -> Option<usize> {
+        let (in_use, pages) = (self.slots.flat_pages_in_use(), self.slots.flat_pages());
+        (in_use <= pages / 2 && pages > 0).then_some(in_use)
     }
 
     /// Makes room in every list for the next page, and gives its number.
@@ -379,16 +342,26 @@ impl Table {
     pub(crate) fn note_slow_access(&mut self, index: Index, memory: &mut Memory) {
         let page = self.slots.page_mut(index.page()).filter(|page| page.form() == PageForm::Folded);
         let Some(page) = page else { return };
-        page.patience = page.patience.saturating_sub(1);
+        page.accesses_left = page.accesses_left.saturating_sub(1);
         // Near the limit, the room is worth more than the speed.
-        if page.patience == 0 && memory.room() >= memory.limit() / 8 {
-            self.thin_out(index.page(), PageForm::Whole, memory);
+        if page.accesses_left == 0 && memory.room() >= memory.limit() / 8 {
+            self.make_thin(index.page(), PageForm::Whole, memory);
         }
     }
 
-    /// Replaces a page that has only old, forwarded objects with a thin one, if there is memory for that.
-    /// The world is stopped, unless the page is folded: no mutator reads such a one.
-    pub(crate) fn thin_out(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
+    /// Replaces a page that has only old, forwarded objects with a thin one, if there is memory.
+    pub(crate) fn thin_out(
+        &mut self,
+        page: usize,
+        form: PageForm,
+        memory: &mut Memory,
+        _: Stopped<'_>,
+    ) {
+        self.make_thin(page, form, memory);
+    }
+
+    /// The world is stopped, unless the page is folded: no mutator reads a folded page.
+    fn make_thin(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
         let present = core::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
         let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {
             PageForm::Whole => self.slots.new_page(page, PageKind::Thin, memory),
@@ -416,9 +389,14 @@ impl Table {
         }
     }
 
-    /// Gives up the page if all its slots are free, with the world stopped.
+    /// Gives up the page if all its slots are free.
     #[inline]
-    pub(crate) fn release_if_empty(&mut self, page: usize, memory: &mut Memory) {
+    pub(crate) fn release_if_empty(
+        &mut self,
+        page: usize,
+        memory: &mut Memory,
+        stopped: Stopped<'_>,
+    ) {
         let is_empty = |group: &Group| group.used() | group.dying == 0;
         if let Some(kind) = self.slots.page(page).map(|page| page.kind())
             && self.groups[groups_of(page)].iter().all(is_empty)
@@ -428,7 +406,7 @@ impl Table {
                 self.claimable[kind.number()].remove(group);
                 self.slots.serials.forget(group);
             }
-            self.slots.remove_page(page, memory);
+            self.slots.remove_page(page, memory, stopped);
             self.folded_pages.remove(page);
             self.absent_pages.insert(page);
         }

@@ -8,16 +8,19 @@
 //!
 //! Invariant: each slot starts with a header, a forwarding word or the free word, from before the page
 //! is published until it has been withdrawn. A page never changes its stride: a new one replaces it.
+#![allow(unsafe_code)]
 
+use core::marker::PhantomData;
 use core::ops::Range;
+use core::ptr::NonNull;
 
 use super::folded::Fold;
-use super::slot::Slot;
 use crate::bits::{Bits, low_bits};
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
-use crate::object::{AtomicWord, Header, Location, SizeClass, WORD, Word};
+use crate::object::{AtomicWord, Header, SizeClass, WORD, Word};
 use crate::platform::hints;
+use crate::proof::{ManyThreads, Threads};
 use crate::span::Span;
 
 /// The slots that one word of a bitmap covers.
@@ -77,26 +80,20 @@ pub(crate) struct Page {
     kind: PageKind,
     form: PageForm,
     /// For a folded page, how many more slow accesses it takes before it is unfolded.
-    pub(super) patience: u32,
+    pub(super) accesses_left: u32,
 }
 
 impl Page {
     /// A page of free slots.
     pub(super) fn new(kind: PageKind, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
-        Ok(Self::in_chunk(kind, memory.take(kind.page_bytes())?))
+        let mut chunk = memory.take(kind.page_bytes())?;
+        free_slots(&mut chunk, kind.stride());
+        Ok(Self { chunk, kind, form: PageForm::Whole, accesses_left: 0 })
     }
 
-    /// The same, in memory that has been taken for it.
-    pub(crate) fn in_chunk(kind: PageKind, chunk: Chunk) -> Self {
-        assert_eq!(chunk.len(), kind.page_bytes());
-        // SAFETY: the chunk is unused.
-        unsafe { free_slots(chunk.span(), kind.stride()) };
-        Self { chunk, kind, form: PageForm::Whole, patience: 0 }
-    }
-
-    /// A thin page in a part of the flat table, whose slots are free already.
-    pub(super) fn in_flat_table(part: Chunk) -> Self {
-        Self { chunk: part, kind: PageKind::Thin, form: PageForm::Whole, patience: 0 }
+    /// A thin page in a subchunk of the flat table, whose slots are free already.
+    pub(super) fn in_flat_table(chunk: Chunk) -> Self {
+        Self { chunk, kind: PageKind::Thin, form: PageForm::Whole, accesses_left: 0 }
     }
 
     /// A folded page whose slots are free.
@@ -110,10 +107,12 @@ impl Page {
             let words = start.add(1).cast::<AtomicWord>();
             (0..fold.len()).for_each(|word| words.add(word).write(AtomicWord::new(Word::FREE)));
         }
-        Ok(Self { chunk, kind: PageKind::Thin, form: PageForm::Folded, patience: fold.patience() })
+        let accesses_left = fold.accesses_before_unfolding();
+        Ok(Self { chunk, kind: PageKind::Thin, form: PageForm::Folded, accesses_left })
     }
 
     /// Fills this new page from the one that it is about to replace. False if that would lose an object.
+    #[inline(never)]
     pub(super) fn take_words_of(&mut self, old: &Self) -> bool {
         let mut places = (0..GROUPS_PER_PAGE).flat_map(|group| {
             let (from, to) = (old.group(group), self.group(group));
@@ -124,7 +123,7 @@ impl Page {
             if is_copied {
                 // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
                 // Other threads may already be reading a slot of the flat table, so the store is atomic.
-                unsafe { slot.first_word().write(word, true) };
+                unsafe { slot.first_word().write(word, ManyThreads) };
             }
             is_copied || word.header() == Header::FREE
         })
@@ -136,11 +135,11 @@ impl Page {
     }
 
     /// Gives up a page that has been withdrawn. If it lies in the flat table, the world is stopped.
-    pub(super) fn release(self, memory: &mut Memory) {
-        if self.chunk.is_part() {
-            // SAFETY: invariant 3: no other thread is running. Invariant 1: no slot stays behind as a
-            // second way to an object.
-            unsafe { free_slots(self.chunk.span(), WORD) };
+    #[inline(never)]
+    pub(super) fn release(mut self, memory: &mut Memory) {
+        if self.chunk.is_subchunk() {
+            // Invariant 1: no slot may stay behind as a second way to an object.
+            free_slots(&mut self.chunk, WORD);
         } else {
             memory.give(self.chunk);
         }
@@ -208,14 +207,12 @@ impl Page {
     }
 }
 
-/// Writes the free word to the start of each `stride` of `span`, which establishes invariant 1 there.
-///
-/// # Safety
-///
-/// The heap owns `span`, which is aligned to a word, and nothing else is using it.
-pub(super) unsafe fn free_slots(span: Span, stride: usize) {
+/// Writes the free word to the start of each `stride` of `chunk`, which establishes invariant 1 there.
+#[inline(never)]
+pub(super) fn free_slots(chunk: &mut Chunk, stride: usize) {
+    let span = chunk.span();
     let free = |offset: usize| {
-        // SAFETY: the caller's promise.
+        // SAFETY: the offset is within the chunk, which is aligned to a word and is the caller's alone.
         unsafe {
             let start = span.start.add(offset);
             hints::unpoison(Span { start, len: WORD });
@@ -256,102 +253,98 @@ impl<'a> GroupSlots<'a> {
         }
     }
 
-    /// Frees the slots that `dead` selects if none of their objects has a destructor or a cell, and says whether it did.
-    ///
-    /// # Safety
-    ///
-    /// The world is stopped, and no other thread is using the slots. They are in use, and nothing refers to their objects.
+    /// The bytes from one slot to the next.
     #[inline(always)]
-    pub(crate) unsafe fn clear_if_plain(self, dead: u64, scribble: bool) -> bool {
+    pub(crate) fn stride(self) -> usize {
+        self.stride
+    }
+
+    /// Every slot of a group that has them all, which a group of a folded page may not.
+    #[inline(always)]
+    pub(crate) fn all(self) -> Option<impl Iterator<Item = Slot<'a>> + Clone> {
         let whole = Self { present: low_bits(GROUP_LEN), ..self };
-        // SAFETY: the caller's promise. A group whose slots are all in use has them all.
-        unsafe {
-            match (dead == low_bits(GROUP_LEN), self.stride) {
-                // With a constant stride, the loops are vectorised.
-                (true, WORD) => {
-                    Self { stride: WORD, ..whole }.clear_each_if_plain(0..GROUP_LEN, scribble)
-                }
-                (true, _) => whole.clear_each_if_plain(0..GROUP_LEN, scribble),
-                (false, _) => self.clear_each_if_plain(Bits(dead), scribble),
-            }
-        }
+        (self.present == whole.present)
+            .then(|| (0..GROUP_LEN).map(move |offset| whole.slot(offset)))
     }
 
+    /// The same group, in a form that tells the optimiser that the stride is one word.
+    #[inline(always)]
+    pub(crate) fn if_thin(self) -> Option<Self> {
+        (self.stride == WORD).then_some(Self { stride: WORD, ..self })
+    }
+}
+
+/// A slot whose page stays in the table during `'a`.
+#[derive(Clone, Copy)]
+pub(crate) struct Slot<'a> {
+    /// A raw pointer, since a resident object lies beyond the first word.
+    at: NonNull<AtomicWord>,
+    valid: PhantomData<&'a AtomicWord>,
+}
+
+impl<'a> Slot<'a> {
     /// # Safety
     ///
-    /// As for `clear_if_plain`.
+    /// `at` is a slot of a page that stays during `'a`, or the word that stands for absent pages.
     #[inline(always)]
-    unsafe fn clear_each_if_plain(
-        self,
-        offsets: impl Iterator<Item = usize> + Clone,
-        scribble: bool,
-    ) -> bool {
-        let slots = offsets.map(|offset| self.slot(offset));
-        // SAFETY: the caller's promise. Invariant 4: there is nothing to drop or to free.
-        unsafe {
-            if Word::any_needs_release(slots.clone().map(|slot| slot.first_word().read(false))) {
-                return false;
-            }
-            slots.clone().for_each(|slot| slot.first_word().write(Word::FREE, false));
-            if self.stride > WORD && hints::poisons(scribble) {
-                slots.for_each(|slot| hints::poison(slot.body(self.stride), scribble));
-            }
-        }
-        true
+    pub(super) unsafe fn at(at: *mut AtomicWord) -> Self {
+        // SAFETY: the caller's promise.
+        Self { at: unsafe { NonNull::new_unchecked(at) }, valid: PhantomData }
     }
 
-    /// Frees the slots that `dead` selects, but for those whose objects have destructors, which it gives
-    /// back. `free_cell` gets the header's address of each freed object of the block space.
-    ///
-    /// # Safety
-    ///
-    /// As for `clear_if_plain`.
     #[inline(always)]
-    pub(crate) unsafe fn clear(
-        self,
-        dead: u64,
-        scribble: bool,
-        mut free_cell: impl FnMut(usize),
-    ) -> u64 {
-        let mut with_destructors = 0;
-        // SAFETY: the caller's promise. Invariant 4: a slot with a destructor to run is left alone.
-        unsafe {
-            if dead == low_bits(GROUP_LEN) && self.clear_if_plain(dead, scribble) {
-                return 0;
-            }
-            for offset in Bits(dead) {
-                if self.slot(offset).first_word().read(false).has_destructor() {
-                    with_destructors |= 1 << offset;
-                } else {
-                    self.clear_one(offset, scribble, &mut free_cell);
-                }
-            }
-        }
-        with_destructors
+    pub(crate) fn start(self) -> NonNull<u8> {
+        self.at.cast()
     }
 
-    /// Frees one slot, as `clear` does.
+    #[inline(always)]
+    pub(crate) fn first_word(self) -> &'a AtomicWord {
+        // SAFETY: invariant 1: every slot starts with such a word.
+        unsafe { self.at.as_ref() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn word(self) -> Word {
+        self.first_word().load()
+    }
+
+    /// What follows the first word, up to `len` from the start.
     ///
     /// # Safety
     ///
-    /// As for `clear`, and the object's destructor has run.
+    /// The slot is at least that long.
     #[inline(always)]
-    pub(crate) unsafe fn clear_one(
-        self,
-        offset: usize,
-        scribble: bool,
-        free_cell: impl FnOnce(usize),
-    ) {
-        let slot = self.slot(offset);
-        // SAFETY: the caller's promise. Invariant 4: the slot is cleared before the memory is freed.
+    pub(crate) unsafe fn body(self, len: usize) -> Span {
+        // SAFETY: the caller's promise.
+        Span { start: unsafe { self.start().add(WORD) }, len: len - WORD }
+    }
+
+    /// Whether this is the word that stands for the slots of absent pages.
+    #[inline(always)]
+    pub(super) fn is_nowhere(self) -> bool {
+        self.at.as_ptr() == AtomicWord::nowhere()
+    }
+
+    /// Starts loading the object, if it is elsewhere.
+    #[inline(always)]
+    pub(crate) fn prefetch_target(self) {
+        let word = self.word();
+        if word.is_forwarding() {
+            hints::prefetch(word.target().addr());
+        }
+    }
+
+    /// The header that the slot holds or leads to, and its address. A free slot gives the free word.
+    #[inline(always)]
+    pub(crate) fn follow(self, threads: impl Threads) -> (NonNull<AtomicWord>, Header) {
+        let word = self.first_word().read(threads);
+        if !word.is_forwarding() {
+            return (self.at, word.header());
+        }
+        // SAFETY: invariant 1: a forwarding word points at a header.
         unsafe {
-            let word = slot.first_word().read(false);
-            slot.first_word().write(Word::FREE, false);
-            match word.location() {
-                Location::Block => free_cell(word.target().addr()),
-                Location::Bump => {}
-                Location::Resident => hints::poison(slot.body(self.stride), scribble),
-            }
+            let at = NonNull::new_unchecked(word.target());
+            (at, at.as_ref().read(threads).header())
         }
     }
 }

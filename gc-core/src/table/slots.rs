@@ -2,19 +2,21 @@
 //!
 //! Invariants: the directory names exactly the pages that are here and whole. A page that the flat table
 //! covers is thin, and lies in the flat table if it is whole.
+#![allow(unsafe_code)]
 
 use alloc::vec::Vec;
 
-use super::directory::{Directory, DirectoryRef};
-use super::flat::{Flat, FlatRef};
-use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind};
+use super::directory::{Directory, DirectoryRef, FlatRef};
+use super::flat::Flat;
+use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind, Slot};
 use super::serials::Serials;
-use super::slot::Slot;
+use super::{Claim, Table};
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::memory::Memory;
 use crate::object::{Header, Location, Object, Types};
+use crate::proof::{ManyThreads, OneThread, Stopped};
 
 /// Pages go, and objects move and die, only while the world is stopped.
 #[derive(Default)]
@@ -40,7 +42,7 @@ impl Slots {
     #[inline(always)]
     pub(crate) fn get(&self, index: Index) -> Option<Slot<'_>> {
         // SAFETY: invariant 1: the directory is the present one, and changes only through `&mut self`.
-        let slot = unsafe { self.directory().slot(index, false) }?;
+        let slot = unsafe { self.directory().slot(index, OneThread::assume()) }?;
         if slot.is_nowhere() { self.get_unlisted(index) } else { Some(slot) }
     }
 
@@ -61,11 +63,13 @@ impl Slots {
         slot: Slot<'a>,
         test: impl FnOnce(Header) -> bool,
     ) -> Option<Object<'a>> {
-        // SAFETY: invariant 2: the types are the present ones. Invariant 3: whoever holds the collector
-        // has borrowed the heap, so no `&mut` to the value exists.
-        unsafe {
-            let (at, header) = slot.follow(true);
-            if test(header) { Object::new(at, header, self.types.rows(), false) } else { None }
+        let (at, header) = slot.follow(ManyThreads);
+        // SAFETY: invariant 2: the types are the present ones, and change only through `&mut self`.
+        // Invariant 3: whoever holds the collector has borrowed the heap, so no `&mut` to the value exists.
+        if test(header) {
+            unsafe { Object::new(at, header, self.types.rows(), OneThread::assume()) }
+        } else {
+            None
         }
     }
 
@@ -129,14 +133,15 @@ impl Slots {
     }
 
     /// A whole page of free slots, to become the page with this number.
+    #[inline(never)]
     pub(super) fn new_page(
         &self,
         number: usize,
         kind: PageKind,
         memory: &mut Memory,
     ) -> Result<Page, AllocErrorKind> {
-        let part = self.flat.part(number).filter(|_| kind == PageKind::Thin);
-        part.map_or_else(|| Page::new(kind, memory), |part| Ok(Page::in_flat_table(part)))
+        let flat = self.flat.page_memory(number).filter(|_| kind == PageKind::Thin);
+        flat.map_or_else(|| Page::new(kind, memory), |chunk| Ok(Page::in_flat_table(chunk)))
     }
 
     /// Adds a reserved page where one is absent, or beyond the end. Copies of the directory may lack it.
@@ -184,14 +189,14 @@ impl Slots {
     ///
     /// No other thread is running, and no thin slot is claimed. Every copy of the directory and of the
     /// flat table is refreshed before it is used again.
-    pub(super) unsafe fn resize_flat(&mut self, pages: usize, memory: &mut Memory) {
+    pub(crate) unsafe fn resize_flat(&mut self, pages: usize, memory: &mut Memory) {
         let Ok(flat) = Flat::new(pages, memory) else { return };
         let moved = (0..pages.max(self.flat.pages())).filter(|&number| self.is_whole(number));
         let mut homes: Vec<(usize, Page)> = Vec::new();
         let has_room = homes.try_reserve_exact(moved.clone().count()).is_ok()
             && moved.into_iter().all(|number| {
                 let own = || Page::new(PageKind::Thin, memory).ok();
-                let home = flat.part(number).map(Page::in_flat_table).or_else(own);
+                let home = flat.page_memory(number).map(Page::in_flat_table).or_else(own);
                 home.map(|home| homes.push((number, home))).is_some()
             });
         for (number, mut home) in homes {
@@ -215,9 +220,9 @@ impl Slots {
         self.serials.shed_capacity();
     }
 
-    /// Gives up a page whose slots are all free, with the world stopped. Every copy of the directory
+    /// Gives up a page whose slots are all free. Every copy of the directory
     /// must be refreshed before the world resumes.
-    pub(super) fn remove_page(&mut self, number: usize, memory: &mut Memory) {
+    pub(super) fn remove_page(&mut self, number: usize, memory: &mut Memory, _: Stopped<'_>) {
         if let Some(page) = self.pages[number].take() {
             self.directory.set(number, None);
             page.release(memory);
@@ -227,5 +232,30 @@ impl Slots {
     /// Forgets the last page if it is absent, and says whether it was.
     pub(super) fn pop_absent_page(&mut self) -> bool {
         self.pages.pop_if(|page| page.is_none()).is_some()
+    }
+}
+
+// SAFETY: a claim is only the address of some slots, which belong to whoever holds it.
+unsafe impl Send for Claim {}
+
+/// The table, as the threads that share a collection's work see it.
+#[cfg(not(target_os = "none"))]
+#[derive(Clone, Copy)]
+pub(crate) struct SharedTable<'a>(&'a Table);
+
+// SAFETY: the table is borrowed, so only its marks and its slots change. Invariant 5: `new` has
+// seen that the values are `Send`, and only the marker that marks an object first traces it.
+#[cfg(not(target_os = "none"))]
+unsafe impl Sync for SharedTable<'_> {}
+
+#[cfg(not(target_os = "none"))]
+impl<'a> SharedTable<'a> {
+    pub(crate) fn new(table: &'a Table, _: crate::proof::HoldsSend) -> Self {
+        Self(table)
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> &'a Table {
+        self.0
     }
 }

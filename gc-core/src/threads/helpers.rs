@@ -3,7 +3,6 @@
 
 use std::hint::black_box;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cores;
 use super::gang::{Gang, Job};
@@ -78,17 +77,6 @@ impl Helpers {
                 while threads.len() < missing && start(gang, threads) {}
             })
         })
-    }
-
-    /// Calls `work` once with each number below `count`, on this thread and on any that join in.
-    pub(crate) fn for_each(&mut self, count: usize, work: &(dyn Fn(usize) + Sync)) {
-        let next = AtomicUsize::new(0);
-        let take = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&number| number < count);
-        let job = || std::iter::from_fn(take).for_each(work);
-        self.lead(&job, |summon| {
-            summon();
-            job();
-        });
     }
 }
 

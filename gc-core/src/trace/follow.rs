@@ -6,7 +6,7 @@
 
 use core::{mem, ptr};
 
-use super::seen::{AcrossSlices, Borrowed, Place, WeakPointer};
+use super::seen::{AcrossIncrements, Borrowed, Place, WeakPointer};
 use super::sink::{KeyStatus, LongSlice};
 use super::tracer::Anchor;
 use super::{Mutability, Trace, Tracer, estimate};
@@ -161,7 +161,7 @@ impl Tracer<'_> {
             return;
         }
         let (address, lasts) = (ptr::from_ref(target).addr(), self.anchor.holds(pointer));
-        if self.seen.across_slices == AcrossSlices::Corrected {
+        if self.seen.across_increments == AcrossIncrements::Corrected {
             self.sink.set_traced_shared(address, false);
         }
         // Every cycle that can be entered has a member with two owners.
@@ -169,7 +169,7 @@ impl Tracer<'_> {
             self.visit_aliased(target, lasts);
             return;
         }
-        let is_remembered = self.seen.across_slices == AcrossSlices::Consulted
+        let is_remembered = self.seen.across_increments == AcrossIncrements::Consulted
             && lasts
             && !self.seen.is_behind_reference();
         if is_remembered && self.sink.has_traced_shared(address) {
@@ -268,6 +268,6 @@ impl Tracer<'_> {
             self.condition = outer;
         }
         self.seen.indivisible_depth -= 1;
-        self.seen.across_slices != AcrossSlices::Consulted
+        self.seen.across_increments != AcrossIncrements::Consulted
     }
 }

@@ -18,7 +18,7 @@ pub use few::FewHandles;
 pub(crate) use follow::LONG_SLICE;
 pub(crate) use impls::estimate;
 pub use impls::opaque::HandleFree;
-pub(crate) use seen::{AcrossSlices, Seen, SharedTargets};
+pub(crate) use seen::{AcrossIncrements, Seen, SharedTargets};
 pub(crate) use sink::{KeyStatus, LongSlice, Sink};
 pub(crate) use tracer::Report;
 pub use tracer::Tracer;

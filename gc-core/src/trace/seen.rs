@@ -57,7 +57,7 @@ impl<T: ?Sized> WeakPointer for sync::Weak<T> {}
 
 /// How a pass uses the sink's own memory of `Rc`s, which lasts from one slice to the next.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) enum AcrossSlices {
+pub(crate) enum AcrossIncrements {
     #[default]
     Unused,
     Consulted,
@@ -75,7 +75,7 @@ pub(crate) struct Seen {
     pub(super) indivisible_depth: usize,
     held: Option<[Lock; INLINE_LOCKS]>,
     held_depth: usize,
-    pub(crate) across_slices: AcrossSlices,
+    pub(crate) across_increments: AcrossIncrements,
 }
 
 struct Counted {
@@ -134,9 +134,9 @@ pub(super) struct Visit {
 const IN_A_CYCLE: Mutability = Mutability::Outside;
 
 impl Seen {
-    pub(crate) fn new(across_slices: AcrossSlices) -> Self {
+    pub(crate) fn new(across_increments: AcrossIncrements) -> Self {
         let mut seen = Self::default();
-        seen.across_slices = across_slices;
+        seen.across_increments = across_increments;
         seen
     }
 

@@ -46,7 +46,7 @@ impl Waiting {
     }
 }
 
-impl<C: Strategy> Marker<'_, C> {
+impl<'s, C: Strategy<'s>> Marker<'_, C> {
     pub(super) fn wait_for_key(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
         let Some(object) = self.slots.resolve(key) else { return KeyStatus::Skipped };
         // Only the leader has the chains, so the other markers leave weak maps to it.
@@ -56,7 +56,7 @@ impl<C: Strategy> Marker<'_, C> {
         object.change_flags(Flags::NONE, Flags::KEY);
         let added = self.state_of(key.index()).waiting.add(key.index(), map);
         self.marks.failed |= added.is_err();
-        if self.pass == Pass::Young && !self.is_young(key.index()) {
+        if self.rules.pass == Pass::Young && !self.is_young(key.index()) {
             // A young collection must settle every young object, and cannot wait for an old key. All such
             // entries have the same condition, so they too enter a shared `Rc` once.
             KeyStatus::Undecided(Handle::DANGLING)
@@ -68,10 +68,10 @@ impl<C: Strategy> Marker<'_, C> {
     /// A young collection needs only a map's changes, once the cycle that it shades for has seen the rest.
     pub(super) fn needs_only_changes(&mut self, map: Index, identity: usize) -> bool {
         let seen = &mut self.marks.old.maps_seen;
-        let is_news = self.generations.old != 0
-            && self.pass != Pass::Full
+        let is_news = self.rules.generations.old != 0
+            && self.rules.pass != Pass::Full
             && (seen.try_reserve(1).is_err() || seen.insert(map, identity) != Some(identity));
-        self.pass == Pass::Young && !is_news
+        self.rules.pass == Pass::Young && !is_news
     }
 
     /// Traces the entries whose keys have been marked, and says whether there were such keys.

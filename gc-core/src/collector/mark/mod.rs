@@ -4,9 +4,7 @@
 //! arms its barrier, from what the tracer saw of its cells.
 
 mod ephemerons;
-#[cfg_attr(target_os = "none", path = "no_parallel.rs")]
-mod parallel;
-mod parts;
+mod long_slices;
 mod roots;
 mod scan;
 mod shade;
@@ -17,11 +15,9 @@ mod strategy;
 use core::mem;
 use core::ops::Range;
 
-use parallel::Leader;
-use scan::Special;
-use state::MarkState;
 pub(super) use state::{Generations, Marks};
-pub(crate) use strategy::{InPlace, Strategy};
+pub(crate) use strategy::Team;
+pub(super) use strategy::{Alone, MainMarker, Strategy};
 
 use super::budget::Budget;
 use super::probe::Event;
@@ -31,14 +27,17 @@ use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::platform::IS_SMALL;
 use crate::roots::RootList;
-use crate::table::{Group, Slots};
-use crate::trace::{AcrossSlices, Report, Seen, estimate};
+use crate::space::ToSpace;
+use crate::table::{Group, Slots, Table};
+use crate::trace::{AcrossIncrements, Report, Seen, estimate};
+use scan::Special;
+use state::MarkState;
 
 /// How many handles the tracer holds before it has them shaded: enough to go down any balanced tree.
-/// This and the next two size arrays on the stack.
+/// This constant and the next two are the lengths of arrays on the stack.
 const EDGES: usize = if IS_SMALL { 64 } else { 1024 };
 /// How many handles are shaded together.
-const BATCH: usize = if IS_SMALL { 32 } else { 256 };
+pub(super) const BATCH: usize = if IS_SMALL { 32 } else { 256 };
 static_assertions::const_assert!(BATCH - 1 <= u8::MAX as usize);
 /// How many objects are traced before their handles are marked.
 pub(super) const RUN: usize = if IS_SMALL { 64 } else { 96 };
@@ -48,13 +47,13 @@ pub(super) const RUN: usize = if IS_SMALL { 64 } else { 96 };
 pub(crate) struct Blocked;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pass {
+pub(crate) enum Pass {
     /// Marks both generations.
     Full,
-    /// Traces young and remembered objects, and leaves grey old ones to the cycle's slices.
+    /// Traces young and remembered objects, and leaves grey old ones to the cycle's increments.
     Young,
     /// Traces old objects. It arms no barrier, since a remembered object must stay unwatched.
-    Slice,
+    Increment,
 }
 
 /// What the tracer works in.
@@ -65,114 +64,141 @@ pub(crate) struct Scratch {
 }
 
 pub(crate) struct Marker<'a, C> {
+    pub(super) table: &'a Table,
+    /// Two parts of the table, kept apart to save a load at each use.
     pub(super) slots: &'a Slots,
     groups: &'a [Group],
-    young_pages: &'a [usize],
-    extent: Range<usize>,
+    pub(super) rules: Rules,
     pub(super) marks: &'a mut Marks,
-    pub(super) strategy: &'a mut C,
+    pub(super) strategy: C,
+}
+
+/// What one pass does, which every marker of the pass agrees on.
+#[derive(Clone)]
+pub(super) struct Rules {
+    pass: Pass,
     /// The generations that it shades.
     pub(super) generations: Generations,
-    pass: Pass,
+    /// The addresses that an ambiguous word could name.
+    extent: Range<usize>,
     arms_barriers: bool,
     /// Asking every item of an old collection what it owns could overrun a pause target.
     weighs_old_roughly: bool,
-    /// `Some` if this marker may call on other threads.
-    leader: Option<Leader<'a>>,
 }
 
+/// What a pass does with its marker, which also gets the listed roots and the finalizers.
+type Mark<'m> =
+    &'m mut dyn FnMut(&mut MainMarker<'_, '_>, &mut Scratch, &mut RootList, &mut Finalizers);
+
 impl Collector {
-    /// Makes a white old object grey, between two slices of a cycle.
+    /// Makes a white old object grey, between two increments of a cycle.
     pub(super) fn shade_old(&mut self, handle: Handle) {
         let table = &self.spaces.table;
-        self.marks.shade(&table.slots, &table.groups, &mut InPlace, Generations::OLD, handle);
+        self.marks.shade(
+            &table.slots,
+            &table.groups,
+            &mut Alone::default(),
+            Generations::OLD,
+            handle,
+        );
     }
 
-    /// Runs `mark`, and gives its result if its marks can be trusted.
-    pub(super) fn mark_with<C: Strategy, R>(
+    /// Runs one pass of `mark`, and says whether its marks can be trusted.
+    pub(super) fn mark_with(
         &mut self,
-        strategy: &mut C,
         pass: Pass,
-        mut mark: impl FnMut(&mut Marker<'_, C>, &mut Scratch, &mut RootList, &mut Finalizers) -> R,
-    ) -> Result<R, Blocked> {
-        let can_share = !C::COPIES && !self.marks.probe.is_recording();
-        let (old, young) = (self.census.old, self.census.young);
-        let bytes = || if pass == Pass::Young { young } else { old + young }.weight();
-        let mut with_help = can_share && self.team.would_help(pass, bytes);
+        mut to_space: Option<&mut ToSpace<'_>>,
+        mark: Mark<'_>,
+    ) -> Result<(), Blocked> {
+        let can_share = to_space.is_none() && !self.marks.probe.is_recording();
+        let marked = if pass == Pass::Young { self.young() } else { self.old() + self.young() };
+        let mut with_help =
+            can_share && self.team.as_mut().is_some_and(|team| team.begin(pass, marked.weight()));
         loop {
-            match self.run_pass(strategy, pass, with_help, &mut mark) {
-                Ok(result) => return Ok(result),
+            match self.run_pass(pass, to_space.as_deref_mut(), with_help, mark) {
+                Ok(()) => return Ok(()),
                 // Each marker has stacks of its own, so there may yet be memory enough for one.
                 Err(BlockCause::OutOfMemory) if mem::take(&mut with_help) => self.clear_marks(),
                 Err(cause) => {
-                    self.history.counters.last_blocked_by = Some(cause);
+                    self.history.note_blocker(cause);
                     return Err(Blocked);
                 }
             }
         }
     }
 
-    fn run_pass<C: Strategy, R>(
+    fn run_pass(
         &mut self,
-        strategy: &mut C,
         pass: Pass,
+        to_space: Option<&mut ToSpace<'_>>,
         with_help: bool,
-        mark: impl FnOnce(&mut Marker<'_, C>, &mut Scratch, &mut RootList, &mut Finalizers) -> R,
-    ) -> Result<R, BlockCause> {
-        let table = &self.spaces.table;
-        self.marks.young_stamp = table.stamp();
-        let mut marker = Marker {
-            slots: &table.slots,
-            groups: &table.groups,
-            young_pages: table.young_pages(),
-            extent: self.spaces.memory.extent(),
-            marks: &mut self.marks,
-            strategy,
+        mark: Mark<'_>,
+    ) -> Result<(), BlockCause> {
+        let (table, memory) = (&self.spaces.table, &self.spaces.memory);
+        let rules = Rules {
+            pass,
             generations: match pass {
                 Pass::Full => Generations::BOTH,
                 Pass::Young => Generations::YOUNG,
-                Pass::Slice => Generations::OLD,
+                Pass::Increment => Generations::OLD,
             },
-            pass,
-            arms_barriers: self.barrier == Barrier::Used && pass != Pass::Slice,
-            weighs_old_roughly: pass == Pass::Slice && self.spaces.memory.limit.total.is_none(),
-            leader: if with_help { Leader::of(&mut self.team, pass) } else { None },
+            extent: memory.extent(),
+            arms_barriers: self.barrier == Barrier::Used && pass != Pass::Increment,
+            weighs_old_roughly: pass == Pass::Increment && memory.limit.total.is_none(),
         };
+        let strategy = Alone { to_space, team: self.team.as_deref_mut().filter(|_| with_help) };
+        let mut marker = Marker::new(table, rules, &mut self.marks, strategy);
         let (roots, finalizers) = (&mut self.roots, &mut self.finalizers);
-        let ran = self.panics.shield(|| {
+        let shared = self.panics.shield(|| {
             let mut scratch = marker.scratch();
-            let result =
-                estimate::thoroughly(|| mark(&mut marker, &mut scratch, roots, finalizers));
-            (result, scratch.seen.shared_targets())
+            estimate::thoroughly(|| mark(&mut marker, &mut scratch, roots, finalizers));
+            scratch.seen.shared_targets()
         });
         let (failed, cause) = (mem::take(&mut self.marks.failed), self.marks.cause.take());
         let shared_elsewhere = mem::take(&mut self.marks.shared);
-        let (result, shared) = ran.ok_or(BlockCause::Panic)?;
+        let shared = shared.ok_or(BlockCause::Panic)?;
         if failed {
             return Err(cause.unwrap_or(BlockCause::OutOfMemory));
         }
-        let shared = shared.merged(shared_elsewhere);
-        if pass == Pass::Young {
-            self.marks.rescanned = self.marks.rescanned.saturating_add(shared.elements);
+        if pass != Pass::Increment {
+            self.marks.shared = shared.merged(shared_elsewhere);
         }
-        if pass != Pass::Slice {
-            self.census.rebate = self.census.rebate.after(shared, self.census.young.objects);
-        }
-        Ok(result)
+        Ok(())
     }
 }
 
-impl<C: Strategy> Marker<'_, C> {
+impl MainMarker<'_, '_> {
+    /// Traces grey objects until there are none, and says whether it got that far.
+    pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
+        self.with_team(|team, marker| team.drain(marker, scratch))
+            .unwrap_or_else(|| self.drain_alone::<false>(scratch, budget))
+    }
+
+    /// Lends this marker to its team, if it has one in this pass.
+    fn with_team<R>(&mut self, work: impl FnOnce(&mut dyn Team, &mut Self) -> R) -> Option<R> {
+        let team = self.strategy.team.take()?;
+        let result = work(team, self);
+        self.strategy.team = Some(team);
+        Some(result)
+    }
+}
+
+impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
+    pub(super) fn new(table: &'a Table, rules: Rules, marks: &'a mut Marks, strategy: C) -> Self {
+        marks.young_stamp = table.stamp();
+        Self { table, slots: &table.slots, groups: &table.groups, rules, marks, strategy }
+    }
+
     #[inline(always)]
     pub(super) fn scratch(&self) -> Scratch {
-        let across_slices = match self.pass {
-            Pass::Slice => AcrossSlices::Consulted,
-            Pass::Young if !self.marks.old.traced_shared.is_empty() => AcrossSlices::Corrected,
-            Pass::Young | Pass::Full => AcrossSlices::Unused,
+        let across_increments = match self.rules.pass {
+            Pass::Increment => AcrossIncrements::Consulted,
+            Pass::Young if !self.marks.old.traced_shared.is_empty() => AcrossIncrements::Corrected,
+            Pass::Young | Pass::Full => AcrossIncrements::Unused,
         };
         Scratch {
             batch: [Handle::DANGLING; EDGES],
-            seen: Seen::new(across_slices),
+            seen: Seen::new(across_increments),
             special: [(Index(0), Special::Deferred); RUN],
         }
     }
@@ -183,45 +209,33 @@ impl<C: Strategy> Marker<'_, C> {
         if self.marks.probe.is_recording() { 1 } else { RUN }
     }
 
-    /// Traces grey objects until there are none, and says whether it got that far.
-    pub(super) fn drain(&mut self, scratch: &mut Scratch, budget: &mut Budget) -> bool {
-        if self.is_leader() {
-            self.drain_with_help(scratch)
-        } else {
-            self.drain_alone::<false>(scratch, budget)
-        }
-    }
-
-    #[inline(always)]
-    fn is_leader(&self) -> bool {
-        !C::COPIES && !C::IS_PARALLEL && self.leader.is_some()
-    }
-
-    /// The same on this thread. Young objects heed the budget only if `PACED`.
-    fn drain_alone<const PACED: bool>(
+    /// Traces grey objects on this thread until there are none, and says whether it got that far.
+    /// Young objects heed the budget only if `PACED`.
+    pub(super) fn drain_alone<const PACED: bool>(
         &mut self,
         scratch: &mut Scratch,
         budget: &mut Budget,
     ) -> bool {
         while !self.marks.failed {
+            let has_copies = self.has_grey_copies();
             let (has_young, old) = (!self.marks.young.grey.is_empty(), &self.marks.old);
-            let has_old =
-                self.pass != Pass::Young && !(old.grey.is_empty() && old.parts.is_empty());
-            if self.strategy.has_grey() {
-                self.marks.young.found.descriptors +=
-                    estimate::counting_descriptors(|| C::scan_copies(self, scratch)).1;
+            let has_old = self.rules.pass != Pass::Young
+                && !(old.grey.is_empty() && old.long_slices.is_empty());
+            if has_copies {
+                self.marks.young.found.files +=
+                    estimate::counting_files(|| self.scan_copies(scratch)).1;
             } else if has_young && !(PACED && budget.is_exhausted()) {
                 let drain = || self.drain_stack::<false, PACED>(scratch, budget);
-                self.marks.young.found.descriptors += estimate::counting_descriptors(drain).1;
+                self.marks.young.found.files += estimate::counting_files(drain).1;
             } else if (has_young || has_old) && budget.is_exhausted() {
                 return false;
             } else if has_old && old.grey.is_empty() {
-                self.mark_next_part(scratch, budget);
+                self.mark_more_of_long_slice(scratch, budget);
             } else if has_old {
-                let is_rough = self.weighs_old_roughly;
+                let is_rough = self.rules.weighs_old_roughly;
                 let mut drain = || self.drain_stack::<true, true>(scratch, budget);
                 let drain = || if is_rough { estimate::roughly(drain) } else { drain() };
-                self.marks.old.found.descriptors += estimate::counting_descriptors(drain).1;
+                self.marks.old.found.files += estimate::counting_files(drain).1;
             } else if C::IS_PARALLEL || !self.wake_entries(scratch) {
                 return true;
             }
@@ -230,9 +244,15 @@ impl<C: Strategy> Marker<'_, C> {
     }
 
     /// Makes a white object grey.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn shade(&mut self, handle: Handle) {
-        self.marks.shade(self.slots, self.groups, self.strategy, self.generations, handle);
+        self.marks.shade(
+            self.slots,
+            self.groups,
+            &mut self.strategy,
+            self.rules.generations,
+            handle,
+        );
     }
 
     #[inline(always)]
@@ -244,7 +264,7 @@ impl<C: Strategy> Marker<'_, C> {
     /// Whether this pass has yet to mark the slot at `index`, if it is one that the pass marks.
     #[inline(always)]
     pub(super) fn is_white(&self, index: Index) -> bool {
-        self.generations.is_white(self.groups, index)
+        self.rules.generations.is_white(self.groups, index)
     }
 
     pub(super) fn is_young(&self, index: Index) -> bool {

@@ -2,10 +2,10 @@
 
 use core::mem;
 
-use super::{BATCH, Marker, RUN, Scratch, Strategy};
+use super::{BATCH, MainMarker, Marker, RUN, Scratch, Strategy};
 use crate::collector::budget::Budget;
 use crate::collector::probe::{Event, RootSource};
-use crate::collector::{ExtraRoots, Stopped};
+use crate::collector::{ExtraRoots, Program};
 use crate::handle::{Handle, Index};
 use crate::roots::{CHUNK_LEN, RootList, RootSet};
 use crate::trace::{Report, Sink, Tracer};
@@ -13,53 +13,75 @@ use crate::trace::{Report, Sink, Tracer};
 /// A batch with more handles than this has no room for another chunk of a list of roots.
 const NEARLY_FULL: usize = BATCH - CHUNK_LEN;
 
-impl<C: Strategy> Marker<'_, C> {
+impl MainMarker<'_, '_> {
     /// Marks from the roots, and all that they reach.
     pub(in crate::collector) fn mark_roots(
         &mut self,
         list: &mut RootList,
-        stopped: &mut Stopped<'_>,
+        program: &mut Program<'_>,
         set: RootSet,
         scratch: &mut Scratch,
     ) {
-        let report = if self.is_leader() {
-            self.shade_roots_with_help(list, stopped, set, scratch)
-        } else {
-            self.shade_roots(list, stopped, set, scratch)
-        };
+        let report = self
+            .with_team(|team, marker| team.shade_roots(marker, (list, set), program, scratch))
+            .flatten()
+            .unwrap_or_else(|| self.shade_roots(list, program, set, scratch, Self::drain_roots));
         self.count_rescan(report);
         self.drain(scratch, &mut Budget::unlimited());
     }
 
-    /// Gives the report on the extra ones.
-    pub(super) fn shade_roots(
+    /// Keeps the stacks short, between two batches of roots. A copying pass has no stacks.
+    fn drain_roots(&mut self, scratch: &mut Scratch) {
+        if self.strategy.to_space.is_none() {
+            self.drain(scratch, &mut Budget::unlimited());
+        }
+    }
+
+    /// Marks the young objects that old ones have gained edges to by announced stores.
+    pub(in crate::collector) fn mark_stored(
+        &mut self,
+        program: &mut Program<'_>,
+        scratch: &mut Scratch,
+    ) {
+        for mutator in &mut *program.mutators {
+            for batch in mutator.log.stored().chunks(BATCH) {
+                self.shade_batch(RootSource::Extra, batch, scratch, Self::drain_roots);
+            }
+        }
+    }
+}
+
+impl<'s, C: Strategy<'s>> Marker<'_, C> {
+    /// Shades the roots, and gives the report on the extra ones. It calls `drain` after each full batch.
+    pub(in crate::collector) fn shade_roots(
         &mut self,
         list: &mut RootList,
-        stopped: &mut Stopped<'_>,
+        program: &mut Program<'_>,
         set: RootSet,
         scratch: &mut Scratch,
+        drain: fn(&mut Self, &mut Scratch),
     ) -> Report {
-        self.mark_listed_roots(list, set, scratch);
-        for mutator in &mut *stopped.mutators {
-            self.mark_listed_roots(mutator.listed.get_mut(), set, scratch);
+        self.shade_listed_roots(list, set, scratch, drain);
+        for mutator in &mut *program.mutators {
+            self.shade_listed_roots(mutator.listed.get_mut(), set, scratch, drain);
         }
-        for mutator in &mut *stopped.mutators {
+        for mutator in &mut *program.mutators {
             self.marks.block(mutator.lost_roots);
             let roots = match set {
                 RootSet::All => mutator.roots.all(),
                 RootSet::New => mutator.roots.old_and_new().1,
             };
             for batch in roots.chunks(BATCH) {
-                self.mark_batch_of_roots(RootSource::Scope, batch, scratch);
+                self.shade_batch(RootSource::Scope, batch, scratch, drain);
             }
             // Invariant 6: every pass marks all of these, so that safety rests on no barrier.
             self.marks.rescanned += mutator.loans.handles().len();
             mutator.loans.handles().for_each(|lent| self.shade(lent));
         }
-        self.shade_extra_roots(stopped.extra, scratch)
+        self.shade_extra_roots(program.extra, scratch)
     }
 
-    pub(super) fn shade_extra_roots(
+    pub(in crate::collector) fn shade_extra_roots(
         &mut self,
         extra: ExtraRoots<'_>,
         scratch: &mut Scratch,
@@ -68,43 +90,37 @@ impl<C: Strategy> Marker<'_, C> {
         Tracer::run(self, &mut scratch.batch, &mut scratch.seen, extra)
     }
 
-    fn mark_listed_roots(&mut self, list: &mut RootList, set: RootSet, scratch: &mut Scratch) {
+    fn shade_listed_roots(
+        &mut self,
+        list: &mut RootList,
+        set: RootSet,
+        scratch: &mut Scratch,
+        drain: fn(&mut Self, &mut Scratch),
+    ) {
         let (mut handles, mut len, mut chunk) =
             ([Handle::DANGLING; BATCH], 0, list.first_chunk(set));
         while let Some(read) = list.read(chunk, &mut handles[len..]) {
             (len, chunk) = (len + read, chunk + 1);
             if len > NEARLY_FULL {
-                self.mark_batch_of_roots(
-                    RootSource::List,
-                    &handles[..mem::take(&mut len)],
-                    scratch,
-                );
+                self.shade_batch(RootSource::List, &handles[..mem::take(&mut len)], scratch, drain);
             }
         }
         if len > 0 {
-            self.mark_batch_of_roots(RootSource::List, &handles[..len], scratch);
+            self.shade_batch(RootSource::List, &handles[..len], scratch, drain);
         }
     }
 
-    fn mark_batch_of_roots(&mut self, source: RootSource, batch: &[Handle], scratch: &mut Scratch) {
+    fn shade_batch(
+        &mut self,
+        source: RootSource,
+        batch: &[Handle],
+        scratch: &mut Scratch,
+        drain: fn(&mut Self, &mut Scratch),
+    ) {
         self.marks.probe.note(Event::Roots(source));
         self.strong(batch);
-        // This keeps the stacks short. A copying pass has none, and markers that share work need long ones.
-        if !C::COPIES && !C::IS_PARALLEL && batch.len() > NEARLY_FULL {
-            self.drain(scratch, &mut Budget::unlimited());
-        }
-    }
-
-    /// Marks the young objects that old ones have gained edges to unseen.
-    pub(in crate::collector) fn mark_stored(
-        &mut self,
-        stopped: &mut Stopped<'_>,
-        scratch: &mut Scratch,
-    ) {
-        for batch in
-            stopped.mutators.iter_mut().flat_map(|mutator| mutator.log.stored().chunks(BATCH))
-        {
-            self.mark_batch_of_roots(RootSource::Extra, batch, scratch);
+        if batch.len() > NEARLY_FULL {
+            drain(self, scratch);
         }
     }
 

@@ -84,7 +84,7 @@ struct Scanner<'a, C> {
     strategy: PhantomData<C>,
 }
 
-impl<C: Strategy> Scanner<'_, C> {
+impl<'s, C: Strategy<'s>> Scanner<'_, C> {
     /// Traces an object and arms its barrier. It gives the work that this took.
     #[inline(always)]
     fn scan(&mut self, index: Index, object: Object<'_>, tracer: &mut Tracer<'_>) -> usize {
@@ -159,7 +159,7 @@ impl<C: Strategy> Scanner<'_, C> {
             } else if object.header().has(Flags::KEY) {
                 tracer.pass_on(handle);
                 continue;
-            } else if !C::claim(group, index) {
+            } else if !C::try_mark(group, index) {
                 continue;
             }
             let work = if object.header().has(Flags::LEAF) {
@@ -182,7 +182,7 @@ fn work_of(footprint: usize) -> usize {
     footprint.min(LARGEST_WORK) + 2 * WORD
 }
 
-impl<C: Strategy> Marker<'_, C> {
+impl<'s, C: Strategy<'s>> Marker<'_, C> {
     /// Scans until one generation's stack is empty. It heeds the budget only if `PACED`.
     #[inline(never)]
     pub(super) fn drain_stack<const OLD: bool, const PACED: bool>(
@@ -192,9 +192,9 @@ impl<C: Strategy> Marker<'_, C> {
     ) {
         let (mut run, groups) = ([Index(0); RUN], self.groups);
         let others =
-            self.generations.without(if OLD { Generations::OLD } else { Generations::YOUNG });
+            self.rules.generations.without(if OLD { Generations::OLD } else { Generations::YOUNG });
         // A copy is made when an object is shaded, and a recording shows that step.
-        let follows_edges = !C::COPIES && !self.marks.probe.is_recording();
+        let follows_edges = self.strategy.to_space().is_none() && !self.marks.probe.is_recording();
         while !(PACED && budget.is_exhausted()) {
             let affordable = if PACED { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
             let run = &mut run[..self.longest_run().min(affordable)];
@@ -212,32 +212,38 @@ impl<C: Strategy> Marker<'_, C> {
 
     /// Scans objects that are black already, or that the pass does not mark.
     pub(super) fn rescan(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
-        estimate::roughly(|| self.scan_run(run, usize::MAX, scratch, |_, _, _| {}))
+        estimate::roughly(|| self.scan_only(run, scratch))
+    }
+
+    /// Scans a run of objects, and shades what they point at.
+    #[inline(never)]
+    fn scan_only(&mut self, run: &[Index], scratch: &mut Scratch) -> (Tally, Report) {
+        self.scan_run(run, usize::MAX, scratch, |_, _, _| {})
     }
 
     /// Scans one grey object that is on no stack, and shades what it points at.
     #[cfg(not(target_os = "none"))]
-    pub(super) fn blacken(&mut self, index: Index, scratch: &mut Scratch) {
-        let scan = || self.scan_run(&[index], usize::MAX, scratch, |_, _, _| {}).0;
-        let (found, descriptors) = estimate::counting_descriptors(scan);
-        self.state_of(index).found += Tally { descriptors, ..found };
+    pub(in crate::collector) fn blacken(&mut self, index: Index, scratch: &mut Scratch) {
+        let scan = || self.scan_only(&[index], scratch).0;
+        let (found, files) = estimate::counting_files(scan);
+        self.state_of(index).found += Tally { files, ..found };
     }
 
     /// Takes every young object for alive. Scanning them in the order of their slots, with no edge among them to
     /// follow, costs a fraction of marking them.
     pub(crate) fn blacken_young(&mut self, scratch: &mut Scratch) {
         let (groups, mut run) = (self.groups, [Index(0); GROUP_LEN]);
-        let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
+        let young = self.table.young_pages().iter().flat_map(|&page| groups_of(page));
         young
             .clone()
             .for_each(|group| groups[group].marked.update(|marked| marked | groups[group].young));
-        self.generations = self.generations.without(Generations::YOUNG);
+        self.rules.generations = self.rules.generations.without(Generations::YOUNG);
         for group in young.filter(|&group| groups[group].young != 0) {
             let indices = run.iter_mut().zip(Index::each(group, groups[group].young));
             let len = indices.map(|(place, index)| *place = index).count();
-            let scan = || self.scan_run(&run[..len], usize::MAX, scratch, |_, _, _| {}).0;
-            let (found, descriptors) = estimate::counting_descriptors(scan);
-            self.marks.young.found += Tally { descriptors, ..found };
+            let scan = || self.scan_only(&run[..len], scratch).0;
+            let (found, files) = estimate::counting_files(scan);
+            self.marks.young.found += Tally { files, ..found };
         }
     }
 
@@ -253,7 +259,7 @@ impl<C: Strategy> Marker<'_, C> {
         then: impl FnOnce(&mut Scanner<'_, C>, usize, &mut Tracer<'_>),
     ) -> (Tally, Report) {
         let (slots, arms_barriers, Scratch { batch, seen, special }) =
-            (self.slots, self.arms_barriers, scratch);
+            (self.slots, self.rules.arms_barriers, scratch);
         self.marks.probe.note_address(run[0], slots, |address| Event::Scan { address });
         let mut scanner = Scanner {
             slots,
@@ -304,7 +310,7 @@ impl<C: Strategy> Marker<'_, C> {
 
     /// Arms an object's barrier, or has it remembered if no barrier can watch it.
     pub(super) fn watch(&mut self, handle: Handle, object: Object<'_>, mutability: Mutability) {
-        if self.arms_barriers && barrier::arm(object, mutability) == Watch::AlwaysRemembered {
+        if self.rules.arms_barriers && barrier::arm(object, mutability) == Watch::AlwaysRemembered {
             self.marks.failed |= self.marks.always_remembered.try_push(handle).is_err();
         }
     }

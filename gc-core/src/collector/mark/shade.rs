@@ -13,7 +13,7 @@ use crate::table::{Group, Slot, Slots};
 impl Marks {
     /// Sifts out the handles that may be white, starts loading their objects, then shades them.
     #[inline(never)]
-    pub(super) fn shade_many<C: Strategy>(
+    pub(super) fn shade_many<'s, C: Strategy<'s>>(
         &mut self,
         slots: &Slots,
         groups: &[Group],
@@ -51,7 +51,7 @@ impl Marks {
     }
 
     #[inline(always)]
-    pub(super) fn shade<C: Strategy>(
+    pub(super) fn shade<'s, C: Strategy<'s>>(
         &mut self,
         slots: &Slots,
         groups: &[Group],
@@ -63,7 +63,7 @@ impl Marks {
     }
 
     #[inline(always)]
-    fn shade_at<'a, C: Strategy>(
+    fn shade_at<'a, 's, C: Strategy<'s>>(
         &mut self,
         slots: &'a Slots,
         groups: &[Group],
@@ -83,13 +83,16 @@ impl Marks {
         else {
             return;
         };
-        if !C::claim(group, index) {
+        if !C::try_mark(group, index) {
             return;
         }
         if object.header().has(Flags::KEY) {
             self.wake(object, handle);
         }
-        if C::COPIES && location == Location::Bump && strategy.copy(index, slot, object) {
+        if let Some(to_space) = strategy.to_space()
+            && location == Location::Bump
+            && to_space.copy(index, slot, object)
+        {
             self.probe.note_address(index, slots, |to| Event::Copied { index, to });
             return;
         }

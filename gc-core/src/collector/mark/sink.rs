@@ -11,29 +11,35 @@ use crate::trace::{KeyStatus, LongSlice, Sink};
 /// With fewer handles than this, there are too few misses to overlap.
 const WORTH_SIFTING: usize = 8;
 
-impl<C: Strategy> Sink for Marker<'_, C> {
-    #[inline(always)]
+impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
+    #[inline(never)]
     fn strong(&mut self, handles: &[Handle]) {
-        if self.generations == Generations::NONE || self.strategy.give_away(handles) {
+        if self.rules.generations == Generations::NONE || self.strategy.give_away(handles) {
             return;
         }
         if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
             for &handle in handles {
-                self.shade(handle);
+                self.marks.shade(
+                    self.slots,
+                    self.groups,
+                    &mut self.strategy,
+                    self.rules.generations,
+                    handle,
+                );
             }
         } else {
             self.marks.shade_many(
                 self.slots,
                 self.groups,
-                self.strategy,
-                self.generations,
+                &mut self.strategy,
+                self.rules.generations,
                 handles,
             );
         }
     }
 
     fn object_at(&mut self, address: usize) -> Option<Handle> {
-        if !self.extent.contains(&address) {
+        if !self.rules.extent.contains(&address) {
             return None;
         } else if C::IS_PARALLEL {
             // Pinning would change a header that another marker may be arming.
@@ -41,20 +47,20 @@ impl<C: Strategy> Sink for Marker<'_, C> {
             return None;
         }
         let (groups, slots, mut found) = (self.groups, self.slots, Ok(None));
-        if self.pass != Pass::Slice {
-            let young = self.young_pages.iter().flat_map(|&page| groups_of(page));
-            let young = young.flat_map(|group| Index::each(group, groups[group].young));
-            found = self.marks.young.addresses.find(address, slots, young);
+        if self.rules.pass != Pass::Increment {
+            let young = self.table.young_pages().iter().flat_map(|&page| groups_of(page));
+            let mut young = young.flat_map(|group| Index::each(group, groups[group].young));
+            found = self.marks.young.addresses.find(address, slots, &mut young);
         }
-        if self.generations.old != 0 && found == Ok(None) {
-            let old = (0..groups.len()).flat_map(|group| Index::each(group, groups[group].old));
-            found = self.marks.old.addresses.find(address, slots, old);
+        if self.rules.generations.old != 0 && found == Ok(None) {
+            let mut old = self.table.indices(|group| group.old);
+            found = self.marks.old.addresses.find(address, slots, &mut old);
         }
         self.marks.failed |= found.is_err();
         let found = found.unwrap_or(None);
         match found.and_then(|handle| slots.resolve(handle)) {
             Some(object) => object.pin(),
-            None => self.marks.met_unknown_address |= self.generations.old == 0,
+            None => self.marks.met_unknown_address |= self.rules.generations.old == 0,
         }
         found
     }
@@ -83,8 +89,8 @@ impl<C: Strategy> Sink for Marker<'_, C> {
     }
 
     fn part_of(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
-        if self.pass == Pass::Slice {
-            self.marks.old.parts.choose(owner, slice)
+        if self.rules.pass == Pass::Increment {
+            self.marks.old.long_slices.choose(owner, slice)
         } else {
             0..slice.len
         }

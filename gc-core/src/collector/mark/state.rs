@@ -1,4 +1,4 @@
-//! The state of marking, which lasts from one slice to the next.
+//! The state of marking, which lasts from one increment to the next.
 //!
 //! An object is white until its mark bit is set, grey while it is on a stack or beyond to-space's
 //! scan pointer, and black once traced. A leaf goes straight from white to black.
@@ -9,7 +9,7 @@ use core::mem;
 use hashbrown::{HashMap, HashSet};
 
 use super::ephemerons::Waiting;
-use super::parts::Parts;
+use super::long_slices::LongSlices;
 use crate::blocked::BlockCause;
 use crate::collector::conservative::AddressIndex;
 use crate::collector::probe::Probe;
@@ -28,11 +28,11 @@ pub(crate) struct MarkState {
     /// Entries whose keys are in this generation.
     pub(super) waiting: Waiting,
     pub(super) addresses: AddressIndex,
-    /// The rest is for a cycle in slices: the long slices that it has set aside,
-    pub(crate) parts: Parts,
-    /// the weak maps that it has traced whole, each with the identity of its entries,
+    /// The long slices that an incremental cycle has set aside.
+    pub(crate) long_slices: LongSlices,
+    /// The weak maps that it has traced whole, each with the identity of its entries.
     pub(super) maps_seen: HashMap<Index, usize, HandleHash>,
-    /// and the addresses of the large shared `Rc`s that it has traced. It holds no `Weak` to those, which
+    /// The addresses of the large shared `Rc`s that it has traced. It holds no `Weak` to those, which
     /// the program could notice. An address can be reused, or its value changed, only by a write to an
     /// owner, and the young collection that rescans the owner removes it from here.
     pub(super) traced_shared: HashSet<usize, HandleHash>,
@@ -74,22 +74,22 @@ pub(crate) struct Marks {
     pub(crate) always_remembered: Vec<Handle>,
     /// The scope roots below this have yet to be marked by the cycle.
     pub(crate) unmarked_roots: usize,
-    /// So have the listed roots from this chunk on.
+    /// The listed roots from this chunk on have yet to be marked by the cycle.
     pub(crate) next_root_chunk: usize,
     /// The handles read from extra roots, remembered objects and shared `Rc`s by this pause.
     pub(crate) rescanned: usize,
     /// What the remembered objects own outside the heap, roughly.
     pub(crate) rescanned_outside: usize,
-    /// The bytes of young objects that it reached from remembered ones.
+    /// The bytes of young objects that the pass reached from remembered ones.
     pub(crate) held_by_old: usize,
     /// What a marker among others leaves for the leader to do alone: objects to scan, and addresses to look up.
-    pub(super) deferred: Vec<Index>,
-    pub(super) deferred_addresses: Vec<usize>,
+    pub(crate) deferred: Vec<Index>,
+    pub(crate) deferred_addresses: Vec<usize>,
     /// What the pass walked behind shared `Rc`s, by the tracers that are done.
-    pub(super) shared: SharedTargets,
+    pub(crate) shared: SharedTargets,
     /// Some edge may have been missed, so nothing may be freed.
     pub(crate) failed: bool,
-    /// Why, unless it was for want of memory.
+    /// Why the pass failed, unless it was for want of memory.
     pub(super) cause: Option<BlockCause>,
     /// Since the cycle began, a young collection has met what may be the address of an old object.
     pub(crate) met_unknown_address: bool,
@@ -113,6 +113,7 @@ impl Marks {
         self.young.finish();
         self.old.finish();
         self.woken.clear();
+        self.shared = SharedTargets::default();
         (self.deferred, self.deferred_addresses) = (Vec::new(), Vec::new());
         self.weak_maps.clear();
         self.always_remembered.clear();

@@ -1,55 +1,86 @@
-//! The ways to run the one marker: in place, copying as it goes, or beside other markers.
+//! The two ways to run the marker: alone, or as one of several on different threads.
+//!
+//! The marker is compiled once for each. Only a heap that has a [`Team`] refers to the second, so a
+//! program with only a `Heap` does not carry it.
 
-use super::{Marker, Scratch};
+use super::{Marker, Pass, Scratch};
+use crate::collector::Program;
 use crate::handle::{Handle, Index};
-use crate::object::Object;
-use crate::table::{Group, Slot};
+use crate::roots::{RootList, RootSet};
+use crate::space::ToSpace;
+use crate::table::Group;
+use crate::trace::Report;
 
-/// The defaults are for a marker that is alone, and leaves every object where it is.
-pub(crate) trait Strategy: Sized {
-    /// Marking an object of the bump space moves it.
-    const COPIES: bool = false;
+/// The defaults are for a marker that is alone.
+pub(crate) trait Strategy<'s>: Sized {
     /// Other markers are running.
     const IS_PARALLEL: bool = false;
 
-    /// Marks an object that was white, and says whether it is this marker's to scan.
+    /// Sets the mark of an object that was white, and says whether this marker is the one to scan it.
     #[inline(always)]
-    fn claim(group: &Group, index: Index) -> bool {
+    fn try_mark(group: &Group, index: Index) -> bool {
         if Self::IS_PARALLEL {
-            return group.mark_racing(index);
+            return group.try_mark_racing(index);
         }
         group.mark(index);
         true
     }
 
-    /// Moves the slot's object, which makes it grey. False if the object has to stay where it is.
-    fn copy(&mut self, _index: Index, _slot: Slot<'_>, _object: Object<'_>) -> bool {
-        false
-    }
-
-    /// Whether any copy is grey.
+    /// Where objects of the bump space are copied as they are marked, under `SemiSpace`.
     #[inline(always)]
-    fn has_grey(&self) -> bool {
-        false
+    fn to_space(&mut self) -> Option<&mut ToSpace<'s>> {
+        None
     }
 
-    /// Traces copies until none is grey.
-    fn scan_copies(_marker: &mut Marker<'_, Self>, _scratch: &mut Scratch) {}
-
-    /// As for a [`Sink`](crate::trace::Sink).
+    /// See [`Sink::enter_shared`](crate::trace::Sink::enter_shared).
     fn enter_shared(&mut self) -> bool {
         true
     }
 
     fn leave_shared(&mut self) {}
 
-    /// Whether another marker will shade these.
+    /// Hands these edges to another marker, and says whether it did.
     #[inline(always)]
     fn give_away(&mut self, _edges: &[Handle]) -> bool {
         false
     }
 }
 
-pub(crate) struct InPlace;
+/// The collecting thread's marker.
+#[derive(Default)]
+pub(crate) struct Alone<'a, 's> {
+    pub(in crate::collector) to_space: Option<&'a mut ToSpace<'s>>,
+    /// The threads that it may call on in this pass.
+    pub(in crate::collector) team: Option<&'a mut (dyn Team + 'static)>,
+}
 
-impl Strategy for InPlace {}
+impl<'s> Strategy<'s> for Alone<'_, 's> {
+    #[inline(always)]
+    fn to_space(&mut self) -> Option<&mut ToSpace<'s>> {
+        self.to_space.as_deref_mut()
+    }
+}
+
+pub(crate) type MainMarker<'a, 's> = Marker<'a, Alone<'a, 's>>;
+
+/// The other threads that can help with a collection. `parallel` has the only implementation.
+pub(crate) trait Team: Send {
+    /// Prepares for a pass over about this many `bytes`, and says whether it is worth sharing.
+    fn begin(&mut self, pass: Pass, bytes: usize) -> bool;
+
+    /// Shades the roots with help, and gives the report on the extra ones. `None` if there is no help now.
+    fn shade_roots(
+        &mut self,
+        marker: &mut MainMarker<'_, '_>,
+        roots: (&mut RootList, RootSet),
+        program: &mut Program<'_>,
+        scratch: &mut Scratch,
+    ) -> Option<Report>;
+
+    /// Traces grey objects until there are none, and says whether it got that far.
+    fn drain(&mut self, marker: &mut MainMarker<'_, '_>, scratch: &mut Scratch) -> bool;
+
+    /// Hears that a shared heap has more than one thread.
+    #[cfg(not(target_os = "none"))]
+    fn expect_latecomers(&mut self);
+}

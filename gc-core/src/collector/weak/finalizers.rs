@@ -10,7 +10,7 @@ use core::any::TypeId;
 use hashbrown::HashMap;
 
 use crate::collector::budget::Budget;
-use crate::collector::mark::{Marker, Scratch, Strategy};
+use crate::collector::mark::{MainMarker, Scratch};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
@@ -26,7 +26,7 @@ pub(crate) struct Finalizers {
     /// `order[..old]` are old objects, and the cycle has marked `order[..marked]`.
     old: usize,
     marked: usize,
-    /// How far the cycle's slices have looked for marked objects.
+    /// How far the cycle's increments have looked for marked objects.
     examined: usize,
     tickets: u64,
     queues: HashMap<TypeId, VecDeque<Registration>, HandleHash>,
@@ -81,9 +81,9 @@ impl Finalizers {
 
     /// Sets aside objects that are already marked, so that the end of marking has less to look at.
     /// Says whether it has looked at them all.
-    pub(in crate::collector) fn set_aside_marked<C: Strategy>(
+    pub(in crate::collector) fn set_aside_marked(
         &mut self,
-        marker: &Marker<'_, C>,
+        marker: &MainMarker<'_, '_>,
         budget: &mut Budget,
     ) -> bool {
         while self.examined < self.old && !budget.is_exhausted() {
@@ -106,9 +106,9 @@ impl Finalizers {
 
     /// Queues the white objects, among the new registrations or among all, and shades them. Says
     /// whether there were any.
-    pub(in crate::collector) fn queue_unreached<C: Strategy>(
+    pub(in crate::collector) fn queue_unreached(
         &mut self,
-        marker: &mut Marker<'_, C>,
+        marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
         set: RootSet,
     ) -> bool {
@@ -152,9 +152,9 @@ impl Finalizers {
     }
 
     /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
-    pub(in crate::collector) fn resurrect<C: Strategy>(
+    pub(in crate::collector) fn resurrect(
         &mut self,
-        marker: &mut Marker<'_, C>,
+        marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
         set: RootSet,
         scratch: &mut Scratch,

@@ -18,7 +18,7 @@ const KEPT_CAPACITY: usize = 1024;
 #[derive(Default)]
 pub(crate) struct Interned {
     /// The threads of a shared heap search it without a lock, and may still have an earlier one.
-    pub(crate) table: Option<Arc<InternTable>>,
+    table: Option<Arc<InternTable>>,
     /// Its insertions, which unlike its used entries do not depend on which hashes collide.
     len: usize,
 }
@@ -34,6 +34,11 @@ impl Interned {
 }
 
 impl Collector {
+    #[inline]
+    pub(crate) fn intern_table(&self) -> Option<&Arc<InternTable>> {
+        self.interned.table.as_ref()
+    }
+
     #[inline]
     fn interned_text(&self, handle: Handle) -> Option<&str> {
         let table = &self.spaces.table;
@@ -84,7 +89,7 @@ impl Collector {
 
     /// Gives back the room that dead strings have left.
     pub(in crate::collector) fn shed_interned(&mut self) {
-        let objects = (self.census.old + self.census.young).objects;
+        let objects = self.old().objects + self.young().objects;
         if self.interned.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
             // Without memory for a smaller table, this one will do.
             let _ = self.rebuild_interned();

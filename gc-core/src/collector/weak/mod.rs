@@ -1,12 +1,11 @@
-//! What depends on an object's death: weak maps' entries, finalization, and interned strings.
+//! What depends on an object's death: finalization, and interned strings. The entries of weak maps
+//! are in `mark/ephemerons.rs`.
 
 mod finalizers;
 mod intern_table;
 mod interned;
-#[allow(unsafe_code)]
-mod prune;
 
-pub(super) use finalizers::Finalizers;
+pub(crate) use finalizers::Finalizers;
 #[cfg(not(target_os = "none"))]
 pub(crate) use intern_table::InternTable;
 pub(crate) use intern_table::Search;

@@ -13,8 +13,8 @@ macro_rules! descriptors {
 
             #[inline]
             fn outside_bytes(&self) -> usize {
-                estimate::DESCRIPTORS.add(1);
-                estimate::DESCRIPTOR_BYTES
+                estimate::FILES.add(1);
+                estimate::FILE_BYTES
             }
         }
 

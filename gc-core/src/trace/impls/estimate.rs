@@ -14,7 +14,7 @@ const SAMPLED_ITEMS: usize = 4;
 const USUAL_DEPTH: usize = 4;
 const THOROUGH_DEPTH: usize = if IS_SMALL { 8 } else { 32 };
 /// What a file or a socket counts as: about what the system's buffers for it take.
-pub(crate) const DESCRIPTOR_BYTES: usize = 64 << 10;
+pub(crate) const FILE_BYTES: usize = 64 << 10;
 
 /// How many pointers the estimate that this thread is making has followed.
 const DEPTH: Counter = counter!();
@@ -22,7 +22,7 @@ const DEPTH: Counter = counter!();
 const ROUGHNESS: Counter = counter!();
 const THOROUGHNESS: Counter = counter!();
 /// How many files and sockets this thread's estimates have met.
-pub(super) const DESCRIPTORS: Counter = counter!();
+pub(super) const FILES: Counter = counter!();
 /// How many items its exact estimates have asked.
 const ITEMS: Counter = counter!();
 
@@ -56,8 +56,8 @@ pub(crate) fn roughly<R>(work: impl FnOnce() -> R) -> R {
 /// Also gives the number of files and sockets that the estimates in `work` met. The system runs out of
 /// those long before it runs out of memory.
 #[inline]
-pub(crate) fn counting_descriptors<R>(work: impl FnOnce() -> R) -> (R, usize) {
-    DESCRIPTORS.during(work)
+pub(crate) fn counting_files<R>(work: impl FnOnce() -> R) -> (R, usize) {
+    FILES.during(work)
 }
 
 /// What the content of a cell owns, if that could be opened.
@@ -99,9 +99,9 @@ pub(super) fn shared<T: Trace + ?Sized>(target: &T, owners: usize) -> usize {
 /// What the owners of a shared `target` weigh together.
 #[inline]
 pub(crate) fn all_shares<T: Trace + ?Sized>(target: &T) -> usize {
-    let (bytes, descriptors) = counting_descriptors(|| roughly(|| boxed(target)));
+    let (bytes, files) = counting_files(|| roughly(|| boxed(target)));
     // Each owner asks, and the death of one closes nothing.
-    DESCRIPTORS.subtract(descriptors);
+    FILES.subtract(files);
     bytes
 }
 

@@ -1,0 +1,376 @@
+//! The calls that add items to a vector, and so may need room.
+
+use alloc::vec::Vec;
+use core::{iter, slice};
+
+use super::GcVec;
+use super::{link, parts};
+use crate::collector::ExtraRoots;
+use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
+use crate::heap::GenericHeap;
+use crate::mode::Exclusive;
+use crate::object::gather;
+use crate::pacing::Reason;
+use crate::trace::Trace;
+
+/// Whether a call may collect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Call {
+    MayCollect,
+    Unrooted,
+}
+
+impl<T: Trace + 'static> GcVec<T> {
+    /// Adds `item` at the end. It may collect, as [`alloc`](crate::GenericScope::alloc) does. The vector and the
+    /// handles in `item` survive that. See [`GcVec`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AllocError`], if there is no room even after a full collection.
+    #[inline(always)]
+    #[track_caller]
+    pub fn push<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
+        if let Err(item) = self.push_quickly(heap, item, Call::MayCollect) {
+            self.push_slowly(heap, item, Call::MayCollect).or_panic();
+        }
+    }
+
+    /// [`push`](Self::push), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection, or the vector is dead. The error holds `item`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// Heap::with_config(Config::new().max_heap_bytes(1 << 20))?.scope(|s| {
+    ///     let numbers = s.alloc_vec();
+    ///     let refusal = (0..).find_map(|n| numbers.try_push(s, n).err()).unwrap();
+    ///     assert_eq!(numbers.len(s), refusal.into_inner());
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    #[inline]
+    pub fn try_push<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: T,
+    ) -> Result<(), AllocError<T>> {
+        self.try_push_as(heap, item, Call::MayCollect)
+    }
+
+    /// Adds `item` at the end without collecting, for a machine that gives its roots to
+    /// [`safepoint`](GenericHeap::safepoint).
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](GenericHeap::alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let stack = vec![heap.alloc_vec_unrooted()];
+    /// heap.safepoint(&stack);
+    /// stack[0].push_unrooted(&mut heap, 7);
+    /// assert_eq!(stack[0].get(&heap, 0), Some(&7));
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn push_unrooted<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
+        if let Err(item) = self.push_quickly(heap, item, Call::Unrooted) {
+            self.push_slowly(heap, item, Call::Unrooted).or_panic();
+        }
+    }
+
+    /// [`push_unrooted`](Self::push_unrooted), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_unrooted`](GenericHeap::try_alloc_unrooted), or if the vector is dead. The error
+    /// holds `item`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec().try_push_unrooted(s, 7).is_ok());
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_push_unrooted<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: T,
+    ) -> Result<(), AllocError<T>> {
+        self.try_push_as(heap, item, Call::Unrooted)
+    }
+
+    /// Adds `items` at the end, all or none. It may collect, as [`push`](Self::push) does.
+    /// See [`iter`](Self::iter) for an example.
+    ///
+    /// # Panics
+    ///
+    /// As for [`push`](Self::push).
+    #[track_caller]
+    pub fn extend<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        items: impl IntoIterator<Item = T>,
+    ) {
+        self.try_extend(heap, items).or_panic();
+    }
+
+    /// [`extend`](Self::extend), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection, or the vector is dead. The error holds the items
+    /// that were taken from the iterator: none, if it promised more than could ever fit.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec().try_extend(s, 0..usize::MAX).is_err());
+    /// });
+    /// ```
+    pub fn try_extend<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        items: impl IntoIterator<Item = T>,
+    ) -> Result<(), AllocError<Vec<T>>> {
+        // They are gathered first, so that their handles survive the collection.
+        let items = gather(Vec::new(), items.into_iter(), heap.context.settings.limits)?;
+        if let Err(failure) = self.make_room(heap, &items, Call::MayCollect) {
+            return Err(failure.holding(items));
+        }
+        items.into_iter().for_each(|item| self.append(heap, item));
+        Ok(())
+    }
+
+    /// Drops the items from `len` on, or adds copies of `item` up to there. It may collect, as
+    /// [`push`](Self::push) does.
+    ///
+    /// # Panics
+    ///
+    /// As for [`push`](Self::push).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let row = s.alloc_vec();
+    ///     row.resize(s, 3, 0);
+    ///     assert_eq!(row.to_vec(s), [0, 0, 0]);
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn resize<M: Exclusive>(self, heap: &mut GenericHeap<M>, len: usize, item: T)
+    where
+        T: Clone,
+    {
+        self.try_resize(heap, len, item).or_panic();
+    }
+
+    /// [`resize`](Self::resize), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection, or the vector is dead. The error holds `item`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec().try_resize(s, usize::MAX, 0).is_err());
+    /// });
+    /// ```
+    pub fn try_resize<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        len: usize,
+        item: T,
+    ) -> Result<(), AllocError<T>>
+    where
+        T: Clone,
+    {
+        let resized = match self.try_len(heap).map(|present| len.checked_sub(present)) {
+            Ok(Some(more)) => self
+                .try_extend(heap, iter::repeat_n(&item, more).cloned())
+                .map_err(|error| error.failure()),
+            Ok(None) => {
+                self.truncate(heap, len);
+                Ok(())
+            }
+            Err(_) => Err(AllocErrorKind::DeadVector.into()),
+        };
+        resized.map_err(|failure| failure.holding(item))
+    }
+
+    /// Puts `item` at `index`, and moves the later items up. It may collect, as [`push`](Self::push) does.
+    ///
+    /// # Panics
+    ///
+    /// With the message of a [`VecError`], if `index` is beyond the length or there is no room.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let word = s.alloc_vec();
+    ///     word.extend(s, ['a', 'c']);
+    ///     word.insert(s, 1, 'b');
+    ///     assert_eq!(word.iter(s).collect::<String>(), "abc");
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn insert<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize, item: T) {
+        self.try_insert(heap, index, item).or_panic();
+    }
+
+    /// [`insert`](Self::insert), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the vector is dead, `index` is beyond its length, or there is no room. The error holds `item`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     assert!(s.alloc_vec().try_insert(s, 1, 'x').is_err());
+    /// });
+    /// ```
+    pub fn try_insert<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        index: usize,
+        item: T,
+    ) -> Result<(), VecError<T>> {
+        let len = match self.try_len(heap) {
+            Ok(len) if index > len => return Err(VecError::OutOfBounds { index, len, item }),
+            Ok(len) => len,
+            Err(error) => return Err(VecError::Access(error, item)),
+        };
+        self.try_push(heap, item).map_err(VecError::Alloc)?;
+        self.move_item(heap, len, index);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn try_push_as<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: T,
+        call: Call,
+    ) -> Result<(), AllocError<T>> {
+        if !heap.contains(self.0) {
+            return self.make_room_and_push(heap, item, call);
+        }
+        self.push_quickly(heap, item, call).or_else(|item| self.push_slowly(heap, item, call))
+    }
+
+    /// Gives the item back unless there is room for it, and nothing else to do.
+    #[inline(always)]
+    #[track_caller]
+    fn push_quickly<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: T,
+        call: Call,
+    ) -> Result<(), T> {
+        let (outside, mutator) = (heap.context.weigh(&item), &heap.context.mutator);
+        if call == Call::MayCollect && mutator.is_due()
+            || !mutator.cache.outside.has_credit_for(outside)
+        {
+            return Err(item);
+        }
+        let handle = link::push_to_recent(self.0, heap, item)?;
+        heap.context.reweigh(handle, 0, outside);
+        Ok(())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn push_slowly<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: T,
+        call: Call,
+    ) -> Result<(), AllocError<T>> {
+        let must_collect = call == Call::MayCollect && heap.context.mutator.is_due();
+        if must_collect || heap.context.weigh(&item) != 0 {
+            return self.make_room_and_push(heap, item, call);
+        }
+        link::push_first(self.0, heap, item)
+            .or_else(|item| self.make_room_and_push(heap, item, call))
+    }
+
+    #[inline(never)]
+    fn make_room_and_push<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        mut item: T,
+        call: Call,
+    ) -> Result<(), AllocError<T>> {
+        if heap.contains(self.0) {
+            link::find_recent(self.0, heap);
+            let Err(refused) = self.push_quickly(heap, item, call) else { return Ok(()) };
+            item = refused;
+        }
+        match self.make_room(heap, slice::from_ref(&item), call) {
+            Ok(()) => {
+                self.append(heap, item);
+                Ok(())
+            }
+            Err(failure) => Err(failure.holding(item)),
+        }
+    }
+
+    /// There is room.
+    #[inline]
+    fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
+        let outside = heap.context.weigh(&item);
+        let part = link::push_to_recent(self.0, heap, item)
+            .unwrap_or_else(|item| parts::push(self.0, heap, item));
+        heap.context.reweigh(part, 0, outside);
+    }
+
+    /// Makes room for `items`, and for what they own.
+    fn make_room<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        items: &[T],
+        call: Call,
+    ) -> Result<(), Failure> {
+        let len = self.try_len(heap).map_err(|_| AllocErrorKind::DeadVector)?;
+        let wanted = len.checked_add(items.len()).ok_or(AllocErrorKind::TooLarge)?;
+        let outside =
+            items.iter().map(|item| heap.context.weigh(item)).fold(0, usize::saturating_add);
+        let attempt = |heap: &mut GenericHeap<M>| {
+            let grown = parts::grow(self.0, heap, wanted)
+                .and_then(|()| heap.context.admit_outside(outside));
+            grown.inspect_err(|_| parts::shrink(self.0, heap))
+        };
+        if call == Call::Unrooted {
+            return attempt(heap);
+        }
+        let roots: ExtraRoots<'_> = &|tracer| {
+            tracer.visit(&self);
+            tracer.visit_all(items);
+        };
+        if heap.context.mutator.is_due() {
+            heap.context.safepoint(Reason::Due, roots);
+        }
+        attempt(heap).or_else(|_| {
+            heap.context.ladder().climb(&mut |work| {
+                heap.context.collect(work, roots);
+                attempt(heap)
+            })
+        })
+    }
+}

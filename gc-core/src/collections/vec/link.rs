@@ -1,0 +1,294 @@
+//! A handle that remembers where it led, which saves a vector all lookups but its own, and the
+//! fast paths of a vector, which follow such links.
+//!
+//! Invariant: a link lies in an object, and is used only with that object's heap, which has one thread. So its
+//! shortcut is good until that heap's mutator next stops: only then do objects move or die, or barriers arm.
+
+#![allow(unsafe_code)]
+
+use core::cell::Cell;
+use core::mem::MaybeUninit;
+use core::ptr::NonNull;
+
+use super::parts::{FIRST_CAPACITY, Parts, Vector, part_len};
+use crate::error::{AccessError, OrPanic};
+use crate::handle::{Gc, Handle};
+use crate::heap::GenericHeap;
+use crate::mode::Exclusive;
+use crate::mutator::{AllocRequest, Epoch, Rooting, Search};
+use crate::object::{Access, NewPart, Object, Part};
+use crate::proof::{Container, InMode, Permit};
+use crate::trace::{Mutability, Trace, Tracer};
+
+pub(super) struct Link<T: ?Sized> {
+    gc: Cell<Gc<T>>,
+    /// When `target` was found, and for what access.
+    found: Cell<Epoch>,
+    target: Cell<MaybeUninit<NonNull<T>>>,
+}
+
+impl<T: ?Sized> Link<T> {
+    pub(super) fn to(gc: Gc<T>) -> Self {
+        Self {
+            gc: Cell::new(gc),
+            found: Cell::new(Epoch::NEVER),
+            target: Cell::new(MaybeUninit::uninit()),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn gc(&self) -> Gc<T> {
+        self.gc.get()
+    }
+
+    /// No barrier sees this, so a link that is traced must be given the handle that it has.
+    #[inline]
+    pub(super) fn point_at(&self, gc: Gc<T>) {
+        self.gc.set(gc);
+        self.found.set(Epoch::NEVER);
+    }
+
+    pub(super) fn none() -> Self {
+        Self::to(Gc::from_handle(Handle::DANGLING))
+    }
+}
+
+impl<T: ?Sized + 'static> Link<T> {
+    /// # Safety
+    ///
+    /// `target` is the value of `gc` in this heap, and can be written without a barrier.
+    #[inline(always)]
+    unsafe fn to_writable(
+        gc: Gc<T>,
+        target: NonNull<T>,
+        heap: &GenericHeap<impl Exclusive>,
+    ) -> Self {
+        let link = Self::to(gc);
+        link.remember(target, Access::Write, heap);
+        link
+    }
+
+    /// # Safety
+    ///
+    /// The link lies in an object of this heap, which has one thread.
+    #[inline(always)]
+    unsafe fn read<'h>(&self, heap: &'h GenericHeap<impl Exclusive>) -> &'h T {
+        if !self.found.get().allows(Access::Read, heap.context.mutator.epoch) {
+            self.find_to_read(heap);
+        }
+        // SAFETY: invariant 2: an access gave the pointer. Invariant 3: the object has not moved since, and the
+        // heap stays borrowed. No user can name a `T`, so `with_mut` has none.
+        unsafe { self.target.get().assume_init().as_ref() }
+    }
+
+    /// The object, unless a write to it must take the slow path.
+    ///
+    /// # Safety
+    ///
+    /// As for `read`.
+    #[inline(always)]
+    unsafe fn writable(&self, heap: &GenericHeap<impl Exclusive>) -> Option<NonNull<T>> {
+        let is_found = self.found.get().allows(Access::Write, heap.context.mutator.epoch)
+            || self.find(Access::Write, heap);
+        // SAFETY: the pointer was set along with the epoch.
+        is_found.then(|| unsafe { self.target.get().assume_init() })
+    }
+
+    /// The same, but only if it has been found for a write since the last pause.
+    ///
+    /// # Safety
+    ///
+    /// As for `read`.
+    #[inline(always)]
+    unsafe fn known_writable(&self, heap: &GenericHeap<impl Exclusive>) -> Option<NonNull<T>> {
+        let is_found = self.found.get().allows(Access::Write, heap.context.mutator.epoch);
+        // SAFETY: the pointer was set along with the epoch.
+        if is_found { Some(unsafe { self.target.get().assume_init() }) } else { None }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn find(&self, access: Access, heap: &GenericHeap<impl Exclusive>) -> bool {
+        let target = heap.context.mutator.find(self.gc().handle(), access, heap.mode());
+        target.map(|(target, _)| self.remember(target, access, heap)).is_some()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn find_to_read(&self, heap: &GenericHeap<impl Exclusive>) {
+        if !self.find(Access::Read, heap) {
+            // A pointer that came from a reference would not outlast the next write.
+            let target =
+                heap.context.access(self.gc().handle(), Access::Read).and_then(Object::cast);
+            self.remember(
+                target.map_err(|cause| AccessError::new(self.gc(), cause)).or_panic(),
+                Access::Read,
+                heap,
+            );
+        }
+    }
+
+    #[inline]
+    fn remember(&self, target: NonNull<T>, access: Access, heap: &GenericHeap<impl Exclusive>) {
+        self.target.set(MaybeUninit::new(target));
+        self.found.set(heap.context.mutator.epoch.of(access));
+    }
+}
+
+impl<T> Container for Link<Part<T>> {
+    type Items = T;
+}
+
+impl<T: ?Sized> Trace for Link<T> {
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        self.gc().trace(tracer);
+    }
+
+    /// A link that is traced keeps its handle.
+    #[inline]
+    fn edge_mutability(&self) -> Mutability {
+        Mutability::Owned
+    }
+}
+
+/// A position in a vector, within its capacity.
+struct Place<'h, T> {
+    part: &'h Link<Part<T>>,
+    position: usize,
+}
+
+/// The place that `choose` picks, if any.
+#[inline(always)]
+#[track_caller]
+fn find<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
+) -> Option<Place<'_, T>> {
+    let vector = heap.get(gc);
+    let index = choose(vector)?;
+    if let Parts::One(part) = vector.parts() {
+        return Some(Place { part, position: index });
+    }
+    // SAFETY: the link is in an object of this heap.
+    let spine = unsafe { vector.spine.read(heap) };
+    Some(Place { part: spine.get(index / part_len::<T>())?, position: index % part_len::<T>() })
+}
+
+/// Picks `index`, if there is an item there.
+#[inline(always)]
+pub(super) fn at<T>(index: usize) -> impl FnOnce(&Vector<T>) -> Option<usize> {
+    move |vector| (index < vector.len.get()).then_some(index)
+}
+
+#[inline(always)]
+#[track_caller]
+pub(super) fn item<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    index: usize,
+) -> Option<&T> {
+    let Place { part, position } = find(gc, heap, at(index))?;
+    // SAFETY: the link is in an object of this heap.
+    unsafe { part.read(heap) }.as_slice().get(position)
+}
+
+/// The part with the place that `choose` picks, and the position there.
+#[inline]
+#[track_caller]
+pub(super) fn locate<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+    choose: impl FnOnce(&Vector<T>) -> Option<usize>,
+) -> Option<(Gc<Part<T>>, usize)> {
+    find(gc, heap, choose).map(|place| (place.part.gc(), place.position))
+}
+
+/// The item at `index` and its part's handle, unless there is none or that part's barrier is armed.
+#[inline(always)]
+#[track_caller]
+pub(super) fn item_mut<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    index: usize,
+) -> Option<(&mut T, Handle)> {
+    let Place { part, position } = find(gc, heap, at(index))?;
+    // SAFETY: the link is in an object of this heap. Invariant 3: the heap stays mutably borrowed.
+    let items = unsafe { part.writable(heap)?.as_mut() }.as_mut_slice();
+    Some((items.get_mut(position)?, part.gc().handle()))
+}
+
+/// Pushes to the part that was last pushed to, and gives its handle. It gives the item back unless that part has
+/// the next place, and has been written since the last pause.
+#[inline(always)]
+#[track_caller]
+pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    item: T,
+) -> Result<Handle, T> {
+    let vector = heap.get(gc);
+    let len = vector.len.get();
+    if len.wrapping_sub(vector.recent_start.get()) >= part_len::<T>() {
+        return Err(item);
+    }
+    // SAFETY: the link is in an object of this heap.
+    let Some(mut part) = (unsafe { vector.recent.known_writable(heap) }) else {
+        return Err(item);
+    };
+    // SAFETY: invariant 3: the heap is mutably borrowed, and `vector` is another object.
+    unsafe { part.as_mut() }.try_push(item)?;
+    vector.len.set(len + 1);
+    Ok(vector.recent.gc().handle())
+}
+
+/// Gives a vector with no room its first part, which holds `item`. It gives the item back if the vector has a part,
+/// or if anything but the fast paths would be needed. Most vectors are small, so this is a large share of their cost.
+#[inline(always)]
+pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &mut GenericHeap<M>,
+    item: T,
+) -> Result<(), T> {
+    let context = &heap.context;
+    let Some((mut vector, _)) =
+        context.mutator.find::<Vector<T>>(gc.handle(), Access::Write, heap.mode())
+    else {
+        return Err(item);
+    };
+    // SAFETY: invariant 2: the type was checked. Invariant 3: the heap is mutably borrowed.
+    if unsafe { vector.as_ref() }.capacity.get() != 0 {
+        return Err(item);
+    }
+    let capacity = FIRST_CAPACITY.min(part_len::<T>());
+    let part = NewPart::new(capacity, [item]);
+    let (flags, how) = (AllocRequest::of(&part, 0).flags, (Rooting::Unrooted, Search::Current));
+    // The heap may hold a part of `T`, since it has this vector.
+    let (part, items) = context.mutator.alloc(part, flags, how, heap.mode()).map_err(|part| {
+        let [item] = part.into_items();
+        item
+    })?;
+    // SAFETY: as above, and an unrooted allocation has moved nothing.
+    let vector = unsafe { vector.as_mut() };
+    (vector.len, vector.capacity) = (Cell::new(1), Cell::new(capacity));
+    // SAFETY: the part has just been made at that address, and a new object has no barrier.
+    vector.recent = unsafe { Link::to_writable(Gc::from_handle(part), items, heap) };
+    Ok(())
+}
+
+/// Finds the part that was last pushed to again, after a pause.
+pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &GenericHeap<M>) {
+    // SAFETY: the link is in an object of this heap.
+    unsafe { heap[gc].recent.writable(heap) };
+}
+
+/// Whoever has a vector of `T` in this heap has shown that the heap may hold a `T`.
+pub(super) fn permit<M: Exclusive, T: 'static>(
+    gc: Gc<Vector<T>>,
+    heap: &GenericHeap<M>,
+) -> Permit<T, InMode<M>> {
+    assert!(heap.contains(gc), "the vector has been checked");
+    // SAFETY: invariant 5: the vector came into this heap with a permit.
+    unsafe { Permit::<Vector<T>, _>::assume(heap.mode()) }.items()
+}

@@ -1,0 +1,159 @@
+//! Parallel marking: the same marker on several threads, each with stacks of its own.
+//!
+//! The collecting thread *leads*. It alternates between marking alone and *rounds*, in which others join it. In a
+//! round, a marker sets each mark atomically, and only the marker that came first traces the object or changes its
+//! header. After each *quantum* of work it offers some of its grey objects to the others.
+//!
+//! Whatever needs the whole picture is *deferred* until the round is over, and the leader is alone again: weak maps,
+//! ambiguous addresses, an object whose lock would not open, since another marker may have held that, and one that
+//! leads behind a shared `Arc` while another marker is behind one. So those all end as they do on one thread.
+
+mod round;
+mod worker;
+
+use std::mem;
+use std::sync::Arc;
+
+use super::mark::{MainMarker, Pass, Scratch, Team};
+use super::{Budget, Program};
+use crate::config::Config;
+use crate::proof::HoldsSend;
+use crate::roots::{RootList, RootSet};
+use crate::threads::{Gang, Helpers};
+use crate::trace::{Report, Sink};
+
+/// A pass over less memory than this is over before the other threads could get far.
+const WORTH_SHARING: usize = 512 << 10;
+/// Shares even the smallest work. It is for this crate's own tests, as stress mode is for a user's.
+const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers));
+
+/// In a budget's units: some thousands of small objects, which take about as long as waking a thread.
+const QUANTUM: usize = 128 << 10;
+/// Little survives a young collection as a rule, so it is shared in smaller pieces.
+const YOUNG_QUANTUM: usize = QUANTUM / 8;
+/// An eager team shares after every object, until the pool is stocked.
+const EAGER_QUANTUM: usize = 1;
+
+/// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
+const MOST_QUANTA_ALONE: usize = 64;
+
+/// The threads that a collection may call on, and what the leader keeps from one round to the next.
+pub(crate) struct Markers {
+    helpers: Helpers,
+    holds_send: HoldsSend,
+    is_eager: bool,
+    /// A pause that must be short cannot wait for a thread that the system has put aside.
+    shares_young_collections: bool,
+    quantum: usize,
+    /// What the leader marks alone before the next round, and how many quanta that was at first.
+    alone: Budget,
+    quanta_alone: usize,
+}
+
+impl Markers {
+    /// `has_volunteers` says whether the heap's own threads help while they are stopped.
+    pub(crate) fn new(config: &Config, has_volunteers: bool, holds_send: HoldsSend) -> Self {
+        Self {
+            helpers: Helpers::new(config.markers(), has_volunteers),
+            holds_send,
+            is_eager: IS_EAGER || config.stress,
+            shares_young_collections: config.pause_target.is_none(),
+            quantum: QUANTUM,
+            alone: Budget::unlimited(),
+            quanta_alone: 1,
+        }
+    }
+
+    pub(crate) fn gang(&self) -> &Arc<Gang> {
+        self.helpers.gang()
+    }
+
+    /// The leader marks alone for longer each time that it is left with grey objects and no help.
+    fn plan_time_alone(&mut self, has_grey: bool) {
+        self.quanta_alone = if has_grey { MOST_QUANTA_ALONE.min(2 * self.quanta_alone) } else { 1 };
+        self.alone = Budget::of_work(self.quanta_alone * self.quantum);
+    }
+}
+
+impl Team for Markers {
+    fn begin(&mut self, pass: Pass, bytes: usize) -> bool {
+        self.quantum = match pass {
+            _ if self.is_eager => EAGER_QUANTUM,
+            Pass::Young => YOUNG_QUANTUM,
+            Pass::Full | Pass::Increment => QUANTUM,
+        };
+        self.plan_time_alone(false);
+        (pass == Pass::Full || pass == Pass::Young && self.shares_young_collections)
+            && self.helpers.may_become_available()
+            && (self.is_eager || bytes >= WORTH_SHARING)
+    }
+
+    /// The roots are shaded in a round. If a lock among the extra roots would not open, another marker
+    /// may have held it, so the leader tries those again alone.
+    fn shade_roots(
+        &mut self,
+        leader: &mut MainMarker<'_, '_>,
+        (list, set): (&mut RootList, RootSet),
+        program: &mut Program<'_>,
+        scratch: &mut Scratch,
+    ) -> Option<Report> {
+        if !self.helpers.are_available() {
+            return None;
+        }
+        // Markers that share work need long stacks, so nothing is drained between batches.
+        let mut report = None;
+        self.lead_round(leader, scratch, &mut |marker, scratch| {
+            report = Some(marker.shade_roots(list, program, set, scratch, |_, _| {}));
+        });
+        report.filter(|report| report.blocked.is_none()).or_else(|| {
+            leader.forget_what_was_seen(scratch);
+            Some(leader.shade_extra_roots(program.extra, scratch))
+        })
+    }
+
+    fn drain(&mut self, leader: &mut MainMarker<'_, '_>, scratch: &mut Scratch) -> bool {
+        while !leader.marks.failed {
+            if leader.drain_alone::<true>(scratch, &mut self.alone) {
+                return true;
+            } else if self.helpers.are_available() {
+                self.lead_round(leader, scratch, &mut |_, _| {});
+            } else {
+                self.plan_time_alone(leader.marks.grey_len() > 0);
+            }
+        }
+        false
+    }
+
+    fn expect_latecomers(&mut self) {
+        self.helpers.expect_latecomers();
+    }
+}
+
+impl MainMarker<'_, '_> {
+    /// Does what the markers of a round have left for the leader to do alone.
+    fn settle_deferred(&mut self, scratch: &mut Scratch) {
+        let deferred = mem::take(&mut self.marks.deferred);
+        let slots = self.slots;
+        if deferred
+            .iter()
+            .filter_map(|&index| slots.object(index))
+            .any(|object| !object.descriptor().is_weak_table())
+        {
+            self.forget_what_was_seen(scratch);
+        }
+        for index in deferred {
+            if !self.marks.failed {
+                self.blacken(index, scratch);
+            }
+        }
+        for address in mem::take(&mut self.marks.deferred_addresses) {
+            self.object_at(address).into_iter().for_each(|handle| self.shade(handle));
+        }
+    }
+
+    /// An `Arc` counts as seen even if the lock in it would not open.
+    fn forget_what_was_seen(&mut self, scratch: &mut Scratch) {
+        let seen = mem::take(&mut scratch.seen);
+        self.marks.shared = self.marks.shared.merged(seen.shared_targets());
+    }
+}

@@ -1,0 +1,117 @@
+//! The runtime: all of a heap that is not one thread's own. A shared heap keeps it behind a lock.
+
+use alloc::boxed::Box;
+
+use crate::collector::{Collector, Outcome, Phase, Program, Team};
+use crate::config::Config;
+use crate::error::VerifyError;
+use crate::mutator::Mutator;
+use crate::pacing::{BATCH_BYTES, Pacer, Reason, Work};
+use crate::plan::{self, ActivePlan, Pause};
+use crate::proof::{OneThread, Stopped};
+
+pub(crate) struct Runtime {
+    pub(crate) config: Config,
+    pub(crate) collector: Collector,
+    pub(super) pacer: Pacer,
+    pub(super) plan: ActivePlan,
+    /// `None` if the heap is shared.
+    pub(super) alone: Option<OneThread>,
+}
+
+impl Runtime {
+    pub(super) fn new(
+        config: Config,
+        alone: Option<OneThread>,
+        team: Option<Box<dyn Team>>,
+    ) -> Self {
+        Self {
+            collector: Collector::new(plan::memory_for(&config), &config, team),
+            pacer: Pacer::new(&config),
+            plan: ActivePlan::new(config.plan),
+            config,
+            alone,
+        }
+    }
+
+    pub(super) fn is_due(&self) -> bool {
+        self.pacer.due(&self.collector).is_some()
+    }
+
+    /// Counts what a mutator has allocated.
+    pub(super) fn flush_counters(&mut self, mutator: &Mutator) {
+        self.pacer.flush_counters(mutator, &mut self.collector);
+    }
+
+    /// Runs one pause, and says how the collections in it ended, if any did.
+    pub(crate) fn run(&mut self, work: Work, program: &mut Program<'_>) -> Option<Outcome> {
+        self.pause(program, &|_| Some(work))
+    }
+
+    /// Runs whatever is due. A young collection is put down to `reason`.
+    pub(super) fn run_due(&mut self, reason: Reason, program: &mut Program<'_>) {
+        self.pause(program, &|runtime| match runtime.pacer.due(&runtime.collector)? {
+            Work::Young(Reason::Due) => Some(Work::Young(reason)),
+            work => Some(work),
+        });
+    }
+
+    fn pause(
+        &mut self,
+        program: &mut Program<'_>,
+        choose: &dyn Fn(&Self) -> Option<Work>,
+    ) -> Option<Outcome> {
+        let (clock, is_shared) = (self.config.clock, self.alone.is_none());
+        let stopwatch = clock.start();
+        program.mutators.iter().for_each(|mutator| self.flush_counters(mutator));
+        let outcome = choose(self).and_then(|work| {
+            // A collection must be able to run however much the objects own outside.
+            self.collector.spaces_mut().memory.limit.outside = 0;
+            self.pressingly(|Self { plan, collector, pacer, .. }| {
+                Pause::new((plan, collector, pacer), program, clock, is_shared).run(work)
+            })
+        });
+        if self.config.total_limit.is_some() {
+            program.mutators.iter().for_each(|mutator| self.flush_counters(mutator));
+            // This gives up the spare memory that no longer fits in the total.
+            _ = self
+                .pressingly(|runtime| runtime.collector.spaces_mut().memory.make_room_outside(0));
+        }
+        self.pacer.end_pause(outcome, &self.collector);
+        self.collector.record_pause(stopwatch.elapsed().unwrap_or_default());
+        program.mutators.iter().for_each(|mutator| self.sync(mutator));
+        outcome
+    }
+
+    /// Brings a mutator's view of the heap up to date.
+    pub(super) fn sync(&self, mutator: &Mutator) {
+        mutator.see(self.collector.table());
+        mutator.cache.set_pretenured(self.plan.pretenured());
+        mutator.cache.outside.set_credit(self.credit(), self.bytes_until_destructors());
+        mutator.set_due(self.is_due());
+        mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
+        // At a limit, a loan may have to collect to move its object. Stress mode makes every one do so.
+        let is_stressed = self.config.stress && self.collector.memory().limit() != usize::MAX;
+        mutator.moves_before_lending.set(is_stressed || !self.plan.can_strand(&self.collector));
+        mutator.review_loans();
+    }
+
+    /// Runs a batch of paced destructors, for the only mutator. It is too short to count as a pause.
+    pub(super) fn run_destructor_batch(&mut self, mutator: &Mutator, stopped: Stopped<'_>) {
+        if let Some(mut budget) = self.collector.destructor_batch() {
+            self.collector.run_destructors(&mut budget, stopped);
+            mutator.see(self.collector.table());
+        }
+        mutator.cache.outside.owe_destructors_after(self.bytes_until_destructors());
+    }
+
+    /// The outside bytes that may be allocated before the next batch of paced destructors.
+    fn bytes_until_destructors(&self) -> usize {
+        self.collector.destructor_batch().map_or(usize::MAX, |_| BATCH_BYTES)
+    }
+
+    /// `mutators` are all the mutators, and no other thread is running.
+    pub(crate) fn verify(&self, mutators: &[Mutator]) -> Result<(), VerifyError> {
+        self.collector.verify(mutators, self.plan.bump_space())
+    }
+}

@@ -1,0 +1,285 @@
+//! A context's life, and stopping the world. This is where the [proofs](crate::proof) come from.
+//!
+//! A reference to an object borrows a context. So whoever has every mutator of a heap mutably borrowed
+//! knows that the program has none, apart from loans (invariant 3).
+#![allow(unsafe_code)]
+
+use alloc::boxed::Box;
+#[cfg(feature = "serde")]
+use core::any::TypeId;
+use core::cell::{Cell, RefCell};
+use core::ops::{Deref, DerefMut};
+use core::{mem, slice};
+
+use super::{Context, Runtime, RuntimeRef, Settings};
+use crate::collector::{ExtraRoots, Program, Team};
+use crate::config::Config;
+use crate::mode::Exclusive;
+use crate::mutator::Mutator;
+use crate::platform::unwind::Panics;
+use crate::proof::{InMode, OneThread, Stopped};
+#[cfg(feature = "serde")]
+use crate::proof::{ManyThreads, Permit};
+
+/// What a pause does.
+pub(super) type Pause<'a> = &'a mut dyn FnMut(&mut Runtime, &mut Program<'_>);
+
+/// A context together with the proof of its heap's mode. It has the calls whose fast paths depend on that.
+#[repr(transparent)]
+pub(crate) struct TypedContext<M> {
+    context: Context,
+    mode: InMode<M>,
+}
+
+impl<M: Exclusive> TypedContext<M> {
+    /// A new heap that one thread has at a time.
+    #[inline]
+    pub(crate) fn own(config: Config) -> Self {
+        // SAFETY: this is the heap's only context, and it is not `Sync`.
+        let (mode, alone) = unsafe { (InMode::assume(), OneThread::assume()) };
+        let (settings, team) = (Settings::of::<M>(&config), helpers_for(&config, mode));
+        Self { context: Context::with_runtime(settings, config, alone, team), mode }
+    }
+}
+
+impl<M> TypedContext<M> {
+    #[inline(always)]
+    pub(crate) fn mode(&self) -> InMode<M> {
+        self.mode
+    }
+}
+
+impl<M> Deref for TypedContext<M> {
+    type Target = Context;
+
+    #[inline(always)]
+    fn deref(&self) -> &Context {
+        &self.context
+    }
+}
+
+impl<M> DerefMut for TypedContext<M> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Context {
+        &mut self.context
+    }
+}
+
+impl Context {
+    fn with_runtime(
+        settings: Settings,
+        config: Config,
+        alone: OneThread,
+        team: Option<Box<dyn Team>>,
+    ) -> Self {
+        let mutator = Mutator::default();
+        let runtime = Runtime::new(config, Some(alone), team);
+        runtime.sync(&mutator);
+        let runtime = RuntimeRef::Own(Box::new(RefCell::new(runtime)), alone);
+        Self { mutator, runtime, settings, open_item: Cell::new(None) }
+    }
+
+    /// Loading cannot state the bound `Storable`, so a heap that crosses threads takes only the types that
+    /// it has been given before.
+    #[cfg(feature = "serde")]
+    pub(crate) fn permit_if_known<T: ?Sized + 'static>(&self) -> Option<Permit<T, ManyThreads>> {
+        macro_rules! ids {
+            ($($ty:ty),+) => { [$(TypeId::of::<$ty>()),+] };
+        }
+        let id = TypeId::of::<T>();
+        let is_known = !self.settings.crosses_threads
+            || ids!(bool, char, f32, f64, String, (), isize, usize).contains(&id)
+            || ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128).contains(&id)
+            || self.with(|runtime| runtime.collector.table().slots.types.knows(id));
+        // SAFETY: invariant 5: a `Heap` holds anything, and any heap holds those plain types. A type has a
+        // number only if it came with a permit.
+        is_known.then(|| unsafe { Permit::assume(ManyThreads) })
+    }
+
+    /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code goes on
+    /// once the world has resumed.
+    pub(crate) fn stop<R>(
+        &mut self,
+        extra: ExtraRoots<'_>,
+        work: impl FnOnce(&mut Runtime, &mut Program<'_>) -> R,
+    ) -> R {
+        let (mut work, mut result) = (Some(work), None);
+        self.stop_if(|_| true, extra, &mut |runtime, program| {
+            result = work.take().map(|work| work(runtime, program))
+        });
+        result.expect("the stop was wanted")
+    }
+
+    /// As `stop`, if that is still `wanted` when this thread's turn comes. It says whether it was.
+    pub(super) fn stop_if(
+        &mut self,
+        wanted: fn(&Runtime) -> bool,
+        extra: ExtraRoots<'_>,
+        work: Pause<'_>,
+    ) -> bool {
+        self.remember_open_item();
+        self.mutator.loans.settle();
+        self.mutator.epoch = self.mutator.epoch.next();
+        let mut panics = None;
+        let mut run = |runtime: &mut Runtime, program: &mut Program<'_>| {
+            work(runtime, program);
+            panics = Some(runtime.collector.panics().take());
+        };
+        match &mut self.runtime {
+            RuntimeRef::Own(runtime, _) => {
+                if wanted(runtime.get_mut()) {
+                    // SAFETY: the only mutator is mutably borrowed.
+                    let (mutators, stopped) =
+                        (slice::from_mut(&mut self.mutator), unsafe { Stopped::assume() });
+                    run(runtime.get_mut(), &mut Program { mutators, extra, stopped, own: 0 });
+                }
+            }
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => (member.stop)(self, wanted, extra, &mut run),
+        }
+        panics.map(Panics::resume).is_some()
+    }
+
+    /// Runs a batch of paced destructors, if any are waiting. Only a heap with one thread has them.
+    pub(super) fn run_destructor_batch(&mut self) {
+        #[cfg_attr(
+            target_os = "none",
+            expect(irrefutable_let_patterns, reason = "no heap is shared there")
+        )]
+        if let RuntimeRef::Own(runtime, _) = &mut self.runtime {
+            // SAFETY: the only mutator is mutably borrowed.
+            runtime.get_mut().run_destructor_batch(&self.mutator, unsafe { Stopped::assume() });
+            runtime.get_mut().collector.panics().take().resume();
+        }
+    }
+}
+
+/// The helper threads that `config` asks for. For a `Heap` this folds to `None`, which lets the linker
+/// leave out parallel marking.
+#[inline]
+fn helpers_for<M: Exclusive>(config: &Config, mode: InMode<M>) -> Option<Box<dyn Team>> {
+    #[cfg(not(target_os = "none"))]
+    if M::CROSSES_THREADS && config.markers() > 1 {
+        return Some(Box::new(crate::collector::Markers::new(config, false, mode.holds_send()?)));
+    }
+    let _ = (config, mode);
+    None
+}
+
+/// A heap that is dropped during a loan is kept until the loan ends.
+impl Drop for Context {
+    fn drop(&mut self) {
+        #[cfg_attr(
+            target_os = "none",
+            expect(irrefutable_let_patterns, reason = "no heap is shared there")
+        )]
+        if let RuntimeRef::Own(runtime, alone) = &mut self.runtime {
+            let empty = || Box::new(RefCell::new(Runtime::new(Config::new(), Some(*alone), None)));
+            self.mutator.loans.outlast(|| mem::replace(runtime, empty()) as Box<dyn Send>);
+        }
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        // SAFETY: a runtime is dropped after its last context, and after its last loan.
+        self.collector.shut_down(unsafe { Stopped::assume() });
+    }
+}
+
+#[cfg(not(target_os = "none"))]
+mod shared {
+    use std::mem::MaybeUninit;
+    use std::ptr;
+    use std::sync::Arc;
+
+    use super::{
+        Cell, Config, Context, ExtraRoots, InMode, Pause, Program, Runtime, RuntimeRef, Settings,
+        Stopped, TypedContext,
+    };
+    use crate::collector::{Markers, NO_ROOTS};
+    use crate::context::{Membership, World};
+    use crate::mode::Shared;
+
+    impl World {
+        pub(crate) fn for_config(config: Config) -> Self {
+            // SAFETY: only `visit` reaches this heap, and its callers have this mode.
+            let holds_send = unsafe { InMode::<Shared<'_>>::assume() }.holds_send();
+            let has_volunteers = config.marking_threads != Some(1);
+            let markers = Markers::new(&config, has_volunteers, holds_send.expect("it is shared"));
+            let gang = Arc::clone(markers.gang());
+            Self::new(Runtime::new(config, None, Some(Box::new(markers))), gang)
+        }
+    }
+
+    /// Leaves the world when it is dropped, or every collection would wait for this thread.
+    struct Visit<'c, 'a>(&'c mut TypedContext<Shared<'a>>);
+
+    impl Drop for Visit<'_, '_> {
+        #[inline]
+        fn drop(&mut self) {
+            let Context { mutator, runtime, .. } = &mut self.0.context;
+            mutator.roots.truncate(0);
+            mutator.lost_roots = None;
+            let RuntimeRef::Shared(member) = runtime else { unreachable!("it was entered") };
+            member.prepare_to_stop();
+            // SAFETY: the context is in a `MaybeUninit`, and is not used again. These two fields are all
+            // that is left to drop, and each is moved out once.
+            unsafe { ptr::read(&member.world).leave(member.id, || ptr::read(mutator)) };
+        }
+    }
+
+    impl TypedContext<Shared<'_>> {
+        /// Runs `body` with a context of this thread's own in a shared heap. The context is made field by
+        /// field and taken apart in place, which copies the large mutator only once each way.
+        #[inline(always)]
+        #[track_caller]
+        pub(crate) fn visit<R>(
+            world: &Arc<World>,
+            settings: Settings,
+            body: impl FnOnce(&mut Self) -> R,
+        ) -> R {
+            let mut memory = MaybeUninit::<Self>::uninit();
+            let place = memory.as_mut_ptr().cast::<Context>();
+            // SAFETY: every field is written before the context is used. The proof has no size, and
+            // holds because the heap is a `SharedHeap`.
+            let visit = Visit(unsafe {
+                let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
+                let member = Membership::new(Arc::clone(world), id, Context::stop_others);
+                (&raw mut (*place).runtime).write(RuntimeRef::Shared(member));
+                (&raw mut (*place).settings).write(settings);
+                (&raw mut (*place).open_item).write(Cell::new(None));
+                // This does not compile if a field is missing above.
+                let Context { mutator: _, runtime: _, settings: _, open_item: _ } = *place;
+                memory.assume_init_mut()
+            });
+            body(visit.0)
+        }
+    }
+
+    impl Context {
+        /// What `stop_if` does on a shared heap.
+        fn stop_others(
+            &mut self,
+            wanted: fn(&Runtime) -> bool,
+            extra: ExtraRoots<'_>,
+            work: Pause<'_>,
+        ) {
+            let rooted = self.mutator.roots.len();
+            // Any thread may end up collecting, and only this one may trace its extra roots.
+            self.mutator.lost_roots = self.root_all(extra);
+            let RuntimeRef::Shared(member) = &mut self.runtime else {
+                unreachable!("it was entered")
+            };
+            member.prepare_to_stop();
+            member.world.stop(member.id, &mut self.mutator, wanted, |runtime, mutators, own| {
+                // SAFETY: `World::stop` has every mutator, since no thread is running.
+                let stopped = unsafe { Stopped::assume() };
+                let mut program = Program { mutators, extra: NO_ROOTS, stopped, own };
+                program.with_loans_flagged(|program| work(runtime, program));
+            });
+            self.mutator.roots.truncate(rooted);
+            self.mutator.lost_roots = None;
+        }
+    }
+}

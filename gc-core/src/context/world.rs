@@ -1,0 +1,362 @@
+//! One runtime and the threads that share it, and how they stop for each other.
+//!
+//! A running thread holds its mutator. To stop, block or leave, it parks the mutator in the world,
+//! under the lock. So a thread that holds the lock while no other is running has every mutator, and
+//! ownership rather than a protocol says that nothing else can touch an object.
+
+use std::mem;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread::{self, Thread, ThreadId};
+use std::time::Duration;
+
+use super::Runtime;
+use crate::mutator::Mutator;
+use crate::platform::clock::{Clock, Stopwatch};
+use crate::platform::monitor::{Wait, spin_while};
+use crate::platform::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use crate::platform::sync::{Condvar, Mutex, MutexGuard};
+use crate::threads::reentry::{self, Inside};
+use crate::threads::{Gang, cores};
+
+/// A thread that kept a [`SharedHeap`](crate::SharedHeap)'s other threads waiting.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Straggler {
+    /// The thread, which gives its name and id.
+    pub thread: Thread,
+    /// How long it ran on after it was asked to stop.
+    pub delay: Duration,
+}
+
+/// Names one mutator of a world, and its seat.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct MutatorId(usize);
+
+/// What the world knows of a mutator, wherever that is.
+struct Seat {
+    /// The thread that has it, or that last had it and so has its buffers in its cache.
+    thread: Thread,
+    thread_id: ThreadId,
+    status: Status,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Status {
+    /// No thread has entered with it.
+    Unused,
+    Running,
+    /// Its thread has stopped, or is blocking.
+    Parked,
+}
+
+pub(crate) struct State {
+    /// Boxed, since each move of it takes kilobytes of stack, and loom's first thread has few.
+    pub(crate) runtime: Box<Runtime>,
+    /// The mutators that are not running, and the id of each.
+    pub(crate) mutators: Vec<Mutator>,
+    ids: Vec<MutatorId>,
+    /// An empty mutator for each seat that is not parked. A thread that parks holds one meanwhile.
+    stand_ins: Vec<Mutator>,
+    seats: Vec<Seat>,
+    stop_requested_at: Option<Stopwatch>,
+    /// Threads that wait for the present stop to end.
+    waiting: usize,
+    /// Threads whose stop has ended, and that have yet to notice. The next stop lets them go first.
+    overdue: usize,
+    pub(crate) worst_straggler: Option<Straggler>,
+}
+
+impl State {
+    /// The threads that a stop is waiting for.
+    pub(crate) fn stragglers(&self) -> Vec<Straggler> {
+        let Some(delay) = self.stop_requested_at.map(|since| since.elapsed().unwrap_or_default())
+        else {
+            return Vec::new();
+        };
+        let running = self.seats.iter().filter(|seat| seat.status == Status::Running);
+        running.map(|seat| Straggler { thread: seat.thread.clone(), delay }).collect()
+    }
+
+    /// The position of an unused mutator for the thread `own`: the one that it had last, if that is free.
+    #[inline]
+    fn unused_mutator(&mut self, own: ThreadId) -> usize {
+        let is_own = |seat: &Seat| seat.status == Status::Unused && seat.thread_id == own;
+        let position = self.ids.iter().rposition(|id| is_own(&self.seats[id.0]));
+        position.unwrap_or_else(|| self.seat_this_thread())
+    }
+
+    #[cold]
+    fn seat_this_thread(&mut self) -> usize {
+        let thread = thread::current();
+        let seat = Seat { thread_id: thread.id(), thread, status: Status::Unused };
+        if let Some(at) = self.ids.iter().rposition(|id| self.seats[id.0].status == Status::Unused)
+        {
+            self.seats[self.ids[at].0] = seat;
+            return at;
+        }
+        if !self.seats.is_empty() {
+            self.runtime.collector.expect_latecomers();
+        }
+        let (id, mutator) = (MutatorId(self.seats.len()), Mutator::default());
+        self.runtime.sync(&mutator);
+        self.seats.push(seat);
+        self.stand_ins.push(Mutator::default());
+        // With room for every seat, parking allocates nothing.
+        self.stand_ins.reserve(self.seats.len() - self.stand_ins.len());
+        self.mutators.reserve(self.seats.len() - self.mutators.len());
+        self.ids.reserve(self.seats.len() - self.ids.len());
+        self.mutators.push(mutator);
+        self.ids.push(id);
+        self.ids.len() - 1
+    }
+
+    fn position_of(&self, id: MutatorId) -> usize {
+        self.ids.iter().rposition(|&parked| parked == id).expect("the mutator is parked")
+    }
+}
+
+/// `thread::current` would change a count of references each time.
+#[inline]
+fn this_thread() -> ThreadId {
+    std::thread_local!(static ID: ThreadId = thread::current().id());
+    ID.with(|&id| id)
+}
+
+pub(crate) struct World {
+    /// These two mirror the state for threads that poll or spin. The lock does all the ordering.
+    stop_requested: OwnCacheLine<AtomicBool>,
+    running: AtomicUsize,
+    state: Mutex<State>,
+    all_stopped: Condvar,
+    /// Where stopped threads wait, and help with the marking meanwhile.
+    gang: Arc<Gang>,
+}
+
+/// Keeps the lock's traffic off the line that every allocation reads.
+#[repr(align(128))]
+struct OwnCacheLine<T>(T);
+
+pub(crate) type Locked<'a> = MutexGuard<'a, State>;
+
+impl World {
+    pub(super) fn new(runtime: Runtime, gang: Arc<Gang>) -> Self {
+        let state = State {
+            runtime: Box::new(runtime),
+            mutators: Vec::new(),
+            ids: Vec::new(),
+            stand_ins: Vec::new(),
+            seats: Vec::new(),
+            stop_requested_at: None,
+            waiting: 0,
+            overdue: 0,
+            worst_straggler: None,
+        };
+        Self {
+            stop_requested: OwnCacheLine(AtomicBool::new(false)),
+            running: AtomicUsize::new(0),
+            state: Mutex::new(state),
+            all_stopped: Condvar::default(),
+            gang,
+        }
+    }
+
+    fn identity(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    #[inline(always)]
+    pub(crate) fn stop_is_requested(&self) -> bool {
+        self.stop_requested.0.load(Ordering::Relaxed)
+    }
+
+    /// The state, for a running thread.
+    #[inline]
+    pub(crate) fn lock(&self) -> Locked<'_> {
+        self.state.lock()
+    }
+
+    /// Reads the state, for a thread that is outside.
+    #[track_caller]
+    pub(crate) fn look<R>(&self, read: impl FnOnce(&State) -> R) -> R {
+        let _inside = Inside::new(self.identity());
+        read(&self.lock())
+    }
+
+    /// Gives this thread a mutator. `receive` gets it under the lock, which lets it be copied only once.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> MutatorId {
+        reentry::enter(self.identity());
+        let mut state = self.lock_between_stops();
+        let position = state.unused_mutator(this_thread());
+        let (id, mutator) = self.take_mutator(&mut state, position);
+        receive(mutator);
+        id
+    }
+
+    /// Takes the mutator back from `hand_over`, which also runs under the lock.
+    #[inline(always)]
+    pub(crate) fn leave(&self, id: MutatorId, hand_over: impl FnOnce() -> Mutator) {
+        self.put_mutator(&mut self.lock(), id, hand_over, Status::Unused);
+        reentry::leave(self.identity());
+    }
+
+    /// Lets the world stop without this thread while `wait` runs.
+    pub(crate) fn blocking<R>(
+        &self,
+        id: MutatorId,
+        mutator: &mut Mutator,
+        wait: impl FnOnce() -> R,
+    ) -> R {
+        self.park(&mut self.lock(), id, mutator);
+        reentry::leave(self.identity());
+        let result = panic::catch_unwind(AssertUnwindSafe(wait));
+        self.unpark(&mut self.lock_between_stops(), id, mutator);
+        // This can panic, so the thread has its own mutator back first.
+        reentry::enter(self.identity());
+        result.unwrap_or_else(|payload| panic::resume_unwind(payload))
+    }
+
+    /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`, which also
+    /// gets the position of this thread's mutator.
+    pub(crate) fn stop<R>(
+        &self,
+        id: MutatorId,
+        mutator: &mut Mutator,
+        wanted: impl Fn(&Runtime) -> bool,
+        work: impl FnOnce(&mut Runtime, &mut [Mutator], usize) -> R,
+    ) -> Option<R> {
+        let mut state = self.lock();
+        self.park(&mut state, id, mutator);
+        state = self.wait_out_stop(state);
+        let mut is_wanted = wanted(&state.runtime);
+        while is_wanted && state.stop_requested_at.is_some() {
+            state = self.wait_out_stop(state);
+            is_wanted = wanted(&state.runtime);
+        }
+        let mut result = None;
+        if is_wanted {
+            state = self.stop_others(state);
+            let own = state.position_of(id);
+            let State { runtime, mutators, .. } = &mut *state;
+            result = Some(panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, own))));
+            self.resume_others(&mut state);
+        }
+        self.unpark(&mut state, id, mutator);
+        drop(state);
+        result.map(|result| result.unwrap_or_else(|payload| panic::resume_unwind(payload)))
+    }
+
+    fn stop_others<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
+        state.stop_requested_at = Some(Clock::default().start());
+        self.stop_requested.0.store(true, Ordering::Relaxed);
+        let anyone_runs = || self.running.load(Ordering::Relaxed) > 0;
+        if anyone_runs() && self.way_to_wait() == Wait::SpinFirst {
+            drop(state);
+            spin_while(anyone_runs);
+            state = self.lock();
+        }
+        while anyone_runs() || state.overdue > 0 {
+            state = self.all_stopped.wait(state);
+        }
+        state
+    }
+
+    fn resume_others(&self, state: &mut State) {
+        state.stop_requested_at = None;
+        state.overdue = mem::take(&mut state.waiting);
+        self.stop_requested.0.store(false, Ordering::Relaxed);
+        self.gang.end_stop();
+    }
+
+    /// Returns when the stop that is now requested has ended, even if another has been requested
+    /// since. So a thread that collects in a loop starves no one.
+    fn wait_out_stop<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
+        if state.stop_requested_at.is_some() {
+            state.waiting += 1;
+            let (stop, wait) = (self.gang.sign_up(|| true), self.way_to_wait());
+            drop(state);
+            stop.into_iter().for_each(|stop| self.gang.volunteer(stop, wait));
+            state = self.lock();
+            state.overdue -= 1;
+            self.all_stopped.notify_all();
+        }
+        state
+    }
+
+    /// The state, for a thread that is about to run. A collection holds the lock, so the thread helps with
+    /// that one before it asks.
+    #[inline]
+    fn lock_between_stops(&self) -> Locked<'_> {
+        if self.stop_is_requested() {
+            self.help_with_stop();
+        }
+        let state = self.lock();
+        if state.stop_requested_at.is_some() { self.wait_out_stop(state) } else { state }
+    }
+
+    #[cold]
+    fn help_with_stop(&self) {
+        if let Some(stop) = self.gang.sign_up(|| self.stop_is_requested()) {
+            self.gang.volunteer(stop, self.way_to_wait());
+        }
+    }
+
+    /// The threads that want a core are those still running, those that have stopped, and the one that stops them.
+    fn way_to_wait(&self) -> Wait {
+        Wait::among(self.running.load(Ordering::Relaxed) + self.gang.volunteers() + 1, cores())
+    }
+
+    fn park(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
+        let stand_in = state.stand_ins.pop().expect("a running thread has a stand-in");
+        self.put_mutator(state, id, || mem::replace(mutator, stand_in), Status::Parked);
+    }
+
+    fn unpark(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
+        let (_, own) = self.take_mutator(state, state.position_of(id));
+        state.stand_ins.push(mem::replace(mutator, own));
+    }
+
+    /// Counts a thread as no longer running.
+    #[inline(always)]
+    fn put_mutator(
+        &self,
+        state: &mut State,
+        id: MutatorId,
+        mutator: impl FnOnce() -> Mutator,
+        status: Status,
+    ) {
+        assert!(state.mutators.len() < state.mutators.capacity(), "each seat has room");
+        state.mutators.push(mutator());
+        state.ids.push(id);
+        state.seats[id.0].status = status;
+        self.running.fetch_sub(1, Ordering::Relaxed);
+        if state.stop_requested_at.is_some() {
+            self.report_stopped(state, id);
+        }
+    }
+
+    #[cold]
+    fn report_stopped(&self, state: &mut State, id: MutatorId) {
+        let delay = state.stop_requested_at.and_then(Stopwatch::elapsed).unwrap_or_default();
+        if state.worst_straggler.as_ref().is_none_or(|worst| worst.delay < delay) {
+            state.worst_straggler =
+                Some(Straggler { thread: state.seats[id.0].thread.clone(), delay });
+        }
+        self.all_stopped.notify_all();
+    }
+
+    /// Counts a thread as running, with the mutator at `position`.
+    #[inline(always)]
+    fn take_mutator(&self, state: &mut State, position: usize) -> (MutatorId, Mutator) {
+        let id = state.ids.swap_remove(position);
+        state.seats[id.0].status = Status::Running;
+        self.running.fetch_add(1, Ordering::Relaxed);
+        let last = state.ids.len();
+        if position != last {
+            state.mutators.swap(position, last);
+        }
+        (id, state.mutators.pop().expect("each id has a mutator"))
+    }
+}

@@ -1,0 +1,17 @@
+//! The account of memory that objects own outside the heap.
+//!
+//! Three things happen to it. A new object's buffers are *charged* to it, an object whose buffers
+//! have changed is *reweighed*, and under a total limit a charge must first be *admitted*
+//! (`context/outside.rs`). A collection weighs every object that it marks, which corrects the rest.
+//!
+//! A mutator counts small charges in [`Unreported`], and reports them with its other counters. The
+//! `sampler` guesses at growth that no one has weighed. A guess only brings a collection forward:
+//! statistics and the limit go by weighed bytes alone.
+
+mod account;
+mod sampler;
+mod unreported;
+
+pub(crate) use account::{Account, Generation, Tracked};
+pub(crate) use sampler::{Grown, Sampler};
+pub(crate) use unreported::Unreported;

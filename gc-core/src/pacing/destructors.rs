@@ -1,0 +1,38 @@
+//! When the destructors of a young collection run.
+//!
+//! Thousands of buffers that are freed at once overflow the allocator's own cache, and have left the
+//! processor's by the time they are handed out again. So where the dead own many small buffers, they are
+//! dropped a few at a time, as the program allocates new ones: each buffer is then reused at once.
+
+use crate::tally::Tally;
+
+/// With less outside memory than this, freeing it at once overflows nothing.
+const LEAST_TO_PACE: usize = 64 << 10;
+/// The outside bytes that are allocated between two batches. Allocators cache a few buffers of each size.
+pub(crate) const BATCH_BYTES: usize = 2 << 10;
+/// Destructors run a little faster than allocation, so that none is left at the next collection.
+const HASTE_IN_EIGHTHS: usize = 9;
+
+/// How many destructors to run in each batch, or `None` to run them all now.
+pub(crate) fn batch_len(allocated: Tally, survived: Tally) -> Option<usize> {
+    let dead = allocated.objects.saturating_sub(survived.objects);
+    let outside = allocated.outside.saturating_sub(survived.outside);
+    // Large buffers are not cached, and are worth having back soon.
+    let is_worthwhile = outside >= LEAST_TO_PACE && outside / BATCH_BYTES < dead;
+    is_worthwhile.then(|| dead.saturating_mul(HASTE_IN_EIGHTHS).div_ceil(outside / BATCH_BYTES * 8))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn dead(objects: usize, each: usize) -> Option<usize> {
+        batch_len(Tally { objects, bytes: 0, outside: objects * each, files: 0 }, Tally::default())
+    }
+
+    #[test]
+    fn only_many_small_buffers_are_paced() {
+        assert_eq!(dead(10_000, BATCH_BYTES / 16), Some(18));
+        assert_eq!((dead(10, 100), dead(10_000, 0), dead(100, 1 << 20)), (None, None, None));
+    }
+}

@@ -1,0 +1,192 @@
+//! Freeing dead objects: running their destructors, and then freeing their slots and cells.
+//!
+//! Every function here takes the proof that the world is stopped. The objects that it is given are
+//! unmarked, and every collection marks the lent ones, so nothing refers to them (invariants 3 and 6).
+#![allow(unsafe_code)]
+
+use super::{BlockSpace, Spaces};
+use crate::bits::{Bits, low_bits};
+use crate::handle::{Handle, Index};
+use crate::memory::Memory;
+use crate::object::{Entries, Flags, IsLive, Location, Object, TypeRows, WORD, Word};
+use crate::platform::hints;
+use crate::platform::unwind::Panics;
+use crate::proof::Stopped;
+use crate::table::{GROUP_LEN, Group, GroupSlots, Slot, Table};
+
+/// Buffers are loaded this many objects before they are freed, so that the misses overlap.
+const PREFETCH_AHEAD: usize = 6;
+
+impl Spaces {
+    /// Frees the slots of `group` that `dead` selects, except those whose objects have destructors.
+    /// Those objects become dying: no handle reaches them, and they wait for `drop_dying`. It says
+    /// whether they are the group's first.
+    #[inline(never)]
+    pub(crate) fn free_dead(&mut self, group: usize, dead: u64, stopped: Stopped<'_>) -> bool {
+        let Self { table, blocks, memory, .. } = self;
+        let Some(slots) = table.slots.group(group) else { return false };
+        if dead == low_bits(GROUP_LEN) && free_plain_slots(slots, memory.scribbles(), stopped) {
+            return false;
+        }
+        let (types, mut dying) = (table.slots.types.rows(), 0);
+        for offset in Bits(dead) {
+            let slot = slots.slot(offset);
+            // SAFETY: the object is dead, and the types are its heap's. Invariant 4: a slot with a
+            // destructor to run is left in use.
+            unsafe {
+                if slot.first_word().read(stopped.one_thread()).has_destructor() {
+                    object_in(slot, types, stopped).into_iter().for_each(|dead| dead.kill(stopped));
+                    dying |= 1 << offset;
+                } else {
+                    free_slot(slot, slots.stride(), blocks, memory, stopped);
+                }
+            }
+        }
+        table.groups[group].dying |= dying;
+        dying != 0 && table.groups[group].dying == dying
+    }
+
+    /// Drops and frees the dying objects of `group`, one at a time while `may_go_on` says so.
+    #[inline(always)]
+    pub(crate) fn drop_dying(
+        &mut self,
+        group: usize,
+        panics: &mut Panics,
+        stopped: Stopped<'_>,
+        mut may_go_on: impl FnMut() -> bool,
+    ) {
+        let Self { table: Table { slots, groups, .. }, blocks, memory, .. } = self;
+        let types = slots.types.rows();
+        let slots = slots.group(group).expect("a dying object keeps its page");
+        // SAFETY: invariant 4: a dying slot is not free, and its object is whole until its turn below.
+        let dying = |offset| unsafe { object_in(slots.slot(offset), types, stopped) };
+        let prefetch = |object: Object<'_>| object.prefetch_buffers(stopped);
+        let mut ahead = Bits(groups[group].dying).filter_map(dying);
+        ahead.by_ref().take(PREFETCH_AHEAD).for_each(prefetch);
+        for offset in Bits(groups[group].dying) {
+            ahead.next().into_iter().for_each(prefetch);
+            groups[group].dying &= !(1 << offset);
+            // SAFETY: invariant 4: the object is dying, so it is whole, no handle reaches it, and this
+            // is its only turn. A destructor that panics has still dropped all that it is going to.
+            unsafe {
+                panics.shield(|| dying(offset).map(|object| object.destroy()));
+                free_slot(slots.slot(offset), slots.stride(), blocks, memory, stopped);
+            }
+            if !may_go_on() {
+                return;
+            }
+        }
+    }
+
+    /// Runs the destructor of every object that has not been swept. The heap is being dropped.
+    pub(crate) fn drop_all(&mut self, panics: &mut Panics, stopped: Stopped<'_>) {
+        let slots = &self.table.slots;
+        let has_destructor =
+            |&index: &Index| slots.get(index).is_some_and(|slot| slot.word().has_destructor());
+        let indices = self.table.indices(Group::used).filter(has_destructor);
+        for object in indices.filter_map(|index| slots.object(index)) {
+            object.kill(stopped);
+            // SAFETY: invariant 4: the object was live until it was killed, so it is dropped once.
+            panics.shield(|| unsafe { object.destroy() });
+        }
+    }
+
+    /// Removes the entries of dead keys from the weak map `map`, which drops their values. A lent map
+    /// keeps its dead entries, and its log of changes, until a later collection.
+    pub(crate) fn prune_weak_map(
+        &self,
+        map: Handle,
+        which: Entries,
+        is_live: IsLive<'_>,
+        panics: &mut Panics,
+        _: Stopped<'_>,
+    ) {
+        let map = self.table.slots.resolve(map).filter(|map| !map.header().has(Flags::LENT));
+        let Some(map) = map else { return };
+        // SAFETY: invariant 3: marking is over, so no `Trace` is running. Invariant 6: it is not lent.
+        let prune = || unsafe { map.prune(which, is_live) };
+        // A value whose destructor panics has been removed, so each round gets further.
+        while panics.shield(prune).is_none() {}
+    }
+}
+
+/// The object in a slot that is in use, even if its header is dead.
+///
+/// # Safety
+///
+/// The slot is not free, and `types` are its heap's present ones.
+#[inline(always)]
+unsafe fn object_in<'a>(
+    slot: Slot<'a>,
+    types: TypeRows,
+    stopped: Stopped<'_>,
+) -> Option<Object<'a>> {
+    let (at, header) = slot.follow(stopped.one_thread());
+    // SAFETY: the caller's promise.
+    unsafe { Object::new(at, header, types, stopped.one_thread()) }
+}
+
+/// Frees every slot of a group whose objects are all dead, if none has a destructor or a cell in a
+/// block. It says whether it did. This is how most of a nursery is swept.
+fn free_plain_slots(slots: GroupSlots<'_>, scribbles: bool, stopped: Stopped<'_>) -> bool {
+    #[inline(always)]
+    fn free_all(group: GroupSlots<'_>, scribbles: bool, stopped: Stopped<'_>) -> bool {
+        let (Some(slots), threads) = (group.all(), stopped.one_thread()) else { return false };
+        if Word::any_needs_release(slots.clone().map(|slot| slot.first_word().read(threads))) {
+            return false;
+        }
+        // SAFETY: invariant 4: the objects are dead, and there is nothing to drop or to free.
+        unsafe {
+            slots.clone().for_each(|slot| slot.first_word().write(Word::FREE, threads));
+            if group.stride() > WORD && hints::poisons(scribbles) {
+                slots.for_each(|slot| hints::poison(slot.body(group.stride()), scribbles));
+            }
+        }
+        true
+    }
+
+    // With a constant stride, the loops are vectorised.
+    match slots.if_thin() {
+        Some(thin) => free_all(thin, scribbles, stopped),
+        None => free_all(slots, scribbles, stopped),
+    }
+}
+
+/// Frees one slot of `stride` bytes, and its object's cell.
+///
+/// # Safety
+///
+/// The object is dead, and its destructor has run if it has one.
+#[inline(always)]
+unsafe fn free_slot(
+    slot: Slot<'_>,
+    stride: usize,
+    blocks: &mut BlockSpace,
+    memory: &mut Memory,
+    stopped: Stopped<'_>,
+) {
+    let word = slot.first_word().read(stopped.one_thread());
+    // SAFETY: the caller's promise. Invariant 4: the slot is cleared before the memory is freed.
+    unsafe {
+        slot.first_word().write(Word::FREE, stopped.one_thread());
+        match word.location() {
+            Location::Block => free_cell(word.target().addr(), blocks, memory),
+            Location::Bump => {}
+            Location::Resident => hints::poison(slot.body(stride), memory.scribbles()),
+        }
+    }
+}
+
+/// Frees the cell of the block space that holds `address`.
+///
+/// # Safety
+///
+/// No slot leads to the cell, its object has been dropped or moved, and it is freed only once.
+#[inline(always)]
+pub(crate) unsafe fn free_cell(address: usize, blocks: &mut BlockSpace, memory: &mut Memory) {
+    if hints::poisons(memory.scribbles()) {
+        // SAFETY: the caller's promise.
+        unsafe { hints::poison(blocks.cell_at(address), memory.scribbles()) };
+    }
+    blocks.set_cell_free(address, memory);
+}
