@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use gc_core::{Config, ConfigError, Gc, Heap, Root, Trace};
 
 const PAUSE_TARGET: Duration = Duration::from_millis(1);
-/// The part of a frame that the game and the collector may use between them.
+/// The time in each frame that the game and the collector may use between them.
 const FRAME_BUDGET: Duration = Duration::from_millis(4);
 const FRAMES: usize = 600;
 const REGIONS: usize = 1_000;
@@ -59,8 +59,9 @@ fn main() -> Result<(), ConfigError> {
         for n in 0..REGIONS_LOADED_PER_FRAME {
             world[(frame * REGIONS_LOADED_PER_FRAME + n) % REGIONS] = load_region(&mut heap, frame);
         }
-        // Allocation alone would pay for collection. Work done here is work it need not do.
-        // With no cycle in progress `step` would start one, and so use all the time that it is given.
+        // Allocation alone would drive the cycle, but any work done here shortens the pauses in
+        // later frames. With no cycle in progress, `step` would start one and use all the time it
+        // is given.
         if heap.stats().cycle_in_progress {
             cycles += usize::from(heap.step(FRAME_BUDGET.saturating_sub(started.elapsed())));
         }

@@ -55,7 +55,7 @@ fn split_in_c(plan: Plan) {
         if neighbour_moved { "moved" } else { "stayed too" },
     );
 
-    // A `Pinned` is a root: the object goes when it does.
+    // A `Pinned` is a root, so dropping it lets the object die.
     let text = pinned.gc();
     drop(pinned);
     heap.collect();

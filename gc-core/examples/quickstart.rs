@@ -40,7 +40,8 @@ fn found_group(heap: &mut Heap, group: usize) -> Root<Person> {
             s[newest].follows.push(member); // No `RefCell`: the heap lends a plain `&mut`.
             newest = member;
         }
-        // After that it takes a `Root`. This one keeps the whole group.
+        // To outlive the scope, an object needs a `Root`. The founder's keeps the whole group
+        // alive.
         s.root(founder)
     })
 }

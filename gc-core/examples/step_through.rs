@@ -53,7 +53,7 @@ struct Options {
 }
 
 impl Options {
-    /// `None` if help was asked for.
+    /// Reads the command line. Returns `None` if it asks for help.
     fn parse() -> Fallible<Option<Self>> {
         let (mut options, mut parser) = (Self::default(), lexopt::Parser::from_env());
         while let Some(argument) = parser.next()? {
@@ -90,7 +90,8 @@ impl Options {
         Ok(())
     }
 
-    /// Lists each object once, and checks that the other options name no others.
+    /// Lists each object once, and checks that `--roots`, `--pins` and `--old` name only those
+    /// objects.
     fn gather_objects(&mut self) -> Fallible<()> {
         let listed = std::mem::take(&mut self.objects);
         for name in listed.iter().chain(self.edges.iter().flat_map(|(from, to)| [from, to])) {
@@ -138,8 +139,8 @@ fn edges(text: &str) -> Fallible<Vec<(String, String)>> {
     list(text).iter().map(edge).collect()
 }
 
-/// Makes the old objects and the edges among them, collects, and then makes the rest. So only an old
-/// object with an edge to a young one is written to afterwards, and remembered.
+/// Makes the old objects and the edges among them, collects, and then makes the rest. In that
+/// order, the remembered set holds only the old objects that point at young ones.
 fn build<'a>(heap: &mut Heap, options: &'a Options) -> HashMap<&'a String, Gc<Node>> {
     let mut nodes = HashMap::new();
     for old in [true, false] {
@@ -158,7 +159,7 @@ fn build<'a>(heap: &mut Heap, options: &'a Options) -> HashMap<&'a String, Gc<No
     nodes
 }
 
-/// Shows the heap many nodes that survive, so that it has later ones born in place.
+/// Allocates many nodes that survive, so that the heap pretenures later nodes of that size.
 fn pretenure(heap: &mut Heap) {
     heap.scope(|s| {
         (0..1000).for_each(|_| _ = s.alloc(Node { name: String::new(), edges: Vec::new() }));

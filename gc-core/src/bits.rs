@@ -26,7 +26,8 @@ pub(crate) const fn low_bits(count: usize) -> u64 {
     if count >= 64 { u64::MAX } else { (1 << count) - 1 }
 }
 
-/// Gives up its members lowest first, which keeps whatever they number dense.
+/// A set of numbers that yields its lowest member first, so that the slots or pages in use stay
+/// dense.
 #[derive(Default)]
 pub(crate) struct BitQueue {
     words: Vec<u64>,
@@ -67,8 +68,8 @@ impl BitQueue {
         Some(self.first * 64 + self.words[self.first].trailing_zeros() as usize)
     }
 
-    /// Removes up to `most` of the lowest members in `range`, which lies within one word. It gives them as bits,
-    /// counted from the start of the range.
+    /// Removes up to `most` of the lowest members in `range`, which must lie within one word.
+    /// Returns them as a bit mask, in which bit 0 is the start of the range.
     #[inline]
     pub(crate) fn take_lowest_of(&mut self, range: Range<usize>, most: usize) -> u64 {
         let (word, shift) = (&mut self.words[range.start / 64], range.start % 64);

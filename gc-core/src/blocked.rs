@@ -17,11 +17,11 @@ use core::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum BlockCause {
-    /// A cell that holds handles was mutably borrowed or locked.
+    /// A `RefCell` or a lock that holds handles was mutably borrowed or locked.
     HeldCell,
     /// A `Trace` panicked.
     Panic,
-    /// The system had no memory for the work.
+    /// The system had no memory for the collector's work lists.
     OutOfMemory,
     /// A value is nested more deeply than there was stack for.
     TooDeep,

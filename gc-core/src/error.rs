@@ -35,15 +35,17 @@ pub enum AccessErrorKind {
     Dead,
     /// The object has another type.
     WrongType,
-    /// The object is still being built by [`alloc_cyclic`](crate::GenericScope::alloc_cyclic), or is being loaded.
+    /// The object is still being built by [`alloc_cyclic`](crate::GenericScope::alloc_cyclic), or
+    /// is being loaded.
     Unfinished,
-    /// Two mutable references to one object were asked for.
+    /// The call asked for two mutable references to one object.
     SameObject,
-    /// Mutable access was asked for while [`lend`](crate::GenericScope::lend) has the object.
+    /// The call asked for mutable access to an object that is on loan through
+    /// [`lend`](crate::GenericScope::lend).
     Lent,
-    /// [`with_mut`](crate::GenericHeap::with_mut) has the object.
+    /// The object is mutably borrowed by [`with_mut`](crate::GenericHeap::with_mut).
     Borrowed,
-    /// Mutable access was asked for to a string from [`intern`](crate::GenericScope::intern).
+    /// The call asked for mutable access to a string from [`intern`](crate::GenericScope::intern).
     Interned,
 }
 
@@ -118,7 +120,7 @@ pub struct AllocError<T = ()> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AllocErrorKind {
-    /// It would pass [`Config::max_heap_bytes`](crate::Config::max_heap_bytes) or
+    /// The allocation would exceed [`Config::max_heap_bytes`](crate::Config::max_heap_bytes) or
     /// [`Config::max_total_bytes`](crate::Config::max_total_bytes). The message says which.
     HeapLimit,
     /// The system allocator refused.
@@ -141,11 +143,11 @@ impl From<TryReserveError> for AllocErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Failure {
     pub(crate) kind: AllocErrorKind,
-    /// The nearer limit.
+    /// The limit to name in the message: the one that the heap is closer to.
     pub(crate) limit: Setting,
     /// Why the latest collection could not finish.
     pub(crate) blocked: Option<BlockCause>,
-    /// The call was one that may not collect.
+    /// Whether the call was an `_unrooted` one, which may not collect.
     pub(crate) unrooted: bool,
 }
 
@@ -156,7 +158,7 @@ impl From<AllocErrorKind> for Failure {
 }
 
 impl Failure {
-    /// Refuses a request that is larger than the whole of a limit.
+    /// Refuses a request that would exceed a limit even in an empty heap.
     #[inline]
     pub(crate) fn check_size(limits: Limits, inside: usize, outside: usize) -> Result<(), Self> {
         limits
@@ -214,8 +216,8 @@ impl<T> AllocError<T> {
         self.failure.kind
     }
 
-    /// Whether the latest collection freed nothing, as when a cell is mutably borrowed or locked.
-    /// See [`AllocError`] for an example.
+    /// Whether the latest collection was blocked and so freed nothing, as when a `RefCell` is
+    /// mutably borrowed or a lock is held. See [`AllocError`] for an example.
     #[must_use]
     pub fn collection_was_blocked(&self) -> bool {
         self.failure.blocked.is_some()
@@ -251,14 +253,16 @@ pub enum PinError {
     Alloc(#[from] AllocError),
 }
 
-/// Why [`try_update`](crate::GenericHeap::try_update) failed, which has an example.
+/// Why a call of `try_update` failed. See [`try_update`](crate::GenericHeap::try_update) for an
+/// example.
 #[derive(Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum UpdateError<R = ()> {
     /// The handle does not lead to an object, so the closure did not run.
     #[error(transparent)]
     Access(#[from] AccessError),
-    /// The change has been made, and the heap is over its limit. It holds what the closure gave.
+    /// The change has been made, and the heap is over its limit. The error holds the closure's
+    /// result.
     #[error("{0}")]
     Alloc(AllocError<R>),
 }
@@ -272,7 +276,8 @@ impl<R> fmt::Debug for UpdateError<R> {
     }
 }
 
-/// A call on a position in a [`GcVec`](crate::GcVec) failed. It holds the item that was to be stored, if any.
+/// An operation at an index of a [`GcVec`](crate::GcVec) failed. The error holds the item that was
+/// to be stored, if any.
 ///
 /// ```
 /// gc_core::Heap::new().scope(|s| {
@@ -294,7 +299,7 @@ pub enum VecError<T = ()> {
         index: usize,
         /// The number of items.
         len: usize,
-        /// The item.
+        /// The item that was to be stored.
         item: T,
     },
     /// There is no room for another item.
@@ -323,7 +328,7 @@ impl<T> fmt::Debug for VecError<T> {
 #[error("the heap does not verify: {0}")]
 pub struct VerifyError(pub(crate) String);
 
-/// How the calls that have a `try_` twin fail.
+/// Turns the error of a `try_` call into the panic of its twin, with the same message.
 pub(crate) trait OrPanic<T> {
     fn or_panic(self) -> T;
 }

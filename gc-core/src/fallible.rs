@@ -21,17 +21,17 @@ pub(crate) trait FallibleVec<T> {
     where
         T: Copy;
 
-    /// Adds default items until there are `len`, with no room to spare.
+    /// Grows the list to `len` with default items, and reserves no spare capacity.
     fn try_fill_to(&mut self, len: usize) -> Result<(), TryReserveError>
     where
         T: Default;
 
-    /// Gives back the capacity that a burst left behind.
+    /// Shrinks a list whose capacity is far above its length, as it is after a burst of use.
     fn shed_capacity(&mut self) {
         self.shed_capacity_above(0);
     }
 
-    /// The same for a list that may soon hold `expected` items.
+    /// Like `shed_capacity`, but keeps room for `expected` items.
     fn shed_capacity_above(&mut self, expected: usize);
 }
 
@@ -71,13 +71,13 @@ impl<T> FallibleVec<T> for Vec<T> {
     }
 }
 
-/// The memory behind a list.
+/// The bytes that a list's buffer takes.
 #[inline]
 pub(crate) fn list_bytes<T>(list: &Vec<T>) -> usize {
     list.capacity() * size_of::<T>()
 }
 
-/// Makes sure that one more entry allocates nothing.
+/// Reserves room, so that the next insertion into `map` cannot allocate.
 pub(crate) fn reserve_entry<K: Eq + Hash, V, S: BuildHasher>(
     map: &mut HashMap<K, V, S>,
 ) -> Result<(), AllocErrorKind> {

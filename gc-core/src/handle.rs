@@ -1,6 +1,7 @@
 //! Handles: an index into a heap's table and the stamp that the slot's object must carry.
 //!
-//! A handle is a plain number. Any bits at all may turn up here, so nothing trusts one.
+//! A handle is a plain number, and a program can make one from any bits. So every use of a handle
+//! checks it first.
 
 use core::any::type_name;
 use core::cmp::Ordering;
@@ -22,7 +23,8 @@ pub(crate) struct Stamp(pub(crate) u32);
 impl Stamp {
     /// Carried by free slots, and never by an object.
     pub(crate) const FREE: Self = Self(0);
-    /// A heap takes this many stamps at a time, so the remainder counts its own collections.
+    /// A heap takes this many stamps at a time from the process's supply. So a stamp modulo `BATCH`
+    /// depends only on that heap's own collections.
     pub(crate) const BATCH: u32 = 1 << 8;
 }
 
@@ -32,7 +34,7 @@ impl Stamp {
 pub(crate) struct Handle(NonZeroU64);
 
 impl Handle {
-    /// Names no object: its stamp is the free one.
+    /// Names no object, since its stamp is [`Stamp::FREE`].
     pub(crate) const DANGLING: Self = Self(NonZeroU64::MIN);
 
     #[inline]
@@ -56,7 +58,8 @@ impl Handle {
         ShortHandle(u64::from(stamp) << u32::BITS | u64::from(self.index().0))
     }
 
-    /// The handle `offset` slots further on, where `offset` has no bit in common with the index.
+    /// The handle `offset` slots further on. It adds by a bitwise OR, so `offset` must have no bit
+    /// in common with the index.
     #[inline]
     pub(crate) fn offset(self, offset: usize) -> Self {
         Self(self.0 | offset as u64)
@@ -73,12 +76,14 @@ impl Handle {
     }
 }
 
-/// What may be a handle whose stamp has been folded into 16 bits.
+/// A handle whose stamp has been reduced to 16 bits, to fit in a NaN. It comes from the program,
+/// and so may be any number.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct ShortHandle(pub(crate) u64);
 
 impl ShortHandle {
-    /// How many stamps it tells apart. An odd number lets every bit of a stamp count.
+    /// How many stamps a short handle tells apart. The modulus is odd so that every bit of the
+    /// stamp affects the result.
     const STAMPS: u32 = u16::MAX as u32;
 
     #[inline]
@@ -86,7 +91,8 @@ impl ShortHandle {
         Index(self.0 as u32)
     }
 
-    /// The whole handle, if `stamp`, which is that of its slot's object, fits.
+    /// The full handle, given the `stamp` of the object now in the slot. `None` if the slot is
+    /// free, or if that stamp does not reduce to this short handle's.
     #[inline]
     pub(crate) fn widen(self, stamp: Stamp) -> Option<Handle> {
         Some(Handle::new(self.index(), stamp))
@@ -94,7 +100,8 @@ impl ShortHandle {
     }
 }
 
-/// By index. Of two objects that used one slot, the later has the higher stamp.
+/// Orders by index, then by stamp. Of two objects that used one slot, the later has the higher
+/// stamp.
 impl Ord for Handle {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
@@ -109,7 +116,8 @@ impl PartialOrd for Handle {
     }
 }
 
-/// It leaves out the part of the stamp that depends on other heaps.
+/// Leaves out the stamp's high bits, which depend on other heaps, so that hashes repeat from run to
+/// run.
 impl Hash for Handle {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -153,8 +161,9 @@ impl Hasher for HandleHasher {
 /// [`Root`](crate::Root) or another live object does. Once the object is gone, every access through
 /// the handle is an [`AccessError`](crate::AccessError).
 ///
-/// Equality, order and hash are those of the object's identity, and do not change when it moves. Order and
-/// hash do not depend on what other heaps have done, so they repeat from run to run if the program does.
+/// Equality, order and hash are those of the object's identity, and do not change when it moves.
+/// Order and hash do not depend on what other heaps have done, so they repeat from run to run if
+/// the program does.
 ///
 /// ```
 /// use gc_core::Heap;
@@ -204,8 +213,9 @@ impl<T: ?Sized> Gc<T> {
     /// The handle as a number that is never zero, for C callbacks and untyped stacks.
     /// See [`from_bits`](Self::from_bits) for an example.
     ///
-    /// **It uses all 64 bits**, so it does not fit in a NaN: see [`to_short_bits`](Self::to_short_bits). It differs
-    /// from run to run, and means nothing in another process.
+    /// **It uses all 64 bits**, so it does not fit in a NaN: see
+    /// [`to_short_bits`](Self::to_short_bits). It differs from run to run, and means nothing in
+    /// another process.
     #[inline]
     #[must_use]
     pub fn to_bits(self) -> u64 {
@@ -231,12 +241,13 @@ impl<T: ?Sized> Gc<T> {
     }
 
     /// The handle as a number from 1 to 2⁴⁸ − 1, which fits in a NaN beside a tag.
-    /// [`resolve_short_bits`](crate::GenericHeap::resolve_short_bits) goes back, and has an example.
-    /// [`visit_short_bits`](crate::Tracer::visit_short_bits) traces it.
+    /// [`resolve_short_bits`](crate::GenericHeap::resolve_short_bits) turns the number back into a
+    /// handle, and has an example. [`visit_short_bits`](crate::Tracer::visit_short_bits) traces it.
     ///
-    /// An object always has the same number, which no other live object of its heap has. But the number has
-    /// only 16 bits, and not 32, to tell a slot's objects apart. So that of a dead object, or of another heap's,
-    /// is taken for the slot's present object about once in 65,000 times, if that has the right type.
+    /// An object always has the same number, which no other live object of its heap has. But the
+    /// number has only 16 bits, not 32, to tell apart the objects that use one slot in turn. So
+    /// about once in 65,000 times, the number of a dead object or of another heap's object is
+    /// mistaken for the slot's present object, if that has the right type.
     #[inline]
     #[must_use]
     pub fn to_short_bits(self) -> u64 {
@@ -296,15 +307,15 @@ impl fmt::Display for Handle {
     }
 }
 
-/// Prints objects in the place of their handles.
+/// Lets a handle's `Debug` print the object instead, during a call of `debug`.
 pub(crate) trait Printer {
-    /// `None` if it does not follow this one.
+    /// Prints the object of `handle`. Returns `None` to have the handle itself printed.
     fn print(&self, handle: Handle, f: &mut fmt::Formatter<'_>) -> Option<fmt::Result>;
 }
 
 ambient!(pub(crate) mod printer: Printer);
 
-/// It shows the handle. To see the object, use [`debug`](crate::GenericHeap::debug).
+/// Shows the handle. To see the object, use [`debug`](crate::GenericHeap::debug).
 impl<T: ?Sized> fmt::Debug for Gc<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         printer::with(|printer| printer?.print(self.handle, f))

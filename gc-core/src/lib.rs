@@ -1,5 +1,5 @@
-//! A moving garbage collector with a safe [`Trace`] trait, for interpreters, graphs and any data with
-//! cycles.
+//! A moving garbage collector with a safe [`Trace`] trait, for interpreters, graphs and any data
+//! with cycles.
 //!
 //! Derive `Trace`, allocate in a scope, and get [`Gc`] handles. A handle is a number that goes
 //! through a table, so it is `Copy + 'static`, and stays the same while its object moves.
@@ -44,7 +44,8 @@
 //! | Use threads | [`SendHeap`], [`SharedHeap`] |
 //!
 //! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
-//! object die early, and the next access is an [`AccessError`]. `GC_STRESS=1` makes that likely in tests.
+//! object die early, and the next access is an [`AccessError`]. `GC_STRESS=1` makes that likely in
+//! tests.
 //!
 //! # Features
 //!

@@ -1,7 +1,7 @@
 //! Which threads may use a heap, and so which values it may hold.
 //!
-//! These types only fill in the parameter of [`GenericHeap`](crate::GenericHeap). Name them to write
-//! code that works with any heap.
+//! These types only fill in the parameter of [`GenericHeap`](crate::GenericHeap). Name them to
+//! write code that works with any heap.
 //!
 //! ```
 //! use gc_core::mode::{Mode, Storable};
@@ -43,14 +43,14 @@ use crate::trace::Trace;
 #[derive(Debug)]
 pub struct Local(PhantomData<*const ()>);
 
-/// The mode of a [`SendHeap`](crate::SendHeap): it may move to another thread, and holds `Send` values.
-/// See [the module](self) for an example.
+/// The mode of a [`SendHeap`](crate::SendHeap): it may move to another thread, and holds `Send`
+/// values. See [the module](self) for an example.
 #[derive(Debug)]
 pub struct Sendable(());
 
 /// The mode of a [`SharedScope`](crate::SharedScope): other threads use the heap too, and it holds
-/// `Send + Sync` values. The lifetime tells one thread's visit from any other.
-/// See [the module](self) for an example.
+/// `Send + Sync` values. The lifetime is unique to one call of `scope`, so that two threads' scopes
+/// have different types. See [the module](self) for an example.
 #[derive(Debug)]
 pub struct Shared<'a>(PhantomData<*mut &'a ()>);
 
@@ -70,8 +70,8 @@ pub trait Exclusive: Mode {}
 )]
 pub trait Storable<M: Mode>: Trace + Sized + 'static + sealed::Storable<M> {}
 
-/// A value that a scope of mode `M` may [`lend`](crate::GenericScope::lend), which has an example. It cannot be
-/// implemented by hand.
+/// A value that a scope of mode `M` may [`lend`](crate::GenericScope::lend), which has an example.
+/// It cannot be implemented by hand.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be lent from this heap",
     note = "a `SendHeap` lends only what is `Sync`, since the borrower could send the heap to another thread"

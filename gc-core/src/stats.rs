@@ -25,29 +25,31 @@ use crate::blocked::BlockCause;
 pub struct Stats {
     /// Objects allocated and not yet found dead. Exact after a full collection.
     pub live_objects: usize,
-    /// The size of those objects, with their headers.
+    /// The size of the live objects, with their headers.
     pub live_bytes: usize,
     /// The memory that the heap holds: its spaces, its table, and the room to copy.
     pub heap_bytes: usize,
-    /// What the live objects own elsewhere, by [`Trace::outside_bytes`](crate::Trace::outside_bytes). It follows
-    /// allocation and [`try_update`](crate::GenericHeap::try_update), and each full collection corrects it.
+    /// What the live objects own elsewhere, by
+    /// [`Trace::outside_bytes`](crate::Trace::outside_bytes). It follows allocation and
+    /// [`try_update`](crate::GenericHeap::try_update), and each full collection corrects it.
     pub outside_bytes: usize,
-    /// The collector's own lists: of roots, weak references, finalizers, interned strings and work.
+    /// The memory of the collector's own lists: roots, weak references, finalizers, interned
+    /// strings and work lists.
     pub bookkeeping_bytes: usize,
     /// Collections that finished, young and full.
     pub collections: usize,
-    /// Collections of new objects alone.
+    /// Collections of the young objects only.
     pub young_collections: usize,
-    /// Collections of the whole heap, in one pause or in slices.
+    /// Collections of the whole heap, in one pause or incrementally.
     pub full_collections: usize,
     /// Collections that freed nothing, because they could not see every edge.
     pub blocked_collections: usize,
-    /// Why the latest of those could not.
+    /// Why the latest blocked collection was blocked.
     pub last_blocked_by: Option<BlockCause>,
     /// Old objects that every young collection rescans. See
     /// [`Mutability::Outside`](crate::Mutability::Outside).
     pub always_remembered: usize,
-    /// Whether a full collection has begun and has slices left to run.
+    /// Whether an incremental collection has begun and not yet finished.
     pub cycle_in_progress: bool,
     /// How long the collector has kept the program waiting.
     pub pauses: Pauses,
@@ -110,7 +112,8 @@ impl fmt::Display for Size {
 const BUCKETS: usize = 128;
 const BUCKET_UNIT_NANOS: u64 = 256;
 
-/// The distribution of a heap's pauses. They read as zero if there is no [clock](crate::Config::clock).
+/// The distribution of a heap's pauses. They read as zero if there is no
+/// [clock](crate::Config::clock).
 ///
 /// ```
 /// use gc_core::Heap;
@@ -139,19 +142,19 @@ impl Pauses {
         self.count
     }
 
-    /// Their sum. See [`Pauses`] for an example.
+    /// The total time of all pauses. See [`Pauses`] for an example.
     #[must_use]
     pub fn total(&self) -> Duration {
         self.total
     }
 
-    /// The longest, or zero before the first. See [`Pauses`] for an example.
+    /// The longest pause, or zero if there has been none. See [`Pauses`] for an example.
     #[must_use]
     pub fn longest(&self) -> Duration {
         self.longest
     }
 
-    /// The latest, or zero before the first. See [`Pauses`] for an example.
+    /// The latest pause, or zero if there has been none. See [`Pauses`] for an example.
     #[must_use]
     pub fn last(&self) -> Duration {
         self.last

@@ -1,7 +1,8 @@
 //! Finds the type parameters and associated types that a field's `Trace` depends on.
 //!
-//! A bound is never put on a field's whole type, which would send the compiler round in a circle on
-//! a recursive one. A macro sees only names, so the types that ignore a parameter are known by name.
+//! A bound is never put on a field's whole type, because on a recursive type the compiler's trait
+//! resolution would overflow. A macro sees only names, so the types that do not trace a parameter
+//! are recognised by name.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::ToTokens;
@@ -50,7 +51,7 @@ fn mentioned_parameters(input: &Input<'_>, tokens: TokenStream) -> Vec<Ident> {
 fn traces_argument(name: &Ident, position: usize) -> bool {
     match name.to_string().as_str() {
         "Gc" | "Weak" | "AtomicGc" | "Untraced" | "PhantomData" => false,
-        // What follows is the hasher.
+        // The last type argument is the hasher, which is not traced.
         "HashMap" | "IndexMap" => position < 2,
         "HashSet" | "IndexSet" => position < 1,
         // The keys are handles or plain numbers.
@@ -100,7 +101,8 @@ impl Search<'_> {
         }
     }
 
-    /// Whether `segment` spells out `Self`, which needs nothing that the other fields do not.
+    /// Whether `segment` is `Self` written out in full. Such a field needs no bounds beyond those
+    /// of the other fields.
     fn is_own_type(&self, segment: &PathSegment) -> bool {
         let own = self.input.generics.type_params().map(|parameter| parameter.ident.to_string());
         let given = type_arguments(segment)

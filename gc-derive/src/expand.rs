@@ -169,8 +169,8 @@ fn match_fields(
 
 /// An expression for whether a field of type `ty` can hold a handle.
 ///
-/// It calls `Trace::holds_handles` only on a type parameter, which is a smaller type than `Self`, so
-/// the calls end.
+/// It calls `Trace::holds_handles` only on a type parameter, which is a smaller type than `Self`,
+/// so the calls end.
 fn holds_handles(input: &Input<'_>, ty: &Type) -> TokenStream {
     let library = &input.library;
     let probe = quote!(#library::__derive::Probe);

@@ -22,13 +22,13 @@ pub(crate) struct Input<'a> {
     pub(crate) bound: Option<Predicates>,
     /// Fields may be misaligned, so they are copied, not borrowed.
     pub(crate) packed: bool,
-    /// A struct has one.
+    /// The enum's variants. A struct counts as one variant.
     pub(crate) variants: Vec<Variant<'a>>,
 }
 
 pub(crate) struct Variant<'a> {
     pub(crate) path: TokenStream,
-    /// Only those that are traced.
+    /// The variant's traced fields. Skipped ones are left out.
     pub(crate) fields: Vec<Field<'a>>,
 }
 
@@ -37,7 +37,8 @@ pub(crate) struct Field<'a> {
     pub(crate) ty: &'a Type,
     /// Replaces the bounds inferred from this field.
     pub(crate) bound: Option<Predicates>,
-    /// The function that traces it, and the variant of `Mutability` that holds for that.
+    /// From the `with` and `mutability` attributes: the function that traces the field, and a
+    /// variant of `Mutability`.
     pub(crate) with: Option<(ExprPath, Ident)>,
 }
 
@@ -93,7 +94,8 @@ fn traced_fields(fields: &Fields) -> Result<Vec<Field<'_>>> {
             return Err(Error::new_spanned(mutability, message));
         }
         let with = with.map(|with| (with, mutability.unwrap_or_else(|| parse_quote!(Outside))));
-        // No set of impls covers every signature, and a function holds no handle.
+        // A function pointer is skipped: it holds no handle, and no set of impls covers every
+        // signature.
         if with.is_some() || !skip && !matches!(ty, Type::FnPtr(_)) {
             traced.push(Field { member, ty, bound, with });
         }

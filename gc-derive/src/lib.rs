@@ -47,8 +47,9 @@ use syn::{DeriveInput, parse_macro_input};
 ///
 /// # Types from other crates
 ///
-/// A field with `with` is taken to change at any time, so its object is rescanned by every young collection.
-/// If it changes only through `&mut`, say `mutability = Owned`. The memory that it owns is not counted.
+/// A field with `with` is taken to change at any time, so its object is rescanned by every young
+/// collection. If it changes only through `&mut`, say `mutability = Owned`. The memory that it owns
+/// is not counted.
 ///
 /// ```
 /// use gc_core::{Gc, Trace, Tracer};
@@ -70,8 +71,9 @@ use syn::{DeriveInput, parse_macro_input};
 /// # Bounds
 ///
 /// A type parameter or associated type must be `Trace` if a traced field uses it, other than in a
-/// `Gc`, `Weak`, `AtomicGc`, `Untraced`, `PhantomData`, `fn` pointer or trait object, or as a hasher.
-/// Those types are known by their names. Where that asks too much or too little, give the bound:
+/// `Gc`, `Weak`, `AtomicGc`, `Untraced`, `PhantomData`, `fn` pointer or trait object, or as a
+/// hasher. Those types are known by their names. Where that asks too much or too little, give the
+/// bound:
 ///
 /// ```
 /// use gc_core::{Gc, Trace};

@@ -1,4 +1,4 @@
-//! The two limits on memory, as the rest of the crate asks about them.
+//! The two limits on memory, in the form in which the allocator checks them.
 
 use core::fmt;
 
@@ -30,7 +30,7 @@ pub(crate) struct Bound {
 /// Both limits of a heap.
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
-    /// For the heap itself: the lower of the two.
+    /// The bound on the heap's own memory: the lower of `max_heap_bytes` and `max_total_bytes`.
     pub(crate) inside: Bound,
     pub(crate) total: Option<usize>,
 }
@@ -40,13 +40,15 @@ impl Limits {
         Self { inside: config.limit(), total: config.total_limit }
     }
 
-    /// Whether contents that `may_own` memory outside the heap must be weighed in full before they are admitted.
+    /// Whether a new object's outside memory must be measured exactly before it is allocated.
+    /// `may_own` says whether its type can own any.
     #[inline(always)]
     pub(crate) fn must_weigh(self, may_own: bool) -> bool {
         may_own && self.total.is_some()
     }
 
-    /// The limit that so much would pass even in an empty heap, for which a collection would be no use.
+    /// The limit that an object of `inside` bytes, which owns `outside` more, would exceed even in
+    /// an empty heap. Collecting cannot make room for such an object.
     #[inline]
     pub(crate) fn passed_by(self, inside: usize, outside: usize) -> Option<Setting> {
         if inside > self.inside.bytes {

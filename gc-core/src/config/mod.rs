@@ -17,7 +17,8 @@ use crate::platform::variable;
 
 /// Below this, the table and the first chunks would leave no room for objects.
 const SMALLEST_LIMIT: usize = 16 << 10;
-/// A shared heap's table starts with a whole page, and each thread has a buffer.
+/// A shared heap needs more, because its table starts with a whole page and each thread has an
+/// allocation buffer.
 const SMALLEST_SHARED_LIMIT: usize = 256 << 10;
 
 /// How a heap collects. Every program runs unchanged under every plan.
@@ -31,7 +32,8 @@ const SMALLEST_SHARED_LIMIT: usize = 256 << 10;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Plan {
-    /// Copies every survivor to fresh memory, breadth first. Compact, but needs room for two copies.
+    /// Copies every survivor to fresh memory, breadth first. Compact, but needs room for two
+    /// copies.
     SemiSpace,
     /// Never moves an object.
     MarkSweep,
@@ -149,12 +151,11 @@ impl Config {
         self
     }
 
-    /// Bounds the heap together with what its objects own outside it, and the collector's own lists:
-    /// [`Stats::total_bytes`](crate::Stats::total_bytes). It has the same least size as
+    /// Bounds the heap together with what its objects own outside it, and the collector's own
+    /// lists: [`Stats::total_bytes`](crate::Stats::total_bytes). Its minimum is that of
     /// [`max_heap_bytes`](Self::max_heap_bytes), and both may be set.
     ///
-    /// A buffer counts at once if it comes with a new object, or grows in
-    /// [`try_update`](crate::GenericHeap::try_update). Other growth counts from when a collection finds it.
+    /// `docs/outside-memory.md` in the repository says how and when outside memory is counted.
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -170,11 +171,11 @@ impl Config {
         self
     }
 
-    /// How much the heap grows between full collections, as a share of what the last one found alive. The default
-    /// is 1.0, so the heap doubles. Less saves memory, and more saves time.
+    /// How much the heap grows between full collections, as a share of what the last one found
+    /// alive. The default is 1.0, so the heap doubles. Less saves memory, and more saves time.
     ///
-    /// It must be finite and above zero. Whatever it is, a heap may grow by 8 MiB, and one that is near a limit
-    /// collects sooner.
+    /// The share must be finite and above zero. However small it is, a heap may grow by 8 MiB
+    /// between full collections. A heap that is near a limit collects sooner.
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -187,9 +188,10 @@ impl Config {
         self
     }
 
-    /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten root
-    /// fails as soon as nothing else holds its object. If there are threads to [mark](Self::marking_threads), they
-    /// share even the smallest heap. For tests: it is very slow.
+    /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten
+    /// root fails as soon as nothing else holds its object. With several
+    /// [marking threads](Self::marking_threads), even the smallest heap is marked in parallel. For
+    /// tests: it is very slow.
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -206,19 +208,20 @@ impl Config {
         self
     }
 
-    /// Collects in slices, and aims to keep each pause below `target`. Not for
-    /// [`Plan::SemiSpace`] or a [`SharedHeap`](crate::SharedHeap).
-    /// See [`step`](crate::GenericHeap::step) for an example.
+    /// Collects incrementally, and aims to keep each pause below `target`. Not for
+    /// [`Plan::SemiSpace`] or a [`SharedHeap`](crate::SharedHeap). See
+    /// [`step`](crate::GenericHeap::step) for an example.
     pub fn pause_target(mut self, target: Duration) -> Self {
         self.pause_target = Some(target);
         self
     }
 
-    /// Measures pauses and slices by `now`, which gives the time since any fixed moment.
+    /// Times pauses and increments with `now`, which returns the time since any fixed moment.
     ///
-    /// It is for targets with no clock, such as `wasm32-unknown-unknown` and those without `std`. There, without
-    /// it, pauses read as zero and a slice does a fixed amount of work for each microsecond that it is given.
-    /// A reading that panics is passed over in the same way.
+    /// This is for targets with no clock, such as `wasm32-unknown-unknown` and those without `std`.
+    /// With no clock, pauses read as zero, and an increment does a fixed amount of work for each
+    /// microsecond that it is given. If `now` panics, the heap treats that reading as if there were
+    /// no clock.
     ///
     /// ```
     /// use gc_core::{Config, Heap};
@@ -237,13 +240,15 @@ impl Config {
         self
     }
 
-    /// Has `count` threads mark a large [`SendHeap`](crate::SendHeap) or [`SharedHeap`](crate::SharedHeap): the one that
-    /// collects, and helpers. By default there is no helper, and a [`Heap`](crate::Heap) can have none. A `SharedHeap`'s
-    /// stopped threads mark too, unless `count` is 1, and helpers only make up the number.
+    /// Marks a large [`SendHeap`](crate::SendHeap) or [`SharedHeap`](crate::SharedHeap) on `count`
+    /// threads: the one that collects, and helper threads. By default there is no helper, and a
+    /// [`Heap`](crate::Heap) can have none. A `SharedHeap`'s stopped threads mark too, unless
+    /// `count` is 1, so it starts helpers only if there are too few of those.
     ///
-    /// Helpers are started when there is first work to share, 255 at most, and end with the heap. If one cannot be
-    /// started, as on a target with no threads, the collection goes on without it. They run `Trace`, and never `Drop`.
-    /// [`Plan::SemiSpace`] copies on one thread, and the slices of a [pause target](Self::pause_target) are not shared.
+    /// Helpers are started when there is first work to share, 255 at most, and end with the heap.
+    /// If one cannot be started, as on a target with no threads, the collection goes on without it.
+    /// Helpers run `Trace`, and never `Drop`. [`Plan::SemiSpace`] copies on one thread, and the
+    /// increments under a [pause target](Self::pause_target) run on one thread too.
     ///
     /// ```
     /// use gc_core::{Config, Heap, SendHeap};

@@ -1,7 +1,7 @@
 //! Reading a heap into a snapshot. It changes nothing in the heap, not even a mark.
 //!
-//! Objects are traced breadth first from the roots, and the garbage last. So the first edge to reach
-//! an object ends a shortest path to it.
+//! Objects are traced breadth first from the roots, and the garbage last. So the first edge to
+//! reach an object ends a shortest path to it.
 
 use std::collections::HashMap;
 
@@ -14,12 +14,13 @@ use crate::roots;
 use crate::table::{GROUP_LEN, Group, Slots};
 use crate::trace::{KeyStatus, Seen, Sink, Tracer};
 
-/// How many handles may be read from objects that share an `Rc`, for each object in the heap and in any
-/// case, before the target of an `Rc` is traced only once.
+/// Tracing a shared `Rc` again for each owner can take quadratic time. So a snapshot may reread
+/// this many handles for each object in the heap, and at least `LEAST_REREADS`. After that, it
+/// traces each `Rc`'s target only once.
 const REREADS_PER_OBJECT: usize = 8;
 const LEAST_REREADS: usize = 1 << 20;
 
-/// No other thread is running.
+/// Takes a snapshot. No other thread may be running in the heap.
 pub(super) fn capture(
     collector: &Collector,
     mutators: &[Mutator],
@@ -74,9 +75,10 @@ struct Walk<'a> {
     snapshot: Snapshot,
     addresses: AddressIndex,
     seen: Seen,
-    /// While any is left, each object is traced afresh, so that an `Rc` counts for every owner.
+    /// How many more handles may be reread behind shared `Rc`s. Until this is zero, the handles
+    /// behind an `Rc` are edges of each of its owners.
     allowance: usize,
-    /// For each key that has not been reached, its maps and their values.
+    /// For each weak-map key that has not been reached, its entries as (map, value).
     waiting: HashMap<Id, Vec<(Id, Id)>>,
 }
 
@@ -187,7 +189,8 @@ impl Sink for Walk<'_> {
         self.slots.widen(short)
     }
 
-    /// No key counts as decided, so that each value comes with its key.
+    /// Calls every key in the snapshot undecided, so that the tracer reports each value's edges
+    /// together with their key.
     fn key_status(&mut self, _map: Option<Index>, key: Handle) -> KeyStatus {
         if self.snapshot.find(key).is_some() {
             KeyStatus::Undecided(key)

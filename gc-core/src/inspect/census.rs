@@ -30,9 +30,9 @@ pub struct TypeCount {
     pub type_name: &'static str,
     /// How many objects have the type.
     pub objects: usize,
-    /// The sum of their [`ObjectInfo::bytes`].
+    /// The sum of those objects' [`ObjectInfo::bytes`].
     pub bytes: usize,
-    /// The sum of their [`ObjectInfo::outside_bytes`].
+    /// The sum of those objects' [`ObjectInfo::outside_bytes`].
     pub outside_bytes: usize,
 }
 

@@ -1,8 +1,8 @@
 //! A snapshot in the `.heapsnapshot` format of Chrome's developer tools.
 //!
-//! The file has a flat array of nodes, a flat array of their edges in the same order, and a table of
-//! strings. Its nodes are the top, one group for each kind of root, one for garbage, the objects, and
-//! then their labels.
+//! The file has a flat array of nodes, a flat array of their edges in the same order, and a table
+//! of strings. The nodes are, in order: the top node, one group for each kind of root, one group
+//! for garbage, the objects, and their labels.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
@@ -31,9 +31,10 @@ const NODE_TYPES: [&str; 13] = [
 ];
 const EDGE_TYPES: [&str; 7] =
     ["context", "element", "property", "internal", "hidden", "shortcut", "weak"];
-/// The ids below twice this are for the top and the groups.
+/// Ids below twice this number are reserved for the top node and the groups.
 const RESERVED_IDS: usize = 8;
-/// Tables up to this size number their objects alike, so that two files can be compared.
+/// Ids are computed as if the handle table had at least this many slots. So an object keeps its id
+/// while the table grows, and two files can be compared.
 const USUAL_TABLE: usize = 1 << 23;
 
 /// Positions in [`NODE_TYPES`].
@@ -54,14 +55,15 @@ enum EdgeType {
 }
 
 impl Snapshot {
-    /// Writes the whole graph as a `.heapsnapshot` file, which the Memory panel of Chrome's developer
-    /// tools loads to show retainers, dominators and retained sizes. The writes are buffered.
+    /// Writes the whole graph as a `.heapsnapshot` file, which the Memory panel of Chrome's
+    /// developer tools loads to show retainers, dominators and retained sizes. The writes are
+    /// buffered.
     ///
-    /// An object's size there includes its outside bytes, and its label is a property.
+    /// An object's size in the file includes its outside bytes, and its label is a property.
     ///
     /// # Errors
     ///
-    /// Those of `out`.
+    /// If writing to `out` fails.
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -152,7 +154,8 @@ impl<'a> Export<'a> {
         }
     }
 
-    /// The tools know a weak map's entry by two edges with this name, from the key and from the map.
+    /// Adds one edge of a weak map's entry. The developer tools recognise an entry by two edges
+    /// with a name of this form, one from the key and one from the map.
     fn add_weak_entry(&mut self, WeakEntry { map, key, value }: WeakEntry) {
         let describe = |id| format!("{} @{}", self.snapshot.at(id).title(), self.stable_id(id));
         let name = self.add_string(format!(
@@ -164,8 +167,8 @@ impl<'a> Export<'a> {
         self.add_edge(EdgeType::Internal, name, self.position(value));
     }
 
-    /// An odd number that the object has in every snapshot. The tools allow 32 bits, so it is the
-    /// entry's index, with as much of the stamp as fits.
+    /// An odd number that identifies the object in every snapshot. The developer tools allow 32
+    /// bits, so the number is the slot's index with as much of the stamp as fits.
     fn stable_id(&self, id: Id) -> u32 {
         let handle = self.snapshot.node(id).handle;
         let table = (self.snapshot.ids.len() + RESERVED_IDS).next_power_of_two().max(USUAL_TABLE);
@@ -213,7 +216,7 @@ impl<'a> Export<'a> {
         })
     }
 
-    /// The tools read the file as a stream, and need its parts in this order.
+    /// The developer tools read the file as a stream, and need its sections in this order.
     fn write(&self, out: &mut impl Write) -> io::Result<()> {
         let header = json!({
             "meta": {

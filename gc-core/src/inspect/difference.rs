@@ -26,7 +26,8 @@ pub struct Difference<'a> {
 }
 
 impl Snapshot {
-    /// What has changed since an `earlier` snapshot of the same heap. See [`Difference`] for an example.
+    /// What has changed since an `earlier` snapshot of the same heap. See [`Difference`] for an
+    /// example.
     #[must_use]
     pub fn since<'a>(&'a self, earlier: &'a Self) -> Difference<'a> {
         Difference { earlier, later: self }

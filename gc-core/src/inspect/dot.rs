@@ -8,7 +8,8 @@ use super::text::{count, one_line};
 use super::{Snapshot, Space};
 
 const MOST_OBJECTS: usize = 150;
-/// Places that garbage keeps when the reachable objects could fill the picture.
+/// How many of the picture's objects are reserved for garbage, which reachable objects would
+/// otherwise crowd out.
 const GARBAGE_PLACES: usize = MOST_OBJECTS / 10;
 const LINE_WIDTH: usize = 48;
 
@@ -127,7 +128,8 @@ impl fmt::Display for Picture<'_> {
     }
 }
 
-/// A string that shows these lines as they are. Graphviz reads both backslashes and entities in one.
+/// A quoted Graphviz string that shows `lines` literally. Graphviz interprets both backslashes and
+/// HTML entities, so both are escaped.
 fn quoted(lines: &[String]) -> String {
     let escape = |line: &String| {
         one_line(line, LINE_WIDTH).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")

@@ -16,7 +16,7 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// # Panics
     ///
-    /// A panic in a `Trace` goes on from here, and leaves the heap as it was.
+    /// A panic in a `Trace` propagates from this call, and leaves the heap as it was.
     #[must_use]
     pub fn snapshot(&self) -> Snapshot {
         self.snapshot_with(&())
@@ -43,7 +43,8 @@ impl<M: Exclusive> GenericHeap<M> {
 impl<M: Mode> GenericHeap<M> {
     /// Collects the whole heap, and records each step. See [`Recording`] for an example.
     ///
-    /// It frees what [`collect`](Self::collect) frees, but keeps the spare memory.
+    /// It frees the same objects as [`collect`](Self::collect), but does not give spare memory
+    /// back.
     ///
     /// # Panics
     ///
@@ -64,7 +65,7 @@ impl<M: Mode> GenericHeap<M> {
         record(&mut self.context, Work::Full(Effort::Complete), &|tracer| tracer.visit(roots))
     }
 
-    /// Does as [`collect_young`](Self::collect_young), and records each step.
+    /// Runs [`collect_young`](Self::collect_young), and records each step.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::with_config(gc_core::Config::new())?;
@@ -95,7 +96,8 @@ impl<M: Mode> GenericHeap<M> {
 }
 
 impl SharedScope<'_> {
-    /// Stops the world, and does as [`GenericHeap::snapshot`]. Every thread's scopes are roots.
+    /// Stops the world, and takes a snapshot as [`GenericHeap::snapshot`] does. Every thread's
+    /// scopes are roots.
     ///
     /// ```
     /// gc_core::SharedHeap::new().scope(|s| {
@@ -125,7 +127,7 @@ impl SharedScope<'_> {
 }
 
 impl SharedHeap {
-    /// Stops the world, and does as [`GenericHeap::snapshot`].
+    /// Stops the world, and takes a snapshot as [`GenericHeap::snapshot`] does.
     ///
     /// ```
     /// let heap = gc_core::SharedHeap::new();

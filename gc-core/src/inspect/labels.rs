@@ -6,8 +6,9 @@ use crate::heap::GenericHeap;
 use crate::mode::Mode;
 
 impl Snapshot {
-    /// Labels each object that is a `T`, and is still in `heap`, with the text that `describe` makes
-    /// of it. `describe` may read the heap. Call it once for each type that should have labels.
+    /// Labels each object that is a `T`, and is still in `heap`, with the text that `describe`
+    /// makes of it. `describe` may read the heap. Call it once for each type that should have
+    /// labels.
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -21,7 +22,8 @@ impl Snapshot {
         heap: &GenericHeap<impl Mode>,
         mut describe: impl FnMut(&T) -> String,
     ) -> &mut Self {
-        // Reading an object with a cell runs the barrier, so those of other types are left alone.
+        // Reading an object with interior mutability runs the write barrier. So check each type
+        // first, and read only the objects that are a `T`.
         let matching: Vec<Id> = heap.context.with(|runtime| {
             let objects = self.objects().filter(|object| {
                 let occupant = runtime.collector.table().slots.object(object.node().handle.index());

@@ -1,9 +1,9 @@
 //! Seeing the heap: what is in it, why it is alive, and what a collection does to it.
 //!
 //! [`GenericHeap::snapshot`](crate::GenericHeap::snapshot) gives a [`Snapshot`], and
-//! [`GenericHeap::record_collection`](crate::GenericHeap::record_collection) a [`Recording`]. Both are
-//! plain data, which keeps nothing alive and may outlive the heap. What they print is for people, and
-//! its wording and layout may change.
+//! [`GenericHeap::record_collection`](crate::GenericHeap::record_collection) a [`Recording`]. Both
+//! are plain data, which keeps nothing alive and may outlive the heap. What they print is for
+//! people, and its wording and layout may change.
 //!
 //! ```
 //! let mut heap = gc_core::Heap::new();

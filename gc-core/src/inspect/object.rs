@@ -16,11 +16,13 @@ const LABEL_WIDTH: usize = 60;
 pub enum Space {
     /// The nursery, or the semi-space in use. The object moves if it survives a collection.
     Bump,
-    /// A cell of a block, or the object's own slot in the table. Marking leaves the object where it is.
+    /// A cell of a block, or, for a resident object, its own slot in the handle table. Marking
+    /// leaves the object where it is.
     Block,
 }
 
-/// What a [`Snapshot`] knows of one object. It prints as its type, its entry's number and its label.
+/// What a [`Snapshot`] knows of one object. It prints as the object's type, its index in the handle
+/// table, and its label.
 ///
 /// ```
 /// use gc_core::inspect::Space;
@@ -48,31 +50,33 @@ pub struct ObjectInfo<'a> {
 }
 
 impl<'a> ObjectInfo<'a> {
-    /// Its handle. [`downcast`](crate::GenericHeap::downcast) gives it back its type.
+    /// The object's handle. [`downcast`](crate::GenericHeap::downcast) restores its type.
     #[must_use]
     pub fn gc(self) -> AnyGc {
         Gc::from_handle(self.node().handle)
     }
 
-    /// Its type, as [`std::any::type_name`] gives it.
+    /// The object's type, as [`std::any::type_name`] gives it.
     #[must_use]
     pub fn type_name(self) -> &'static str {
         self.node().type_name
     }
 
-    /// Its size with its header, as [`Stats::live_bytes`](crate::Stats::live_bytes) counts it.
+    /// The object's size with its header, as [`Stats::live_bytes`](crate::Stats::live_bytes) counts
+    /// it.
     #[must_use]
     pub fn bytes(self) -> usize {
         self.node().bytes
     }
 
-    /// What it owns outside the heap, by [`Trace::outside_bytes`](crate::Trace::outside_bytes).
+    /// What the object owns outside the heap, by
+    /// [`Trace::outside_bytes`](crate::Trace::outside_bytes).
     #[must_use]
     pub fn outside_bytes(self) -> usize {
         self.node().outside_bytes
     }
 
-    /// Where it lay.
+    /// The space that the object was in when the snapshot was taken.
     #[must_use]
     pub fn space(self) -> Space {
         match self.node().location {
@@ -81,31 +85,31 @@ impl<'a> ObjectInfo<'a> {
         }
     }
 
-    /// The text that [`Snapshot::label`] gave it.
+    /// The text that [`Snapshot::label`] gave the object.
     #[must_use]
     pub fn label(self) -> Option<&'a str> {
         self.snapshot.labels.get(self.id.0 as usize)?.as_deref()
     }
 
-    /// Whether a root led to it.
+    /// Whether the object was reachable from a root.
     #[must_use]
     pub fn is_reachable(self) -> bool {
         self.node().retainer.is_some()
     }
 
-    /// Whether it, or a cell in it, was mutably borrowed or locked. Those edges are then missing,
-    /// and objects that only they lead to look like garbage.
+    /// Whether the object, or a `RefCell` or lock in it, was mutably borrowed or locked. The edges
+    /// inside are then missing, and objects that only they lead to look like garbage.
     #[must_use]
     pub fn is_locked(self) -> bool {
         self.node().locked
     }
 
-    /// The objects that it points at, in the order in which its `Trace` reports them. For a weak map,
-    /// those are what its values point at.
+    /// The objects that this one points at, in the order in which its `Trace` reports them. A weak
+    /// map's edges are those of its values.
     ///
     /// Handles behind a shared `Rc` or `Arc` are edges of each owner. Where that would make the
-    /// snapshot many times larger than the heap, they are left out for owners further from the roots,
-    /// which changes no shortest path.
+    /// snapshot many times larger than the heap, they are left out for owners further from the
+    /// roots, which changes no shortest path.
     pub fn edges(self) -> impl ExactSizeIterator<Item = ObjectInfo<'a>> {
         self.snapshot.edges_of(self.id).iter().map(move |edge| self.snapshot.at(edge.target))
     }
@@ -118,7 +122,7 @@ impl<'a> ObjectInfo<'a> {
         self.node().handle.index().0
     }
 
-    /// Its type without module paths, and its entry's number.
+    /// The object's type without module paths, and its index in the handle table.
     pub(super) fn title(self) -> String {
         format!("{} #{}", short_type(self.type_name()), self.entry())
     }

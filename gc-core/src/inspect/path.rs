@@ -7,9 +7,9 @@ use super::text::{count, short_type};
 use super::{Census, ObjectInfo, RootKind, Snapshot};
 use crate::handle::Gc;
 
-/// A long path prints this many objects at each end.
+/// A long path prints this many objects at each end, and a summary of the middle.
 const END_LEN: usize = 8;
-/// And names this many of the types between them.
+/// The summary names at most this many types.
 const TYPES_NAMED: usize = 3;
 
 /// A shortest chain of edges from a root to an object.
@@ -39,8 +39,8 @@ pub struct RetainingPath<'a> {
 }
 
 impl Snapshot {
-    /// Why `gc` is alive, or `None` if no root leads to it or it is not in the snapshot. There may be
-    /// other paths too. See [`RetainingPath`] for an example.
+    /// Why `gc` is alive, or `None` if no root leads to it or it is not in the snapshot. There may
+    /// be other paths too. See [`RetainingPath`] for an example.
     #[must_use]
     pub fn path_to<T: ?Sized>(&self, gc: Gc<T>) -> Option<RetainingPath<'_>> {
         let (mut id, mut objects) = (self.find(gc.handle())?, Vec::new());

@@ -26,11 +26,11 @@ pub struct Recording {
     pub(super) before: Snapshot,
     pub(super) events: Vec<Event>,
     pub(super) plan: Plan,
-    /// It left the old objects alone.
+    /// Whether this was a young collection.
     pub(super) young: bool,
-    /// It could not finish, and so freed nothing.
+    /// Whether the collection was blocked, and so freed nothing.
     pub(super) blocked: bool,
-    /// If it was blocked, each object that moved all the same, with its new address.
+    /// The objects that moved although the collection was blocked, with their new addresses.
     pub(super) rescued: Vec<(Id, usize)>,
 }
 
@@ -44,7 +44,8 @@ impl Recording {
         runtime.collector.probe().events = Some(Vec::new());
         let was_full = runtime.run(work, program) > Some(Outcome::Young);
         let mut events = runtime.collector.probe().events.take().unwrap_or_default();
-        // An earlier collection may have left its sweep for this one to finish.
+        // Drops the events of an earlier collection's lazy sweep, which this one had to finish
+        // first.
         let leftovers = events.iter().take_while(|event| matches!(event, Event::Swept { .. }));
         events.drain(..leftovers.count());
 
@@ -57,8 +58,8 @@ impl Recording {
         Self { rescued: moved.collect(), before, events, plan, young, blocked }
     }
 
-    /// Gives the objects the labels that they have in `labelled`. Take and label that snapshot before
-    /// the collection, while the garbage can still be read.
+    /// Gives the objects the labels that they have in `labelled`. Take and label that snapshot
+    /// before the collection, while the garbage can still be read.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();

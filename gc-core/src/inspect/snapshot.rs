@@ -21,7 +21,7 @@ pub(super) struct Node {
     pub(super) location: crate::object::Location,
     pub(super) young: bool,
     pub(super) locked: bool,
-    /// Its part of [`Snapshot::edges`].
+    /// The object's range in [`Snapshot::edges`].
     pub(super) edges: Range<usize>,
     /// The last link of a shortest path from a root. `None` for garbage.
     pub(super) retainer: Option<Retainer>,
@@ -30,7 +30,8 @@ pub(super) struct Node {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Edge {
     pub(super) target: Id,
-    /// For a weak map's value, the key without which the edge does not count.
+    /// For an edge of a weak map's value, the key. The edge counts only while that key is
+    /// reachable.
     pub(super) key: Option<Id>,
 }
 
@@ -82,7 +83,7 @@ impl fmt::Display for RootKind {
 
 /// The objects, edges and roots of a heap at one moment.
 ///
-/// It has every object that no collection has found dead, so it has garbage too, unless
+/// A snapshot has every object that no collection has found dead. So it includes garbage, unless
 /// [`collect`](crate::GenericHeap::collect) came just before.
 ///
 /// ```
@@ -94,15 +95,15 @@ impl fmt::Display for RootKind {
 /// ```
 #[derive(Clone, Default)]
 pub struct Snapshot {
-    /// In the order of their entries.
+    /// In the order of the handle table.
     pub(super) nodes: Vec<Node>,
     pub(super) edges: Vec<Edge>,
     pub(super) roots: Vec<RootRecord>,
     /// The reachable objects, nearest to a root first.
     pub(super) reached: Vec<Id>,
-    /// For each entry of the table.
+    /// The object in each slot of the handle table.
     pub(super) ids: Vec<Option<Id>>,
-    /// For each object, or empty if none has a label.
+    /// Each object's label. The list is empty if no object has one.
     pub(super) labels: Vec<Option<Box<str>>>,
 }
 
@@ -126,7 +127,8 @@ impl Snapshot {
         self.find(gc.handle()).map(|id| self.at(id))
     }
 
-    /// Every root, with the object that it holds. The clones of a [`Root`](crate::Root) count as one.
+    /// Every root, with the object that it holds. The clones of a [`Root`](crate::Root) count as
+    /// one.
     ///
     /// ```
     /// use gc_core::inspect::RootKind;

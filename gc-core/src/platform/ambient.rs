@@ -1,6 +1,8 @@
-//! A value that a thread can reach during one call, from code that takes no argument for it.
+//! A scoped thread-local value, for code that cannot take it as an argument: a handle's `Debug`,
+//! `Serialize` and `Deserialize`.
 //!
-//! Calls nest, unless the program switches stacks. If that would leave a pointer dangling, the process aborts.
+//! Calls of `set` must nest, and they do unless the program switches stacks. If a switch would
+//! leave a pointer dangling, the process aborts.
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
@@ -11,7 +13,7 @@ pub(crate) type Pointer<T> = Cell<Option<NonNull<Frame<T>>>>;
 
 pub(crate) struct Frame<T: ?Sized> {
     value: NonNull<T>,
-    /// The calls of `with` that have the value.
+    /// How many calls of `with` are borrowing the value.
     users: Cell<usize>,
 }
 
@@ -26,7 +28,7 @@ impl<F: FnMut()> Drop for Defer<F> {
 impl<T: ?Sized> Frame<T> {
     /// # Safety
     ///
-    /// `value` may be shared until this returns.
+    /// `value` must be valid as a shared reference until this call returns.
     pub(crate) unsafe fn run<R>(
         current: &Pointer<T>,
         value: NonNull<T>,
@@ -45,7 +47,8 @@ impl<T: ?Sized> Frame<T> {
 
     pub(crate) fn with<R>(current: &Pointer<T>, work: impl FnOnce(Option<&T>) -> R) -> R {
         let Some(frame) = current.get() else { return work(None) };
-        // SAFETY: the `run` that put it there has not returned, and will not while it has users.
+        // SAFETY: the call of `run` that set this frame has not returned. It aborts instead of
+        // returning while `users` is above zero.
         let (users, value) = unsafe { (&frame.as_ref().users, frame.as_ref().value.as_ref()) };
         users.set(users.get() + 1);
         let _done = Defer(|| users.set(users.get() - 1));
@@ -53,7 +56,8 @@ impl<T: ?Sized> Frame<T> {
     }
 }
 
-/// Declares a module with `set` and `with`, for a value of a trait whose methods give out no `'static` borrow.
+/// Declares a module with `set` and `with` for a thread-local `&dyn $trait`. The value's lifetime
+/// is erased, so no method of the trait may return a `'static` borrow of it.
 macro_rules! ambient {
     ($visibility:vis mod $name:ident: $trait:ident) => {
         #[allow(unsafe_code)]
@@ -68,7 +72,7 @@ macro_rules! ambient {
                 static CURRENT: Pointer<dyn $trait> = const { Cell::new(None) };
             }
 
-            /// Makes `value` this thread's own while `work` runs.
+            /// Makes `value` available to `with` on this thread while `work` runs.
             pub(crate) fn set<R>(value: &(dyn $trait + '_), work: impl FnOnce() -> R) -> R {
                 // SAFETY: only a lifetime changes, and `run` outlasts every use of the pointer.
                 unsafe {

@@ -1,11 +1,11 @@
-//! Time: from the program's own clock, from the system's, or from none.
+//! The clock: the program's own function, the system's clock, or none.
 
 use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use super::unwind::Panics;
 
-/// The default is the system's, if there is one.
+/// A source of time. The default is the system's clock, if the target has one.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Clock(Option<fn() -> Duration>);
 
@@ -18,7 +18,8 @@ impl Clock {
         Stopwatch { clock: self, start: self.now() }
     }
 
-    /// It is read where the heap is not whole, so a panic in the program's clock goes no further.
+    /// Reads the clock. This happens in the middle of a collection, when the heap is inconsistent,
+    /// so a panic in the program's clock is caught and counts as no reading.
     fn now(self) -> Option<Duration> {
         self.0.map_or_else(system_time, |read| Panics::default().shield(read))
     }
@@ -49,7 +50,7 @@ pub(crate) struct Stopwatch {
 }
 
 impl Stopwatch {
-    /// `None` if there is no clock.
+    /// The time since the start, or `None` if there is no clock.
     pub(crate) fn elapsed(self) -> Option<Duration> {
         Some(self.clock.now()?.saturating_sub(self.start?))
     }

@@ -21,7 +21,8 @@ pub(crate) fn prefetch(address: usize) {
     let _ = address;
 }
 
-/// Starts loading whatever the word at `at` points to, if it is a pointer. It may be anything, or padding.
+/// Prefetches whatever the word at `at` points to. The word need not be a pointer, and may be
+/// padding.
 ///
 /// # Safety
 ///
@@ -77,7 +78,7 @@ pub(crate) unsafe fn poison(span: Span, scribble: bool) {
 #[inline(always)]
 pub(crate) fn unpoison(span: Span) {
     #[cfg(gc_core_asan)]
-    // SAFETY: it only makes the sanitizer more lenient.
+    // SAFETY: unpoisoning only makes the sanitizer more lenient.
     unsafe {
         __asan_unpoison_memory_region(span.start.as_ptr(), span.len);
     }
@@ -104,7 +105,8 @@ pub(crate) unsafe fn discard(span: Span) {
     let _ = span;
 }
 
-/// The same for the unused part of a list, which an allocator may keep resident even once it is freed.
+/// Calls [`discard`] on a list's spare capacity, which an allocator may keep resident even after
+/// the list is freed.
 pub(crate) fn discard_spare_capacity<T>(list: &mut Vec<T>) {
     let spare = list.spare_capacity_mut();
     let span = Span { len: size_of_val(spare), start: NonNull::from(spare).cast() };
@@ -112,8 +114,9 @@ pub(crate) fn discard_spare_capacity<T>(list: &mut Vec<T>) {
     unsafe { discard(span) };
 }
 
-/// Asks for huge pages inside `span`, for fewer page faults and fewer misses in the address cache, or
-/// withdraws that. It does nothing where the system uses them unasked, since no advice means that again.
+/// Asks for huge pages inside `span`, for fewer page faults and TLB misses, or withdraws the
+/// request. It does nothing where the system uses huge pages by default, because no advice could
+/// restore that default afterwards.
 #[inline(never)]
 pub(crate) fn use_huge_pages(span: Span, wanted: bool) {
     #[cfg(all(target_os = "linux", not(miri)))]
@@ -133,11 +136,11 @@ mod linux {
 
     use crate::span::Span;
 
-    /// Advises on the part of `span` that is aligned to `page`.
+    /// Calls `madvise` on the whole pages inside `span`. `page` is the size of a page.
     ///
     /// # Safety
     ///
-    /// What the advice does to that memory is wanted.
+    /// The caller must accept the effect of `advice` on that memory, which may be to erase it.
     pub(super) unsafe fn advise(span: Span, page: usize, advice: libc::c_int) {
         let skipped = span.start.addr().get().wrapping_neg() % page;
         let len = span.len.saturating_sub(skipped) / page * page;
@@ -158,7 +161,8 @@ mod linux {
     }
 }
 
-/// Asks the C allocator to return its free pages, which glibc otherwise does only from the top.
+/// Asks the C allocator to return its free pages. Unasked, glibc returns only those at the top of
+/// its heap.
 pub(crate) fn trim_allocator() {
     #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
     // SAFETY: it has no preconditions.

@@ -1,7 +1,8 @@
-//! A counter for each thread, or one for all where threads have no values of their own.
+//! A thread-local counter, or a global one on targets with no thread-local storage.
 //!
-//! It is only ever added to, and whatever is added for a while is taken off again. So one that is shared
-//! may read high for a moment, and is never left wrong.
+//! A counter is never set, only added to, and each temporary addition is subtracted again. So a
+//! global counter may read too high while another core or an interrupt uses it, but is never left
+//! wrong.
 
 pub(crate) use imp::{Counter, counter};
 
@@ -28,7 +29,7 @@ impl Counter {
         work()
     }
 
-    /// Also gives what `work` added.
+    /// Runs `work`, and returns its result and how much it added to the counter.
     #[inline]
     pub(crate) fn during<R>(&self, work: impl FnOnce() -> R) -> (R, usize) {
         let before = self.get();

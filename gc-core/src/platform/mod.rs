@@ -1,8 +1,9 @@
-//! All that differs between targets and builds: the clock, locks, a thread's own values, unwinding, the
-//! stack, and hints about memory.
+//! Everything that differs between targets and builds: the clock, locks, thread-local values,
+//! unwinding, the stack, and hints about memory.
 //!
-//! A target with no operating system has no `std`. The rest of the crate asks about that only to leave
-//! out what cannot exist there: `SharedHeap`, parallel marking, `debug`, and `Trace` for the types of `std`.
+//! A target with no operating system has no `std`. The rest of the crate tests for such a target
+//! only to leave out what cannot exist there: `SharedHeap`, parallel marking, `debug`, and `Trace`
+//! for the types of `std`.
 
 #[cfg_attr(target_os = "none", path = "no_ambient.rs")]
 pub(crate) mod ambient;
@@ -20,7 +21,8 @@ use alloc::string::String;
 /// Whether memory and stack are likely to be counted in kilobytes.
 pub(crate) const IS_SMALL: bool = cfg!(target_os = "none");
 
-/// An environment variable, if the target has such things and this one is not blank.
+/// The value of an environment variable. `None` if it is unset or blank, or if the target has no
+/// environment.
 pub(crate) fn variable(name: &str) -> Option<String> {
     #[cfg(not(target_os = "none"))]
     if let Some(value) = std::env::var_os(name) {

@@ -1,5 +1,5 @@
-//! A lock with a condition to wait for. Unlike `parking_lot`'s, the locks of `std` keep no table of the threads that
-//! wait, which would have to grow in the middle of a collection.
+//! A mutex with a condition variable. It uses the locks of `std`, because `parking_lot` keeps a
+//! table of waiting threads, which might have to allocate in the middle of a collection.
 
 use std::sync::PoisonError;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,7 +12,7 @@ pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard as MonitorGuard};
 
 use super::clock::Clock;
 
-/// Most waits end sooner than a sleeping thread wakes.
+/// How long to spin before sleeping. Most waits are over sooner than a sleeping thread could wake.
 const SPIN: Duration = Duration::from_micros(300);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ impl Wait {
     }
 }
 
-/// Returns when `condition` is false, or when it would have been as well to sleep.
+/// Spins until `condition` is false, or for [`SPIN`] at most.
 pub(crate) fn spin_while(condition: impl Fn() -> bool) {
     let stopwatch = Clock::default().start();
     while !cfg!(loom) && condition() && stopwatch.elapsed().is_some_and(|spun| spun < SPIN) {
@@ -40,7 +40,7 @@ pub(crate) fn spin_while(condition: impl Fn() -> bool) {
 pub(crate) struct Monitor<T> {
     state: Mutex<T>,
     changed: Condvar,
-    /// These two change only under the lock.
+    /// `notifications` and `sleepers` change only while `state` is locked.
     notifications: AtomicUsize,
     sleepers: AtomicUsize,
 }
@@ -55,7 +55,7 @@ impl<T> Monitor<T> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Lets go of the lock until the next `notify`, or for less.
+    /// Releases the lock until the next `notify`. It may wake spuriously.
     pub(crate) fn wait<'a>(
         &'a self,
         mut guard: MonitorGuard<'a, T>,
@@ -76,7 +76,7 @@ impl<T> Monitor<T> {
         guard
     }
 
-    /// Ends every wait. It makes no system call unless a thread is asleep.
+    /// Wakes every waiting thread. It makes no system call unless a thread is asleep.
     pub(crate) fn notify(&self, _held: &MonitorGuard<'_, T>) {
         self.notifications.fetch_add(1, Ordering::Relaxed);
         if self.sleepers.load(Ordering::Relaxed) > 0 {

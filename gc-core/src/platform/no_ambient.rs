@@ -1,5 +1,5 @@
-//! Stands in for `ambient` where no thread has values of its own. An interrupt or another core could not be
-//! kept from a static one, so there is never any.
+//! Stands in for `ambient` on targets with no thread-local storage. An interrupt or another core
+//! could reach a static value, so there is no `set`, and `with` always passes `None`.
 
 macro_rules! ambient {
     ($visibility:vis mod $name:ident: $trait:ident) => {

@@ -1,7 +1,7 @@
-//! The machine stack, for a recursion whose depth the program's data decides.
+//! The machine stack, for tracing values that may be nested to any depth.
 //!
-//! Nothing says how much of the caller's stack is left. So the recursion takes a little of it, and goes on
-//! in segments of its own where the target allows that.
+//! There is no portable way to ask how much of the caller's stack is left. So the recursion uses
+//! only a little of it, and then switches to extra stacks of its own, where the target allows that.
 
 use alloc::vec::Vec;
 
@@ -9,13 +9,13 @@ pub(crate) use imp::Segment;
 
 pub(crate) use super::hints::stack_pointer as pointer;
 
-/// The segments that a recursion has left. It may well come back, since a wide value can straddle the end of
-/// a stack.
+/// Extra stacks that the recursion has returned from. They are kept for reuse, because a wide value
+/// at the end of one stack would otherwise map a new stack for each of its items.
 #[derive(Default)]
 pub(crate) struct SpareSegments(Vec<Segment>);
 
 impl SpareSegments {
-    /// `None` if there is no more stack.
+    /// A spare stack or a new one. `None` if no more can be mapped.
     pub(crate) fn take(&mut self) -> Option<Segment> {
         self.0.pop().or_else(Segment::new)
     }
@@ -42,11 +42,13 @@ core::cfg_select! {
         mod imp {
             use corosensei::stack::DefaultStack;
 
-            /// Enough for any ordinary value, and little beside the smallest stacks that threads get.
+            /// How much of the caller's stack to use: enough for any ordinary value, and little
+            /// compared with the smallest stacks that threads get.
             pub(super) const OF_CALLERS_STACK: usize = 32 << 10;
-            /// Only the part that is used takes memory.
+            /// The size of an extra stack. Only the pages that are touched take memory.
             const SEGMENT: usize = 4 << 20;
-            /// What is left for the frames between two checks, which are the user's too.
+            /// Room for the frames between two checks of the stack pointer, which include the
+            /// user's `Trace` impls.
             const RED_ZONE: usize = 1 << 20;
 
             pub(crate) struct Segment(DefaultStack);
@@ -56,7 +58,8 @@ core::cfg_select! {
                     DefaultStack::new(SEGMENT).ok().map(Self)
                 }
 
-                /// Runs `work` on this segment, and gives it the segment's floor.
+                /// Runs `work` on this stack, and passes it the address below which to switch
+                /// again.
                 pub(crate) fn run<R>(&mut self, work: impl FnOnce(usize) -> R) -> R {
                     let floor = || super::pointer().saturating_sub(SEGMENT - RED_ZONE);
                     corosensei::on_stack(&mut self.0, || work(floor()))
@@ -66,8 +69,9 @@ core::cfg_select! {
     }
     _ => {
         mod imp {
-            /// There is no other stack to go on in, so this is a quarter of the usual smallest. WebAssembly
-            /// keeps most of each frame on the engine's own stack, which cannot be seen.
+            /// This target cannot switch stacks, so the limit is a quarter of its usual smallest
+            /// stack. WebAssembly's is lower still, because most of each frame is on the engine's
+            /// own stack, which cannot be measured.
             pub(super) const OF_CALLERS_STACK: usize = if super::super::IS_SMALL {
                 4 << 10
             } else if cfg!(target_family = "wasm") {

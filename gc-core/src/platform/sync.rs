@@ -1,5 +1,6 @@
-//! Every primitive that threads meet through. Under `--cfg loom` those of `imp` are loom's, so that loom
-//! checks the real code. [`Lock`], [`Once`] and [`Sequence`] take no part in stopping the world.
+//! The crate's synchronisation primitives. Under `--cfg loom`, those in `imp` are loom's, so that
+//! loom checks the real code. [`Lock`], [`Once`] and [`Sequence`] are never loom's, since they play
+//! no role in stopping the world.
 
 use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
@@ -40,8 +41,8 @@ mod plain {
     }
 }
 
-/// 64 bits that threads may use at once, on any target. It orders nothing, and where a pointer is smaller it is
-/// read and written in parts.
+/// A 64-bit bitmap word with relaxed atomic access, on any target. Where a pointer is narrower than
+/// 64 bits, the word is read and written one `usize` at a time.
 #[derive(Default)]
 pub(crate) struct RelaxedU64([AtomicUsize; (u64::BITS / usize::BITS) as usize]);
 
@@ -61,13 +62,14 @@ impl RelaxedU64 {
         self.parts().for_each(|(part, shift)| part.store((bits >> shift) as usize, Relaxed));
     }
 
-    /// No other thread may be changing it.
+    /// Reads and then writes the word. That is not atomic, so no other thread may be changing it.
     #[inline(always)]
     pub(crate) fn update(&self, change: impl FnOnce(u64) -> u64) {
         self.set(change(self.get()));
     }
 
-    /// Sets one bit, and says whether it was clear. Of threads that race for it, exactly one hears that.
+    /// Sets one bit atomically, and returns whether it was clear. Of the threads that race to set
+    /// it, exactly one gets `true`.
     #[inline(always)]
     pub(crate) fn claim_bit(&self, position: usize) -> bool {
         let width = usize::BITS as usize;
@@ -76,7 +78,7 @@ impl RelaxedU64 {
     }
 }
 
-/// Gives 1, 2, 3 and so on, to all threads together.
+/// A counter that yields 1, 2, 3 and so on, and never gives two threads the same number.
 pub(crate) struct Sequence(
     #[cfg(target_has_atomic = "64")] core::sync::atomic::AtomicU64,
     #[cfg(not(target_has_atomic = "64"))] Lock<u64>,

@@ -1,4 +1,4 @@
-//! Holds a panic from user code until the heap is whole again.
+//! Catches a panic from user code, and holds it until the heap is consistent again.
 
 use alloc::boxed::Box;
 use core::any::Any;
@@ -36,7 +36,7 @@ impl Panics {
         mem::take(self)
     }
 
-    /// Lets the first panic go on, if there was one.
+    /// Resumes the first panic that was caught, if there was one.
     #[inline]
     pub(crate) fn resume(mut self) {
         if let Some(payload) = self.first.take() {
@@ -51,7 +51,8 @@ impl Drop for Panics {
     }
 }
 
-/// A payload's own destructor may panic, with a payload that does the same.
+/// Drops a panic's payload. If its destructor panics too, the second payload is leaked, since
+/// dropping that could panic again.
 fn discard(payload: Payload) {
     if let Err(next) = imp::catch(|| drop(payload)) {
         mem::forget(next);
@@ -69,7 +70,8 @@ mod imp {
     }
 }
 
-/// Nothing can catch a panic here. If a handler does unwind, a second panic stops it from leaving the heap.
+/// Without `std`, nothing can catch a panic. If the panic handler does unwind, a second panic
+/// aborts the program before it can see an inconsistent heap.
 #[cfg(target_os = "none")]
 mod imp {
     struct Abort;

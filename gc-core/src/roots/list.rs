@@ -1,10 +1,11 @@
-//! The list behind [`Root`](crate::Root): handles that any thread may let go of at any time.
+//! The list behind [`Root`](crate::Root): handles that any thread may drop at any time.
 //!
-//! A root and its entry in the list share a counted node. Dropping or cloning the root touches only that count,
-//! so the list needs no lock. An entry whose node has no other owner is dead, and is removed when it is next read.
+//! A root and its entry in the list share a reference-counted node. Dropping or cloning the root
+//! touches only that count, so the list needs no lock. An entry whose node has no other owner is
+//! dead, and is removed when it is next read.
 //!
-//! Entries are in order of creation. Those made since the last collection are kept apart, so that a young
-//! collection does not pay for the rest.
+//! Entries are in order of creation. Those made since the last collection are kept apart, so that a
+//! young collection need not read the rest.
 
 use alloc::alloc::{Layout, handle_alloc_error};
 use alloc::vec::Vec;
@@ -15,9 +16,10 @@ use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 
-/// The most roots that one read gives: few enough to mark between two readings of the clock.
+/// The most roots that one call of `read` returns: few enough to mark between two readings of the
+/// clock.
 pub(crate) const CHUNK_LEN: usize = 32;
-/// Dead entries are looked for only among at least this many, which spreads the fixed cost of looking.
+/// The new entries are pruned only once there are this many, to spread the fixed cost of pruning.
 const LEAST_TO_PRUNE: usize = 16;
 
 /// Why a handle is on the list.
@@ -32,7 +34,7 @@ pub(crate) enum RootKind {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RootSet {
     All,
-    /// Those made since the last collection.
+    /// The roots made since the last collection.
     New,
 }
 
@@ -52,7 +54,8 @@ struct Entry {
 }
 
 impl Entry {
-    /// Only an owner can make another owner, so a dead entry stays dead.
+    /// Whether any `Root` still shares the node. A dead entry stays dead, because only cloning a
+    /// `Root` adds an owner.
     #[inline]
     fn is_live(&self) -> bool {
         !self.node.is_unique()
@@ -61,10 +64,12 @@ impl Entry {
 
 #[derive(Default)]
 pub(crate) struct RootList {
-    /// In chunks, so that removing dead entries, and growing, each take a bounded time.
+    /// The entries that a collection has seen. They are in chunks, so that removing dead entries,
+    /// and growing, each take a bounded time.
     old: Vec<Vec<Entry>>,
     old_len: usize,
-    /// The first `new_len` are the new entries. The rest are spare, and save allocating a node.
+    /// The first `new_len` are the new entries. The rest are spares, kept so that their nodes can
+    /// be reused.
     new: Vec<Entry>,
     new_len: usize,
     /// The length at which `new` is pruned before it grows.
@@ -91,7 +96,7 @@ impl RootList {
         Ok(())
     }
 
-    /// Makes the dead new entries spare.
+    /// Moves the live new entries to the front, which turns the dead ones into spares.
     fn prune_new(&mut self) {
         let entries = &mut self.new[..self.new_len];
         let mut live = 0;
@@ -130,8 +135,9 @@ impl RootList {
         }
     }
 
-    /// Puts the live handles of a chunk at the start of `batch`, which has room for [`CHUNK_LEN`], and gives their
-    /// number. `None` beyond the last chunk. An old chunk keeps its number until `shed_capacity`.
+    /// Copies the live handles of a chunk to the start of `batch`, which must have room for
+    /// [`CHUNK_LEN`], and returns how many there are. Returns `None` past the last chunk. An old
+    /// chunk keeps its number until `shed_capacity`.
     pub(crate) fn read(&mut self, chunk: usize, batch: &mut [Handle]) -> Option<usize> {
         let entries = match chunk.checked_sub(self.old.len()) {
             Some(new_chunk) => self.new[..self.new_len].chunks(CHUNK_LEN).nth(new_chunk)?,
@@ -145,7 +151,8 @@ impl RootList {
         Some(live.zip(batch).map(|(entry, place)| *place = entry.handle).count())
     }
 
-    /// Counts every present root as seen by a collection. Those that there is no memory to move stay new.
+    /// Moves the new entries to the old chunks, once a collection has seen them. If memory runs
+    /// out, the remaining entries stay new.
     pub(crate) fn age(&mut self) {
         self.prune_new();
         let (first_chunk, mut moved) = (self.old.len(), 0);
@@ -169,8 +176,9 @@ impl RootList {
         nodes + self.old_len * size_of::<Entry>() + list_bytes(&self.old) + list_bytes(&self.new)
     }
 
-    /// Frees the empty chunks and most spare entries. It gives the bytes that have gone back to the allocator
-    /// with them, the chunks' nodes included. No cycle is marking.
+    /// Frees the empty chunks and most spare entries, and returns about how many bytes went back to
+    /// the allocator, nodes included. It renumbers the chunks, so it must not be called while a
+    /// cycle is marking.
     pub(crate) fn shed_capacity(&mut self) -> usize {
         let before = self.bytes();
         let emptied = self.old.extract_if(.., |chunk| chunk.is_empty());
@@ -214,7 +222,8 @@ impl Registration {
         self.node.about.lock().1 = Some(core::panic::Location::caller());
     }
 
-    /// Only snapshots tell the kinds apart.
+    /// Records why the handle is on the list. Only snapshots use that, so without `inspect` this
+    /// does nothing.
     #[inline]
     pub(crate) fn set_kind(&self, kind: RootKind) {
         core::cfg_select! {

@@ -16,8 +16,8 @@ use crate::trace::HandleFree;
 /// Keeps an object, and all that it reaches, alive until dropped.
 ///
 /// It needs no heap to be cloned or dropped, may go to any thread, and may outlive its heap. It is
-/// not [`Trace`](crate::Trace): inside an object it would keep a cycle alive for ever. Two roots are
-/// equal if they keep the same object.
+/// not [`Trace`](crate::Trace): inside an object it would keep a cycle alive for ever. Two roots
+/// are equal if they keep the same object.
 ///
 /// ```
 /// use gc_core::Heap;
@@ -80,10 +80,10 @@ impl<T: ?Sized> fmt::Debug for Root<T> {
     }
 }
 
-// It keeps its object alive by itself.
+// A `Root` keeps its object alive without being traced.
 impl<T: ?Sized> HandleFree for Root<T> {}
 
-// It is a handle and a count, which a panic cannot leave half changed.
+// A `Root` is a handle and a reference count, which a panic cannot leave half changed.
 impl<T: ?Sized> core::panic::UnwindSafe for Root<T> {}
 impl<T: ?Sized> core::panic::RefUnwindSafe for Root<T> {}
 

@@ -1,7 +1,7 @@
 //! The roots of one mutator's open scopes: a stack of handles that grows through `&self`.
 //!
-//! Invariants: `limit` is at most the capacity. The roots below `watermark` have all been there since
-//! the last collection.
+//! Invariants: `limit` is at most the capacity. The roots below `watermark` have all been there
+//! since the last collection.
 #![allow(unsafe_code)]
 
 use alloc::collections::TryReserveError;
@@ -19,16 +19,16 @@ pub(crate) struct OutOfMemory;
 #[derive(Default)]
 pub(crate) struct RootStack {
     handles: UnsafeCell<Vec<Handle>>,
-    /// Allocation leaves its fast path at this height. So one comparison asks both whether the stack
-    /// is full and whether the collector wants a safepoint.
+    /// The height at which allocation leaves its fast path. It is zero when the collector wants a
+    /// safepoint, so that one comparison checks both for that and for a full stack.
     limit: Cell<usize>,
     watermark: usize,
-    /// What `count_new` last gave.
+    /// The number of new roots at the last call of `count_new`.
     counted: Cell<usize>,
 }
 
 impl RootStack {
-    /// `use_list` runs no user code, and does not lower the capacity.
+    /// Lends the list to `use_list`, which must run no user code and must not lower the capacity.
     #[inline(always)]
     fn with<R>(&self, use_list: impl FnOnce(&mut Vec<Handle>) -> R) -> R {
         // SAFETY: the type is not `Sync`, and no caller below re-enters or lets the borrow escape.
@@ -50,7 +50,8 @@ impl RootStack {
         self.with(|list| list.len() < list.capacity())
     }
 
-    /// Sends every rooted allocation off its fast path, or only one that finds the stack full.
+    /// With `interrupt`, sends every rooted allocation to the slow path. Without it, only one that
+    /// finds the stack full goes there.
     #[inline]
     pub(crate) fn set_interrupt(&self, interrupt: bool) {
         self.limit.set(if interrupt { 0 } else { self.with(|list| list.capacity()) });
@@ -63,7 +64,7 @@ impl RootStack {
 
     /// # Safety
     ///
-    /// There is room.
+    /// The stack's length must be below its capacity.
     #[inline(always)]
     pub(crate) unsafe fn push_unchecked(&self, handle: Handle) {
         self.with(|list| {
@@ -81,7 +82,7 @@ impl RootStack {
     pub(crate) fn push_if_room(&self, handle: Handle) -> bool {
         let has_room = self.with(|list| list.len() < list.capacity());
         if has_room {
-            // SAFETY: there is room.
+            // SAFETY: the length is below the capacity, as checked above.
             unsafe { self.push_unchecked(handle) };
         }
         has_room
@@ -111,7 +112,7 @@ impl RootStack {
         self.with(|list| list.try_push(handle)).map_err(|_| OutOfMemory)
     }
 
-    /// Closes a scope's part of the stack.
+    /// Pops the roots of a scope that is ending.
     #[inline(always)]
     pub(crate) fn truncate(&mut self, len: usize) {
         self.handles.get_mut().truncate(len);
@@ -121,8 +122,8 @@ impl RootStack {
         }
     }
 
-    /// Puts a few handles in the place of the roots from `first` on, and says whether it did. It leaves the rare
-    /// cases to `truncate` and `push`, so that it calls nothing.
+    /// Replaces the roots from `first` on with `few`, and returns whether it did. It leaves the
+    /// rare cases to `truncate` and `push`, so that this fast path makes no calls.
     #[inline(always)]
     pub(crate) fn replace_from(&mut self, first: usize, few: FewHandles) -> bool {
         let handles = self.handles.get_mut();
@@ -137,14 +138,15 @@ impl RootStack {
                 if len >= capacity {
                     return false;
                 }
-                // SAFETY: there is room.
+                // SAFETY: `len` is below the capacity, as checked above.
                 unsafe { start.add(len).write(handle) };
                 len += 1;
                 true
             },
         );
         if fits {
-            // SAFETY: the roots below `first` were there, and the others have just been written.
+            // SAFETY: the roots below `first` were already initialised, and the others have just
+            // been written.
             unsafe { handles.set_len(len) };
         }
         fits
@@ -173,7 +175,7 @@ impl RootStack {
         (self.counted.replace(now), now)
     }
 
-    /// Counts every present root as seen by a collection.
+    /// Makes every root old, once a collection has seen it.
     pub(crate) fn age(&mut self) {
         self.watermark = self.len();
         self.counted.set(0);
@@ -183,7 +185,7 @@ impl RootStack {
         self.with(|list| list_bytes(list))
     }
 
-    /// Gives the bytes that it freed.
+    /// Shrinks the stack's buffer, and returns the bytes freed.
     pub(crate) fn shed_capacity(&mut self) -> usize {
         self.limit.set(0);
         let handles = self.handles.get_mut();

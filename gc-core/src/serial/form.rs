@@ -1,4 +1,4 @@
-//! Reading the three parts of a saved graph, from a format that names fields or one that does not.
+//! Reading the three fields of a saved graph, whether or not the format names its fields.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,7 +14,7 @@ pub(super) fn read<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
     input.deserialize_struct(NAME, FIELDS, Graph(PhantomData))
 }
 
-/// Gives the parts in order.
+/// Reads the graph's fields in order.
 trait Parts<'de> {
     type Error: Error;
 

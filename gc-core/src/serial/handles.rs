@@ -1,4 +1,5 @@
-//! `Serialize` and `Deserialize` for handles, which work only while a graph is being saved or loaded.
+//! `Serialize` and `Deserialize` for handles, which work only while a graph is being saved or
+//! loaded.
 
 use serde::de::DeserializeOwned;
 use serde::ser::SerializeStruct;
@@ -12,7 +13,7 @@ use crate::heap::Weak;
 use crate::object::WithSlice;
 use crate::trace::{AtomicGc, Trace};
 
-/// Only inside [`serializable`](crate::GenericHeap::serializable).
+/// Works only inside [`serializable`](crate::GenericHeap::serializable).
 impl<T: Serialize + ?Sized + 'static> Serialize for Gc<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_u64(save::position(*self)?)
@@ -21,7 +22,7 @@ impl<T: Serialize + ?Sized + 'static> Serialize for Gc<T> {
 
 macro_rules! deserialize {
     ($([$($generics:tt)*] $target:ty),+) => {$(
-        /// Only inside [`deserialize`](crate::GenericScope::deserialize).
+        /// Works only inside [`deserialize`](crate::GenericScope::deserialize).
         impl<'de, $($generics)*> Deserialize<'de> for Gc<$target> {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 load::handle_at(u64::deserialize(deserializer)?)
@@ -59,7 +60,7 @@ impl<'de, T: Trace + DeserializeOwned + 'static> Deserialize<'de> for GcVec<T> {
     }
 }
 
-/// It is saved as empty unless strong handles lead to its object too.
+/// A `Weak` is saved as empty unless strong handles lead to its object too.
 impl<T: Serialize + ?Sized + 'static> Serialize for Weak<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         save::weak_position::<T, S::Error>(self)?.serialize(serializer)

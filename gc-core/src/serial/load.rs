@@ -1,7 +1,7 @@
 //! Loading: from a position in the table to a handle, and from the table's entries to objects.
 //!
-//! The input is untrusted. Every object is rooted from when it is first referred to, so the heap may collect
-//! at any time, and an error leaves only garbage.
+//! The input is untrusted. Every object is rooted from when it is first referred to, so the heap
+//! may collect at any time, and an error leaves only garbage.
 
 use std::any::{TypeId, type_name};
 use std::cell::RefCell;
@@ -28,7 +28,7 @@ pub struct LoadError {
     cause: String,
 }
 
-/// What is being read.
+/// What is being read, for error messages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Place {
     Graph,
@@ -48,7 +48,7 @@ impl fmt::Display for Place {
 
 type Read = fn(Handle, &mut dyn erased_serde::Deserializer<'_>) -> erased_serde::Result<()>;
 
-/// A type of object.
+/// How to load objects of one type.
 struct Kind {
     id: TypeId,
     name: fn() -> &'static str,
@@ -81,15 +81,17 @@ impl Kind {
 type Entry = (Handle, &'static Kind);
 
 struct Load {
-    /// Replacements, and their weight, which may reach `batch` before the world is stopped for them.
+    /// Objects that are waiting to replace their placeholders. Replacing stops the world on a
+    /// shared heap, so they are queued until `queued_weight` exceeds `batch`.
     queued: Vec<Replacement>,
     queued_weight: usize,
     batch: usize,
-    /// The objects that have been referred to: the first ones, and any that a gap parts from those.
+    /// The objects that have been referred to, by position. `table` has positions 0, 1, 2 and so
+    /// on, and `ahead` has any beyond a gap, so that a huge position in the input takes no room.
     table: Vec<Entry>,
     ahead: BTreeMap<u64, Entry>,
     place: Place,
-    /// The last error made here, since some formats keep no message.
+    /// The message of the loader's last error, kept because some formats discard it.
     fault: Option<String>,
 }
 
@@ -141,13 +143,15 @@ impl Load {
     }
 }
 
-/// Enough that stopping other threads costs little beside reading it.
+/// How many bytes a shared heap loads between stops of the world: enough that a stop costs little
+/// compared with reading them.
 const SHARED_BATCH: usize = 256 << 10;
 
 const CURE: &str = "The input is damaged, or was saved from other types";
 
 trait Loading {
-    /// Does nothing if it is in use: by a `Trace` or a `Drop` that its own allocation has run.
+    /// Runs `work` on the load in progress. It does nothing on re-entry, which happens if the
+    /// load's own allocation runs a `Trace` or a `Drop` that deserializes.
     fn run(&self, work: &mut dyn FnMut(&mut Context, &mut Load));
 }
 
@@ -213,7 +217,8 @@ pub(super) fn read_object<'de, D: Deserializer<'de>>(
     }
 }
 
-/// The table has ended after `len` entries.
+/// Checks that a table of `len` entries has every object that was referred to, and replaces the
+/// remaining placeholders.
 pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
     with_load(|context, load| {
         let last = load.table.len().checked_sub(1).filter(|&last| last >= len);
@@ -227,15 +232,17 @@ pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
 }
 
 impl<M: Mode> GenericScope<'_, M> {
-    /// Loads what [`serializable`](GenericHeap::serializable) saved, and roots its handles until the scope
-    /// ends. It may collect.
+    /// Loads what [`serializable`](GenericHeap::serializable) saved, and roots its handles until
+    /// the scope ends. It may collect.
     ///
-    /// A heap that crosses threads must first know the types: see [`allow_loading`](GenericHeap::allow_loading).
+    /// A heap that crosses threads must first know the types: see
+    /// [`allow_loading`](GenericHeap::allow_loading).
     ///
     /// # Errors
     ///
-    /// If the input is cut short, damaged or of other types, or does not fit in the heap. What had been loaded
-    /// is then garbage. For a format whose errors carry no message, use [`load`](Self::load).
+    /// If the input is cut short, damaged or of other types, or does not fit in the heap. What had
+    /// been loaded is then garbage. For a format whose errors carry no message, use
+    /// [`load`](Self::load).
     ///
     /// # Examples
     ///
@@ -267,7 +274,8 @@ impl<M: Mode> GenericScope<'_, M> {
         })
     }
 
-    /// [`deserialize`](Self::deserialize), with an error that says what is wrong and where in any format.
+    /// [`deserialize`](Self::deserialize), with an error that says what is wrong and where in any
+    /// format.
     ///
     /// # Errors
     ///
@@ -309,7 +317,8 @@ impl<M: Mode> GenericScope<'_, M> {
             current::set(&loading, || form::read(deserializer)).map_err(|original| {
                 let (Load { place, fault, .. }, said) =
                     (loading.into_inner().1, original.to_string());
-                // The format's own words may add a line and a column.
+                // Prefers the format's message if it includes ours, since it may add a line and a
+                // column.
                 let cause = fault.filter(|fault| !said.contains(fault)).unwrap_or(said);
                 (original, LoadError { place, cause })
             })
@@ -318,9 +327,10 @@ impl<M: Mode> GenericScope<'_, M> {
 }
 
 impl<M: Mode> GenericHeap<M> {
-    /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of type `T`,
-    /// and slices of it. A [`WithSlice`](crate::WithSlice) needs both its head and its item.
-    /// Deserializing cannot see whether a type may cross threads, and this call's bound can.
+    /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of
+    /// type `T`, and slices of it. For a [`WithSlice`](crate::WithSlice), allow both the head's
+    /// type and the item's. `Deserialize` cannot check that a type may cross threads, so this
+    /// call's bound does.
     ///
     /// It is not needed for text, primitives, or a type that this heap has already allocated.
     ///

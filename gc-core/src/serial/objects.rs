@@ -1,6 +1,7 @@
-//! How each kind of object is loaded. Its handle is needed when it is first referred to, and its contents come
-//! later. So it starts as room for a small value, or else as a placeholder, which no length in the input can
-//! make large.
+//! How each kind of object is loaded. An object needs a handle when it is first referred to, but
+//! its contents come later. So a small value is allocated at once, uninitialised, and anything else
+//! starts as a placeholder of fixed size. No length in the input can then make the loader allocate
+//! much.
 
 use std::marker::PhantomData;
 
@@ -14,7 +15,7 @@ use crate::object::{Gathered, RoomFor, Text, Value, WithSlice};
 use crate::proof::{ManyThreads, Permit};
 use crate::trace::Trace;
 
-/// The largest value that a mere reference may take room for.
+/// The size of the largest value that is allocated before its contents have been read.
 const SMALL: usize = 256;
 
 type Known<T> = Permit<T, ManyThreads>;
@@ -30,12 +31,12 @@ pub(super) trait Loadable: 'static {
     /// `None` if the heap crosses threads, and does not know that it may hold the object.
     fn permit(context: &Context) -> Option<Known<Self::Object>>;
 
-    /// A rooted object to stand for it.
+    /// Allocates a rooted object that stands in until the contents are read.
     fn reserve(context: &mut Context) -> Result<Handle, AllocError> {
         context.alloc_placeholder()
     }
 
-    /// Fills the room, or gives what is to replace the placeholder.
+    /// Initialises the reserved object, or returns the object that is to replace the placeholder.
     fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Filled;
 }
 

@@ -1,5 +1,5 @@
-//! Saving. A first pass numbers the objects, since a binary format must have the table's length before the
-//! table. The second writes them.
+//! Saving. A first pass numbers the objects, since a binary format must have the table's length
+//! before the table. The second writes them.
 
 use std::any::{TypeId, type_name};
 use std::cell::{Cell, RefCell};
@@ -19,7 +19,7 @@ use crate::platform::ambient::ambient;
 
 type Write<'a> = &'a mut dyn FnMut(&dyn erased_serde::Serialize);
 
-/// A type of object.
+/// How to save objects of one type.
 struct Kind {
     id: TypeId,
     name: fn() -> &'static str,
@@ -40,7 +40,7 @@ impl Kind {
     }
 }
 
-/// A vector is saved as a slice is.
+/// The items of a `GcVec`, which are saved as a sequence, like those of a slice.
 struct Sequence<'a, T>(Items<'a, T>);
 
 impl<T: Serialize + 'static> Serialize for Sequence<'_, T> {
@@ -92,7 +92,7 @@ fn with_saver<R, E: Error>(work: impl FnOnce(&Saver<'_>) -> Result<R, String>) -
     })
 }
 
-/// The position of the object in the table, which it joins if it is new.
+/// The object's position in the saved table. An object that is not yet there is added.
 pub(super) fn position<T: Serialize + ?Sized + 'static, E: Error>(gc: Gc<T>) -> Result<u64, E> {
     with_saver(|saver| saver.add(gc.handle(), Kind::of::<T>()))
 }
@@ -202,11 +202,12 @@ impl<V: Serialize + ?Sized> Serialize for Graph<'_, V> {
 }
 
 impl<M: Mode> GenericHeap<M> {
-    /// `value` and every object that its `Serialize` leads to, with their cycles and sharing, for any
-    /// serializer. [`deserialize`](crate::GenericScope::deserialize) loads it, and has an example.
+    /// `value` and every object that its `Serialize` leads to, with their cycles and sharing, for
+    /// any serializer. [`deserialize`](crate::GenericScope::deserialize) loads it, and has an
+    /// example.
     ///
-    /// Each value is serialized twice, and must give the same handles both times. Serializing fails if one of
-    /// those cannot be accessed.
+    /// Each value is serialized twice, and must give the same handles both times. Serializing fails
+    /// if one of those cannot be accessed.
     pub fn serializable<'a, V: Serialize + ?Sized>(&'a self, value: &'a V) -> impl Serialize + 'a {
         Graph { context: &self.context, root: value }
     }

@@ -1,4 +1,5 @@
-//! A serializer that writes nothing. Running a value through it finds the handles that it would write.
+//! A serializer that writes nothing. Running a value through it finds the handles that it would
+//! write.
 
 use serde::de::value::Error;
 use serde::ser::{self, Serialize, Serializer};

@@ -1,7 +1,9 @@
-//! A work gang: the threads that have nothing to do during a collection, and the job that its leader gives them.
+//! A work gang: the threads that have nothing to do during a collection, and the job that its
+//! leader gives them.
 //!
-//! Invariant: a job is called only by a thread that is counted in `working`, and that was counted while the job was
-//! posted. Its leader withdraws it, and then waits for that count to reach zero.
+//! Invariant: a thread calls a job only while it is counted in `working`, and it joins that count
+//! only while the job is posted. The leader withdraws the job, and then waits for the count to
+//! reach zero.
 #![allow(unsafe_code)]
 
 use std::mem;
@@ -10,7 +12,7 @@ use super::reentry::{self, InsideAll};
 use crate::platform::monitor::{Monitor, MonitorGuard, Wait};
 use crate::platform::unwind::Panics;
 
-/// Each thread that takes part calls it once.
+/// Work for the gang. Each thread that joins in calls it once.
 pub(super) type Job<'a> = &'a (dyn Fn() + Sync);
 
 #[derive(Default)]
@@ -18,7 +20,8 @@ struct State {
     job: Option<Job<'static>>,
     /// The shared heaps that the job's leader is inside.
     heaps: Vec<usize>,
-    /// How many more threads may take the job, and how many are in it.
+    /// `vacancies` is how many more threads may take the job, and `working` how many are running
+    /// it.
     vacancies: usize,
     working: usize,
     /// The threads that have signed up during the present stop.
@@ -34,9 +37,10 @@ pub(crate) struct StopId(u64);
 #[derive(Default)]
 pub(crate) struct Gang(Monitor<State>);
 
-/// For the threads that do the jobs.
+/// The methods for helpers and volunteers.
 impl Gang {
-    /// Counts this thread in, if a stop `is_under_way`. That must turn false before the stop is ended.
+    /// Registers this thread as a volunteer, if `is_under_way` says that the world is being
+    /// stopped. That function must start to return false before `end_stop` is called.
     pub(crate) fn sign_up(&self, is_under_way: impl FnOnce() -> bool) -> Option<StopId> {
         let mut state = self.0.lock();
         is_under_way().then(|| {
@@ -45,7 +49,7 @@ impl Gang {
         })
     }
 
-    /// Does any jobs that there are until `stop` ends.
+    /// Runs each job that is posted until `stop` ends.
     pub(crate) fn volunteer(&self, stop: StopId, wait: Wait) {
         self.serve_while(wait, |state| state.stop == stop);
     }
@@ -71,14 +75,15 @@ impl Gang {
         job: Job<'_>,
     ) -> MonitorGuard<'a, State> {
         state.vacancies -= 1;
-        // A `Trace` that calls one of those heaps must panic here too, and not wait for the leader.
+        // Counts this thread as inside the leader's heaps. A `Trace` that calls one of them then
+        // panics, as it would on the leader, instead of deadlocking.
         let Some(inside) = InsideAll::new(&state.heaps) else { return state };
         state.working += 1;
         drop(state);
         Panics::default().shield(job);
         drop(inside);
         let mut state = self.0.lock();
-        // A job returns only when there is nothing left in it for anyone.
+        // A job returns only when its work is exhausted, so no other thread need take it.
         (state.vacancies, state.working) = (0, state.working - 1);
         if state.job.is_none() && state.working == 0 {
             self.0.notify(&state);
@@ -87,7 +92,7 @@ impl Gang {
     }
 }
 
-/// For whoever leads it.
+/// The methods for the leader, which is the collecting thread.
 impl Gang {
     pub(crate) fn volunteers(&self) -> usize {
         self.0.lock().volunteers
@@ -112,7 +117,8 @@ impl Gang {
     }
 }
 
-/// A job that is withdrawn when this is dropped. Only `lead` owns one, so it cannot be forgotten.
+/// Withdraws its job when dropped, and waits for the threads that are running it. Only `lead` owns
+/// a `Posting`, so it cannot be leaked.
 pub(super) struct Posting<'a> {
     gang: &'a Gang,
     job: Job<'a>,
@@ -120,11 +126,13 @@ pub(super) struct Posting<'a> {
 }
 
 impl Posting<'_> {
-    /// Lets so many threads take the job, and says whether there was memory for that.
+    /// Offers the job to at most `vacancies` threads, and returns whether it is posted. That fails
+    /// if memory runs out.
     pub(super) fn post(&mut self, vacancies: usize) -> bool {
         let mut state = self.gang.0.lock();
         if state.job.is_none() && reentry::copy_into(&mut state.heaps) {
-            // SAFETY: only a lifetime changes. By the module's invariant, no call outlasts this posting.
+            // SAFETY: only a lifetime changes. By the module's invariant, no call outlasts this
+            // posting.
             let job = unsafe { mem::transmute::<Job<'_>, Job<'static>>(self.job) };
             (state.job, state.vacancies, self.is_posted) = (Some(job), vacancies, true);
             self.gang.0.notify(&state);

@@ -1,5 +1,5 @@
-//! The threads that a heap starts for itself. None is started until a job has work to share. They then sleep
-//! between jobs, and end with the heap.
+//! The threads that a heap starts for itself. None is started until a job has work to share. They
+//! then sleep between jobs, and end with the heap.
 
 use std::hint::black_box;
 use std::sync::Arc;
@@ -9,25 +9,28 @@ use super::gang::{Gang, Job};
 use crate::platform::monitor::Wait;
 use crate::platform::sync::thread::{Builder, JoinHandle};
 
-/// No machine gains from more, and a mistyped number should not exhaust it.
+/// No machine gains from more threads, and a mistyped count should not exhaust the system.
 const MOST_THREADS: usize = 256;
-/// More than starting a thread asks of the allocator.
+/// An upper bound on what spawning a thread allocates.
 const MEMORY_TO_START: usize = 4096;
 
 pub(crate) struct Helpers {
     gang: Arc<Gang>,
-    /// How many should do a job beside its leader. Helpers make up for missing volunteers.
+    /// How many threads should join the leader in a job. Helpers are started when there are fewer
+    /// volunteers than this.
     wanted: usize,
-    /// How many may, if there are the volunteers.
+    /// The most threads that may join the leader, volunteers included.
     most: usize,
-    /// A thread that is outside the heap when a stop begins may volunteer at any point in it.
+    /// Whether a thread that was outside the heap when a stop began may enter and volunteer during
+    /// it.
     expects_latecomers: bool,
     wait: Wait,
     threads: Vec<JoinHandle<()>>,
 }
 
 impl Helpers {
-    /// For jobs that `threads` should do in all. A gang that may have volunteers takes one for each core.
+    /// `threads` is how many should run a job, the leader included. If there may be volunteers, a
+    /// job accepts up to one thread for each core.
     pub(crate) fn new(threads: usize, may_have_volunteers: bool) -> Self {
         let threads = threads.clamp(1, MOST_THREADS);
         let most = if may_have_volunteers { threads.max(cores()) } else { threads };
@@ -46,28 +49,29 @@ impl Helpers {
         &self.gang
     }
 
-    /// How those in a job should wait for each other.
+    /// How the threads in a job should wait for each other.
     pub(crate) fn wait(&self) -> Wait {
         self.wait
     }
 
-    /// Whether anyone might take a job now.
+    /// Whether any other thread might take a job now.
     pub(crate) fn are_available(&self) -> bool {
         self.wanted > 0 || self.most > 0 && self.gang.volunteers() > 0
     }
 
-    /// Whether anyone might now, or later in this stop.
+    /// Whether any other thread might take a job now, or later in this stop.
     pub(crate) fn may_become_available(&self) -> bool {
         self.expects_latecomers || self.are_available()
     }
 
-    /// Hears that the heap has more than one thread.
+    /// Records that several threads use the heap, so that one may volunteer in the middle of a
+    /// stop.
     pub(crate) fn expect_latecomers(&mut self) {
         self.expects_latecomers = self.most > 0;
     }
 
-    /// Runs `lead`, which gets a function that sets other threads to `job`.
-    /// When this returns or unwinds, they have all left the job.
+    /// Runs `lead`, and passes it a function that starts other threads on `job`. When this call
+    /// returns or unwinds, they have all left the job.
     pub(crate) fn lead<R>(&mut self, job: Job<'_>, lead: impl FnOnce(&mut dyn FnMut()) -> R) -> R {
         let Self { gang, wanted, most, threads, .. } = self;
         gang.lead(job, |posting| {
@@ -82,7 +86,7 @@ impl Helpers {
 
 /// Adds a thread to `threads`, and says whether it could.
 fn start(gang: &Arc<Gang>, threads: &mut Vec<JoinHandle<()>>) -> bool {
-    // Spawning aborts if the allocator refuses it, so that is tried first.
+    // `spawn` aborts if it cannot allocate, so check first that the allocator has room.
     let mut trial = Vec::<u8>::new();
     if threads.try_reserve(1).is_err() || trial.try_reserve(MEMORY_TO_START).is_err() {
         return false;

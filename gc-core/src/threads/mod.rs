@@ -1,7 +1,9 @@
-//! Running one job on several threads: who can be had, and how they share the work.
+//! Running one job on several threads: which threads are available, and how they share the work.
 //!
-//! The `gang` is the threads that wait for a job. They are a shared heap's stopped threads, and the `helpers` that
-//! a heap has started. A job's `pool` passes work among them, and detects its end. Nothing here knows of heaps.
+//! The `gang` is the threads that wait for a job: a shared heap's stopped threads, and the
+//! `helpers` that a heap has started. A job's `pool` passes work among them, and detects
+//! termination. These modules know a heap only as an address, which `reentry` uses to turn a
+//! deadlock into a panic.
 
 mod gang;
 mod helpers;

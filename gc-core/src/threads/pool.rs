@@ -1,13 +1,13 @@
 //! A pool of work packets that the threads of one job share, and the detection of that job's end.
 //!
-//! Invariant: work is either in the pool or held by a busy thread. So there is none left when the pool is empty
-//! and no thread is busy, and one lock covers both facts.
+//! Invariant: work is either in the pool or held by a busy thread. So there is none left when the
+//! pool is empty and no thread is busy, and one lock covers both facts.
 
 use crate::platform::monitor::{Monitor, Wait};
 
 struct State<T> {
     packets: Vec<T>,
-    /// The threads that hold work, and those that wait for some.
+    /// `busy` counts the threads that hold work, and `idle` those that wait for some.
     busy: usize,
     idle: usize,
     is_closed: bool,
@@ -16,9 +16,9 @@ struct State<T> {
 /// How a job stands, as a busy thread sees it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum PoolStatus {
-    /// Others have work, or can get some.
+    /// Other threads have work, or the pool has some for them.
     Shared,
-    /// This thread holds all that there is.
+    /// This thread holds all the remaining work.
     Alone,
     Closed,
 }
@@ -29,7 +29,7 @@ pub(crate) struct Pool<T> {
 }
 
 impl<T> Pool<T> {
-    /// The calling thread counts as busy.
+    /// An empty pool, with the calling thread counted as busy.
     pub(crate) fn new(wait: Wait) -> Self {
         let state = State { packets: Vec::new(), busy: 1, idle: 0, is_closed: false };
         Self { state: Monitor::new(state), wait }
@@ -40,8 +40,8 @@ impl<T> Pool<T> {
         self.state.lock().busy += 1;
     }
 
-    /// Takes packets from `split` until there is one for each idle thread and one to spare, or it has no more.
-    /// It gives the status from before that.
+    /// Fills the pool from `split` until there is a packet for each idle thread and one to spare,
+    /// or `split` has no more. Returns the pool's status before it was filled.
     pub(crate) fn share(&self, mut split: impl FnMut() -> Option<T>) -> PoolStatus {
         let mut state = self.state.lock();
         let before = state.packets.len();
@@ -60,8 +60,8 @@ impl<T> Pool<T> {
         if before == 0 && state.busy == 1 { PoolStatus::Alone } else { PoolStatus::Shared }
     }
 
-    /// More work for a thread that has done all of its own. `None` once the pool is closed, which it is when
-    /// all the work is done.
+    /// Waits for a packet, for a thread that has run out of work. Returns `None` once the pool is
+    /// closed, which happens when all the work is done.
     pub(crate) fn take(&self) -> Option<T> {
         let mut state = self.state.lock();
         (state.busy, state.idle) = (state.busy - 1, state.idle + 1);

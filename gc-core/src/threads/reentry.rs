@@ -1,4 +1,5 @@
-//! Knows which shared heaps this thread is inside, so that calling one again panics rather than hangs.
+//! Tracks which shared heaps this thread is inside, so that re-entering one panics instead of
+//! deadlocking.
 
 use std::cell::{Cell, RefCell};
 
@@ -6,7 +7,7 @@ use crate::fallible::FallibleVec;
 use crate::platform::sync::thread_local;
 
 const NONE: usize = 0;
-/// In `ONLY`: the heaps are in `SEVERAL`. No heap has this address.
+/// The value of `ONLY` that means "see `SEVERAL`". No heap has this address.
 const LISTED: usize = 1;
 
 #[cfg(not(loom))]
@@ -23,8 +24,8 @@ thread_local! {
     static SEVERAL: RefCell<Vec<usize>> = RefCell::new(Vec::new());
 }
 
-/// Runs `change` on the list of the heaps that this thread is inside. `None` if there is no memory for the list, or
-/// the thread's locals are being destroyed.
+/// Runs `change` on the list of the heaps that this thread is inside. `None` if there is no memory
+/// for the list, or the thread's locals are being destroyed.
 fn with_list<R>(change: impl FnOnce(&mut Vec<usize>) -> R) -> Option<R> {
     let result = SEVERAL.try_with(|list| {
         let (list, only) = (&mut *list.borrow_mut(), ONLY.with(Cell::get));
@@ -78,7 +79,8 @@ pub(crate) fn leave(heap: usize) {
     }
 }
 
-/// Replaces `heaps` with those that this thread is inside, and says whether there was memory for that.
+/// Replaces `heaps` with those that this thread is inside, and says whether there was memory for
+/// that.
 pub(super) fn copy_into(heaps: &mut Vec<usize>) -> bool {
     heaps.clear();
     match ONLY.try_with(Cell::get).unwrap_or(NONE) {
@@ -105,11 +107,11 @@ impl Drop for Inside {
     }
 }
 
-/// Leaves so many of the heaps that were entered last, when it is dropped.
+/// When dropped, leaves this many of the most recently entered heaps.
 pub(super) struct InsideAll(usize);
 
 impl InsideAll {
-    /// Counts this thread as inside `heaps` too. `None` if that cannot be noted.
+    /// Counts this thread as inside `heaps` too. Returns `None` if the list of heaps cannot grow.
     pub(super) fn new(heaps: &[usize]) -> Option<Self> {
         with_list(|list| list.try_extend(heaps).ok())??;
         Some(Self(heaps.len()))

@@ -1,4 +1,4 @@
-//! A cell for one handle that threads can share.
+//! An atomic handle, for fields that threads share.
 
 use core::fmt;
 use core::marker::PhantomData;
@@ -11,7 +11,7 @@ use crate::platform::sync::atomic::{AtomicU64, Ordering};
 ///
 /// Loads acquire and stores release, so a thread that loads a handle sees the object as it was when
 /// the handle was stored. Like any handle read out of an object, a loaded one needs
-/// [`keep`](crate::GenericScope::keep) if it must outlive its place in the cell.
+/// [`keep`](crate::GenericScope::keep) if it may be overwritten while it is still in use.
 ///
 /// ```
 /// use gc_core::{AtomicGc, SharedHeap};
@@ -44,27 +44,27 @@ fn to_bits<T: ?Sized>(gc: Option<Gc<T>>) -> u64 {
 }
 
 impl<T: ?Sized> AtomicGc<T> {
-    /// A cell that holds `gc`.
+    /// An `AtomicGc` that holds `gc`.
     #[inline]
     #[must_use]
     pub fn new(gc: Option<Gc<T>>) -> Self {
         Self { bits: AtomicU64::new(to_bits(gc)), target: PhantomData }
     }
 
-    /// The handle in the cell.
+    /// The current handle.
     #[inline]
     #[must_use]
     pub fn load(&self) -> Option<Gc<T>> {
         Gc::from_bits(self.bits.load(Ordering::Acquire))
     }
 
-    /// Puts `gc` in the cell.
+    /// Stores `gc`.
     #[inline]
     pub fn store(&self, gc: Option<Gc<T>>) {
         self.bits.store(to_bits(gc), Ordering::Release);
     }
 
-    /// Puts `gc` in the cell, and returns what was there.
+    /// Stores `gc`, and returns the previous handle.
     ///
     /// ```
     /// use gc_core::{AtomicGc, Heap};
@@ -81,11 +81,11 @@ impl<T: ?Sized> AtomicGc<T> {
         Gc::from_bits(self.bits.swap(to_bits(gc), Ordering::AcqRel))
     }
 
-    /// Puts `new` in the cell if it holds `current`, and returns what was there.
+    /// Stores `new` if the handle is `current`, and returns the previous handle.
     ///
     /// # Errors
     ///
-    /// Gives what the cell holds, if that is not `current`. It never fails spuriously.
+    /// Gives the actual handle, if that is not `current`. It never fails spuriously.
     ///
     /// ```
     /// use gc_core::{AtomicGc, Heap};
@@ -109,7 +109,7 @@ impl<T: ?Sized> AtomicGc<T> {
             .map_err(Gc::from_bits)
     }
 
-    /// The handle in the cell, which is consumed.
+    /// Consumes the `AtomicGc`, and returns its handle.
     #[inline]
     #[must_use]
     pub fn into_inner(self) -> Option<Gc<T>> {

@@ -1,25 +1,27 @@
 //! Finding the handles of a small value without a tracer.
 //!
-//! An interpreter roots a value at every call. Building a tracer for it would cost more instructions, and more
-//! stack, than the call itself. So a type that holds its handles in place also lists them here, and the whole
-//! compiles to a test of the value's tag.
+//! An interpreter roots a value at every call. Building a tracer for that would cost more
+//! instructions, and more stack, than the call itself. So a type that holds its handles inline also
+//! lists them in a [`FewHandles`], which compiles down to a test of the value's tag.
 
 use super::Trace;
 use crate::handle::Handle;
 
-/// The handles in a value, if they are few and none is behind a pointer or in a cell.
+/// The handles in a value, if they are few and none is behind a pointer or interior mutability.
 #[derive(Clone, Copy, Debug)]
 pub struct FewHandles {
-    /// The latest first. Adding one shifts the others: with no computed index, all stay in registers.
+    /// The latest handle comes first. Adding one shifts the others, because without a computed
+    /// index the compiler keeps the array in registers.
     handles: [Handle; Self::MOST],
-    /// It exceeds `MOST` once the list is incomplete. For most types it is a constant or follows from a tag.
+    /// The number of handles, or more than `MOST` if the list is incomplete. For most types it is a
+    /// constant or follows from a tag.
     len: usize,
 }
 
 impl FewHandles {
     const MOST: usize = 4;
 
-    /// `None` if only a tracer can find them all.
+    /// The handles of `value`, or `None` if only a tracer can find them all.
     #[inline(always)]
     pub(crate) fn of<T: Trace + ?Sized>(value: &T) -> Option<Self> {
         let mut few = Self { handles: [Handle::DANGLING; Self::MOST], len: 0 };
@@ -40,7 +42,8 @@ impl FewHandles {
         self.len = Self::MOST + 1;
     }
 
-    /// Calls `found` with each handle in the order in which they were added, as long as it gives true.
+    /// Calls `found` with each handle, in the order in which they were added, until it returns
+    /// false. Returns whether it never did.
     #[inline(always)]
     pub(crate) fn all(self, mut found: impl FnMut(Handle) -> bool) -> bool {
         macro_rules! each {

@@ -1,8 +1,9 @@
 //! How the tracer goes through boxes, collections, locks, `Rc`s and references.
 //!
-//! A hand-written `Trace` may build temporaries, whose addresses are then reused. So the tracer tracks its
-//! *anchor*: the memory that it knows to be a lasting part of what it is tracing. A pointer that lies in
-//! the anchor leads to the next one. Only what is anchored is ever recognised later by its address.
+//! A hand-written `Trace` may visit temporaries, whose addresses are then reused. So the tracer
+//! tracks an *anchor*: the range of memory that it knows to belong to the object being traced.
+//! Following a pointer that lies in the anchor makes its target the new anchor. Only anchored
+//! values are ever recognised later by their addresses.
 
 use core::{mem, ptr};
 
@@ -14,7 +15,7 @@ use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::platform::stack;
 
-/// A slice of this many bytes takes long enough to be worth tracing in parts.
+/// A slice of at least this many bytes is worth marking in segments, one in each increment.
 pub(crate) const LONG_SLICE: usize = 16 << 10;
 /// An `Rc` with fewer elements costs less to trace again than to remember.
 const WORTH_REMEMBERING: usize = 32;
@@ -46,7 +47,8 @@ impl Tracer<'_> {
         self.seen.spare_stacks().give(segment);
     }
 
-    /// Runs `walk` over `target`, which is the anchor meanwhile if it `lasts`.
+    /// Runs `walk` over `target`. If `lasts` says that the target is no temporary, it is the anchor
+    /// during the walk.
     #[inline(always)]
     fn within<T: ?Sized>(&mut self, target: &T, lasts: bool, walk: impl FnOnce(&mut Self)) {
         let outer = self.anchor;
@@ -57,7 +59,7 @@ impl Tracer<'_> {
         self.anchor = outer;
     }
 
-    /// Visits what `owner` alone points at.
+    /// Visits the target of a pointer that is its only owner, such as a `Box`.
     #[inline]
     pub(crate) fn visit_owned<T: Trace + ?Sized>(&mut self, owner: &impl Sized, target: &T) {
         if target.edge_mutability() != Mutability::NoHandles {
@@ -66,10 +68,12 @@ impl Tracer<'_> {
         }
     }
 
-    /// Visits a copy of what is in `cell`. The references in it last as long as the cell's own.
+    /// Visits a copy of a `Cell`'s content. The copy counts as anchored if the `Cell` is, since the
+    /// references in it are the same.
     #[inline]
     pub(crate) fn visit_copy<T: Trace + Copy>(&mut self, cell: &impl Sized, copy: &T) {
-        // A long array in the copy must not be taken for the cell's.
+        // A long slice is recognised by its address, and the copy's address is temporary. So a copy
+        // that could hold one is not anchored.
         let lasts = size_of::<T>() < LONG_SLICE && self.anchor.holds(cell);
         let outer =
             mem::replace(&mut self.anchor, if lasts { Anchor::of(copy) } else { Anchor::NONE });
@@ -97,7 +101,8 @@ impl Tracer<'_> {
         }
     }
 
-    /// The same for items that lie side by side.
+    /// Like `visit_items`, for a collection whose items are a slice. A long one may be traced in
+    /// segments.
     #[inline]
     pub(crate) fn visit_slice<O: ?Sized, T: Trace>(&mut self, owner: &O, items: &[T]) {
         if !T::holds_handles() {
@@ -125,14 +130,16 @@ impl Tracer<'_> {
         self.seen.indivisible_depth -= 1;
     }
 
-    /// The object being traced, if no other can share what is being visited.
+    /// The object being traced, if it alone owns the current value and that value need not be
+    /// traced all at once.
     fn own_object(&self) -> Option<Index> {
         (self.seen.indivisible_depth == 0 && !self.seen.is_behind_reference())
             .then_some(self.object)
     }
 
-    /// Visits the content of a lock, or `None` if it could not be opened. A cycle may lead back to a
-    /// lock that this tracer holds, and that one is being traced already.
+    /// Visits a lock's `content`, which is `None` if the lock could not be taken. That blocks the
+    /// collection, unless this tracer holds the lock itself: a cycle has then led back to content
+    /// that is already being traced.
     #[inline]
     pub(crate) fn visit_lock<L, T: Trace>(&mut self, lock: &L, content: Option<&T>) {
         let lock = (ptr::from_ref(lock).addr(), size_of::<L>());
@@ -147,8 +154,9 @@ impl Tracer<'_> {
         }
     }
 
-    /// Visits the target of the `Rc` or `Arc` `pointer`, which has `owners` strong owners, once in a pass.
-    /// `downgrade` gives its `Weak`, which stops a temporary's address from being reused meanwhile.
+    /// Visits the target of the `Rc` or `Arc` `pointer`, at most once in a pass. `owners` is its
+    /// strong count. `downgrade` makes a `Weak`, which the tracer holds so that the target's
+    /// address cannot be reused during the pass.
     #[inline]
     pub(crate) fn visit_counted<T: Trace + ?Sized, W: WeakPointer>(
         &mut self,
@@ -164,7 +172,8 @@ impl Tracer<'_> {
         if self.seen.across_increments == AcrossIncrements::Corrected {
             self.sink.set_traced_shared(address, false);
         }
-        // Every cycle that can be entered has a member with two owners.
+        // A target with one owner needs no record: any reachable cycle of `Rc`s has a member with
+        // two owners, and the walk stops there.
         if owners == 1 {
             self.visit_aliased(target, lasts);
             return;
@@ -193,7 +202,8 @@ impl Tracer<'_> {
         }
     }
 
-    /// Visits the target of the shared reference or guard `pointer`, and ends on a cycle of them.
+    /// Visits the target of the shared reference or guard `pointer`. It terminates on a cycle of
+    /// references.
     #[inline]
     pub(crate) fn visit_borrowed<T: Trace + ?Sized>(&mut self, pointer: &impl Sized, target: &T) {
         if target.edge_mutability() == Mutability::NoHandles {
@@ -215,7 +225,8 @@ impl Tracer<'_> {
         self.sink.leave_shared();
     }
 
-    /// Visits a value that others can reach too, so that a cell in it can change from outside.
+    /// Visits a value that has other owners. Interior mutability in it can be used without touching
+    /// this object, so it counts as [`Mutability::Outside`].
     #[inline]
     fn visit_aliased<T: Trace + ?Sized>(&mut self, target: &T, lasts: bool) -> Mutability {
         self.count_elements(1);
@@ -242,8 +253,8 @@ impl Tracer<'_> {
         own.is_some_and(|own| self.sink.changes_suffice(own, identity))
     }
 
-    /// Visits an entry of `map`, whose `value` counts only while `key` is alive. It says whether
-    /// it has seen how all of the value can change.
+    /// Visits an entry of `map`, whose `value` counts only while `key` is alive. Returns whether
+    /// the whole value was traced, so that its mutability is known.
     pub(crate) fn visit_ephemeron<V: Trace>(
         &mut self,
         map: &impl Sized,

@@ -29,8 +29,9 @@ pub use wrappers::{OutsideBytes, Untraced};
 /// Derive it. The trait is safe: an impl that leaves a handle out lets that object die early, and
 /// the next access to it is an [`AccessError`](crate::AccessError).
 ///
-/// Besides the types listed below, it is implemented for function pointers: those that take up to twelve values,
-/// up to three arguments of which some are references, or a `&mut` scope and up to three more.
+/// Besides the types listed below, it is implemented for function pointers: those that take up to
+/// twelve values, up to three arguments of which some are references, or a `&mut` scope and up to
+/// three more.
 ///
 /// A hand-written impl needs only [`trace`](Self::trace). The other methods make it faster.
 ///
@@ -62,12 +63,12 @@ pub use wrappers::{OutsideBytes, Untraced};
     note = "a `Root` or `Pinned` inside an object would leak cycles: store its `Gc` instead"
 )]
 pub trait Trace {
-    /// Passes each field that may hold a handle to [`Tracer::visit`]. It may pass temporaries too, but
-    /// should not change the value.
+    /// Passes each field that may hold a handle to [`Tracer::visit`]. It may pass temporaries too,
+    /// but should not change the value.
     ///
-    /// Pass it a lock, and not what the lock holds. An impl that opens a lock itself, here or in
-    /// [`outside_bytes`](Self::outside_bytes), may find it held by the program or by another marking thread. It should then
-    /// call [`Tracer::report_locked`], and not wait.
+    /// Pass `visit` a lock itself, not the lock's content. An impl that does take a lock, here or
+    /// in [`outside_bytes`](Self::outside_bytes), may find it held by the program or by another
+    /// marking thread. It should then call [`Tracer::report_locked`], and not wait.
     fn trace(&self, tracer: &mut Tracer<'_>);
 
     /// How the set of things that `trace` visits can change without `&mut self`.
@@ -78,8 +79,8 @@ pub trait Trace {
         Mutability::Outside
     }
 
-    /// Whether any value of this type can hold a handle. Collections of a type that says no are
-    /// not walked, and cells around it are not opened.
+    /// Whether any value of this type can hold a handle. If not, the tracer skips collections of
+    /// the type, and does not open a `RefCell` or lock around it.
     #[inline]
     #[must_use]
     fn holds_handles() -> bool
@@ -93,8 +94,8 @@ pub trait Trace {
     /// buffer. It brings the next collection forward, and counts toward
     /// [`max_total_bytes`](crate::Config::max_total_bytes).
     ///
-    /// The heap asks when it allocates or traces an object. Between collections it asks a sample of the
-    /// objects that have destructors again, to see how they have grown.
+    /// The heap calls this when it allocates or traces an object, and sometimes in between, to see
+    /// how the object has grown. `docs/outside-memory.md` in the repository has the rules.
     #[inline]
     fn outside_bytes(&self) -> usize {
         0
@@ -119,11 +120,12 @@ pub trait Trace {
 pub enum Mutability {
     /// The value holds no handle, and cannot gain one without `&mut`. It is not traced.
     NoHandles,
-    /// Only through `&mut`, as in derived types and plain containers.
+    /// The edges change only through `&mut`, as in derived types and plain containers.
     Owned,
-    /// Through `&self`, as in a cell or a lock. Reading the object runs the write barrier.
+    /// The edges can change through `&self`, as in a `RefCell` or a lock. Reading the object runs
+    /// the write barrier.
     Cell,
-    /// Without touching the object, as in a cell behind an `Rc`. The object is rescanned by every
-    /// young collection, and counted in [`Stats`](crate::Stats).
+    /// The edges can change without any access to the object, as in a `RefCell` behind an `Rc`. The
+    /// object is rescanned by every young collection, and counted in [`Stats`](crate::Stats).
     Outside,
 }

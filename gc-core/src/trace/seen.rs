@@ -1,9 +1,9 @@
-//! What a pass remembers of the `Rc`s, references and locks that it has entered, so that it ends on a
-//! cycle of them and traces a shared target once.
+//! The `Rc`s, references and locks that a tracing pass has entered. Recording them lets the pass
+//! terminate on a cycle, and trace a shared target only once.
 //!
-//! Invariant: a record is trusted only while its address still names the same value. A `Weak` holds an
-//! `Rc`'s address. A reference's target may be a temporary, so its record lasts only as long as the
-//! reference is known to.
+//! Invariant: a record is trusted only while its address still names the same value. For an `Rc`, a
+//! `Weak` keeps the address from being reused. A reference's target may be a temporary, so its
+//! record is trusted only while the reference is known to be alive.
 #![allow(unsafe_code)]
 
 use alloc::boxed::Box;
@@ -21,15 +21,17 @@ use crate::platform::stack::SpareSegments;
 const UNRECORDED_DEPTH: usize = 4;
 /// Locks up to this deep are recorded without allocating.
 const INLINE_LOCKS: usize = 8;
-/// A target that may be a temporary is traced each time. Among real temporaries such repeats are shallow
-/// or few. Where they are deep and many, it is a graph with exponentially many paths.
+/// A target that may be a temporary is traced again each time it is met. Real temporaries repeat
+/// only at shallow depths, or only a few times. More than `MOST_DEEP_REPEATS` repeats below this
+/// depth mean a graph with exponentially many paths, and block the collection.
 const DEEP_REPEAT: usize = 8;
 const MOST_DEEP_REPEATS: usize = 1 << 24;
 
-/// A reference's target, and the code that traces it. Two visits to one place do the same thing.
+/// A reference's target, and the function that traces it. Two visits to equal places report the
+/// same handles.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Place {
-    /// The address, and a wide pointer's length or table of methods.
+    /// The address, and a wide pointer's length or vtable.
     pointer: [usize; 2],
     code: usize,
 }
@@ -47,7 +49,7 @@ impl Place {
     }
 }
 
-/// The address and size of a lock, which may start where another does.
+/// The address and size of a lock. The size tells apart nested locks that start at one address.
 pub(super) type Lock = (usize, usize);
 
 /// The `Weak` of an `Rc` or `Arc`. Dropping one never touches the value, only its allocation.
@@ -55,23 +57,27 @@ pub(crate) trait WeakPointer {}
 impl<T: ?Sized> WeakPointer for rc::Weak<T> {}
 impl<T: ?Sized> WeakPointer for sync::Weak<T> {}
 
-/// How a pass uses the sink's own memory of `Rc`s, which lasts from one slice to the next.
+/// How a pass uses the sink's record of traced `Rc`s, which lasts from one increment to the next.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum AcrossIncrements {
     #[default]
     Unused,
     Consulted,
-    /// The pass sees every `Rc` that has been changed or stored anew.
+    /// For a young collection in the middle of a cycle, which erases the record of each `Rc` that
+    /// it meets. It sees every `Rc` that has been changed or stored again, so no stale record
+    /// remains.
     Corrected,
 }
 
-/// Allocates nothing until it meets a value with several owners, or a deep one.
+/// The records of one tracing pass. It allocates nothing until the pass meets a value with several
+/// owners, or a deeply nested one.
 #[derive(Default)]
 pub(crate) struct Seen {
-    /// It is dropped by hand, so that the common case of none costs no call.
+    /// Dropped by hand, so that the common case of `None` costs no call.
     records: ManuallyDrop<Option<Box<Records>>>,
     borrow_depth: usize,
-    /// How many things have been entered whose insides must be traced at once.
+    /// How many enclosing values must be traced all at once: shared `Rc`s, weak-map values and
+    /// segments. A long slice inside one of them is not split into segments.
     pub(super) indivisible_depth: usize,
     held: Option<[Lock; INLINE_LOCKS]>,
     held_depth: usize,
@@ -80,7 +86,8 @@ pub(crate) struct Seen {
 
 struct Counted {
     mutability: Mutability,
-    /// What it was traced under. Any other path must trace it again.
+    /// The undecided weak-map key under which the target was traced, if any. A visit under another
+    /// key, or under none, must trace the target again.
     condition: Option<Handle>,
     _address_keeper: Box<dyn WeakPointer>,
 }
@@ -88,9 +95,10 @@ struct Counted {
 #[derive(Default)]
 struct Records {
     counted: HashMap<usize, Counted, HandleHash>,
-    /// `None` once the place may hold another value.
+    /// The mutability found at each place, or `None` once the place may hold another value.
     borrowed: HashMap<Place, Option<Mutability>, HandleHash>,
-    /// The places that can still be trusted, in the order in which they were entered; and all of them.
+    /// `trusted` has the places whose records still hold, in the order in which they were entered.
+    /// `entered` has every place in `borrowed`.
     trusted: Vec<Place>,
     entered: Vec<Place>,
     repeat_depth: usize,
@@ -100,17 +108,19 @@ struct Records {
     spare_stacks: SpareSegments,
 }
 
-/// What a pass walked behind `Rc`s with several owners, which the next pass may well walk again.
+/// How much a pass traced behind `Rc`s with several owners. The next pass is likely to trace as
+/// much again.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SharedTargets {
     pub(crate) elements: usize,
-    /// What the large ones weigh in all.
+    /// The total outside bytes of the large shared targets.
     pub(crate) bytes: usize,
     pub(crate) heaviest: usize,
 }
 
 impl SharedTargets {
-    /// For two tracers of one pass, which may well have walked the same targets.
+    /// Combines the figures of two tracers in one pass. It takes the maximum, since both are likely
+    /// to have traced the same targets.
     pub(crate) fn merged(self, other: Self) -> Self {
         let (elements, bytes) = (self.elements.max(other.elements), self.bytes.max(other.bytes));
         Self { elements, bytes, heaviest: self.heaviest.max(other.heaviest) }
@@ -130,7 +140,8 @@ pub(super) struct Visit {
     is_repeat: bool,
 }
 
-/// Meeting a target again before it is left means a cycle, and a cycle was closed through a cell.
+/// The mutability of a target that is met again while it is still being traced. That means a cycle,
+/// and only interior mutability behind a shared pointer can close one.
 const IN_A_CYCLE: Mutability = Mutability::Outside;
 
 impl Seen {
@@ -176,7 +187,8 @@ impl Seen {
         self.records.as_ref().map(|records| records.shared).unwrap_or_default()
     }
 
-    /// What an earlier visit found, if it serves for this one.
+    /// The mutability that an earlier visit to `address` found, if that visit makes one under
+    /// `condition` unnecessary.
     pub(super) fn counted_before(
         &self,
         address: usize,
@@ -196,7 +208,8 @@ impl Seen {
         let counted = &mut self.records().counted;
         let weak: Box<dyn WeakPointer + '_> = Box::new(downgrade());
         // SAFETY: only a lifetime changes. The box is only ever dropped, on this thread (`Seen` is
-        // not `Send`), and std lets a `Weak` be dropped after the lifetimes in its target have ended.
+        // not `Send`), and std lets a `Weak` be dropped after the lifetimes in its target have
+        // ended.
         let weak =
             unsafe { mem::transmute::<Box<dyn WeakPointer + '_>, Box<dyn WeakPointer>>(weak) };
         counted
@@ -239,7 +252,8 @@ impl Seen {
         entered
     }
 
-    /// `lasts` says that the reference outlives the visit to the one that it was found behind.
+    /// Ends the visit to a reference's target. `lasts` says that the reference is no temporary, and
+    /// so stays alive for the rest of the visit to the enclosing reference.
     #[inline]
     pub(super) fn leave_borrowed(
         &mut self,

@@ -5,18 +5,21 @@ use core::ops::Range;
 
 use crate::handle::{Handle, Index, ShortHandle};
 
-/// No method may run user code. The defaults have everything traced, at once.
+/// Receives a tracer's edges. No method may run user code. With the default methods, the tracer
+/// traces everything, and all at once.
 pub(crate) trait Sink {
     /// Takes edges that keep their targets alive.
     fn strong(&mut self, handles: &[Handle]);
 
-    /// The object that `address` points into, unless it is free to move out of the bump space.
+    /// The object that `address` points into. An object in the bump space is found only if it is
+    /// pinned.
     fn object_at(&mut self, address: usize) -> Option<Handle>;
 
     /// The handle of the object that `short` names, unless the sink has no use for it.
     fn widen(&mut self, short: ShortHandle) -> Option<Handle>;
 
-    /// What to do with the value of `key`. `map` is its weak map, if that is the object being traced.
+    /// What to do with the value of `key`. `map` is its weak map, if that is the object being
+    /// traced.
     fn key_status(&mut self, _map: Option<Index>, _key: Handle) -> KeyStatus {
         KeyStatus::Live
     }
@@ -26,30 +29,33 @@ pub(crate) trait Sink {
         self.strong(handles);
     }
 
-    /// Whether it needs only those entries of a weak map that have changed since the last collection.
-    /// `identity` is that of the entries, which can be swapped from one map to another.
+    /// Whether the sink needs only those entries of a weak map that have changed since the last
+    /// collection. `identity` identifies the table of entries, which a program can swap from one
+    /// map to another.
     fn changes_suffice(&mut self, _map: Index, _identity: usize) -> bool {
         false
     }
 
-    /// The items of a long slice of the object `owner` to trace now.
+    /// The segment of a long slice to trace now. `owner` is the object that holds the slice.
     fn part_of(&mut self, _owner: Index, slice: LongSlice) -> Range<usize> {
         0..slice.len
     }
 
-    /// Whether the tracer may now go into a value that another thread's could reach too. If so, `leave_shared` follows.
+    /// Whether the tracer may now enter a value that another thread's tracer could reach too. If
+    /// so, the tracer calls `leave_shared` afterwards.
     fn enter_shared(&mut self) -> bool {
         true
     }
 
     fn leave_shared(&mut self) {}
 
-    /// Whether an earlier slice of this cycle has traced the target of an `Rc` at `address`.
+    /// Whether an earlier increment of this cycle has traced the `Rc` target at `address`.
     fn has_traced_shared(&mut self, _address: usize) -> bool {
         false
     }
 
-    /// Hears that such a target has been traced, or that it may have changed since.
+    /// Records that the `Rc` target at `address` has been traced, or that it may have changed
+    /// since.
     fn set_traced_shared(&mut self, _address: usize, _traced: bool) {}
 }
 
@@ -57,13 +63,14 @@ pub(crate) trait Sink {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum KeyStatus {
     Live,
-    /// The value's edges are wanted apart, under this condition.
+    /// The key may yet be reached. The value's edges go to `conditional`, with this handle as the
+    /// condition.
     Undecided(Handle),
     /// The key is dead, or the sink will ask for the entry if it turns out to be alive.
     Skipped,
 }
 
-/// Names a slice for as long as its owner is not written.
+/// Identifies a long slice from one increment to the next, for as long as its owner is not written.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct LongSlice {
     pub(super) address: usize,

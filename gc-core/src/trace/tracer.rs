@@ -1,4 +1,4 @@
-//! The tracer: gathers handles in a small batch and passes them to whoever asked.
+//! The tracer, which gathers handles in a small batch and passes them to a [`Sink`].
 //!
 //! It keeps handles, never a pointer that a `Trace` gave it, and knows nothing of heaps.
 
@@ -9,7 +9,7 @@ use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::platform::stack;
 
-/// The addresses of a value that is known to be no temporary.
+/// The address range of a value that is known not to be a temporary.
 #[derive(Clone, Copy)]
 pub(super) struct Anchor {
     start: usize,
@@ -33,11 +33,12 @@ impl Anchor {
 /// What tracing showed, apart from handles.
 #[derive(Clone, Copy)]
 pub(crate) struct Report {
-    /// The least predictable way in which any of its edges can change.
+    /// The least predictable way in which any of the traced edges can change.
     pub(crate) mutability: Mutability,
     /// Why some handles may be missing.
     pub(crate) blocked: Option<BlockCause>,
-    /// The number of elements in the collections that were walked, and of pointers that were followed.
+    /// The number of elements in the collections that were walked, and of pointers that were
+    /// followed.
     pub(crate) elements: usize,
 }
 
@@ -47,10 +48,10 @@ pub struct Tracer<'a> {
     len: usize,
     pub(super) sink: &'a mut (dyn Sink + 'a),
     pub(super) seen: &'a mut Seen,
-    /// That of the undecided key whose value is being traced.
+    /// While a weak map's value is being traced, its undecided key.
     pub(super) condition: Option<Handle>,
     pub(super) report: Report,
-    /// The object being traced, for a sink that has said which.
+    /// The object being traced. It is valid only if the sink's caller has set it.
     pub(crate) object: Index,
     pub(super) anchor: Anchor,
     pub(super) stack_floor: usize,
@@ -72,7 +73,7 @@ impl Tracer<'_> {
         report
     }
 
-    /// The same, but the last handles are left in `batch`, and their number is given.
+    /// Like `run`, but leaves the last handles in `batch`, and returns how many there are.
     #[inline(always)]
     pub(crate) fn run_unflushed(
         sink: &mut impl Sink,
@@ -94,7 +95,8 @@ impl Tracer<'_> {
             stack_floor,
         };
         trace(&mut tracer);
-        // Field by field: one wide load over these narrow stores would stall.
+        // Copies field by field, because one wide load after these narrow stores would defeat store
+        // forwarding.
         let Tracer { len, report: Report { mutability, blocked, elements }, .. } = tracer;
         (Report { mutability, blocked, elements }, len)
     }
@@ -109,7 +111,7 @@ impl Tracer<'_> {
         }
     }
 
-    /// Whether anything has blocked it since the last call.
+    /// Whether tracing has been blocked since the last call.
     #[inline(always)]
     pub(crate) fn take_blocked(&mut self) -> bool {
         self.report.blocked.take().is_some()
@@ -126,7 +128,7 @@ impl Tracer<'_> {
         mem::take(&mut self.report.elements)
     }
 
-    /// Takes back the handle that was reported last, if the sink has not had it.
+    /// Removes the last handle reported, if it is still in the batch.
     #[inline(always)]
     pub(crate) fn pop(&mut self) -> Option<Handle> {
         let top = *self.batch.get(self.len.wrapping_sub(1))?;
@@ -134,7 +136,7 @@ impl Tracer<'_> {
         Some(top)
     }
 
-    /// Gives the sink a handle that was taken back.
+    /// Gives the sink a handle that `pop` removed.
     #[inline]
     pub(crate) fn pass_on(&mut self, handle: Handle) {
         self.sink.strong(&[handle]);
@@ -145,7 +147,8 @@ impl Tracer<'_> {
     /// See [`Trace`] for an example.
     #[inline]
     pub fn visit<T: Trace + ?Sized>(&mut self, value: &T) {
-        // A hand-written `Trace` may follow pointers by itself.
+        // A hand-written `Trace` may follow pointers by itself and recurse deeply, so check the
+        // stack here too.
         if value.edge_mutability() != Mutability::NoHandles {
             self.descend(|tracer| tracer.visit_field(value));
         }
@@ -216,8 +219,8 @@ impl Tracer<'_> {
         self.count_elements(1);
     }
 
-    /// Keeps the object with these [short bits](crate::Gc::to_short_bits). Any other number is ignored, so take
-    /// your tag off first.
+    /// Keeps the object with these [short bits](crate::Gc::to_short_bits). Any other number is
+    /// ignored, so take your tag off first.
     ///
     /// ```
     /// use gc_core::{Heap, Mutability, Trace, Tracer};
@@ -246,8 +249,9 @@ impl Tracer<'_> {
         }
     }
 
-    /// Says that a cell or lock could not be opened. The collection then ends without freeing
-    /// anything, and [`Stats::blocked_collections`](crate::Stats::blocked_collections) counts it.
+    /// Reports that a `RefCell` or a lock could not be opened. The collection then ends without
+    /// freeing anything, and [`Stats::blocked_collections`](crate::Stats::blocked_collections)
+    /// counts it.
     ///
     /// ```
     /// use gc_core::{Gc, Trace, Tracer};
@@ -284,7 +288,8 @@ impl Tracer<'_> {
         }
     }
 
-    /// Cells call this from `trace` too, in case their owner calls it without going through `visit`.
+    /// Records how the edges being traced can change. Types with interior mutability also call this
+    /// from `trace`, in case their owner calls `trace` directly instead of `visit`.
     #[inline]
     pub(crate) fn note(&mut self, mutability: Mutability) {
         if mutability > Mutability::Owned && mutability > self.report.mutability {

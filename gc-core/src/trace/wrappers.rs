@@ -1,4 +1,5 @@
-//! Field types that speak for foreign values: one hides a value, the other declares its weight.
+//! Field types for foreign values: `Untraced` hides a value from the tracer, and `OutsideBytes`
+//! declares the memory that one owns.
 
 use core::ops::{Deref, DerefMut};
 
@@ -58,7 +59,8 @@ impl<T> From<T> for Untraced<T> {
 /// them: in a C library, on a graphics card, or behind `#[trace(skip)]`.
 ///
 /// Allocating the object brings the next collection forward by that much. For a scarce resource
-/// that is not memory, such as a file descriptor, give the number of bytes that it is worth to you.
+/// that is not memory, such as an open file or socket, give the number of bytes that it is worth to
+/// you.
 ///
 /// ```
 /// use gc_core::{OutsideBytes, Trace};

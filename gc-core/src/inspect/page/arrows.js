@@ -33,7 +33,7 @@ function arrow(kind, lead, control1, control2, tip) {
   return group;
 }
 
-/** An arc between two cells of one line. Below from-space, other arrows are in the way. */
+/** An arc between two cells of one line. In from-space it goes above, clear of other arrows. */
 function arc(kind, from, to) {
   const [a, b] = [boxOf(from), boxOf(to)];
   const below = board.className === "roomy" && !from.closest("#from");
@@ -64,7 +64,7 @@ function connect(kind, from, to, share) {
   );
 }
 
-/** From an entry to its object, through the gap between the cells of the rows that are in the way. */
+/** An arrow from a table entry to its object. It passes between the cells of other rows. */
 function entryPointer(kind, entry, to) {
   const rowAbove = to.closest(".row").previousElementSibling;
   const [a, b] = [boxOf(entry), boxOf(to)];
@@ -75,7 +75,7 @@ function entryPointer(kind, entry, to) {
   return arrow(kind, lead, [gap, middle], [end, middle], [end, b.top]);
 }
 
-/** The arrows that touch an object of which `wanted` approves. */
+/** The arrows that touch an object for which `wanted` returns true. */
 function standingArrows(state, wanted) {
   const arrows = [];
   const isAlive = (object) => state.objects[object].status !== "dead";

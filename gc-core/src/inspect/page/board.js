@@ -1,4 +1,4 @@
-// The rows of cells. They are made once, so nothing shifts as the steps go by, and only painted after.
+// The rows of cells. They are built once and repainted for each step, so the layout never shifts.
 // Names and labels go in as text, never as markup.
 /* global scene, steps */
 /* exported board, cells, element, fitBoard, isResident, legendOfCells, paintBoard */
@@ -108,7 +108,7 @@ function buildBoard() {
 
 const cells = buildBoard();
 
-/** Gives each row one line if there is room, and otherwise small cells on many. Says which. */
+/** Puts each row on one line if there is room, or wraps it. Returns whether there was room. */
 function fitBoard() {
   const rows = [...board.querySelectorAll(".memory .cells")];
   const pitch = rows[0].clientWidth / Math.max(1, ...rows.map((row) => row.children.length));

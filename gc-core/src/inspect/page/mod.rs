@@ -1,7 +1,7 @@
 //! The page that steps through a recording.
 //!
-//! `scene` chooses what to draw, `steps` turns the collector's events into steps, and `sentences` puts
-//! each into words. The scripts get all that as JSON, and decide nothing about the collection.
+//! `scene` chooses what to draw, `steps` turns the collector's events into steps, and `sentences`
+//! puts each into words. The scripts get all that as JSON, and decide nothing about the collection.
 
 mod scene;
 mod sentences;
@@ -24,7 +24,7 @@ const SCRIPTS: [&str; 4] = [
 pub(super) fn html(recording: &Recording) -> String {
     let mut scene = Scene::of(recording);
     let steps = steps::of(recording, &mut scene);
-    // With no `<` in it, no label can end the element or open a comment.
+    // Escapes `<`, so that no label can close the script element or open an HTML comment.
     let data = json!({ "scene": scene, "steps": steps }).to_string().replace('<', "\\u003c");
     // The data goes in last, so that no label is taken for a placeholder.
     TEMPLATE

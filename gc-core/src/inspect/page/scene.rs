@@ -1,4 +1,5 @@
-//! What the page draws: a choice of objects, their roots, and the places in memory that they occupy.
+//! What the page draws: a choice of objects, their roots, and the places in memory that they
+//! occupy.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
@@ -12,7 +13,8 @@ use crate::inspect::{ObjectInfo, Recording, RootKind};
 use crate::object::Location;
 
 const MOST_OBJECTS: usize = 200;
-/// Places that garbage keeps when the survivors could fill the page.
+/// How many of the page's objects are reserved for garbage, which survivors would otherwise crowd
+/// out.
 const GARBAGE_PLACES: usize = MOST_OBJECTS / 5;
 const NAME_WIDTH: usize = 32;
 const DETAIL_WIDTH: usize = 400;
@@ -29,17 +31,18 @@ pub(super) enum Row {
     Resident,
 }
 
-/// A place that an object occupies at some step. A survivor may take over that of a dead object.
+/// An address that an object occupies at some step. A survivor may move into a dead object's place.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub(super) struct Place {
     pub(super) row: Row,
     pub(super) address: usize,
 }
 
-/// An object as the page knows it. Others refer to it by its position in [`Scene::objects`].
+/// An object as the page draws it. Steps and edges refer to it by its position in
+/// [`Scene::objects`].
 #[derive(Serialize)]
 pub(super) struct Actor {
-    /// What the sentences call it.
+    /// The object's name in the page's sentences.
     pub(super) name: String,
     label: Option<String>,
     kind: String,
@@ -49,7 +52,7 @@ pub(super) struct Actor {
     pub(super) young: bool,
     pub(super) pinned: bool,
     pub(super) remembered: bool,
-    /// Where it lies at first.
+    /// The object's position in [`Scene::places`] before the collection.
     pub(super) place: usize,
     edges: BTreeSet<usize>,
     pub(super) weak_edges: BTreeSet<usize>,
@@ -61,7 +64,7 @@ pub(super) struct RootChip {
     pub(super) kind: RootKind,
     name: String,
     pub(super) target: usize,
-    /// The collection itself made this root.
+    /// Whether the collection itself made this root, by queueing the object for finalization.
     late: bool,
 }
 
@@ -70,7 +73,7 @@ pub(super) struct Scene {
     plan: String,
     young: bool,
     pub(super) notes: Vec<String>,
-    /// In the order of their entries.
+    /// In the order of the handle table.
     pub(super) objects: Vec<Actor>,
     pub(super) roots: Vec<RootChip>,
     /// By row, then by address.
@@ -146,7 +149,7 @@ impl Scene {
         }
     }
 
-    /// Gives the new root's position.
+    /// Adds a root, and returns its position in [`Scene::roots`].
     pub(super) fn add_root(&mut self, kind: RootKind, target: usize, late: bool) -> usize {
         self.roots.push(RootChip { kind, name: kind.to_string(), target, late });
         self.roots.len() - 1
@@ -161,8 +164,9 @@ impl Scene {
     }
 }
 
-/// The objects that the collector met first, so that each comes with whatever led to it, and then
-/// those that it freed.
+/// Chooses the objects to draw. Those that the collector reached first are preferred, so that
+/// whatever led to each is drawn too. The freed objects come next, and last the old ones that a
+/// young collection ignored.
 fn choose(recording: &Recording) -> BTreeSet<Id> {
     let before = &recording.before;
     let mut met = vec![false; before.nodes.len()];

@@ -1,7 +1,7 @@
 //! From the collector's events to the steps that the page shows.
 //!
-//! A `Trace` may report one thing to the snapshot and another to the collector, so the steps come from
-//! the events alone, and nothing here assumes that an edge is in the snapshot.
+//! A `Trace` may report one thing to the snapshot and another to the collector, so the steps come
+//! from the events alone, and nothing here assumes that an edge is in the snapshot.
 
 use std::collections::HashMap;
 
@@ -14,7 +14,7 @@ use crate::config::Plan;
 use crate::handle::{Handle, Index};
 use crate::inspect::{Recording, RootKind};
 
-/// How often one object's handle to one target is shown.
+/// The most times that the page shows a handle from one source to one target.
 const MOST_REPEATS: usize = 3;
 
 /// Where a handle was read.
@@ -29,20 +29,20 @@ pub(super) enum Source {
     Hidden,
 }
 
-/// What following a handle came to.
+/// The result of following a handle.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Outcome {
     Marked,
-    /// To this place.
+    /// The target was copied to this position in [`Scene::places`].
     Copied(usize),
     /// The target had been reached before.
     Known,
-    /// The target is old, and the collection young.
+    /// The target is old, so a young collection does not follow the handle.
     Ignored,
 }
 
-/// Objects, roots and places are positions in the [`Scene`].
+/// What one step does. Objects, roots and places are positions in the [`Scene`]'s lists.
 #[derive(Clone, Copy, Serialize)]
 #[serde(tag = "action", rename_all = "lowercase")]
 pub(super) enum Action {
@@ -75,11 +75,11 @@ pub(super) enum Action {
         object: usize,
         place: usize,
     },
-    /// There was no room to promote it.
+    /// The block space had no room for the object, so it stays in the nursery.
     FailToPromote {
         object: usize,
     },
-    /// The bump space is given up.
+    /// The bump space is emptied.
     Release,
     End,
 }
@@ -115,7 +115,7 @@ pub(super) fn of(recording: &Recording, scene: &mut Scene) -> Vec<Step> {
     actions.into_iter().map(|action| Step { action, text: narrator.describe(action) }).collect()
 }
 
-/// What the edges that come next belong to.
+/// The source of the edges that the next events report.
 #[derive(Clone, Copy)]
 enum Context {
     Roots(RootSource),
@@ -131,7 +131,7 @@ struct Reader<'a> {
     at_address: HashMap<usize, usize>,
     marked: Vec<bool>,
     context: Context,
-    /// How many the present scan has met.
+    /// How many handles the scan of the current object has met.
     handles: usize,
     repeats: HashMap<(Source, Option<usize>), usize>,
     totals: Totals,
@@ -237,7 +237,8 @@ impl Reader<'_> {
         self.end_marking();
         self.totals.freed += dead.count_ones() as usize;
         for index in Index::each(group, dead | live) {
-            // A survivor that a plan moves has a step of its own.
+            // Only a survivor that stays in place gets a `Keep` step. One that moves gets its step
+            // when it moves.
             let is_resident = |object: usize| {
                 self.scene.places[self.scene.objects[object].place].row == Row::Resident
             };

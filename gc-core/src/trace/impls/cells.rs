@@ -1,16 +1,18 @@
-//! Cells and locks, whose edges change through `&self`.
+//! `Cell`, `RefCell` and locks, whose edges change through `&self`.
 //!
-//! Tracing never waits: one that cannot be opened at once is reported, and the collection frees
-//! nothing. One around plain data is never opened, so holding it blocks no collection. That takes
-//! `holds_handles`, and so a sized content: box a trait object first.
+//! Tracing never waits. A `RefCell` or lock that cannot be opened at once is reported, and the
+//! collection frees nothing. One that holds only plain data is never opened, so holding it blocks
+//! no collection. Telling the two apart takes `holds_handles`, which needs a sized content, so a
+//! trait object must be boxed first.
 
 use core::cell::{Cell, OnceCell, RefCell};
 
 use super::{holds_handles_of, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
-/// `Trace` for a cell of `T`. `$open` gives a pointer to the content, or `None` if the cell is held.
-/// `$visit` is for a cell that needs its own way to visit that.
+/// `Trace` for a wrapper that gives `T` interior mutability. `$open` returns a pointer to the
+/// content, or `None` if it is borrowed or locked. `$visit` chooses a special way to visit the
+/// content.
 macro_rules! cell {
     (@visit $tracer:ident, $this:ident, $open:expr) => {
         match $open {
@@ -18,7 +20,7 @@ macro_rules! cell {
             None => $tracer.report_locked(),
         }
     };
-    // One reader shuts it to the next.
+    // A mutex admits one reader at a time, so the tracer must remember that it holds it.
     (@visit $tracer:ident, $this:ident, $open:expr, exclusive) => {
         $tracer.visit_lock($this, $open.as_deref())
     };
@@ -68,7 +70,8 @@ macro_rules! lock_api_locks {
 // The locks of `parking_lot` 0.12, and of `spin`.
 lock_api_locks!(lock_api);
 
-/// A cell that is written once is never held: it is empty until its value is whole.
+/// `Trace` for `OnceCell` and `OnceLock`. They never block a collection, because they read as empty
+/// until their value is complete.
 macro_rules! once_cells {
     ($($ty:ty),+) => {$(
         impl<T: Trace> Trace for $ty {

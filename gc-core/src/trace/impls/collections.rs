@@ -1,11 +1,12 @@
-//! The collections of `alloc`, and the two macros that describe any collection. A hasher is not traced,
-//! so that every crate's works.
+//! The collections of `alloc`, and the two macros that describe any collection. A hasher is not
+//! traced, so that every crate's works.
 
 use alloc::collections::{BTreeMap, BTreeSet, BinaryHeap, LinkedList, VecDeque};
 use alloc::vec::Vec;
 
-/// `Trace` for a collection of `T`. `$items` iterates over references to them, and `$slots` is how
-/// many it has room for outside itself. One whose items lie side by side gives their `$slices` too.
+/// `Trace` for a collection of `T`. `$items` iterates over references to the items, and `$slots` is
+/// the capacity of the collection's buffer. A collection that stores its items in slices also gives
+/// `$slices`.
 macro_rules! sequence {
     (@visit $tracer:ident, $this:ident, $items:expr) => {
         $tracer.visit_items($this, $items)

@@ -1,9 +1,9 @@
 //! What `#[derive(Trace)]` expands to. None of it is part of the public API.
 //!
-//! A derived `holds_handles` cannot simply ask its fields: on a recursive type that never ends, and a
-//! macro cannot see recursion through another type or an alias. It asks [`Shape`] instead, which only
-//! this crate and the derive implement, and which gives up at a fixed depth. The depth is a type, so
-//! no function calls itself and the answer folds to a constant.
+//! A derived `holds_handles` cannot simply ask its fields: on a recursive type the calls would
+//! never end, and a macro cannot see recursion through another type or an alias. So it asks
+//! [`Shape`], which only this crate and the derive implement, and which gives up at a fixed depth.
+//! The depth is a type, so no function calls itself and the answer folds to a constant.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -12,17 +12,18 @@ use core::marker::PhantomData;
 pub use crate::trace::FewHandles;
 use crate::trace::{Mutability, Trace, Tracer};
 
-/// A type whose contents are known.
+/// A type that can say at compile time whether it is plain data.
 pub trait Shape {
-    /// Whether no value can hold a handle. False when that is not shown within `Left`.
+    /// Whether no value of the type can hold a handle. It is false if showing that would take more
+    /// than `Left` levels of derived types.
     fn is_plain<Left: Depth>() -> bool;
 }
 
 /// How many more derived types may be entered.
 pub trait Depth {
-    /// None may.
+    /// Whether the depth is zero.
     const SPENT: bool;
-    /// One fewer.
+    /// The depth minus one.
     type Next: Depth;
 }
 
@@ -39,8 +40,8 @@ impl<Rest: Depth> Depth for (Rest,) {
     type Next = Rest;
 }
 
-/// Asks about a type without demanding a bound: where an inherent item does not apply, the compiler
-/// picks [`Fallback`]'s.
+/// Asks about a type without requiring a bound on it. Where the bound of an inherent item does not
+/// hold, the compiler picks the item of [`Fallback`].
 pub struct Probe<T: ?Sized, Item: ?Sized = ()>(PhantomData<Item>, PhantomData<T>);
 
 impl<T: Shape + ?Sized> Probe<T> {
@@ -72,19 +73,19 @@ impl<T> Wraps<T> for Option<T> {}
 impl<T> Wraps<T> for Vec<T> {}
 impl<T: ?Sized> Wraps<T> for Box<T> {}
 
-/// The answers that are right for any type.
+/// The conservative answers, which are right for any type.
 pub trait Fallback {
-    /// Nothing is known of the container.
+    /// The type is not known to be a simple container.
     const WRAPS: bool = false;
 
-    /// Nothing is known of the type.
+    /// The type is not known to be plain data.
     #[inline]
     #[must_use]
     fn is_plain<Left: Depth>() -> bool {
         false
     }
 
-    /// The type may be unsized, and cannot be asked.
+    /// The type may be unsized, so its own `holds_handles` cannot be called.
     #[inline]
     #[must_use]
     fn holds_handles() -> bool {

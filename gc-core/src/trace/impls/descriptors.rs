@@ -1,5 +1,5 @@
-//! Files, sockets and pipes. They hold no handles, but each uses up one of the few descriptors that a
-//! process may have, so they bring collection forward.
+//! Files, sockets and pipes. They hold no handles, but a process may have only so many open, so
+//! each one brings the next collection forward.
 
 use std::{fs, io, net, process};
 

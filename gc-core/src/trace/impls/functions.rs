@@ -1,7 +1,7 @@
 //! Function pointers, which hold no handles.
 //!
-//! `fn(&A)` is generic over a lifetime, so the impl for `fn(A)` does not cover it. Each mix of values
-//! and references needs its own, and those with up to three arguments have one.
+//! `fn(&A)` is generic over a lifetime, so the impl for `fn(A)` does not cover it. Each mix of
+//! values and references needs an impl of its own. This module has those for up to three arguments.
 
 // The lint warns of impls that differ only in where a lifetime is bound, which is the point here.
 #![allow(coherence_leak_check)]
@@ -9,7 +9,7 @@
 use super::leaves;
 use crate::trace::{Mutability, Trace, Tracer};
 
-/// Every number of arguments up to that given, each taken by value.
+/// `Trace` for functions that take up to the given number of arguments, all by value.
 macro_rules! by_value {
     ($($first:ident $($rest:ident)*)?) => {
         leaves!(#[doc(hidden)] for[R, $($first, $($rest),*)?] fn($($first, $($rest),*)?) -> R);
@@ -22,8 +22,8 @@ macro_rules! by_value {
 
 by_value!(A B C D E F G H I J K L);
 
-/// Every way to take the arguments that borrows at least one. The brackets hold the generics and
-/// the arguments chosen so far.
+/// `Trace` for functions that take at least one of the given arguments by reference. The brackets
+/// accumulate the generics and the arguments chosen so far.
 macro_rules! borrowing {
     ([$($generics:tt)*] [$($taken:tt)*] $($borrows:literal)?; $next:ident $($rest:ident)*) => {
         borrowing!([$($generics)* $next,] [$($taken)* $next,] $($borrows)?; $($rest)*);

@@ -1,7 +1,7 @@
 //! `Trace` for the types that users keep in their structs, one file a family.
 //!
-//! A type that holds its parameters by value says `NoHandles` whenever they hold none, so plain data
-//! is never walked and a cell around it is never opened.
+//! A type that holds its parameters by value says `NoHandles` whenever they hold none. So plain
+//! data is never walked, and a `RefCell` or lock around it is never opened.
 
 #[macro_use]
 mod cells;
@@ -21,7 +21,7 @@ mod plain;
 mod pointers;
 mod products;
 
-// It uses the macros of the others.
+// Declared last, because it uses the other modules' macros.
 #[cfg(not(target_os = "none"))]
 mod std_only;
 

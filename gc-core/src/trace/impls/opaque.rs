@@ -39,9 +39,9 @@ leaves!(for[T: HandleFree] AtomicPtr<T>);
 
 /// A type that holds no [`Gc`](crate::Gc) that has to be kept alive.
 ///
-/// The collector cannot read a channel's queue or go through a raw pointer. So a `Receiver<T>` or a pointer
-/// to `T` is [`Trace`] only if there is nothing to find there. The trait is safe: a wrong impl lets an object
-/// die early.
+/// The collector cannot read a channel's queue or follow a raw pointer. So a `Receiver<T>` or a
+/// pointer to `T` is [`Trace`] only if `T` is `HandleFree`. The trait is safe: a wrong impl lets an
+/// object die early.
 ///
 /// ```
 /// use gc_core::{HandleFree, Trace};

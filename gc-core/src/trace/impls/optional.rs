@@ -85,7 +85,8 @@ macro_rules! buffer {
     };
 }
 
-// Neither these nor `SmolStr` tell how many others share their buffer, so each counts all that it shows.
+// `Bytes`, `BytesMut` and `SmolStr` do not say how many owners share their buffer, so each owner
+// counts its own view in full.
 #[cfg(feature = "bytes")]
 buffer!(bytes::Bytes, |self| self.len());
 #[cfg(feature = "bytes")]

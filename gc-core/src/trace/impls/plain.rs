@@ -35,7 +35,7 @@ leaves!(core::alloc::Layout, any::TypeId, cmp::Ordering, convert::Infallible, op
 leaves!(PhantomPinned, core::panic::Location<'_>);
 leaves!(for[T: ?Sized] PhantomData<T>);
 
-// These do not own their target. Its handles are reported by whoever does.
+// A weak pointer does not own its target. The strong owners report the target's handles.
 leaves!(for[T: ?Sized] rc::Weak<T>);
 leaves!(for[T: ?Sized] sync::Weak<T>);
 

@@ -66,9 +66,9 @@ pointer!(
     estimate::shared::<T>(self, Self::strong_count(self))
 );
 
-/// Only the target is traced, since a `Pin` does not show its pointer. A handle that a pointer type of your
-/// own holds beside its target keeps nothing alive. The target is taken to be shared, so a cell in it
-/// counts as [`Mutability::Outside`].
+/// Only the target is traced, since a `Pin` does not expose its pointer. So if your own pointer
+/// type holds a handle beside its target, that handle keeps nothing alive. The target is assumed to
+/// be shared, so interior mutability in it counts as [`Mutability::Outside`].
 impl<P: Deref<Target: Trace>> Trace for Pin<P> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
@@ -98,7 +98,7 @@ impl<B: Trace + ToOwned<Owned: Trace> + ?Sized> Trace for Cow<'_, B> {
         }
     }
 
-    // The owned form can stand in for any borrowed one, so it answers for both.
+    // Any borrowed value can be converted to the owned form, so that form answers for both.
     super::holds_handles_of!(Owned: B::Owned);
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Types that hold their parts in place: tuples, arrays, slices, `Option`, `Result`, ranges and
+//! Types that hold their fields inline: tuples, arrays, slices, `Option`, `Result`, ranges and
 //! std's one-field wrappers.
 
 use core::cmp::Reverse;
@@ -10,7 +10,7 @@ use core::task::Poll;
 use super::{estimate, holds_handles_of, plain_shape};
 use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
-/// `Trace` for a type from a `match` whose arms list the parts.
+/// `Trace` for a type, from a `match` whose arms list the fields.
 macro_rules! product {
     ([$($part:ident),+] $ty:ty { $($pattern:pat => [$($field:expr),*]),+ $(,)? }) => {
         impl<$($part: Trace),+> Trace for $ty {
@@ -57,7 +57,7 @@ product!([T] Wrapping<T> { Wrapping(value) => [value] });
 product!([T] Saturating<T> { Saturating(value) => [value] });
 product!([T] AssertUnwindSafe<T> { AssertUnwindSafe(value) => [value] });
 
-/// The tuple of this length, and every shorter one.
+/// `Trace` for the tuple of this length, and for every shorter one.
 macro_rules! tuples {
     () => {};
     ($First:ident $first:ident $($Rest:ident $rest:ident)*) => {

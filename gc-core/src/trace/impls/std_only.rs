@@ -1,4 +1,5 @@
-//! The types that only `std` has, apart from files and sockets: its locks, hash maps, channels, paths and times.
+//! The types that only `std` has, apart from files and sockets: its locks, hash maps, channels,
+//! paths and times.
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::{OsStr, OsString};
@@ -42,7 +43,7 @@ text! {
 leaves!(time::Instant, time::SystemTime, io::Error, io::ErrorKind);
 leaves!(Condvar, Once, parking_lot::Condvar, thread::Thread, thread::ThreadId);
 leaves!(mpsc::RecvError, mpsc::TryRecvError, mpsc::RecvTimeoutError);
-// A message belongs to the receiver.
+// Queued messages belong to the receiver, so a sender holds no handles.
 leaves!(for[T] mpsc::Sender<T>);
 leaves!(for[T] mpsc::SyncSender<T>);
 leaves!(for[T: HandleFree] mpsc::Receiver<T>);
