@@ -1,6 +1,7 @@
 //! A global allocator that is the system's or mimalloc for the whole life of a process.
 //!
-//! The choice costs both the same, one predictable branch a call, and lets one binary race on both.
+//! Choosing costs one predictable branch a call under either allocator, and lets one binary race on
+//! both.
 
 #![allow(unsafe_code)]
 
@@ -28,7 +29,7 @@ pub enum Allocator {
 }
 
 impl Allocator {
-    /// Its name on the command line and in tables.
+    /// The allocator's name on the command line and in tables.
     pub fn name(self) -> &'static str {
         match self {
             Self::System => "system",

@@ -26,11 +26,11 @@ pub const SUBCOMMAND: &str = "job";
 pub struct Job {
     /// The program.
     pub task: Task,
-    /// Whose version of it.
+    /// The contestant whose version of the program runs.
     pub contestant: Contestant,
-    /// The allocator of its process.
+    /// The allocator of the job's process.
     pub allocator: Allocator,
-    /// Its size.
+    /// The size of the live set and the work.
     pub scale: Scale,
 }
 

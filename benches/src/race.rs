@@ -9,25 +9,25 @@ use crate::scale::Scale;
 use crate::statistics::{best, median};
 use crate::workloads::{Outcome, Workload};
 
-/// The fewest rounds that the race proper takes: with fewer, noise decides the order.
+/// The fewest rounds that the main race takes: with fewer, noise decides the order.
 pub const FEWEST_ROUNDS: u32 = 5;
 
 /// A contestant's slower allocator is not run again if it lost the first round by this factor.
 const CLEAR_LOSS: f64 = 1.3;
 
-/// The quick race tries both allocators for so many rounds, and then only the better.
+/// The quick race tries both allocators for this many rounds, and then only the better.
 pub const QUICK_TRIALS: u32 = 2;
 
 /// One contestant on one workload and one allocator.
 #[derive(Clone, Debug)]
 pub struct Entry {
-    /// What it ran.
+    /// The workload that was run.
     pub workload: Workload,
-    /// Who ran it.
+    /// The contestant that ran it.
     pub contestant: Contestant,
-    /// Where its memory came from.
+    /// The allocator that the contestant used.
     pub allocator: Allocator,
-    /// At what size.
+    /// The size of the live set and the work.
     pub scale: Scale,
     /// The runs so far.
     pub outcomes: Vec<Outcome>,
@@ -87,8 +87,8 @@ pub fn enter(
 
 /// Runs the entries, and gives them back with each contestant on its better allocator only.
 ///
-/// `Box`, `Rc` and `Arc` keep both: they are the allocator at work, and memory is compared with `Box` on
-/// the system's.
+/// `Box`, `Rc` and `Arc` keep both entries, since they measure little but the allocator, and since
+/// memory is compared with that of `Box` on the system allocator.
 pub fn run(entries: Vec<Entry>, runs: u32) -> Result<Vec<Entry>> {
     run_choosing_after(runs, entries, runs)
 }

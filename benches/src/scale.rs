@@ -31,7 +31,7 @@ impl Scale {
         standard.saturating_sub(-self.0.min(1.0).log2().round() as u32).max(4)
     }
 
-    /// How many trees stand for one.
+    /// How many trees to build in place of one, at a scale above 1.
     pub fn copies(self) -> usize {
         self.count(1)
     }

@@ -7,8 +7,8 @@ pub fn median<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> f64 {
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
 }
 
-/// The least of one figure over some runs. Other work on the machine only ever adds to a time, so the best of
-/// several repeats far better than their median does.
+/// The least of one figure over some runs. Other work on the machine only ever adds to a time, so
+/// the best of several repeats far better than their median does.
 pub fn best<T>(runs: &[T], figure: impl Fn(&T) -> f64) -> f64 {
     runs.iter().map(figure).fold(f64::INFINITY, f64::min)
 }

@@ -1,6 +1,8 @@
-//! A graph with every kind of object that can be saved, for the tests of loading and for the fuzzer.
+//! A graph with every kind of object that can be saved, for the tests of loading and for the
+//! fuzzer.
 //!
-//! The stored samples were saved from these types, so they may gain variants at the end, and nothing else.
+//! The stored samples were saved from these types, so they may gain variants at the end, and
+//! nothing else.
 
 use std::collections::BTreeMap;
 
@@ -24,15 +26,16 @@ pub enum Value {
 /// An object with a destructor, and handles as keys.
 #[derive(Debug, Trace, Serialize, Deserialize)]
 pub struct Record {
-    /// Comes first, so that it refers to an object before any strong handle does.
+    /// This field comes first, so that a `Weak` refers to an object before any strong handle does.
     pub owner: Weak<Record>,
-    /// Pairs, since handles have no order that lasts.
+    /// A list of pairs and not a map, since the order of handles does not survive loading.
     pub fields: Vec<(Gc<str>, Value)>,
     /// Plain data.
     pub notes: BTreeMap<String, u8>,
 }
 
-/// An object that is too large to get its room from a mere reference.
+/// An object too large for the loader to allocate before its contents are read, so that it starts
+/// as a placeholder.
 pub type Matrix = ([[u16; 16]; 16], Value);
 
 /// A graph with cycles through a record, a slice and a large value, and with shared text.
@@ -67,10 +70,10 @@ pub enum Format {
 }
 
 impl Format {
-    /// Both.
+    /// Both formats.
     pub const ALL: [Self; 2] = [Self::Json, Self::Postcard];
 
-    /// The graph of `value`.
+    /// Saves the graph of `value` in this format.
     pub fn save(self, heap: &Heap, value: &impl Serialize) -> Vec<u8> {
         match self {
             Self::Json => serde_json::to_vec(&heap.serializable(value)).expect("it can be saved"),
@@ -80,7 +83,7 @@ impl Format {
         }
     }
 
-    /// The graph in `bytes`.
+    /// Loads the graph in `bytes`.
     pub fn load<T: Trace + for<'de> Deserialize<'de>>(
         self,
         s: &mut Scope<'_>,
@@ -93,8 +96,9 @@ impl Format {
     }
 }
 
-/// Loads any bytes at all. It checks that the heap stays whole and small, that an error leaves only garbage,
-/// and that what loads can be saved and loaded again. It says whether they loaded.
+/// Tries to load arbitrary bytes, and returns whether they loaded. It checks that the heap stays
+/// consistent and small, that an error leaves only garbage, and that whatever loads can be saved
+/// and loaded again.
 pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
     let mut heap = Heap::with_config(Config::new().plan(plan)).expect("a valid configuration");
     heap.scope(|s| {

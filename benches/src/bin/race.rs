@@ -31,7 +31,8 @@ struct Cli {
     workloads: Vec<Workload>,
     /// Who runs them, such as `generational,gc-arena,Box` [default: all for one thread]
     ///
-    /// `release-generational` and the like are the last release, which `benches/build-release` builds.
+    /// `release-generational` and the like are the last release, which `benches/build-release`
+    /// builds.
     #[arg(short, long, value_delimiter = ',')]
     contestants: Vec<Contestant>,
     /// The allocators for everyone [default: both, and the better one counts]
@@ -86,7 +87,8 @@ enum Command {
     Dom(Options),
     /// Races SharedHeap on one and two threads against Heap, dumpster::sync and Arc
     Threads(Options),
-    /// Times two markers against one, and two threads against one on a large live set and on single calls
+    /// Times two markers against one, and two threads against one on a large live set and on single
+    /// calls
     Cores(Options),
     /// Times the gaps that a program sees with a 1 ms pause target
     Pauses {
@@ -160,7 +162,7 @@ fn chosen<T: Copy + PartialEq>(values: &[T], default: &[T]) -> Vec<T> {
     firsts.map(|(_, &value)| value).collect()
 }
 
-/// Those who were asked for, or else everyone in the race proper who is built.
+/// The contestants that were asked for, or else all those of the main race that have been built.
 fn field(asked_for: &[Contestant]) -> Result<Vec<Contestant>> {
     let mut field = chosen(asked_for, &Contestant::race());
     let is_release = |contestant: &Contestant| contestant.release_of().is_some();
@@ -222,7 +224,7 @@ fn run_twins(workloads: &[Workload], Settings { plan, scale, runs }: Settings) -
     Ok(())
 }
 
-/// Finds a missing input before the measurements rather than among them.
+/// Reports a missing input before the measurements start, not in the middle of them.
 fn check_inputs(workloads: &[Workload]) -> Result<()> {
     if workloads.iter().any(|workload| Workload::DOM.contains(workload)) {
         dom::read_pages()?;

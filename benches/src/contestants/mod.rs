@@ -1,7 +1,7 @@
 //! Who races, and on which workloads.
 //!
-//! Each is written as its own documentation advises, in its default configuration unless its module
-//! says otherwise.
+//! Each contestant is written as its own documentation advises, in its default configuration unless
+//! its module says otherwise.
 
 #[cfg(feature = "peers")]
 pub mod arena;
@@ -31,8 +31,8 @@ use crate::workloads::Workload;
 pub enum Contestant {
     /// Our `Heap`.
     Heap(Plan),
-    /// The same, where the manual advises another form than the peers have: a large table is a `GcVec`, and
-    /// buffers are objects in the heap.
+    /// Our `Heap`, used as the manual advises where that differs from the peers' programs: a large
+    /// table is a `GcVec`, and buffers are objects in the heap.
     InHeap(Plan),
     /// Our `SharedHeap`.
     SharedHeap(Plan),
@@ -50,7 +50,7 @@ pub enum Contestant {
     Arc,
     /// Keys into a `SlotMap`, whose entries the program removes itself.
     Slotmap,
-    /// The limit: allocation with no bookkeeping, where objects die together.
+    /// bumpalo, as a lower bound: allocation with no bookkeeping, where objects die together.
     Bumpalo,
 }
 
@@ -113,7 +113,7 @@ impl Peer {
 }
 
 impl Contestant {
-    /// The field of the race proper.
+    /// The contestants of the main race.
     pub fn race() -> Vec<Self> {
         let ours = Plan::ALL.iter().copied().map(Self::Heap);
         let released = Plan::ALL.iter().copied().map(Self::ReleaseHeap);
@@ -121,7 +121,7 @@ impl Contestant {
         ours.chain([Self::InHeap(Plan::default())]).chain(released).chain(others).collect()
     }
 
-    /// That field, and everyone else.
+    /// Every contestant, in the main race or not.
     pub fn all() -> Vec<Self> {
         let mut all = Self::race();
         all.extend(Plan::ALL.iter().copied().map(Self::SharedHeap));
@@ -132,7 +132,8 @@ impl Contestant {
         all
     }
 
-    /// Whom the quick race holds us to: the fastest other collector in the whole race, or else the twin to beat.
+    /// Our opponent on `workload` in the quick race: the fastest other collector in the full race,
+    /// or else the program's twin that uses no collector.
     pub fn rival(workload: Workload) -> Option<Self> {
         use Workload::{
             BinaryTrees, Chase, Gcbench, Graph, Phases, Records, Splay, Walk, WalkLarge, WalkMedium,
@@ -153,7 +154,7 @@ impl Contestant {
         matches!(self, Self::Heap(_) | Self::InHeap(_) | Self::SharedHeap(_))
     }
 
-    /// If this is from the last release, the same heap and plan today.
+    /// If this contestant is from the last release, its counterpart in today's gc-core.
     pub fn release_of(self) -> Option<Self> {
         match self {
             Self::ReleaseHeap(plan) => Some(Self::Heap(plan)),
@@ -162,18 +163,18 @@ impl Contestant {
         }
     }
 
-    /// Whether it has a version of `workload`, in this binary or in the release's.
+    /// Whether the contestant has a version of `workload`, in this binary or in the release's.
     pub fn runs(self, workload: Workload) -> bool {
         let is_too_new = self.release_of().is_some() && Workload::UNRELEASED.contains(&workload);
         !is_too_new && self.release_of().unwrap_or(self).program(workload).is_some()
     }
 
-    /// Its name in tables and charts.
+    /// The contestant's name in tables and charts.
     pub fn label(self) -> String {
         if self.is_ours() { format!("gc-core {self}") } else { self.to_string() }
     }
 
-    /// Its version of `workload`, if it can run that and is part of this build.
+    /// The contestant's version of `workload`, if it has one and is included in this build.
     pub fn program(self, workload: Workload) -> Option<Program> {
         match workload {
             Workload::LispCalls | Workload::LispLists => lisp::program(self, workload),

@@ -7,8 +7,8 @@ use crate::workloads::{Outcome, Workload};
 /// A workload as one contestant runs it.
 pub type Program = Box<dyn Fn(Scale) -> Outcome>;
 
-/// The workloads that need only trees, for a contestant that stays on one thread. It gives a way to
-/// make trees with each size of node.
+/// The workloads that need only trees, for a contestant that stays on one thread. `bare`, `medium`
+/// and `large` make the contestant's trees with each size of node.
 pub fn tree_program<B: Trees, M: Trees, L: Trees>(
     workload: Workload,
     bare: impl Fn() -> B + Sync + 'static,

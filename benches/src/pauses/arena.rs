@@ -34,7 +34,7 @@ impl LiveSet for Shelves {
             shelves[shelf].borrow_mut(mc)[place] = Some(build(mc, TREE_DEPTH));
         });
         if self.arena.metrics().allocation_debt() > self.debt_per_slice {
-            // `collect_debt`, but for stopping at the end of a cycle so that it can be counted.
+            // Like `collect_debt`, but stops at the end of a cycle, so that cycles can be counted.
             self.arena.cycle_debt();
             self.slices += 1;
             self.cycles += usize::from(self.arena.collection_phase() == CollectionPhase::Sleeping);

@@ -8,7 +8,7 @@ pub const SHELF: usize = 128;
 pub trait LiveSet {
     /// Builds a tree in the given place, and lets the collector work.
     fn replace(&mut self, shelf: usize, place: usize);
-    /// How often the collector has worked so far.
+    /// How many increments or collections the collector has run so far.
     fn slices(&self) -> usize;
     /// How many full cycles have ended so far.
     fn cycles(&self) -> usize;

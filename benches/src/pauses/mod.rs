@@ -1,9 +1,9 @@
-//! The gaps that a program sees while it keeps replacing parts of a large live set.
+//! The gaps that a program sees while it keeps replacing trees in a large live set.
 //!
 //! The live set is 8 million objects: trees of 511 nodes, on shelves of 128. A step builds one tree
-//! and puts it in the place of a random other. A gap is the time from the end of one step to the end
-//! of the next, so it holds a few microseconds of the program's own work and all that the collector
-//! did meanwhile.
+//! and puts it in the place of a random other. A gap is the time from the end of one step to the
+//! end of the next, so it holds a few microseconds of the program's own work and all that the
+//! collector did meanwhile.
 //!
 //! Gaps are in the thread's CPU time. That counts page faults and system calls, and leaves out the
 //! spells in which the machine ran something else. The longest by the wall clock is kept as well.
@@ -29,13 +29,14 @@ use crate::workloads::seeded_random;
 const LIVE_OBJECTS: usize = 8_000_000;
 /// How many times over the live set is replaced.
 const TURNOVERS: usize = 8;
-/// The points of [`Gaps::curve`] from one nine to the next.
+/// How many points [`Gaps::curve`] has for each further nine of a percentile, such as from 99% to
+/// 99.9%.
 const POINTS_PER_NINE: usize = 10;
 
 /// How a collector is told to divide its work.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub enum Slicing {
-    /// It is told nothing. gc-arena then pays its debt after every step.
+    /// The collector's default. gc-arena then pays its debt after every step.
     Default,
     /// gc-core's pause target.
     Target(Duration),
@@ -46,7 +47,7 @@ pub enum Slicing {
 /// What one run saw. Times are seconds of CPU time, unless they say otherwise.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Gaps {
-    /// The objects that were reachable at the end, by a count.
+    /// How many objects a walk of the live set counted at the end.
     pub live_objects: u64,
     /// The sum of the gaps.
     pub total: f64,
@@ -54,7 +55,8 @@ pub struct Gaps {
     pub longest: f64,
     /// The longest gap by the wall clock.
     pub longest_on_wall: f64,
-    /// The gaps at evenly spaced nines, from none to five. The last is the longest gap.
+    /// The gaps at percentiles from 0% to 99.999%, evenly spaced in their number of nines. The last
+    /// point is the longest gap.
     pub curve: Vec<f64>,
     /// The 90th percentile of the gaps in which the collector says that it worked.
     pub slice: f64,
@@ -72,7 +74,7 @@ impl Gaps {
         self.curve[nines * POINTS_PER_NINE]
     }
 
-    /// The nines of each point of [`curve`](Self::curve).
+    /// The percentile of each point of [`curve`](Self::curve), as a number of nines.
     pub fn nines() -> impl Iterator<Item = f64> {
         (0..=5 * POINTS_PER_NINE).map(|point| point as f64 / POINTS_PER_NINE as f64)
     }
@@ -104,7 +106,7 @@ fn watch(mut live_set: impl LiveSet, trees: usize) -> Gaps {
     live_set.collect();
 
     let mut random = seeded_random();
-    // Filled now, so that the steps fault in none of its pages.
+    // The vector is filled now, so that its page faults do not count in the gaps.
     let mut gaps = vec![(Duration::MAX, false); trees * TURNOVERS];
     let mut longest_on_wall = Duration::ZERO;
     let cycles_before = live_set.cycles();

@@ -1,4 +1,4 @@
-//! The live set in gc-core. It never calls `step`: allocation pays for every slice.
+//! The live set in gc-core. It never calls `step`, so allocation drives every increment.
 
 use std::time::Duration;
 

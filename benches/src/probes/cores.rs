@@ -1,4 +1,5 @@
-//! Probes of what a second core gains: in marking, in a program with a large live set, and in single calls.
+//! Probes of what a second core gains: in marking, in a program with a large live set, and in
+//! single calls.
 
 use std::hint::black_box;
 use std::sync::{Barrier, OnceLock};
@@ -18,7 +19,7 @@ const TREE_DEPTH: u32 = 8;
 const TREE_NODES: usize = (2 << TREE_DEPTH) - 1;
 /// How often the whole live set is replaced.
 const TURNOVERS: usize = 4;
-/// The objects that each thread's calls go round.
+/// How many objects each thread's calls cycle through.
 const SUBJECTS: usize = 1000;
 
 /// How the nodes of a heap are linked.
@@ -26,7 +27,8 @@ const SUBJECTS: usize = 1000;
 pub enum Shape {
     /// A balanced binary tree.
     Tree,
-    /// One edge of each node goes round all the nodes in a shuffled order, and the other leads anywhere.
+    /// One edge of each node forms a ring through all the nodes in a shuffled order, and the other
+    /// leads to a random node.
     Graph,
     /// One list.
     List,
@@ -37,7 +39,7 @@ pub enum Shape {
 pub enum Lifetimes {
     /// Each new tree replaces an old one.
     Long,
-    /// One in eight does, and the others die young.
+    /// One new tree in eight replaces an old one, and the others die young.
     Mixed,
 }
 
@@ -99,7 +101,7 @@ impl LiveHeap {
     }
 }
 
-/// The best time of each, as they take turns.
+/// Runs the two contenders alternately, and returns the best time of each.
 fn by_turns(mut contenders: [&mut dyn FnMut(); 2]) -> Reading {
     let time = |work: &mut &mut dyn FnMut()| {
         let start = Instant::now();
@@ -116,8 +118,9 @@ pub fn marking(plan: Plan, shape: Shape, nodes: usize) -> Reading {
     by_turns([&mut || one.collect(), &mut || two.collect()])
 }
 
-/// The same for a tree with two markers, and for its halves in two heaps on two threads. Those share nothing, so they
-/// show what the machine's second core is worth at that moment.
+/// The time to collect a tree with two markers, and to collect its halves in two heaps on two
+/// threads. The two heaps share nothing, so they show what the machine's second core is worth at
+/// that moment.
 pub fn marking_apart(plan: Plan, nodes: usize) -> Reading {
     let mut whole = LiveHeap::new(plan, 2, Shape::Tree, nodes);
     let [mut left, mut right] = [(); 2].map(|()| LiveHeap::new(plan, 1, Shape::Tree, nodes / 2));
@@ -155,12 +158,14 @@ fn shared_heap(config: Config) -> SharedHeap {
     SharedHeap::with_config(config).expect("a SharedHeap can have any plan, and helpers")
 }
 
-/// The time that `threads` take to share out the upkeep of this many live nodes, and the part of it in pauses.
+/// The time that `threads` take between them to keep replacing this many live nodes, and how much
+/// of that time is in pauses.
 pub fn live_set(plan: Plan, lifetimes: Lifetimes, threads: usize, nodes: usize) -> Reading {
     keep_up(&shared_heap(Config::new().plan(plan)), lifetimes, threads, nodes)
 }
 
-/// The time in pauses while one thread keeps replacing this many live nodes, and the time that its helpers ran.
+/// The time in pauses while one thread keeps replacing this many live nodes, and the time that its
+/// helpers ran.
 pub fn collections(plan: Plan, markers: usize, nodes: usize) -> Reading {
     let heap = shared_heap(Config::new().plan(plan).marking_threads(markers));
     keep_up(&heap, Lifetimes::Long, 1, nodes);

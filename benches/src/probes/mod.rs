@@ -28,20 +28,23 @@ pub enum Probe {
     YoungCollection(usize),
     /// Seconds for each allocation as a live set grows to this many objects, and the collections.
     Growth(usize),
-    /// Seconds for this on a `GcVec` of this many handles, and on a `Gc<Vec>`.
+    /// Seconds for this operation on a `GcVec` of this many handles, and on a `Gc<Vec>`.
     Vectors(vectors::Use, usize),
-    /// The longest pause and the longest gap, in seconds, as a `GcVec` grows to ten million handles under
-    /// a 1 ms target and is then written.
+    /// The longest pause and the longest gap, in seconds, as a `GcVec` grows to ten million handles
+    /// under a 1 ms target and is then written.
     VectorPauses(vectors::Writes),
     /// Seconds for a full collection of eight million objects with one marker, and with two.
     Marking(cores::Shape),
-    /// Seconds for that with two markers, and for two threads that each have half of the objects in a heap of their own.
+    /// Seconds to collect a tree of eight million objects with two markers, and with two threads
+    /// that each have half of it in a heap of their own.
     MarkingApart,
-    /// Seconds for so many threads to keep replacing eight million live objects, and the seconds in pauses.
+    /// Seconds for this many threads to keep replacing eight million live objects, and the seconds
+    /// in pauses.
     LiveSet(cores::Lifetimes, usize),
-    /// Seconds in pauses as one thread does that with so many markers, and the seconds that the helpers ran.
+    /// Seconds in pauses with this many markers, while one thread keeps replacing eight million
+    /// live objects, and the seconds that the helpers ran.
     Collections(usize),
-    /// Seconds for so many threads to make forty million calls between them, and for one call.
+    /// Seconds for this many threads to make forty million calls between them, and for one call.
     Calls(cores::Call, usize),
 }
 

@@ -1,4 +1,4 @@
 //! What a probe gives.
 
-/// The figure that a probe is for, and one that puts it in context.
+/// A probe's main figure, and a second one that puts it in context.
 pub type Reading = (f64, f64);

@@ -114,7 +114,8 @@ pub(super) fn costs(plan: Plan, how: Use, len: usize, calls: usize) -> Reading {
     )
 }
 
-/// Both figures are in the thread's CPU time. A gap spans a few calls, since reading that clock costs more than one does.
+/// The longest pause and the longest gap, both in the thread's CPU time. A gap spans several calls,
+/// since reading that clock costs more than one call.
 pub(super) fn pauses(plan: Plan, how: Writes, len: usize) -> Reading {
     const CALLS: usize = 32;
     let plan = if plan == Plan::SemiSpace { Plan::default() } else { plan };

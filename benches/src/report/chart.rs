@@ -50,7 +50,7 @@ fn panel(svg: &mut Svg, (left, mut y): (f64, f64), field: &[&Entry]) {
 
 /// One line of the chart of pauses.
 pub struct Curve {
-    /// Its name in the legend.
+    /// The curve's name in the legend.
     pub label: String,
     /// The length of a gap in seconds, against the nines of its percentile: 3 for 99.9.
     pub points: Vec<(f64, f64)>,

@@ -54,7 +54,8 @@ fn control(settings: Settings) -> Result<String> {
     ))
 }
 
-/// Amdahl's law. A pause is serial while its helper does not run, and the rest of its work is taken to divide evenly.
+/// Extrapolates to more cores by Amdahl's law. The time in which the helper is idle counts as
+/// serial, and the rest of the work is assumed to divide evenly.
 fn estimate(settings: Settings) -> Result<String> {
     let [(alone, _), (helped, shared)] = settings.read([1, 2].map(Probe::Collections))?;
     let serial = (helped - shared).max(0.0);

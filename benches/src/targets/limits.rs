@@ -72,7 +72,8 @@ impl Limit {
                 [1_000_000, 10_000].map(Probe::VectorWrite),
                 3.0,
             ),
-            // The margin is for caches: a cost in proportion would give 100.
+            // The margin allows for cache misses. A cost proportional to the old objects would give
+            // a ratio of 100.
             Self::YoungCollection => flat(
                 "a young collection: 100 times the old objects and roots",
                 [10_000_000, 100_000].map(Probe::YoungCollection),

@@ -61,7 +61,8 @@ pub fn report(settings: Settings) -> Result<(String, String)> {
     Ok((tables, chart::pauses(&all.iter().map(Series::curve).collect::<Vec<_>>())))
 }
 
-/// gc-arena on its better allocator, with the debt at which nine slices in ten fit our target.
+/// Configures gc-arena for comparison: its better allocator, and the debt at which nine increments
+/// in ten fit our pause target.
 fn calibrate_arena(settings: Settings) -> Result<Job> {
     const TRIAL_DEBT: f64 = 10_000.0;
     let trials = [Allocator::System, Allocator::Mimalloc].map(|allocator| Job {

@@ -1,4 +1,4 @@
-//! The targets of the race proper: against the peers, `Box` and the last release.
+//! The targets of the main race: against the peers, `Box` and the last release.
 
 use gc_core::Plan;
 
@@ -21,8 +21,8 @@ fn speed_aim(workload: Workload) -> Option<f64> {
     }
 }
 
-/// The verdicts for which the race had the contestants: on `plan` against the others, then on every
-/// plan against its last release.
+/// Compares `plan` with the other contestants, and then each plan with its last release. A
+/// comparison is left out if the race lacked its contestants.
 pub fn judge(entries: &[Entry], plan: Plan) -> Vec<Verdict> {
     let forms = [Contestant::Heap(plan), Contestant::InHeap(plan)];
     let ours = entries.iter().filter(|entry| forms.contains(&entry.contestant));

@@ -1,7 +1,7 @@
 //! Pointer chasing: a list whose order has nothing to do with the order of allocation.
 //!
-//! Each load depends on the one before, so this shows what following one pointer costs. A collector
-//! that moves objects may put the list in order as it settles, and keeps what it gains by that.
+//! Each load depends on the one before, so this shows what following one pointer costs. A moving
+//! collector may put the list in order during `settle`, and that gain is allowed to count.
 
 use std::hint::black_box;
 

@@ -1,6 +1,7 @@
 //! GCBench, the benchmark of Ellis, Kovac and Boehm.
 //!
-//! As in the original, temporary trees are not traversed. Only their left edge is read, for the sum.
+//! As in the original, temporary trees are not traversed. Only their left edge is read, for the
+//! sum.
 
 use super::Outcome;
 use crate::scale::Scale;

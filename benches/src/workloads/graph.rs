@@ -25,11 +25,11 @@ pub trait Graph {
 pub struct Step {
     /// The value of a new node.
     pub value: u64,
-    /// Where its edges lead.
+    /// The targets of the new node's edges.
     pub targets: [usize; DEGREE],
     /// The node that gains an edge to the new one.
     pub referrer: usize,
-    /// Which of its edges is overwritten.
+    /// Which of the referrer's edges is overwritten.
     pub edge: usize,
     /// The slot that the new node takes. The node that was there is left with a loop as its first
     /// edge, and no other.

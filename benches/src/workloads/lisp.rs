@@ -1,6 +1,7 @@
 //! Programs in a small Lisp, and the reader that its interpreters share.
 //!
-//! It has integers, pairs, boxes, `lambda`, `if`, `begin`, and `define` at the top. Tail calls take no stack.
+//! It has integers, pairs, boxes, `lambda`, `if`, `begin`, and `define` at the top. Tail calls take
+//! no stack.
 
 use std::iter::Peekable;
 use std::str::SplitWhitespace;
@@ -20,24 +21,25 @@ pub const BUILT_INS: [&str; 14] = [
     "nil", "+", "-", "*", "%", "<", "=", "cons", "car", "cdr", "null?", "box", "unbox", "set-box!",
 ];
 
-/// Why a program stopped. It is a whole word: with a byte, results that have destructors are copied at odd
-/// offsets, which stalls the processor and would be unfair to `Rc`.
+/// Why a program stopped. It takes a whole word: with a one-byte error, results that have
+/// destructors are copied at odd offsets, which stalls the processor and would be unfair to `Rc`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(usize)]
 pub enum Fault {
     /// A function was given the wrong number or kind of arguments.
     Arguments,
-    /// Something else was called.
+    /// A value that is not a function was called.
     NotAFunction,
     /// A global was read before its definition had run.
     Undefined,
 }
 
-/// An expression whose variables have been found.
+/// An expression whose variables have been resolved to frames and slots.
 #[allow(missing_docs)]
 pub enum Syntax {
     Number(i64),
-    /// So many frames up. A frame starts with its parent, so its variables count from 1.
+    /// A variable in the frame that is `up` levels out. Slot 0 of a frame is its parent, so
+    /// variables count from 1.
     Local {
         up: usize,
         slot: usize,
@@ -53,7 +55,7 @@ pub enum Syntax {
     Call(Vec<Syntax>),
 }
 
-/// An interpreter, which gives each expression's value to the next global, and gives the last.
+/// An interpreter. It binds each expression's value to the next global, and returns the last value.
 pub type Interpreter<'a> = &'a dyn Fn(&[Syntax]) -> Result<i64, Fault>;
 
 /// Runs the `main` of `source`.

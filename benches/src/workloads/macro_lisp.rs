@@ -1,7 +1,8 @@
-//! Programs in a Lisp of the kind that people write first, and the reader that both of its interpreters share.
+//! Programs in a Lisp of the kind that people write first, and the reader that both of its
+//! interpreters share.
 //!
-//! Its code is ordinary lists, which macros build and take apart each time they are met. An environment is a hash
-//! map. It has atoms and exceptions, and its tail calls take no stack.
+//! Its code is ordinary lists, which macros build and take apart each time they are met. An
+//! environment is a hash map. It has atoms and exceptions, and its tail calls take no stack.
 
 use std::iter::Peekable;
 

@@ -62,7 +62,8 @@ pub enum Workload {
     WalkerCalls,
     /// The program of lisp-lists, in the same tree walker.
     WalkerLists,
-    /// Recursion, tail calls and closures, in a Lisp whose code is lists and whose environments are hash maps.
+    /// Recursion, tail calls and closures, in a Lisp whose code is lists and whose environments are
+    /// hash maps.
     MacroLispCalls,
     /// Macros, lists, atoms and exceptions, in the same Lisp.
     MacroLispLists,
@@ -75,7 +76,7 @@ pub enum Workload {
 }
 
 impl Workload {
-    /// The workloads of the race proper.
+    /// The workloads of the main race.
     pub const RACE: &[Self] = &[
         Self::BinaryTrees,
         Self::Gcbench,
@@ -108,7 +109,7 @@ impl Workload {
     /// The work on a DOM, which runs on gc-core, on `Rc` and on slotmap.
     pub const DOM: &[Self] = &[Self::DomParse, Self::DomChange, Self::DomWalk];
 
-    /// Its name on the command line and in tables.
+    /// The workload's name on the command line and in tables.
     pub fn name(self) -> String {
         let value = clap::ValueEnum::to_possible_value(&self).expect("no workload is hidden");
         value.get_name().to_owned()

@@ -1,9 +1,9 @@
-//! A message store whose objects have many sizes, and whose habits change as it runs.
+//! A message store whose objects have many sizes, and whose allocation pattern changes as it runs.
 //!
-//! A message is a list of parts, and each part points to a body: an array of one of twelve sizes,
-//! from 16 bytes to 4 KiB. Each size is a type, so that every contestant allocates the same objects
-//! from its own heap. No tuning suits every phase, and memory that one phase frees is of the wrong
-//! sizes for the next.
+//! A message is a linked list, and each of its nodes points to a body: an array of one of twelve
+//! sizes, from 16 bytes to 4 KiB. Each size is a type, so that every contestant allocates the same
+//! objects from its own heap. No tuning suits every phase, and memory that one phase frees is of
+//! the wrong sizes for the next.
 
 use std::ops::Range;
 
@@ -48,9 +48,9 @@ const PASSING_THROUGH: usize = 200_000;
 /// What to allocate.
 #[derive(Clone, Copy)]
 pub struct Message<'a> {
-    /// Every word of every body.
+    /// The value of every word of every body.
     pub stamp: u64,
-    /// The sizes of the bodies. Each part is put at the front of the list.
+    /// The sizes of the bodies. Each new body goes at the front of the list.
     pub sizes: &'a [Size],
 }
 
@@ -78,7 +78,8 @@ struct Source {
 }
 
 impl Source {
-    /// The lesser of two draws makes small bodies the commoner, as they are in most programs.
+    /// A random message. Each size is the lesser of two draws, so that small bodies are commoner,
+    /// as they are in most programs.
     fn message(&mut self, among: Range<usize>) -> Message<'_> {
         let parts = self.random.usize(1..=MOST_PARTS);
         let mut draw = || self.random.usize(among.clone());
@@ -101,7 +102,8 @@ impl<S: Store> Program<S> {
         slots.for_each(|slot| self.store.put(slot, self.source.message(sizes.clone())));
     }
 
-    /// Each request is a short-lived message and reads a stored one. One in sixteen replaces that.
+    /// Each request builds a short-lived message and reads a stored one. One request in sixteen
+    /// also replaces the stored one.
     fn serve(&mut self, requests: usize, slots: Range<usize>, stored_sizes: Range<usize>) {
         for request in 0..requests {
             let slot = self.source.random.usize(slots.clone());

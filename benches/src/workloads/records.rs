@@ -1,4 +1,5 @@
-//! Objects that own a `String` and a `Vec`, so that each has a destructor and memory outside the heap.
+//! Objects that own a `String` and a `Vec`, so that each has a destructor and memory outside the
+//! heap.
 
 use std::iter::{RepeatN, repeat_n};
 

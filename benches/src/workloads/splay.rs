@@ -1,5 +1,6 @@
 //! The splay benchmark, after the one in Octane: each change inserts a node with a large payload
-//! and removes its neighbour, so objects die in middle age and old nodes are rewritten all the time.
+//! and removes its neighbour, so objects die in middle age and old nodes are rewritten all the
+//! time.
 //!
 //! A payload's leaves hold an array and a string, each a separate allocation in the cheapest form
 //! that the contestant has: inline objects in gc-core, `Box<[u32]>` and `Box<str>` elsewhere.
@@ -36,8 +37,8 @@ pub trait Links {
 
     /// The node's key.
     fn key(&self, node: &Self::Node) -> u64;
-    /// Gives a child. That side is overwritten before it is read again, or the node dies, so an
-    /// owning pointer is moved out and a `Copy` one is only read.
+    /// Takes a child out of `node`. The caller overwrites that side before reading it again, or
+    /// lets the node die. So an owning pointer is moved out, and a `Copy` one is only read.
     fn detach(&mut self, node: &mut Self::Node, side: usize) -> Option<Self::Node>;
     /// Sets a child.
     fn attach(&mut self, node: &mut Self::Node, side: usize, child: Option<Self::Node>);

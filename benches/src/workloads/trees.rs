@@ -12,7 +12,8 @@ pub const MEDIUM: usize = 6;
 /// The words of payload in a node of 256 bytes.
 pub const LARGE: usize = 30;
 
-/// What each node holds after its children. Nodes are `repr(C)`, so that it is there for everyone.
+/// The payload of each node. Nodes are `repr(C)`, so that it comes after the children for every
+/// contestant.
 #[inline]
 pub fn payload<const WORDS: usize>() -> [u64; WORDS] {
     [1; WORDS]

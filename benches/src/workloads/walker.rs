@@ -6,7 +6,7 @@ use gc_core::Trace;
 
 use super::lisp::{BUILT_INS, Fault, Syntax};
 
-/// The walkers recurse for each step of a loop.
+/// The stack that the walkers need, since they recurse for each step of a loop.
 pub const STACK_BYTES: usize = 64 << 20;
 
 /// A node whose children are each a `C`.
@@ -15,7 +15,7 @@ pub const STACK_BYTES: usize = 64 << 20;
 pub enum Expr<C> {
     Nil,
     Number(i64),
-    /// So many variables out.
+    /// A local variable, by how many others lie between it and the innermost.
     Local(usize),
     Global(usize),
     If(C, C, C),
@@ -73,7 +73,8 @@ impl Binary {
     }
 }
 
-/// Turns `syntax` into nodes, each of which `make` allocates. Globals count from the first definition.
+/// Turns `syntax` into nodes, each of which `make` allocates. Globals count from the first
+/// definition.
 ///
 /// # Panics
 ///
@@ -84,7 +85,7 @@ pub fn compile<C>(syntax: &Syntax, make: &mut dyn FnMut(Expr<C>) -> C) -> C {
 
 struct Compiler<'m, C> {
     make: &'m mut dyn FnMut(Expr<C>) -> C,
-    /// Those of the lambdas around the present node.
+    /// The number of parameters of each lambda around the current node.
     arities: Vec<usize>,
 }
 

@@ -9,9 +9,9 @@ use super::objects::{Closure, Function};
 
 /// A compiled source file.
 pub(super) struct Program {
-    /// Rooted by nothing: the machine must take it before the next safepoint.
+    /// The top-level code. Nothing roots it, so the machine must take it before the next safepoint.
     pub script: Closure,
-    /// How many global variables it mentions, the built-in ones first.
+    /// How many global variables the program mentions. The built-in ones are numbered first.
     pub globals: usize,
 }
 

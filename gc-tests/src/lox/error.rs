@@ -15,7 +15,7 @@ pub enum Error {
     /// The program did something illegal, or ran out of stack or memory.
     #[error(transparent)]
     Runtime(#[from] RuntimeError),
-    /// The output did not take what the program printed.
+    /// Writing the program's output failed.
     #[error("Cannot write the program's output: {0}.")]
     Output(#[from] io::Error),
 }

@@ -27,7 +27,8 @@ pub use source::decode;
 ///
 /// # Errors
 ///
-/// [`Error::Compile`] with the static errors, or [`Error::Runtime`] if the code does not fit in `heap`.
+/// [`Error::Compile`] with the static errors, or [`Error::Runtime`] if the code does not fit in
+/// `heap`.
 pub fn check(heap: &Heap, source: &str) -> Result<(), Error> {
     compiler::compile(heap, source).map(drop)
 }

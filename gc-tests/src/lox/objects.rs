@@ -1,7 +1,7 @@
 //! The objects that live in the heap.
 //!
-//! Those that programs make by the million own no memory outside it, and so have no destructor:
-//! the collector never visits their corpses.
+//! The objects that programs make by the million own no memory outside the heap, and so have no
+//! destructor. The collector then never has to visit the dead ones.
 
 use std::rc::Rc;
 
@@ -16,7 +16,7 @@ pub(super) struct Function {
     /// `None` for the top level of a file.
     pub name: Option<Gc<str>>,
     pub arity: u8,
-    /// Counted, so that a frame can read its code without borrowing the heap.
+    /// The code is in an `Rc`, so that a frame can read it without borrowing the heap.
     pub code: Rc<[Op]>,
     /// The source line of each instruction.
     pub lines: Box<[usize]>,
@@ -36,7 +36,7 @@ pub(super) struct Class {
     pub initializer: Option<Gc<Closure>>,
     /// Keyed by the interned name's handle, whose hash survives a move.
     pub members: FxHashMap<Gc<str>, Member>,
-    /// How many different fields its instances have been given so far.
+    /// How many different fields the class's instances have been given so far.
     pub field_count: usize,
 }
 

@@ -23,7 +23,7 @@ pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     })
 }
 
-/// The whole text, or the part before the first fault.
+/// The whole text, or as an error the text before the first invalid byte.
 type Decoded = Result<String, String>;
 
 fn utf8(bytes: &[u8]) -> Decoded {

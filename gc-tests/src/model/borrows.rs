@@ -45,7 +45,8 @@ impl Machine {
         assert_eq!(fault(heap.try_get_many_mut(ids.map(|id| self.gc(id)))), expected);
     }
 
-    /// Each row that is followed is printed once, so there are no more of them than objects in the heap.
+    /// Prints an object with `debug`. Each row is printed at most once, so the text can hold no
+    /// more rows than the heap has objects.
     pub(super) fn print(&self, heap: &SendHeap, id: Id) {
         let printed =
             format!("{:?}", heap.debug(&self.gc(id)).with::<[Edge]>().with::<[Edge; 3]>());

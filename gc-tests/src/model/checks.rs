@@ -45,7 +45,8 @@ impl Machine {
         }
     }
 
-    /// Reads no object, because reading runs barriers and could hide a missing one.
+    /// Checks that every retained object is still in the heap. It reads no object, because reading
+    /// runs barriers and could hide a missing one.
     pub(super) fn check_nothing_is_lost(&mut self, heap: &SendHeap) {
         self.note_unreachable_registrations();
         for id in self.retained() {
@@ -80,7 +81,8 @@ impl Machine {
         }
     }
 
-    /// Holds after a full collection that nothing disturbed.
+    /// Checks that the heap holds only the retained objects, as it must after a full collection
+    /// with no fault.
     pub(super) fn check_all_garbage_is_gone(&mut self, heap: &SendHeap) {
         self.audit(heap);
         let retained = self.retained();
@@ -125,7 +127,8 @@ impl Machine {
         self.events.insert(Event::ExactCollection);
     }
 
-    /// An object that another registered one reaches may wait until that one has been taken.
+    /// Notes which objects must now be in the finalization queue. One that another registered
+    /// object reaches is exempt, since it may wait until that one has been taken.
     fn note_due_finalizers(&mut self) {
         let awaiting: Vec<_> = self.awaiting_finalizer().collect();
         for &id in &awaiting {

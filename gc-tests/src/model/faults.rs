@@ -17,7 +17,7 @@ pub(super) enum Fault {
     LockedCell,
 }
 
-/// Where a panic ends the process, programs have none.
+/// Whether a panic can be caught. If it cannot, the model injects none.
 pub(super) const CAN_UNWIND: bool = cfg!(panic = "unwind");
 
 /// The payload of a panic that the program asked for.
@@ -28,18 +28,19 @@ pub(super) fn inject_panic() -> ! {
     resume_unwind(Box::new(Injected))
 }
 
-/// What the tags of one run are to do next. Any marker may ask.
+/// The faults that the tags of one run are to inject. They are behind a lock, since any marking
+/// thread may trace a tag.
 #[derive(Default)]
 pub(super) struct Faults(Mutex<Script>);
 
 #[derive(Default)]
 pub(super) struct Script {
-    /// A fault, and how many chances it lets pass.
+    /// The next fault, and how many opportunities to skip before it fires.
     pub(super) armed: Option<(Fault, u8)>,
     /// Off while the heap is being checked.
     pub(super) enabled: bool,
     pub(super) fired: Option<Fault>,
-    /// A tag has been traced on one of the heap's own threads.
+    /// Whether a tag has been traced on one of the heap's helper threads.
     pub(super) was_helped: bool,
     pub(super) doomed_roots: Vec<Root<Erased>>,
 }

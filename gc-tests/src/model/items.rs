@@ -11,7 +11,7 @@ use crate::support::fields::Edge;
 pub(super) struct Items {
     left: usize,
     last: Edge,
-    /// The exact length that it claims, if any.
+    /// The exact length that `size_hint` reports, if any.
     promised: Option<usize>,
     panic: Option<Panic>,
     faults: Arc<Faults>,
@@ -24,7 +24,8 @@ enum Panic {
 }
 
 impl Items {
-    /// `manner` chooses how it behaves. Half of the manners are honest.
+    /// `manner` chooses whether the iterator lies about its length or panics. Half of its values
+    /// give an honest iterator.
     pub(super) fn new(len: usize, last: Edge, manner: usize, faults: Arc<Faults>) -> Self {
         let (promised, panic) = match manner % 16 {
             0 => (None, None),
@@ -40,7 +41,7 @@ impl Items {
         Self { left: len, last, promised, panic, faults }
     }
 
-    /// The same, but it makes garbage in `heap` while it is drained.
+    /// Wraps the iterator so that it allocates garbage in `heap` while it is consumed.
     pub(super) fn using(self, heap: &SendHeap) -> impl Iterator<Item = Edge> {
         self.inspect(|edge| _ = edge.map(|edge| heap.try_alloc_slice_unrooted([edge; 2])))
     }

@@ -30,12 +30,13 @@ pub(super) struct Object {
     pub(super) specimen: Box<dyn Specimen>,
     pub(super) drops: Option<Counter>,
     pub(super) birthplace: usize,
-    /// Its address after the last full collection.
+    /// The object's address after the last full collection.
     pub(super) old_address: Option<usize>,
-    /// Its address, once it may no longer move.
+    /// The object's address, once it may no longer move.
     pub(super) home: Option<usize>,
     pub(super) finalizer: Finalizer,
-    /// It has been registered and unreachable at once, so weak references to it may be cleared.
+    /// Whether the object has ever been unreachable while registered for finalization. Weak
+    /// references to it may then have been cleared.
     pub(super) may_have_been_queued: bool,
 }
 
@@ -43,7 +44,7 @@ pub(super) struct Object {
 pub(super) enum Finalizer {
     None,
     Registered,
-    /// A full collection has found it unreachable, so it must be in the queue.
+    /// A full collection has found the object unreachable, so it must be in the queue.
     Due,
     Taken,
 }
@@ -226,7 +227,8 @@ impl Machine {
 
         let collected = panicked || after.pauses.count() != before.pauses.count();
         if collected && !matches!(op, Op::Collect { with_stack: true, .. }) {
-            // The collector has not seen these, so the program may no longer rely on them.
+            // The collection ran without the stack as extra roots, so the program may no longer
+            // rely on these entries.
             self.stack.drain(..stack_len);
         }
         let blocked = after.blocked_collections > before.blocked_collections;
@@ -354,7 +356,8 @@ impl Machine {
             Op::KeepAll([a, b, c]) => {
                 let ids = [object(a)?, object(b)?, object(c)?];
                 let [a, b, c] = ids.map(|id| self.gc(id));
-                // Only a tracer can look into a box.
+                // `keep_all` lists a tuple's handles directly, but needs a tracer for a box. Both
+                // paths are tested.
                 if ids[0].is_multiple_of(2) {
                     s.keep_all(&(a, Some(b), [c]));
                 } else {
@@ -417,7 +420,8 @@ impl Machine {
         if site == Site::Scope { self.keep(id) } else { self.stack.push((id, Word::Handle(gc))) }
     }
 
-    /// Counts back from the last edge, which is the one that a long slice starts with.
+    /// Chooses one of an object's edges, counting back from the last. In a new long slice, only the
+    /// last edge is set.
     fn slot(&self, id: Id, slot: u8) -> Option<usize> {
         let len = self.graph[id].edges.len();
         Some(len.checked_sub(1)? - usize::from(slot) % len)

@@ -4,8 +4,8 @@
 //! each operation, whatever the graph can reach must be in the heap, undropped. After a full
 //! collection nothing else may be.
 //!
-//! The heap is a `SendHeap`, with 1, 2 or 8 markers. One so small is shared among them under stress, and always with
-//! `--cfg gc_core_eager_markers`.
+//! The heap is a `SendHeap`, with 1, 2 or 8 markers. A heap this small is marked in parallel only
+//! in stress mode, or with `--cfg gc_core_eager_markers`.
 
 mod borrows;
 mod checks;
@@ -31,7 +31,7 @@ pub enum Event {
     Refusal,
     /// A `Trace`, a `Drop` or an iterator panicked.
     Panic,
-    /// A collection met a locked cell.
+    /// A collection met a lock that was held.
     BlockedCollection,
     /// A weak reference was found cleared.
     ClearedWeak,

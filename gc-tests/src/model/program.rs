@@ -1,6 +1,7 @@
 //! Turns bytes into operations.
 //!
-//! Each record of a fixed size decodes alone, so deleting one leaves the meaning of the rest.
+//! Records have a fixed size and are decoded independently, so a shrinker can delete one without
+//! changing the meaning of the rest.
 
 use std::time::Duration;
 
@@ -123,7 +124,7 @@ pub(super) enum Nesting {
     Scope,
     /// A scope inside a loan.
     Loan(Pick),
-    /// A loop with an object as its state. They are its second round.
+    /// A call of `repeat` with an object as its state. The operations run in its second round.
     Repeat(Pick),
 }
 
@@ -173,7 +174,8 @@ impl Program {
 impl Setup {
     fn decode([plan, pace, stress, limit, tidy]: [u8; RECORD_BYTES]) -> Self {
         let plan = Plan::ALL[usize::from(plan) % Plan::ALL.len()];
-        // So short a target makes each slice the smallest, and a run repeatable.
+        // So short a target makes every increment as small as possible, which makes a run
+        // repeatable.
         let paced = plan != Plan::SemiSpace && pace % 3 != 0;
         Self {
             plan,

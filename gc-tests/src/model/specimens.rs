@@ -36,12 +36,12 @@ pub(super) trait Specimen {
         heap.try_update(self.gc(), |_| ())
     }
 
-    /// How many objects of the heap it is made of.
+    /// How many heap objects the specimen consists of.
     fn weight(&self) -> usize {
         1
     }
 
-    /// Whether it may keep objects that the graph does not know of.
+    /// Whether the specimen may keep objects alive that the graph does not know of.
     fn is_fickle(&self) -> bool {
         false
     }
@@ -78,7 +78,7 @@ pub(super) struct Order<'a, 's> {
     /// Every handle so far, dead or alive.
     pub(super) history: Vec<AnyGc>,
     pub(super) faults: &'a Arc<Faults>,
-    /// Gets the counter of the object's tag, if it has one.
+    /// Receives the drop counter of the object's tag, if it has one.
     pub(super) drops: &'a mut Option<Counter>,
 }
 
@@ -233,7 +233,8 @@ fn cyclic(order: &mut Order<'_, '_>) -> Made {
     Ok(Box::new(Row(made?)))
 }
 
-/// An edge in an `Arc` that has two owners, and is large enough for a cycle to remember its address.
+/// An edge in an `Arc` that has two owners, and is large enough for a cycle to remember its
+/// address.
 struct Counted(Gc<Vec<Arc<[Edge; 40]>>>);
 
 fn counted(order: &mut Order<'_, '_>) -> Made {
@@ -248,7 +249,8 @@ impl Specimen for Counted {
         vec![heap[self.0][0][0]]
     }
 
-    /// The address stays, and the value changes.
+    /// Changes the value behind the `Arc` without changing its address, which a cycle may have
+    /// recorded as traced.
     fn set(&self, heap: &mut SendHeap, _slot: usize, edge: Edge) {
         let owners = &mut heap[self.0];
         owners.pop();
@@ -312,10 +314,11 @@ impl Specimen for Buffered {
     }
 }
 
-/// An item so large that a part holds two, and a few writes use up what is worth rescanning.
+/// An item so large that a part of a `GcVec` holds only two, and that a few writes exhaust the
+/// vector's allowance for rescanning.
 type Wide = (Edge, [u64; 200]);
 
-/// A vector of edges. Each write takes another way to the same result.
+/// A `GcVec` of edges. Successive writes use different methods to get the same result.
 struct Vector {
     gc: AnyGc,
     vec: GcVec<Wide>,
@@ -437,7 +440,7 @@ impl Trace for Fickle {
     }
 }
 
-/// An empty object with a great alignment or, more rarely, a fickle one.
+/// An empty object with a very large alignment or, more rarely, a [`Fickle`] one.
 fn odd(order: &mut Order<'_, '_>) -> Made {
     #[derive(Trace)]
     #[repr(align(4096))]
@@ -450,7 +453,7 @@ fn odd(order: &mut Order<'_, '_>) -> Made {
     }
 }
 
-/// An edge at the end of a chain of objects, which the marker needs several slices to reach.
+/// An edge at the end of a chain of objects, which the marker needs several increments to reach.
 struct Distant {
     head: Gc<Edge>,
     tail: Gc<Edge>,

@@ -20,7 +20,7 @@ pub trait Field: Trace + 'static {
     /// A field that holds `edge`.
     fn holding(edge: Edge) -> Self;
 
-    /// The edge that it holds.
+    /// The edge that the field holds.
     fn load(&self) -> Edge;
 
     /// Writes through `&self`, if the field allows it.
@@ -88,7 +88,8 @@ impl<F: Field, X: Trace + 'static> Holder<F, X> {
         heap[self.gc].1.load()
     }
 
-    /// Writes the field in the way that tells the collector least.
+    /// Writes the field in the way that is hardest for the barrier to see: through an alias if
+    /// there is one, or else through `&self` if possible.
     pub fn store(&self, heap: &mut GenericHeap<impl Exclusive>, edge: Edge) {
         if let Some(alias) = &self.alias {
             alias(edge);
@@ -102,12 +103,12 @@ impl<F: Field, X: Trace + 'static> Holder<F, X> {
 pub type ParkingMutex = parking_lot::Mutex<Edge>;
 /// `parking_lot`'s reader-writer lock around an edge.
 pub type ParkingRwLock = parking_lot::RwLock<Edge>;
-/// The library's atomic cell.
+/// An `AtomicGc` of any object.
 pub type Atomic = AtomicGc<Erased>;
-/// A cell that is not there until the first write, so that its object changes mutability.
+/// A `Cell` that does not exist until the first write, so that its object's mutability changes.
 pub type LateCell = Option<Box<Cell<Edge>>>;
 
-/// A cell behind an impl that has nothing but `trace`.
+/// A `Cell` behind a hand-written `Trace` that has no method but `trace`.
 pub struct HandWritten(Cell<Edge>);
 
 impl Trace for HandWritten {
@@ -116,7 +117,7 @@ impl Trace for HandWritten {
     }
 }
 
-/// A handle's bits in a cell, reported as an ambiguous word.
+/// A handle's bits in a `Cell`, reported as an ambiguous word.
 pub struct AmbiguousWord(Cell<u64>);
 
 impl Trace for AmbiguousWord {
@@ -146,7 +147,8 @@ fn bits(edge: Edge) -> u64 {
     edge.map_or(0, Gc::to_bits)
 }
 
-/// Implements [`Field`] from a constructor, a reader and, for cells, a writer.
+/// Implements [`Field`] from a constructor, a reader and, for types with interior mutability, a
+/// writer.
 macro_rules! fields {
     ($($field:ty: |$this:ident, $edge:ident| $new:expr, $load:expr $(, $store:expr)?;)*) => {$(
         impl Field for $field {
@@ -193,7 +195,7 @@ fields! {
     AmbiguousWord: |f, edge| Self(bits(edge).into()), Gc::from_bits(f.0.get()), f.0.set(bits(edge));
 }
 
-/// Implements [`Field`] for a counted pointer to a cell, which is written through a clone.
+/// Implements [`Field`] for an `Rc` or `Arc` of another field, which is written through a clone.
 macro_rules! counted_fields {
     ($($pointer:ident)*) => {$(
         impl<F: Field> Field for $pointer<F> {

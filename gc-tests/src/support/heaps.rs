@@ -23,7 +23,7 @@ pub const MIB: usize = 1 << 20;
 /// The name of the threads that a heap starts.
 pub const HELPER_NAME: &str = "gc-core marker";
 
-/// `size`, or a small part of it under Miri.
+/// `size`, or a much smaller number under Miri.
 pub const fn scaled(size: usize) -> usize {
     if cfg!(miri) { size.isqrt() / 4 + 8 } else { size }
 }
@@ -36,7 +36,7 @@ pub fn plan_configs() -> Each<Config> {
     }))
 }
 
-/// Each plan that can collect in slices, with a pause target.
+/// Each plan that can collect incrementally, with a pause target.
 pub fn paced_configs() -> Each<Config> {
     Box::new([Plan::MarkSweep, Plan::Generational].into_iter().map(|plan| {
         println!("under {plan} with a pause target");
@@ -83,7 +83,7 @@ pub fn paced_heaps() -> Each<Heap> {
     Box::new(paced_configs().map(build))
 }
 
-/// Runs `test` on each of [`heaps`] with each way to collect: young, full and in slices.
+/// Runs `test` on each of [`heaps`] with each way to collect: young, full and incremental.
 pub fn under_each_collection(test: impl Fn(&mut Heap, Collect)) {
     for (mut heap, collect) in heaps_and_collections() {
         test(&mut heap, collect);
@@ -99,18 +99,18 @@ fn heaps_and_collections() -> Each<(Heap, Collect)> {
     }))
 }
 
-/// Does the least collection work that can be asked for, and says whether a cycle ended.
+/// Runs the smallest possible increment, and returns whether a cycle ended.
 pub fn smallest_slice(heap: &mut Heap) -> bool {
     heap.step(Duration::ZERO)
 }
 
-/// Runs the smallest slices until a cycle ends.
+/// Runs the smallest increments until a cycle ends.
 pub fn finish_cycle(heap: &mut Heap) {
     assert!((0..1_000_000).any(|_| smallest_slice(heap)), "the cycle does not end");
 }
 
-/// Runs `prepare` and ages the heap, then runs `act` after one slice; then all again with two
-/// slices, and so on to the end of the cycle.
+/// Runs `prepare` on a new heap, then one increment, then `act`. It repeats that with two
+/// increments, and so on to the end of the cycle.
 pub fn at_every_point_of_a_cycle<P>(prepare: impl Fn(&mut Heap) -> P, act: impl Fn(&mut Heap, P)) {
     const BALLAST: usize = 20;
     for config in paced_configs() {
@@ -144,7 +144,8 @@ pub fn churn(heap: &mut Heap, count: usize) {
 /// The most words that a slice can have and still be resident in its slot.
 pub const MOST_RESIDENT_WORDS: usize = 30;
 
-/// Allocates enough slices of `words` words for the heap to judge their size class by.
+/// Allocates enough slices of `words` words for the heap to measure the survival rate of their size
+/// class.
 pub fn burst<M: Mode>(heap: &GenericHeap<M>, words: usize) -> Vec<Gc<[u64]>>
 where
     u64: Storable<M>,
@@ -153,7 +154,7 @@ where
     (0..600).map_while(slice).collect()
 }
 
-/// Leaves the heap empty, and in the habit of making small objects resident, if its plan ever does.
+/// Makes the heap pretenure small objects, if its plan ever does, and leaves it empty.
 pub fn pretenure<M: Mode>(heap: &mut GenericHeap<M>)
 where
     u64: Storable<M>,

@@ -21,10 +21,10 @@ impl Node {
     }
 }
 
-/// A cell of a linked list. It has no destructor.
+/// A node of a linked list. It has no destructor.
 #[derive(Clone, Copy, Debug, Trace)]
 pub struct Link {
-    /// What the cell holds.
+    /// The node's value.
     pub value: usize,
     /// The rest of the list.
     pub next: Option<Gc<Link>>,
@@ -50,7 +50,7 @@ impl<T> Large<T> {
 #[repr(align(64))]
 pub struct Aligned<T>(pub T);
 
-/// A list of `len` cells, at least one, whose values count down to zero.
+/// A list of `len` nodes, at least one, whose values count down to zero.
 pub fn list(heap: &mut Heap, len: usize) -> Root<Link> {
     let mut head = heap.alloc_unrooted(Link { value: 0, next: None });
     for value in 1..len {

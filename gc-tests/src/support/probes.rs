@@ -16,22 +16,22 @@ impl Counter {
         self.0.load(Ordering::Relaxed)
     }
 
-    /// The count so far, which starts again from zero.
+    /// Returns the count so far, and resets it to zero.
     pub fn take(&self) -> usize {
         self.0.swap(0, Ordering::Relaxed)
     }
 
-    /// Counts one.
+    /// Adds one to the count.
     pub fn bump(&self) {
         self.0.fetch_add(1, Ordering::Relaxed);
     }
 
-    /// A value that counts one when it is dropped.
+    /// A value that adds one to the count when it is dropped.
     pub fn on_drop(&self) -> DropProbe {
         DropProbe(self.clone())
     }
 
-    /// Wraps `value` so that it counts one each time it is traced.
+    /// Wraps `value` so that each trace of it adds one to the count.
     pub fn on_trace<T>(&self, value: T) -> TraceProbe<T> {
         TraceProbe { value, traces: self.clone() }
     }
@@ -102,7 +102,7 @@ impl<F: FnMut()> Drop for OnDrop<F> {
     }
 }
 
-/// An iterator that claims to have exactly so many items, whether it has or not.
+/// An iterator whose `size_hint` promises exactly this many items, whether or not that is true.
 pub struct Promising<I>(pub usize, pub I);
 
 impl<I: Iterator> Iterator for Promising<I> {

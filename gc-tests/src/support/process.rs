@@ -32,7 +32,8 @@ pub fn alone(test: impl FnOnce()) {
     if env::var_os(IS_CHILD).is_some() {
         return test();
     }
-    // glibc keeps up to 64 MiB at the top of each arena but the main thread's, whatever it is asked.
+    // glibc keeps up to 64 MiB at the top of each arena but the main thread's, even after
+    // `malloc_trim`. So the child gets only one arena.
     let output = rerun_test()
         .env(IS_CHILD, "1")
         .env("MALLOC_ARENA_MAX", "1")

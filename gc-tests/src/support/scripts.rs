@@ -4,7 +4,8 @@ use gc_core::{Config, Heap};
 
 use crate::lox;
 
-/// Compares the output of `source` with its `// expect:` comments. It must collect, and leave only garbage.
+/// Runs `source`, and compares its output with its `// expect:` comments. It also checks that the
+/// run collected, and left only garbage behind.
 pub fn assert_lox_prints_what_it_expects(config: Config, source: &str) {
     let expected: Vec<_> =
         source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();

@@ -1,7 +1,7 @@
 //! `gc-arena`: each piece of work is one `mutate`, and the debt is paid between them.
 //!
-//! Its pacing is the default, which ran these workloads no slower than `STOP_THE_WORLD` overall. As
-//! its documentation advises, the collector is not called for a small debt.
+//! It uses gc-arena's default pacing, which ran these workloads no slower than `STOP_THE_WORLD`
+//! overall. As that crate's documentation advises, the collector is not called for a small debt.
 
 mod chase;
 mod gcbench;

@@ -15,7 +15,7 @@ where
         Self { arena: Arena::<R>::new(|_| Default::default()) }
     }
 
-    /// The arena, with its debt paid.
+    /// Pays the arena's allocation debt if that is large enough, and returns the arena.
     #[inline]
     pub fn paid(&mut self) -> &mut Arena<R> {
         if self.arena.metrics().allocation_debt() > 1024.0 {

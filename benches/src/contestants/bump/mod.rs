@@ -1,6 +1,7 @@
-//! bumpalo, the limit: one arena for each kept tree, and one that is reset after each temporary tree.
+//! bumpalo, as a lower bound on time: one arena for each kept tree, and one that is reset after
+//! each temporary tree.
 //!
-//! It cannot free objects one by one, so it sits out the workloads that need that.
+//! bumpalo cannot free objects one by one, so it does not run the workloads that need that.
 
 mod chase;
 mod gcbench;

@@ -26,7 +26,8 @@ impl<'a, const WORDS: usize> Node<'a, WORDS> {
     }
 }
 
-/// A tree of any size of node, since `self_cell!` takes no constant parameter.
+/// A tree with any of the three sizes of node. It is an enum because `self_cell!` takes no const
+/// parameter.
 enum Tree<'a> {
     Bare(&'a Node<'a, BARE>),
     Medium(&'a Node<'a, MEDIUM>),

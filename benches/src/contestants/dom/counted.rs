@@ -14,7 +14,7 @@ struct Node {
     data: Data,
 }
 
-/// A node, which is equal only to itself.
+/// A pointer to a node. Two are equal only if they point at the same node.
 #[derive(Clone)]
 pub struct NodeRef(Rc<RefCell<Node>>);
 
@@ -25,7 +25,7 @@ impl PartialEq for NodeRef {
     }
 }
 
-/// The store, which is the allocator.
+/// The store. It has no state, since each node is its own allocation.
 pub struct Nodes;
 
 impl Store for Nodes {

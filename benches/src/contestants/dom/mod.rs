@@ -1,4 +1,5 @@
-//! Three stores for the DOM, with the same five links in each node: on our heap, on `Rc` and on slotmap.
+//! Three stores for the DOM, with the same five links in each node: on our heap, on `Rc` and on
+//! slotmap.
 
 pub mod counted;
 pub mod ours;

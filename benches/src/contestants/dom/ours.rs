@@ -1,4 +1,5 @@
-//! The DOM on our heap. It allocates unrooted, and collects only between pages, with the documents as its roots.
+//! The DOM on our heap. It allocates unrooted, and collects only between pages, with the documents
+//! as its roots.
 
 use gc_core::{Gc, Heap, Trace};
 

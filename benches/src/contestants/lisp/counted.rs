@@ -18,8 +18,8 @@ enum Value {
 
 type Native = fn(&[Value]) -> Result<Value, Fault>;
 
-/// The parent frame, and then the arguments. An `Rc<[Value]>` would save an allocation, but makes a value three
-/// words long, and the whole interpreter twice as slow.
+/// The parent frame, and then the arguments. An `Rc<[Value]>` would save an allocation, but makes a
+/// value three words long, and the whole interpreter twice as slow.
 type Frame = Rc<Vec<Value>>;
 
 struct Closure {
@@ -103,7 +103,7 @@ impl Interpreter {
         }
     }
 
-    /// Evaluates all but the expression in tail position, and gives that.
+    /// Evaluates `expr` down to the expression in tail position, and returns that one unevaluated.
     fn reach_tail<'e>(&mut self, mut expr: &'e Expr, frame: &Frame) -> Result<&'e Expr, Fault> {
         loop {
             expr = match expr {
@@ -121,7 +121,8 @@ impl Interpreter {
         }
     }
 
-    /// Pushes a function and its arguments, and gives the function's position.
+    /// Evaluates a function and its arguments onto the argument stack, and returns the function's
+    /// position there.
     fn push(&mut self, parts: &[Expr], frame: &Frame) -> Result<usize, Fault> {
         let base = self.arguments.len();
         for part in parts {

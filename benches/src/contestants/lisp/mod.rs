@@ -1,7 +1,7 @@
 //! One tree-walking Lisp, written twice with the same algorithms: on `Rc`, and on our heap.
 //!
-//! Arguments are gathered on one stack. A call to a closure moves them into a new frame. Calls in tail
-//! position are made by a loop.
+//! Arguments are gathered on one stack. A call to a closure moves them into a new frame. Calls in
+//! tail position are made by a loop.
 
 pub mod counted;
 pub mod ours;

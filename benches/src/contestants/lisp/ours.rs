@@ -1,7 +1,8 @@
 //! The Lisp on our heap.
 //!
-//! The rule for roots: whatever `eval` gives stays alive until the running call ends. Frames, pairs, closures
-//! and globals never change, so what is read from them is safe. A box does change, so `unbox` keeps.
+//! The rule for roots: whatever `eval` returns stays alive until the running call ends. Frames,
+//! pairs, closures and globals never change, so a handle read from one needs no root. A box does
+//! change, so `unbox` calls `keep` on the value that it reads.
 
 use std::ops::ControlFlow::{Break, Continue};
 
@@ -110,7 +111,7 @@ impl Interpreter {
         })
     }
 
-    /// Evaluates all but the expression in tail position, and gives that.
+    /// Evaluates `expr` down to the expression in tail position, and returns that one unevaluated.
     fn reach_tail<'e>(
         &mut self,
         s: &mut Scope<'_>,
@@ -133,7 +134,8 @@ impl Interpreter {
         }
     }
 
-    /// Pushes a function and its arguments, and gives the function's position.
+    /// Evaluates a function and its arguments onto the argument stack, and returns the function's
+    /// position there.
     fn push(&mut self, s: &mut Scope<'_>, parts: &[Expr], frame: Frame) -> Result<usize, Fault> {
         let base = self.arguments.len();
         for part in parts {
@@ -215,7 +217,7 @@ pub fn run(heap: &mut Heap, program: &[Syntax]) -> Result<i64, Fault> {
     heap.scope(|s| {
         let top = s.alloc_slice([]);
         for syntax in program {
-            // This scope is the outermost call, so it keeps every global.
+            // The top level counts as the outermost call, so its scope roots every global.
             let expr = compile(s, syntax);
             let value = interpreter.eval(s, &expr, top)?;
             interpreter.globals.push(value);

@@ -1,4 +1,5 @@
-//! The Lisp with macros, on `Rc`. A closure that is stored in its own environment leaks, as the globals do.
+//! The Lisp with macros, on `Rc`. A closure that is stored in its own environment leaks, as the
+//! globals do.
 
 use std::cell::RefCell;
 use std::iter::once;

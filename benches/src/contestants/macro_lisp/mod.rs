@@ -1,4 +1,5 @@
-//! The Lisp with macros, written twice with the same layout and algorithms: on `Rc`, and on our heap.
+//! The Lisp with macros, written twice with the same layout and algorithms: on `Rc`, and on our
+//! heap.
 
 pub mod counted;
 pub mod ours;

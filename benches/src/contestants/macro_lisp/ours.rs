@@ -1,7 +1,8 @@
 //! The Lisp with macros, on our heap.
 //!
-//! The rule for roots: whatever `eval` gives or throws stays alive until the form around it is done. Lists and
-//! closures never change, so what is read from them is safe. Variables and atoms do, so reading one keeps its value.
+//! The rule for roots: whatever `eval` returns or throws stays alive until the enclosing form is
+//! done. Lists and closures never change, so a handle read from one needs no root. Variables and
+//! atoms do change, so reading one calls `keep` on its value.
 
 use std::iter::once;
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -70,7 +71,8 @@ fn look_up(s: &Scope<'_>, name: Symbol, env: Gc<Env>) -> Outcome {
     }
 }
 
-/// The outcome is the loop's result, so a thrown value is rooted as a returned one is.
+/// Evaluates a list form, and loops for tail calls. The whole `Outcome` is the result of `repeat`,
+/// so a thrown value is rooted just as a returned one is.
 fn eval_list(s: &mut Scope<'_>, list: List, env: Gc<Env>) -> Outcome {
     s.repeat((list, env), |s, (list, env)| match s.lend(list, |s, items| step(s, items, env)) {
         Ok(Continue((Value::List(list), env))) => Continue((list, env)),

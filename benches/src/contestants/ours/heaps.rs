@@ -2,7 +2,7 @@
 
 use gc_core::{Config, Heap, Plan, Root, Trace};
 
-/// A heap with the default configuration but for its plan, whatever the environment says.
+/// A heap with `plan` and otherwise the default configuration. It ignores the environment.
 pub fn heap(plan: Plan) -> Heap {
     Heap::with_config(Config::new().plan(plan)).expect("every plan is valid by itself")
 }

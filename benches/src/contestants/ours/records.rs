@@ -1,4 +1,5 @@
-//! Records on a `Heap`, in two forms: with buffers of their own, and with their buffers as objects in the heap.
+//! Records on a `Heap`, in two forms: with buffers of their own, and with their buffers as objects
+//! in the heap.
 
 use gc_core::{Gc, Heap, Scope, Trace};
 

@@ -1,4 +1,5 @@
-//! A large table of handles, in two forms: a `Vec`, as the peers have it, and a `GcVec`, as our manual advises.
+//! A large table of handles, in two forms: a `Vec`, as the peers have it, and a `GcVec`, as our
+//! manual advises.
 
 use std::mem;
 
@@ -10,7 +11,7 @@ pub(super) trait Slots {
 
     fn new(heap: &mut Heap, items: Vec<Self::Item>) -> Self;
     fn push(&self, heap: &mut Heap, item: Self::Item);
-    /// Finds the table once, for any number of reads.
+    /// Looks the table up once, and returns a function that reads its slots.
     fn reader(&self, heap: &Heap) -> impl Fn(usize) -> Self::Item;
     fn replace(&self, heap: &mut Heap, slot: usize, item: Self::Item) -> Self::Item;
 }

@@ -15,7 +15,8 @@ pub use acyclic::program;
 
 fn collect() {}
 
-/// A cell in name only: a `Box` gives `&mut`, so it pays for no flag and no check.
+/// Has the methods of a `RefCell`, but no borrow flag and no check, since a `Box` already gives
+/// `&mut`.
 #[derive(Default)]
 struct PtrCell<T>(T);
 

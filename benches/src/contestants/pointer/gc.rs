@@ -1,6 +1,6 @@
 //! `gc`: mark and sweep, with counted roots.
 
-// Its derives put their impls inside constants.
+// The derives of `gc` put their impls inside constants.
 #![allow(non_local_definitions)]
 
 use gc::{Gc as Ptr, GcCell as PtrCell, Trace, force_collect as collect};

@@ -1,11 +1,12 @@
 //! The contestants that are smart pointers.
 //!
 //! They differ only in their names and their derives, so each compiles the files of `common/` as
-//! modules of its own, having defined `Ptr`, `PtrCell`, `collect`, `link`, and `traced!`, which
-//! says what `#[derive(Trace)]` means for it.
+//! modules of its own. Each first defines `Ptr`, `PtrCell`, `collect`, `link`, and `traced!`, which
+//! maps `#[derive(Trace)]` to that library's derives.
 //!
-//! That code moves and borrows pointers wherever it can, since a clone costs these libraries a count
-//! or more. Its tables are plain `Vec`s, since `gc` visits all that a cell holds on each `borrow_mut`.
+//! The common code moves and borrows pointers wherever it can, since a clone costs these libraries
+//! at least a reference count. Its tables are plain `Vec`s, since `gc` visits all that a `GcCell`
+//! holds on each `borrow_mut`.
 
 #![allow(clippy::duplicate_mod)]
 

@@ -1,11 +1,13 @@
 //! `rudo-gc`: generational mark and sweep, with counted references and a conservative stack scan.
 //!
-//! It runs only the two smaller walks. With its tables inside objects, as its documentation advises:
+//! It runs only the two smaller walks. With its tables inside objects, as its documentation
+//! advises:
 //!
-//! - On graph it frees a live object, and panics at the next use of that.
-//! - It collects only when a pointer that is not the last is dropped, which binary-trees, GCBench,
-//!   records and phases never do. Left so, it is over 20 times slower than gc-core even at a twentieth
-//!   of the scale. Given such a drop at each step, it frees live objects there too, or crashes.
+//! - On graph it frees a live object, and panics when that object is next used.
+//! - It collects only when a program drops a pointer that is not the last to its object, which
+//!   binary-trees, GCBench, records and phases never do. Without collections, it is over 20 times
+//!   slower than gc-core even at a twentieth of the scale. With such a drop added to each step, it
+//!   frees live objects on those workloads too, or crashes.
 //! - Splay, walk-large and chase do not end within 20 seconds.
 
 use rudo_gc::{Gc as Ptr, GcCell, collect_full as collect};
@@ -31,7 +33,8 @@ pub fn program(workload: Workload) -> Option<Program> {
     })
 }
 
-/// The common forest is a plain `Vec`, which the scan of the stack would not look into.
+/// The kept trees, inside an object. The common code keeps them in a plain `Vec`, which rudo-gc's
+/// stack scan would not look into.
 struct Forest<const WORDS: usize>(Ptr<GcCell<Vec<Ptr<Node<WORDS>>>>>);
 
 impl<const WORDS: usize> Forest<WORDS> {

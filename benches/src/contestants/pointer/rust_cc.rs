@@ -1,6 +1,6 @@
 //! `rust-cc`: counted references with a cycle collector.
 
-// Its derives put their impls inside constants.
+// The derives of `rust-cc` put their impls inside constants.
 #![allow(non_local_definitions)]
 
 use std::cell::RefCell as PtrCell;

@@ -23,7 +23,8 @@ pub(super) fn program(workload: Workload) -> Option<Program> {
         Workload::Splay => Box::new(|scale| workloads::splay::run(splay::Tree::default(), scale)),
         Workload::Graph => Box::new(|scale| workloads::graph::run(graph::Table::default, scale)),
         Workload::Records => Box::new(|scale| workloads::records::run(records::Table::new, scale)),
-        // Each of thirteen arenas collects the whole heap whenever it fills, and a run takes minutes.
+        // Each of thirteen arenas collects the whole heap whenever it fills, and a run takes
+        // minutes.
         Workload::Phases => return None,
         Workload::Chase => Box::new(|scale| workloads::chase::run(chase::List::default, scale)),
         _ => {

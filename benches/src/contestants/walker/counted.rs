@@ -1,4 +1,5 @@
-//! The tree walker on `Rc`. It borrows its code and its variables, and counts only what it stores or returns.
+//! The tree walker on `Rc`. It borrows its code and its variables, and counts only what it stores
+//! or returns.
 
 use std::cell::RefCell;
 use std::rc::Rc;

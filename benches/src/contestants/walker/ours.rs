@@ -1,4 +1,5 @@
-//! The tree walker on our heap, as a newcomer writes it: a nested scope for each call, and indexing for each read.
+//! The tree walker on our heap, as a newcomer writes it: a nested scope for each call, and indexing
+//! for each read.
 //!
 //! Only a box changes, so only `unbox` keeps what it reads.
 

@@ -1,6 +1,7 @@
 //! A DOM for html5ever that parses, changes and walks real pages.
 //!
-//! The tree's algorithms are written once, over a [`Store`], so contestants differ only in how a node is named.
+//! The tree's algorithms are written once, over a [`Store`], so contestants differ only in how they
+//! store and refer to a node.
 
 mod parse;
 mod tree;
@@ -18,7 +19,8 @@ use super::Outcome;
 use super::stack::with_deep_stack;
 use crate::scale::Scale;
 
-/// The environment variable that names the directory of pages, if they are not gc-core's own rustdoc.
+/// The environment variable that names the directory of pages, if they are not gc-core's own
+/// rustdoc.
 pub const VARIABLE: &str = "RACE_PAGES";
 
 /// `Rc` drops a list of siblings by recursion.
@@ -116,7 +118,8 @@ fn elements<S: Store>(
         .collect()
 }
 
-/// What a script might do: it marks links or clears the marks, rotates lists, and renders code anew.
+/// Changes a page as a script might: marks links or clears the marks, rotates lists, and renders
+/// code again.
 pub fn change<S: Store>(store: &mut S, document: &S::Node) {
     let wanted = [local_name!("a"), local_name!("mark"), local_name!("ul"), local_name!("code")];
     // The innermost come first, so no element is discarded before its turn.

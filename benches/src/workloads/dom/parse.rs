@@ -38,7 +38,8 @@ fn convert(attribute: html5ever::Attribute) -> Attribute {
     Attribute { name: attribute.name, value: attribute.value.into() }
 }
 
-/// The node to insert after `before`, or `None` if `child` is text that has joined the text there.
+/// The node to insert after `before`, or `None` if `child` is text that has been merged into the
+/// text node `before`.
 fn node_for<S: Store>(
     store: &mut S,
     before: Option<S::Node>,

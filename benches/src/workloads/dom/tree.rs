@@ -41,7 +41,7 @@ pub enum Link {
 
 /// Where the nodes are.
 pub trait Store {
-    /// The name of a node.
+    /// A pointer, handle or key that refers to a node.
     type Node: Clone + PartialEq;
     /// Whether each node must be given to `free`.
     const NEEDS_FREEING: bool = false;
@@ -56,9 +56,9 @@ pub trait Store {
     fn read<R>(&self, node: &Self::Node, read: impl FnOnce(&Data) -> R) -> R;
     /// Changes a node's data.
     fn write<R>(&mut self, node: &Self::Node, write: impl FnOnce(&mut Data) -> R) -> R;
-    /// Ends a node that nothing links to.
+    /// Frees a node that nothing links to.
     fn free(&mut self, _node: Self::Node) {}
-    /// Says that no node is in use but those of `documents`.
+    /// Lets the store collect. Only the nodes of `documents` are still in use.
     fn safepoint(&mut self, _documents: &[Self::Node]) {}
 }
 
@@ -80,7 +80,8 @@ pub trait Tree: Store {
         })
     }
 
-    /// Makes `before` and `after` neighbours among the children of `parent`. `None` is an end of the list.
+    /// Makes `before` and `after` neighbours among the children of `parent`. `None` is an end of
+    /// the list.
     fn join(
         &mut self,
         parent: &Self::Node,

@@ -18,9 +18,9 @@ pub(super) enum FunctionKind {
 
 struct Local<'a> {
     name: &'a str,
-    /// How many blocks are around it.
+    /// How many blocks enclose the local.
     depth: usize,
-    /// The slot that its name meant before.
+    /// The slot of the outer local that this one shadows.
     hides: Option<usize>,
 }
 
@@ -39,7 +39,7 @@ pub(super) struct FunctionBuilder<'a> {
     code: Vec<Op>,
     lines: Vec<usize>,
     depth: usize,
-    /// By slot.
+    /// The locals in scope, indexed by slot.
     locals: Vec<Local<'a>>,
     visible: FxHashMap<&'a str, usize>,
     captures: Vec<Capture>,

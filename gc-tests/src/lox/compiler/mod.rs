@@ -25,7 +25,7 @@ use function::{FunctionBuilder, FunctionKind};
 /// at this depth needs about 1.5 MiB of stack in a build without optimisation.
 pub const MAX_NESTING: usize = 1000;
 
-/// After this many, more errors would only bury the first.
+/// The compiler stops after this many errors, since more would only bury the first.
 const MAX_ERRORS: usize = 100;
 
 /// Why a rule of the grammar stopped early.
@@ -130,7 +130,8 @@ impl<'a> Compiler<'a> {
         Stop::Syntax
     }
 
-    /// Reports an error at `token`. One that is no token of Lox at all is reported as that.
+    /// Reports an error at `token`. If the scanner could not read the token, that error is reported
+    /// instead of `message`.
     fn report(&mut self, token: Token<'_>, message: &str) {
         let Token { kind, text, line } = token;
         self.errors.push(match kind {

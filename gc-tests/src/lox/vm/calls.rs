@@ -9,7 +9,7 @@ use super::{Fault, Frame, Machine, Outcome};
 use crate::lox::objects::Closure;
 use crate::lox::value::Value;
 
-/// Where the parts of a call are on the stack.
+/// Where a call's callee, arguments and result are on the stack.
 #[derive(Clone, Copy)]
 struct Call {
     arguments: u8,

@@ -6,7 +6,8 @@ use gc_core::{Gc, Heap};
 
 use crate::lox::error::OutOfMemory;
 
-/// The handles in a fault need no root: it is described before the machine reaches a safepoint.
+/// A run-time error. Its handles need no root, because it is turned into text before the machine
+/// reaches a safepoint.
 pub(super) enum Fault {
     /// An operand of the wrong type.
     Type(&'static str),

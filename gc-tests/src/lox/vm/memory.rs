@@ -1,4 +1,5 @@
-//! Where the machine meets the collector, and has all that a program can grow count toward the limit.
+//! The machine's calls into the collector: its safepoints, and the accounting that makes everything
+//! a program can grow count toward the memory limit.
 
 use gc_core::{Gc, OutsideBytes};
 
@@ -6,7 +7,7 @@ use super::{Fault, Frame, Machine, Outcome};
 use crate::lox::error::OutOfMemory;
 use crate::lox::value::Value;
 
-/// Beyond either of these, a recursion is taken to be endless.
+/// A recursion that passes either of these limits is reported as a stack overflow.
 const MAX_FRAMES: usize = 200_000;
 const MAX_STACK_VALUES: usize = 1 << 22;
 
@@ -39,12 +40,12 @@ impl Machine<'_> {
         Ok(self.heap.try_update_with(&self.roots, gc, change)?)
     }
 
-    /// Asks before a large buffer is made.
+    /// Checks that a large buffer would fit in the limit, before it is made.
     pub(super) fn reserve(&mut self, bytes: usize) -> Outcome {
         Ok(self.heap.try_reserve_outside_bytes_with(&self.roots, bytes)?)
     }
 
-    /// Makes sure that the stacks may take another call.
+    /// Checks that the stacks have room for another call, and counts their growth toward the limit.
     #[inline]
     pub(super) fn check_stacks(&mut self) -> Outcome {
         let (frames, values) = (self.roots.callers.len(), self.roots.stack.len());
@@ -55,7 +56,9 @@ impl Machine<'_> {
         if used > self.stack_allowance { self.charge_for_stacks(used) } else { Ok(()) }
     }
 
-    /// The stacks are no object's, so one stands for them. A vector may have twice the room that it uses.
+    /// Counts the stacks toward the memory limit. They are outside the heap, so an `OutsideBytes`
+    /// object stands in for them. It declares twice their allowance, since a `Vec`'s capacity may
+    /// be twice its length.
     #[cold]
     fn charge_for_stacks(&mut self, used: usize) -> Outcome {
         let charge = match self.roots.charge {

@@ -1,7 +1,8 @@
 //! The stack machine: its state and its dispatch loop.
 //!
-//! The heap collects only in the calls of `memory`. Whoever makes one leaves its operands on the stack
-//! until it returns, and stores the result in [`Roots`] or in a live object before the next.
+//! The heap collects only in the methods of `memory`. An instruction that calls one must leave its
+//! operands on the stack until the call returns. It must then store the result in [`Roots`] or in a
+//! live object before the next such call.
 
 mod calls;
 mod classes;
@@ -34,9 +35,9 @@ struct Frame {
     code: Rc<[Op]>,
     /// The position of the next instruction.
     next: usize,
-    /// Where its slot zero is on the stack.
+    /// The position of the frame's slot zero on the stack.
     base: usize,
-    /// Where its result goes.
+    /// The position on the stack where the call's result goes.
     result: usize,
 }
 
@@ -48,7 +49,8 @@ struct Roots {
     globals: Vec<Option<Value>>,
     frame: Frame,
     callers: Vec<Frame>,
-    /// Has the two stacks count toward the limit, once there has been a call.
+    /// The object that counts `stack` and `callers` toward the memory limit. It is made at the
+    /// first call.
     charge: Option<Gc<OutsideBytes>>,
 }
 
@@ -60,7 +62,7 @@ struct Machine<'a> {
     output: &'a mut dyn Write,
     /// `None` on a target that has no clock.
     started: Option<Instant>,
-    /// A call that takes the stacks beyond this many bytes charges for more.
+    /// How many bytes the stacks may use before `charge` has to be raised.
     stack_allowance: usize,
 }
 
@@ -181,7 +183,8 @@ impl Machine<'_> {
 
     fn backtrace(&self) -> Vec<CallSite> {
         let frames = iter::once(&self.roots.frame).chain(self.roots.callers.iter().rev());
-        // One copy of each name, since the program may have failed for want of memory.
+        // Frames share one copy of each name, since the program may have failed by running out of
+        // memory.
         let mut names = FxHashMap::<Gc<str>, Arc<str>>::default();
         let call_site = |frame: &Frame| {
             let function = &self.heap[frame.closure.function];

@@ -5,7 +5,7 @@ use gc_core::Gc;
 use super::{Fault, Machine, Outcome};
 use crate::lox::value::Value;
 
-/// The scratch buffer is kept, and not counted, for text up to this long.
+/// For text up to this long, the scratch buffer is reused and does not count toward the limit.
 const LONG_TEXT: usize = 4 << 10;
 
 impl Machine<'_> {
@@ -43,7 +43,7 @@ impl Machine<'_> {
     fn join(&mut self, left: Gc<str>, right: Gc<str>) -> Outcome<Gc<str>> {
         let len = self.heap[left].len() + self.heap[right].len();
         if len > LONG_TEXT {
-            // It is in the scratch buffer and in the heap at once.
+            // The text will be in the scratch buffer and in the heap at the same time.
             self.reserve(len.saturating_mul(2))?;
         }
         let joined = self.allocate(|Machine { heap, scratch, .. }| {

@@ -1,5 +1,5 @@
-//! A link for the pointers that cannot trace a `OnceCell`. A loop cannot keep the guard of every
-//! cell behind it, so following a link clones the pointer.
+//! A link for the pointers that cannot trace a `OnceCell`. A loop cannot hold the borrow guard of
+//! every link that it has passed, so following a link clones the pointer.
 
 use super::{Ptr, PtrCell, Trace};
 

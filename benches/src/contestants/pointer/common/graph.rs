@@ -29,7 +29,8 @@ impl Graph for Table {
         let slots = &mut self.0;
         let edges = PtrCell::new(step.targets.map(|to| Some(slots[to].clone())));
         let node = Ptr::new(Node { value: step.value, edges });
-        // Old edges are dropped once their cell is free: in dumpster a drop may start a collection.
+        // The old edges are dropped only after their borrow has ended, because in dumpster a drop
+        // may start a collection.
         let _overwritten = slots[step.referrer].edges.borrow_mut()[step.edge].replace(node.clone());
         let retired = std::mem::replace(&mut slots[step.slot], node);
         let only_a_loop = [Some(retired.clone()), None, None, None];

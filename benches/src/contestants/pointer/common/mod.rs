@@ -1,8 +1,8 @@
 //! The workloads with no cycles, for the pointer of the module that includes this one.
 
-// `Box` needs `mut` on the pointer, and the others need it on the cell's guard.
+// `Box` needs `mut` on the pointer, and the others need it on the borrow guard.
 #![allow(unused_mut)]
-// Every tree has its top on the heap, whatever the pointer.
+// Every tree's top node is allocated, whatever the pointer, so a `Vec<Box<_>>` is intended.
 #![allow(clippy::vec_box)]
 
 mod chase;
