@@ -14,6 +14,7 @@ pages! {
     inspecting: "docs/inspecting.md",
     interpreters: "docs/interpreters.md",
     migrating: "docs/migrating.md",
+    outside_memory: "docs/outside-memory.md",
     pauses: "docs/pauses.md",
     plans: "docs/plans.md",
     readme: "README.md",
