@@ -232,6 +232,8 @@ impl Walk<'_> {
 }
 
 impl Printer for Walk<'_> {
+    // This keeps the printers of the primitives out of a build that does not call `debug`.
+    #[inline]
     fn print(&self, handle: Handle, f: &mut Formatter<'_>) -> Option<fmt::Result> {
         if self.met.borrow().get(&handle).is_some_and(|met| met.progress != Progress::Unseen) {
             let met = self.update(handle, |met| met.is_repeated = true);

@@ -105,6 +105,12 @@ impl<T: ?Sized, P: Threads> Permit<T, P> {
         Self { threads, held: PhantomData }
     }
 
+    /// This permit for a slow path, which is compiled once for every mode.
+    #[inline(always)]
+    pub(crate) fn in_any_mode(self) -> Permit<T, ManyThreads> {
+        Permit { threads: ManyThreads, held: PhantomData }
+    }
+
     #[inline(always)]
     pub(crate) fn items(self) -> Permit<T::Items, P>
     where

@@ -5,7 +5,7 @@ use crate::fallible::list_bytes;
 use crate::handle::Handle;
 use crate::mutator::Mutator;
 use crate::object::{CLASSES, ClassCounts, Flags};
-use crate::outside::{Account, Generation, Tracked};
+use crate::outside::{Account, Generation, Tracked, adjusted};
 use crate::stats::Stats;
 use crate::tally::Tally;
 
@@ -154,7 +154,7 @@ impl Collector {
             && !is_grey()
         {
             let found = &mut self.marks.old.found.outside;
-            *found = found.saturating_add(after).saturating_sub(before);
+            *found = adjusted(*found, before, after);
         }
     }
 

@@ -1,4 +1,6 @@
 //! Checks every invariant of the table, the spaces, the barrier and the colours.
+//!
+//! The functions are `#[inline]` so that they are compiled only for a program that calls `verify`.
 
 use alloc::format;
 use alloc::string::String;
@@ -32,6 +34,7 @@ const BARRIER_CURE: &str = "Its `Trace::edge_mutability`, or a field's, promises
 
 impl Collector {
     /// `mutators` are all the mutators, and no other thread is running. `bump` is the plan's bump space.
+    #[inline]
     pub(crate) fn verify(
         &self,
         mutators: &[Mutator],
@@ -42,6 +45,7 @@ impl Collector {
         checked.and_then(|()| self.check_edges(mutators)).map_err(VerifyError)
     }
 
+    #[inline]
     fn objects(&self) -> impl Iterator<Item = (Handle, Object<'_>)> {
         let table = &self.spaces.table;
         table.indices(Group::used).filter_map(|index| {
@@ -50,6 +54,7 @@ impl Collector {
         })
     }
 
+    #[inline]
     fn check_bitmaps(&self) -> Checked {
         let table = &self.spaces.table;
         let young_pages: HashSet<usize> = table.young_pages().iter().copied().collect();
@@ -76,6 +81,7 @@ impl Collector {
     }
 
     /// Each slot is where the directory says, and holds what the bitmaps say.
+    #[inline]
     fn check_slots(&self, mutators: &[Mutator]) -> Checked {
         let (table, mut claimed) = (&self.spaces.table, 0);
         for (number, group) in table.groups.iter().enumerate() {
@@ -117,6 +123,7 @@ impl Collector {
         Ok(())
     }
 
+    #[inline]
     fn check_spaces(&self, mutators: &[Mutator], bump: Option<&BumpSpace>) -> Checked {
         let (table, blocks) = (&self.spaces.table, &self.spaces.blocks);
         blocks.check()?;
@@ -163,6 +170,7 @@ impl Collector {
     }
 
     /// An old object that is not remembered points at nothing young but what was announced, and if black at nothing white.
+    #[inline]
     fn check_edges(&self, mutators: &[Mutator]) -> Checked {
         let logs: Option<Vec<_>> = mutators.iter().map(|mutator| mutator.log.to_vec()).collect();
         let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
@@ -227,6 +235,7 @@ struct EdgeCheck<'a> {
 }
 
 impl Sink for EdgeCheck<'_> {
+    #[inline]
     fn strong(&mut self, handles: &[Handle]) {
         let table = &self.collector.spaces.table;
         for &target in handles {
@@ -245,11 +254,13 @@ impl Sink for EdgeCheck<'_> {
         None
     }
 
+    #[inline]
     fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
         self.collector.spaces.table.slots.widen(short)
     }
 
     /// A value may stay white until its key has been marked and woken.
+    #[inline]
     fn key_status(&mut self, _map: Option<Index>, key: Handle) -> KeyStatus {
         let (table, marks) = (&self.collector.spaces.table, &self.collector.marks);
         let pending = table.is(key.index(), |group| !group.marked.get()) || !marks.woken.is_empty();

@@ -1,7 +1,7 @@
 //! The path that every public `alloc` goes through: the mutator's fast path, inlined, and one cold
 //! function for all the rest.
 
-use super::Context;
+use super::{Context, RuntimeRef};
 use crate::collector::ExtraRoots;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
@@ -20,7 +20,7 @@ impl Context {
         &self,
         contents: C,
         rooting: Rooting,
-        threads: P,
+        permit: Permit<C::Target, P>,
     ) -> Result<Handle, C> {
         let outside = self.estimate(
             C::NEEDS_DROP,
@@ -37,7 +37,7 @@ impl Context {
         if is_diverted || C::NEEDS_DROP && !cache.sampler.allocations.passes() {
             return Err(contents);
         }
-        match self.mutator.alloc(contents, flags, (rooting, Search::Current), threads) {
+        match self.mutator.alloc(contents, flags, (rooting, Search::Current), permit) {
             Ok((handle, _)) => {
                 cache.outside.charge(outside);
                 Ok(handle)
@@ -54,9 +54,9 @@ impl Context {
         contents: C,
         permit: Permit<C::Target, impl Threads>,
     ) -> Gc<C::Target> {
-        match self.alloc_quickly(contents, Rooting::InScope, permit.threads) {
+        match self.alloc_quickly(contents, Rooting::InScope, permit) {
             Ok(handle) => Gc::from_handle(handle),
-            Err(contents) => self.alloc_or_panic(contents),
+            Err(contents) => self.alloc_or_panic(contents, permit.in_any_mode()),
         }
     }
 
@@ -66,17 +66,21 @@ impl Context {
         contents: C,
         permit: Permit<C::Target, impl Threads>,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        match self.alloc_quickly(contents, Rooting::InScope, permit.threads) {
+        match self.alloc_quickly(contents, Rooting::InScope, permit) {
             Ok(handle) => Ok(Gc::from_handle(handle)),
-            Err(contents) => self.alloc_slowly(contents),
+            Err(contents) => self.alloc_slowly(contents, permit.in_any_mode()),
         }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn alloc_or_panic<C: Contents>(&mut self, contents: C) -> Gc<C::Target> {
-        self.alloc_slowly(contents).or_panic()
+    fn alloc_or_panic<C: Contents>(
+        &mut self,
+        contents: C,
+        permit: Permit<C::Target, ManyThreads>,
+    ) -> Gc<C::Target> {
+        self.alloc_slowly(contents, permit).or_panic()
     }
 
     /// Tries the whole cache, and then has it refilled.
@@ -84,9 +88,9 @@ impl Context {
     pub(super) fn alloc_slowly<C: Contents>(
         &mut self,
         mut contents: C,
+        permit: Permit<C::Target, ManyThreads>,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        let request = self.request_slowly(&contents);
-        let mut uncharged = request.outside;
+        let mut request = self.request_slowly(&contents);
         let mut may_try = self.is_quiet(request.outside);
         loop {
             if may_try {
@@ -94,14 +98,17 @@ impl Context {
                     contents,
                     request.flags,
                     (Rooting::InScope, Search::Cache),
-                    ManyThreads,
+                    permit,
                 ) {
-                    Ok((handle, _)) => return Ok(self.count_new(handle, uncharged, C::NEEDS_DROP)),
+                    Ok((handle, _)) => {
+                        return Ok(self.count_new(handle, request.outside, C::NEEDS_DROP));
+                    }
                     Err(unplaced) => contents = unplaced,
                 }
             }
             match self.make_room(request, &|tracer| contents.trace(tracer)) {
-                Ok(()) => (may_try, uncharged) = (true, 0),
+                // The refill has charged what the contents own.
+                Ok(()) => (may_try, request.outside) = (true, 0),
                 Err(failure) => return Err(failure.holding(contents)),
             }
         }
@@ -185,7 +192,15 @@ impl Context {
     /// Stocks the cache with room for an object, without collecting.
     #[inline(never)]
     pub(super) fn refill(&self, request: AllocRequest, urgency: Urgency) -> Result<(), Failure> {
-        self.with(|runtime| runtime.refill(&self.mutator, request, urgency))
+        match &self.runtime {
+            RuntimeRef::Own(..) => {
+                self.with(|runtime| runtime.refill(&self.mutator, request, urgency))
+            }
+            #[cfg(not(target_os = "none"))]
+            RuntimeRef::Shared(member) => {
+                (member.paths.refill)(member, &self.mutator, request, urgency)
+            }
+        }
     }
 
     /// Makes an object without collecting and without rooting it.
@@ -196,17 +211,21 @@ impl Context {
         contents: C,
         permit: Permit<C::Target, impl Threads>,
     ) -> Gc<C::Target> {
-        match self.alloc_quickly(contents, Rooting::Unrooted, permit.threads) {
+        match self.alloc_quickly(contents, Rooting::Unrooted, permit) {
             Ok(handle) => Gc::from_handle(handle),
-            Err(contents) => self.alloc_unrooted_or_panic(contents),
+            Err(contents) => self.alloc_unrooted_or_panic(contents, permit.in_any_mode()),
         }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn alloc_unrooted_or_panic<C: Contents>(&self, contents: C) -> Gc<C::Target> {
-        self.alloc_unrooted_slowly(contents).or_panic()
+    fn alloc_unrooted_or_panic<C: Contents>(
+        &self,
+        contents: C,
+        permit: Permit<C::Target, ManyThreads>,
+    ) -> Gc<C::Target> {
+        self.alloc_unrooted_slowly(contents, permit).or_panic()
     }
 
     #[inline(always)]
@@ -215,9 +234,9 @@ impl Context {
         contents: C,
         permit: Permit<C::Target, impl Threads>,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        match self.alloc_quickly(contents, Rooting::Unrooted, permit.threads) {
+        match self.alloc_quickly(contents, Rooting::Unrooted, permit) {
             Ok(handle) => Ok(Gc::from_handle(handle)),
-            Err(contents) => self.alloc_unrooted_slowly(contents),
+            Err(contents) => self.alloc_unrooted_slowly(contents, permit.in_any_mode()),
         }
     }
 
@@ -226,9 +245,9 @@ impl Context {
     pub(super) fn alloc_unrooted_slowly<C: Contents>(
         &self,
         mut contents: C,
+        permit: Permit<C::Target, ManyThreads>,
     ) -> Result<Gc<C::Target>, AllocError<C>> {
-        let request = self.request_slowly(&contents);
-        let mut uncharged = request.outside;
+        let mut request = self.request_slowly(&contents);
         let mut may_try = self.mutator.cache.outside.has_credit_for(request.outside);
         loop {
             if may_try {
@@ -236,14 +255,17 @@ impl Context {
                     contents,
                     request.flags,
                     (Rooting::Unrooted, Search::Cache),
-                    ManyThreads,
+                    permit,
                 ) {
-                    Ok((handle, _)) => return Ok(self.count_new(handle, uncharged, C::NEEDS_DROP)),
+                    Ok((handle, _)) => {
+                        return Ok(self.count_new(handle, request.outside, C::NEEDS_DROP));
+                    }
                     Err(unplaced) => contents = unplaced,
                 }
             }
             match self.expect(request).and_then(|()| self.refill(request, Urgency::Pressing)) {
-                Ok(()) => (may_try, uncharged) = (true, 0),
+                // The refill has charged what the contents own.
+                Ok(()) => (may_try, request.outside) = (true, 0),
                 Err(failure) => return Err(failure.holding(contents)),
             }
         }

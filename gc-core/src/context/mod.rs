@@ -9,7 +9,7 @@
 //! | `alloc`, `slices`, `placeholder` | Making objects |
 //! | `access`, `borrow` | Finding an object, and turning it into a reference |
 //! | `announce`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
-//! | `stop`, `shared`, `world` | Stopping the world, and threads that come and go |
+//! | `stop`, `shared`, `world`, `new_pages` | Stopping the world, and threads that come and go |
 //! | `runtime`, `refill`, `limit` | What runs under a shared heap's lock |
 
 mod access;
@@ -19,6 +19,8 @@ mod borrow;
 mod fix;
 mod limit;
 mod lookup;
+#[cfg(not(target_os = "none"))]
+mod new_pages;
 mod outside;
 #[cfg(feature = "serde")]
 mod placeholder;

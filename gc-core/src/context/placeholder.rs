@@ -31,14 +31,20 @@ impl Replacement {
     pub(crate) fn new<C: Contents + 'static>(
         at: Handle,
         contents: C,
-        _: Permit<C::Target, ManyThreads>,
+        permit: Permit<C::Target, ManyThreads>,
     ) -> Self {
         let (outside, files) =
             estimate::counting_files(|| estimate::thoroughly(|| contents.outside_bytes()));
         let (AllocRequest { footprint, flags, .. }, mut contents) =
             (AllocRequest::of(&contents, outside), Some(contents));
         let replace = move |spaces: &mut Spaces, program: &Program<'_>| {
-            program.own().replace_placeholder(at, &mut contents, flags, spaces, program.stopped)
+            program.own().replace_placeholder(
+                at,
+                &mut contents,
+                (flags, permit),
+                spaces,
+                program.stopped,
+            )
         };
         Self {
             at,

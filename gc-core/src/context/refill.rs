@@ -11,6 +11,13 @@ use crate::table::{GROUP_LEN, PageKind};
 
 /// The most groups of slots that a mutator claims at once: about as many objects as a buffer holds.
 const MOST_CLAIMS: usize = if cfg!(loom) { 1 } else { 32 };
+/// On a shared heap, each refill fetches the runtime from another core's cache while the others wait.
+/// So a thread claims up to this many times as much, but no more than this fraction of the heap.
+const MOST_BATCHES: usize = 4;
+const SHARE_OF_HEAP: usize = 64;
+/// The most pages that one refill can claim.
+#[cfg(not(target_os = "none"))]
+pub(super) const MOST_PAGES: usize = MOST_BATCHES * MOST_CLAIMS / crate::table::GROUPS_PER_PAGE;
 
 /// Whether a claim may add a page to the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,6 +61,13 @@ impl Runtime {
         refilled
     }
 
+    /// The kind of sized page that the object should be born in, if any.
+    pub(super) fn wanted_page(&self, mutator: &Mutator, request: AllocRequest) -> Option<PageKind> {
+        let limit = self.collector.memory().limit();
+        let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
+        request.sized_page().filter(|&kind| is_pretenured && plan::can_afford(kind, limit))
+    }
+
     /// Tries where the plan wants the object, and then anywhere that it fits.
     fn stock(
         &mut self,
@@ -62,8 +76,7 @@ impl Runtime {
         header: Header,
     ) -> Result<(), AllocErrorKind> {
         let (sized, limit) = (request.sized_page(), self.collector.memory().limit());
-        let is_pretenured = request.class().is_some_and(|class| mutator.cache.is_pretenured(class));
-        if let Some(kind) = sized.filter(|&kind| is_pretenured && plan::can_afford(kind, limit)) {
+        if let Some(kind) = self.wanted_page(mutator, request) {
             if self.plan.moves_old_objects() {
                 self.collector.spaces_mut().memory.limit.for_compaction =
                     plan::room_to_compact(limit);
@@ -105,6 +118,13 @@ impl Runtime {
         cache.set_run(class, || blocks.take_run(class, memory))
     }
 
+    /// How many groups of this kind a mutator may claim at once.
+    pub(super) fn most_claims(&self, kind: PageKind) -> usize {
+        let affordable = self.collector.memory().in_use() / SHARE_OF_HEAP / UNIT;
+        let batches = if self.alone.is_some() { 1 } else { affordable.clamp(1, MOST_BATCHES) };
+        batches * (UNIT / (GROUP_LEN * kind.stride())).clamp(1, MOST_CLAIMS)
+    }
+
     /// Makes sure that the mutator has a free slot of this kind.
     fn claim_slots(
         &mut self,
@@ -116,8 +136,7 @@ impl Runtime {
         if cache.find_slot(kind) {
             return Ok(());
         }
-        let batch =
-            cache.next_batch(kind, (UNIT / (GROUP_LEN * kind.stride())).clamp(1, MOST_CLAIMS))?;
+        let batch = cache.next_batch(kind, self.most_claims(kind))?;
         let Spaces { table, memory, .. } = self.collector.spaces_mut();
         if !cache.claim(kind, batch, table)? {
             let grown = match pages {

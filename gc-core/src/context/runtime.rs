@@ -111,6 +111,7 @@ impl Runtime {
     }
 
     /// `mutators` are all the mutators, and no other thread is running.
+    #[inline]
     pub(crate) fn verify(&self, mutators: &[Mutator]) -> Result<(), VerifyError> {
         self.collector.verify(mutators, self.plan.bump_space())
     }

@@ -3,22 +3,28 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::stop::Pause;
+use super::stop::{Pause, Wanted};
 use super::world::{MutatorId, World};
-use super::{Context, Runtime, RuntimeRef};
+use super::{Context, RuntimeRef};
 use crate::collector::{ExtraRoots, InternTable};
+use crate::error::Failure;
 use crate::handle::{Handle, Index};
-use crate::mutator::Mutator;
+use crate::memory::Urgency;
+use crate::mutator::{AllocRequest, Mutator};
 use crate::proof::ManyThreads;
 use crate::table::{Serial, SerialRows};
 
-type Stop = fn(&mut Context, fn(&Runtime) -> bool, ExtraRoots<'_>, Pause<'_>);
+/// The slow paths that differ on a shared heap. They are reached by pointer, so that a program with no
+/// `SharedHeap` does not carry them.
+pub(super) struct SharedPaths {
+    pub(super) stop: fn(&mut Context, Wanted, ExtraRoots<'_>, Pause<'_>),
+    pub(super) refill: fn(&Membership, &Mutator, AllocRequest, Urgency) -> Result<(), Failure>,
+}
 
 pub(super) struct Membership {
     pub(super) world: Arc<World>,
     pub(super) id: MutatorId,
-    /// Stops the other threads. It is a pointer so that a program with no `SharedHeap` does not carry it.
-    pub(super) stop: Stop,
+    pub(super) paths: &'static SharedPaths,
     /// The heap's tables, once this thread has had a use for them.
     serials: RefCell<Option<Arc<SerialRows>>>,
     interned: RefCell<Option<Arc<InternTable>>>,
@@ -26,8 +32,8 @@ pub(super) struct Membership {
 
 impl Membership {
     #[inline(always)]
-    pub(super) fn new(world: Arc<World>, id: MutatorId, stop: Stop) -> Self {
-        Self { world, id, stop, serials: RefCell::default(), interned: RefCell::default() }
+    pub(super) fn new(world: Arc<World>, id: MutatorId, paths: &'static SharedPaths) -> Self {
+        Self { world, id, paths, serials: RefCell::default(), interned: RefCell::default() }
     }
 
     /// A shared heap sweeps in the pause that marks, so an object that has a number is alive.

@@ -58,15 +58,14 @@ impl Context {
         permit: Permit<S, impl Threads>,
     ) -> Made<S> {
         if const { is_large::<S::Item>() } {
-            self.alloc_gathered(Gathered::from_iter(
-                head,
-                Held(&mut Some(items)),
-                self.settings.limits,
-            ))
+            self.alloc_gathered(
+                Gathered::from_iter(head, Held(&mut Some(items)), self.settings.limits),
+                permit.in_any_mode(),
+            )
         } else if const { is_large::<I>() } {
-            self.alloc_tailed(head, Held(&mut Some(items)), permit.threads)
+            self.alloc_tailed(head, Held(&mut Some(items)), permit)
         } else {
-            self.alloc_tailed(head, items, permit.threads)
+            self.alloc_tailed(head, items, permit)
         }
     }
 
@@ -75,7 +74,7 @@ impl Context {
         &mut self,
         head: S::Head,
         items: impl Iterator<Item = S::Item>,
-        threads: P,
+        permit: Permit<S, P>,
     ) -> Made<S> {
         let is_diverted = P::MANY && self.stop_is_requested()
             || S::NEEDS_DROP && self.mutator.cache.outside.is_over_scope_credit();
@@ -84,11 +83,11 @@ impl Context {
             Some(len) if !is_diverted => self.mutator.begin_rooted_slice::<S>(len, Search::Current),
             _ => None,
         }) else {
-            return self.alloc_tailed_slowly(head, items);
+            return self.alloc_tailed_slowly(head, items, permit.in_any_mode());
         };
-        match slice.fill(head, items, &self.settings.limits, threads) {
+        match slice.fill(head, items, &self.settings.limits, permit) {
             Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-            Err(gathered) => self.alloc_gathered(gathered),
+            Err(gathered) => self.alloc_gathered(gathered, permit.in_any_mode()),
         }
     }
 
@@ -97,16 +96,20 @@ impl Context {
         &mut self,
         head: S::Head,
         items: impl Iterator<Item = S::Item>,
+        permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
         let Some((len, request)) = self.request_in_place::<S>(&items) else {
-            return self.alloc_gathered(Gathered::from_iter(head, items, self.settings.limits));
+            return self.alloc_gathered(
+                Gathered::from_iter(head, items, self.settings.limits),
+                permit.in_any_mode(),
+            );
         };
         // An object that may own memory is taken to own some, so that it pays any destructors that are owed.
         let mut may_try = self.is_quiet(usize::from(S::NEEDS_DROP));
         let finished = loop {
             if may_try && let Some(slice) = self.mutator.begin_rooted_slice::<S>(len, Search::Cache)
             {
-                break slice.fill(head, items, &self.settings.limits, ManyThreads);
+                break slice.fill(head, items, &self.settings.limits, permit);
             }
             may_try = self.make_room_ahead_of_items(request, <S as Tailed>::holds_handles());
             if !may_try {
@@ -115,7 +118,7 @@ impl Context {
         };
         match finished {
             Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-            Err(gathered) => self.alloc_gathered(gathered),
+            Err(gathered) => self.alloc_gathered(gathered, permit.in_any_mode()),
         }
     }
 
@@ -141,8 +144,9 @@ impl Context {
     fn alloc_gathered<S: Tailed + ?Sized>(
         &mut self,
         gathered: Result<Gathered<S>, Refused<S>>,
+        permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
-        self.alloc_slowly(gathered?).map_err(hand_back)
+        self.alloc_slowly(gathered?, permit).map_err(hand_back)
     }
 
     /// Makes the object without collecting and without rooting it.
@@ -154,15 +158,14 @@ impl Context {
         permit: Permit<S, impl Threads>,
     ) -> Made<S> {
         if const { is_large::<S::Item>() } {
-            self.alloc_gathered_unrooted(Gathered::from_iter(
-                head,
-                Held(&mut Some(items)),
-                self.settings.limits,
-            ))
+            self.alloc_gathered_unrooted(
+                Gathered::from_iter(head, Held(&mut Some(items)), self.settings.limits),
+                permit.in_any_mode(),
+            )
         } else if const { is_large::<I>() } {
-            self.alloc_tailed_unrooted(head, Held(&mut Some(items)), permit.threads)
+            self.alloc_tailed_unrooted(head, Held(&mut Some(items)), permit)
         } else {
-            self.alloc_tailed_unrooted(head, items, permit.threads)
+            self.alloc_tailed_unrooted(head, items, permit)
         }
     }
 
@@ -171,18 +174,18 @@ impl Context {
         &self,
         head: S::Head,
         items: impl Iterator<Item = S::Item>,
-        threads: impl Threads,
+        permit: Permit<S, impl Threads>,
     ) -> Made<S> {
         if let Some(len) = self.len_in_place::<S>(&items)
             && let Some(slice) =
-                self.mutator.begin_unrooted_slice::<S>(len, Search::Current, threads.alone())
+                self.mutator.begin_unrooted_slice::<S>(len, Search::Current, permit.threads.alone())
         {
-            return match slice.fill(head, items, &self.settings.limits, threads) {
+            return match slice.fill(head, items, &self.settings.limits, permit) {
                 Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-                Err(gathered) => self.alloc_gathered_unrooted(gathered),
+                Err(gathered) => self.alloc_gathered_unrooted(gathered, permit.in_any_mode()),
             };
         }
-        self.alloc_tailed_unrooted_slowly(head, items)
+        self.alloc_tailed_unrooted_slowly(head, items, permit.in_any_mode())
     }
 
     #[inline(never)]
@@ -190,6 +193,7 @@ impl Context {
         &self,
         head: S::Head,
         items: impl Iterator<Item = S::Item>,
+        permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
         let limits = &self.settings.limits;
         let slice = self.request_in_place::<S>(&items).and_then(|(len, request)| {
@@ -200,12 +204,12 @@ impl Context {
             })
         });
         let finished = match slice {
-            Some(slice) => slice.fill(head, items, limits, ManyThreads),
+            Some(slice) => slice.fill(head, items, limits, permit),
             None => Err(Gathered::from_iter(head, items, *limits)),
         };
         match finished {
             Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-            Err(gathered) => self.alloc_gathered_unrooted(gathered),
+            Err(gathered) => self.alloc_gathered_unrooted(gathered, permit.in_any_mode()),
         }
     }
 
@@ -214,8 +218,9 @@ impl Context {
     fn alloc_gathered_unrooted<S: Tailed + ?Sized>(
         &self,
         gathered: Result<Gathered<S>, Refused<S>>,
+        permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
-        self.alloc_unrooted_slowly(gathered?).map_err(hand_back)
+        self.alloc_unrooted_slowly(gathered?, permit).map_err(hand_back)
     }
 
     /// The number of items, if they can be written in place. Under a total limit, what items own has to be

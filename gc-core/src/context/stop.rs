@@ -21,6 +21,9 @@ use crate::proof::{InMode, OneThread, Stopped};
 #[cfg(feature = "serde")]
 use crate::proof::{ManyThreads, Permit};
 
+/// Whether a pause is still needed when this thread's turn comes.
+pub(super) type Wanted = fn(&Runtime) -> bool;
+
 /// What a pause does.
 pub(super) type Pause<'a> = &'a mut dyn FnMut(&mut Runtime, &mut Program<'_>);
 
@@ -113,10 +116,11 @@ impl Context {
     /// As `stop`, if that is still `wanted` when this thread's turn comes. It says whether it was.
     pub(super) fn stop_if(
         &mut self,
-        wanted: fn(&Runtime) -> bool,
+        wanted: Wanted,
         extra: ExtraRoots<'_>,
         work: Pause<'_>,
     ) -> bool {
+        self.mutator.cache.assert_no_room_is_held();
         self.remember_open_item();
         self.mutator.loans.settle();
         self.mutator.epoch = self.mutator.epoch.next();
@@ -135,7 +139,7 @@ impl Context {
                 }
             }
             #[cfg(not(target_os = "none"))]
-            RuntimeRef::Shared(member) => (member.stop)(self, wanted, extra, &mut run),
+            RuntimeRef::Shared(member) => (member.paths.stop)(self, wanted, extra, &mut run),
         }
         panics.map(Panics::resume).is_some()
     }
@@ -195,11 +199,15 @@ mod shared {
 
     use super::{
         Cell, Config, Context, ExtraRoots, InMode, Pause, Program, Runtime, RuntimeRef, Settings,
-        Stopped, TypedContext,
+        Stopped, TypedContext, Wanted,
     };
     use crate::collector::{Markers, NO_ROOTS};
-    use crate::context::{Membership, World};
+    use crate::context::World;
+    use crate::context::shared::{Membership, SharedPaths};
     use crate::mode::Shared;
+
+    static PATHS: SharedPaths =
+        SharedPaths { stop: Context::stop_others, refill: Membership::refill };
 
     impl World {
         pub(crate) fn for_config(config: Config) -> Self {
@@ -245,7 +253,7 @@ mod shared {
             // holds because the heap is a `SharedHeap`.
             let visit = Visit(unsafe {
                 let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
-                let member = Membership::new(Arc::clone(world), id, Context::stop_others);
+                let member = Membership::new(Arc::clone(world), id, &PATHS);
                 (&raw mut (*place).runtime).write(RuntimeRef::Shared(member));
                 (&raw mut (*place).settings).write(settings);
                 (&raw mut (*place).open_item).write(Cell::new(None));
@@ -259,12 +267,7 @@ mod shared {
 
     impl Context {
         /// What `stop_if` does on a shared heap.
-        fn stop_others(
-            &mut self,
-            wanted: fn(&Runtime) -> bool,
-            extra: ExtraRoots<'_>,
-            work: Pause<'_>,
-        ) {
+        fn stop_others(&mut self, wanted: Wanted, extra: ExtraRoots<'_>, work: Pause<'_>) {
             let rooted = self.mutator.roots.len();
             // Any thread may end up collecting, and only this one may trace its extra roots.
             self.mutator.lost_roots = self.root_all(extra);

@@ -170,6 +170,11 @@ impl World {
         self.stop_requested.0.load(Ordering::Relaxed)
     }
 
+    /// Whether any thread is running beside the one that asks.
+    pub(crate) fn has_company(&self) -> bool {
+        self.running.load(Ordering::Relaxed) > 1
+    }
+
     /// The state, for a running thread.
     #[inline]
     pub(crate) fn lock(&self) -> Locked<'_> {

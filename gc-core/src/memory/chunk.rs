@@ -53,6 +53,13 @@ impl Allocation {
         Span { start: self.start, len: self.layout.size() }
     }
 
+    /// Has the system supply every page of a new allocation now.
+    #[cfg(not(target_os = "none"))]
+    pub(super) fn fault_in(&self, page_len: usize) {
+        // SAFETY: the memory is new.
+        unsafe { hints::fault_in(self.span(), page_len) };
+    }
+
     /// Lets the system take back the pages of a free range.
     pub(super) fn discard(&self, offset: usize, len: usize) {
         // SAFETY: invariant 4: the range is free, and `subspan` checks that it is in this allocation.

@@ -308,15 +308,22 @@ impl Memory {
         Some(chunk)
     }
 
-    /// Cuts a chunk from the first region that has such a run. It also gives the bytes of it that had
-    /// been discarded.
     fn take_frames(&mut self, count: usize) -> Option<(Chunk, usize)> {
+        let (number, (span, regained)) = self.first_fit(count, |region| region.take(count))?;
+        Some((Chunk { span, source: Source::Region(number) }, regained))
+    }
+
+    /// The first region in which `find` finds a run of `count` frames, and what it gives.
+    fn first_fit<T>(
+        &mut self,
+        count: usize,
+        find: impl Fn(&mut Region) -> Option<T>,
+    ) -> Option<(usize, T)> {
         let first = &mut self.first_fit[count - 1];
         loop {
             let number = *first as usize;
-            let region = self.regions.get_mut(number)?.as_mut();
-            if let Some((span, regained)) = region.and_then(|region| region.take(count)) {
-                return Some((Chunk { span, source: Source::Region(number) }, regained));
+            if let Some(found) = self.regions.get_mut(number)?.as_mut().and_then(&find) {
+                return Some((number, found));
             }
             *first += 1;
         }
@@ -335,8 +342,31 @@ impl Memory {
     }
 
     fn add_region(&mut self) -> Option<()> {
+        let region = self.may_add_region().then(|| Region::new(self.options.huge_pages))?;
+        self.adopt(region.ok()?)
+    }
+
+    /// Whether a chunk of this size can be had without the allocator.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn has_spare(&mut self, len: usize) -> bool {
+        let in_region = |count| self.first_fit(count, |region| region.find(count));
+        frames_in(len).and_then(in_region).is_some() || len == UNIT && !self.loose_units.is_empty()
+    }
+
+    /// If taking `len` would add a region: gives a function that makes one without the heap's lock.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn order_region(
+        &mut self,
+        len: usize,
+    ) -> Option<impl FnOnce() -> Option<Region> + use<>> {
+        let is_needed = frames_in(len).is_some() && !self.has_spare(len) && self.may_add_region();
+        let huge_pages = self.options.huge_pages;
+        is_needed.then_some(move || Region::resident(huge_pages).ok())
+    }
+
+    /// Takes in a new region, if there is room for it.
+    pub(crate) fn adopt(&mut self, region: Region) -> Option<()> {
         (self.may_add_region() && self.regions.try_reserve(1).is_ok()).then_some(())?;
-        let region = Region::new(self.options.huge_pages).ok()?;
         let number = self.regions.iter().position(Option::is_none).unwrap_or(self.regions.len());
         if number == self.regions.len() {
             self.regions.push(None);

@@ -29,11 +29,13 @@ impl FrameSet {
         Self(core::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 
+    #[inline(never)]
     fn len(&self) -> usize {
         self.0.iter().map(|word| word.count_ones() as usize).sum()
     }
 
     /// The first frame from `from` on whose bit is `wanted`, or `FRAMES`.
+    #[inline(never)]
     fn next(&self, from: usize, wanted: bool) -> usize {
         let mut skipped = low_bits(from % 64);
         for word in from / 64..self.0.len() {
@@ -56,6 +58,7 @@ impl FrameSet {
         })
     }
 
+    #[inline(never)]
     fn set(&mut self, frames: Range<usize>, member: bool) {
         for frame in frames {
             let (word, bit) = (&mut self.0[frame / 64], 1 << (frame % 64));
@@ -64,7 +67,7 @@ impl FrameSet {
     }
 }
 
-pub(super) struct Region {
+pub(crate) struct Region {
     allocation: Allocation,
     free: FrameSet,
     /// The frames that have gone back to the system.
@@ -84,6 +87,12 @@ impl Region {
             wants_huge_pages: huge_pages,
             longest_run: FRAMES,
         })
+    }
+
+    /// A region whose page faults have been taken already.
+    #[cfg(not(target_os = "none"))]
+    pub(super) fn resident(huge_pages: bool) -> Result<Self, AllocErrorKind> {
+        Self::new(huge_pages).inspect(|region| region.allocation.fault_in(FRAME))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -107,7 +116,7 @@ impl Region {
     }
 
     /// The lowest run of at least `count` free frames.
-    fn find(&mut self, count: usize) -> Option<Range<usize>> {
+    pub(super) fn find(&mut self, count: usize) -> Option<Range<usize>> {
         if count > self.longest_run {
             return None;
         }

@@ -172,6 +172,7 @@ fn resize(
     memory: &mut Memory,
     _: OneThread,
 ) {
+    mutators.iter().for_each(|mutator| mutator.cache.assert_no_room_is_held());
     assert!(!mutators.iter().any(|mutator| mutator.cache.find_slot(PageKind::Thin)));
     // SAFETY: no other thread is running, no thin slot is claimed, and every copy is refreshed next.
     unsafe { table.slots.resize_flat(pages, memory) };

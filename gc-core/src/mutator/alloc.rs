@@ -20,7 +20,7 @@ use crate::object::{
     AtomicWord, Contents, Descriptor, Flags, Header, Location, Object, SizeClass, Word, value_after,
 };
 use crate::platform::hints;
-use crate::proof::Threads;
+use crate::proof::{Permit, Threads};
 use crate::span::Span;
 use crate::table::{PageKind, Table};
 
@@ -296,7 +296,7 @@ impl Mutator {
         contents: C,
         flags: Flags,
         (rooting, search): (Rooting, Search),
-        threads: impl Threads,
+        permit: Permit<C::Target, impl Threads>,
     ) -> Result<(Handle, NonNull<C::Target>), C> {
         if rooting == Rooting::InScope && !self.can_root(search) {
             return Err(contents);
@@ -310,7 +310,7 @@ impl Mutator {
         let Some(room) = self.cache.take_room(request, search) else { return Err(contents) };
         // SAFETY: invariant 1: the room was just taken for these contents, and the root stack has room.
         unsafe {
-            let value = room.fill(contents, flags, threads);
+            let value = room.fill(contents, flags, permit.threads);
             if rooting == Rooting::InScope {
                 self.roots.push_unchecked(room.handle);
             }
@@ -334,7 +334,7 @@ impl Mutator {
         &self,
         at: Handle,
         contents: &mut Option<C>,
-        flags: Flags,
+        (flags, permit): (Flags, Permit<C::Target, impl Threads>),
         spaces: &mut crate::space::Spaces,
         _: crate::proof::Stopped<'_>,
     ) -> Result<usize, AllocErrorKind> {
@@ -357,7 +357,7 @@ impl Mutator {
         // forwarding word. Invariant 4: its cell is freed once the slot leads elsewhere. Invariant 6: a
         // placeholder cannot be lent or pinned.
         unsafe {
-            room.fill(contents, flags, crate::proof::ManyThreads);
+            room.fill(contents, flags, permit.threads);
             if word.location() == Location::Block {
                 crate::space::free_cell(
                     word.target().addr(),

@@ -231,6 +231,12 @@ impl LocalCache {
         sum
     }
 
+    /// Panics if a refill has made room for a large object that has not taken it. No user code runs between
+    /// the two, so that would be a fault in this crate. It is checked before anything moves.
+    pub(crate) fn assert_no_room_is_held(&self) {
+        assert!(self.large.get().is_none(), "a large object takes its room at once");
+    }
+
     /// The free slots and the free cells that it holds.
     pub(crate) fn holdings(&self) -> (usize, usize) {
         let waiting = self.waiting.borrow();
@@ -247,7 +253,6 @@ impl LocalCache {
         run: impl FnMut(CellRun),
     ) -> bool {
         self.set_buffer(Span::default());
-        assert!(self.large.get().is_none(), "a large object takes its room before any collection");
         for (waiting, in_use) in self.waiting.get_mut().iter_mut().zip(&self.claims) {
             claim(in_use.replace(Claim::NONE));
             waiting.claims.drain(..).for_each(&mut claim);

@@ -16,7 +16,7 @@ use crate::config::Limits;
 use crate::error::{AllocErrorKind, Failure};
 use crate::handle::Handle;
 use crate::object::{AtomicWord, Flags, Gathered, Refused, Tailed, TypeNumber, WORD, gather};
-use crate::proof::{ManyThreads, OneThread, Threads};
+use crate::proof::{ManyThreads, OneThread, Permit, Threads};
 use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
 
@@ -25,6 +25,7 @@ const PREFIX: usize = 2 * WORD;
 
 impl AllocRequest {
     /// The request for `len` items that have yet to be seen, unless they cannot be written in place.
+    /// It runs no user code, since it may come between a refill and the taking of its room.
     #[inline(always)]
     pub(crate) fn for_items<S: Tailed + ?Sized>(len: usize) -> Option<Self> {
         // A filler has no padding, and only gathering stops an endless run of items that take no room.
@@ -32,14 +33,18 @@ impl AllocRequest {
         if len > most || S::DESCRIPTOR.is_padded() {
             return None;
         }
-        Some(Self::of_slice::<S>(len, 0))
+        Some(Self::of_slice::<S>(len, true, 0))
     }
 
     #[inline(always)]
-    fn of_slice<S: Tailed + ?Sized>(len: usize, outside: usize) -> Self {
-        let (footprint, holds_handles) =
-            (S::DESCRIPTOR.footprint(len), <S as Tailed>::holds_handles());
-        Self::new(S::DESCRIPTOR, footprint, S::NEEDS_DROP, holds_handles, outside)
+    fn of_slice<S: Tailed + ?Sized>(len: usize, holds_handles: bool, outside: usize) -> Self {
+        Self::new(
+            S::DESCRIPTOR,
+            S::DESCRIPTOR.footprint(len),
+            S::NEEDS_DROP,
+            holds_handles,
+            outside,
+        )
     }
 }
 
@@ -108,7 +113,7 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
         head: S::Head,
         mut items: I,
         limits: &Limits,
-        threads: impl Threads,
+        permit: Permit<S, impl Threads>,
     ) -> Finished<S> {
         let is_full = self.fill_from(&mut items);
         if is_full && let Some(next) = items.next() {
@@ -127,7 +132,7 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
             return Err(self.gather(head, None::<(_, I)>, limits));
         }
         // SAFETY: the slice is full.
-        Ok((unsafe { self.finish(head, outside, threads) }, Tally::outside(outside, files)))
+        Ok((unsafe { self.finish(head, outside, permit.threads) }, Tally::outside(outside, files)))
     }
 
     /// Leaves a filler, and gathers the items so far and the `rest`: the first item beyond the promised
@@ -192,7 +197,8 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
     /// It is full.
     #[inline(always)]
     unsafe fn finish(self, head: S::Head, outside: usize, threads: impl Threads) -> Handle {
-        let flags = AllocRequest::of_slice::<S>(self.len, outside).flags;
+        let flags =
+            AllocRequest::of_slice::<S>(self.len, <S as Tailed>::holds_handles(), outside).flags;
         let slice = ManuallyDrop::new(self);
         let room = &slice.room;
         // SAFETY: invariant 2: the value is whole before the header says what it is. If the filler is visible,

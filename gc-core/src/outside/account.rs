@@ -2,7 +2,7 @@
 
 use hashbrown::HashMap;
 
-use super::Unreported;
+use super::{Unreported, adjusted};
 use crate::fallible::reserve_entry;
 use crate::handle::{Handle, HandleHash};
 use crate::tally::Tally;
@@ -61,12 +61,12 @@ impl Account {
 
     /// An object of `generation` owned `before`, and now owns `after`.
     pub(crate) fn reweigh(&mut self, generation: Generation, before: usize, after: usize) {
-        let (gained, lost) = (after.saturating_sub(before), before.saturating_sub(after));
+        let gained = after.saturating_sub(before);
         let total = match generation {
             Generation::Young => &mut self.young,
             Generation::Old => &mut self.old,
         };
-        *total = total.saturating_add(gained).saturating_sub(lost);
+        *total = adjusted(*total, before, after);
         let kept = gained.min(self.expected);
         (self.promised, self.expected) = (self.promised - kept, self.expected - kept);
     }

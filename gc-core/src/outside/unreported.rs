@@ -82,7 +82,7 @@ impl Unreported {
 
     /// What the young objects own, if they owned `reported` at the last report.
     pub(super) fn applied_to(&self, reported: usize) -> usize {
-        reported.saturating_add(self.charged.get()).saturating_sub(self.released.get())
+        super::adjusted(reported, self.released.get(), self.charged.get())
     }
 
     /// Starts again from nothing, and gives what pacing should count as allocated.

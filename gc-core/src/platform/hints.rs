@@ -49,6 +49,20 @@ unsafe extern "C" {
     fn __asan_unpoison_memory_region(start: *const u8, len: usize);
 }
 
+/// Writes to each page of `span`, so that its page faults happen now. `page` is the size of a page.
+///
+/// # Safety
+///
+/// The memory is allocated, and holds nothing.
+#[cfg(not(target_os = "none"))]
+pub(crate) unsafe fn fault_in(span: Span, page: usize) {
+    // AddressSanitizer would report these writes, since the memory is still poisoned.
+    for offset in (0..span.len).step_by(page).filter(|_| !cfg!(gc_core_asan)) {
+        // SAFETY: the caller's promise.
+        unsafe { span.start.add(offset).write_volatile(0) };
+    }
+}
+
 /// Whether [`poison`] would do anything.
 #[inline(always)]
 pub(crate) fn poisons(scribble: bool) -> bool {

@@ -48,18 +48,23 @@ pub(crate) struct RelaxedU64([AtomicUsize; (u64::BITS / usize::BITS) as usize]);
 
 impl RelaxedU64 {
     #[inline(always)]
-    fn parts(&self) -> impl Iterator<Item = (&AtomicUsize, u32)> {
-        self.0.iter().enumerate().map(|(number, part)| (part, number as u32 * usize::BITS))
-    }
-
-    #[inline(always)]
     pub(crate) fn get(&self) -> u64 {
-        self.parts().fold(0, |bits, (part, shift)| bits | (part.load(Relaxed) as u64) << shift)
+        let (mut bits, mut at) = (0, 0);
+        // Plain loops give the compiler far less to do than iterators, at each of many uses.
+        while at < self.0.len() {
+            bits |= (self.0[at].load(Relaxed) as u64) << (at as u32 * usize::BITS);
+            at += 1;
+        }
+        bits
     }
 
     #[inline(always)]
     pub(crate) fn set(&self, bits: u64) {
-        self.parts().for_each(|(part, shift)| part.store((bits >> shift) as usize, Relaxed));
+        let mut at = 0;
+        while at < self.0.len() {
+            self.0[at].store((bits >> (at as u32 * usize::BITS)) as usize, Relaxed);
+            at += 1;
+        }
     }
 
     /// Reads and then writes the word. That is not atomic, so no other thread may be changing it.

@@ -341,6 +341,9 @@ impl BlockSpace {
         self.unused.remove(number);
         let neighbour = self.starts.insert(chunk.span().addresses().start / UNIT, number);
         let cells = len / cell_len;
+        let mut free = [0; BITMAP_WORDS];
+        free[..cells / 64].fill(u64::MAX);
+        free.get_mut(cells / 64).into_iter().for_each(|last| *last = low_bits(cells % 64));
         let block = Block {
             chunk: Some(chunk),
             class,
@@ -351,7 +354,7 @@ impl BlockSpace {
             previous: NO_BLOCK,
             next: NO_BLOCK,
             neighbour: neighbour.unwrap_or(NO_BLOCK),
-            free: core::array::from_fn(|word| low_bits(cells.saturating_sub(word * 64))),
+            free,
         };
         match self.blocks.get_mut(number) {
             Some(unused) => *unused = block,
@@ -385,6 +388,7 @@ impl BlockSpace {
     }
 
     /// Checks the counts, the lists and the chains.
+    #[inline]
     pub(crate) fn check(&self) -> Result<(), String> {
         let mut with_free_cells = 0;
         for (number, block) in self.blocks.iter().enumerate().filter(|(_, b)| b.chunk.is_some()) {

@@ -93,6 +93,7 @@ impl BumpSpace {
     }
 
     /// Gives up every chunk. No slot or buffer may point into them.
+    #[inline(never)]
     pub(crate) fn release(&mut self, memory: &mut Memory, stopped: Stopped<'_>) {
         self.drain(stopped).for_each(|chunk| memory.give(chunk));
     }

@@ -136,13 +136,20 @@ fn free_plain_slots(slots: GroupSlots<'_>, scribbles: bool, stopped: Stopped<'_>
             return false;
         }
         // SAFETY: invariant 4: the objects are dead, and there is nothing to drop or to free.
-        unsafe {
-            slots.clone().for_each(|slot| slot.first_word().write(Word::FREE, threads));
-            if group.stride() > WORD && hints::poisons(scribbles) {
-                slots.for_each(|slot| hints::poison(slot.body(group.stride()), scribbles));
-            }
+        slots.for_each(|slot| unsafe { slot.first_word().write(Word::FREE, threads) });
+        if group.stride() > WORD && hints::poisons(scribbles) {
+            poison_all(group, scribbles);
         }
         true
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn poison_all(group: GroupSlots<'_>, scribbles: bool) {
+        for offset in 0..GROUP_LEN {
+            // SAFETY: the slot has just been freed, and is that long.
+            unsafe { hints::poison(group.slot(offset).body(group.stride()), scribbles) };
+        }
     }
 
     // With a constant stride, the loops are vectorised.

@@ -217,6 +217,12 @@ impl Table {
         Ok(())
     }
 
+    /// Whether [`claim`](Self::claim) would find nothing.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn lacks(&mut self, kind: PageKind) -> bool {
+        self.claimable.get_mut(kind.number()).is_none_or(|claimable| claimable.lowest().is_none())
+    }
+
     /// Takes back what is left of a claim.
     pub(crate) fn unclaim(&mut self, claim: Claim) {
         if claim.free != 0 {
@@ -227,7 +233,7 @@ impl Table {
     }
 
     /// Lets a group be claimed, if it has enough free slots.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn note_free_slots(&mut self, group: usize) {
         self.offered_all = false;
         self.offer(group, WORTH_CLAIMING);
@@ -272,6 +278,16 @@ impl Table {
         let page = self.make_room(kind)?;
         self.install(page, self.slots.new_page(page, kind, memory)?, memory);
         Ok(())
+    }
+
+    /// Adds a sized page that has been made already.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn add(&mut self, fresh: Page, memory: &mut Memory) {
+        assert_ne!(fresh.kind(), PageKind::Thin, "a thin page may belong in the flat table");
+        match self.make_room(fresh.kind()) {
+            Ok(page) => self.install(page, fresh, memory),
+            Err(_) => fresh.release(memory),
+        }
     }
 
     /// `make_room` has given the number `page`.
@@ -435,14 +451,36 @@ impl Table {
     }
 
     /// Every index that `select` picks from its group.
-    pub(crate) fn indices(&self, select: impl Fn(&Group) -> u64) -> impl Iterator<Item = Index> {
-        let groups = self.groups.iter().enumerate();
-        groups.flat_map(move |(number, group)| Index::each(number, select(group)))
+    pub(crate) fn indices(&self, select: fn(&Group) -> u64) -> Indices<'_> {
+        Indices { groups: &self.groups, select, next_group: 0, left: Bits(0) }
     }
 
     /// Whether `select` picks `index` from its group.
     #[inline]
     pub(crate) fn is(&self, index: Index, select: impl Fn(&Group) -> u64) -> bool {
         self.groups.get(index.group()).is_some_and(|group| select(group) & index.bit() != 0)
+    }
+}
+
+/// See [`Table::indices`]. It is a named type so that the walk is compiled once.
+pub(crate) struct Indices<'a> {
+    groups: &'a [Group],
+    select: fn(&Group) -> u64,
+    next_group: usize,
+    /// What is left of the group before that.
+    left: Bits,
+}
+
+impl Iterator for Indices<'_> {
+    type Item = Index;
+
+    fn next(&mut self) -> Option<Index> {
+        loop {
+            if let Some(offset) = self.left.next() {
+                return Some(Index::in_group(self.next_group - 1, offset));
+            }
+            self.left = Bits((self.select)(self.groups.get(self.next_group)?));
+            self.next_group += 1;
+        }
     }
 }

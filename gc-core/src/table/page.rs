@@ -86,9 +86,14 @@ pub(crate) struct Page {
 impl Page {
     /// A page of free slots.
     pub(super) fn new(kind: PageKind, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
-        let mut chunk = memory.take(kind.page_bytes())?;
+        Ok(Self::in_chunk(kind, memory.take(kind.page_bytes())?))
+    }
+
+    /// A page of free slots, in memory that has been taken for it.
+    pub(crate) fn in_chunk(kind: PageKind, mut chunk: Chunk) -> Self {
+        assert_eq!(chunk.len(), kind.page_bytes());
         free_slots(&mut chunk, kind.stride());
-        Ok(Self { chunk, kind, form: PageForm::Whole, accesses_left: 0 })
+        Self { chunk, kind, form: PageForm::Whole, accesses_left: 0 }
     }
 
     /// A thin page in a subchunk of the flat table, whose slots are free already.
@@ -114,19 +119,20 @@ impl Page {
     /// Fills this new page from the one that it is about to replace. False if that would lose an object.
     #[inline(never)]
     pub(super) fn take_words_of(&mut self, old: &Self) -> bool {
-        let mut places = (0..GROUPS_PER_PAGE).flat_map(|group| {
+        for group in 0..GROUPS_PER_PAGE {
             let (from, to) = (old.group(group), self.group(group));
-            Bits(from.present).map(move |offset| (from.slot(offset).word(), to.slot(offset)))
-        });
-        places.all(|(word, slot)| {
-            let is_copied = word.is_forwarding() && !slot.is_nowhere();
-            if is_copied {
-                // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
-                // Other threads may already be reading a slot of the flat table, so the store is atomic.
-                unsafe { slot.first_word().write(word, ManyThreads) };
+            for offset in Bits(from.present) {
+                let (word, slot) = (from.slot(offset).word(), to.slot(offset));
+                if word.is_forwarding() && !slot.is_nowhere() {
+                    // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
+                    // Other threads may already be reading a slot of the flat table, so the store is atomic.
+                    unsafe { slot.first_word().write(word, ManyThreads) };
+                } else if word.header() != Header::FREE {
+                    return false;
+                }
             }
-            is_copied || word.header() == Header::FREE
-        })
+        }
+        true
     }
 
     #[inline(always)]

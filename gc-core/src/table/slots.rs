@@ -80,7 +80,7 @@ impl Slots {
     }
 
     /// The object that `handle` names, if it has not been swept.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
         self.resolve_in(self.get(handle.index())?, handle)
     }
@@ -96,7 +96,7 @@ impl Slots {
         self.object_if(slot, |header| header.stamp() == handle.stamp() && header.is_live())
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn location(&self, index: Index) -> Location {
         self.get(index).map_or(Location::Resident, |slot| slot.word().location())
     }

@@ -15,7 +15,7 @@ use std::thread;
 
 pub(crate) use gang::Gang;
 pub(crate) use helpers::Helpers;
-pub(crate) use pool::{Pool, PoolStatus};
+pub(crate) use pool::Pool;
 
 /// How many threads can run at once. The first call allocates.
 pub(crate) fn cores() -> usize {

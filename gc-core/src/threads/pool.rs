@@ -13,16 +13,6 @@ struct State<T> {
     is_closed: bool,
 }
 
-/// How a job stands, as a busy thread sees it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PoolStatus {
-    /// Other threads have work, or the pool has some for them.
-    Shared,
-    /// This thread holds all the remaining work.
-    Alone,
-    Closed,
-}
-
 pub(crate) struct Pool<T> {
     state: Monitor<State<T>>,
     wait: Wait,
@@ -41,12 +31,12 @@ impl<T> Pool<T> {
     }
 
     /// Fills the pool from `split` until there is a packet for each idle thread and one to spare,
-    /// or `split` has no more. Returns the pool's status before it was filled.
-    pub(crate) fn share(&self, mut split: impl FnMut() -> Option<T>) -> PoolStatus {
+    /// or `split` has no more. Returns whether the job is still going.
+    pub(crate) fn share(&self, mut split: impl FnMut() -> Option<T>) -> bool {
         let mut state = self.state.lock();
         let before = state.packets.len();
         if state.is_closed {
-            return PoolStatus::Closed;
+            return false;
         }
         while state.packets.len() <= state.idle
             && state.packets.try_reserve(1).is_ok()
@@ -57,7 +47,7 @@ impl<T> Pool<T> {
         if state.packets.len() > before {
             self.state.notify(&state);
         }
-        if before == 0 && state.busy == 1 { PoolStatus::Alone } else { PoolStatus::Shared }
+        true
     }
 
     /// Waits for a packet, for a thread that has run out of work. Returns `None` once the pool is

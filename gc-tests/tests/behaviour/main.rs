@@ -35,6 +35,7 @@ mod generations;
 mod growth;
 #[cfg(all(target_os = "linux", not(any(miri, gc_core_asan))))]
 mod helpers;
+mod heuristics;
 mod incremental;
 mod interning;
 mod limits;

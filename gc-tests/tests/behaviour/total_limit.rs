@@ -354,3 +354,29 @@ fn stress_exposes_a_forgotten_root_in_each_call_that_collects_only_at_a_limit() 
         });
     }
 }
+
+#[test]
+fn an_absurd_weight_that_is_taken_back_does_not_wipe_out_what_others_own() {
+    for mut heap in heaps_with(|config| config.max_total_bytes(MIB)) {
+        let _honest = heap.alloc_root(vec![0_u8; 600 * KIB]);
+        let boast = heap.alloc_root(gc_core::OutsideBytes(1));
+        assert!(heap.try_update(boast.gc(), |boast| boast.0 = usize::MAX).is_err());
+        heap.try_update(boast.gc(), |boast| boast.0 = 1).unwrap();
+        assert_eq!(heap.stats().outside_bytes, 600 * KIB + 1);
+        assert!(heap.try_alloc_root(vec![0_u8; 600 * KIB]).is_err());
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
+fn an_allocation_that_needs_two_refills_is_charged_once() {
+    let heap = gc_core::SharedHeap::with_config(Config::new()).unwrap();
+    heap.scope(|s| {
+        s.alloc_unrooted(1_u64);
+        // The other thread overflows the nursery, which this one learns only from its first refill.
+        let overflow = || heap.scope(|s| (0..400_000_u64).for_each(|n| _ = s.alloc_unrooted(n)));
+        std::thread::scope(|threads| drop(threads.spawn(overflow)));
+        s.alloc_unrooted(Vec::<u8>::with_capacity(50_000));
+        assert_eq!(s.stats().outside_bytes, 50_000);
+    });
+}

@@ -8,6 +8,7 @@
 mod forged_handles;
 mod hostile_trace;
 mod iterators;
+mod large_room;
 mod layout;
 mod liveness;
 mod loans;

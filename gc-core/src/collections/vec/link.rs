@@ -264,8 +264,9 @@ pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
     let capacity = FIRST_CAPACITY.min(part_len::<T>());
     let part = NewPart::new(capacity, [item]);
     let (flags, how) = (AllocRequest::of(&part, 0).flags, (Rooting::Unrooted, Search::Current));
-    // The heap may hold a part of `T`, since it has this vector.
-    let (part, items) = context.mutator.alloc(part, flags, how, heap.mode()).map_err(|part| {
+    // SAFETY: invariant 5: the vector came into this heap with a permit.
+    let permit = unsafe { Permit::<Vector<T>, _>::assume(heap.mode()) }.items().container();
+    let (part, items) = context.mutator.alloc(part, flags, how, permit).map_err(|part| {
         let [item] = part.into_items();
         item
     })?;

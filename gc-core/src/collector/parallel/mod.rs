@@ -34,9 +34,6 @@ const YOUNG_QUANTUM: usize = QUANTUM / 8;
 /// An eager team shares after every object, until the pool is stocked.
 const EAGER_QUANTUM: usize = 1;
 
-/// After rounds that found nothing to share, the leader marks alone for up to this many quanta.
-const MOST_QUANTA_ALONE: usize = 64;
-
 /// The threads that a collection may call on, and what the leader keeps from one round to the next.
 pub(crate) struct Markers {
     helpers: Helpers,
@@ -45,9 +42,8 @@ pub(crate) struct Markers {
     /// A pause that must be short cannot wait for a thread that the system has put aside.
     shares_young_collections: bool,
     quantum: usize,
-    /// What the leader marks alone before the next round, and how many quanta that was at first.
+    /// What the leader marks alone before it next looks for help: the rest of one quantum.
     alone: Budget,
-    quanta_alone: usize,
 }
 
 impl Markers {
@@ -60,18 +56,11 @@ impl Markers {
             shares_young_collections: config.pause_target.is_none(),
             quantum: QUANTUM,
             alone: Budget::unlimited(),
-            quanta_alone: 1,
         }
     }
 
     pub(crate) fn gang(&self) -> &Arc<Gang> {
         self.helpers.gang()
-    }
-
-    /// The leader marks alone for longer each time that it is left with grey objects and no help.
-    fn plan_time_alone(&mut self, has_grey: bool) {
-        self.quanta_alone = if has_grey { MOST_QUANTA_ALONE.min(2 * self.quanta_alone) } else { 1 };
-        self.alone = Budget::of_work(self.quanta_alone * self.quantum);
     }
 }
 
@@ -82,7 +71,7 @@ impl Team for Markers {
             Pass::Young => YOUNG_QUANTUM,
             Pass::Full | Pass::Increment => QUANTUM,
         };
-        self.plan_time_alone(false);
+        self.alone = Budget::of_work(self.quantum);
         (pass == Pass::Full || pass == Pass::Young && self.shares_young_collections)
             && self.helpers.may_become_available()
             && (self.is_eager || bytes >= WORTH_SHARING)
@@ -118,7 +107,7 @@ impl Team for Markers {
             } else if self.helpers.are_available() {
                 self.lead_round(leader, scratch, &mut |_, _| {});
             } else {
-                self.plan_time_alone(leader.marks.grey_len() > 0);
+                self.alone = Budget::of_work(self.quantum);
             }
         }
         false

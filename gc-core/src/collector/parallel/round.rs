@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::Markers;
 use super::worker::Worker;
+use crate::collector::Budget;
 use crate::collector::mark::{MainMarker, Marker, Marks, Scratch};
 use crate::fallible::FallibleVec;
 use crate::platform::monitor::Monitor;
@@ -17,7 +18,7 @@ use crate::trace::estimate;
 type Start<'s> = &'s mut dyn FnMut(&mut Marker<'_, Worker<'_>>, &mut Scratch);
 
 impl Markers {
-    /// Runs one round, which ends when no marker has work or one has had it all for a while. A panic on
+    /// Runs one round, which ends when no marker has work. A panic on
     /// any thread goes on from here, once every marker has left.
     pub(super) fn lead_round(
         &mut self,
@@ -63,16 +64,12 @@ impl Markers {
         panic_of_helper.resume();
         leader.marks.absorb(&found);
         pool.into_packets().into_iter().for_each(|packet| leader.accept(packet));
-        self.plan_time_alone(leader.marks.grey_len() > 0);
+        self.alone = Budget::of_work(quantum);
         leader.settle_deferred(scratch);
     }
 }
 
 impl Marks {
-    pub(super) fn grey_len(&self) -> usize {
-        self.young.grey.len() + self.old.grey.len()
-    }
-
     /// Adds what another marker of the round has found, and what it has left undone.
     fn absorb(&mut self, other: &Self) {
         self.young.found += other.young.found;

@@ -9,15 +9,11 @@ use crate::collector::mark::{BATCH, Marker, Scratch, Strategy};
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index};
 use crate::object::WORD;
-use crate::threads::{Pool, PoolStatus};
+use crate::threads::Pool;
 use crate::trace::Sink;
 
 /// A packet has half of a stack, up to this many objects.
 const LARGEST_PACKET: usize = 4096;
-/// A marker ends the round if for so many quanta it has had all the work, and so few grey objects. That is how a
-/// long list looks, which one marker follows faster without atomic operations.
-const LONELY_QUANTA: usize = 3;
-const FEW_GREY: usize = 64;
 /// How often an eager leader yields, at most, for its first packet to be taken.
 const EAGER_YIELDS: usize = if cfg!(loom) { 0 } else { 1000 };
 
@@ -51,15 +47,15 @@ impl<'a> Worker<'a> {
         Self { pool, shared_is_entered, shared_depth: 0, quantum, summon, edge_work: 0 }
     }
 
-    fn share(&mut self, split: impl FnMut() -> Option<Packet>) -> PoolStatus {
-        let status = self.pool.share(split);
+    fn share(&mut self, split: impl FnMut() -> Option<Packet>) -> bool {
+        let is_open = self.pool.share(split);
         if let Some(summon) = self.summon.take_if(|_| self.pool.has_packets()) {
             summon();
             // A small heap would be marked before anyone woke.
             let yields = if self.quantum == EAGER_QUANTUM { EAGER_YIELDS } else { 0 };
             (0..yields).take_while(|_| self.pool.has_packets()).for_each(|_| thread::yield_now());
         }
-        status
+        is_open
     }
 }
 
@@ -101,23 +97,20 @@ impl Strategy<'static> for Worker<'_> {
 impl Marker<'_, Worker<'_>> {
     /// Marks until the pool is closed, or until it should be.
     pub(super) fn work(&mut self, scratch: &mut Scratch) {
-        let (mut budget, mut lonely_quanta) = (Budget::of_work(self.strategy.quantum), 0);
+        let mut budget = Budget::of_work(self.strategy.quantum);
         while !self.marks.failed {
             if self.drain_alone::<true>(scratch, &mut budget) {
                 let Some(packet) = self.strategy.pool.take() else { return };
                 self.accept(packet);
                 continue;
             }
-            let (has_few, marks) = (self.marks.grey_len() < FEW_GREY, &mut *self.marks);
+            let marks = &mut *self.marks;
             let young_or_old = || {
                 let young = split(&mut marks.young.grey).map(Packet::Young);
                 young.or_else(|| split(&mut marks.old.grey).map(Packet::Old))
             };
-            match self.strategy.share(young_or_old) {
-                PoolStatus::Closed => return,
-                PoolStatus::Alone if has_few && lonely_quanta == LONELY_QUANTA => return,
-                PoolStatus::Alone if has_few => lonely_quanta += 1,
-                PoolStatus::Alone | PoolStatus::Shared => lonely_quanta = 0,
+            if !self.strategy.share(young_or_old) {
+                return;
             }
             budget = Budget::of_work(self.strategy.quantum);
         }
