@@ -1,4 +1,5 @@
-//! How much an increment may do. Work is counted in bytes of heap, so that allocation can pay for it.
+//! The budget of one increment. Work is counted in bytes of heap, so that allocation can pay for
+//! it.
 
 use core::time::Duration;
 
@@ -8,7 +9,8 @@ use crate::platform::clock::{Clock, Stopwatch};
 const COARSEST_GRAIN: usize = 4096;
 /// Work that takes longer than this between readings is slow, so the clock is read more often.
 const SLOW_GRAIN: Duration = Duration::from_micros(20);
-/// What a byte of work is taken to last where there is no clock: about right for WebAssembly on a desktop.
+/// The time that a byte of work is assumed to take where there is no clock. It is about right for
+/// WebAssembly on a desktop.
 const NANOS_PER_BYTE: u64 = 1;
 
 #[derive(Clone, Copy)]
@@ -52,7 +54,8 @@ impl Budget {
         Self { timer: Some(timer), spent, next_check: 0, ..Self::of_work(self.quota) }
     }
 
-    /// Allows as much time again, for work that had to wait for something that it could not split.
+    /// Restarts the timer. It is for an increment that first had to do indivisible work, such as a
+    /// young collection.
     pub(crate) fn restart(&mut self, clock: Clock) {
         if let Some(Timer { allowed, .. }) = self.timer {
             *self = Self { ..*self }.within(allowed, clock);
@@ -84,7 +87,7 @@ impl Budget {
         self.exhausted
     }
 
-    /// How much work may be done in one go.
+    /// How much work may be done before the budget must be checked again.
     pub(crate) fn grain(&self) -> usize {
         self.next_check.saturating_sub(self.spent)
     }

@@ -1,4 +1,5 @@
-//! The count of what is in the heap and of what it owns outside, for pacing, statistics and limits.
+//! Counts the objects in the heap and the memory that they own outside it, for pacing, statistics
+//! and limits.
 
 use super::{Barrier, Collector, Phase};
 use crate::fallible::list_bytes;
@@ -9,19 +10,21 @@ use crate::outside::{Account, Generation, Tracked, adjusted};
 use crate::stats::Stats;
 use crate::tally::Tally;
 
-/// The mark stack is seldom deeper. An object below that is weighed wrongly until the next cycle.
+/// How far down the mark stack `reweigh` looks for its object. The stack is seldom deeper, and a
+/// grey object below this depth is only miscounted until the next cycle.
 const GREY_SEARCHED: usize = 4096;
 
 /// How much there is in the heap, as far as mutators have flushed their counters.
 pub(super) struct Census {
-    /// What has been allocated since the last collection. Its outside bytes include guesses.
+    /// The objects allocated since the last collection. Their outside bytes include the sampler's
+    /// guesses.
     pub(super) young: Tally,
     pub(super) young_by_class: ClassCounts,
-    /// The old objects. What they own outside is in the account, and not here.
+    /// The old objects. Their outside bytes are kept in the account, and not here.
     pub(super) old: Tally,
     /// The roots that scopes have gained since the last collection.
     pub(super) new_scope_roots: usize,
-    /// The size of the mutators' own lists.
+    /// The bytes in the mutators' root stacks, root lists and barrier logs.
     mutator_lists: usize,
 }
 
@@ -68,7 +71,8 @@ impl Collector {
         &mut self.account
     }
 
-    /// Takes a mutator's counters, and gives what it has allocated. `count_as_young` must follow.
+    /// Flushes a mutator's counters, and returns what it has allocated since the last flush. The
+    /// caller must pass that on to `count_as_young`.
     pub(crate) fn take_counters(&mut self, mutator: &Mutator) -> Tally {
         let census = &mut self.census;
         let (before, now) = mutator.roots.count_new();
@@ -77,7 +81,7 @@ impl Collector {
         census.mutator_lists = census.mutator_lists - before + now;
         let outside = self.account.report(&mutator.cache.outside);
         let allocated = mutator.cache.flush(&mut census.young_by_class) + outside;
-        // The total limit goes by the account and the lists.
+        // The total limit needs the present size of the account and of the lists.
         if self.spaces.memory.limit.total.is_some() {
             let (outside, lists) = self.outside_and_lists(&[], None);
             self.spaces.memory.limit.outside = outside.saturating_add(lists);
@@ -89,8 +93,9 @@ impl Collector {
         self.census.young += allocated;
     }
 
-    /// Counts a guess at what old objects have gained outside the heap. With no young collections,
-    /// pacing goes by allocation alone, and has heard of it already.
+    /// Counts a guess at the outside memory that old objects have gained. A heap with no young
+    /// collections ignores the guess: it is paced by allocation alone, and the growth has already
+    /// been counted as allocation.
     pub(crate) fn guess_old_growth(&mut self, growth: Tally) {
         if self.barrier == Barrier::Used {
             self.account.guess_old_growth(growth.outside);
@@ -126,7 +131,8 @@ impl Collector {
         if is_old { Generation::Old } else { Generation::Young }
     }
 
-    /// The object at `handle` owned `before` outside the heap, and now owns `after`.
+    /// Records that the outside bytes of the object at `handle` have changed from `before` to
+    /// `after`.
     pub(crate) fn reweigh(
         &mut self,
         handle: Handle,
@@ -146,7 +152,8 @@ impl Collector {
             }
         }
         self.account.reweigh(generation, before, after);
-        // The cycle has weighed a black object already, and will weigh any other.
+        // The cycle has already weighed a black object, so its total needs correcting. It will
+        // weigh a white or grey object when it scans it.
         let is_grey =
             || self.marks.old.grey.iter().rev().take(GREY_SEARCHED).any(|&grey| grey == index);
         if self.phase() == Phase::Marking
@@ -168,7 +175,8 @@ impl Collector {
         self.account.track(handle, record, |handle| slots.resolve(handle).is_some());
     }
 
-    /// The placeholder at `handle` has become an object that is larger by `growth`, and may hold any handle.
+    /// Records that the placeholder at `handle` has become an object that is larger by `growth`,
+    /// and that may hold any handle.
     #[cfg(feature = "serde")]
     pub(crate) fn note_replaced(&mut self, handle: Handle, growth: Tally, mutator: &Mutator) {
         if self.generation_of(handle) == Generation::Young {

@@ -1,8 +1,8 @@
 //! Cheney's algorithm, in which to-space is its own queue of grey objects.
 //!
-//! The marker copies each object that it reaches to the end of to-space, and `scan_copies` traces the
-//! copies in order until it catches up. Only copies are traced, so no object is moved while its `Trace`
-//! is running.
+//! The marker copies each object that it reaches to the end of to-space, and `scan_copies` traces
+//! the copies in order until it catches up. Only copies are traced, so no object is moved while its
+//! `Trace` is running.
 
 use super::mark::{Marker, RUN, Scratch, Strategy};
 use super::probe::Event;
@@ -15,8 +15,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         self.strategy.to_space().is_some_and(|to_space| to_space.has_grey())
     }
 
-    /// Cheney's loop. It takes a run of objects at a time, so that the cache misses of their targets
-    /// overlap. The order of the copies is the same.
+    /// Cheney's loop. It scans a run of objects at a time, so that the cache misses of their
+    /// targets overlap. That does not change the order of the copies.
     #[inline(never)]
     pub(super) fn scan_copies(&mut self, scratch: &mut Scratch) {
         let (mut run, mut found, longest) = ([None; RUN], Tally::default(), self.longest_run());

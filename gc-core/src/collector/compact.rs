@@ -1,11 +1,13 @@
-//! Compaction: giving up the memory that a few survivors hold.
+//! Compaction: releases the pages and blocks that a few survivors keep in use.
 //!
-//! It takes the table a page at a time. Objects in sparse blocks move to fuller ones, the residents of a
-//! sparse page move to blocks, and a page that is left with few forwarding words is folded. No edge is
-//! rewritten and no user code runs, so it can stop after any page.
+//! Compaction goes through the table a page at a time. Objects in sparse blocks move to fuller
+//! blocks, the residents of a sparse page move to blocks, and a page that is left with few
+//! forwarding words is folded. No edge is rewritten and no user code runs, so compaction can stop
+//! after any page.
 //!
-//! Free slots and cells cost nothing while allocation is about to reuse them, and a resident object
-//! that moves is a load further away for good. So it moves objects only where that gains much.
+//! Free slots and cells cost nothing if allocation is about to reuse them, and a resident object
+//! that moves costs an extra load on every later access. So objects move only where that frees a
+//! large share of a page or a block.
 
 use super::budget::Budget;
 use super::phase::{Event, Phase};
@@ -23,7 +25,7 @@ const FOLD_ONE_IN: usize = 4;
 /// How much a compaction must gain from a page or a block to evacuate it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Compaction {
-    /// Half of its memory.
+    /// Half of the memory of the page or block.
     Ordinary,
     /// An eighth, since the alternative is to refuse an allocation.
     LastResort,
@@ -37,23 +39,24 @@ impl Compaction {
         }
     }
 
-    /// Whether a sized page with this many objects should give up its residents.
+    /// Whether the residents of a sized page with `used` objects should move to blocks.
     fn evacuates(self, kind: PageKind, used: usize) -> bool {
         let slots = if folds(used) { used } else { PAGE_LEN };
         self.is_worthwhile(kind.page_bytes(), used * kind.stride() + slots * WORD)
     }
 }
 
-/// Whether a page with this many forwarding words should keep only those.
+/// Whether a page with `used` forwarding words should be folded.
 fn folds(used: usize) -> bool {
     used * FOLD_ONE_IN <= PAGE_LEN
 }
 
-/// Whether old objects may move. Folding moves none, so every plan does that.
+/// Whether compaction may move old objects. Folding moves no object, so every plan folds.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum OldObjects {
     Stay,
-    /// Every ambiguous root has been traced in this pause, so the objects that they name are pinned.
+    /// Every ambiguous root has been traced in this pause, so the objects that they name are
+    /// pinned.
     MayMove,
 }
 
@@ -99,14 +102,15 @@ struct Compactor<'a> {
 }
 
 impl Compactor<'_> {
-    /// Gives the work that it took.
+    /// Compacts one page, and returns the work done.
     fn compact_page(&mut self, number: usize, moves: bool) -> usize {
         let table = &self.spaces.table;
         let (Some(page), groups) = (table.slots.page(number), &table.groups[groups_of(number)])
         else {
             return WORD;
         };
-        // A mutator may be filling it, or a destructor may have yet to run in it.
+        // A mutator may be allocating in this page, or a dead object in it may await its
+        // destructor.
         if groups.iter().any(|group| group.young | group.dying != 0) {
             return GROUP_LEN;
         }

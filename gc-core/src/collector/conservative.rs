@@ -1,4 +1,5 @@
-//! Conservative roots: finds the object that an address points into, unless the next collection would move it.
+//! Conservative roots: finds the object that an address points into. An unpinned object in the bump
+//! space is never found, since the next collection would move it.
 //!
 //! Objects do not know their own indices, so the first word that could be an address in the heap
 //! builds a sorted index. Programs without ambiguous roots pay nothing.
@@ -19,7 +20,8 @@ pub(crate) struct AddressIndex {
 }
 
 impl AddressIndex {
-    /// Looks among `indices`, which are read only by the first call.
+    /// Finds the object that contains `address`. Only the first call reads `indices`, to build the
+    /// index.
     pub(crate) fn find(
         &mut self,
         address: usize,

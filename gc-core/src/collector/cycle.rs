@@ -1,12 +1,14 @@
-//! The steps of a full collection, in the order in which they run: start, mark, sweep, trim. Compaction,
-//! which comes before the last, has a file of its own.
+//! The steps of a full collection: start, mark, sweep and trim. Compaction comes between the last
+//! two, and is in `compact`.
 //!
-//! A cycle that runs in increments marks by incremental update. The invariant: an edge from a black
-//! object to a white
-//! one exists only while the black one is remembered. Each young collection rescans the remembered
-//! objects and the new roots, shades what they point at, and promotes its survivors black. So marking is
-//! complete when nothing is grey in the same pause as a young collection. It gets there because only
-//! objects that were old when the cycle began can be white.
+//! An incremental cycle marks by incremental update. Its invariant is that an edge from a black
+//! object to a white one exists only while the black object is remembered. Each young collection
+//! rescans the remembered objects and the new roots, shades their targets, and promotes its
+//! survivors black. A store that bypasses the remembered set shades its target at once, by the
+//! barrier in `stores`.
+//!
+//! So marking is complete when nothing is grey in the same pause as a young collection. Marking
+//! terminates because only objects that were old when the cycle began can be white.
 
 use core::mem;
 
@@ -36,7 +38,8 @@ pub(crate) enum Progress {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Increment {
     Ordinary,
-    /// In the pause of a young collection, when an object that stays white is known to be unreachable.
+    /// Runs in the pause of a young collection, when an object that stays white is known to be
+    /// unreachable. Only such an increment can end the marking.
     Closing,
 }
 
@@ -49,9 +52,9 @@ impl Collector {
         self.marks.met_unknown_address = false;
     }
 
-    /// Runs a cycle as far as its sweep, in this pause. Every object is then old, and those with no mark
-    /// are dead. The list of young pages is left for the plan to promote from. With a `to_space`, it
-    /// copies the survivors of the bump space there.
+    /// Starts a cycle and does all its marking in this pause. Every object is then old, and the
+    /// unmarked ones are dead. The list of young pages stays, for the plan to promote from. With a
+    /// `to_space`, the survivors of the bump space are copied there.
     pub(crate) fn mark_all(
         &mut self,
         to_space: Option<&mut ToSpace<'_>>,
@@ -100,7 +103,7 @@ impl Collector {
                     }
                     None => roots.read(marks.next_root_chunk, &mut listed).map(|len| {
                         marks.next_root_chunk += 1;
-                        // The marker's stack then gives back the oldest root first.
+                        // The mark stack then pops the oldest root first.
                         listed[..len].reverse();
                         &listed[..len]
                     }),
@@ -126,7 +129,7 @@ impl Collector {
         Ok(progress)
     }
 
-    /// Turns from marking to sweeping. There is no young object.
+    /// Ends the marking and starts the sweep. There must be no young objects.
     pub(crate) fn end_marking(&mut self, stopped: Stopped<'_>) {
         self.cycle.advance(Event::Marked);
         let found = self.marks.old.finish();
@@ -141,8 +144,8 @@ impl Collector {
         self.marks.weak_maps.clear();
     }
 
-    /// Removes the entries of dead keys from the weak maps that have been traced, from position `first`
-    /// of their list on.
+    /// Removes the entries of dead keys from the traced weak maps, starting at position `first` in
+    /// the list of those maps.
     pub(super) fn prune_weak_maps(&mut self, first: usize, which: Entries, stopped: Stopped<'_>) {
         let (table, phase) = (&self.spaces.table, self.phase());
         let is_live = |handle| phase.is_live(table, handle);
@@ -166,7 +169,8 @@ impl Collector {
         Progress::Finished
     }
 
-    /// Returns spare memory beyond `keep` to the system. `Finished` if that has ended the cycle.
+    /// Returns spare memory beyond `keep` to the system. The result is `Finished` if that has ended
+    /// the cycle.
     pub(crate) fn trim(&mut self, keep: usize, budget: &mut Budget) -> Progress {
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
             if !self.spaces.memory.trim_once(keep) {
@@ -179,8 +183,8 @@ impl Collector {
         Progress::Unfinished
     }
 
-    /// Gives back the capacity that a burst has left in the collector's own lists, and says about
-    /// how many bytes that was.
+    /// Releases the unused capacity of the collector's own lists, and returns roughly how many
+    /// bytes that freed.
     pub(crate) fn shed_capacity(&mut self, program: &mut Program<'_>) -> usize {
         let objects = self.census.old.objects;
         self.spaces.table.shed_capacity();
@@ -197,7 +201,8 @@ impl Collector {
         freed
     }
 
-    /// Ends a pass whose marks cannot be trusted or are no longer wanted, and any cycle that was marking.
+    /// Ends a pass whose marks cannot be trusted or are no longer wanted, and any cycle that was
+    /// marking.
     pub(crate) fn abort(&mut self) {
         self.cycle.advance(Event::Aborted);
         self.clear_marks();

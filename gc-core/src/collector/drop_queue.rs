@@ -1,7 +1,8 @@
 //! The drop queue: dead objects whose destructors have yet to run.
 //!
-//! Invariants: such an object has a dead header, so no handle reaches it. It keeps its slot and its
-//! memory until its destructor has run. Its bit in `dying` is cleared first, so that happens once.
+//! Invariants: a queued object has a dead header, so no handle reaches it. It keeps its slot and
+//! its cell until its destructor has run. Its bit in `dying` is cleared before the destructor
+//! starts, so the destructor runs only once.
 
 use alloc::vec::Vec;
 
@@ -12,7 +13,7 @@ use crate::handle::Index;
 use crate::proof::Stopped;
 use crate::space::{BumpSpace, Spaces};
 
-/// What a destructor counts as in a budget.
+/// The work that one destructor is charged to a budget.
 const DESTRUCTOR_WORK: usize = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +30,7 @@ pub(super) struct DropQueue {
     timing: DropTiming,
     /// Each group that has dying objects.
     pub(super) groups: Vec<usize>,
-    /// Former nurseries that they may lie in.
+    /// The chunks of former nurseries, which are kept while dying objects may lie in them.
     pub(super) nurseries: BumpSpace,
 }
 
@@ -63,7 +64,7 @@ impl Collector {
         }
     }
 
-    /// Takes a group that has just gained its first dying objects.
+    /// Queues a group that has just gained its first dying objects, or runs their destructors now.
     pub(super) fn queue_destructors(&mut self, group: usize, stopped: Stopped<'_>) {
         let DropQueue { timing, groups, .. } = &mut self.drop_queue;
         if *timing == DropTiming::Immediate || groups.try_push(group).is_err() {
@@ -96,8 +97,8 @@ impl Collector {
         }
     }
 
-    /// Gives up a nursery that has been emptied, as soon as its dead objects have been dropped. It
-    /// keeps the chunks of stranded objects.
+    /// Releases a nursery whose survivors have been promoted, as soon as its dead objects have been
+    /// dropped. The chunks that hold stranded objects are kept.
     pub(crate) fn release_nursery(
         &mut self,
         nursery: &mut BumpSpace,

@@ -1,4 +1,4 @@
-//! The count of what a collector has done.
+//! Counts collections and pauses, for `Stats` and for the `tracing` feature.
 
 use core::time::Duration;
 
@@ -18,11 +18,12 @@ pub(crate) enum Outcome {
 }
 
 pub(crate) struct History {
-    /// The sizes are filled in on request.
+    /// Only the counters are kept up to date. `stats` fills in the sizes.
     pub(super) counters: Stats,
     /// The collections that have been blocked since the last one that was not.
     blocked_in_a_row: usize,
-    /// A lazy sweep does not count as a cycle in progress: its collection has been counted already.
+    /// Whether `Stats::cycle_in_progress` can be true, which needs a pause target. A lazy sweep
+    /// does not count as a cycle in progress, since its collection has been counted already.
     shows_cycles: bool,
     #[cfg(feature = "tracing")]
     plan: crate::config::Plan,
@@ -77,7 +78,7 @@ impl History {
         }
     }
 
-    /// Runs the subscriber, which is user code.
+    /// Emits a `tracing` event. That runs the subscriber, which is user code.
     #[cfg(feature = "tracing")]
     fn emit(&self, outcome: Outcome, stats: &Stats) {
         let (plan, kind) = (self.plan, ["young", "full", "blocked"][outcome as usize]);

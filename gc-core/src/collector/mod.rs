@@ -1,8 +1,8 @@
 //! The mechanisms of collection, and the state that they share.
 //!
-//! `young` has the steps of a young collection, and `cycle` those of a full one. Both use `mark` and
-//! `sweep`. Nothing here decides when to collect, which is `pacing`'s job, or runs the steps in order,
-//! which is `plan`'s.
+//! `young` has the steps of a young collection, and `cycle` those of a full one. Both use `mark`
+//! and `sweep`. Nothing here decides when to collect, which is `pacing`'s job, or runs the steps in
+//! order, which is `plan`'s.
 //!
 //! Invariants: user code (`Trace` and `Drop`) runs only under [`Panics::shield`], so a pass always
 //! reaches a point where the heap is whole. A pass that cannot finish frees nothing.
@@ -64,7 +64,7 @@ use crate::roots::RootList;
 use crate::space::{BlockSpace, Spaces, Stranded};
 use crate::table::{Serial, Table};
 
-/// Whether old objects are watched, so that young ones can be collected alone.
+/// Whether the write barrier watches old objects, so that the young ones can be collected alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Barrier {
     Unused,
@@ -143,7 +143,8 @@ impl Collector {
         &self.spaces.memory
     }
 
-    /// The `Root`s and pins, apart from those that the threads of a shared heap list for themselves.
+    /// The `Root`s and pins, apart from those that the threads of a shared heap list for
+    /// themselves.
     #[inline]
     pub(crate) fn roots(&mut self) -> &mut RootList {
         &mut self.roots
@@ -172,7 +173,7 @@ impl Collector {
         &mut self.marks.probe
     }
 
-    /// Hears that a shared heap has more than one thread.
+    /// Tells the team that a shared heap has more than one thread.
     #[cfg(not(target_os = "none"))]
     pub(crate) fn expect_latecomers(&mut self) {
         self.team.iter_mut().for_each(|team| team.expect_latecomers());
@@ -188,7 +189,7 @@ impl Collector {
         self.phase().is_live(&self.spaces.table, handle)
     }
 
-    /// Whether a weak reference with this handle and this number still leads to its object.
+    /// Whether a weak reference with this handle and serial number still leads to its object.
     #[inline]
     pub(crate) fn upgrades(&self, handle: Handle, serial: Serial) -> bool {
         let (table, index) = (&self.spaces.table, handle.index());
@@ -196,7 +197,8 @@ impl Collector {
             && !self.phase().condemns(table, index)
     }
 
-    /// Takes back every mutator's free slots and cells, and counts the mutators that were allocating.
+    /// Takes back every mutator's free slots and cells, and counts the mutators that were
+    /// allocating.
     fn retire_caches(&mut self, program: &mut Program<'_>) -> usize {
         let Spaces { table, blocks, memory, .. } = &mut self.spaces;
         let retire = |mutator: &mut Mutator| {
@@ -211,7 +213,7 @@ impl Collector {
         active
     }
 
-    /// Gives back the memory that a burst has left in the flat table.
+    /// Shrinks the flat table, if much of it is unused.
     pub(crate) fn shrink_flat_table(&mut self, program: &mut Program<'_>) {
         self.retire_caches(program);
         let Spaces { table, memory, .. } = &mut self.spaces;
@@ -220,7 +222,8 @@ impl Collector {
         }
     }
 
-    /// Runs every destructor that has not run. The heap is being dropped, and still has all its memory.
+    /// Runs every destructor that has not run. The heap is being dropped, and still has all its
+    /// memory.
     pub(crate) fn shut_down(&mut self, stopped: Stopped<'_>) {
         self.run_destructors(&mut Budget::unlimited(), stopped);
         self.spaces.drop_all(&mut self.panics, stopped);

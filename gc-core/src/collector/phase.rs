@@ -1,6 +1,7 @@
 //! The phases of a full collection, and every change from one to another.
 //!
-//! A plan may run them all in one pause, leave the sweep to later ones, or cut every phase into increments.
+//! A plan may run them all in one pause, leave the sweep to later ones, or cut every phase into
+//! increments.
 
 use crate::handle::{Handle, Index};
 use crate::table::Table;
@@ -11,7 +12,8 @@ pub(crate) enum Phase {
     #[default]
     Idle,
     Marking,
-    /// From `next_page` on, an old object with no mark is dead. Before it, none has a mark.
+    /// From `next_page` on, an unmarked old object is dead. The earlier pages have been swept, and
+    /// have no marks.
     Sweeping {
         next_page: usize,
     },
@@ -61,7 +63,7 @@ impl Cycle {
             }
             (Phase::Compacting { .. }, Event::Compacted) => Phase::Trimming,
             (Phase::Trimming, Event::Trimmed) => Phase::Idle,
-            // It was a young collection, and the cycle has no marking to lose.
+            // The aborted pass was a young collection, and no cycle was marking.
             (phase, Event::Aborted) => phase,
             (phase, event) => unreachable!("a cycle cannot be {event:?} while {phase:?}"),
         };
@@ -69,7 +71,7 @@ impl Cycle {
 }
 
 impl Phase {
-    /// Whether the old objects of a page have marks that mean something.
+    /// Whether the marks of the old objects in `page` are in use in this phase.
     #[inline]
     pub(super) fn uses_marks_of(self, page: usize) -> bool {
         self == Self::Marking || self.has_yet_to_sweep(page)

@@ -1,4 +1,5 @@
-//! Lets the `inspect` feature watch a real collection. Without the feature it compiles to nothing.
+//! Lets the `inspect` feature record a real collection. Without the feature, the probe compiles to
+//! nothing.
 
 use crate::handle::{Handle, Index};
 use crate::table::Slots;
@@ -19,9 +20,9 @@ pub(crate) enum Event {
     KeyFound(Index),
     /// A reference is being considered.
     Edge(Handle),
-    /// Its target was unmarked, and is now on the mark stack.
+    /// The last edge's target was unmarked, and is now on the mark stack.
     Marked(Index),
-    /// Its target was unmarked, and its value is now at `to` in to-space.
+    /// The last edge's target was unmarked, and its value is now at `to` in to-space.
     Copied { index: Index, to: usize },
     /// The next edge is to an unreachable object, which was put on the finalization queue.
     Queued,

@@ -26,8 +26,8 @@ impl Program<'_> {
         &self.mutators[self.own]
     }
 
-    /// Runs `work` with every lent object flagged. The threads of a shared heap lend objects without
-    /// touching their headers, so there the flags are set only during a pause.
+    /// Runs `work` with every lent object flagged. The threads of a shared heap lend objects
+    /// without touching their headers, so there the flags are set only during a pause.
     #[cfg(not(target_os = "none"))]
     pub(crate) fn with_loans_flagged<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         struct Flagged<'s, 'a>(&'s mut Program<'a>);

@@ -1,7 +1,7 @@
-//! Promotion: moving the nursery's survivors into the block space.
+//! Promotion: moves the nursery's survivors into the block space.
 //!
-//! It runs no user code, so it cannot be interrupted. Survivors are moved in the order of their
-//! slots, which is the order in which they were allocated.
+//! Promotion runs no user code, so no panic can interrupt it. Survivors are moved in the order of
+//! their slots, which is the order in which they were allocated.
 
 use super::Collector;
 use super::probe::Event;
@@ -28,7 +28,8 @@ impl<'a> Promotion<'a> {
 }
 
 impl Collector {
-    /// Moves those of a group's `survivors` that are in the bump space. A lent or pinned one is stranded.
+    /// Moves those of a group's `survivors` that are in the bump space. A lent or pinned one is
+    /// stranded.
     #[inline(never)]
     pub(super) fn promote(&mut self, group: usize, survivors: u64, promotion: &mut Promotion<'_>) {
         let spaces = &mut self.spaces;
@@ -50,7 +51,8 @@ impl Collector {
         }
     }
 
-    /// Also moves the objects that earlier collections stranded, if they are free to move now.
+    /// Ends the promotion. It first moves the objects that earlier collections stranded, if they
+    /// are free to move now.
     pub(super) fn finish_promotion(
         &mut self,
         promotion: &mut Promotion<'_>,

@@ -1,8 +1,8 @@
-//! Announced stores: how an old object gains an edge without being rescanned.
+//! The barrier for announced stores, by which an old object gains an edge without being rescanned.
 //!
-//! A young target is a root of the next young collection, and a white one is shaded at once. That is
-//! Dijkstra's barrier. It keeps a target that has since been overwritten, so it is used only where a rescan would
-//! cost too much.
+//! A young target becomes a root of the next young collection. A white old target is shaded at
+//! once, which is Dijkstra's insertion barrier. This keeps a target alive even if the edge is later
+//! overwritten, so it is used only where a rescan would cost too much.
 
 use super::{Barrier, Collector, Phase};
 use crate::handle::Handle;
@@ -11,7 +11,8 @@ use crate::object::{Flags, SizeClass};
 use crate::tally::Tally;
 
 impl Collector {
-    /// The heap has one thread.
+    /// Records that an edge to `target` is being stored in an old object. The heap must have one
+    /// thread.
     pub(crate) fn note_store(&mut self, target: Handle, mutator: &Mutator) {
         let table = &self.spaces.table;
         // An old object seldom has the young stamp, and the test saves a cache miss.
@@ -27,16 +28,18 @@ impl Collector {
         }
     }
 
-    /// An object is being pinned, and may be held by its address alone from now on. A cycle lists the old objects'
-    /// addresses only once, and leaves out those that were stranded then, so it keeps this one regardless.
+    /// Shades an object that is being pinned, since from now on its address may be all that holds
+    /// it. A cycle indexes the old objects' addresses only once, and leaves out the objects that
+    /// were stranded then, so it might not recognise this address.
     pub(crate) fn note_pin(&mut self, handle: Handle) {
         if self.phase() == Phase::Marking {
             self.shade_old(handle);
         }
     }
 
-    /// Makes a new large object old, and black, so that no young collection scans it. It has no cell and owns
-    /// nothing, and `targets` are its edges. The heap has one thread, whose counters have been flushed.
+    /// Makes a new large object old and black, so that no young collection scans it. The object
+    /// must have no interior mutability and own no outside memory, and `targets` are its edges. The
+    /// heap must have one thread, whose counters have been flushed.
     pub(crate) fn promote_at_birth(
         &mut self,
         handle: Handle,

@@ -1,7 +1,7 @@
 //! Sweeping: freeing the objects that marking did not reach, a page at a time.
 //!
-//! It walks the table's bitmaps, so a live object costs it one bit. A dead one costs one store to its
-//! slot, unless it has a destructor or a cell.
+//! The sweep walks the table's bitmaps, so a live object costs it one bit. A dead object costs one
+//! store to its slot, unless it has a destructor or a cell in a block.
 
 use super::Collector;
 use super::budget::Budget;
@@ -34,7 +34,8 @@ impl Collector {
     /// Frees a page's unmarked young objects, and promotes the others.
     pub(super) fn sweep_young_page(&mut self, page: usize, promotion: &mut Promotion<'_>) {
         let Some(kind) = self.spaces.table.slots.page(page).map(Page::kind) else { return };
-        // A survivor stays black wherever the cycle would otherwise take it for dead.
+        // A survivor keeps its mark if the cycle is marking or has yet to sweep this page. The
+        // cycle would otherwise take it for dead.
         let keeps_marks = self.phase().uses_marks_of(page);
         for number in groups_of(page) {
             let group = &mut self.spaces.table.groups[number];
@@ -55,8 +56,8 @@ impl Collector {
         }
     }
 
-    /// After a full collection's marking, leaves none of a page's objects in the nursery. The dead
-    /// cannot wait for a lazy sweep, since the nursery is about to be reused.
+    /// Frees or promotes each object of a page that is in the nursery, after a full collection's
+    /// marking. The dead cannot wait for a lazy sweep, since the nursery is about to be reused.
     pub(super) fn empty_nursery_page(&mut self, page: usize, promotion: &mut Promotion<'_>) {
         let is_unswept = self.phase().uses_marks_of(page);
         for number in groups_of(page) {
@@ -71,8 +72,8 @@ impl Collector {
         }
     }
 
-    /// Frees the slots that `dead` selects, which are no longer young or old, or queues their objects
-    /// for their destructors.
+    /// Frees the slots that `dead` selects, or queues their objects for their destructors. The
+    /// caller has already removed them from their generation.
     #[inline(always)]
     fn free(&mut self, group: usize, dead: u64, live: u64, stopped: Stopped<'_>) {
         if dead | live != 0 {

@@ -1,11 +1,14 @@
 //! A young collection: marks the objects made since the last one, from the new roots and the
 //! remembered set, then frees the rest and promotes the survivors.
 //!
-//! A survivor in the nursery is copied out. Any other becomes old where it is, by a change of bitmap.
+//! A survivor in the nursery is copied out. Any other survivor becomes old where it is, by a change
+//! of bitmap.
 //!
 //! Marking comes first and moves nothing, so a pass that cannot finish has only marks to undo.
-//! During an incremental cycle it also shades the old objects that it sees, so the cycle needs no
-//! barrier of its own for an object that is rescanned. `stores` has the one for an object that is not.
+//!
+//! During an incremental cycle, a young collection also shades the old targets of the objects that
+//! it scans. So the remembered set serves as the cycle's barrier too. An announced store bypasses
+//! the remembered set, and goes through the insertion barrier in `stores` instead.
 
 use core::mem;
 
@@ -27,13 +30,14 @@ pub(crate) struct Survival {
     pub(crate) survived: Tally,
     pub(crate) allocated_by_class: ClassCounts,
     pub(crate) survived_by_class: ClassCounts,
-    /// The handles that the next collection may well read again, from roots and from old objects.
+    /// How many handles were read from roots and from old objects. The next young collection is
+    /// likely to read as many again.
     pub(crate) rescanned: usize,
-    /// The bytes that old objects kept alive, which may themselves be dead.
+    /// The bytes of young objects that were reached from old objects, which may themselves be dead.
     pub(crate) held_by_old: usize,
-    /// What the pass walked behind `Rc`s with several owners.
+    /// The targets of `Rc`s with several owners that the pass walked.
     pub(crate) shared: SharedTargets,
-    /// The mutators that were allocating.
+    /// The number of mutators that were allocating.
     pub(crate) threads: usize,
 }
 
@@ -49,12 +53,13 @@ pub(crate) enum YoungFailure {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Survivors {
     Reachable,
-    /// Nearly all would anyway, so it is not worth finding out which.
+    /// Mass promotion: nearly all would survive anyway, so it is not worth finding out which.
     All,
 }
 
 impl Collector {
-    /// The first step of a young collection. If it succeeds, the other two must follow in this pause.
+    /// The first step of a young collection: marking. If it succeeds, `sweep_young` and `end_young`
+    /// must follow in this pause.
     pub(crate) fn mark_young(
         &mut self,
         survivors: Survivors,
@@ -68,7 +73,7 @@ impl Collector {
         if self.mark_from_remembered_set(survivors, program).is_err() {
             return Err(YoungFailure::Blocked);
         }
-        // The next young collection may have to go behind the same shared `Rc`s.
+        // The next young collection may have to trace the same shared `Rc`s again.
         self.marks.rescanned = self.marks.rescanned.saturating_add(self.marks.shared.elements);
         let survival = self.measure_survival(threads);
         self.census.old += survival.survived.without_outside();
@@ -90,8 +95,8 @@ impl Collector {
         let (table, phase) = (&self.spaces.table, self.phase());
         let is_old = |object: Handle| table.is(object.index(), |group| group.old);
         remembered.retain(|&object| is_old(object) && !phase.condemns(table, object.index()));
-        // An object that the cycle has not reached may be dead, so it must not shade old objects. If
-        // it is alive, the cycle will trace it later.
+        // An object that the cycle has not reached may be dead, so it must not shade old objects.
+        // If it is alive, the cycle will trace it later.
         let is_white = |object: &Handle| table.is(object.index(), |group| !group.marked.get());
         let (white, generations) = match phase {
             Phase::Marking => (partition(&mut remembered, is_white), Generations::BOTH),
@@ -124,7 +129,8 @@ impl Collector {
         marked
     }
 
-    /// Ends the marking of the young objects, and reads from the bitmaps how many of each class survived.
+    /// Ends the marking of the young objects, and reads from the bitmaps how many of each class
+    /// survived.
     pub(super) fn measure_survival(&mut self, threads: usize) -> Survival {
         let (table, mut survived_by_class) = (&self.spaces.table, [0; CLASSES]);
         // Only a plan with generations has a use for the classes.
@@ -154,8 +160,8 @@ impl Collector {
         }
     }
 
-    /// Clears the new roots and the barrier logs, after a pass that traced all the unwatched objects
-    /// that are alive.
+    /// Clears the new roots and the barrier logs. The pass before it must have traced every live
+    /// object whose barrier was not armed.
     pub(super) fn start_young_generation(&mut self, program: &mut Program<'_>) {
         self.remembered.restart_from(&mut self.marks.always_remembered);
         self.history.counters.always_remembered = self.remembered.0.len();
@@ -182,7 +188,8 @@ impl Collector {
         self.finish_promotion(&mut promotion)
     }
 
-    /// The last step: removes the weak map entries of dead keys, which runs the destructors of their values.
+    /// The last step: removes the weak map entries of dead keys, which runs the destructors of
+    /// their values.
     pub(crate) fn end_young(&mut self, stopped: Stopped<'_>) {
         let first = self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len());
         self.prune_weak_maps(first, Entries::Changed, stopped);

@@ -1,9 +1,10 @@
-//! Weak map entries that wait for their keys.
+//! Ephemerons: weak map entries that wait for their keys to be marked.
 //!
-//! The value of a white key is not traced. Its map waits in a chain under the key, and the key's header
-//! gets a flag. Marking a flagged key wakes its chain, and each of those maps then traces that one entry.
-//! So each value is traced once, whatever the order of the maps and their entries, and as any field is:
-//! an `Rc` that many values share is entered once.
+//! The value of a white key is not traced. Its map joins a chain of the maps that wait for that
+//! key, and the key's header gets the `KEY` flag. Marking a flagged key wakes its chain, and each
+//! map in the chain then traces that one entry. So each value is traced once, whatever the order of
+//! the maps and their entries. A value is traced like any field, so an `Rc` that many values share
+//! is entered only once.
 
 use alloc::vec::Vec;
 
@@ -49,7 +50,7 @@ impl Waiting {
 impl<'s, C: Strategy<'s>> Marker<'_, C> {
     pub(super) fn wait_for_key(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
         let Some(object) = self.slots.resolve(key) else { return KeyStatus::Skipped };
-        // Only the leader has the chains, so the other markers leave weak maps to it.
+        // Only the leader has the chains, so parallel markers defer weak maps to the leader.
         let Some(map) = map.filter(|_| !C::IS_PARALLEL && self.is_white(key.index())) else {
             return KeyStatus::Live;
         };
@@ -57,15 +58,18 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let added = self.state_of(key.index()).waiting.add(key.index(), map);
         self.marks.failed |= added.is_err();
         if self.rules.pass == Pass::Young && !self.is_young(key.index()) {
-            // A young collection must settle every young object, and cannot wait for an old key. All such
-            // entries have the same condition, so they too enter a shared `Rc` once.
+            // A young collection must decide the fate of every young object, and cannot wait for an
+            // old key to be marked. All such entries are given one condition, so that an `Rc` which
+            // they share is still entered only once.
             KeyStatus::Undecided(Handle::DANGLING)
         } else {
             KeyStatus::Skipped
         }
     }
 
-    /// A young collection needs only a map's changes, once the cycle that it shades for has seen the rest.
+    /// Whether it is enough to trace the entries of `map` that have changed. That is so in a young
+    /// collection, unless the collection also shades for a cycle that has not yet traced the whole
+    /// map.
     pub(super) fn needs_only_changes(&mut self, map: Index, identity: usize) -> bool {
         let seen = &mut self.marks.old.maps_seen;
         let is_news = self.rules.generations.old != 0
@@ -94,11 +98,12 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
             identity = map.trace_entry(key, tracer);
         });
         self.marks.block(report.blocked);
-        // The entries that were waiting have been swapped out. Should they come back, they are news.
+        // The program has swapped this map's entries for others. If the waiting entries come back,
+        // they must be traced afresh.
         if self.marks.old.maps_seen.get(&index).copied() != identity {
             self.marks.old.maps_seen.remove(&index);
         }
-        // The barrier was armed without knowing of this value's cells.
+        // The map's barrier was armed before this value's interior mutability was known.
         if report.mutability > Mutability::Owned && map.header().has(Flags::WRITE_ARMED) {
             self.watch(Handle::new(index, map.header().stamp()), map, report.mutability);
         }

@@ -1,8 +1,9 @@
 //! Long slices, which an incremental cycle marks a range of items at a time.
 //!
-//! When an increment scans an object, its long slices are set aside. To mark a range of one, the object
-//! is traced again, and the tracer passes over the other items. If the object is written in between, a
-//! young collection rescans it whole, so it does not matter that the slice may then have moved.
+//! When an increment scans an object, it sets the object's long slices aside. To mark a range of a
+//! slice's items, it traces the object again, and the tracer skips the other items. If the program
+//! writes the object in between, a young collection rescans all of it, so it does not matter that
+//! the slice may then have moved.
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -14,7 +15,8 @@ use crate::handle::Index;
 use crate::object::WORD;
 use crate::trace::{LONG_SLICE, LongSlice};
 
-/// Each range traces its object again, so an object with very many long slices would take quadratic time.
+/// The most slices of one object that are set aside. Each range traces its object again, so an
+/// object with very many long slices would take quadratic time.
 const MOST_PER_OBJECT: usize = 16;
 
 struct Pending {
@@ -36,12 +38,12 @@ impl LongSlices {
         self.pending.is_empty()
     }
 
-    /// The objects that are marked, and not yet black.
+    /// The objects that still have a range to trace, and so are marked but not yet black.
     pub(crate) fn owners(&self) -> impl Iterator<Item = Index> {
         self.pending.iter().map(|next| next.owner)
     }
 
-    /// The items to trace now.
+    /// The range of the items of `slice` to trace now. It is empty if the slice is set aside.
     pub(super) fn choose(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
         if self.resuming {
             let next = self.pending.last().filter(|next| next.slice == slice);
@@ -56,10 +58,11 @@ impl LongSlices {
         }
     }
 
-    /// Moves past the range that was marked, in a trace that walked `elements` in all.
+    /// Moves past the range that has just been marked. Tracing its object walked `elements` in all.
     fn advance(&mut self, elements: usize) {
         let Some(Pending { slice, items, .. }) = self.pending.last_mut() else { return };
-        // A range is as long as the rest of its object at least, which keeps the total linear.
+        // Ranges grow until they take as long to trace as the rest of their object, which keeps the
+        // total time linear.
         let len = items.len().max(elements.saturating_sub(items.len()).min(2 * items.len()));
         *items = items.end..slice.len.min(items.end + len);
         if items.start == items.end {

@@ -1,7 +1,15 @@
-//! Marking: finding what the roots reach. Every plan and every kind of pass uses this one loop.
+//! Marking: finds the objects that the roots reach.
 //!
-//! It takes roots and grey objects, traces them, and shades what they point at. Tracing an object also
-//! arms its barrier, from what the tracer saw of its cells.
+//! Every plan and every [`Pass`] uses one [`Marker`]. It shades the roots, and then `drain_alone`
+//! runs these loops until nothing is grey:
+//!
+//! - `drain_stack`, in `scan`, scans the objects on a mark stack and follows their edges.
+//! - `scan_copies`, in `cheney`, scans to-space in a copying collection.
+//! - `long_slices` scans a range of the items of a slice that an increment has set aside.
+//! - `ephemerons` traces the weak map entries whose keys have been marked.
+//!
+//! `parallel` runs the marker on several threads. Except in an increment, scanning an object also
+//! arms its barrier, according to the interior mutability that the tracer found in it.
 
 mod ephemerons;
 mod long_slices;
@@ -33,8 +41,9 @@ use crate::trace::{AcrossIncrements, Report, Seen, estimate};
 use scan::Special;
 use state::MarkState;
 
-/// How many handles the tracer holds before it has them shaded: enough to go down any balanced tree.
-/// This constant and the next two are the lengths of arrays on the stack.
+/// How many handles the tracer holds before it passes them on to be shaded. It is enough for a
+/// depth-first walk of any balanced tree. This constant and the next two are the lengths of arrays
+/// on the stack.
 const EDGES: usize = if IS_SMALL { 64 } else { 1024 };
 /// How many handles are shaded together.
 pub(super) const BATCH: usize = if IS_SMALL { 32 } else { 256 };
@@ -52,11 +61,12 @@ pub(crate) enum Pass {
     Full,
     /// Traces young and remembered objects, and leaves grey old ones to the cycle's increments.
     Young,
-    /// Traces old objects. It arms no barrier, since a remembered object must stay unwatched.
+    /// Traces old objects. It arms no barrier, since a remembered object's barrier must stay
+    /// disarmed until a young collection has rescanned it.
     Increment,
 }
 
-/// What the tracer works in.
+/// The buffers that the tracer uses during one pass.
 pub(crate) struct Scratch {
     pub(super) batch: [Handle; EDGES],
     pub(super) seen: Seen,
@@ -65,7 +75,7 @@ pub(crate) struct Scratch {
 
 pub(crate) struct Marker<'a, C> {
     pub(super) table: &'a Table,
-    /// Two parts of the table, kept apart to save a load at each use.
+    /// Copies of two fields of `table`, which save a load at each use.
     pub(super) slots: &'a Slots,
     groups: &'a [Group],
     pub(super) rules: Rules,
@@ -73,20 +83,21 @@ pub(crate) struct Marker<'a, C> {
     pub(super) strategy: C,
 }
 
-/// What one pass does, which every marker of the pass agrees on.
+/// The settings of one pass, which all its markers share.
 #[derive(Clone)]
 pub(super) struct Rules {
     pass: Pass,
-    /// The generations that it shades.
+    /// The generations that the pass shades.
     pub(super) generations: Generations,
     /// The addresses that an ambiguous word could name.
     extent: Range<usize>,
     arms_barriers: bool,
-    /// Asking every item of an old collection what it owns could overrun a pause target.
+    /// Whether to estimate the outside bytes of old objects from a sample of their items. Weighing
+    /// every item of a long collection could overrun a pause target.
     weighs_old_roughly: bool,
 }
 
-/// What a pass does with its marker, which also gets the listed roots and the finalizers.
+/// The body of a pass. Besides the marker, it gets the listed roots and the finalizers.
 type Mark<'m> =
     &'m mut dyn FnMut(&mut MainMarker<'_, '_>, &mut Scratch, &mut RootList, &mut Finalizers);
 
@@ -117,7 +128,8 @@ impl Collector {
         loop {
             match self.run_pass(pass, to_space.as_deref_mut(), with_help, mark) {
                 Ok(()) => return Ok(()),
-                // Each marker has stacks of its own, so there may yet be memory enough for one.
+                // Each parallel marker has stacks of its own, so a single marker may still have
+                // enough memory.
                 Err(BlockCause::OutOfMemory) if mem::take(&mut with_help) => self.clear_marks(),
                 Err(cause) => {
                     self.history.note_blocker(cause);
@@ -203,14 +215,15 @@ impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
         }
     }
 
-    /// A recording shows each object's edges before the next object.
+    /// The most objects to scan in one run. A recording needs one at a time, since it shows each
+    /// object's edges before the next object.
     #[inline(always)]
     pub(super) fn longest_run(&self) -> usize {
         if self.marks.probe.is_recording() { 1 } else { RUN }
     }
 
     /// Traces grey objects on this thread until there are none, and says whether it got that far.
-    /// Young objects heed the budget only if `PACED`.
+    /// The budget limits the scanning of young objects only if `PACED`.
     pub(super) fn drain_alone<const PACED: bool>(
         &mut self,
         scratch: &mut Scratch,
@@ -261,7 +274,7 @@ impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
         self.marks.probe.note(Event::Scanned);
     }
 
-    /// Whether this pass has yet to mark the slot at `index`, if it is one that the pass marks.
+    /// Whether the object at `index` is unmarked, and in a generation that this pass marks.
     #[inline(always)]
     pub(super) fn is_white(&self, index: Index) -> bool {
         self.rules.generations.is_white(self.groups, index)

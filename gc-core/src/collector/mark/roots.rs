@@ -1,4 +1,5 @@
-//! Where a pass starts: the roots, and for a young one the old objects that may point at young ones.
+//! Where a pass starts: from the roots, and in a young collection also from the old objects that
+//! may point at young ones.
 
 use core::mem;
 
@@ -30,14 +31,15 @@ impl MainMarker<'_, '_> {
         self.drain(scratch, &mut Budget::unlimited());
     }
 
-    /// Keeps the stacks short, between two batches of roots. A copying pass has no stacks.
+    /// Drains the mark stacks between two batches of roots, which keeps them short. A copying pass
+    /// skips this, since its grey objects wait in to-space.
     fn drain_roots(&mut self, scratch: &mut Scratch) {
         if self.strategy.to_space.is_none() {
             self.drain(scratch, &mut Budget::unlimited());
         }
     }
 
-    /// Marks the young objects that old ones have gained edges to by announced stores.
+    /// Marks the young targets of announced stores.
     pub(in crate::collector) fn mark_stored(
         &mut self,
         program: &mut Program<'_>,
@@ -52,7 +54,8 @@ impl MainMarker<'_, '_> {
 }
 
 impl<'s, C: Strategy<'s>> Marker<'_, C> {
-    /// Shades the roots, and gives the report on the extra ones. It calls `drain` after each full batch.
+    /// Shades the roots, and returns the tracer's report on the extra roots. It calls `drain` after
+    /// each full batch.
     pub(in crate::collector) fn shade_roots(
         &mut self,
         list: &mut RootList,
@@ -74,7 +77,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
             for batch in roots.chunks(BATCH) {
                 self.shade_batch(RootSource::Scope, batch, scratch, drain);
             }
-            // Invariant 6: every pass marks all of these, so that safety rests on no barrier.
+            // Invariant 6: every pass that gets here marks every lent object, old or new, so that
+            // safety rests on no barrier.
             self.marks.rescanned += mutator.loans.handles().len();
             mutator.loans.handles().for_each(|lent| self.shade(lent));
         }

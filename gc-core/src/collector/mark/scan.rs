@@ -1,9 +1,10 @@
 //! Scanning: the step that turns an object from grey to black.
 //!
-//! Most objects are never grey for long. The handles that a scan reports stay on the tracer's own stack,
-//! and are followed from there, depth first: that is the order in which most structures lie in memory.
-//! On the way each waits in a short queue while its object is loaded. It is then marked and scanned in
-//! one visit. Whatever overflows the stack, or is left on it, is shaded as usual.
+//! Most objects never reach the mark stack. The handles that a scan reports stay on the tracer's
+//! own stack, and are followed from there depth first, which is the order in which most structures
+//! lie in memory. Each handle waits in a short queue while its object is prefetched. The object is
+//! then marked and scanned in one visit. Handles that overflow the tracer's stack, or are left on
+//! it, are shaded as usual.
 
 use core::marker::PhantomData;
 use core::mem;
@@ -21,14 +22,14 @@ use crate::table::{GROUP_LEN, Group, Slot, Slots, groups_of};
 use crate::tally::Tally;
 use crate::trace::{Mutability, Report, Tracer, estimate};
 
-/// How many objects are being loaded at once: about as many misses as a core can have in flight.
+/// How many objects are prefetched at once: about as many misses as a core can have in flight.
 const QUEUE_LEN: usize = 32;
 /// An object counts as no more work than this, apart from the collections that it holds.
 const LARGEST_WORK: usize = 256;
 
 static_assertions::const_assert!(GROUP_LEN <= RUN);
 
-/// Handles whose slots are being loaded, oldest first.
+/// Handles whose slots are being prefetched, oldest first.
 struct PrefetchQueue<'a> {
     items: [Option<(Handle, Slot<'a>)>; QUEUE_LEN],
     pushed: usize,
@@ -52,8 +53,8 @@ impl<'a> PrefetchQueue<'a> {
     fn pop(&mut self) -> Option<(Handle, Slot<'a>)> {
         let oldest = self.items[self.popped % QUEUE_LEN].take()?;
         self.popped += 1;
-        // Halfway along, a slot has arrived, and a forwarded object can be sent for. Among resident
-        // objects that would only be a wait.
+        // The slot halfway along the queue has arrived by now, so its forwarded object can be
+        // prefetched. If the objects are resident, reading that slot would only stall.
         if oldest.1.word().is_forwarding()
             && let Some((_, slot)) = self.items[(self.popped + QUEUE_LEN / 2) % QUEUE_LEN]
         {
@@ -63,16 +64,16 @@ impl<'a> PrefetchQueue<'a> {
     }
 }
 
-/// What the marker must hear of an object once the tracer is done.
+/// Why an object needs more work from the marker once the tracer is done.
 #[derive(Clone, Copy)]
 pub(super) enum Special {
-    /// It is a weak map, or no barrier can watch it.
+    /// The object is a weak map, or no barrier can watch it.
     Scanned(Mutability),
-    /// It can be scanned only while no other marker runs.
+    /// The object can be scanned only while no other marker runs.
     Deferred,
 }
 
-/// Scans objects while a tracer has the marker.
+/// The state that scanning needs while the tracer has the marker mutably borrowed.
 struct Scanner<'a, C> {
     slots: &'a Slots,
     arms_barriers: bool,
@@ -85,7 +86,7 @@ struct Scanner<'a, C> {
 }
 
 impl<'s, C: Strategy<'s>> Scanner<'_, C> {
-    /// Traces an object and arms its barrier. It gives the work that this took.
+    /// Traces an object and arms its barrier. Returns the work done.
     #[inline(always)]
     fn scan(&mut self, index: Index, object: Object<'_>, tracer: &mut Tracer<'_>) -> usize {
         if C::IS_PARALLEL && object.descriptor().is_weak_table() {
@@ -115,15 +116,17 @@ impl<'s, C: Strategy<'s>> Scanner<'_, C> {
         self.special_len += 1;
     }
 
-    /// Whether the last object had a lock that would not open. Another marker may have held it, and not the program.
+    /// Whether the last object had a lock that could not be taken. Another marker may have held the
+    /// lock, rather than the program.
     #[inline(always)]
     fn was_obstructed(&mut self, tracer: &mut Tracer<'_>) -> bool {
         let before = mem::replace(&mut self.held_cells, estimate::held_cells());
         tracer.take_blocked() || self.held_cells != before
     }
 
-    /// Marks and scans the white objects of one generation that the tracer's stack leads to, until there
-    /// are none or the budget is spent. `others` are the generations that the marker shades besides.
+    /// Marks and scans the white objects of one generation that the tracer's stack leads to, until
+    /// there are none or the budget is spent. `others` are the generations that the marker shades
+    /// besides.
     #[inline(always)]
     fn follow_edges<const OLD: bool, const PACED: bool>(
         &mut self,
@@ -153,7 +156,7 @@ impl<'s, C: Strategy<'s>> Scanner<'_, C> {
                 continue;
             };
             let group = &groups[index.group()];
-            // Another edge may have led to it while this one waited.
+            // Another edge may have led to the object while this handle was in the queue.
             if !C::IS_PARALLEL && group.marked.get() & index.bit() != 0 {
                 continue;
             } else if object.header().has(Flags::KEY) {
@@ -183,7 +186,7 @@ fn work_of(footprint: usize) -> usize {
 }
 
 impl<'s, C: Strategy<'s>> Marker<'_, C> {
-    /// Scans until one generation's stack is empty. It heeds the budget only if `PACED`.
+    /// Scans until one generation's mark stack is empty, or if `PACED` until the budget is spent.
     #[inline(never)]
     pub(super) fn drain_stack<const OLD: bool, const PACED: bool>(
         &mut self,
@@ -193,7 +196,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let (mut run, groups) = ([Index(0); RUN], self.groups);
         let others =
             self.rules.generations.without(if OLD { Generations::OLD } else { Generations::YOUNG });
-        // A copy is made when an object is shaded, and a recording shows that step.
+        // Following edges skips the shading step. A copying pass copies objects in that step, and a
+        // recording shows it.
         let follows_edges = self.strategy.to_space().is_none() && !self.marks.probe.is_recording();
         while !(PACED && budget.is_exhausted()) {
             let affordable = if PACED { budget.grain() / work_of(6 * WORD) + 1 } else { RUN };
@@ -229,8 +233,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         self.state_of(index).found += Tally { files, ..found };
     }
 
-    /// Takes every young object for alive. Scanning them in the order of their slots, with no edge among them to
-    /// follow, costs a fraction of marking them.
+    /// Marks every young object as alive, for mass promotion, and scans them in the order of their
+    /// slots. With no edge among them to follow, that costs a fraction of marking them.
     pub(crate) fn blacken_young(&mut self, scratch: &mut Scratch) {
         let (groups, mut run) = (self.groups, [Index(0); GROUP_LEN]);
         let young = self.table.young_pages().iter().flat_map(|&page| groups_of(page));
@@ -247,9 +251,9 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         }
     }
 
-    /// Scans a run of objects with one tracer, and calls `then` with the work that took. The cache misses
-    /// of a run overlap, which those of one object after another would not. Once it has walked more than
-    /// `most_elements`, the rest of the run, which is then old, is grey again.
+    /// Scans a run of objects with one tracer, so that their cache misses overlap, and calls `then`
+    /// with the work done. Once the tracer has walked more than `most_elements`, the rest of the
+    /// run goes back on the old mark stack. Only a run of old objects may have such a bound.
     #[inline(always)]
     fn scan_run(
         &mut self,

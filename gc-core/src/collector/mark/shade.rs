@@ -9,9 +9,10 @@ use crate::object::{Flags, Location, Object};
 use crate::platform::hints;
 use crate::table::{Group, Slot, Slots};
 
-/// The table comes in as separate arguments, which tells the optimiser that nothing aliases.
+/// The slots and the groups are separate arguments, which tells the optimiser that they do not
+/// alias the marks.
 impl Marks {
-    /// Sifts out the handles that may be white, starts loading their objects, then shades them.
+    /// Picks out the handles that may be white, prefetches their objects, and then shades them.
     #[inline(never)]
     pub(super) fn shade_many<'s, C: Strategy<'s>>(
         &mut self,
@@ -24,7 +25,8 @@ impl Marks {
         let (mut white, mut found) = ([0_u8; BATCH], [None; BATCH]);
         for handles in handles.chunks(BATCH) {
             let count = if generations == Generations::YOUNG {
-                // The handle alone rules out an old object, which makes rescanning a vector cheap.
+                // The handle's stamp rules out an old object with no load, which makes rescanning a
+                // vector cheap.
                 let young_stamp = self.young_stamp;
                 sift(handles, &mut white, |handle| handle.stamp() == young_stamp)
             } else {
@@ -37,7 +39,8 @@ impl Marks {
                     .get(handle.index())
                     .inspect(|slot| hints::prefetch(slot.start().addr().get()));
             }
-            // Young objects are in the cache, and the first slot is taken to stand for the others.
+            // Young objects are already in the cache. For the others, the first slot decides
+            // whether the batch is likely to be forwarded.
             if generations != Generations::YOUNG
                 && let Some(Some(first)) = found.first()
                 && first.word().is_forwarding()

@@ -1,4 +1,4 @@
-//! The marker as a tracer sees it.
+//! The marker's implementation of `Sink`, through which the tracer reports edges.
 
 use core::ops::Range;
 
@@ -75,7 +75,8 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         self.wait_for_key(map, key)
     }
 
-    /// These are the edges of an entry that waits for an old key, and the young ones cannot.
+    /// Takes the edges of a weak map entry that waits for an old key. Young targets cannot wait, so
+    /// they are shaded now.
     fn conditional(&mut self, _condition: Handle, handles: &[Handle]) {
         for &value in handles {
             if self.is_young(value.index()) {

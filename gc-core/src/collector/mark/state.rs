@@ -25,21 +25,22 @@ pub(crate) struct MarkState {
     pub(crate) grey: Vec<Index>,
     /// The black objects.
     pub(crate) found: Tally,
-    /// Entries whose keys are in this generation.
+    /// The weak map entries that wait for keys in this generation.
     pub(super) waiting: Waiting,
     pub(super) addresses: AddressIndex,
     /// The long slices that an incremental cycle has set aside.
     pub(crate) long_slices: LongSlices,
-    /// The weak maps that it has traced whole, each with the identity of its entries.
+    /// The weak maps that the cycle has traced whole, each with the identity of its entries.
     pub(super) maps_seen: HashMap<Index, usize, HandleHash>,
-    /// The addresses of the large shared `Rc`s that it has traced. It holds no `Weak` to those, which
-    /// the program could notice. An address can be reused, or its value changed, only by a write to an
-    /// owner, and the young collection that rescans the owner removes it from here.
+    /// The addresses of the large shared `Rc`s that the cycle has traced. The cycle holds no `Weak`
+    /// to them, since the program could notice one. An address can be reused, or its value changed,
+    /// only by a write to an owner, and the young collection that rescans the owner removes the
+    /// address from this set.
     pub(super) traced_shared: HashSet<usize, HandleHash>,
 }
 
 impl MarkState {
-    /// Moves the top of the stack into `run`, and gives the part filled.
+    /// Moves the top of the mark stack into `run`, and returns the filled prefix.
     #[inline(always)]
     pub(super) fn pop_run<'r>(&mut self, run: &'r mut [Index]) -> &'r [Index] {
         let rest = self.grey.len().saturating_sub(run.len());
@@ -52,7 +53,7 @@ impl MarkState {
         run
     }
 
-    /// Gives what was found, and forgets the rest.
+    /// Returns the tally of the black objects, and resets the state.
     pub(crate) fn finish(&mut self) -> Tally {
         let mut grey = mem::take(&mut self.grey);
         grey.clear();
@@ -67,7 +68,8 @@ pub(crate) struct Marks {
     pub(super) young_stamp: Stamp,
     /// Keys that were marked while entries waited for them.
     pub(crate) woken: Vec<Handle>,
-    /// The weak maps that have been traced, and how many of them had been before this young collection.
+    /// The weak maps that have been traced, and how many of them had been before this young
+    /// collection.
     pub(crate) weak_maps: Vec<Handle>,
     pub(crate) weak_maps_before_pause: usize,
     /// Traced objects that no barrier can watch.
@@ -82,10 +84,11 @@ pub(crate) struct Marks {
     pub(crate) rescanned_outside: usize,
     /// The bytes of young objects that the pass reached from remembered ones.
     pub(crate) held_by_old: usize,
-    /// What a marker among others leaves for the leader to do alone: objects to scan, and addresses to look up.
+    /// What a parallel marker leaves for the leader to do alone: objects to scan, and addresses to
+    /// look up.
     pub(crate) deferred: Vec<Index>,
     pub(crate) deferred_addresses: Vec<usize>,
-    /// What the pass walked behind shared `Rc`s, by the tracers that are done.
+    /// The targets of shared `Rc`s that the finished tracers of this pass have walked.
     pub(crate) shared: SharedTargets,
     /// Some edge may have been missed, so nothing may be freed.
     pub(crate) failed: bool,

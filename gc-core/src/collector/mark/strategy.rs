@@ -1,7 +1,7 @@
 //! The two ways to run the marker: alone, or as one of several on different threads.
 //!
-//! The marker is compiled once for each. Only a heap that has a [`Team`] refers to the second, so a
-//! program with only a `Heap` does not carry it.
+//! The marker is compiled once for each strategy. Only a heap that has a [`Team`] refers to the
+//! parallel one, so a program with only a `Heap` does not link it.
 
 use super::{Marker, Pass, Scratch};
 use crate::collector::Program;
@@ -11,12 +11,13 @@ use crate::space::ToSpace;
 use crate::table::Group;
 use crate::trace::Report;
 
-/// The defaults are for a marker that is alone.
+/// What differs between marking alone and in parallel. The defaults are for marking alone.
 pub(crate) trait Strategy<'s>: Sized {
     /// Other markers are running.
     const IS_PARALLEL: bool = false;
 
-    /// Sets the mark of an object that was white, and says whether this marker is the one to scan it.
+    /// Sets the mark of an object that was white, and says whether this marker is the one to scan
+    /// it.
     #[inline(always)]
     fn try_mark(group: &Group, index: Index) -> bool {
         if Self::IS_PARALLEL {
@@ -46,11 +47,11 @@ pub(crate) trait Strategy<'s>: Sized {
     }
 }
 
-/// The collecting thread's marker.
+/// The strategy of the collecting thread's marker, while no other marker runs.
 #[derive(Default)]
 pub(crate) struct Alone<'a, 's> {
     pub(in crate::collector) to_space: Option<&'a mut ToSpace<'s>>,
-    /// The threads that it may call on in this pass.
+    /// The threads that this marker may call on in this pass.
     pub(in crate::collector) team: Option<&'a mut (dyn Team + 'static)>,
 }
 
@@ -68,7 +69,8 @@ pub(crate) trait Team: Send {
     /// Prepares for a pass over about this many `bytes`, and says whether it is worth sharing.
     fn begin(&mut self, pass: Pass, bytes: usize) -> bool;
 
-    /// Shades the roots with help, and gives the report on the extra ones. `None` if there is no help now.
+    /// Shades the roots in parallel, and returns the tracer's report on the extra roots. `None` if
+    /// no other thread is available now.
     fn shade_roots(
         &mut self,
         marker: &mut MainMarker<'_, '_>,
@@ -80,7 +82,8 @@ pub(crate) trait Team: Send {
     /// Traces grey objects until there are none, and says whether it got that far.
     fn drain(&mut self, marker: &mut MainMarker<'_, '_>, scratch: &mut Scratch) -> bool;
 
-    /// Hears that a shared heap has more than one thread.
+    /// Tells the team that a shared heap has more than one thread, so a thread may join a
+    /// collection late.
     #[cfg(not(target_os = "none"))]
     fn expect_latecomers(&mut self);
 }

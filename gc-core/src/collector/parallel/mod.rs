@@ -1,12 +1,16 @@
 //! Parallel marking: the same marker on several threads, each with stacks of its own.
 //!
-//! The collecting thread *leads*. It alternates between marking alone and *rounds*, in which others join it. In a
-//! round, a marker sets each mark atomically, and only the marker that came first traces the object or changes its
-//! header. After each *quantum* of work it offers some of its grey objects to the others.
+//! The collecting thread is the *leader*. It alternates between marking alone and *rounds*, in
+//! which other threads join it. In a round, a marker sets each mark atomically, and only the marker
+//! that set it traces the object or changes its header. After each *quantum* of work, a marker
+//! offers some of its grey objects to the others.
 //!
-//! Whatever needs the whole picture is *deferred* until the round is over, and the leader is alone again: weak maps,
-//! ambiguous addresses, an object whose lock would not open, since another marker may have held that, and one that
-//! leads behind a shared `Arc` while another marker is behind one. So those all end as they do on one thread.
+//! Some work is *deferred* until the round is over and the leader is alone again, so that it has
+//! the same outcome as on one thread:
+//!
+//! - weak maps and ambiguous addresses;
+//! - an object whose lock could not be taken, since another marker may have held the lock;
+//! - an object that leads into a shared `Arc` while another marker is inside one.
 
 mod round;
 mod worker;
@@ -27,11 +31,12 @@ const WORTH_SHARING: usize = 512 << 10;
 /// Shares even the smallest work. It is for this crate's own tests, as stress mode is for a user's.
 const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers));
 
-/// In a budget's units: some thousands of small objects, which take about as long as waking a thread.
+/// The work in one quantum: some thousands of small objects, which take about as long to mark as a
+/// thread takes to wake.
 const QUANTUM: usize = 128 << 10;
 /// Little survives a young collection as a rule, so it is shared in smaller pieces.
 const YOUNG_QUANTUM: usize = QUANTUM / 8;
-/// An eager team shares after every object, until the pool is stocked.
+/// An eager team offers work after every object, until the pool has enough packets.
 const EAGER_QUANTUM: usize = 1;
 
 /// The threads that a collection may call on, and what the leader keeps from one round to the next.
@@ -39,7 +44,8 @@ pub(crate) struct Markers {
     helpers: Helpers,
     holds_send: HoldsSend,
     is_eager: bool,
-    /// A pause that must be short cannot wait for a thread that the system has put aside.
+    /// False under a pause target: a short pause cannot wait for a thread that the system has
+    /// descheduled.
     shares_young_collections: bool,
     quantum: usize,
     /// What the leader marks alone before it next looks for help: the rest of one quantum.
@@ -77,8 +83,8 @@ impl Team for Markers {
             && (self.is_eager || bytes >= WORTH_SHARING)
     }
 
-    /// The roots are shaded in a round. If a lock among the extra roots would not open, another marker
-    /// may have held it, so the leader tries those again alone.
+    /// Shades the roots in a round. If a lock among the extra roots could not be taken, another
+    /// marker may have held it, so the leader traces the extra roots again alone.
     fn shade_roots(
         &mut self,
         leader: &mut MainMarker<'_, '_>,
@@ -140,7 +146,8 @@ impl MainMarker<'_, '_> {
         }
     }
 
-    /// An `Arc` counts as seen even if the lock in it would not open.
+    /// Clears the set of visited pointers before a retry. An `Arc` is in that set even if the lock
+    /// inside it could not be taken.
     fn forget_what_was_seen(&mut self, scratch: &mut Scratch) {
         let seen = mem::take(&mut scratch.seen);
         self.marks.shared = self.marks.shared.merged(seen.shared_targets());

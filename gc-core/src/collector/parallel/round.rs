@@ -1,4 +1,4 @@
-//! One round: giving other threads the heap to mark, and gathering what they found.
+//! One round of parallel marking: shares the heap with other threads, and merges their results.
 
 use std::mem;
 use std::sync::atomic::AtomicBool;
@@ -14,7 +14,7 @@ use crate::table::SharedTable;
 use crate::threads::Pool;
 use crate::trace::estimate;
 
-/// What the leader does first in a round, as one of its markers.
+/// What the leader does at the start of a round, as one of the round's markers.
 type Start<'s> = &'s mut dyn FnMut(&mut Marker<'_, Worker<'_>>, &mut Scratch);
 
 impl Markers {
@@ -43,7 +43,8 @@ impl Markers {
             pool.close();
             let (all_marks, first_panic) = &mut *findings.lock();
             all_marks.absorb(&marks);
-            // Any later panic is dropped once the lock is free, since that runs user code.
+            // Any later panic is dropped after the lock is released, since dropping its payload
+            // runs user code.
             if !first_panic.is_pending() {
                 mem::swap(first_panic, &mut panics);
             }

@@ -1,4 +1,5 @@
-//! One marker's part in a round: working through its own stacks, and trading packets with the others.
+//! One marker in a round: it drains its own mark stacks, and trades packets of work with the
+//! others.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -20,20 +21,22 @@ const EAGER_YIELDS: usize = if cfg!(loom) { 0 } else { 1000 };
 pub(super) enum Packet {
     Young(Vec<Index>),
     Old(Vec<Index>),
-    /// Handles that have yet to be shaded. So a huge vector is shared while one marker is still tracing it.
+    /// Handles that have yet to be shaded. So a huge vector is shared while one marker is still
+    /// tracing it.
     Edges(Vec<Handle>),
 }
 
 pub(in crate::collector) struct Worker<'a> {
     pool: &'a Pool<Packet>,
-    /// Whether some marker is behind a shared `Arc` or a reference, and how many of those this one is behind. Two could
-    /// enter a cycle at different places, and a `Trace` that takes locks would then wait for ever.
+    /// Whether some marker is tracing inside a shared `Arc` or a reference, and how deeply this
+    /// marker is. Only one may be at a time: two could enter a cycle at different places, and a
+    /// `Trace` that takes locks would then deadlock.
     shared_is_entered: &'a AtomicBool,
     shared_depth: usize,
     quantum: usize,
-    /// Wakes the others. The leader calls it when it first has something for them.
+    /// Wakes the other markers. The leader calls it when it first has a packet for them.
     summon: Option<&'a mut dyn FnMut()>,
-    /// The work in the full batches of edges that it has been given.
+    /// The work in the full batches of edges that the tracer has reported to this marker.
     edge_work: usize,
 }
 
@@ -51,7 +54,7 @@ impl<'a> Worker<'a> {
         let is_open = self.pool.share(split);
         if let Some(summon) = self.summon.take_if(|_| self.pool.has_packets()) {
             summon();
-            // A small heap would be marked before anyone woke.
+            // Without yielding, the leader would finish a small heap before any other marker woke.
             let yields = if self.quantum == EAGER_QUANTUM { EAGER_YIELDS } else { 0 };
             (0..yields).take_while(|_| self.pool.has_packets()).for_each(|_| thread::yield_now());
         }
@@ -62,7 +65,8 @@ impl<'a> Worker<'a> {
 impl Strategy<'static> for Worker<'_> {
     const IS_PARALLEL: bool = true;
 
-    /// It never waits, since the `Trace` that asks may hold a lock. The object is deferred instead.
+    /// Never waits, since the calling `Trace` may hold a lock. If another marker is inside a shared
+    /// pointer, the object is deferred instead.
     fn enter_shared(&mut self) -> bool {
         let may_enter =
             self.shared_depth > 0 || !self.shared_is_entered.swap(true, Ordering::Acquire);
@@ -95,7 +99,7 @@ impl Strategy<'static> for Worker<'_> {
 }
 
 impl Marker<'_, Worker<'_>> {
-    /// Marks until the pool is closed, or until it should be.
+    /// Marks until the pool is closed, or until this marker has a reason to end the round.
     pub(super) fn work(&mut self, scratch: &mut Scratch) {
         let mut budget = Budget::of_work(self.strategy.quantum);
         while !self.marks.failed {
@@ -126,7 +130,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
             Packet::Old(grey) => {
                 self.marks.failed |= self.marks.old.grey.try_extend(&grey).is_err()
             }
-            // Less than a batch is never given away again.
+            // `give_away` ignores less than a full batch, so these edges are not passed on again.
             Packet::Edges(edges) => edges.chunks(BATCH / 2).for_each(|edges| self.strong(edges)),
         }
     }
@@ -137,7 +141,8 @@ fn copy_of<T: Copy>(items: &[T]) -> Option<Vec<T>> {
     copy.try_extend(items).ok().map(|()| copy)
 }
 
-/// Takes from the bottom of a stack, which in a walk that goes depth first leads to the most.
+/// Splits a packet off the bottom of a mark stack. In a depth-first walk, the bottom entries lead
+/// to the most objects.
 fn split(stack: &mut Vec<Index>) -> Option<Vec<Index>> {
     let len = Some(LARGEST_PACKET.min(stack.len() / 2)).filter(|&len| len > 0)?;
     let (packet, rest) = (copy_of(&stack[..len])?, stack.len() - len);

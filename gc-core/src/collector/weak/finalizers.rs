@@ -1,4 +1,4 @@
-//! Objects that the program wants back once they are unreachable.
+//! Finalization: queues registered objects for the program once they are unreachable.
 //!
 //! When marking has found all that it can, every registered object that is still white becomes a
 //! root on a queue, and marking goes on from those.
@@ -20,7 +20,8 @@ use crate::roots::{Registration, RootKind, RootList, RootSet};
 
 #[derive(Default)]
 pub(crate) struct Finalizers {
-    /// Each registered object's queue, and the ticket of its one valid place in `order`.
+    /// For each registered object, the type whose queue it joins, and a ticket. Only the entry of
+    /// `order` that has this ticket is current.
     registered: HashMap<Handle, (TypeId, u64), HandleHash>,
     order: Vec<(Handle, u64)>,
     /// `order[..old]` are old objects, and the cycle has marked `order[..marked]`.
@@ -79,8 +80,8 @@ impl Finalizers {
         (self.marked, self.examined) = (0, 0);
     }
 
-    /// Sets aside objects that are already marked, so that the end of marking has less to look at.
-    /// Says whether it has looked at them all.
+    /// Moves the registrations of marked objects to the front, so that the last increment of
+    /// marking has fewer to examine. Says whether it has examined all the old ones.
     pub(in crate::collector) fn set_aside_marked(
         &mut self,
         marker: &MainMarker<'_, '_>,
@@ -118,7 +119,8 @@ impl Finalizers {
         for position in first..self.order.len() {
             let handle = self.order[position].0;
             let mut keep = self.is_current(position);
-            // A young collection knows nothing of old objects, whatever their colour.
+            // A young collection cannot tell whether an old object is reachable, whatever its
+            // colour.
             if keep
                 && marker.is_white(handle.index())
                 && (!only_new || marker.is_young(handle.index()))

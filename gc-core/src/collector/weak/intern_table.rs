@@ -1,7 +1,8 @@
-//! A hash table of handles that threads search while one of them adds to it. It probes linearly, and never removes.
+//! A hash table of handles that threads search while one of them adds to it. It probes linearly,
+//! and never removes an entry.
 //!
-//! A search gives only candidates, which its caller checks against their objects. So an entry that is stale, or
-//! half written, does no harm.
+//! A probe finds only candidates, whose text is then read from their objects and compared. So an
+//! entry that is stale, or half written, does no harm.
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
@@ -14,7 +15,7 @@ use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
 use crate::platform::sync::RelaxedU64;
 
-/// The hash of an entry that has never been used, and of no text.
+/// The hash of an entry that has never been used. No text hashes to this value.
 const UNUSED: u32 = 0;
 
 /// The longest text that is hashed and compared without a call.
@@ -27,8 +28,9 @@ pub(crate) enum Search {
 }
 
 pub(crate) struct InternTable {
-    /// They are kept since a dead string's text cannot be read, and kept apart so that a search reads little memory.
-    /// Their number is a power of two, and some are always unused.
+    /// The hash of each entry. Hashes are stored because a dead string's text cannot be read, and
+    /// are apart from the handles so that a search reads little memory. The length is a power of
+    /// two, and some entries are always unused.
     hashes: Vec<AtomicU32>,
     /// Zero in an entry that is unused or has been forgotten.
     handles: Vec<RelaxedU64>,
@@ -36,8 +38,8 @@ pub(crate) struct InternTable {
 }
 
 impl InternTable {
-    /// A table with the entries of `old` that are alive, and room for half as many again, so that insertions pay for
-    /// the next one. It also gives the number of those entries.
+    /// Returns a table with the live entries of `old`, and the number of those entries. It has room
+    /// for at least half as many again, which amortises the cost of rebuilding.
     pub(super) fn rebuilt(
         old: Option<&Self>,
         is_live: impl Fn(Handle) -> bool,
@@ -61,7 +63,7 @@ impl InternTable {
         Ok((fresh, len))
     }
 
-    /// Gives the number of entries that remain.
+    /// Clears the handles of dead strings, and returns the number of entries that remain.
     fn forget_dead(&self, is_live: impl Fn(Handle) -> bool) -> usize {
         let remains = |handle: &&RelaxedU64| {
             let live = Handle::from_bits(handle.get()).filter(|&handle| is_live(handle));
@@ -88,8 +90,8 @@ impl InternTable {
         (hasher.finish() as u32).max(UNUSED + 1)
     }
 
-    /// The first handle with this hash that passes `test`, which also gets its position. Or else the position of the
-    /// unused entry that ends the search.
+    /// Returns the first handle with this hash that passes `test`, which also gets the entry's
+    /// position. If none does, the error is the position of the unused entry that ended the search.
     #[inline]
     fn probe(
         &self,
@@ -112,7 +114,7 @@ impl InternTable {
         }
     }
 
-    /// The handle whose text is `text`, as `text_of` tells.
+    /// The handle of the string with this text. `text_of` reads a candidate's text.
     #[inline]
     pub(crate) fn find<'t>(
         &self,
@@ -122,8 +124,8 @@ impl InternTable {
         self.probe(self.hash(text), |_, handle| text_of(handle) == Some(text)).ok()
     }
 
-    /// As `find`, for a short text whose entry is the first that a search would try, as most are. With no loop and
-    /// no call, it needs no stack frame.
+    /// The fast path of `find`: it tries only the first entry, and only for a short text, which is
+    /// enough for most lookups. With no loop and no call, it needs no stack frame.
     #[inline(always)]
     pub(crate) fn find_at_once<'t>(
         &self,
@@ -138,7 +140,8 @@ impl InternTable {
         are_equal(text_of(handle)?.as_bytes(), text.as_bytes()).then_some(handle)
     }
 
-    /// As `find`, for a `text_of` that may fail to see a live string. It stops at the first that it cannot see.
+    /// Like `find`, for a `text_of` that may fail to read a live string. The result is `Unsure` at
+    /// the first candidate that cannot be read.
     #[inline(always)]
     pub(crate) fn search<'t>(
         &self,
@@ -158,8 +161,9 @@ impl InternTable {
         }
     }
 
-    /// As `find`, but if there is none it adds `fresh`. That takes the place of a stale entry with its hash, so that a
-    /// text that keeps dying leaves no trail. There is room, and no other thread is adding.
+    /// Like `find`, but adds `fresh` if the text is absent. It reuses a stale entry with the same
+    /// hash, so that a text which keeps dying does not lengthen the probe sequence. The table must
+    /// have room, and no other thread may be adding.
     #[inline]
     pub(super) fn find_or_add<'t>(
         &self,

@@ -1,8 +1,9 @@
-//! The interned strings, none of which is kept alive by that.
+//! The heap's interned strings. Interning does not keep a string alive.
 //!
-//! No collection visits their table. A lookup passes over the entries of dead strings, and they are left behind when
-//! the table is rebuilt: because it is full, or has come to outnumber the heap's objects. So its size does not depend
-//! on its random seed.
+//! Marking and sweeping never visit the intern table. A lookup skips the entries of dead strings,
+//! and a rebuild drops them. The table is rebuilt when it is full, or when it has far more room
+//! than the heap has objects. Neither test depends on the table's random seed, so its size repeats
+//! from run to run.
 
 use alloc::sync::Arc;
 
@@ -17,9 +18,11 @@ const KEPT_CAPACITY: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct Interned {
-    /// The threads of a shared heap search it without a lock, and may still have an earlier one.
+    /// The threads of a shared heap search the table without a lock, and may still hold an earlier
+    /// table.
     table: Option<Arc<InternTable>>,
-    /// Its insertions, which unlike its used entries do not depend on which hashes collide.
+    /// The entries at the last rebuild, plus the insertions since. Unlike the number of used
+    /// entries, this does not depend on which hashes collide.
     len: usize,
 }
 
@@ -64,8 +67,8 @@ impl Collector {
         if let Some(known) = table.find_or_add(text, fresh, |handle| self.interned_text(handle)) {
             return Ok(known);
         }
-        // No search finds it until it has these flags. The armed barrier sends a write to the slow path, which
-        // refuses it.
+        // No search finds the string until it has these flags. The armed barrier sends a write to
+        // the slow path, which refuses it.
         let frozen = Flags::INTERNED.and(Flags::WRITE_ARMED);
         let string =
             self.spaces.table.slots.resolve(fresh).filter(|fresh| fresh.cast::<str>().is_ok());
@@ -78,7 +81,8 @@ impl Collector {
         let (fresh, len) = InternTable::rebuilt(self.interned.table.as_deref(), |handle| {
             self.interned_text(handle).is_some()
         })?;
-        // In a collection no thread has the table, so this asks for no memory that could not be refused.
+        // During a collection no thread holds the table, so the `Arc` is reused. Allocating a new
+        // one could abort.
         match self.interned.table.as_mut().and_then(Arc::get_mut) {
             Some(unshared) => *unshared = fresh,
             None => self.interned.table = Some(Arc::new(fresh)),
@@ -87,7 +91,7 @@ impl Collector {
         Ok(())
     }
 
-    /// Gives back the room that dead strings have left.
+    /// Shrinks the intern table, if it has far more room than the heap has objects.
     pub(in crate::collector) fn shed_interned(&mut self) {
         let objects = self.old().objects + self.young().objects;
         if self.interned.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
