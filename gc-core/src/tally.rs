@@ -11,7 +11,7 @@ pub(crate) struct Tally {
     pub(crate) bytes: usize,
     /// What the objects say that they own outside the heap. It may be any number at all.
     pub(crate) outside: usize,
-    /// The files and sockets among that.
+    /// How many files and sockets the objects own.
     pub(crate) files: usize,
 }
 
@@ -41,7 +41,7 @@ impl Tally {
         self.bytes + self.objects * SLOT_BYTES
     }
 
-    /// The memory that dying would give back.
+    /// The memory that would be freed if the objects died: inside the heap and outside it.
     #[inline]
     pub(crate) fn weight(self) -> usize {
         self.inside().saturating_add(self.outside)

@@ -1,4 +1,4 @@
-//! One heap's total of what its objects own outside it.
+//! The account: the total outside memory of one heap's objects.
 
 use hashbrown::HashMap;
 
@@ -13,10 +13,10 @@ pub(crate) enum Generation {
     Old,
 }
 
-/// An object that takes long to weigh, and so is weighed in full only now and then.
+/// The record of an object that is slow to weigh, and so is weighed in full only now and then.
 #[derive(Clone, Copy)]
 pub(crate) struct Tracked {
-    /// What the account has for it.
+    /// The outside bytes that the account holds for the object.
     pub(crate) counted: usize,
     pub(crate) updates_left: usize,
 }
@@ -26,14 +26,16 @@ pub(crate) struct Account {
     /// The weighed bytes of each generation.
     young: usize,
     old: usize,
-    /// The growth of old objects that has been guessed at since the last full collection.
+    /// The growth of old objects that the sampler has guessed since the last full collection.
     old_guessed: usize,
-    /// What the program has asked room for since the last full collection, and no weighing has shown.
+    /// The bytes that `try_reserve_outside_bytes` has approved since the last full collection, and
+    /// that no weighing has found yet.
     promised: usize,
-    /// How much of the next growth counts as keeping a promise: the size of the latest request,
-    /// unless an estimate may have missed it.
+    /// How much of the next growth is deducted from `promised`. It is the size of the latest
+    /// request, or zero after a rough estimate that may have missed the buffer.
     expected: usize,
-    /// Each record has its object's generation, since promotion weighs the object afresh.
+    /// Each record notes its object's generation. Promotion weighs the object afresh, which makes
+    /// the record stale.
     tracked: HashMap<Handle, (Tracked, Generation), HandleHash>,
 }
 
@@ -43,12 +45,12 @@ impl Account {
         mutators.fold(self.young, |young, own| own.applied_to(young)).saturating_add(self.old)
     }
 
-    /// What the old objects probably own.
+    /// The old objects' outside bytes, including guesses.
     pub(crate) fn old_estimate(&self) -> usize {
         self.old.saturating_add(self.old_guessed)
     }
 
-    /// Takes a mutator's report, and gives what pacing should count as allocated.
+    /// Takes a mutator's report, and returns what pacing should count as allocated.
     pub(crate) fn report(&mut self, unreported: &Unreported) -> Tally {
         self.reweigh(Generation::Young, self.young, unreported.applied_to(self.young));
         unreported.restart()
@@ -59,7 +61,7 @@ impl Account {
         self.reweigh(Generation::Young, 0, bytes);
     }
 
-    /// An object of `generation` owned `before`, and now owns `after`.
+    /// Records that an object of `generation` has gone from `before` outside bytes to `after`.
     pub(crate) fn reweigh(&mut self, generation: Generation, before: usize, after: usize) {
         let gained = after.saturating_sub(before);
         let total = match generation {
@@ -79,20 +81,22 @@ impl Account {
         self.promised
     }
 
-    /// The program has been told that there is room for a buffer of `bytes`.
+    /// Records that the program has been told that there is room for a buffer of `bytes`.
     pub(crate) fn promise(&mut self, bytes: usize) {
         (self.promised, self.expected) = (self.promised.saturating_add(bytes), bytes);
     }
 
-    /// A young collection has weighed its `survivors`, and the old objects that it `rescanned`. The
-    /// old generation owns at least what those do, so an old object that keeps growing is noticed.
+    /// Takes the outside bytes of a young collection's `survivors`, and of the old objects that it
+    /// `rescanned`. The old generation owns at least as much as those old objects do, so an old
+    /// object that keeps growing is noticed.
     pub(crate) fn end_young_collection(&mut self, survivors: usize, rescanned: usize) {
         let unseen = rescanned.saturating_sub(self.old);
         self.old_guessed = self.old_guessed.saturating_sub(unseen);
         (self.young, self.old) = (0, self.old.max(rescanned).saturating_add(survivors));
     }
 
-    /// A full collection has weighed every object.
+    /// Restarts the account from the bytes that a full collection `found` by weighing every live
+    /// object.
     pub(crate) fn end_full_collection(&mut self, found: usize) {
         *self = Self { old: found, ..Self::default() };
     }
@@ -107,7 +111,8 @@ impl Account {
         (generation == now()).then_some(tracked)
     }
 
-    /// Without memory for the record, the object is weighed in full each time.
+    /// Stores the record of an object that is slow to weigh. If there is no memory for the record,
+    /// the object is weighed in full at each update.
     pub(crate) fn track(
         &mut self,
         handle: Handle,

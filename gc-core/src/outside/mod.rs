@@ -1,8 +1,8 @@
 //! The account of memory that objects own outside the heap.
 //!
-//! Three things happen to it. A new object's buffers are *charged* to it, an object whose buffers
-//! have changed is *reweighed*, and under a total limit a charge must first be *admitted*
-//! (`context/outside.rs`). A collection weighs every object that it marks, which corrects the rest.
+//! A new object's buffers are *charged* to the account, and an object whose buffers have changed is
+//! *reweighed*. Under a total limit, a charge must first be *admitted* (`context/outside.rs`). A
+//! collection weighs every object that it marks, which corrects any error in the account.
 //!
 //! A mutator counts small charges in [`Unreported`], and reports them with its other counters. The
 //! `sampler` guesses at growth that no one has weighed. A guess only brings a collection forward:

@@ -1,9 +1,9 @@
 //! Sampling, which lets pacing see buffers that grow after their objects were allocated.
 //!
-//! Now and then a new object with a destructor is weighed, and then weighed again as it ages: after one
-//! more sample, after two more, after four. Each time every other one is let go, so an object that is
-//! still held stands for twice as many. An old object is sampled as its barrier fires, and weighed again
-//! once, before the barrier is next armed.
+//! Now and then a new object with a destructor is weighed. It is weighed again as it ages: after
+//! one more sample, after two more, after four, and so on. At each age half of the samples are
+//! discarded, so a sample that remains stands for twice as many objects. An old object is sampled
+//! when its barrier fires, and weighed once more before the barrier is next armed.
 
 use core::cell::Cell;
 use core::hash::BuildHasher;
@@ -13,9 +13,11 @@ use crate::object::{Flags, Object};
 use crate::tally::Tally;
 use crate::trace::estimate;
 
-/// The oldest sample is held while some hundred thousand objects with destructors are made.
+/// The number of ages. The oldest sample lasts while about a hundred thousand objects with
+/// destructors are allocated.
 const AGES: usize = 12;
-/// Rare enough to cost little beside the destructors of the objects passed over.
+/// The longest mean distance between samples. Sampling then costs little beside the destructors of
+/// the objects in between.
 const LONGEST_INTERVAL: u32 = 32;
 /// Samples come often enough that about this much growth, at most, falls between two.
 const GROWTH_BETWEEN_SAMPLES: usize = 256 << 10;
@@ -28,14 +30,15 @@ struct Sample {
     handle: Handle,
     outside: usize,
     files: u32,
-    /// The number of objects that it stands for.
+    /// The number of objects that this sample stands for.
     weight: u32,
 }
 
-/// Picks one in so many events.
+/// Picks one event in about every `interval`.
 pub(crate) struct Countdown {
     left: Cell<u32>,
-    /// The events that the next pick stands for, their mean, and the picks so far.
+    /// The number of events that the next pick stands for, the mean of that number, and the number
+    /// of picks so far.
     distance: Cell<u32>,
     interval: Cell<u32>,
     picks: Cell<u32>,
@@ -53,13 +56,14 @@ impl Default for Countdown {
 }
 
 impl Countdown {
-    /// Counts an event, unless it is the one to pick.
+    /// Counts an event, and returns false if it is the one to pick.
     #[inline(always)]
     pub(crate) fn passes(&self) -> bool {
         self.left.get().checked_sub(1).map(|left| self.left.set(left)).is_some()
     }
 
-    /// Counts towards the next pick, and gives the events that this one stands for.
+    /// Starts the count towards the next pick, and returns the number of events that this pick
+    /// stands for.
     fn restart(&self) -> u32 {
         self.picks.set(self.picks.get().wrapping_add(1));
         let distance = distance(self.interval.get(), self.picks.get());
@@ -77,7 +81,8 @@ pub(crate) struct Sampler {
     pub(crate) allocations: Countdown,
     by_age: [Cell<Option<Sample>>; AGES],
     pub(crate) writes: Countdown,
-    /// With the heap's stamp at the time, which shows whether it has collected since.
+    /// The last old object to be sampled, and the heap's stamp at the time, which shows whether
+    /// there has been a collection since.
     written: Cell<Option<(Sample, Stamp)>>,
 }
 
@@ -88,8 +93,8 @@ pub(crate) struct Grown {
     pub(crate) old: Tally,
 }
 
-/// Sampling runs user code, so no object may be mutably borrowed but by `with_mut`. `stamp` is that of
-/// the young objects.
+/// Sampling runs user code, so no object may be mutably borrowed except by `with_mut`. The `stamp`
+/// argument is the stamp of the young objects.
 impl Sampler {
     pub(crate) fn sample_allocation(
         &self,
@@ -111,7 +116,8 @@ impl Sampler {
         grown
     }
 
-    /// The object is about to be written. It may be large and written often, so the estimates are rough.
+    /// Samples an old object that is about to be written. It may be large and written often, so it
+    /// is weighed roughly.
     pub(crate) fn sample_write(&self, handle: Handle, stamp: Stamp, resolve: Resolve<'_>) -> Grown {
         let (Self { writes, written, .. }, mut grown) = (self, Grown::default());
         estimate::roughly(|| {
@@ -133,7 +139,8 @@ fn weigh(handle: Handle, weight: u32, resolve: Resolve<'_>) -> Option<Sample> {
     Some(Sample { handle, outside, files: files as u32, weight })
 }
 
-/// Adds what the objects that `sample` stands for have gained, and gives the sample's own growth.
+/// Weighs a sample again, and adds its scaled growth to `grown`. Returns the updated sample and its
+/// own growth.
 fn weigh_again(
     sample: Sample,
     stamp: Stamp,
@@ -146,12 +153,12 @@ fn weigh_again(
     let is_young = sample.handle.stamp() == stamp;
     *if is_young { &mut grown.young } else { &mut grown.old } +=
         Tally::outside(growth.saturating_mul(sample.weight as usize), files as usize);
-    // A value that is locked weighs nothing, and has not shrunk.
+    // A locked value weighs nothing, which must not be taken for shrinking.
     Some((Sample { outside: now.outside.max(sample.outside), ..now }, growth))
 }
 
-/// The mean number of objects to a sample, after one that had grown by `growth`. It lengthens gradually,
-/// since the objects that grow may be a minority.
+/// The mean distance between samples, after a sample that had grown by `growth`. The distance
+/// lengthens gradually, since the objects that grow may be a minority.
 fn next_interval(interval: u32, growth: usize) -> u32 {
     let affordable = (GROWTH_BETWEEN_SAMPLES / growth.max(1)).clamp(1, LONGEST_INTERVAL as usize);
     (interval + 1).min(affordable as u32)

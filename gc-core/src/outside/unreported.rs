@@ -17,7 +17,7 @@ pub(crate) struct Unreported {
     pressure: Cell<Tally>,
     /// The most that may be charged before the next report.
     credit: Cell<usize>,
-    /// The same for an allocation in a scope. It is lower while paced destructors are waiting.
+    /// The credit for an allocation in a scope. It is lower while paced destructors are waiting.
     scope_credit: Cell<usize>,
 }
 
@@ -80,19 +80,19 @@ impl Unreported {
         self.pressure.set(self.pressure.get() + amount);
     }
 
-    /// What the young objects own, if they owned `reported` at the last report.
+    /// The young objects' outside bytes, given that they were `reported` at the last report.
     pub(super) fn applied_to(&self, reported: usize) -> usize {
         super::adjusted(reported, self.released.get(), self.charged.get())
     }
 
-    /// Starts again from nothing, and gives what pacing should count as allocated.
+    /// Resets the counts, and returns what pacing should count as allocated.
     pub(super) fn restart(&self) -> Tally {
         self.released.set(0);
         self.pressure.take() + Tally::outside(self.charged.take(), 0)
     }
 
-    /// Allows at most `credit` between two reports, and at most `before_destructors` more to
-    /// allocations in a scope.
+    /// Sets the credit until the next report. Allocations in a scope may charge at most
+    /// `before_destructors` more before they must run a batch of destructors.
     pub(crate) fn set_credit(&self, credit: usize, before_destructors: usize) {
         self.credit.set(credit.min(MOST_CREDIT));
         self.owe_destructors_after(before_destructors);

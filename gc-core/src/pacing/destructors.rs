@@ -1,14 +1,16 @@
 //! When the destructors of a young collection run.
 //!
-//! Thousands of buffers that are freed at once overflow the allocator's own cache, and have left the
-//! processor's by the time they are handed out again. So where the dead own many small buffers, they are
-//! dropped a few at a time, as the program allocates new ones: each buffer is then reused at once.
+//! Freeing thousands of buffers at once overflows the allocator's own cache, and the buffers have
+//! left the processor's cache by the time they are reused. So if the dead objects own many small
+//! buffers, they are dropped a few at a time as the program allocates new ones. Each buffer is then
+//! reused at once.
 
 use crate::tally::Tally;
 
 /// With less outside memory than this, freeing it at once overflows nothing.
 const LEAST_TO_PACE: usize = 64 << 10;
-/// The outside bytes that are allocated between two batches. Allocators cache a few buffers of each size.
+/// The outside bytes that are allocated between two batches. Allocators cache a few buffers of each
+/// size.
 pub(crate) const BATCH_BYTES: usize = 2 << 10;
 /// Destructors run a little faster than allocation, so that none is left at the next collection.
 const HASTE_IN_EIGHTHS: usize = 9;
@@ -17,7 +19,7 @@ const HASTE_IN_EIGHTHS: usize = 9;
 pub(crate) fn batch_len(allocated: Tally, survived: Tally) -> Option<usize> {
     let dead = allocated.objects.saturating_sub(survived.objects);
     let outside = allocated.outside.saturating_sub(survived.outside);
-    // Large buffers are not cached, and are worth having back soon.
+    // The allocator does not cache large buffers, and their memory is worth freeing soon.
     let is_worthwhile = outside >= LEAST_TO_PACE && outside / BATCH_BYTES < dead;
     is_worthwhile.then(|| dead.saturating_mul(HASTE_IN_EIGHTHS).div_ceil(outside / BATCH_BYTES * 8))
 }

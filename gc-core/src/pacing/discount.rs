@@ -1,21 +1,24 @@
 //! Avoids charging an existing `Rc`'s memory again for each new owner.
 //!
-//! An owner is charged its share of the target, since the `Rc` may be new. But owners that come one after
-//! another are charged a half, a third, a quarter and so on, of memory that was there all along. A few
-//! of them would bring on a collection, which would trace the whole target again.
+//! Each owner is charged its share of the target, since the `Rc` may be new. So successive owners
+//! of an existing `Rc` are charged a half, a third, a quarter and so on, of memory that was there
+//! all along. A few such owners would trigger a collection, which would trace the whole target
+//! again.
 
 use crate::trace::SharedTargets;
 
 /// A collection came too soon if it walked this many shared elements for each object allocated.
 const ELEMENTS_PER_OBJECT: usize = 4;
-/// Only the heaviest target is known to be old. The others count for up to this multiple of it.
+/// Only the heaviest target is known to be old. The discount covers other targets too, up to this
+/// multiple of its weight in all.
 const MOST_OF_HEAVIEST: usize = 4;
 
 /// The outside bytes that do not count towards the next collection.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Discount {
-    /// The weight of the heaviest target that the last collection walked. Its address would tell it better, but
-    /// the allocator decides whether that is reused, and runs must repeat.
+    /// The weight of the heaviest target that the last collection walked. Its address would
+    /// identify it better, but the allocator decides when addresses are reused, and runs must be
+    /// repeatable.
     heaviest: usize,
     /// The weight of the targets that the discount is for, and how much of it has been used.
     targets: usize,
@@ -23,7 +26,7 @@ pub(super) struct Discount {
 }
 
 impl Discount {
-    /// What follows a collection that walked `shared` when `objects` had been allocated.
+    /// The discount after a collection that walked `shared`, when `objects` had been allocated.
     pub(super) fn after(self, shared: SharedTargets, objects: usize) -> Self {
         let heaviest = shared.heaviest;
         let is_same = heaviest.abs_diff(self.heaviest) <= heaviest / 8;
@@ -32,8 +35,8 @@ impl Discount {
         Self { heaviest, targets: if is_owed { targets } else { 0 }, taken: 0 }
     }
 
-    /// How much of `outside` does not count, when there are `objects` young ones. Their shares add up to a
-    /// logarithm at most.
+    /// How many of the `outside` bytes to discount, when there are `objects` young objects. The
+    /// shares of successive owners form a harmonic series, so their sum is bounded by a logarithm.
     pub(super) fn take(&mut self, outside: usize, objects: usize) -> usize {
         let shares = self.targets.saturating_mul(objects.saturating_add(1).ilog2() as usize);
         let part = outside.min(shares.saturating_sub(self.taken));

@@ -1,9 +1,9 @@
 //! When a full collection is due.
 //!
-//! It comes when the heap has grown by a set share of what the last one found, so its cost is
-//! constant for each byte allocated. Near the limit, a collection also comes when the growth since the
-//! last one exceeds the room that is left. And a heap that does not grow is still collected now and then,
-//! since its old objects may have died.
+//! A full collection is due when the heap has grown by a set share of the live size that the last
+//! one found, so its cost is constant for each byte allocated. Near the limit, one is also due when
+//! the growth since the last one exceeds the room that is left. And a heap that does not grow is
+//! still collected now and then, since its old objects may have died.
 
 use super::{MIB, young};
 use crate::collector::Collector;
@@ -13,12 +13,15 @@ use crate::tally::Tally;
 
 /// Below this, a collection's fixed costs would weigh more than the memory that it saves.
 pub(super) const LEAST_GROWTH: usize = if IS_SMALL { 8 << 10 } else { 8 * MIB };
-/// Objects may claim to own absurd amounts outside, which would put off collection for ever. So the
-/// heap itself never grows by more than this factor, times any `Growth` above one.
+/// Objects may report absurd outside sizes, which would put off collection for ever. So a
+/// collection is also due when the heap itself has grown by this factor, times any `Growth` above
+/// one.
 const MOST_INSIDE_GROWTH: usize = 8;
-/// A heap at its limit still allocates this fraction of it between the collections that pacing asks for.
+/// A heap at its limit still allocates this fraction of the limit between paced collections, so
+/// that it does not thrash.
 const LEAST_SHARE_OF_LIMIT: usize = 32;
-/// The files and sockets that may be opened between collections. Many systems allow a process only 256.
+/// The files and sockets that may be opened between collections. Many systems allow a process only
+/// 256.
 pub(super) const FILES: usize = 64;
 
 /// How much a heap may grow between full collections, as a share of what is alive.
@@ -26,7 +29,8 @@ pub(super) const FILES: usize = 64;
 pub(super) struct Growth(pub(super) f64);
 
 impl Growth {
-    /// The growth at which an incremental cycle starts. It is less, since the heap goes on growing during the cycle.
+    /// The growth at which an incremental cycle starts. It is less, since the heap goes on growing
+    /// during the cycle.
     pub(super) fn for_increments(self) -> Self {
         Self(self.0 * 0.75)
     }
@@ -49,7 +53,8 @@ impl Growth {
     }
 }
 
-/// How much a heap that is not growing allocates between full collections, as a multiple of its size.
+/// How much a heap that is not growing allocates between full collections, as a multiple of its
+/// size.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Period(usize);
 
@@ -61,22 +66,23 @@ impl Default for Period {
 }
 
 impl Period {
-    /// Marking a byte costs up to a few times as much as allocating one, so at this multiple it takes
-    /// a percent or two of the time.
+    /// The longest period. Marking a byte costs up to a few times as much as allocating one, so at
+    /// this multiple marking takes a percent or two of the time.
     const MOST: usize = 256;
-    /// Each collection that finds nothing makes the next this much rarer.
+    /// Each periodic collection that frees little multiplies the period by this.
     const BACK_OFF: usize = 4;
 
     /// Whether `allocated` calls for a full collection of the `old` objects.
     pub(super) fn has_passed(self, allocated: usize, old: Tally) -> bool {
-        // Outside memory costs marking anything from nothing to as much as the heap's own. So it does not
-        // put off the first collection, but may put off later ones.
+        // Outside memory may cost nothing to mark, or as much as memory in the heap. So it does not
+        // delay the first periodic collection, but does raise the cap on later periods.
         let by_heap = (old.inside() + young::SMALLEST).saturating_mul(self.0);
         let most = old.weight().saturating_add(young::SMALLEST).saturating_mul(Self::MOST);
         old.objects > 0 && allocated >= by_heap.min(most)
     }
 
-    /// What follows a full collection that came after `allocated`, and `found` this much of `old` alive.
+    /// The period after a full collection that came when `allocated` had been allocated, and that
+    /// `found` this much of `old` alive.
     pub(super) fn after(self, allocated: usize, old: Tally, found: Tally) -> Self {
         let was_fruitless = found.weight() >= old.weight() / 8 * 7;
         if was_fruitless && self.has_passed(allocated, old) {

@@ -1,6 +1,7 @@
 //! Under a pause target: how long an increment is, and how a cycle keeps up with allocation.
 //!
-//! Allocation pays for the work of a cycle. A lazy sweep is paid for in the same way, with no target.
+//! Allocation pays for the work of a cycle. A lazy sweep is paid for in the same way, with no
+//! target.
 
 use core::time::Duration;
 
@@ -9,15 +10,17 @@ use super::young::SMALLEST_IN_TIME;
 use crate::collector::{Collector, Phase, Survival, Survivors};
 use crate::tally::Tally;
 
-/// The work that increments do for each byte allocated. A cycle marks and sweeps about twice the live
-/// size, so it ends before the heap has grown by half.
+/// The work that increments do for each byte allocated. A cycle marks and sweeps about twice the
+/// live size, so it ends before the heap has grown by half.
 const WORK_PER_BYTE: usize = 4;
 /// The allocation between increments: enough that their fixed costs vanish.
 const SPACING: usize = 128 << 10;
-/// The weight of rescans beyond which a vector's stores are logged one by one.
+/// The total weight of rescans beyond which a vector announces its stores instead of firing the
+/// barrier.
 pub(crate) const CHEAP_RESCANS: usize = 256 << 10;
-/// Growth during a cycle at which every allocation runs an increment, and at which the cycle is finished
-/// in one pause. A cycle starts at 1.75 times the live size, so the second is within 3 times.
+/// The heap's growth during a cycle, in percent, at which the backlog becomes `Behind` and
+/// `Outrun`. A cycle starts at 1.75 times the live size, so it is outrun before the heap reaches 3
+/// times.
 const BEHIND_PERCENT: usize = 40;
 const OUTRUN_PERCENT: usize = 70;
 
@@ -27,12 +30,12 @@ pub(super) enum Backlog {
     None,
     /// Every allocation should run an increment.
     Behind,
-    /// One long pause is better than running out of memory.
+    /// The cycle is finished in one long pause, which is better than running out of memory.
     Outrun,
 }
 
 pub(super) struct Increments {
-    /// What an increment or a young collection may take.
+    /// The time that an increment or a young collection may take.
     time: Duration,
     cost: Cost,
     mass_promotion: MassPromotion,
@@ -73,7 +76,7 @@ impl Increments {
         self.mass_promotion.applies(young)
     }
 
-    /// Learns from a young collection, which `took` so long if there is a clock.
+    /// Updates the estimates after a young collection. `took` is `None` if there is no clock.
     pub(super) fn observe(
         &mut self,
         survival: &Survival,
@@ -85,7 +88,7 @@ impl Increments {
             .map_or(self.cost, |took| self.cost.after(allocated.inside(), survived.inside(), took));
         (self.cost, self.mass_promotion) = match survivors {
             Survivors::Reachable => (cost, self.mass_promotion.after_marking(allocated, survived)),
-            // Marking would have cost at least as much.
+            // Mass promotion is cheaper than marking, so its time can only raise the estimate.
             Survivors::All => (self.cost.max(cost), self.mass_promotion.after_promoting_all()),
         };
     }
@@ -127,18 +130,20 @@ impl Backlog {
         }
     }
 
-    /// For a cycle that began when the old objects weighed `start`, and under which they weigh `now`.
+    /// The backlog of a cycle during which the old objects' weight has gone from `start` to `now`.
     fn of_cycle(start: usize, now: usize) -> Self {
         let percent = now.saturating_sub(start) / (start.max(LEAST_GROWTH) / 100);
         Self::of(percent, BEHIND_PERCENT, OUTRUN_PERCENT)
     }
 
-    /// For a cycle under which the `live` files and sockets have come to be `now`.
+    /// The backlog of a cycle during which the number of files and sockets has gone from `live` to
+    /// `now`.
     fn of_files(live: usize, now: usize) -> Self {
         Self::of(now.saturating_sub(live) / FILES.max(live / 2), 1, 2)
     }
 
-    /// For destructors that are left from the last young collection, which the next one waits for.
+    /// The backlog of the destructors left from the last young collection, which must run before
+    /// the next one.
     fn of_destructors(young: usize, young_size: usize) -> Self {
         Self::of(young / young_size, 1, 4)
     }
@@ -149,22 +154,26 @@ pub(super) fn debt(owed: usize, allocated: usize) -> usize {
     owed.saturating_add(allocated.saturating_mul(WORK_PER_BYTE))
 }
 
-/// The allocation at which the next increment is due. There is at least one between two young collections.
+/// The allocation at which the next increment is due. There is at least one between two young
+/// collections.
 pub(super) fn spacing(young_size: usize) -> usize {
     SPACING.min(young_size / 2)
 }
 
-/// How much of [`CHEAP_RESCANS`] a young generation of this size can afford. Rescans count toward its
-/// size, so with more they would keep bringing its collection forward, and it could never grow again.
+/// How much of [`CHEAP_RESCANS`] a young generation of this size can afford. Rescans count toward
+/// its size, so with more they would keep bringing its collection forward, and it could never grow
+/// again.
 pub(super) fn cheap_rescans(young_size: usize) -> usize {
     CHEAP_RESCANS.min(young_size / 3)
 }
 
-/// Whether the young generation is promoted en masse, without being marked, because nearly all of it has been surviving.
-/// Under a pause target it cannot grow to match, so each object would be marked once more for nothing.
+/// Decides on mass promotion: promoting the whole young generation unmarked, because nearly all of
+/// it has been surviving. Under a pause target the generation cannot grow until more of it dies, so
+/// marking it would be wasted work.
 #[derive(Clone, Copy, Default)]
 struct MassPromotion {
-    /// The collections in a row that have found nearly all alive, and how many generations to promote en masse before the next.
+    /// How many collections in a row have found nearly everything alive, and how many mass
+    /// promotions are left before the next marking.
     streak: usize,
     left: usize,
 }
@@ -205,9 +214,11 @@ struct Cost {
 }
 
 impl Cost {
-    /// The cost on a slow machine, used until there is a measurement. The first collections also fault their pages in.
+    /// The cost on a slow machine, used until there is a measurement. The first collections also
+    /// fault their pages in.
     const ASSUMED: Self = Self { nanos_per_byte: 1.5 };
-    /// Large leaves cost almost nothing for each byte, but the next survivors may be small.
+    /// The lowest cost that is believed. Large leaves cost almost nothing for each byte, but the
+    /// next survivors may be small.
     const LOWEST: f64 = 0.3;
 
     /// The estimate after a collection in which `survived` of `allocated` bytes survived.

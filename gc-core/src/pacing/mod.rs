@@ -1,8 +1,8 @@
 //! The pacer: when to collect, which kind of collection, and how much of it to do now.
 //!
-//! It reads the collector's counts, hears what each collection found, and changes nothing in the heap.
-//! [`Pacer::due`] has every reason to collect, in order of priority. `docs/heuristics.md` lists each
-//! rule with the workload or the promise that needs it.
+//! The pacer reads the collector's counts and the results of each collection, and moves or frees
+//! nothing itself. [`Pacer::due`] has every reason to collect, in order of priority.
+//! `docs/heuristics.md` lists each rule with the workload or the promise that needs it.
 
 mod destructors;
 mod discount;
@@ -35,7 +35,7 @@ const MIB: usize = 1 << 20;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Shortage {
     None,
-    /// It has taken some of the room that is kept for emergencies.
+    /// Such an allocation has taken some of the room that is kept for emergencies.
     Overdrawn,
     Refused,
 }
@@ -45,7 +45,8 @@ pub(crate) struct Pacer {
     is_stressed: bool,
     /// What the last full collection found alive.
     live: Tally,
-    /// The weight that has been allocated since then, and how much of that calls for the next one.
+    /// The weight allocated since the last full collection, and the period after which the next is
+    /// due.
     since_full: usize,
     period: Period,
     /// The weight that has been allocated since a cycle last got work done.
@@ -56,7 +57,8 @@ pub(crate) struct Pacer {
     /// `None` if there is no pause target.
     increments: Option<Increments>,
     shortage: Shortage,
-    /// A full collection has left the heap over its total, so another is no use until an allocation asks.
+    /// A full collection has left the heap over its total limit, so another is no use until an
+    /// allocation is refused.
     is_stuck_over_total: bool,
     /// After a blocked collection, the young weight at which to try again.
     retry_at: usize,
@@ -64,7 +66,7 @@ pub(crate) struct Pacer {
     peak: usize,
 }
 
-/// What is due.
+/// Deciding what is due.
 impl Pacer {
     pub(crate) fn new(config: &Config) -> Self {
         let increments = config.pause_target.map(Increments::new);
@@ -123,7 +125,7 @@ impl Pacer {
     }
 
     fn due_with_generations(&self, young: &YoungSize, collector: &Collector) -> Option<Work> {
-        // What the young generation has beyond its floor is part of the heap's growth.
+        // The young generation's weight beyond its floor counts as growth of the heap.
         let beyond_floor = young.beyond_floor(collector.young());
         let size = collector.old() + Tally::outside(beyond_floor, 0);
         let is_outgrown = self.growth.is_exceeded(size, self.live);
@@ -147,7 +149,8 @@ impl Pacer {
         increments: &Increments,
         collector: &Collector,
     ) -> Option<Work> {
-        // The old objects may all be alive, so they too must be few enough to mark within the target.
+        // The old objects may all be alive, so they too must be few enough to mark within the
+        // target.
         let full_fits =
             collector.old().weight() <= (increments.largest_young() / 2).saturating_mul(3);
         if !young.is_full(increments.young_weight(collector), collector) {
@@ -168,7 +171,8 @@ impl Pacer {
         }
     }
 
-    /// Whether the old objects are due a collection, though they have not outgrown the last one.
+    /// Whether the old objects are due a collection for a reason other than growth: the period has
+    /// passed, or the limit is near.
     fn old_needs_collecting(&self, collector: &Collector) -> bool {
         self.period.has_passed(self.since_full, collector.old())
             || is_tight(collector, collector.old().beyond(self.live))
@@ -207,7 +211,7 @@ impl Pacer {
     }
 }
 
-/// How much to do.
+/// Deciding how much to do.
 impl Pacer {
     pub(crate) fn has_pause_target(&self) -> bool {
         self.increments.is_some()
@@ -217,13 +221,14 @@ impl Pacer {
         self.young.is_some()
     }
 
-    /// The weight that is allocated between the most frequent collections, or less.
+    /// The size of the young generation. With no young collections, it is the smallest size that
+    /// one could have.
     fn young_size(&self, collector: &Collector) -> usize {
         let smallest = || young::within_limit(young::SMALLEST, collector.memory().limit());
         self.young.as_ref().map_or_else(smallest, YoungSize::get)
     }
 
-    /// How much the nursery may hold while a collection is overdue. Later objects are born in place.
+    /// How much the nursery may hold while a collection is overdue. Later objects are pretenured.
     pub(crate) fn nursery_capacity(&self, collector: &Collector) -> usize {
         young::within_limit(
             self.young_size(collector).saturating_mul(2),
@@ -259,7 +264,7 @@ impl Pacer {
     }
 }
 
-/// What it hears.
+/// Recording what the mutators and the collector have done.
 impl Pacer {
     /// Counts what a mutator has allocated.
     pub(crate) fn flush_counters(&mut self, mutator: &Mutator, collector: &mut Collector) {
@@ -282,17 +287,19 @@ impl Pacer {
         self.shortage = self.shortage.max(shortage);
     }
 
-    /// For a shortage that came right after a collection, which another would not cure.
+    /// Forgets a shortage that came right after a collection, since another collection would not
+    /// cure it.
     pub(crate) fn forget_shortage(&mut self) {
         self.shortage = Shortage::None;
     }
 
-    /// However little such a collection finds, it costs time, and so brings the next full one forward.
+    /// Records a young collection for want of room. It costs time however little it frees, so it
+    /// brings the next full collection forward.
     pub(crate) fn start_young_for_room(&mut self) {
         self.count_toward_period(young::SMALLEST / 8);
     }
 
-    /// Learns from a young collection, which `took` so long if there is a clock.
+    /// Updates the estimates after a young collection. `took` is `None` if there is no clock.
     pub(crate) fn end_young(
         &mut self,
         survival: &Survival,
@@ -306,7 +313,8 @@ impl Pacer {
         self.start_young_generation(survival, Effort::Routine);
     }
 
-    /// Learns from the young objects that a full collection marked. It follows `end_marking`.
+    /// Updates the estimates from the young objects that a full collection marked. Call it after
+    /// `end_marking`.
     pub(crate) fn end_young_in_full(&mut self, survival: &Survival, effort: Effort) {
         self.young.iter_mut().for_each(YoungSize::doubt_nepotism);
         self.start_young_generation(survival, effort);
@@ -326,7 +334,7 @@ impl Pacer {
         }
     }
 
-    /// Hears whether the nursery could be emptied.
+    /// Records whether promotion failed, and so left old objects in the nursery.
     pub(crate) fn note_promotion(&mut self, has_failed: bool) {
         self.young.iter_mut().for_each(|young| young.note_promotion(has_failed));
     }
@@ -336,7 +344,8 @@ impl Pacer {
         self.increments.iter_mut().for_each(|increments| increments.start_cycle(collector.old()));
     }
 
-    /// A cycle's marking has ended. The old objects were `before`, and `found` is what lives.
+    /// Records the end of a cycle's marking, which `found` this much alive of the old objects
+    /// `before` it.
     pub(crate) fn end_marking(&mut self, before: Tally, found: Tally) {
         self.period = self.period.after(self.since_full, before, found);
         (self.live, self.since_full, self.since_increment) = (found, 0, 0);
@@ -352,7 +361,7 @@ impl Pacer {
         }
     }
 
-    /// Hears how a pause ended, if any collection did in it.
+    /// Records the end of a pause. `outcome` is `None` if no collection ended in it.
     pub(crate) fn end_pause(&mut self, outcome: Option<Outcome>, collector: &Collector) {
         let has_tried_all = outcome > Some(Outcome::Young);
         self.is_stuck_over_total =
@@ -363,20 +372,21 @@ impl Pacer {
         if has_tried_all || self.shortage == Shortage::Overdrawn {
             self.shortage = Shortage::None;
         }
-        // The wait doubles each time, so that a forgotten guard does not make every allocation collect.
+        // The wait doubles each time, so that a forgotten guard does not make every allocation
+        // collect.
         let later = collector.young().weight().saturating_mul(2).max(self.young_size(collector));
         self.retry_at = if collector.history().last_was_blocked() { later } else { 0 };
     }
 }
 
-/// Whether young collections keep being blocked. The culprit may be a dead old object, which only a
-/// full collection leaves alone.
+/// Whether young collections keep being blocked. The cause may be a dead old object, which a young
+/// collection rescans and a full collection does not.
 fn keeps_being_blocked(collector: &Collector) -> bool {
     collector.history().blocked_in_a_row() >= 2
 }
 
-/// How much memory may be kept for stranded objects before loans start to move theirs: eight of the
-/// smallest nurseries, which is a chunk for each of over a hundred long loans.
+/// How much memory may be kept for stranded objects before a loan has to move its object instead.
+/// Eight of the smallest nurseries is a chunk for each of over a hundred long loans.
 pub(crate) fn most_stranded(limit: usize) -> usize {
     young::within_limit(8 * young::SMALLEST, limit / 2)
 }

@@ -12,10 +12,11 @@ const NEGLIGIBLE: usize = 256 << 10;
 const LARGE_DROP: usize = 16 * MIB;
 
 impl Pacer {
-    /// Whether the sweep can be left to later allocations, which then reuse memory while it is still
-    /// in the cache. It cannot if the room is needed now.
+    /// Whether the sweep can be left to later allocations, which then reuse memory while it is
+    /// still in the cache. It cannot if the room is needed now.
     pub(crate) fn may_sweep_lazily(effort: Effort, memory: &Memory) -> bool {
-        // What the dead own outside the heap is no longer counted, so under a total it must go at once.
+        // The outside memory of dead objects is no longer counted, so under a total limit it must
+        // be freed at once.
         effort == Effort::Routine
             && memory.room() >= memory.limit() / 2
             && memory.limit.total.is_none()
@@ -33,7 +34,8 @@ impl Pacer {
             Effort::Thorough => in_use > occupied + occupied / 2 + NEGLIGIBLE,
             Effort::LastResort => return Some(Compaction::LastResort),
         };
-        // Stress mode always compacts, so that an address that is kept without a pin soon goes wrong.
+        // Stress mode always compacts, so that an address that is kept without a pin soon goes
+        // wrong.
         (is_sparse || self.is_stressed).then_some(Compaction::Ordinary)
     }
 
@@ -43,8 +45,9 @@ impl Pacer {
         if effort >= Effort::Thorough { expected.min(self.live.inside() / 2) } else { expected }
     }
 
-    /// Hears that a cycle has ended and that the collector's lists have `freed` so much. It says whether
-    /// to have the C allocator give back what it holds, which can take milliseconds.
+    /// Records the end of a cycle, in which the collector's lists released `freed` bytes. Returns
+    /// whether to ask the C allocator to return its free memory to the system, which can take
+    /// milliseconds.
     pub(crate) fn end_cycle(
         &mut self,
         effort: Effort,
@@ -64,10 +67,11 @@ impl Pacer {
     }
 }
 
-/// Whether a heap whose objects take `occupied` of the `in_use` bytes has far more room than it would
-/// use before its next full collection.
+/// Whether a heap whose objects take `occupied` of the `in_use` bytes has far more room than it
+/// would use before its next full collection.
 fn has_far_too_much(in_use: usize, occupied: usize, growth: Growth, limit: usize) -> bool {
-    // Between full collections the old generation takes its growth, and the young one may be as large again.
+    // Between full collections the old generation takes its growth, and the young one may be as
+    // large again.
     let ordinary = occupied.saturating_add(growth.of(occupied).max(occupied).saturating_mul(2));
     in_use > ordinary.saturating_add((2 * LEAST_GROWTH).min(limit / 4))
 }

@@ -7,14 +7,14 @@ use crate::error::Failure;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Work {
     Young(Reason),
-    /// Makes every young object old, and frees none.
+    /// Mass promotion: makes every young object old, and frees none.
     PromoteAll,
     Full(Effort),
     /// As much of a cycle as allocation has paid for.
     Increment,
     /// As much of a cycle as fits in this time, which the program has to spare.
     Step(Duration),
-    /// As much as could expose a forgotten root.
+    /// Stress mode: whatever collections could expose a forgotten root.
     Stress,
 }
 
@@ -23,7 +23,8 @@ pub(crate) enum Work {
 pub(crate) enum Reason {
     /// It came due at a safepoint.
     Due,
-    /// It came due at an allocation in a scope. More are likely to follow, and can run the destructors.
+    /// It came due at an allocation in a scope. More are likely to follow, and can run the
+    /// destructors.
     Allocation,
     /// The program asked for it, so every destructor runs now.
     Requested,
@@ -34,19 +35,20 @@ pub(crate) enum Reason {
 /// How much a full collection does beyond finding the garbage.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Effort {
-    /// It does not compact, since another collection is about to start.
+    /// Skips compaction, since another collection is about to start.
     Least,
-    /// It may leave the sweep for later.
+    /// May leave the sweep for later.
     Routine,
-    /// It frees the garbage, and keeps memory that it expects to use again.
+    /// Frees the garbage, and keeps the memory that the heap is likely to use again.
     Complete,
-    /// It also gives back all the memory that it can.
+    /// Also returns all the memory that it can to the system.
     Thorough,
-    /// It also compacts as far as it can, since an allocation is about to be refused.
+    /// Also compacts as far as it can, since an allocation is about to be refused.
     LastResort,
 }
 
-/// The collections to try when there is no room: a young one if that may be enough, then the last resort.
+/// The collections to try when there is no room: a young one if that may be enough, then the last
+/// resort.
 #[derive(Clone, Copy)]
 pub(crate) struct Ladder {
     pub(super) starts_young: bool,

@@ -1,7 +1,7 @@
 //! How much is allocated between young collections.
 //!
-//! A small young generation stays in the processor's cache. A large one gives objects more time to die.
-//! So it is as small as it can be while only a modest share of it survives.
+//! A small young generation stays in the processor's cache. A large one gives objects more time to
+//! die. So it is as small as it can be while only a modest share of it survives.
 
 use super::MIB;
 use super::growth::{FILES, is_tight};
@@ -11,15 +11,17 @@ use crate::tally::Tally;
 
 /// Half of a typical core's own cache, or a small part of a microcontroller's memory.
 pub(super) const SMALLEST: usize = if IS_SMALL { 4 << 10 } else { MIB / 2 };
-/// Stopping other threads is worth more than a little of the cache, up to this size in all.
+/// With several threads the young generation is larger, up to this size, since stopping them costs
+/// more than the lost cache.
 const MOST_FOR_THREADS: usize = 16 * MIB;
-/// Bytes to allocate for each handle that a young collection must read again, which bounds the share of
-/// the time that rescanning takes.
+/// Bytes to allocate for each handle that a young collection must read again, which bounds the
+/// share of the time that rescanning takes.
 const PER_RESCAN: usize = 16;
-/// The size aims at this multiple of what survives. Below that survival, the cache is worth more than
-/// the marking that a larger size would save.
+/// The size aims at this multiple of what survives. At a lower survival rate, staying in the cache
+/// is worth more than the marking that a larger size would save.
 const PER_SURVIVOR: usize = 3;
-/// Under a limit, the young generation takes at most this fraction, which leaves room to promote it.
+/// Under a limit, the young generation takes at most this fraction, which leaves room to promote
+/// it.
 const SHARE_OF_LIMIT: usize = 8;
 /// The floor under a pause target, below which a collection's fixed costs dominate.
 pub(super) const SMALLEST_IN_TIME: usize = if IS_SMALL { SMALLEST / 2 } else { 32 << 10 };
@@ -30,7 +32,7 @@ pub(super) struct YoungSize {
     floor: usize,
     limit: usize,
     nepotism: Nepotism,
-    /// Old objects are in the nursery, so only a full collection can empty it.
+    /// Old objects are in the nursery, so only a full collection can empty the nursery.
     promotion_failed: bool,
 }
 
@@ -44,7 +46,7 @@ impl YoungSize {
         self.size
     }
 
-    /// Whether the young generation is due a collection, if it counts as `weight`.
+    /// Whether a young generation of this `weight` is due a collection.
     pub(super) fn is_full(&self, weight: usize, collector: &Collector) -> bool {
         weight >= self.size
             || collector.young().files >= FILES
@@ -98,8 +100,8 @@ impl YoungSize {
     }
 }
 
-/// The size below which the fixed costs of a young collection would weigh too much. Rescans may take it
-/// beyond the nursery's share of the limit, since the rest can be born in place.
+/// The size below which the fixed costs of a young collection would dominate. Rescans may raise it
+/// beyond the nursery's share of the limit, since the objects that do not fit can be pretenured.
 fn floor(rescanned: usize, threads: usize, limit: usize) -> usize {
     let for_threads =
         if threads > 1 { MOST_FOR_THREADS.min(2 * SMALLEST * threads) } else { SMALLEST };
@@ -110,8 +112,8 @@ fn for_rescans(rescanned: usize) -> usize {
     rescanned.saturating_mul(PER_RESCAN)
 }
 
-/// The size that follows `size`, when `survived` of `allocated` survived. It shrinks gradually, since
-/// one collection may happen to fall between two bursts.
+/// The size that follows `size`, when `survived` of `allocated` survived. It shrinks gradually,
+/// since one collection may happen to fall between two bursts.
 fn next_size(size: usize, allocated: usize, survived: usize, most: usize) -> usize {
     // A collection that came early says little about a full young generation. One that came halfway
     // must count, since in a heap that keeps doubling every full collection can fall there.
@@ -122,8 +124,9 @@ fn next_size(size: usize, allocated: usize, survived: usize, most: usize) -> usi
     expected.saturating_mul(PER_SURVIVOR).max(size / 4 * 3).min(most)
 }
 
-/// The weight of the young objects that could be garbage. What an open scope has allocated is certain
-/// to survive, and will mostly die when the scope ends. So it does not bring a collection forward.
+/// The weight of the young objects that could be garbage. What an open scope has allocated is
+/// certain to survive, and will mostly die when the scope ends. So it does not bring a collection
+/// forward.
 pub(super) fn unrooted_weight(collector: &Collector) -> usize {
     unrooted(collector.young(), collector.new_scope_roots())
 }
@@ -137,13 +140,14 @@ pub(super) fn within_limit(size: usize, limit: usize) -> usize {
     size.min(limit / SHARE_OF_LIMIT)
 }
 
-/// How much old objects have lately kept alive in a young collection. They may be dead themselves: one dead
-/// node of a linked queue leads to every node that was added after it.
+/// Nepotism: the young bytes that old objects have lately kept alive. The old objects may be dead
+/// themselves: one dead node of a linked queue leads to every node that was added after it.
 #[derive(Clone, Copy, Default)]
 struct Nepotism(usize);
 
 impl Nepotism {
-    /// After a young collection in which they held `held` of `allocated` bytes. A small share is ordinary.
+    /// The figure after a young collection in which old objects kept `held` of `allocated` bytes
+    /// alive. A small share is ordinary, and counts as none.
     fn observed(held: usize, allocated: usize) -> Self {
         Self(if held >= allocated / PER_SURVIVOR { held } else { 0 })
     }
@@ -154,7 +158,8 @@ impl Nepotism {
         Self(self.0 - self.0.div_ceil(16))
     }
 
-    /// Whether marking `live` bytes of old objects costs much less than promoting what they would hold.
+    /// Whether marking `live` bytes of old objects costs much less than promoting what they would
+    /// hold.
     fn outweighs(self, live: usize) -> bool {
         self.0 / 2 > live.max(SMALLEST_IN_TIME / 2)
     }

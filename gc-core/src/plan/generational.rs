@@ -1,7 +1,8 @@
 //! Generational: most collections are young ones, which cost only what survives them.
 //!
-//! A new object is in the nursery, and is copied once if it survives. If its size class is pretenured,
-//! it is born in place instead: it is just as young, and the same collections promote it without a move.
+//! A new object is in the nursery, and is copied once if it survives. If its size class is
+//! pretenured, it is allocated in place instead. It is still young, and a young collection promotes
+//! it without moving it.
 
 use super::mark_sweep::MarkSweep;
 use super::pretenuring::Pretenuring;
@@ -17,7 +18,7 @@ pub(crate) struct Generational {
     /// While this is an error, old objects are in the nursery, and it cannot be emptied.
     promotion: Result<(), PromotionFailed>,
     pretenuring: Pretenuring,
-    /// The nursery has filled with no safepoint to collect it, so every object is born in place.
+    /// The nursery has filled with no safepoint to collect it, so every class is pretenured.
     overflowed: bool,
 }
 
@@ -45,7 +46,7 @@ impl Generational {
         capacity: usize,
         memory: &mut Memory,
     ) -> Option<Span> {
-        // A buffer needs as much room again for its survivors.
+        // The limit must leave room for the buffer, and as much again to promote its survivors.
         if self.nursery.used() >= capacity || memory.room() < 2 * memory.chunk_len().max(least) {
             return None;
         }
@@ -64,8 +65,8 @@ impl Generational {
         self.start_over(survival, collector, stopped);
     }
 
-    /// A full collection is mark-sweep, followed by promotion. In that order, the nursery's survivors
-    /// can have the cells of the dead.
+    /// A full collection is mark-sweep, followed by promotion. In that order, the nursery's
+    /// survivors can have the cells of the dead.
     pub(super) fn collect(
         &mut self,
         lazy: bool,
@@ -91,7 +92,7 @@ impl Generational {
         }
     }
 
-    /// Empties the nursery, and learns from what survived.
+    /// Releases the nursery, and updates the pretenuring from what survived.
     fn start_over(&mut self, survival: &Survival, collector: &mut Collector, stopped: Stopped<'_>) {
         self.release_nursery(collector, stopped);
         self.overflowed = false;

@@ -1,6 +1,7 @@
-//! Mark-sweep: every object is born in place, and stays there.
+//! Mark-sweep: every object is allocated in place, and stays there.
 //!
-//! A small object is resident in its slot once its size is common. Any other has a cell in a block.
+//! A small object is resident in its slot once its size is common. Any other object has a cell in a
+//! block.
 
 use super::pretenuring;
 use crate::collector::{Blocked, Budget, Collector, Program, Survival};

@@ -53,7 +53,7 @@ impl ActivePlan {
         }
     }
 
-    /// The size classes whose objects are born in place.
+    /// The size classes whose objects are allocated in place.
     pub(crate) fn pretenured(&self) -> ClassSet {
         match self {
             Self::SemiSpace(_) => ClassSet::default(),
@@ -62,8 +62,8 @@ impl ActivePlan {
         }
     }
 
-    /// Decides again which classes are pretenured. A mutator has used up its thin slots, so a change
-    /// leaves none of them unused.
+    /// Decides again which classes are pretenured. It is called when a mutator has used up its thin
+    /// slots, so that a change leaves no claimed slot unused.
     pub(crate) fn review_placement(&mut self, nursery_capacity: usize, collector: &Collector) {
         match self {
             Self::SemiSpace(_) => {}
@@ -90,7 +90,8 @@ impl ActivePlan {
     pub(crate) fn can_strand(&self, collector: &Collector) -> bool {
         let limit = collector.memory().limit();
         match self {
-            // One chunk may be half of the limit, and is promised to the next collection as its room to copy.
+            // One chunk may be half of the limit, and is promised to the next collection as its
+            // room to copy.
             Self::SemiSpace(_) if limit != usize::MAX => false,
             _ => collector.spaces().stranded.kept_bytes() < pacing::most_stranded(limit),
         }
@@ -127,7 +128,8 @@ impl ActivePlan {
         }
     }
 
-    /// Marks the whole heap, and empties the bump space. It also sweeps, unless that may be `lazy`.
+    /// Marks the whole heap, and empties the bump space. It also sweeps, unless `lazy` lets the
+    /// plan leave that for later.
     fn collect_full(
         &mut self,
         effort: Effort,
@@ -142,7 +144,7 @@ impl ActivePlan {
         }
     }
 
-    /// Promotes what a full collection had no room for until it had compacted.
+    /// Retries a failed promotion, now that the full collection has compacted.
     fn retry_promotion(&mut self, collector: &mut Collector, stopped: Stopped<'_>) {
         if let Self::Generational(plan) = self {
             plan.retry_promotion(collector, stopped);

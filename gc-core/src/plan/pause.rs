@@ -1,7 +1,7 @@
 //! One pause: the steps of a young and of a full collection, in the order in which they run.
 //!
-//! [`Pause::advance`] is the only driver of a cycle's phases. A full collection in one pause, a lazy
-//! sweep and an incremental cycle differ only in the budgets that they give it.
+//! [`Pause::advance`] is the only driver of a cycle's phases. A full collection in one pause, a
+//! lazy sweep and an incremental cycle differ only in the budgets that they give it.
 
 use core::time::Duration;
 
@@ -21,9 +21,11 @@ pub(crate) struct Pause<'a, 'p> {
     pacer: &'a mut Pacer,
     program: &'a mut Program<'p>,
     clock: Clock,
-    /// Other threads are waiting, and would have to be stopped again for any work that is left for later.
+    /// Other threads are waiting, and would have to be stopped again for any work that is left for
+    /// later.
     is_shared: bool,
-    /// The roots have been traced in this pause, so every object that an ambiguous one names is pinned.
+    /// The roots have been traced in this pause, so every object that an ambiguous one names is
+    /// pinned.
     has_traced_roots: bool,
     outcome: Option<Outcome>,
 }
@@ -78,7 +80,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         self.outcome
     }
 
-    /// A young collection on its own account, which may start an incremental cycle.
+    /// Runs a young collection that is not a step of a cycle, and then starts an incremental cycle
+    /// if one is due.
     fn collect_young(&mut self, survivors: Survivors, reason: Reason) -> Tried {
         if reason == Reason::OutOfRoom {
             self.pacer.start_young_for_room();
@@ -90,8 +93,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         Ok(())
     }
 
-    /// The steps of a young collection. With a `closing` budget it also tries to end the cycle's marking,
-    /// before any destructor of a weak map's value can move an edge.
+    /// The steps of a young collection. With a `closing` budget it also tries to end the cycle's
+    /// marking, before any destructor of a weak map's value can move an edge.
     fn young(
         &mut self,
         survivors: Survivors,
@@ -133,7 +136,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         Ok(())
     }
 
-    /// Collects the whole heap in this pause, whatever was in progress. It may leave the sweep for later.
+    /// Collects the whole heap in this pause, whatever was in progress. It may leave the sweep for
+    /// later.
     fn collect_full(&mut self, effort: Effort) {
         if self.collector.phase() == Phase::Marking {
             // The cycle's marks would keep what has died since.
@@ -157,7 +161,7 @@ impl<'a, 'p> Pause<'a, 'p> {
             self.finish_cycle(effort);
         }
         self.plan.retry_promotion(self.collector, self.program.stopped);
-        // Under a pause target a collection counts when its last increment has run, which `trim` sees.
+        // Under a pause target, `trim` records the collection when its cycle ends.
         if !self.pacer.has_pause_target() {
             self.record(Outcome::Full);
         }
@@ -215,7 +219,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         }
     }
 
-    /// Marks old objects. When none is grey, a young collection in the same pause can end the marking.
+    /// Marks old objects. When none is grey, a young collection in the same pause can end the
+    /// marking.
     fn mark(&mut self, budget: &mut Budget) -> Tried<Progress> {
         if budget.is_exhausted() {
             return Ok(Progress::Unfinished);
@@ -236,7 +241,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         })
     }
 
-    /// A young collection gets an increment of its own, unless there is time for it in this one.
+    /// Whether to run a young collection now: either this increment has done no other work, or it
+    /// has time left for one.
     fn has_time_for_young(&self, budget: &Budget, spent_before: usize) -> bool {
         !budget.is_exhausted() && budget.spent() == spent_before
             || self.pacer.has_time_for_young(budget)
@@ -266,7 +272,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         }
         let objects =
             if moves && self.has_traced_roots { OldObjects::MayMove } else { OldObjects::Stay };
-        // With no pause target, it is done at once, which saves a young collection for each increment.
+        // With no pause target, compaction runs to its end, which saves a young collection for each
+        // increment.
         let budget = if self.pacer.has_pause_target() { budget } else { &mut Budget::unlimited() };
         Ok(self.collector.compact(objects, kind, budget, self.program.stopped))
     }
@@ -289,14 +296,15 @@ impl<'a, 'p> Pause<'a, 'p> {
         progress
     }
 
-    /// Runs a young collection and then a full one. Under a pause target, it keeps a cycle going instead.
+    /// Runs a young collection and then a full one. Under a pause target, it keeps a cycle going
+    /// instead.
     fn stress(&mut self) -> Tried {
         self.collect_young(Survivors::Reachable, Reason::Due)?;
         if self.collector.panics().is_pending() {
             return Ok(());
         }
         self.step(Duration::ZERO)?;
-        // One unit of work for each allocation would never catch up with them.
+        // One unit of work for each allocation would never keep up with allocation.
         self.increment(self.pacer.paid_work())?;
         // Until it is swept, a dead object can still be read.
         self.collector.sweep(&mut Budget::unlimited(), self.program.stopped);

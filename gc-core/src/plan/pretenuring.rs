@@ -1,18 +1,19 @@
-//! Which size classes are born in place, and not in the nursery.
+//! Pretenuring: which size classes are allocated in place, and not in the nursery.
 //!
-//! A survivor of the nursery is copied, and is then a load further away for the rest of its life. An
-//! object that is born in place and dies young costs only a little more than one in the nursery. So a
-//! class is pretenured as soon as a small share of it survives, and stops when that is no longer so.
+//! A survivor of the nursery is copied, and then costs an extra load on every access. A pretenured
+//! object that dies young costs only a little more than one in the nursery. So a class is
+//! pretenured as soon as a small share of it survives, and until that is no longer so.
 
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
 use crate::table::{LARGEST_PAGE, PAGE_LEN, PageKind};
 
 /// A class is pretenured while more than one of this many objects survives.
 const ONE_IN: usize = 10;
-/// A class is judged on at least a page's worth of objects. So a heap with a few objects of many sizes
-/// has no sized page, and one with a sized page has allocated enough to fill it.
+/// A class is judged on at least a page's worth of objects. So a heap with a few objects of many
+/// sizes has no sized page, and one with a sized page has allocated enough to fill it.
 const SAMPLE: usize = PAGE_LEN;
-/// Under a limit, a sized page takes at most this fraction, so that pages in partial use stay a small part.
+/// Under a limit, a sized page takes at most this fraction, so that half-used pages waste little of
+/// the limit.
 const SHARE_OF_LIMIT: usize = 64;
 
 /// Whether a heap with this limit has sized pages of `kind`.
@@ -20,7 +21,8 @@ pub(crate) fn can_afford(kind: PageKind, limit: usize) -> bool {
     kind.page_bytes() <= limit / SHARE_OF_LIMIT
 }
 
-/// The room that is kept for compaction once a heap has sized pages: enough to evacuate any one of them.
+/// The room that is kept for compaction once a heap has sized pages: enough to evacuate any one of
+/// them.
 pub(crate) fn room_to_compact(limit: usize) -> usize {
     (limit / SHARE_OF_LIMIT).min(LARGEST_PAGE)
 }
@@ -51,7 +53,7 @@ impl Pretenuring {
         self.classes
     }
 
-    /// Takes in what one collection found.
+    /// Updates each class's survival from one collection's counts.
     pub(crate) fn observe(&mut self, allocated: &ClassCounts, survived: &ClassCounts) {
         for (class, sample) in SizeClass::all().zip(&mut self.samples) {
             let allocated = sample.allocated as usize + allocated[class.number()];

@@ -1,9 +1,10 @@
 //! Semi-space: every collection copies the survivors of the bump space into one fresh chunk.
 //!
-//! Pinned and large objects are in the block space, and are marked in place by the same pass. So is a lent object,
-//! which is stranded in from-space until a later collection.
+//! Pinned and large objects are in the block space, and the same pass marks them in place. A lent
+//! object is marked in place too, and is stranded in from-space until a later collection.
 //!
-//! Invariant: the room to copy the bump space is spare or reserved, so a collection never passes the limit.
+//! Invariant: the room to copy the bump space is spare or reserved, so a collection never passes
+//! the limit.
 
 use alloc::vec::Vec;
 use core::mem;
@@ -76,14 +77,14 @@ impl SemiSpace {
         Ok(survival)
     }
 
-    /// Moves the small objects of the block space into the bump space, unless they must stay. They were put
-    /// there for a loan, by loading, or at the limit, and would otherwise never be compacted.
+    /// Moves the movable small objects of the block space into the bump space. They were put in
+    /// blocks for a loan, by loading, or at the limit, and would otherwise never be compacted.
     fn take_back_strays(&mut self, spaces: &mut Spaces, stopped: Stopped<'_>) {
         if !spaces.blocks.has_small_objects() {
             return;
         }
-        // An object of the bump space takes twice its size from a limit. So under one, objects leave only
-        // if there is room for all of them to do so.
+        // An object of the bump space takes twice its size from a limit. So under one, objects
+        // leave only if there is room for all of them to do so.
         let indices = (0..spaces.table.groups.len() * GROUP_LEN).map(|index| Index(index as u32));
         if spaces.memory.limit() != usize::MAX {
             let leaving: usize = indices.clone().filter_map(|index| stray_at(index, spaces)).sum();
@@ -102,7 +103,8 @@ impl SemiSpace {
         }
     }
 
-    /// The system has no room for a copy of the whole space. Marking first shows how little may do.
+    /// Collects when the system has no room for a copy of the whole space. It marks and sweeps
+    /// first, so that to-space need only hold the survivors.
     #[cold]
     fn collect_without_room(
         &mut self,
@@ -123,8 +125,8 @@ impl SemiSpace {
         Ok(survival)
     }
 
-    /// Gets a to-space of at least `size`, lets `evacuate` empty the bump space into it, and makes it the bump
-    /// space. No mutator has a buffer afterwards.
+    /// Gets a to-space of at least `size`, lets `evacuate` empty the bump space into it, and makes
+    /// it the bump space. No mutator has a buffer afterwards.
     fn flip(
         &mut self,
         collector: &mut Collector,
@@ -141,7 +143,7 @@ impl SemiSpace {
         let chunk = (size > 0).then(|| self.take_to_space(size, memory));
         let mut chunk = chunk.transpose().inspect_err(|_| self.restore_reserve(memory))?;
         let len = chunk.as_ref().map_or(0, Chunk::len);
-        // Every object of the bump space that lives is about to be copied or noted again.
+        // Every live object of the bump space is about to be copied or stranded again.
         drop(stranded.restart());
         let mut to_space = ToSpace::new(chunk.as_mut(), mem::take(stranded), stopped);
         evacuate(collector, &mut to_space);
@@ -171,19 +173,20 @@ impl SemiSpace {
             Some(spare) if (used..used * 2).contains(&spare.len()) => return Ok(spare),
             unfit => unfit.into_iter().for_each(|spare| memory.give_for_good(spare)),
         }
-        // Some slack lets it serve again as the heap grows.
+        // Some slack lets the chunk be reused as the heap grows.
         let slack = if memory.limit() == usize::MAX && used > UNIT { used / 4 } else { 0 };
         memory.take((used + slack).next_multiple_of(WORD))
     }
 
-    /// At least as much memory has just been given up, so this cannot fail.
+    /// Reserves the room to copy again. At least as much memory has just been released, so this
+    /// cannot fail.
     fn restore_reserve(&self, memory: &mut Memory) {
         let reserved = self.reserve(0, memory);
         debug_assert!(reserved.is_ok());
     }
 
-    /// To-space was made as large as from-space. If little survived, this moves it to a chunk that fits,
-    /// in the same order.
+    /// Moves the survivors to a smaller chunk, in the same order, if they fill little of to-space.
+    /// To-space was made as large as from-space.
     fn shrink_to_fit(&mut self, collector: &mut Collector, stopped: Stopped<'_>) {
         let Some(old_space) = self.space.spans().next() else { return };
         let small = UNIT.min(collector.memory().limit() / 16);
@@ -197,7 +200,7 @@ impl SemiSpace {
         let located = |index| Some((in_bump_space(index, &table.slots)?.1.address(), index));
         survivors.extend(table.indices(Group::used).filter_map(located));
         sort::by_key(&mut survivors, |&(address, _)| address);
-        // If there is no memory for it, the large space stays.
+        // If there is no memory for the smaller chunk, the large one stays.
         let _ = self.flip(
             collector,
             Effort::Thorough,
@@ -211,8 +214,8 @@ impl SemiSpace {
     }
 }
 
-/// The footprint of the object at `index`, if it is a small one in the block space that should leave it.
-/// Under a limit, only those in blocks that are less than half full should.
+/// The footprint of the object at `index`, if it is a small object that should leave the block
+/// space. Under a limit, only objects in blocks that are less than half full should leave.
 #[inline(never)]
 fn stray_at(index: Index, spaces: &mut Spaces) -> Option<usize> {
     let Spaces { table, blocks, memory, .. } = spaces;

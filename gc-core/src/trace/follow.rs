@@ -15,7 +15,8 @@ use crate::blocked::BlockCause;
 use crate::handle::{Handle, Index};
 use crate::platform::stack;
 
-/// A slice of at least this many bytes is worth marking in segments, one in each increment.
+/// A slice of at least this many bytes is worth marking a range of its items at a time, one range
+/// in each increment.
 pub(crate) const LONG_SLICE: usize = 16 << 10;
 /// An `Rc` with fewer elements costs less to trace again than to remember.
 const WORTH_REMEMBERING: usize = 32;
@@ -101,8 +102,8 @@ impl Tracer<'_> {
         }
     }
 
-    /// Like `visit_items`, for a collection whose items are a slice. A long one may be traced in
-    /// segments.
+    /// Like `visit_items`, for a collection whose items are a slice. A long one may be traced a
+    /// range of its items at a time.
     #[inline]
     pub(crate) fn visit_slice<O: ?Sized, T: Trace>(&mut self, owner: &O, items: &[T]) {
         if !T::holds_handles() {

@@ -77,7 +77,7 @@ pub(crate) struct Seen {
     records: ManuallyDrop<Option<Box<Records>>>,
     borrow_depth: usize,
     /// How many enclosing values must be traced all at once: shared `Rc`s, weak-map values and
-    /// segments. A long slice inside one of them is not split into segments.
+    /// ranges of a long slice's items. A long slice inside one of them is not split into ranges.
     pub(super) indivisible_depth: usize,
     held: Option<[Lock; INLINE_LOCKS]>,
     held_depth: usize,

@@ -36,7 +36,7 @@ pub(crate) trait Sink {
         false
     }
 
-    /// The segment of a long slice to trace now. `owner` is the object that holds the slice.
+    /// The range of a long slice's items to trace now. `owner` is the object that holds the slice.
     fn part_of(&mut self, _owner: Index, slice: LongSlice) -> Range<usize> {
         0..slice.len
     }

@@ -1,8 +1,9 @@
 //! Estimates of what a value owns outside the heap.
 //!
-//! Every item of a collection is asked, if it has a destructor. That takes no longer than it took to build
-//! the collection, but is too long to do again and again. So a *rough* estimate asks only the first few.
-//! Only so many pointers of a chain are followed, which bounds the stack and ends the walk on a cycle of `Rc`s.
+//! An exact estimate weighs every item of a collection, if the items have destructors. That takes
+//! no longer than it took to build the collection, but is too slow to do again and again. So a
+//! *rough* estimate weighs only the first few items. Both kinds follow only a few pointers of a
+//! chain, which bounds the stack and ends the walk on a cycle of `Rc`s.
 
 use core::mem::needs_drop;
 
@@ -18,24 +19,25 @@ pub(crate) const FILE_BYTES: usize = 64 << 10;
 
 /// How many pointers the estimate that this thread is making has followed.
 const DEPTH: Counter = counter!();
-/// How many calls of `roughly` it is inside, and of `thoroughly`.
+/// How many calls of `roughly`, and of `thoroughly`, this thread is inside.
 const ROUGHNESS: Counter = counter!();
 const THOROUGHNESS: Counter = counter!();
 /// How many files and sockets this thread's estimates have met.
 pub(super) const FILES: Counter = counter!();
-/// How many items its exact estimates have asked.
+/// How many items this thread's exact estimates have weighed.
 const ITEMS: Counter = counter!();
 
-/// How many cells and locks they could not open.
+/// How many held `RefCell`s and locks this thread's estimates have had to skip.
 const HELD_CELLS: Counter = counter!();
 
-/// A number that changes whenever an estimate on this thread has to leave out a cell or a lock.
+/// A number that changes whenever an estimate on this thread has to skip a held `RefCell` or lock.
 #[inline]
 pub(crate) fn held_cells() -> usize {
     HELD_CELLS.get()
 }
 
-/// Also gives the number of items that the exact estimates in `work` asked, which is what they cost.
+/// Runs `work`, and also returns the number of items that its exact estimates weighed, which
+/// measures their cost.
 #[inline]
 pub(crate) fn counting_items<R>(work: impl FnOnce() -> R) -> (R, usize) {
     ITEMS.during(work)
@@ -53,14 +55,14 @@ pub(crate) fn roughly<R>(work: impl FnOnce() -> R) -> R {
     ROUGHNESS.raised(work)
 }
 
-/// Also gives the number of files and sockets that the estimates in `work` met. The system runs out of
-/// those long before it runs out of memory.
+/// Runs `work`, and also returns the number of files and sockets that its estimates met. The system
+/// runs out of those long before it runs out of memory.
 #[inline]
 pub(crate) fn counting_files<R>(work: impl FnOnce() -> R) -> (R, usize) {
     FILES.during(work)
 }
 
-/// What the content of a cell owns, if that could be opened.
+/// The outside bytes of the content of a `RefCell` or a lock. `content` is `None` if that was held.
 #[inline]
 pub(super) fn in_cell<T: Trace>(content: Option<&T>) -> usize {
     content.map_or_else(
@@ -90,7 +92,8 @@ pub(super) fn boxed<T: Trace + ?Sized>(target: &T) -> usize {
     size_of_val(target).saturating_add(behind_pointer(|| target.outside_bytes()))
 }
 
-/// One owner's share of that, so that a buffer that many objects hold is not counted in full by each.
+/// One owner's share of a shared `target`, so that a buffer that many objects hold is not counted
+/// in full by each.
 #[inline]
 pub(super) fn shared<T: Trace + ?Sized>(target: &T, owners: usize) -> usize {
     if owners <= 1 { boxed(target) } else { all_shares(target) / owners }
@@ -100,7 +103,8 @@ pub(super) fn shared<T: Trace + ?Sized>(target: &T, owners: usize) -> usize {
 #[inline]
 pub(crate) fn all_shares<T: Trace + ?Sized>(target: &T) -> usize {
     let (bytes, files) = counting_files(|| roughly(|| boxed(target)));
-    // Each owner asks, and the death of one closes nothing.
+    // Files and sockets in a shared target are not counted: every owner would count them, and the
+    // death of one owner closes none.
     FILES.subtract(files);
     bytes
 }
@@ -114,8 +118,9 @@ pub(crate) fn buffer<'a, T: Trace + 'a>(
     capacity.saturating_mul(size_of::<T>()).saturating_add(behind_pointer(|| owned_by(items)))
 }
 
-/// What `items` own. In a rough estimate, those past the sample count as its second smallest, so that
-/// neither one big item at the front nor one empty one is multiplied by the length.
+/// The outside bytes of `items`. In a rough estimate, each item beyond the sample counts as the
+/// second smallest in the sample, so that neither one large item nor one empty item is multiplied
+/// by the length.
 #[inline]
 pub(super) fn owned_by<'a, T: Trace + 'a>(items: impl Iterator<Item = &'a T>) -> usize {
     if needs_drop::<T>() && ROUGHNESS.get() == 0 {
