@@ -1,4 +1,4 @@
-//! Values of no size that prove who else may be using a heap, and what it may hold.
+//! Zero-sized values that prove who else may be using a heap, and what it may hold.
 //!
 //! A function that needs such a fact takes the proof as an argument, so the compiler checks every
 //! call. A proof follows from another, or is assumed in `unsafe` code.
@@ -19,7 +19,7 @@ pub(crate) trait Threads: Copy + sealed::Proof {
     }
 }
 
-/// Other threads may be running. Code that assumes so is right for every heap.
+/// Other threads may be running. Code that assumes this is correct for every heap.
 #[derive(Clone, Copy)]
 pub(crate) struct ManyThreads;
 
@@ -35,14 +35,14 @@ pub(crate) struct InMode<M>(PhantomData<M>);
 #[derive(Clone, Copy)]
 pub(crate) struct HoldsSend(());
 
-/// The heap may hold a `T` (invariant 5). Every way into a heap takes one. It also carries what its
-/// maker knew of the heap's threads.
+/// The heap may hold a `T` (invariant 5). Every allocation takes a permit. The permit also carries
+/// a proof about the heap's threads.
 pub(crate) struct Permit<T: ?Sized, P> {
     pub(crate) threads: P,
     held: PhantomData<fn(&T)>,
 }
 
-/// A type of this crate's or a slice, which may go wherever its `Items` may.
+/// A slice or one of this crate's types, which any heap may hold if it may hold the `Items`.
 pub(crate) trait Container {
     type Items;
 }
@@ -59,7 +59,7 @@ pub(crate) struct Stopped<'a>(PhantomData<&'a mut ()>);
 impl OneThread {
     /// # Safety
     ///
-    /// While the result is in use, no other thread uses what it is passed along with.
+    /// While the result is in use, no other thread uses the heap or the table that it is used with.
     #[inline(always)]
     pub(crate) unsafe fn assume() -> Self {
         Self(())

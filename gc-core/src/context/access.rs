@@ -1,4 +1,5 @@
-//! The slow path of an access: an object that needs the collector to find it, or whose barrier is armed.
+//! The slow path of an access: an object that needs the collector to find it, or whose barrier is
+//! armed.
 
 use super::Context;
 use crate::error::{AccessError, AccessFault};
@@ -18,8 +19,8 @@ impl Context {
         }
     }
 
-    /// Asks the collector for an object. It may be waiting for the sweep or be on a folded page, or another
-    /// thread may have added its page or its type.
+    /// Asks the collector for an object that the mutator cannot vouch for: a sweep is under way,
+    /// the object is on a folded page, or another thread has added its page or its type.
     #[inline(never)]
     pub(crate) fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
         self.with(|runtime| {
@@ -37,8 +38,8 @@ impl Context {
         self.mutator.widen(short, ManyThreads).or_else(ask)
     }
 
-    /// The object that `handle` names, for `access`. It fires the barrier if that is armed, which may
-    /// weigh any object. So no object may be mutably borrowed but by `with_mut`.
+    /// The object that `handle` names, for `access`. It fires the barrier if that is armed. Firing
+    /// may weigh any object, so no object may be mutably borrowed except by `with_mut`.
     #[inline(never)]
     pub(crate) fn access(&self, handle: Handle, access: Access) -> Result<Object<'_>, AccessFault> {
         let mut object = self.live_object(handle)?;
@@ -71,7 +72,8 @@ impl Context {
         }
     }
 
-    /// The object that `handle` names, for a store that has been announced. Its barrier stays armed.
+    /// The object that `handle` names, for a store that has been announced. Its barrier stays
+    /// armed.
     pub(super) fn access_announced(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
         let object = self.live_object(handle)?;
         refusal(object.header(), Access::Write).map_or(Ok(object), Err)

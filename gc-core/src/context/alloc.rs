@@ -14,7 +14,7 @@ use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
 
 impl Context {
-    /// Makes an object on the fast path, or gives the contents back.
+    /// Makes an object on the fast path, or returns the contents.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn alloc_quickly<C: Contents, P: Threads>(
         &self,
@@ -83,7 +83,7 @@ impl Context {
         self.alloc_slowly(contents, permit).or_panic()
     }
 
-    /// Tries the whole cache, and then has it refilled.
+    /// Searches the whole local cache for room, and refills the cache if there is none.
     #[inline]
     pub(super) fn alloc_slowly<C: Contents>(
         &mut self,
@@ -114,8 +114,8 @@ impl Context {
         }
     }
 
-    /// Whether an allocation in a scope that owns `outside` bytes may go ahead without a safepoint. It first
-    /// runs any destructors that such an allocation owes.
+    /// Whether an allocation in a scope that owns `outside` bytes may go ahead without a safepoint.
+    /// It first runs any destructors that such an allocation owes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn is_quiet(&mut self, outside: usize) -> bool {
         (self.mutator.cache.outside.has_scope_credit_for(outside) || self.renew_credit(outside))
@@ -123,7 +123,8 @@ impl Context {
             && !self.stop_is_requested()
     }
 
-    /// Does what has kept a scope from charging `bytes` more, and says whether it may now.
+    /// Runs any destructors that are owed and flushes the counters if need be. Says whether the
+    /// mutator now has credit for `bytes` more.
     #[inline(never)]
     fn renew_credit(&mut self, bytes: usize) -> bool {
         self.run_destructor_batch();
@@ -145,7 +146,7 @@ impl Context {
         AllocRequest::of(contents, outside)
     }
 
-    /// Charges what a new object owns, and lets the sampler have the object if it is its turn.
+    /// Charges a new object's outside bytes, and samples the object if a sample is due.
     #[inline]
     pub(super) fn count_new<T: ?Sized>(
         &self,
@@ -160,7 +161,7 @@ impl Context {
         Gc::from_handle(handle)
     }
 
-    /// Stocks the cache with room for an object, and the root stack with a place. It may collect.
+    /// Refills the cache with room for an object, and makes room on the root stack. It may collect.
     #[inline(never)]
     fn make_room(&mut self, request: AllocRequest, extra: ExtraRoots<'_>) -> Result<(), Failure> {
         self.expect(request)?;
@@ -175,8 +176,9 @@ impl Context {
         })
     }
 
-    /// Refuses what could never fit. Otherwise it tells the pacer of the object's buffers now, so that a
-    /// collection which they make due comes before the object is there to survive it.
+    /// Refuses a request that could never fit. Otherwise it tells the pacer of the object's buffers
+    /// now, so that any collection which they trigger runs before the object exists, and need not
+    /// trace it.
     fn expect(&self, request: AllocRequest) -> Result<(), Failure> {
         Failure::check_size(self.settings.limits, request.footprint, request.outside)?;
         self.add_pressure(Tally::outside(request.outside, 0));
@@ -189,7 +191,7 @@ impl Context {
         Ok(())
     }
 
-    /// Stocks the cache with room for an object, without collecting.
+    /// Refills the cache with room for an object, without collecting.
     #[inline(never)]
     pub(super) fn refill(&self, request: AllocRequest, urgency: Urgency) -> Result<(), Failure> {
         match &self.runtime {

@@ -1,7 +1,9 @@
-//! Announcing a value that is about to be stored in an old object, so that the object's barrier need not fire.
+//! Announcing a value that is about to be stored in an old object, so that the object's barrier
+//! need not fire.
 //!
-//! An item that is changed through a reference cannot be announced beforehand. It is *open* until the next one is,
-//! and is announced then. If a stop comes first, or another store to its part, the barrier fires after all.
+//! An item that is changed through a reference cannot be announced beforehand. It stays *open*
+//! until another item is opened, and is announced then. If the world stops first, or there is
+//! another store to the item's part, the barrier fires after all.
 //!
 //! Invariant: an open item stays where it is, since whatever moves it is a store to its part.
 
@@ -44,8 +46,9 @@ impl Sink for Announcer<'_> {
 }
 
 impl Context {
-    /// Whether `value` may now be stored in the object `holder` with its barrier left as it is. False if firing
-    /// that is cheap enough, or is needed. The heap has one thread.
+    /// Announces `value`, and says whether it may now be stored in `holder` with the barrier left
+    /// armed. The result is false if firing the barrier is cheap enough, or is necessary. The heap
+    /// must have one thread.
     pub(crate) fn announce(&self, holder: Handle, value: &impl Trace) -> bool {
         if self.has_open_item(holder) {
             self.remember_open_item();
@@ -53,7 +56,8 @@ impl Context {
         self.is_worth_announcing(holder) && self.announce_edges(value)
     }
 
-    /// As `announce`, for whatever an item is about to be changed to. The heap stays mutably borrowed meanwhile.
+    /// Like `announce`, for an item whose new value is not known yet. The heap must stay mutably
+    /// borrowed while the item is changed.
     #[inline]
     pub(crate) fn open_item<T: Trace + 'static>(&self, part: Gc<Part<T>>, position: usize) -> bool {
         let announce = |context: &Self, OpenItem { part, position, .. }| {
@@ -61,12 +65,14 @@ impl Context {
             let item = part.and_then(|part| part.as_slice().get(position));
             item.is_none_or(|item| context.announce_edges(item))
         };
-        // With no target, rescans can wait for the next collection, and each does for any number of changes.
+        // With no pause target, rescans can wait for the next collection, and one rescan covers any
+        // number of changes.
         self.settings.has_pause_target
             && self.open(OpenItem { part: part.handle(), position, announce })
     }
 
-    /// If the last item's `Trace` panics, that one stays open.
+    /// Announces the open item, and makes `item` the open one if that is worthwhile. If the earlier
+    /// item's `Trace` panics, that item stays open.
     fn open(&self, item: OpenItem) -> bool {
         // Two changes in a row to one part are likely to be followed by more.
         if self.has_open_item(item.part) || !self.is_worth_announcing(item.part) {
@@ -84,7 +90,8 @@ impl Context {
         self.open_item.get().is_some_and(|item| item.part == part)
     }
 
-    /// Makes a vector's new spine old at once, so that no young collection scans it. `parts` are its edges.
+    /// Makes a vector's new spine old at once, so that no young collection scans it. `parts` are
+    /// its edges.
     pub(crate) fn promote_at_birth(&self, spine: Handle, parts: impl Iterator<Item = Handle>) {
         self.with(|runtime| {
             runtime.flush_counters(&self.mutator);
@@ -109,7 +116,8 @@ impl Context {
         })
     }
 
-    /// Says whether the barrier can go on watching `value`.
+    /// Announces the handles in `value`, and says whether the barrier can stay armed once `value`
+    /// is stored.
     fn announce_edges(&self, value: &impl Trace) -> bool {
         let (mut announcer, mut batch) =
             (Announcer { context: self, met_address: false }, [Handle::DANGLING; 4]);

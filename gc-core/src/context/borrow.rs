@@ -1,7 +1,7 @@
 //! Turning an object into a reference.
 //!
-//! Each reference here borrows the context, which keeps its object in place (invariant 3). A loan and
-//! `with_mut` are the two exceptions, and record their reference in the heap (invariant 6).
+//! Each reference here borrows the context, which keeps its object in place (invariant 3). A loan
+//! and `with_mut` are the two exceptions, and record their reference in the heap (invariant 6).
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;
@@ -16,8 +16,9 @@ use crate::proof::{Permit, Threads};
 use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
 
-/// A pointer to a value, moved back by the size of its header. Where the fast and the slow path meet in this form, the
-/// fast one passes the header's address as it is, and the offset folds into the loads that follow.
+/// A pointer to a value, moved back by the size of its header. The fast and the slow path both
+/// return this form, so the fast path passes on the header's address unchanged, and the offset
+/// folds into the loads that follow.
 struct Unadjusted<T: ?Sized>(*mut T);
 
 impl<T: ?Sized> Unadjusted<T> {
@@ -31,7 +32,8 @@ impl<T: ?Sized> Unadjusted<T> {
 
     #[inline(always)]
     fn get(self) -> NonNull<T> {
-        // SAFETY: this is the pointer that `of` was given.
+        // SAFETY: this type's invariant: adding the offset restores the non-null pointer that `of`
+        // was given.
         unsafe { NonNull::new_unchecked(self.0.wrapping_byte_add(Self::OFFSET)) }
     }
 }
@@ -67,7 +69,8 @@ impl<M: Mode> TypedContext<M> {
         self.address_of(gc).map(|value| unsafe { value.as_ref() })
     }
 
-    /// Unlike the fast path alone, this refuses an object that has been found dead and not yet swept.
+    /// Unlike the fast path alone, this refuses an object that has been found dead and not yet
+    /// swept.
     #[inline]
     pub(crate) fn address_of<T: ?Sized + 'static>(
         &self,
@@ -83,10 +86,10 @@ impl<M: Mode> TypedContext<M> {
     }
 }
 
-/// What a handle has led to, before it is borrowed.
+/// The result of looking up a handle, before the object is borrowed.
 enum Found<'a, T: ?Sized> {
     Value(NonNull<T>),
-    /// Its type has yet to be checked.
+    /// An object from the slow path, whose type has yet to be checked.
     Object(Gc<T>, Result<Object<'a>, AccessFault>),
 }
 
@@ -97,7 +100,7 @@ impl<'a, T: ?Sized + 'static> Found<'a, T> {
     #[inline]
     unsafe fn borrow(self) -> Result<&'a mut T, AccessError> {
         match self {
-            // SAFETY: invariant 2: the type was checked. The caller has exclusive access.
+            // SAFETY: invariant 2: the type was checked. The caller promises exclusive access.
             Self::Value(mut value) => Ok(unsafe { value.as_mut() }),
             Self::Object(gc, object) => {
                 // SAFETY: the caller's promise.
@@ -117,8 +120,8 @@ impl<M: Exclusive> TypedContext<M> {
             Some(value) => Unadjusted::of(value),
             None => self.value_mut_slowly(gc),
         };
-        // SAFETY: invariant 2: the type was checked. Invariant 3: the context stays mutably borrowed, and
-        // the heap has no other.
+        // SAFETY: invariant 2: the type was checked. Invariant 3: the context stays mutably
+        // borrowed, and the heap has no other context.
         unsafe { value.get().as_mut() }
     }
 
@@ -139,7 +142,8 @@ impl<M: Exclusive> TypedContext<M> {
         unsafe { found.borrow() }
     }
 
-    /// The value, for a store. If its barrier is armed, `announce` may leave it so by returning true.
+    /// The value, for a store. If its barrier is armed, this calls `announce`, and leaves the
+    /// barrier armed if that returns true.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn value_to_store<T: ?Sized + 'static>(
@@ -163,7 +167,8 @@ impl<M: Exclusive> TypedContext<M> {
     ) -> [&mut T; 2] {
         assert_ne!(a.0, b.0);
         let found = [a, b].map(|(gc, is_announced)| self.find_to_store(gc, is_announced));
-        // SAFETY: as in `try_disjoint_mut`.
+        // SAFETY: invariant 3: the context stays mutably borrowed. Invariant 1: the two handles
+        // differ, so they name two objects.
         found.map(|found| unsafe { found.borrow() }.or_panic())
     }
 
@@ -193,8 +198,9 @@ impl<M: Exclusive> TypedContext<M> {
             return Err(AccessError::new(b, AccessFault::SameObject));
         }
         let (a, b) = (self.find_to_write(a), self.find_to_write(b));
-        // SAFETY: the context stays mutably borrowed. Invariant 1: a slot has one stamp and an object has
-        // one slot, so two handles that differ and both succeed name two objects.
+        // SAFETY: invariant 3: the context stays mutably borrowed. Invariant 1: a slot has one
+        // stamp and an object has one slot, so two handles that differ and both succeed name two
+        // objects.
         unsafe { Ok((a.borrow()?, b.borrow()?)) }
     }
 
@@ -208,7 +214,8 @@ impl<M: Exclusive> TypedContext<M> {
             return Err(AccessError::new(handles[repeated], AccessFault::SameObject));
         }
         let found = handles.map(|gc| self.find_to_write(gc));
-        // SAFETY: as in `try_disjoint_mut`.
+        // SAFETY: invariant 3: the context stays mutably borrowed. Invariant 1: the handles all
+        // differ, so they name different objects.
         let values = found.map(|found| unsafe { found.borrow() });
         match values.iter().find_map(|value| value.as_ref().err()) {
             Some(error) => Err(error.clone()),
@@ -224,7 +231,8 @@ pub(crate) trait HasContext {
     fn context(&mut self) -> &mut TypedContext<Self::Mode>;
 }
 
-/// Calls `change` with the value of `gc` and a shared reference to the heap, which refuses that object meanwhile.
+/// Calls `change` with the value of `gc` and a shared reference to the heap, which refuses that
+/// object meanwhile.
 #[inline]
 pub(crate) fn with_mut<H: HasContext<Mode: Exclusive>, T: ?Sized + 'static, R>(
     heap: &mut H,
@@ -238,7 +246,8 @@ pub(crate) fn with_mut<H: HasContext<Mode: Exclusive>, T: ?Sized + 'static, R>(
     impl Drop for Borrowed<'_> {
         #[inline]
         fn drop(&mut self) {
-            // The write had fired the barrier, and no collection has armed it since.
+            // The write access fired the barrier, and no collection has armed it since, so it can
+            // be left disarmed.
             self.0.change_flags(FLAGS, Flags::NONE);
         }
     }
@@ -249,16 +258,17 @@ pub(crate) fn with_mut<H: HasContext<Mode: Exclusive>, T: ?Sized + 'static, R>(
     let object = unsafe { object.with_lifetime() };
     object.change_flags(Flags::NONE, FLAGS);
     let _borrowed = Borrowed(object);
-    // SAFETY: the heap is mutably borrowed, so there is no other reference. Invariant 6: the flags keep the
-    // `&H` from the value until `change` is done.
+    // SAFETY: invariant 3: the heap is mutably borrowed, so there is no other reference. Invariant
+    // 6: the flags keep the `&H` from the value until `change` is done.
     let value = unsafe { object.cast_mut() }.map_err(fault)?;
     Ok(change(value, heap))
 }
 
-/// A value and its header, for which the list of loans has room.
+/// The addresses of a value and of its header, once the list of loans has room for the loan.
 type ToLend<T> = (NonNull<T>, NonNull<AtomicWord>);
 
-/// A shared reference that lasts across collections, and the scope that it came from. Dropping it ends the loan.
+/// A shared reference that lasts across collections, and the scope that it came from. Dropping it
+/// ends the loan.
 pub(crate) struct Loan<'s, S: HasContext, T: ?Sized> {
     scope: &'s mut S,
     ticket: Ticket,
@@ -275,7 +285,8 @@ impl<'s, S: HasContext, T: Lendable<S::Mode> + ?Sized> Loan<'s, S, T> {
             Some(found) => found,
             None => context.find_to_lend_or_panic(gc),
         };
-        // SAFETY: the object has just been found for a read, and the list has room.
+        // SAFETY: the promise that `begin` needs: the object has just been found for a read, and
+        // the list has room.
         let ticket = unsafe { context.mutator.loans.begin(gc.handle(), header, mode) };
         Self { scope, ticket, value: value.as_ptr() }
     }
@@ -288,7 +299,8 @@ impl<'s, S: HasContext, T: Lendable<S::Mode> + ?Sized> Loan<'s, S, T> {
             Some(found) => found,
             None => context.find_to_lend_slowly(gc)?,
         };
-        // SAFETY: as in `new`.
+        // SAFETY: the promise that `begin` needs: the object has just been found for a read, and
+        // the list has room.
         let ticket = unsafe { context.mutator.loans.begin(gc.handle(), header, mode) };
         Ok(Self { scope, ticket, value: value.as_ptr() })
     }
@@ -355,10 +367,11 @@ impl Context {
     ) -> Result<(), AccessError> {
         let (outside, files) = estimate::counting_files(|| self.weigh(&value));
         let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
-            // The heap may have been swapped, so the number is looked up again.
+            // The heap may have been swapped, so the type's number is looked up again.
             let number = self.register_type(permit).map_err(|_| AccessFault::Dead)?;
-            // SAFETY: invariant 2: the number is this heap's. Invariant 3: only the call that made the room
-            // fills it, and on a shared heap the room is rooted and so still that call's.
+            // SAFETY: invariant 2: the number is this heap's. Invariant 3: only the call that made
+            // the room fills it, and the room is rooted, so on a shared heap no other thread can
+            // have reused it.
             unsafe { room.initialise(value, number) }.map_err(|_| AccessFault::Dead)
         });
         initialised.map_err(|cause| AccessError::new(gc, cause))?;

@@ -9,15 +9,16 @@ use crate::object::{Location, Object};
 use crate::roots::{Registration, RootKind};
 
 impl Context {
-    /// Moves a live object out of the bump space, if the plan cannot afford to strand it there. It collects
-    /// only if there is no room.
+    /// Moves a live object out of the bump space, if the plan cannot afford to strand it there. It
+    /// collects only if there is no room.
     #[inline]
     pub(super) fn prepare_loan(&mut self, handle: Handle) -> Result<(), Failure> {
         self.make_room_for_loan();
         if self.must_move_to_lend(handle) { self.move_to_lend(handle) } else { Ok(()) }
     }
 
-    /// Whether an object that the fast path has found can be lent as it is, though loans are being checked.
+    /// Whether an object that the fast path finds can be lent without moving, when a loan has been
+    /// sent to its slow path.
     #[inline]
     pub(super) fn can_lend_as_found(&mut self, handle: Handle) -> bool {
         self.make_room_for_loan();
@@ -57,8 +58,8 @@ impl Context {
         self.fix(handle, |object| object.pin()).map(|()| root)
     }
 
-    /// Moves a rooted object out of the bump space, if it is there, and calls `then` on it before it can
-    /// move again. This thread does not collect.
+    /// Moves a rooted object out of the bump space, if it is there, and calls `then` on the object
+    /// before it can move again. This thread does not collect.
     fn fix(&mut self, handle: Handle, then: fn(Object<'_>)) -> Result<(), Failure> {
         let finish = |runtime: &Runtime| {
             runtime.collector.table().slots.resolve(handle).into_iter().for_each(then)
@@ -84,7 +85,7 @@ impl Context {
 }
 
 impl Runtime {
-    /// Moves an object out of the bump space, unless it is lent there.
+    /// Moves an object out of the bump space, unless it is lent or pinned there.
     fn fix(&mut self, program: &Program<'_>, handle: Handle) -> Result<(), Failure> {
         let fixed = self.take_with(Urgency::Pressing, &mut |runtime| {
             runtime.collector.spaces_mut().move_out_of_bump_space(handle.index(), program.stopped)

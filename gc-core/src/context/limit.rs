@@ -7,11 +7,12 @@ use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::pacing::Shortage;
 
-/// Each thread of a shared heap may use this fraction of the room that is left without taking the lock.
+/// Each thread of a shared heap may use this fraction of the room that is left without taking the
+/// lock.
 const SHARE_FOR_A_THREAD: usize = 16;
 
 impl Runtime {
-    /// Lets `work` take the room that is kept for what cannot wait.
+    /// Lets `work` use the room that is withheld for requests that cannot wait for a collection.
     pub(super) fn pressingly<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         let before = self.collector.spaces_mut().memory.set_urgency(Urgency::Pressing);
         let result = work(self);
@@ -19,7 +20,8 @@ impl Runtime {
         result
     }
 
-    /// Runs `take`, which takes memory. If that is pressing and falls short, the next safepoint collects.
+    /// Runs `take`, which takes memory. If a pressing request finds no ordinary room, it may use
+    /// the withheld room, and the next safepoint collects.
     pub(super) fn take_with(
         &mut self,
         urgency: Urgency,
@@ -53,14 +55,15 @@ impl Runtime {
         admitted.map_err(|failure| Failure { limit: Setting::Total, ..failure })
     }
 
-    /// A refusal, with all that may explain it. A pressing request is one that may not collect.
+    /// Describes a refusal, with its possible causes. A pressing request is one that may not
+    /// collect.
     pub(super) fn failure(&self, kind: AllocErrorKind, urgency: Urgency) -> Failure {
         let (limit, blocked) =
             (self.collector.memory().limit.nearer().setting, self.collector.history().blocker());
         Failure { kind, limit, blocked, unrooted: urgency == Urgency::Pressing }
     }
 
-    /// What a mutator may add outside the heap before it must ask.
+    /// The outside bytes that a mutator may charge before it must report to the collector.
     pub(super) fn credit(&self) -> usize {
         let memory = self.collector.memory();
         let room = memory.limit.room_outside(memory.heap_bytes(), Urgency::Ordinary).unwrap_or(0);

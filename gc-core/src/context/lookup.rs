@@ -1,5 +1,5 @@
-//! Upgrading weak references, finding interned text, and listing roots. On a shared heap, none of them needs the
-//! heap's lock as a rule.
+//! Upgrading weak references, finding interned text, and listing roots. On a shared heap, these
+//! seldom need the heap's lock.
 
 use core::cell::RefCell;
 
@@ -11,7 +11,7 @@ use crate::roots::{Registration, RootKind};
 use crate::table::Serial;
 
 impl Context {
-    /// Whether a weak reference with this handle and this number still leads to its object.
+    /// Whether a weak reference with this handle and serial number still leads to its object.
     #[inline]
     pub(crate) fn upgrades(&self, handle: Handle, serial: Serial) -> bool {
         match &self.runtime {
@@ -75,7 +75,8 @@ impl Context {
     #[inline(never)]
     fn find_shared_interned(&self, member: &super::Membership, text: &str) -> Option<Handle> {
         member.find_interned(text, &self.mutator).or_else(|| {
-            // This also tells the mutator of the string's page, for the next time.
+            // `live_object` also refreshes the mutator's copy of the directory, so the next lookup
+            // finds the string's page.
             member.ask_for_interned(text).filter(|&known| self.live_object(known).is_ok())
         })
     }

@@ -1,8 +1,8 @@
-//! The context: one thread's [`Mutator`], and its way to the rest of the heap, the [`Runtime`].
+//! The context: one thread's [`Mutator`], and its access to the rest of the heap, the [`Runtime`].
 //!
-//! Every public call comes here. It tries the mutator's fast path, and otherwise takes a slow one, which
-//! may refill the cache, fire a barrier, or stop the world and collect. A slow path is not generic over
-//! the heap's mode, and does what is right for any.
+//! Every public call comes here. The context tries the mutator's fast path, and otherwise takes a
+//! slow path, which may refill the cache, fire a barrier, or stop the world and collect. Most slow
+//! paths are not generic over the heap's mode, and are correct for every mode.
 //!
 //! | File | Job |
 //! | --- | --- |
@@ -102,7 +102,7 @@ impl Settings {
 }
 
 impl Context {
-    /// `None` if the heap is shared.
+    /// The proof that no other thread uses the heap, or `None` if the heap is shared.
     #[inline(always)]
     fn alone(&self) -> Option<OneThread> {
         match self.runtime {
@@ -112,7 +112,8 @@ impl Context {
         }
     }
 
-    /// Uses the runtime while other threads may be running, so `call` cannot move or free anything.
+    /// Calls `call` with the runtime. Other threads may be running, so `call` cannot move or free
+    /// any object.
     #[inline]
     pub(crate) fn with<R>(&self, call: impl FnOnce(&mut Runtime) -> R) -> R {
         let mut own;
@@ -170,7 +171,7 @@ impl Context {
         self.mutator.is_due() || self.stop_is_requested()
     }
 
-    /// Does whatever is due, or waits for another thread that is doing it.
+    /// Does whatever collection work is due, or waits for another thread that is doing it.
     #[cold]
     #[inline(never)]
     pub(crate) fn safepoint(&mut self, reason: Reason, extra: ExtraRoots<'_>) {
@@ -187,7 +188,8 @@ impl Context {
         self.stop(extra, |runtime, program| runtime.run(work, program)) > Some(Outcome::Young)
     }
 
-    /// Under stress, a call that collects only at a limit does so whenever there is one.
+    /// In stress mode, collects if the heap has a limit. It is for calls that otherwise collect
+    /// only when they reach the limit.
     fn stress_the_limit(&mut self, extra: ExtraRoots<'_>) {
         if self.settings.is_stressed && self.settings.limits.inside.bytes != usize::MAX {
             self.safepoint(Reason::Due, extra);
@@ -199,8 +201,8 @@ impl Context {
         self.with(|runtime| runtime.pacer.ladder(&runtime.collector))
     }
 
-    /// Climbs the ladder of collections until `attempt` finds room. The world stays stopped meanwhile, so
-    /// that no other thread takes the room.
+    /// Climbs the ladder of collections until `attempt` finds room. The world stays stopped
+    /// meanwhile, so that no other thread takes the room.
     #[cold]
     fn after_collecting(
         &mut self,
@@ -210,7 +212,8 @@ impl Context {
         self.stop(extra, |runtime, program| {
             runtime.pacer.ladder(&runtime.collector).climb(&mut |work| {
                 runtime.run(work, program);
-                // A panic is about to go on in place of the result, and would leave the room unfilled.
+                // A pending panic is about to replace the result, so room that was taken now would
+                // never be filled.
                 if runtime.collector.panics().is_pending() {
                     return Ok(());
                 }

@@ -1,4 +1,5 @@
-//! The calls on the [account](crate::outside) of memory outside the heap: charge, reweigh and admit.
+//! The calls on the [account](crate::outside) of memory outside the heap: charge, reweigh and
+//! admit.
 
 use core::mem::needs_drop;
 
@@ -15,18 +16,18 @@ use crate::trace::{Trace, estimate};
 
 /// An object with no more nested items than this is weighed in full before and after each update.
 const FEW_ITEMS: usize = 32;
-/// A larger one is weighed in full so seldom that each update pays for this many items.
+/// A larger object is weighed in full after one update for every this many items.
 const ITEMS_PER_UPDATE: usize = 16;
 
 /// What an object weighed before a change.
 pub(crate) struct Weighing {
     counted: usize,
-    /// Its rough weight, and the updates that may yet go by that alone.
+    /// The object's rough weight, and how many more updates may be measured by rough weights alone.
     rough: Option<(usize, usize)>,
     is_tracked: bool,
 }
 
-/// Gives what the object owns, and the number of items that it asked.
+/// Returns the object's outside bytes, and the number of items that were weighed.
 fn weigh_in_full(object: Object<'_>) -> (usize, usize) {
     estimate::counting_items(|| estimate::thoroughly(|| object.outside_bytes()))
 }
@@ -55,8 +56,9 @@ impl Context {
         }
     }
 
-    /// Counts, for pacing alone, memory that objects are thought to have gained. The growth of old objects
-    /// also fills the young generation, since only then does the pacer look at the old one.
+    /// Counts, for pacing alone, memory that objects are thought to have gained. The growth of old
+    /// objects also counts toward the young generation's size, since the pacer checks the old
+    /// generation only when the young one is full.
     pub(crate) fn guess(&self, Grown { young, old }: Grown) {
         if old.outside != 0 {
             self.with(|runtime| runtime.collector.guess_old_growth(old));
@@ -82,13 +84,14 @@ impl Context {
         self.guess(mutator.cache.sampler.sample_write(handle, mutator.young_stamp(), &resolve));
     }
 
-    /// What `value` owns.
+    /// The outside bytes of `value`.
     #[inline(always)]
     pub(crate) fn weigh<T: Trace>(&self, value: &T) -> usize {
         self.estimate(needs_drop::<T>(), || value.outside_bytes())
     }
 
-    /// Under a total limit, an estimate of what may own buffers looks as deep as a collection does.
+    /// Runs `estimate`. Under a total limit, a value that may own buffers is weighed as deeply as a
+    /// collection would weigh it.
     #[inline(always)]
     pub(crate) fn estimate(&self, may_own: bool, estimate: impl FnOnce() -> usize) -> usize {
         #[inline(never)]
@@ -99,7 +102,8 @@ impl Context {
         if self.settings.limits.must_weigh(may_own) { thoroughly(estimate) } else { estimate() }
     }
 
-    /// The object at `handle` owned `before`, and now owns `after`.
+    /// Records that the outside bytes of the object at `handle` have changed from `before` to
+    /// `after`.
     #[inline]
     pub(crate) fn reweigh(&self, handle: Handle, before: usize, after: usize) {
         if before != after {
@@ -122,7 +126,7 @@ impl Context {
         }
     }
 
-    /// The first half of an update of `object`, which `handle` names.
+    /// Weighs `object`, which `handle` names, before an update.
     pub(crate) fn weigh_before(&self, handle: Handle, object: Object<'_>) -> Weighing {
         let known = self.with(|runtime| runtime.collector.tracked(handle));
         let Tracked { counted, updates_left } = known.unwrap_or_else(|| {
@@ -136,7 +140,8 @@ impl Context {
         Weighing { counted, rough, is_tracked: known.is_some() }
     }
 
-    /// The second half of an update. It says whether the object has grown.
+    /// Weighs the object after an update, and records the change. Says whether the object has
+    /// grown.
     pub(crate) fn weigh_after(&self, handle: Handle, object: Object<'_>, before: Weighing) -> bool {
         let (mut counted, updates_left) = match before.rough {
             Some((rough, left)) => {
@@ -148,7 +153,8 @@ impl Context {
             }
         };
         if self.alone().is_none() {
-            // A value that another thread has locked weighs nothing, and has not shrunk.
+            // A value that another thread has locked weighs nothing, which must not be taken for
+            // shrinking.
             counted = counted.max(before.counted);
         }
         if before.is_tracked || before.rough.is_some() {
@@ -183,7 +189,8 @@ impl Context {
     ) -> Result<(), Failure> {
         Failure::check_size(self.settings.limits, 0, bytes)?;
         self.stress_the_limit(extra);
-        // What was promised may be in use where no weighing has looked, which only a full collection settles.
+        // Buffers that were approved earlier may exist without having been weighed, so they count
+        // until the next full collection.
         let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
             runtime.flush_counters(own);
             let wanted = bytes.saturating_add(runtime.collector.account().promised());

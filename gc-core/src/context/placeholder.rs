@@ -1,7 +1,7 @@
 //! Objects whose handles are needed before their sizes are known.
 //!
-//! A placeholder is never resident, so its slot holds a forwarding word, which is later pointed at the real
-//! object.
+//! A placeholder is never resident, so its slot holds a forwarding word, which is later pointed at
+//! the real object.
 
 use super::{Context, Runtime};
 use crate::collector::{NO_ROOTS, Program};
@@ -15,10 +15,11 @@ use crate::space::Spaces;
 use crate::tally::Tally;
 use crate::trace::estimate;
 
-/// Puts the contents in the placeholder's place, and gives how much larger they are.
+/// Replaces the placeholder with the contents, and returns how much larger they are.
 type Replace = dyn FnMut(&mut Spaces, &Program<'_>) -> Result<usize, AllocErrorKind>;
 
-/// The contents that a placeholder is to get. Their handles are rooted, as it is.
+/// The contents that will replace a placeholder. The placeholder and the handles in the contents
+/// are rooted.
 pub(crate) struct Replacement {
     at: Handle,
     footprint: usize,
@@ -59,7 +60,7 @@ impl Replacement {
         self.footprint.saturating_add(self.owned.outside)
     }
 
-    /// It does nothing the second time.
+    /// Replaces the placeholder. A second call does nothing.
     fn apply(
         &mut self,
         runtime: &mut Runtime,
@@ -80,13 +81,14 @@ impl Replacement {
 }
 
 impl Context {
-    /// It is rooted in the innermost scope, and may collect.
+    /// Makes a placeholder, and roots it in the innermost scope. It may collect.
     pub(crate) fn alloc_placeholder(&mut self) -> Result<Handle, AllocError> {
         let made = self.try_alloc(Value(Placeholder), Permit::for_any_heap(ManyThreads));
         made.map(Gc::handle).map_err(|error| error.map(drop))
     }
 
-    /// Stops the world once, and empties `all`. What finds no room is dropped afterwards, which runs user code.
+    /// Applies and removes every replacement in `all`, in one stop of the world if there is room.
+    /// Contents that find no room are dropped after the stop, since that runs user code.
     pub(crate) fn replace_placeholders(
         &mut self,
         all: &mut Vec<Replacement>,

@@ -27,8 +27,8 @@ enum Pages {
 }
 
 impl Runtime {
-    /// Stocks the mutator's cache with room for one object, and more for the next ones. It charges what
-    /// the object owns outside the heap, so the object must be made next.
+    /// Refills the mutator's cache with room for this object and for later ones. It charges the
+    /// object's outside bytes to the account, so the object must be made next.
     pub(super) fn refill(
         &mut self,
         mutator: &Mutator,
@@ -41,7 +41,8 @@ impl Runtime {
                 .review_placement(self.pacer.nursery_capacity(&self.collector), &self.collector);
             mutator.cache.set_pretenured(self.plan.pretenured());
         }
-        // The object's own buffers must fit in the total too. The next flush takes them off again.
+        // The object's own buffers must fit in the total too. The next flush recomputes
+        // `limit.outside` from the account.
         let limit = &mut self.collector.spaces_mut().memory.limit;
         limit.outside = limit.total.map_or(0, |_| limit.outside.saturating_add(request.outside));
         let refilled = self.take_with(urgency, &mut |runtime| {

@@ -100,8 +100,8 @@ impl Context {
             return result;
         }
         core::hint::cold_path();
-        // A result that fits in two registers goes through the slow call and comes back, so the fast path need not
-        // save it. A larger one would then have to be in memory.
+        // A result that fits in two registers goes through the slow call and comes back, so the
+        // fast path need not save it. A larger one would then have to be in memory.
         if size_of::<R>() <= 2 * size_of::<usize>() {
             return self.close_scope_by_tracing(first, result);
         }
@@ -149,7 +149,8 @@ impl Context {
     }
 }
 
-/// Roots and pins each live object that one of `addresses` points into, and says whether there was memory for it.
+/// Roots and pins each live object that one of `addresses` points into, and says whether there was
+/// memory for it.
 fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
     addresses.is_empty()
         || context.with(|Runtime { collector, .. }| {

@@ -1,4 +1,5 @@
-//! The runtime: all of a heap that is not one thread's own. A shared heap keeps it behind a lock.
+//! The runtime: the state of a heap that belongs to no one mutator. A shared heap keeps it behind a
+//! lock.
 
 use alloc::boxed::Box;
 
@@ -15,7 +16,7 @@ pub(crate) struct Runtime {
     pub(crate) collector: Collector,
     pub(super) pacer: Pacer,
     pub(super) plan: ActivePlan,
-    /// `None` if the heap is shared.
+    /// The proof that the heap has one thread, or `None` if it is shared.
     pub(super) alone: Option<OneThread>,
 }
 
@@ -48,7 +49,7 @@ impl Runtime {
         self.pause(program, &|_| Some(work))
     }
 
-    /// Runs whatever is due. A young collection is put down to `reason`.
+    /// Runs whatever is due. If that is a young collection, it gets this `reason`.
     pub(super) fn run_due(&mut self, reason: Reason, program: &mut Program<'_>) {
         self.pause(program, &|runtime| match runtime.pacer.due(&runtime.collector)? {
             Work::Young(Reason::Due) => Some(Work::Young(reason)),
@@ -90,13 +91,15 @@ impl Runtime {
         mutator.cache.outside.set_credit(self.credit(), self.bytes_until_destructors());
         mutator.set_due(self.is_due());
         mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
-        // At a limit, a loan may have to collect to move its object. Stress mode makes every one do so.
+        // Under a limit, a loan may have to collect to move its object. Stress mode makes every
+        // such loan collect.
         let is_stressed = self.config.stress && self.collector.memory().limit() != usize::MAX;
         mutator.moves_before_lending.set(is_stressed || !self.plan.can_strand(&self.collector));
         mutator.review_loans();
     }
 
-    /// Runs a batch of paced destructors, for the only mutator. It is too short to count as a pause.
+    /// Runs a batch of paced destructors, for the only mutator. It is too short to count as a
+    /// pause.
     pub(super) fn run_destructor_batch(&mut self, mutator: &Mutator, stopped: Stopped<'_>) {
         if let Some(mut budget) = self.collector.destructor_batch() {
             self.collector.run_destructors(&mut budget, stopped);

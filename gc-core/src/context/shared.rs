@@ -1,4 +1,5 @@
-//! One thread's place in a shared heap, and the tables that it reads without the heap's lock.
+//! One thread's membership of a shared heap, and the tables that the thread reads without the
+//! heap's lock.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -36,7 +37,8 @@ impl Membership {
         Self { world, id, paths, serials: RefCell::default(), interned: RefCell::default() }
     }
 
-    /// A shared heap sweeps in the pause that marks, so an object that has a number is alive.
+    /// The serial number of the object at `index`. A shared heap sweeps in the pause that marks, so
+    /// an object that has a number is alive.
     #[inline]
     pub(super) fn serial_at(&self, index: Index) -> Option<Serial> {
         let mut rows = self.serials.borrow_mut();
@@ -47,7 +49,7 @@ impl Membership {
         rows.as_ref()?.get(index)
     }
 
-    /// `None` also if the string is newer than this thread's copy of the table.
+    /// Searches this thread's copy of the intern table, which may lack the newest strings.
     #[inline]
     pub(super) fn find_interned(&self, text: &str, mutator: &Mutator) -> Option<Handle> {
         self.interned

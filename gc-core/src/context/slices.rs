@@ -1,9 +1,10 @@
 //! Making an object that ends in a slice, from an iterator.
 //!
-//! If the iterator knows its length, room is taken first and the items are written straight there. That room must
-//! be had without collecting, since items that have not been drawn yet cannot be traced. In every other case the
-//! items are gathered, and then allocated as any contents are. So are large items, since writing them in place takes
-//! a debug build many copies of one on the stack.
+//! If the iterator knows its length, room is taken first and the items are written straight into
+//! it. If the items can hold handles, that room must be found without collecting, since items that
+//! are still in the iterator cannot be traced. In every other case the items are gathered in a
+//! vector, and then allocated like any other contents. Large items are always gathered, since
+//! writing them in place makes a debug build copy each one many times on the stack.
 
 use super::Context;
 use crate::collector::NO_ROOTS;
@@ -19,8 +20,8 @@ use crate::tally::Tally;
 /// The object, or the head and the items that were taken from the iterator.
 type Made<S> = Result<Gc<S>, Refused<S>>;
 
-/// Stands in for a large iterator, such as an array's, which a debug build would copy for each call that it is passed
-/// to. Dropping this drops the iterator.
+/// Stands in for a large iterator, such as an array's, which a debug build would copy for each call
+/// that it is passed to. Dropping this drops the iterator.
 struct Held<'i, I>(&'i mut Option<I>);
 
 impl<I: Iterator> Iterator for Held<'_, I> {
@@ -104,7 +105,8 @@ impl Context {
                 permit.in_any_mode(),
             );
         };
-        // An object that may own memory is taken to own some, so that it pays any destructors that are owed.
+        // An object that may own memory is assumed to own some, so that its allocation runs any
+        // destructors that are owed.
         let mut may_try = self.is_quiet(usize::from(S::NEEDS_DROP));
         let finished = loop {
             if may_try && let Some(slice) = self.mutator.begin_rooted_slice::<S>(len, Search::Cache)
@@ -122,8 +124,8 @@ impl Context {
         }
     }
 
-    /// Makes room for an object and a place on the root stack, and says whether it could. It collects only if the
-    /// items cannot hold handles.
+    /// Makes room for an object and a place on the root stack, and says whether it could. It
+    /// collects only if the items cannot hold handles.
     #[inline(never)]
     fn make_room_ahead_of_items(&mut self, request: AllocRequest, holds_handles: bool) -> bool {
         // Another thread may ask for a stop at any time, so this reads that request only once.
@@ -223,8 +225,8 @@ impl Context {
         self.alloc_unrooted_slowly(gathered?, permit).map_err(hand_back)
     }
 
-    /// The number of items, if they can be written in place. Under a total limit, what items own has to be
-    /// admitted before they have room.
+    /// The number of items, if they can be written in place. Under a total limit, the items'
+    /// outside memory must be admitted before room is taken for them.
     #[inline(always)]
     fn len_in_place<S: Tailed + ?Sized>(&self, items: &impl Iterator) -> Option<usize> {
         let (len, most) = items.size_hint();

@@ -1,7 +1,8 @@
-//! A context's life, and stopping the world. This is where the [proofs](crate::proof) come from.
+//! Creating and dropping a context, and stopping the world. Most [proofs](crate::proof) are made
+//! here.
 //!
-//! A reference to an object borrows a context. So whoever has every mutator of a heap mutably borrowed
-//! knows that the program has none, apart from loans (invariant 3).
+//! A reference to an object borrows a context. So a caller that has every mutator of a heap mutably
+//! borrowed knows that the program has no such reference, apart from loans (invariant 3).
 #![allow(unsafe_code)]
 
 use alloc::boxed::Box;
@@ -27,7 +28,8 @@ pub(super) type Wanted = fn(&Runtime) -> bool;
 /// What a pause does.
 pub(super) type Pause<'a> = &'a mut dyn FnMut(&mut Runtime, &mut Program<'_>);
 
-/// A context together with the proof of its heap's mode. It has the calls whose fast paths depend on that.
+/// A context together with the proof of its heap's mode. It has the calls whose fast paths depend
+/// on the mode.
 #[repr(transparent)]
 pub(crate) struct TypedContext<M> {
     context: Context,
@@ -38,7 +40,8 @@ impl<M: Exclusive> TypedContext<M> {
     /// A new heap that one thread has at a time.
     #[inline]
     pub(crate) fn own(config: Config) -> Self {
-        // SAFETY: this is the heap's only context, and it is not `Sync`.
+        // SAFETY: the promises of both proofs: this is the heap's only context, it has mode `M`,
+        // and it is not `Sync`.
         let (mode, alone) = unsafe { (InMode::assume(), OneThread::assume()) };
         let (settings, team) = (Settings::of::<M>(&config), helpers_for(&config, mode));
         Self { context: Context::with_runtime(settings, config, alone, team), mode }
@@ -82,8 +85,8 @@ impl Context {
         Self { mutator, runtime, settings, open_item: Cell::new(None) }
     }
 
-    /// Loading cannot state the bound `Storable`, so a heap that crosses threads takes only the types that
-    /// it has been given before.
+    /// Loading cannot state the bound `Storable`, so a heap that crosses threads takes only the
+    /// types that it has been given before.
     #[cfg(feature = "serde")]
     pub(crate) fn permit_if_known<T: ?Sized + 'static>(&self) -> Option<Permit<T, ManyThreads>> {
         macro_rules! ids {
@@ -94,13 +97,13 @@ impl Context {
             || ids!(bool, char, f32, f64, String, (), isize, usize).contains(&id)
             || ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128).contains(&id)
             || self.with(|runtime| runtime.collector.table().slots.types.knows(id));
-        // SAFETY: invariant 5: a `Heap` holds anything, and any heap holds those plain types. A type has a
-        // number only if it came with a permit.
+        // SAFETY: invariant 5: a `Heap` holds anything, and any heap holds those plain types. A
+        // type has a number only if it came with a permit.
         is_known.then(|| unsafe { Permit::assume(ManyThreads) })
     }
 
-    /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code goes on
-    /// once the world has resumed.
+    /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code
+    /// resumes once the world has restarted.
     pub(crate) fn stop<R>(
         &mut self,
         extra: ExtraRoots<'_>,
@@ -113,7 +116,8 @@ impl Context {
         result.expect("the stop was wanted")
     }
 
-    /// As `stop`, if that is still `wanted` when this thread's turn comes. It says whether it was.
+    /// Like `stop`, if the stop is still `wanted` when this thread's turn comes. Says whether
+    /// `work` ran.
     pub(super) fn stop_if(
         &mut self,
         wanted: Wanted,
@@ -132,7 +136,7 @@ impl Context {
         match &mut self.runtime {
             RuntimeRef::Own(runtime, _) => {
                 if wanted(runtime.get_mut()) {
-                    // SAFETY: the only mutator is mutably borrowed.
+                    // SAFETY: invariant 3: the only mutator is mutably borrowed.
                     let (mutators, stopped) =
                         (slice::from_mut(&mut self.mutator), unsafe { Stopped::assume() });
                     run(runtime.get_mut(), &mut Program { mutators, extra, stopped, own: 0 });
@@ -151,15 +155,15 @@ impl Context {
             expect(irrefutable_let_patterns, reason = "no heap is shared there")
         )]
         if let RuntimeRef::Own(runtime, _) = &mut self.runtime {
-            // SAFETY: the only mutator is mutably borrowed.
+            // SAFETY: invariant 3: the only mutator is mutably borrowed.
             runtime.get_mut().run_destructor_batch(&self.mutator, unsafe { Stopped::assume() });
             runtime.get_mut().collector.panics().take().resume();
         }
     }
 }
 
-/// The helper threads that `config` asks for. For a `Heap` this folds to `None`, which lets the linker
-/// leave out parallel marking.
+/// The helper threads that `config` asks for. For a `Heap` this folds to `None`, which lets the
+/// linker leave out parallel marking.
 #[inline]
 fn helpers_for<M: Exclusive>(config: &Config, mode: InMode<M>) -> Option<Box<dyn Team>> {
     #[cfg(not(target_os = "none"))]
@@ -186,7 +190,8 @@ impl Drop for Context {
 
 impl Drop for Runtime {
     fn drop(&mut self) {
-        // SAFETY: a runtime is dropped after its last context, and after its last loan.
+        // SAFETY: invariants 3 and 6: a runtime is dropped after its last context, and after its
+        // last loan.
         self.collector.shut_down(unsafe { Stopped::assume() });
     }
 }
@@ -211,7 +216,7 @@ mod shared {
 
     impl World {
         pub(crate) fn for_config(config: Config) -> Self {
-            // SAFETY: only `visit` reaches this heap, and its callers have this mode.
+            // SAFETY: invariant 5: only `visit` reaches this heap, and its callers have this mode.
             let holds_send = unsafe { InMode::<Shared<'_>>::assume() }.holds_send();
             let has_volunteers = config.marking_threads != Some(1);
             let markers = Markers::new(&config, has_volunteers, holds_send.expect("it is shared"));
@@ -220,7 +225,8 @@ mod shared {
         }
     }
 
-    /// Leaves the world when it is dropped, or every collection would wait for this thread.
+    /// Leaves the world when it is dropped. Otherwise every later collection would wait for this
+    /// thread.
     struct Visit<'c, 'a>(&'c mut TypedContext<Shared<'a>>);
 
     impl Drop for Visit<'_, '_> {
@@ -231,15 +237,16 @@ mod shared {
             mutator.lost_roots = None;
             let RuntimeRef::Shared(member) = runtime else { unreachable!("it was entered") };
             member.prepare_to_stop();
-            // SAFETY: the context is in a `MaybeUninit`, and is not used again. These two fields are all
-            // that is left to drop, and each is moved out once.
+            // SAFETY: `visit`'s promise: the context is in a `MaybeUninit`, and is not used again.
+            // These two fields are all that is left to drop, and each is moved out once.
             unsafe { ptr::read(&member.world).leave(member.id, || ptr::read(mutator)) };
         }
     }
 
     impl TypedContext<Shared<'_>> {
-        /// Runs `body` with a context of this thread's own in a shared heap. The context is made field by
-        /// field and taken apart in place, which copies the large mutator only once each way.
+        /// Runs `body` with a context of this thread's own in a shared heap. The context is made
+        /// field by field and taken apart in place, which copies the large mutator only once each
+        /// way.
         #[inline(always)]
         #[track_caller]
         pub(crate) fn visit<R>(
@@ -249,8 +256,8 @@ mod shared {
         ) -> R {
             let mut memory = MaybeUninit::<Self>::uninit();
             let place = memory.as_mut_ptr().cast::<Context>();
-            // SAFETY: every field is written before the context is used. The proof has no size, and
-            // holds because the heap is a `SharedHeap`.
+            // SAFETY: the promise that `assume_init_mut` needs: every field is written first. The
+            // proof of the mode has no size, and holds because the heap is a `SharedHeap`.
             let visit = Visit(unsafe {
                 let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
                 let member = Membership::new(Arc::clone(world), id, &PATHS);
@@ -276,7 +283,7 @@ mod shared {
             };
             member.prepare_to_stop();
             member.world.stop(member.id, &mut self.mutator, wanted, |runtime, mutators, own| {
-                // SAFETY: `World::stop` has every mutator, since no thread is running.
+                // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
                 let stopped = unsafe { Stopped::assume() };
                 let mut program = Program { mutators, extra: NO_ROOTS, stopped, own };
                 program.with_loans_flagged(|program| work(runtime, program));

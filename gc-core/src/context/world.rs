@@ -1,8 +1,8 @@
-//! One runtime and the threads that share it, and how they stop for each other.
+//! The world: a shared heap's runtime and threads, and how the threads stop for each other.
 //!
 //! A running thread holds its mutator. To stop, block or leave, it parks the mutator in the world,
-//! under the lock. So a thread that holds the lock while no other is running has every mutator, and
-//! ownership rather than a protocol says that nothing else can touch an object.
+//! under the lock. So a thread that holds the lock while no other is running has every mutator.
+//! Ownership, rather than a protocol, then proves that nothing else can touch an object.
 
 use std::mem;
 use std::panic::{self, AssertUnwindSafe};
@@ -33,9 +33,10 @@ pub struct Straggler {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct MutatorId(usize);
 
-/// What the world knows of a mutator, wherever that is.
+/// The world's record of one mutator, whether that is running or parked.
 struct Seat {
-    /// The thread that has it, or that last had it and so has its buffers in its cache.
+    /// The thread that has the mutator, or that last had it and so may still have its buffers in
+    /// the processor's cache.
     thread: Thread,
     thread_id: ThreadId,
     status: Status,
@@ -43,20 +44,21 @@ struct Seat {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Status {
-    /// No thread has entered with it.
+    /// No thread is in a scope with this mutator.
     Unused,
     Running,
-    /// Its thread has stopped, or is blocking.
+    /// The mutator's thread has stopped, or is blocking.
     Parked,
 }
 
 pub(crate) struct State {
-    /// Boxed, since each move of it takes kilobytes of stack, and loom's first thread has few.
+    /// Boxed, since moving a runtime takes kilobytes of stack, and loom's first thread has little.
     pub(crate) runtime: Box<Runtime>,
     /// The mutators that are not running, and the id of each.
     pub(crate) mutators: Vec<Mutator>,
     ids: Vec<MutatorId>,
-    /// An empty mutator for each seat that is not parked. A thread that parks holds one meanwhile.
+    /// An empty mutator for each seat that is not parked. A thread holds one in place of its own
+    /// while it is parked.
     stand_ins: Vec<Mutator>,
     seats: Vec<Seat>,
     stop_requested_at: Option<Stopwatch>,
@@ -78,7 +80,8 @@ impl State {
         running.map(|seat| Straggler { thread: seat.thread.clone(), delay }).collect()
     }
 
-    /// The position of an unused mutator for the thread `own`: the one that it had last, if that is free.
+    /// The position of an unused mutator for the thread `own`. It prefers the mutator that this
+    /// thread had last.
     #[inline]
     fn unused_mutator(&mut self, own: ThreadId) -> usize {
         let is_own = |seat: &Seat| seat.status == Status::Unused && seat.thread_id == own;
@@ -116,7 +119,8 @@ impl State {
     }
 }
 
-/// `thread::current` would change a count of references each time.
+/// This thread's id. It is cached, since `thread::current` would change a reference count each
+/// time.
 #[inline]
 fn this_thread() -> ThreadId {
     std::thread_local!(static ID: ThreadId = thread::current().id());
@@ -124,7 +128,8 @@ fn this_thread() -> ThreadId {
 }
 
 pub(crate) struct World {
-    /// These two mirror the state for threads that poll or spin. The lock does all the ordering.
+    /// These two fields mirror the state for threads that poll or spin. The lock does all the
+    /// ordering.
     stop_requested: OwnCacheLine<AtomicBool>,
     running: AtomicUsize,
     state: Mutex<State>,
@@ -181,14 +186,15 @@ impl World {
         self.state.lock()
     }
 
-    /// Reads the state, for a thread that is outside.
+    /// Reads the state, for a thread that is not in a scope of this heap.
     #[track_caller]
     pub(crate) fn look<R>(&self, read: impl FnOnce(&State) -> R) -> R {
         let _inside = Inside::new(self.identity());
         read(&self.lock())
     }
 
-    /// Gives this thread a mutator. `receive` gets it under the lock, which lets it be copied only once.
+    /// Gives this thread a mutator. `receive` gets the mutator under the lock, so that it is copied
+    /// only once.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> MutatorId {
@@ -223,8 +229,8 @@ impl World {
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
-    /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`, which also
-    /// gets the position of this thread's mutator.
+    /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`, which
+    /// also gets the position of this thread's mutator.
     pub(crate) fn stop<R>(
         &self,
         id: MutatorId,
@@ -290,8 +296,8 @@ impl World {
         state
     }
 
-    /// The state, for a thread that is about to run. A collection holds the lock, so the thread helps with
-    /// that one before it asks.
+    /// Locks the state, for a thread that is about to run. A collection in progress holds the lock,
+    /// so the thread first helps that collection to mark.
     #[inline]
     fn lock_between_stops(&self) -> Locked<'_> {
         if self.stop_is_requested() {
@@ -308,7 +314,8 @@ impl World {
         }
     }
 
-    /// The threads that want a core are those still running, those that have stopped, and the one that stops them.
+    /// Whether to spin before sleeping. The threads that want a core are the running ones, the
+    /// stopped ones, and the one that is stopping them.
     fn way_to_wait(&self) -> Wait {
         Wait::among(self.running.load(Ordering::Relaxed) + self.gang.volunteers() + 1, cores())
     }

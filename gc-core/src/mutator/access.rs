@@ -1,13 +1,14 @@
 //! The access fast path: from a handle to its object.
 //!
-//! 1. If the index is in the flat table, its slot holds a forwarding word to the header. Otherwise the
-//!    directory gives the slot, which holds the header or a forwarding word.
+//! 1. If the index is in the flat table, its slot holds a forwarding word to the header. Otherwise
+//!    the directory gives the slot, which holds the header or a forwarding word.
 //! 2. The header must have the handle's stamp.
-//! 3. The row of the table of types that the header names must have the wanted type, which also shows
-//!    that no barrier is armed.
+//! 3. The row of the table of types that the header names must have the wanted type, which also
+//!    shows that no barrier is armed.
 //!
-//! Invariant: a mutator's copies of the flat table, the directory and the types are valid. Every pause
-//! ends by refreshing every mutator's, and a heap with one thread refreshes its own at each change.
+//! Invariant: a mutator's copies of the flat table, the directory and the types are valid. Every
+//! pause ends by refreshing every mutator's, and a heap with one thread refreshes its own at each
+//! change.
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;
@@ -20,7 +21,7 @@ use crate::proof::{ManyThreads, OneThread, Stopped, Threads};
 use crate::table::{PageKind, Slot, Table};
 
 /// The time between two stops of a mutator. A vector's link records the epoch in which it found its
-/// object, and whether that was for a read or for a write.
+/// object, and whether it found the object for a read or for a write.
 #[derive(Clone, Copy)]
 pub(crate) struct Epoch(u64);
 
@@ -42,20 +43,21 @@ impl Epoch {
         Self(self.0 + u64::from(access == Access::Write))
     }
 
-    /// Whether an address that was found in this epoch is still good for `access`. An address that was
-    /// found for a write is good for a read too.
+    /// Whether an address that was found in this epoch is still good for `access`. An address that
+    /// was found for a write is good for a read too.
     #[inline(always)]
     pub(crate) fn allows(self, access: Access, now: Self) -> bool {
         self.0 >= now.of(access).0
     }
 }
 
-// SAFETY: invariant 5: its pointers lead into one heap, whose mode says whether it may change thread.
+// SAFETY: invariant 5: a mutator's pointers lead into one heap, whose mode says whether it may
+// change thread.
 unsafe impl Send for Mutator {}
 
 impl Mutator {
-    /// The header that the slot at `index` holds or leads to, and its address. A free slot gives the free
-    /// word.
+    /// The header that the slot at `index` holds or leads to, and its address. A free slot gives
+    /// the free word.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn header_at(
         &self,
@@ -71,8 +73,8 @@ impl Mutator {
         }
     }
 
-    /// The value that `handle` names and the address of its header, if it is exactly a `T` and `access`
-    /// to it needs no barrier.
+    /// The value that `handle` names and the address of its header, if it is exactly a `T` and
+    /// `access` to it needs no barrier.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn find<T: ?Sized + 'static>(
         &self,
@@ -84,11 +86,13 @@ impl Mutator {
         if header.stamp() != handle.stamp() {
             return None;
         }
-        // SAFETY: invariant 2: this mutator's copy of the types is valid, and up to date unless other threads run.
+        // SAFETY: invariant 2: this mutator's copy of the types is valid, and up to date unless
+        // other threads run.
         Some((unsafe { Object::admit(at, header, access, self.types.get(), threads) }?, at))
     }
 
-    /// True only if `handle` names a live object. After a false, the collector must be asked.
+    /// True only if `handle` names a live object. False is inconclusive, and the caller must then
+    /// ask the collector.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn knows_is_live(&self, handle: Handle, threads: impl Threads) -> bool {
         let Some((_, header)) = self.header_at(handle.index(), threads) else { return false };
@@ -102,12 +106,14 @@ impl Mutator {
         if header.stamp() != handle.stamp() || !header.is_live() {
             return None;
         }
-        // SAFETY: invariant 2: this mutator's copy of the types is valid. Invariant 3: pages go, and
-        // objects move and die, only while their heap, and so this mutator, is mutably borrowed.
+        // SAFETY: invariant 2: this mutator's copy of the types is valid. Invariant 3: pages go,
+        // and objects move and die, only while their heap, and so this mutator, is mutably
+        // borrowed.
         unsafe { Object::new(at, header, self.types.get(), ManyThreads) }
     }
 
-    /// The text of the interned string that `handle` names. After a `None`, the collector must be asked.
+    /// The text of the interned string that `handle` names. `None` is inconclusive, and the caller
+    /// must then ask the collector.
     #[inline(always)]
     pub(crate) fn interned_text(&self, handle: Handle, threads: impl Threads) -> Option<&str> {
         let (at, header) = self.header_at(handle.index(), threads)?;
@@ -118,25 +124,27 @@ impl Mutator {
         unsafe { Object::interned_text_at(at, header) }
     }
 
-    /// `None` also if the slot's page is folded, or is news to this mutator.
+    /// The full handle for `short`. It is also `None` if the slot's page is folded, or is newer
+    /// than this mutator's copy of the directory.
     #[inline(always)]
     pub(crate) fn widen(&self, short: ShortHandle, threads: impl Threads) -> Option<Handle> {
         short.widen(self.header_at(short.index(), threads)?.1.stamp())
     }
 
-    /// Whether the object at `index` may be in the bump space. It is true if this mutator cannot tell.
+    /// Whether the object at `index` may be in the bump space. It is true if this mutator cannot
+    /// tell.
     pub(crate) fn may_be_in_bump_space(&self, index: Index) -> bool {
         // SAFETY: invariant 1: this mutator's copy of the directory is valid.
         let word = unsafe { self.directory.get().slot(index, ManyThreads) }.map(Slot::word);
         word.is_none_or(|word| word.header() == Header::FREE || word.location() == Location::Bump)
     }
 
-    /// As `resolve`, by way of this heap's `table`, which also has the folded pages.
+    /// Like `resolve`, but through this heap's `table`, which also has the folded pages.
     pub(crate) fn resolve_in(&self, table: &Table, handle: Handle) -> Option<Object<'_>> {
         self.see(table);
         let object = table.slots.resolve(handle)?;
-        // SAFETY: invariant 3, as in `resolve`. A page can be unfolded meanwhile, but none of its objects
-        // lies in it.
+        // SAFETY: invariant 3, as in `resolve`. A folded page can be replaced meanwhile, but it
+        // holds only forwarding words, so the object stays.
         Some(unsafe { object.with_lifetime() })
     }
 }
@@ -152,8 +160,8 @@ pub(crate) fn resize_flat_table(
     resize(pages, mutators, table, memory, stopped.one_thread());
 }
 
-/// Grows the flat table if it should, between collections. A reference to an object survives that,
-/// since the flat table holds only forwarding words.
+/// Grows the flat table between collections, if it should grow. A reference to an object stays
+/// valid, since the flat table holds only forwarding words.
 pub(crate) fn grow_flat_table_alone(
     only: &Mutator,
     table: &mut Table,
@@ -174,7 +182,8 @@ fn resize(
 ) {
     mutators.iter().for_each(|mutator| mutator.cache.assert_no_room_is_held());
     assert!(!mutators.iter().any(|mutator| mutator.cache.find_slot(PageKind::Thin)));
-    // SAFETY: no other thread is running, no thin slot is claimed, and every copy is refreshed next.
+    // SAFETY: the promise that `resize_flat` needs: no other thread is running, no thin slot is
+    // claimed, and every copy is refreshed next.
     unsafe { table.slots.resize_flat(pages, memory) };
     mutators.iter().for_each(|mutator| mutator.see(table));
 }

@@ -1,13 +1,14 @@
 //! The allocation fast path: from a value to an object.
 //!
 //! 1. A small cache gives the type's header.
-//! 2. If the size class may use the buffer, take its next bytes and the next thin slot. If the class is
-//!    pretenured, take the next slot of that size, which is the object's cell too. A class that is too large for
-//!    that takes a thin slot and the next cell of its run.
+//! 2. If the size class may use the buffer, take its next bytes and the next thin slot. If the
+//!    class is pretenured, take the next slot of that size, which is the object's cell too. A class
+//!    that is too large for that takes a thin slot and the next cell of its run.
 //! 3. Write the value, then the header, then the forwarding word if there is one.
 //!
-//! No user code runs between the second step and the end of the third, except in `unfinished`. No closure is used
-//! either: whether one is inlined depends on what else the user's crate allocates.
+//! No user code runs between the second step and the end of the third, except in `unfinished`. The
+//! path uses no closure, since whether a closure is inlined depends on what else the user's crate
+//! allocates.
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;
@@ -47,12 +48,13 @@ pub(crate) struct AllocRequest {
     pub(crate) footprint: usize,
     /// What the contents own outside the heap.
     pub(crate) outside: usize,
-    /// What its header starts with.
+    /// The initial flags of the object's header.
     pub(crate) flags: Flags,
 }
 
 impl AllocRequest {
-    /// This runs user code, so it comes before any room is taken. `outside` is the contents' estimate.
+    /// The request for `contents`, which own `outside` bytes. This runs user code, so it must come
+    /// before any room is taken.
     #[inline(always)]
     pub(crate) fn of<C: Contents>(contents: &C, outside: usize) -> Self {
         Self::new(C::DESCRIPTOR, contents.footprint(), C::NEEDS_DROP, C::holds_handles(), outside)
@@ -114,7 +116,7 @@ impl Room {
         flags: Flags,
         threads: impl Threads,
     ) -> NonNull<C::Target> {
-        // SAFETY: the caller's promise: the slot and the cell are ours alone.
+        // SAFETY: the caller's promise: no one else has the slot or the cell.
         unsafe {
             let at = Object::write_body(self.cell, contents);
             let value = value_after(at);
@@ -138,12 +140,13 @@ impl Room {
     ) {
         let (header, forwarding) =
             (header.changed(Flags::NONE, flags).into(), Word::forwarding(at, self.location, flags));
-        // SAFETY: invariants 1 and 2: where another thread could look, the slot stays free until the object is
-        // whole, and one store then publishes it.
+        // SAFETY: invariants 1 and 2: where another thread could look, the slot stays free until
+        // the object is whole, and one store then publishes it.
         unsafe {
             let slot = self.slot.cast::<AtomicWord>().as_ref();
             if !T::MANY && !cfg!(loom) {
-                // A resident's header overwrites the forwarding word, which costs less than telling the two apart.
+                // A resident's header overwrites the forwarding word, which costs less than a
+                // branch on the location.
                 slot.write(forwarding, threads);
                 at.write(AtomicWord::new(header));
             } else if self.location == Location::Resident {
@@ -172,7 +175,8 @@ impl LocalCache {
         if self.can_bump(class, request.footprint) {
             self.room_in_buffer(class, request, header)
         } else if request.sized_page().is_some() || request.descriptor.is_slice() {
-            // A slice's size is not a constant, so a third way would add to the code of every call.
+            // A slice's size is not a constant, so also trying the run would add code at every call
+            // site.
             self.room_in_slot(request, header)
         } else {
             self.room_in_run(class, request, header)
@@ -244,7 +248,8 @@ impl LocalCache {
         self.room_behind_slot(request, header, Location::Block, self.take_cell(class)?)
     }
 
-    /// A thin slot for `cell`, which is in `location`. The claim in use has one, or the cell would be lost.
+    /// Takes a thin slot for `cell`, which is in `location`. The claim in use must have a free
+    /// slot, or the cell would leak.
     #[inline(always)]
     fn room_behind_slot(
         &self,
@@ -281,15 +286,17 @@ impl LocalCache {
         if !self.can_bump(class, footprint) {
             return None;
         }
-        // SAFETY: invariant 4: it stays within the buffer, whose chunk stays until the buffer is retired.
+        // SAFETY: invariant 4: it stays within the buffer, whose chunk stays until the buffer is
+        // retired.
         self.cursor.set(unsafe { cell.add(footprint) });
         Some(cell)
     }
 }
 
 impl Mutator {
-    /// Makes an object whose header has these `flags`, and gives its handle and its value's address.
-    /// It gives the contents back if `search` finds no room, or if the root stack has none.
+    /// Makes an object whose header has these `flags`, and gives its handle and its value's
+    /// address. It gives the contents back if `search` finds no room, or if the root stack has
+    /// none.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn alloc<C: Contents>(
         &self,
@@ -308,7 +315,8 @@ impl Mutator {
             flags,
         };
         let Some(room) = self.cache.take_room(request, search) else { return Err(contents) };
-        // SAFETY: invariant 1: the room was just taken for these contents, and the root stack has room.
+        // SAFETY: invariant 1: the room was just taken for these contents, and the root stack has
+        // room.
         unsafe {
             let value = room.fill(contents, flags, permit.threads);
             if rooting == Rooting::InScope {
@@ -318,7 +326,8 @@ impl Mutator {
         }
     }
 
-    /// Whether the root stack has room. On the fast path, this also asks whether a collection is due.
+    /// Whether the root stack has room. On the fast path, this also asks whether a collection is
+    /// due.
     #[inline(always)]
     pub(super) fn can_root(&self, search: Search) -> bool {
         match search {
@@ -327,8 +336,8 @@ impl Mutator {
         }
     }
 
-    /// Puts `contents` in the place of the rooted placeholder `at`, and gives how much larger they are.
-    /// On failure it leaves them in their option.
+    /// Replaces the rooted placeholder `at` with `contents`, and returns how much larger they are.
+    /// On failure the contents stay in their `Option`.
     #[cfg(feature = "serde")]
     pub(crate) fn replace_placeholder<C: Contents>(
         &self,
@@ -353,9 +362,9 @@ impl Mutator {
         let header = placeholder.header().retyped(number).changed(Flags::LEAF, Flags::NONE);
         let room = Room { handle: at, slot: slot.start(), cell, location: Location::Block, header };
         let contents = contents.take().expect("a placeholder is replaced once");
-        // SAFETY: invariant 1: the cell was just taken for these contents, and a placeholder's slot holds a
-        // forwarding word. Invariant 4: its cell is freed once the slot leads elsewhere. Invariant 6: a
-        // placeholder cannot be lent or pinned.
+        // SAFETY: invariant 1: the cell was just taken for these contents, and a placeholder's slot
+        // holds a forwarding word. Invariant 4: its cell is freed once the slot leads elsewhere.
+        // Invariant 6: a placeholder cannot be lent or pinned.
         unsafe {
             room.fill(contents, flags, permit.threads);
             if word.location() == Location::Block {
@@ -369,13 +378,15 @@ impl Mutator {
         Ok(growth)
     }
 
-    /// Has the table give a type a number if it has none, and gives the header of its next object.
+    /// Gives a type a number in the table if it has none, and returns the header for the type's
+    /// next object.
     pub(crate) fn learn_type(
         &self,
         descriptor: &'static Descriptor,
         table: &mut Table,
     ) -> Result<Header, AllocErrorKind> {
-        // The cache goes by `TypeId` alone, which does not tell a weak map from a value of its type.
+        // The cache goes by `TypeId` alone, which does not tell a weak map from a value of its
+        // type.
         let is_cached = !descriptor.is_weak_table();
         if is_cached && let Some(known) = self.cache.types.find(descriptor) {
             return Ok(known);

@@ -1,12 +1,15 @@
 //! The write barrier, which finds the old objects that may have gained an edge.
 //!
-//! It is two flags in the header, which an access loads anyway. Tracing an object *arms* its barrier by
-//! setting them. The first access that they then refuse *fires* it: that clears them again, and logs the
-//! object. The next young collection rescans the *remembered set*, which arms its members again.
+//! The barrier is two flags in the header, which an access loads anyway. Tracing an object *arms*
+//! its barrier by setting the flags. The first access that they divert to the slow path *fires* the
+//! barrier, which clears the flags and logs the object. The next young collection rescans the
+//! logged objects, which are the *remembered set*, and so arms their barriers again.
 //!
-//! A vector may instead *announce* what it stores, and leave the barrier armed. The log then has the targets.
+//! A vector may instead *announce* what it stores, and leave the barrier armed. The log then has
+//! the young targets, and `collector/stores.rs` shades the old ones during a cycle.
 //!
-//! Invariant: by the next stop, an old object that can gain an edge without either is remembered.
+//! Invariant: by the next stop, an old object is remembered if it can gain an edge without firing
+//! its barrier or announcing the store.
 
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
@@ -21,10 +24,11 @@ use crate::trace::Mutability;
 
 /// Rescanning a small object takes about as long as marking this many bytes of the nursery.
 const SMALL_RESCAN: usize = 64;
-/// A large object counts as this multiple of its size, since each handle in it may cost a cache miss.
+/// A large object counts as this multiple of its size, since each handle in it may cost a cache
+/// miss.
 const RESCAN_PER_BYTE: usize = 16;
-/// An object beyond this range is too large to rescan in time, and counts as a small one: collecting
-/// sooner would only rescan it more often.
+/// The sizes at which a rescan is weighed by the byte. A larger object is too large to rescan in
+/// time, and counts as a small one: collecting sooner would only rescan it more often.
 pub(crate) const LARGE_RESCANS: Range<usize> = 1 << 10..8 << 10;
 
 /// What rescanning an object of this size costs, in bytes of the nursery that take as long to mark.
@@ -37,7 +41,7 @@ pub(crate) fn rescan_weight(footprint: usize) -> usize {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Watch {
     Armed,
-    /// Its edges can change without an access to it.
+    /// The object's edges can change without an access to the object.
     AlwaysRemembered,
 }
 
@@ -46,7 +50,7 @@ impl Watch {
     pub(crate) fn of(object: Object<'_>, mutability: Mutability) -> Self {
         match mutability {
             Mutability::NoHandles | Mutability::Owned => Self::Armed,
-            // The borrower can write a lent object's cell at any time.
+            // The borrower can write through a lent object's interior mutability at any time.
             Mutability::Cell if !object.header().has(Flags::LENT) => Self::Armed,
             Mutability::Cell | Mutability::Outside => Self::AlwaysRemembered,
         }
@@ -58,7 +62,8 @@ impl Watch {
 pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
     let watch = Watch::of(object, mutability);
     let armed = match (watch, mutability) {
-        // A cell is written through a shared reference, so reading counts as writing.
+        // Interior mutability allows writes through a shared reference, so a read counts as a
+        // write.
         (Watch::Armed, Mutability::Cell) => Flags::ARMED,
         (Watch::Armed, _) => Flags::WRITE_ARMED,
         (Watch::AlwaysRemembered, _) => Flags::NONE,
@@ -71,16 +76,16 @@ pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
 #[derive(Default)]
 pub(crate) struct BarrierLog {
     objects: RefCell<Vec<Handle>>,
-    /// What rescanning them counts as.
+    /// The cost of rescanning the logged objects, as `rescan_weight` counts it.
     weight: Cell<usize>,
     /// The young targets of announced stores.
     stored: RefCell<Vec<Handle>>,
-    /// There was no memory to log one, so only a full collection can be trusted.
+    /// There was no memory to log an object or a target, so only a full collection can be trusted.
     overflowed: Cell<bool>,
 }
 
 impl BarrierLog {
-    /// Lets every access to `object` through until the next collection, and logs it.
+    /// Disarms the barrier of `object` until the next collection, and logs the object.
     #[inline]
     pub(crate) fn fire<T: Threads>(&self, object: Object<'_>, handle: Handle, _: T) {
         if !T::MANY {
@@ -153,7 +158,7 @@ impl RememberedSet {
         fits && !log.overflowed.get()
     }
 
-    /// Starts again from the objects that the last pass found no barrier can watch.
+    /// Resets the set to the objects that no barrier can watch, as the last pass found them.
     pub(crate) fn restart_from(&mut self, always_remembered: &mut Vec<Handle>) {
         self.0.clear();
         mem::swap(&mut self.0, always_remembered);

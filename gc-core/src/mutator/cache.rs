@@ -1,7 +1,8 @@
-//! A mutator's local cache: the slots and the memory that it may fill without a lock, and its counters.
+//! A mutator's local cache: the slots and the memory that it may fill without a lock, and its
+//! counters.
 //!
-//! Invariant: the buffer, the claims and the runs are this mutator's alone. The collector retires them
-//! before it moves or frees young objects.
+//! Invariant: the buffer, the claims and the runs are this mutator's alone. The collector retires
+//! them before it moves or frees young objects.
 
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
@@ -19,8 +20,8 @@ use crate::span::Span;
 use crate::table::{Claim, PageKind, Table};
 use crate::tally::Tally;
 
-/// Counts objects in its low bits and their bytes above, so that an allocation takes one addition.
-/// Every refill flushes it, long before the objects could overflow.
+/// Counts objects in its low bits and their bytes in its high bits, so that an allocation takes one
+/// addition. Every refill flushes it, long before the count of objects could overflow.
 #[derive(Default)]
 struct Counter(Cell<u64>);
 
@@ -67,9 +68,10 @@ struct Waiting {
 pub(crate) struct LocalCache {
     pub(super) cursor: Cell<NonNull<u8>>,
     buffer_end: Cell<usize>,
-    /// For each class, the buffer's end, or zero if it is pretenured. So one comparison asks both.
+    /// For each class, the buffer's end, or zero if the class is pretenured. So one comparison
+    /// tests both for room and for pretenuring.
     ends: [Cell<usize>; CLASSES],
-    /// The classes whose objects are not born in the buffer.
+    /// The classes whose objects are not allocated in the buffer.
     pretenured: Cell<ClassSet>,
     pub(super) claims: [ClaimInUse; PageKind::COUNT],
     /// One for each class, and one for the objects that have none.
@@ -77,13 +79,15 @@ pub(crate) struct LocalCache {
     pub(crate) outside: Unreported,
     pub(crate) sampler: Sampler,
     pub(crate) types: TypeCache,
-    /// By kind of page, as far as the last kind that has been used.
+    /// The spare claims, indexed by kind of page. The list is only as long as the kinds in use
+    /// need.
     waiting: RefCell<Vec<Waiting>>,
-    /// By class, as far as the last class that has been used.
+    /// The runs of free cells, indexed by class. The list is only as long as the classes in use
+    /// need.
     runs: RefCell<Vec<CellRun>>,
     /// A cell for the object that is being made, if that has no size class.
     pub(super) large: Cell<Option<LargeRoom>>,
-    /// It has been refilled since it was last retired.
+    /// The cache has claimed slots since it was last retired.
     active: Cell<bool>,
 }
 
@@ -110,7 +114,7 @@ impl Default for LocalCache {
     }
 }
 
-/// What allocation takes.
+/// The methods that allocation uses.
 impl LocalCache {
     #[inline(always)]
     pub(crate) fn is_pretenured(&self, class: SizeClass) -> bool {
@@ -155,7 +159,7 @@ impl LocalCache {
     }
 }
 
-/// How the collector refills it, flushes its counters and retires it.
+/// The methods by which the collector refills the cache, flushes its counters and retires it.
 impl LocalCache {
     pub(crate) fn set_pretenured(&self, classes: ClassSet) {
         if self.pretenured.replace(classes) != classes {
@@ -246,7 +250,8 @@ impl LocalCache {
         (slots.map(|free| free.count_ones() as usize).sum(), cells)
     }
 
-    /// Gives up the buffer, the claims and the runs, and says whether it had been allocating.
+    /// Gives up the buffer, the claims and the runs, and says whether the mutator had been
+    /// allocating.
     pub(crate) fn retire(
         &mut self,
         mut claim: impl FnMut(Claim),

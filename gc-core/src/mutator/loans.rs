@@ -1,11 +1,13 @@
 //! The objects that one mutator has lent out across collections.
 //!
-//! Invariant 6 rests on this list. Every collection marks from it, and nothing but a ticket removes from
-//! it. While an object is on it, its header says `LENT`: all the time on a heap with one thread, and
-//! during pauses on a shared one, which lends no `&mut` to refuse.
+//! Invariant 6 rests on this list. Every collection marks from the list, and only a loan's ticket
+//! can remove that loan. A lent object's header says `LENT`. On a heap with one thread the flag is
+//! set for the whole loan. A shared heap has no mutable access to refuse, so there the flag is set
+//! only during pauses.
 //!
-//! A borrower may swap its scope's heap for another, send it away or drop it. So a ticket that does not
-//! find its heap goes to the heap's *desk*, which also keeps a dropped heap until the last one is in.
+//! A borrower may swap its scope's heap for another, send it away or drop it. So a ticket that does
+//! not find its own heap is handed in at that heap's *desk*. The desk also keeps a dropped heap's
+//! memory until the last ticket is handed in.
 #![allow(unsafe_code)]
 
 use alloc::boxed::Box;
@@ -68,22 +70,23 @@ struct Orphan {
     _desk: Arc<Desk>,
 }
 
-/// Ends one loan.
+/// The right to end one loan.
 #[derive(Clone, Copy)]
 pub(crate) struct Ticket {
-    /// It also tells one heap from another, since it lasts while any of its loans does.
+    /// The desk's address also identifies the heap, since a desk lasts as long as any of its loans.
     desk: *const Desk,
     position: usize,
 }
 
 pub(crate) struct Loans {
     open: RefCell<Vec<Loan>>,
-    /// A loan leaves its fast path at this length: the capacity, or zero. So one comparison asks both whether the
-    /// list is full and whether the collector wants loans checked.
+    /// The length at which a loan leaves its fast path: the capacity of `open`, or zero. So one
+    /// comparison tests both whether the list is full and whether the collector wants loans
+    /// checked.
     limit: Cell<usize>,
-    /// There is one if `open` has any capacity.
+    /// `Some` whenever `open` has any capacity.
     desk: Option<Arc<Desk>>,
-    /// The same pointer, for tickets.
+    /// The address of `desk`, to copy into tickets.
     address: *const Desk,
 }
 
@@ -96,8 +99,8 @@ impl Default for Loans {
 impl Loans {
     /// # Safety
     ///
-    /// `header` is that of the live object `handle` of this heap, whose read barrier is not armed. The list
-    /// has room.
+    /// `header` is that of the live object `handle` of this heap, whose read barrier is not armed.
+    /// The list has room.
     #[inline(always)]
     pub(crate) unsafe fn begin<M: Mode>(
         &mut self,
@@ -127,7 +130,8 @@ impl Loans {
         self.open.get_mut().len() < self.limit.get()
     }
 
-    /// Sends every loan off its fast path, or only one that finds the list full.
+    /// If `interrupt`, sends every loan to the slow path. Otherwise only a loan that finds the list
+    /// full goes there.
     pub(crate) fn set_interrupt(&self, interrupt: bool) {
         self.limit.set(if interrupt { 0 } else { self.open.borrow().capacity() });
     }
@@ -141,7 +145,7 @@ impl Loans {
         }
     }
 
-    /// `self` need not be the list that the ticket is from.
+    /// Ends a loan. `self` need not be the list that the ticket is from.
     ///
     /// # Safety
     ///
@@ -149,7 +153,8 @@ impl Loans {
     #[inline(always)]
     pub(crate) unsafe fn end<M: Mode>(&mut self, ticket: Ticket, mode: InMode<M>) {
         let open = self.open.get_mut();
-        // SAFETY: the caller's promise. The loan is the last on the list, and a shared heap's has no flag.
+        // SAFETY: the caller's promise. Past the test, the loan is the last on this list. A shared
+        // heap's loan has no flag to clear.
         unsafe {
             if ticket.desk != self.address || ticket.position + 1 != open.len() {
                 return self.end_at_desk(ticket);
@@ -168,7 +173,8 @@ impl Loans {
     #[cold]
     #[inline(never)]
     unsafe fn end_at_desk(&mut self, Ticket { desk, position }: Ticket) {
-        // SAFETY: the loan is still out, so the heap or its orphan holds the desk.
+        // SAFETY: the caller's promise that the loan is still out. By invariant 6, the heap or its
+        // orphan then holds the desk.
         let desk = unsafe {
             Arc::increment_strong_count(desk);
             Arc::from_raw(desk)
@@ -183,7 +189,8 @@ impl Loans {
         drop(orphan);
     }
 
-    /// Removes the loans that have ended at the desk, as far as none above them is still out.
+    /// Pops the loans that have ended at the desk, until the last loan on the list is one that is
+    /// still out.
     #[inline]
     pub(crate) fn settle(&self) {
         let open = &mut *self.open.borrow_mut();
@@ -192,12 +199,13 @@ impl Loans {
         sort::by_key(ended, |&position| position);
         while ended.pop_if(|position| *position + 1 == open.len()).is_some() {
             let loan = open.pop().expect("an ended loan is on the list");
-            // SAFETY: it was listed until now.
+            // SAFETY: the promise that `change_flags` needs: the loan was on the list until now.
             unsafe { loan.change_flags(Flags::LENT, Flags::NONE, ManyThreads) };
         }
     }
 
-    /// The heap is being dropped. If any loan is out, what `take_heap` gives stays until the last one ends.
+    /// Called when the heap is dropped. If any loan is out, the desk keeps the result of
+    /// `take_heap` until the last loan ends.
     pub(crate) fn outlast(&mut self, take_heap: impl FnOnce() -> Box<dyn Send>) {
         let Some(desk) = &self.desk else { return };
         let loans = self.open.get_mut().len();
@@ -219,7 +227,7 @@ impl Loans {
 
     /// Sets or clears the flags of a shared heap's loans.
     pub(crate) fn change_flags(&mut self, remove: Flags, add: Flags, _: Stopped<'_>) {
-        // SAFETY: they are listed.
+        // SAFETY: the promise that `change_flags` needs: each loan is on the list.
         self.open
             .get_mut()
             .iter()

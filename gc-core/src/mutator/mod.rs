@@ -1,8 +1,8 @@
 //! The mutator: one thread's state, and the fast paths, which use nothing else.
 //!
 //! `alloc` and `access` are the two fast paths. Allocation draws on the `cache`, and an access may
-//! run into the `barrier`. `loans` are the accesses that last across collections. Whatever needs the
-//! collector is a slow path, and is in `context`.
+//! run into the `barrier`. `loans` are the accesses that last across collections. Whatever needs
+//! the collector is a slow path, and is in `context`.
 //!
 //! Some functions are forced inline only without debug assertions. With them, a copy at each call
 //! would double the time that the behaviour tests take to build.
@@ -33,7 +33,7 @@ use crate::table::{DirectoryRef, FlatRef, Table};
 
 #[derive(Default)]
 pub(crate) struct Mutator {
-    /// Copies of the ways into the table. `access` says why they are valid.
+    /// Copies of the pointers into the table. The `access` module says why they are valid.
     flat: Cell<FlatRef>,
     directory: Cell<DirectoryRef>,
     types: Cell<TypeRows>,
@@ -45,13 +45,14 @@ pub(crate) struct Mutator {
     pub(crate) listed: Box<RefCell<RootList>>,
     pub(crate) roots: RootStack,
     pub(crate) loans: Loans,
-    /// The size of the mutator's lists when the collector last heard of it.
+    /// The size of the mutator's lists when it last reported to the collector.
     counted_bytes: Cell<usize>,
     /// The collector has work to do at the next safepoint.
     due: Cell<bool>,
-    /// Some objects have been found dead, and still have their headers.
+    /// A sweep is under way, so some objects have been found dead and still have live headers.
     pub(crate) sweeping: Cell<bool>,
-    /// The plan cannot afford to strand more objects, so a loan first moves its own out of the bump space.
+    /// The plan cannot afford to strand more objects, so a loan first moves its object out of the
+    /// bump space.
     pub(crate) moves_before_lending: Cell<bool>,
     /// Within one epoch, no object of a heap with one thread moves or is found dead.
     pub(crate) epoch: Epoch,
@@ -74,7 +75,7 @@ impl Mutator {
         self.cache.types.stamp()
     }
 
-    /// The size of its lists when the collector last heard of it, and their size now.
+    /// The size of the mutator's lists when it last reported to the collector, and their size now.
     pub(crate) fn list_bytes(&self) -> (usize, usize) {
         (
             self.counted_bytes.get(),
@@ -82,14 +83,15 @@ impl Mutator {
         )
     }
 
-    /// As `list_bytes`, and notes that the collector has now heard.
+    /// Like `list_bytes`, and records the present size as reported.
     pub(crate) fn flush_list_bytes(&self) -> (usize, usize) {
         let (before, now) = self.list_bytes();
         self.counted_bytes.set(now);
         (before, now)
     }
 
-    /// Keeps loans off their fast path while the object that it finds might be dead, or might have to move first.
+    /// Keeps loans off their fast path while the object that it finds might be dead, or might have
+    /// to move first.
     #[inline]
     pub(crate) fn review_loans(&self) {
         self.loans.set_interrupt(self.sweeping.get() || self.moves_before_lending.get());

@@ -1,6 +1,7 @@
 //! A mutator's cache of the types that it allocates, each with the header of its next object.
 //!
-//! Invariant 2 rests on it: a line's header has the number of its descriptor's type, in this mutator's heap.
+//! Invariant 2 rests on this cache: a line's header has the number that its descriptor's type has
+//! in this mutator's heap.
 
 use core::any::TypeId;
 use core::cell::Cell;
@@ -15,7 +16,8 @@ const LINES: usize = 128;
 /// How many lines are tried before the collector is asked.
 const PROBES: usize = 4;
 
-/// What an unused line holds. No allocation has its type, so a line needs no test of its own for being unused.
+/// What an unused line holds. No allocation has its type, so a line needs no test of its own for
+/// being unused.
 static VACANT: Descriptor = Descriptor::filler::<TypeCache>();
 
 pub(crate) struct TypeCache {
@@ -57,7 +59,7 @@ impl TypeCache {
         Some(self.headers[home].get())
     }
 
-    /// The type's header, if it is anywhere. It is then in its home line.
+    /// The type's header, if any line has it. The type is then moved to its home line.
     #[inline(always)]
     pub(crate) fn find(&self, descriptor: &'static Descriptor) -> Option<Header> {
         self.at_home(descriptor).or_else(|| self.probe(*descriptor.type_id))
@@ -72,7 +74,7 @@ impl TypeCache {
         Some(self.headers[home].get())
     }
 
-    /// That of the young objects.
+    /// The stamp of the young objects.
     pub(super) fn stamp(&self) -> Stamp {
         self.stamp.get()
     }

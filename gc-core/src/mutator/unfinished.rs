@@ -1,8 +1,8 @@
 //! Writing a slice's items straight into the heap, as its iterator gives them.
 //!
-//! The iterator is user code: it may panic, give too few items or too many, and use the heap if the caller has only
-//! a `&Heap`. Whenever the slice cannot be finished, its room becomes a *filler*: a valid object of the same size with
-//! no items, which is garbage.
+//! The iterator is user code: it may panic, give too few items or too many, and use the heap if the
+//! caller has only a `&Heap`. Whenever the slice cannot be finished, its room becomes a *filler*: a
+//! valid object of the same size with no items, which is garbage.
 #![allow(unsafe_code)]
 
 use alloc::vec::Vec;
@@ -28,7 +28,8 @@ impl AllocRequest {
     /// It runs no user code, since it may come between a refill and the taking of its room.
     #[inline(always)]
     pub(crate) fn for_items<S: Tailed + ?Sized>(len: usize) -> Option<Self> {
-        // A filler has no padding, and only gathering stops an endless run of items that take no room.
+        // A filler cannot have padding. And an endless iterator of zero-sized items is stopped only
+        // by gathering.
         let most = (isize::MAX as usize / 2).checked_div(size_of::<S::Item>())?;
         if len > most || S::DESCRIPTOR.is_padded() {
             return None;
@@ -78,8 +79,8 @@ impl Mutator {
     ) -> Option<Unfinished<'_, S>> {
         let room = self.cache.take_room(AllocRequest::for_items::<S>(len)?, search)?;
         let mut slice = Unfinished::new(self, room, len, Rooting::Unrooted);
-        // With one thread, the iterator could verify the heap or move its flat table. So the filler is
-        // published at once, and the slot is not touched again.
+        // With one thread, the iterator could verify the heap or move its flat table. So the filler
+        // is published at once, and the slot is not touched again.
         if let Some(alone) = alone {
             slice.publish_filler(alone);
         }
@@ -119,8 +120,8 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
         if is_full && let Some(next) = items.next() {
             return Err(self.gather(head, Some((next, items)), limits));
         }
-        // The iterator's destructor is user code too. If it panicked while this function was returning,
-        // Rust would forget the result, and its contents would never be dropped.
+        // The iterator's destructor is user code too. If it panicked while this function was
+        // returning, Rust would forget the result, and its contents would never be dropped.
         drop(items);
         if !is_full {
             return Err(self.gather(head, None::<(_, I)>, limits));
@@ -135,8 +136,8 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
         Ok((unsafe { self.finish(head, outside, permit.threads) }, Tally::outside(outside, files)))
     }
 
-    /// Leaves a filler, and gathers the items so far and the `rest`: the first item beyond the promised
-    /// length, and the iterator that gave it.
+    /// Leaves a filler, and gathers the items so far and the `rest`: the first item beyond the
+    /// promised length, and the iterator that gave it.
     #[cold]
     #[inline(never)]
     fn gather(
@@ -168,16 +169,16 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
 
     #[inline(always)]
     fn first_item(&self) -> NonNull<S::Item> {
-        // SAFETY: the room has the layout of an `S` with no padding.
+        // SAFETY: this type's invariant: the room has the layout of an `S` with no padding.
         unsafe { self.room.cell.add(PREFIX + S::ITEMS_OFFSET).cast() }
     }
 
-    /// Takes items until it is full, and says whether the iterator had that many.
+    /// Takes items until the slice is full, and says whether the iterator had that many.
     #[inline(always)]
     fn fill_from(&mut self, items: &mut impl Iterator<Item = S::Item>) -> bool {
         while self.written < self.len {
             let Some(item) = items.next() else { return false };
-            // SAFETY: the room has a place for each of `len` items.
+            // SAFETY: this type's invariant: the room has a place for each of `len` items.
             unsafe { self.first_item().add(self.written).write(item) };
             self.written += 1;
         }
@@ -186,7 +187,7 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
 
     #[inline(always)]
     fn items(&self) -> &[S::Item] {
-        // SAFETY: these have been written.
+        // SAFETY: this type's invariant: the first `written` items are initialised.
         unsafe { NonNull::slice_from_raw_parts(self.first_item(), self.written).as_ref() }
     }
 
@@ -194,15 +195,15 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
     ///
     /// # Safety
     ///
-    /// It is full.
+    /// All `len` items have been written.
     #[inline(always)]
     unsafe fn finish(self, head: S::Head, outside: usize, threads: impl Threads) -> Handle {
         let flags =
             AllocRequest::of_slice::<S>(self.len, <S as Tailed>::holds_handles(), outside).flags;
         let slice = ManuallyDrop::new(self);
         let room = &slice.room;
-        // SAFETY: invariant 2: the value is whole before the header says what it is. If the filler is visible,
-        // no other thread can be reading it, and its slot already leads here.
+        // SAFETY: invariant 2: the value is whole before the header says what it is. If the filler
+        // is visible, no other thread can be reading it, and its slot already leads here.
         unsafe {
             room.cell.add(PREFIX).cast().write(head);
             room.cell.add(WORD).cast().write(slice.len);
@@ -215,18 +216,21 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
             }
         }
         if slice.rooting == Rooting::InScope {
-            // SAFETY: the root stack had room, and the mutator has been mutably borrowed since.
+            // SAFETY: `begin_rooted_slice`'s promise: the root stack had room, and the mutator has
+            // been mutably borrowed since.
             unsafe { slice.mutator.roots.push_unchecked(room.handle) };
         }
         room.handle
     }
 
-    /// Leaves a filler, and takes the items back. `None` if there is no memory for them, and they are dropped.
+    /// Leaves a filler, and takes the items back. `None` if there is no memory for them, and they
+    /// are dropped.
     fn abandon(mut self) -> Option<Vec<S::Item>> {
         let mut items = Vec::new();
         items.try_reserve_exact(self.written).ok()?;
         let (first, written) = (self.first_item(), mem::take(&mut self.written));
-        // SAFETY: each item is read once, and no longer counts as written.
+        // SAFETY: this type's invariant: the first `written` items were initialised. Each is read
+        // once, and `written` is now zero.
         items.extend((0..written).map(|position| unsafe { first.add(position).read() }));
         Some(items)
     }
@@ -238,7 +242,8 @@ impl<S: Tailed + ?Sized> Drop for Unfinished<'_, S> {
         if !self.is_visible {
             self.publish_filler(ManyThreads);
         }
-        // SAFETY: the filler does not own the items, so nothing else drops them.
+        // SAFETY: this type's invariant: the first `written` items are initialised. The filler does
+        // not own them, so nothing else drops them.
         unsafe { NonNull::slice_from_raw_parts(self.first_item(), self.written).drop_in_place() };
     }
 }
