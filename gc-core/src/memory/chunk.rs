@@ -1,7 +1,8 @@
 //! Raw memory that the heap owns.
 //!
-//! The functions here that overwrite or discard memory are private to `memory`, which calls them only
-//! on memory that is free: a space gives a chunk back only when no slot points into it (invariant 4).
+//! The functions here that overwrite or discard memory are private to `memory`, which calls them
+//! only on memory that is free: a space gives a chunk back only when no slot points into it
+//! (invariant 4).
 #![allow(unsafe_code)]
 
 use alloc::alloc::{Layout, alloc, dealloc};
@@ -14,14 +15,16 @@ use crate::span::Span;
 /// A chunk this large is seldom wanted again soon.
 const LARGE: usize = 32 << 20;
 
-/// No chunk ends this near the top of the address space, so adding a small footprint to a cursor cannot wrap.
+/// No chunk ends this near the top of the address space, so adding a small footprint to a cursor
+/// cannot wrap.
 const HEADROOM: usize = 16 << 10;
 
 /// Memory from the global allocator, freed on drop.
 pub(super) struct Allocation {
     start: NonNull<u8>,
     layout: Layout,
-    /// The advice is withdrawn before the allocator has the memory back.
+    /// Whether the system has been advised to use huge pages here. The advice is withdrawn before
+    /// the memory is freed.
     has_huge_pages: bool,
 }
 
@@ -30,7 +33,7 @@ impl Allocation {
     pub(super) fn new(len: usize, align: usize, huge_pages: bool) -> Result<Self, AllocErrorKind> {
         let layout =
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
-        // SAFETY: the size is not zero.
+        // SAFETY: the promise that `alloc` needs: the size is not zero.
         let start = NonNull::new(unsafe { alloc(layout) });
         let start = start.ok_or(AllocErrorKind::OutOfMemory)?;
         let mut fresh = Self { start, layout, has_huge_pages: false };
@@ -38,7 +41,7 @@ impl Allocation {
             return Err(AllocErrorKind::OutOfMemory);
         }
         fresh.use_huge_pages(huge_pages);
-        // SAFETY: the memory is new.
+        // SAFETY: the promise that `poison` needs: the memory is new, so it holds no object.
         unsafe { hints::poison(fresh.span(), false) };
         Ok(fresh)
     }
@@ -62,15 +65,18 @@ impl Allocation {
 
     /// Lets the system take back the pages of a free range.
     pub(super) fn discard(&self, offset: usize, len: usize) {
-        // SAFETY: invariant 4: the range is free, and `subspan` checks that it is in this allocation.
+        // SAFETY: invariant 4: the range is free, and `subspan` checks that it is in this
+        // allocation.
         unsafe { hints::discard(self.span().subspan(offset, len)) };
     }
 }
 
-// SAFETY: an allocation is owned memory, which the global allocator lets any thread free.
+// SAFETY: this type's invariant: it owns its memory, which the global allocator lets any thread
+// free.
 unsafe impl Send for Allocation {}
 
-// SAFETY: a span is only an address and a length. Whoever reads through it answers for that.
+// SAFETY: a span is only an address and a length. Reading through it takes `unsafe`, and so the
+// reader's own promise.
 unsafe impl Send for Span {}
 
 impl Drop for Allocation {

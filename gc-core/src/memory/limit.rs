@@ -1,32 +1,35 @@
 //! The limits on a heap's memory, and the room just below them that is kept for emergencies.
 //!
-//! Making room takes room: to promote the nursery's survivors, to compact, or to go on until a safepoint.
-//! So ordinary allocation is refused a little early, and a collection comes while there is still some.
+//! Making room takes room: to promote the nursery's survivors, to compact, or to keep allocating
+//! until a safepoint. So ordinary allocation is refused a little early, and a collection runs while
+//! some room is left.
 
 use crate::config::{Bound, Config, Setting};
 
-/// The cushion is this fraction of the limit, up to a size that holds a page of the table and a block.
+/// The cushion is this fraction of the limit, up to a size that holds a page of the table and a
+/// block.
 const SHARE_FOR_CUSHION: usize = 256;
 const LARGEST_CUSHION: usize = 64 << 10;
 
 /// How much of the withheld room a request may take.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Urgency {
-    /// None: a collection can come first.
+    /// None of it, since a collection can run first.
     Ordinary,
-    /// The cushion and the room to promote. It is for a collection, and for what cannot wait for one.
+    /// The cushion and the room to promote. This is for a collection, and for a request that cannot
+    /// wait for one.
     Pressing,
-    /// All of it, since it is about to free more.
+    /// All of it, since compaction is about to free more.
     Compacting,
 }
 
 pub(crate) struct Limit {
-    /// For the heap alone. It is no more than `total`.
+    /// The limit on the heap alone. It is no more than `total`.
     pub(crate) bytes: usize,
-    /// For the heap and `outside` together.
+    /// The limit on the heap and `outside` together.
     pub(crate) total: Option<usize>,
-    /// What objects own elsewhere, and the collector's lists. It is zero during a collection, which must be able to
-    /// run however far they have grown.
+    /// The objects' outside bytes, plus the collector's lists. It is zero during a collection,
+    /// which must be able to run however far they have grown.
     pub(crate) outside: usize,
     pub(crate) for_promotion: usize,
     pub(crate) for_compaction: usize,
@@ -56,7 +59,7 @@ impl Limit {
         }
     }
 
-    /// The most that may be in use after such a request.
+    /// The most that may be in use after a request of this urgency.
     #[inline]
     pub(super) fn ceiling(&self, urgency: Urgency) -> usize {
         let cushion = if urgency == Urgency::Ordinary {
@@ -67,8 +70,9 @@ impl Limit {
         self.nearer().bytes.saturating_sub(self.withheld(urgency) + cushion)
     }
 
-    /// What the total leaves beside a heap of `heap_bytes`, or `None` if it has been passed. There is no cushion:
-    /// a buffer may be a few bytes, and each one that fell within it would bring a collection.
+    /// The room that the total limit leaves beside a heap of `heap_bytes`, or `None` if the limit
+    /// has been passed. There is no cushion here: a buffer may be a few bytes, and each buffer that
+    /// fell within a cushion would trigger a collection.
     #[inline]
     pub(crate) fn room_outside(&self, heap_bytes: usize, urgency: Urgency) -> Option<usize> {
         let Some(total) = self.total else { return Some(usize::MAX) };

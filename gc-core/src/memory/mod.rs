@@ -1,7 +1,8 @@
 //! Where a heap's memory comes from, and the limit on it.
 //!
-//! A small heap takes small chunks straight from the allocator. A large one cuts them from regions,
-//! which the system can back with huge pages, and in which what one space frees another can reuse.
+//! A small heap takes small chunks straight from the allocator. A large heap cuts its chunks from
+//! regions. The system can back a region with huge pages, and the frames that one space frees there
+//! can be reused by another.
 //!
 //! Invariant: `held + reserved` is within the heap's own limit.
 
@@ -26,7 +27,8 @@ const SMALLEST_CHUNK: usize = if cfg!(loom) { 64 } else { 1 << 10 };
 const CHUNK_ALIGN: usize = 16;
 /// The most frames in a chunk that is cut from a region: enough for the table's largest page.
 const MOST_FRAMES: usize = 32;
-/// Less spare memory than this stays in a region that is in use, since the nursery will want it again.
+/// Less spare memory than this stays in a region that is in use, since the nursery will want it
+/// again.
 const LEAST_TO_BREAK_UP: usize = 1 << 20;
 
 pub(crate) struct Options {
@@ -40,14 +42,14 @@ pub(crate) struct Memory {
     options: Options,
     pub(crate) limit: Limit,
     urgency: Urgency,
-    /// Taken from the allocator and not discarded, whether in use or spare.
+    /// The bytes taken from the allocator and not discarded, whether in use or spare.
     held: usize,
-    /// The part of `held` that no chunk in use covers.
+    /// The bytes of `held` that no chunk in use covers.
     spare: usize,
-    /// Promised to the next copying collection.
+    /// The bytes set aside for the next copying collection.
     reserved: usize,
     regions: Vec<Option<Region>>,
-    /// For each number of frames, less one: no earlier region has such a run.
+    /// At index `n - 1`, the first region that may have a run of `n` free frames.
     first_fit: [u32; MOST_FRAMES],
     /// From this region on, every free frame has been discarded.
     discarded_from: usize,
@@ -99,7 +101,7 @@ impl Memory {
         self.limit.ceiling(self.urgency).saturating_sub(self.in_use())
     }
 
-    /// Whether something that could not be refused has taken the heap over its total.
+    /// Whether growth that could not be refused has taken the heap over its total limit.
     #[inline]
     pub(crate) fn is_over_total(&self) -> bool {
         self.limit.room_outside(self.in_use(), Urgency::Compacting).is_none()
@@ -115,12 +117,14 @@ impl Memory {
         self.options.scribbles
     }
 
-    /// Covers every chunk that there has been, which rules out most words that are not addresses.
+    /// A range of addresses that covers every chunk that the heap has had. It rules out most
+    /// ambiguous words that are not addresses.
     pub(crate) fn extent(&self) -> Range<usize> {
         self.extent.clone()
     }
 
-    /// How much a space should ask for at a time: little while the heap, its limit or the room is small.
+    /// How much a space should ask for at a time: little while the heap, its limit or the room is
+    /// small.
     #[inline]
     pub(crate) fn chunk_len(&self) -> usize {
         let most = (self.limit.bytes / 64).min(self.available() / 8);
@@ -174,7 +178,8 @@ impl Memory {
         }
     }
 
-    /// The same for a chunk whose size will not be wanted again soon. An allocator may keep it resident.
+    /// Like `give`, for a chunk whose size will not be wanted again soon. It discards the pages
+    /// first, since an allocator may keep them resident.
     pub(crate) fn give_for_good(&mut self, chunk: Chunk) {
         if let Some(allocation) = chunk.allocation().filter(|_| chunk.len() > UNIT) {
             allocation.discard(0, chunk.len());
@@ -182,9 +187,10 @@ impl Memory {
         self.give(chunk);
     }
 
-    /// Gives the system the memory of a large chunk, except around the `kept` addresses, which are in order.
-    /// It returns the bytes that no longer count as held, which `count_again` must get before the chunk is given
-    /// back. The heap has no limit, if its chunks are this large.
+    /// Returns the memory of a large chunk to the system, except around the `kept` addresses, which
+    /// must be in order. The result is the bytes that no longer count as held. Pass it to
+    /// `count_again` before giving the chunk back. Only a heap with no limit strands objects in
+    /// chunks this large.
     pub(crate) fn discard_around(
         &mut self,
         chunk: &Chunk,
@@ -223,7 +229,8 @@ impl Memory {
         self.reserved = 0;
     }
 
-    /// Returns some spare memory to the system, if more than `keep` is spare, and says whether it did.
+    /// Returns some spare memory to the system, if more than `keep` is spare, and says whether it
+    /// did.
     pub(crate) fn trim_once(&mut self, keep: usize) -> bool {
         if self.spare <= keep {
             return false;
@@ -270,7 +277,8 @@ impl Memory {
         Ok(())
     }
 
-    /// Checks that `len` more outside the heap fits in the total, and gives up spare memory to that end.
+    /// Checks that `len` more outside the heap fits in the total, and gives up spare memory to that
+    /// end.
     pub(crate) fn make_room_outside(&mut self, len: usize) -> Result<(), AllocErrorKind> {
         let fits = |memory: &Self, heap_bytes| {
             memory.limit.room_outside(heap_bytes, memory.urgency).is_some_and(|room| len <= room)
@@ -290,7 +298,8 @@ impl Memory {
         released.then_some(()).ok_or(AllocErrorKind::HeapLimit)
     }
 
-    /// There is room for `len` more in use.
+    /// Takes a chunk from the spare memory, or from a new region. The caller has checked that `len`
+    /// more may be in use.
     fn take_spare(&mut self, len: usize) -> Option<Chunk> {
         let (chunk, regained) = match self.loose_units.pop_if(|_| len == UNIT) {
             Some(unit) => (unit, 0),
@@ -301,7 +310,8 @@ impl Memory {
             }
         };
         self.spare -= len - regained;
-        // Frames are discarded only where any spare one can be, so this finds the room.
+        // Where frames can be discarded at all, any spare frame can be, so this always finds the
+        // room.
         let made = self.make_room(regained);
         debug_assert!(made.is_ok());
         self.held += regained;

@@ -48,7 +48,7 @@ impl FrameSet {
         FRAMES
     }
 
-    /// The longest runs of members, lowest first.
+    /// The maximal runs of frames in the set, lowest first.
     fn runs(&self) -> impl Iterator<Item = Range<usize>> {
         let mut end = 0;
         core::iter::from_fn(move || {
@@ -104,11 +104,11 @@ impl Region {
         REGION - self.discarded.len() * FRAME
     }
 
-    /// Gives the highest free frames that it holds back to the system, and says how many bytes that was.
+    /// Returns the region's highest free frames to the system, and says how many bytes that was.
     pub(super) fn discard_some(&mut self) -> Option<usize> {
         let run = self.free.without(&self.discarded).runs().last()?;
         let run = run.start.max(run.end.saturating_sub(MOST_DISCARDED))..run.end;
-        // The system would otherwise fill the gaps again.
+        // With huge pages, the system would fill the gaps again.
         self.allocation.use_huge_pages(false);
         self.allocation.discard(run.start * FRAME, run.len() * FRAME);
         self.discarded.set(run.clone(), true);

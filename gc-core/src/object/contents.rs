@@ -30,7 +30,7 @@ pub(crate) unsafe trait Contents: Sized {
         Self::DESCRIPTOR.footprint(self.len())
     }
 
-    /// Reports the handles that must survive a collection on the way in.
+    /// Reports the handles that must survive a collection that runs before the object is made.
     fn trace(&self, _tracer: &mut Tracer<'_>) {}
 
     #[inline(always)]
@@ -54,7 +54,7 @@ pub(crate) unsafe trait Contents: Sized {
 
 pub(crate) struct Value<T>(pub(crate) T);
 
-// SAFETY: invariant 2: it writes one `T`.
+// SAFETY: invariant 2: `write` writes one `T`.
 unsafe impl<T: Trace + 'static> Contents for Value<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::value::<T>();
@@ -81,13 +81,13 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
     }
 }
 
-/// Whether a `T` should go into the heap by reference, as a `&mut Option<T>`. A debug build makes a copy on the
-/// stack for each call that a value is passed to.
+/// Whether a `T` should go into the heap by reference, as a `&mut Option<T>`. A debug build makes a
+/// copy on the stack for each call that a value is passed to.
 pub(crate) const fn is_large<T>() -> bool {
     size_of::<T>() > 1024
 }
 
-// SAFETY: invariant 2: it moves one `T`, or panics before it writes.
+// SAFETY: invariant 2: `write` moves one `T`, or panics before it writes.
 unsafe impl<T: Trace + 'static> Contents for &mut Option<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = Value::<T>::DESCRIPTOR;
@@ -121,7 +121,7 @@ unsafe impl<T: Trace + 'static> Contents for &mut Option<T> {
 /// An empty weak map.
 pub(crate) struct WeakTable<T>(pub(crate) T);
 
-// SAFETY: invariant 2: it writes one `T`.
+// SAFETY: invariant 2: `write` writes one `T`.
 unsafe impl<T: WeakEntries> Contents for WeakTable<T> {
     type Target = T;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::weak_table::<T>();
@@ -145,8 +145,8 @@ unsafe impl<T: 'static> Contents for RoomFor<T> {
     unsafe fn write(self, _at: NonNull<u8>) {}
 }
 
-/// Stands for an object that is being loaded. Its alignment keeps it out of sized pages. It is a leaf, so it is
-/// counted as soon as it is marked.
+/// Stands for an object that is being loaded. Its alignment keeps it out of sized pages. It is a
+/// leaf, so it is counted as soon as it is marked.
 #[repr(align(16))]
 pub(crate) struct Placeholder;
 
@@ -155,7 +155,8 @@ leaves!(Placeholder);
 /// A `&str` or a `String`.
 pub(crate) struct Text<S>(pub(crate) S);
 
-// SAFETY: invariant 2: it writes `len` bytes of UTF-8. Both kinds of text give the same bytes each time.
+// SAFETY: invariant 2: `write` writes `len` bytes of UTF-8. A `&str` and a `String` both give the
+// same bytes each time.
 unsafe impl<S: Deref<Target = str>> Contents for Text<S> {
     type Target = str;
     const DESCRIPTOR: &'static Descriptor = &Descriptor::text();
@@ -180,8 +181,8 @@ unsafe impl<S: Deref<Target = str>> Contents for Text<S> {
 
 /// # Safety
 ///
-/// The type is laid out as a `repr(C)` struct of a `Head` and a slice of `Item`s, and `at` keeps the address
-/// and the length.
+/// The type is laid out as a `repr(C)` struct of a `Head` and a slice of `Item`s, and `at` keeps
+/// the address and the length.
 pub(crate) unsafe trait Tailed: Trace + 'static {
     type Head: Trace;
     type Item: Trace;
@@ -200,7 +201,7 @@ pub(crate) unsafe trait Tailed: Trace + 'static {
     }
 }
 
-// SAFETY: a head of no size adds nothing to a slice.
+// SAFETY: the trait's promise holds, since a head of no size adds nothing to a slice.
 unsafe impl<T: Trace + 'static> Tailed for [T] {
     type Head = ();
     type Item = T;
@@ -211,7 +212,7 @@ unsafe impl<T: Trace + 'static> Tailed for [T] {
     }
 }
 
-// SAFETY: it is such a struct.
+// SAFETY: the trait's promise holds, since `WithSlice` is a `repr(C)` struct of a head and a slice.
 unsafe impl<H: Trace + 'static, T: Trace + 'static> Tailed for WithSlice<H, T> {
     type Head = H;
     type Item = T;
@@ -228,7 +229,7 @@ pub(crate) struct Gathered<S: Tailed + ?Sized> {
     pub(crate) items: Vec<S::Item>,
 }
 
-// SAFETY: invariant 2: it moves the head and `len` items to where `Tailed` says that they lie.
+// SAFETY: invariant 2: `write` moves the head and `len` items to where `Tailed` says that they lie.
 unsafe impl<S: Tailed + ?Sized> Contents for Gathered<S> {
     type Target = S;
     const DESCRIPTOR: &'static Descriptor = S::DESCRIPTOR;

@@ -1,4 +1,4 @@
-//! What the collector knows of a type: its identity, size and functions.
+//! A descriptor: the collector's description of a type, with its identity, size and functions.
 #![allow(unsafe_code)]
 
 use core::any::{TypeId, type_name};
@@ -15,20 +15,21 @@ use crate::trace::{Trace, Tracer};
 /// Says whether a weak map's key is alive.
 pub(crate) type IsLive<'a> = &'a dyn Fn(Handle) -> bool;
 
-/// Which of a weak map's entries.
+/// Which of a weak map's entries to trace or to prune.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Entries {
     All,
-    /// Those that have changed since the last collection.
+    /// The entries that have changed since the last collection.
     Changed,
 }
 
 /// An object that holds entries for keys that it does not keep alive.
 pub(crate) trait WeakEntries: Trace + 'static {
-    /// Traces the value of a key that has turned out to be alive, and gives the identity of the entries.
+    /// Traces the value of a key that has turned out to be alive, and gives the identity of the
+    /// entries.
     fn trace_entry(&self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize>;
 
-    /// Removes those whose keys are dead.
+    /// Removes the entries whose keys are dead.
     fn prune(&mut self, which: Entries, is_live: IsLive<'_>);
 }
 
@@ -37,7 +38,8 @@ type AsWeak = fn(NonNull<u8>) -> NonNull<dyn WeakEntries>;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Value,
-    /// A `[T]`, a `WithSlice`, a `str` or a part of a vector, whose length lies between its header and its value.
+    /// A `[T]`, a `WithSlice`, a `str` or a part of a vector, whose length lies between its header
+    /// and its value.
     Slice,
     /// Room for a value that is still being built.
     Uninitialised,
@@ -58,21 +60,21 @@ pub(crate) struct Descriptor {
     pub(crate) type_id: &'static TypeId,
     pub(super) name: fn() -> &'static str,
     pub(super) kind: Kind,
-    /// Of the value, or of one element.
+    /// The size of the value, or of one element of a slice.
     pub(super) size: usize,
     /// The bytes of the value that come before its elements.
     pub(super) head: usize,
-    /// At least a word.
+    /// The value's alignment, which is at least a word.
     pub(super) align: usize,
     /// The bytes before the value: the header, and a slice's length.
     pub(super) prefix: usize,
     /// The footprint of a value, or of an empty slice.
     pub(super) base_footprint: usize,
-    /// Also gives the value's outside bytes.
+    /// Traces the value, and returns its outside bytes.
     pub(super) trace: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
     pub(super) outside_bytes: unsafe fn(NonNull<u8>) -> usize,
     pub(super) drop: Option<unsafe fn(NonNull<u8>)>,
-    /// For a weak map, the way to its methods.
+    /// For a weak map, casts the value's address to `dyn WeakEntries`.
     pub(super) as_weak: Option<AsWeak>,
 }
 
@@ -106,7 +108,7 @@ impl Descriptor {
         Self {
             // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             trace: |at, tracer| trace(unsafe { at.cast::<T>().as_ref() }, tracer),
-            // SAFETY: the same.
+            // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             outside_bytes: |at| unsafe { at.cast::<T>().as_ref() }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_value::<T>) } else { None },
             ..Self::inert::<T, T>(Kind::Value)
@@ -121,7 +123,8 @@ impl Descriptor {
         let items = Self::inert::<S, S::Item>(Kind::Slice);
         let head_align = align_of::<S::Head>();
         let align = if head_align > items.align { head_align } else { items.align };
-        // A head with the greater alignment may need padding after the items, as well as before the header.
+        // A head with the greater alignment may need padding after the items, as well as before the
+        // header.
         let padding = (align - WORD) + if align > items.align { align - WORD } else { 0 };
         Self {
             head: S::ITEMS_OFFSET,
@@ -129,14 +132,15 @@ impl Descriptor {
             base_footprint: items.prefix + padding + S::ITEMS_OFFSET.next_multiple_of(WORD),
             // SAFETY: invariant 2: this descriptor heads only values of type `S`.
             trace: |at, tracer| trace(unsafe { &*tailed::<S>(at) }, tracer),
-            // SAFETY: the same.
+            // SAFETY: invariant 2: this descriptor heads only values of type `S`.
             outside_bytes: |at| unsafe { &*tailed::<S>(at) }.outside_bytes(),
             drop: if S::NEEDS_DROP { Some(drop_tailed::<S>) } else { None },
             ..items
         }
     }
 
-    /// Bytes that stand in for a slice while its items are being written, or for good if its iterator fails.
+    /// Bytes that stand in for a slice while its items are being written, or for good if its
+    /// iterator fails.
     pub(crate) const fn filler<Named: 'static>() -> Self {
         Self { name: || "unfinished slice", ..Self::inert::<Named, u8>(Kind::Slice) }
     }
@@ -144,11 +148,11 @@ impl Descriptor {
     pub(super) const fn part<T: Trace + 'static>() -> Self {
         let items = Self::inert::<Part<T>, T>(Kind::Slice);
         Self {
-            // The number of items in use comes before them.
+            // The part's `len` field comes before its items.
             base_footprint: items.base_footprint + items.align,
             // SAFETY: invariant 2: this descriptor heads only parts of `T`.
             trace: |at, tracer| trace(unsafe { &*part::<T>(at) }, tracer),
-            // SAFETY: the same.
+            // SAFETY: invariant 2: this descriptor heads only parts of `T`.
             outside_bytes: |at| unsafe { &*part::<T>(at) }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_part::<T>) } else { None },
             ..items
@@ -163,8 +167,8 @@ impl Descriptor {
         Self { name: type_name::<T>, ..Self::inert::<Uninitialised<T>, T>(Kind::Uninitialised) }
     }
 
-    /// The bytes that an object takes in a space. `len` counts only for a slice, whose elements must
-    /// fit in an `isize`.
+    /// The bytes that an object takes in a space. `len` counts only for a slice, whose elements
+    /// must fit in an `isize`.
     #[inline(always)]
     pub(crate) const fn footprint(&self, len: usize) -> usize {
         match self.kind {
@@ -184,7 +188,8 @@ impl Descriptor {
         matches!(self.kind, Kind::Slice)
     }
 
-    /// Weak maps stay out of the bump space, so that the collector always meets them by handle.
+    /// Whether the object is a weak map. Weak maps stay out of the bump space, so that the
+    /// collector always reaches them by handle.
     #[inline(always)]
     pub(crate) const fn is_weak_table(&self) -> bool {
         self.as_weak.is_some()

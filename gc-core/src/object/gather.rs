@@ -1,7 +1,7 @@
 //! Gathering the items of a slice in a vector, on their way into the heap.
 //!
-//! This is for an iterator that does not know its length, and for an allocation that must collect first, since
-//! only gathered items can be traced.
+//! Gathering is for an iterator that does not know its length, and for an allocation that must
+//! collect first, since only gathered items can be traced.
 
 use alloc::vec::Vec;
 use core::mem::needs_drop;
@@ -39,7 +39,8 @@ impl<S: Tailed + ?Sized> Gathered<S> {
     }
 }
 
-/// Adds `items` to those `gathered` so far. It gives up, with what it has, once they could not fit in `limits`.
+/// Adds `items` to those `gathered` so far. Once they could not fit in `limits`, it returns an
+/// error that holds the items so far.
 #[inline(never)]
 pub(crate) fn gather<T: Trace>(
     mut gathered: Vec<T>,
@@ -61,7 +62,7 @@ pub(crate) fn gather<T: Trace>(
     if let Err(failure) = make_room(&mut gathered, promised, 0) {
         return Err(failure.holding(gathered));
     }
-    // What the items own must be seen to fit before more of them are made.
+    // Under a total limit, the items' outside memory is checked before more items are taken.
     let (weighs, mut outside) = (limits.must_weigh(needs_drop::<T>()), 0_usize);
     let unchecked = if weighs { 0 } else { promised };
     gathered.extend(items.by_ref().take(unchecked));
@@ -79,7 +80,8 @@ pub(crate) fn gather<T: Trace>(
             }
         }
     } else {
-        // If the iterator's destructor panicked during the return, the items would never be dropped.
+        // If the iterator's destructor panicked during the return, the items would never be
+        // dropped.
         drop(items);
     }
     Ok(gathered)

@@ -7,8 +7,9 @@
 //! free word        |                                 zero                                |
 //! ```
 //!
-//! Invariants: only a live object's header has a stamp, and a dead one's barriers are armed. `DROP` is the
-//! same bit in a header and in a forwarding word, so a sweep need not follow the second.
+//! Invariants: only a live object's header has a stamp, and a dead object's barriers are armed.
+//! `DROP` is the same bit in a header and in a forwarding word, so a sweep need not follow the
+//! forwarding word.
 #![allow(unsafe_code)]
 
 use core::ptr::{self, NonNull};
@@ -19,7 +20,7 @@ use crate::platform::sync::atomic::AtomicU32;
 use crate::platform::sync::atomic::{AtomicPtr, Ordering};
 use crate::proof::Threads;
 
-/// The size of a header. Every footprint is a multiple of it, and every object starts on one.
+/// The size of a header. Every footprint is a multiple of it, and every object is aligned to it.
 pub(crate) const WORD: usize = 8;
 
 const FORWARDING: usize = 1;
@@ -39,20 +40,23 @@ impl Flags {
     pub(crate) const LEAF: Self = Self(1 << 3);
     /// Reading the object fires the barrier.
     pub(crate) const READ_ARMED: Self = Self(1 << 4);
-    /// Borrowing it mutably does.
+    /// Borrowing the object mutably fires the barrier.
     pub(crate) const WRITE_ARMED: Self = Self(1 << 5);
     pub(crate) const ARMED: Self = Self(Self::READ_ARMED.0 | Self::WRITE_ARMED.0);
-    /// A shared reference to it lasts across collections, so it neither moves nor is borrowed mutably.
+    /// A shared reference to the object lasts across collections, so it neither moves nor is
+    /// borrowed mutably.
     pub(crate) const LENT: Self = Self(1 << 6);
     /// Weak map values may be waiting for this object to be marked.
     pub(crate) const KEY: Self = Self(1 << 23);
-    /// The program knows its address, so it never moves again.
+    /// The program knows the object's address, so it never moves again.
     pub(crate) const PINNED: Self = Self(1 << 24);
-    /// A mutable reference to it is out while the heap is in use. Both barriers are armed, and refuse to fire.
+    /// A mutable reference to the object is out while the heap is in use. Both barriers are armed,
+    /// and the slow path refuses the access.
     pub(crate) const BORROWED: Self = Self(1 << 25);
-    /// It is a string that never changes. Its write barrier is armed, and refuses to fire.
+    /// The object is an interned string. Its write barrier is armed, and the slow path refuses the
+    /// write.
     pub(crate) const INTERNED: Self = Self(1 << 26);
-    /// If it is young, a barrier's log has it as the target of a store.
+    /// If the object is young, a barrier log has it as the target of an announced store.
     pub(crate) const STORED: Self = Self(1 << 27);
 
     #[inline(always)]
@@ -93,7 +97,7 @@ impl Access {
 pub(crate) struct TypeNumber(u32);
 
 impl TypeNumber {
-    /// That of an object which is only a length and that many uninitialised bytes.
+    /// The type of a filler, which is only a length and that many uninitialised bytes.
     pub(crate) const FILLER: Self = Self(0);
 
     pub(super) fn of_row(row: u16) -> Self {
@@ -165,7 +169,8 @@ impl Header {
         Self(self.0 & !Self::TYPE_MASK | u64::from(number.0))
     }
 
-    /// What no handle gets through, but still tells which destructor to run.
+    /// The header of this object once it is dead. No handle matches it, but it keeps the type,
+    /// which says which destructor to run.
     #[inline(always)]
     pub(super) fn dead(self) -> Self {
         Self(self.0 & Self::TYPE_MASK | u64::from(Flags::ARMED.0))
@@ -181,7 +186,8 @@ pub(crate) enum Location {
     Block,
 }
 
-/// A header, a forwarding word or the free word. The low part is a pointer, to keep its provenance.
+/// A header, a forwarding word or the free word. The low half is a pointer, to keep its provenance.
+/// On a 64-bit target it is the whole word.
 #[derive(Clone, Copy)]
 pub(crate) struct Word {
     low: *mut u8,
@@ -244,7 +250,7 @@ impl Word {
         self.low.addr() & Flags::DROP.0 as usize != 0
     }
 
-    /// Whether the object of any of these slots' `words` has a destructor or a cell.
+    /// Whether the object of any of these slots' `words` has a destructor, or a cell in a block.
     #[inline(always)]
     pub(crate) fn any_needs_release(words: impl Iterator<Item = Self>) -> bool {
         words.fold(0, |tags, word| tags | word.low.addr()) & (IN_BLOCK | Flags::DROP.0 as usize)
@@ -264,7 +270,7 @@ impl From<Header> for Word {
 }
 
 /// A [`Word`] in the heap. While threads run, it only goes from free to used, and then changes its
-/// flags or its type, which are in the low part. Everything else happens with the world stopped.
+/// flags or its type, which are in `low`. Everything else happens with the world stopped.
 #[repr(C, align(8))]
 pub(crate) struct AtomicWord {
     low: AtomicPtr<u8>,
@@ -300,7 +306,8 @@ impl AtomicWord {
         ptr::from_ref(nowhere).cast_mut()
     }
 
-    /// `Acquire` pairs with `store`: whoever sees the word sees the object.
+    /// `Acquire` pairs with the release store in `write`: a thread that sees the word sees the
+    /// object.
     #[inline(always)]
     pub(crate) fn load(&self) -> Word {
         let low = self.low.load(Ordering::Acquire);
@@ -317,7 +324,8 @@ impl AtomicWord {
         if T::MANY || cfg!(loom) {
             return self.load();
         }
-        // SAFETY: no other thread is running. Each half of the atomic is laid out as its plain twin.
+        // SAFETY: the proof's promise that no other thread is running. Each half of the atomic has
+        // the layout of the plain type.
         unsafe {
             Word {
                 low: ptr::from_ref(&self.low).cast::<*mut u8>().read(),
@@ -339,12 +347,14 @@ impl AtomicWord {
             self.high.store(word.high, Ordering::Relaxed);
             self.low.store(word.low, Ordering::Release);
         } else {
-            // SAFETY: no other thread is running. All of an atomic may change through a shared reference.
+            // SAFETY: the proof's promise that no other thread is running. All of an atomic may
+            // change through a shared reference.
             unsafe { ptr::from_ref(self).cast_mut().write(Self::new(word)) };
         }
     }
 
-    /// Changes the low part of a live header while other threads may do so too, and gives what it was.
+    /// Changes the `low` field of a live header while other threads may do so too, and returns the
+    /// earlier header.
     ///
     /// # Safety
     ///

@@ -42,24 +42,26 @@ use crate::platform::hints;
 use crate::proof::{ManyThreads, Stopped, Threads};
 use crate::trace::{Trace, Tracer};
 
-/// An object that is neither moved nor dropped during `'a`, nor mutably borrowed unless its header says so.
+/// An object that is neither moved nor dropped during `'a`, nor mutably borrowed unless its header
+/// says so.
 #[derive(Clone, Copy)]
 pub(crate) struct Object<'a> {
     at: NonNull<AtomicWord>,
-    /// As it was when the object was found.
+    /// The header as it was when the object was found.
     header: Header,
     row: &'a TypeRow,
 }
 
-// SAFETY: rows never change, so any thread may read them while their table lives.
+// SAFETY: invariant 2: rows never change, so any thread may read them while their table lives.
 unsafe impl Send for TypeRows {}
 
 /// The address of a value, which may cross threads because nothing in this crate reads through it.
 pub(crate) struct RawAddress<T: ?Sized>(pub(crate) *mut T);
 
-// SAFETY: whoever reads through the address takes on that proof.
+// SAFETY: this crate never reads through the address. A user who does needs `unsafe`, and makes
+// that promise.
 unsafe impl<T: ?Sized> Send for RawAddress<T> {}
-// SAFETY: as for `Send`.
+// SAFETY: as for `Send`, only a user's own promise allows a read through the address.
 unsafe impl<T: ?Sized> Sync for RawAddress<T> {}
 
 impl TypeRows {
@@ -82,8 +84,8 @@ impl TypeRows {
         // SAFETY: the caller's promise. The offset is that of one of the row's ids.
         unsafe {
             let found = self.first.byte_add(header.id_offset(access)).cast::<&TypeId>();
-            // Two references to one address have one value. The second read is volatile so that the first
-            // need not keep its result in a register.
+            // Ids at one address are equal. The second read is volatile so that the first need not
+            // keep its result in a register.
             ptr::eq(*found, id) || {
                 core::hint::cold_path();
                 found.read_volatile() == id
@@ -98,8 +100,9 @@ impl<'a> Object<'a> {
     ///
     /// # Safety
     ///
-    /// `header` was read from `at`, and the object stays as the type requires. `types` are its
-    /// heap's, and are up to date unless other threads may be running.
+    /// `header` was read from `at`, and the object is not moved, dropped or mutably borrowed during
+    /// `'a`, except as [`Object`] allows. `types` are its heap's, and are up to date unless other
+    /// threads may be running.
     #[inline(always)]
     pub(crate) unsafe fn new<T: Threads>(
         at: NonNull<AtomicWord>,
@@ -125,7 +128,8 @@ impl<'a> Object<'a> {
         cell: NonNull<u8>,
         contents: C,
     ) -> NonNull<AtomicWord> {
-        // SAFETY: the caller's promise: the footprint covers the worst padding, the prefix and the value.
+        // SAFETY: the caller's promise: the footprint covers the worst padding, the prefix and the
+        // value.
         unsafe {
             let at = header_in(cell, C::DESCRIPTOR);
             if C::DESCRIPTOR.kind == Kind::Slice {
@@ -156,7 +160,7 @@ impl<'a> Object<'a> {
 
     /// # Safety
     ///
-    /// The object stays as the type requires during `'b` too, and so does its heap.
+    /// The guarantees of [`Object`] hold during `'b` too, and the heap lives that long.
     pub(crate) unsafe fn with_lifetime<'b>(self) -> Object<'b> {
         // SAFETY: invariant 2: a row stays where it is for as long as its heap.
         let row = unsafe { NonNull::from(self.row).as_ref() };
@@ -175,8 +179,8 @@ impl<'a> Object<'a> {
 
     #[inline(always)]
     fn word(self) -> &'a AtomicWord {
-        // SAFETY: invariant 3: the object stays where it is during `'a`. Its header is no part of its
-        // value, so this aliases no reference that a user holds.
+        // SAFETY: invariant 3: the object stays where it is during `'a`. Its header is no part of
+        // its value, so this aliases no reference that a user holds.
         unsafe { self.at.as_ref() }
     }
 
@@ -228,7 +232,7 @@ impl<'a> Object<'a> {
         self.descriptor().footprint(self.len())
     }
 
-    /// Refuses a placeholder, whose memory goes when it is replaced.
+    /// This object, unless it is a placeholder, whose memory is freed when it is replaced.
     pub(crate) fn lasting(self) -> Result<Self, AccessFault> {
         if self.row.is(TypeId::of::<Placeholder>()) {
             Err(AccessFault::Unfinished)
@@ -243,26 +247,30 @@ impl<'a> Object<'a> {
         self.header.has(Flags::BORROWED)
     }
 
-    /// Runs the value's `Trace`, and gives its outside bytes. Outside a pause, check `is_borrowed` first.
+    /// Runs the value's `Trace`, and gives its outside bytes. Outside a pause, check `is_borrowed`
+    /// first.
     #[inline(always)]
     pub(crate) fn trace(self, tracer: &mut Tracer<'_>) -> usize {
         debug_assert!(!self.is_borrowed());
-        // SAFETY: invariant 2: the descriptor is this value's. Invariant 6: it is not mutably borrowed.
+        // SAFETY: invariant 2: the descriptor is this value's. Invariant 6: it is not mutably
+        // borrowed.
         unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
-    /// Runs only the value's [`Trace::outside_bytes`]. A value that is mutably borrowed weighs nothing.
+    /// Runs only the value's [`Trace::outside_bytes`]. A value that is mutably borrowed weighs
+    /// nothing.
     pub(crate) fn outside_bytes(self) -> usize {
         if self.is_borrowed() {
             return 0;
         }
-        // SAFETY: as in `trace`.
+        // SAFETY: invariant 2: the descriptor is this value's. Invariant 6: it is not mutably
+        // borrowed.
         unsafe { (self.descriptor().outside_bytes)(self.value()) }
     }
 
     #[inline]
     pub(crate) fn interned_text(self) -> Option<&'a str> {
-        // SAFETY: the object stays during `'a`.
+        // SAFETY: invariant 3: the object stays where it is during `'a`.
         unsafe { Self::interned_text_at(self.at, self.header) }
     }
 
@@ -274,24 +282,25 @@ impl<'a> Object<'a> {
         at: NonNull<AtomicWord>,
         header: Header,
     ) -> Option<&'a str> {
-        // SAFETY: invariant 2: only a live `str` has this flag, and then it is never mutably borrowed.
+        // SAFETY: invariant 2: only a live `str` has this flag, and then it is never mutably
+        // borrowed.
         header.has(Flags::INTERNED).then(|| unsafe { value_after::<str>(at).as_ref() })
     }
 
     /// See [`WeakEntries::trace_entry`].
     pub(crate) fn trace_entry(self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize> {
-        // SAFETY: as in `trace`.
+        // SAFETY: invariants 2 and 6, as in `trace`.
         let map = unsafe { self.descriptor().as_weak?(self.value()).as_ref() };
         tracer.anchor_at(map);
         map.trace_entry(key, tracer)
     }
 
-    /// Keeps compaction from ever moving it. Other threads may be running.
+    /// Keeps compaction from ever moving the object. Other threads may be running.
     pub(crate) fn pin(self) {
         self.change_flags_racing(Flags::NONE, Flags::PINNED);
     }
 
-    /// Whether compaction may move it.
+    /// Whether compaction may move the object.
     pub(crate) fn is_movable(self) -> bool {
         !self.header.is_fixed() && !self.descriptor().is_weak_table()
     }
@@ -302,12 +311,13 @@ impl<'a> Object<'a> {
         let header = self.word().load().header();
         let changed = header.changed(remove, add);
         if changed != header && header.is_live() {
-            // SAFETY: invariant 2 rests on the type, which stays. Invariant 1 needs only a dead header's flags.
+            // SAFETY: invariant 2 rests on the type, which stays. Invariant 1 needs only a dead
+            // header's flags.
             unsafe { self.word().write(changed.into(), ManyThreads) };
         }
     }
 
-    /// The same while other threads run. It gives the header that the object had.
+    /// Like `change_flags`, while other threads run. Returns the header that the object had.
     #[inline]
     pub(crate) fn change_flags_racing(self, remove: Flags, add: Flags) -> Header {
         // SAFETY: invariant 2 rests on the type, which stays as it is.
@@ -321,8 +331,8 @@ impl<'a> Object<'a> {
         unsafe { self.word().write(self.header.dead().into(), ManyThreads) };
     }
 
-    /// The value that `header` heads, if it is exactly a `T` and `access` to it needs no barrier. This is
-    /// the check that memory safety rests on. It passes no free word and no dead header.
+    /// The value that `header` heads, if it is exactly a `T` and `access` to it needs no barrier.
+    /// This is the check that memory safety rests on. It passes no free word and no dead header.
     ///
     /// # Safety
     ///
@@ -335,7 +345,8 @@ impl<'a> Object<'a> {
         types: TypeRows,
         _: P,
     ) -> Option<NonNull<T>> {
-        // SAFETY: invariant 2: a header's number is a row of its heap's table, which names its type.
+        // SAFETY: invariant 2: a header's number is a row of its heap's table, which names its
+        // type.
         unsafe {
             let is_known = !P::MANY || types.has(header.type_number());
             (is_known && types.admits(header, descriptor::id_of::<T>(), access))
@@ -356,8 +367,8 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// The value as a `T`, which may be a trait object. Making one of those makes a reference, so a value
-    /// that is mutably borrowed is refused.
+    /// The value as a `T`, which may be a trait object. Making a trait object makes a reference, so
+    /// a value that is mutably borrowed is refused.
     #[inline]
     pub(crate) fn cast<T: ?Sized + 'static>(self) -> Result<NonNull<T>, AccessFault> {
         if self.is_borrowed() {
@@ -368,13 +379,14 @@ impl<'a> Object<'a> {
         self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
     }
 
-    /// The same as a reference.
+    /// Like `cast`, but returns a reference.
     pub(crate) fn cast_ref<T: ?Sized + 'static>(self) -> Result<&'a T, AccessFault> {
         // SAFETY: invariant 2: the type is checked. Invariant 3: the object stays during `'a`.
         self.cast().map(|value| unsafe { value.as_ref() })
     }
 
-    /// The same as a pointer that is fit to write through, and that only its user may rely on.
+    /// Like `cast`, but returns a raw pointer that stays valid for writes. This crate must not read
+    /// through it.
     pub(crate) fn cast_raw<T: ?Sized + 'static>(self) -> Result<*mut T, AccessFault> {
         let exact = self.exactly().map(NonNull::as_ptr);
         exact.or_else(|| view::get_raw(self)).ok_or_else(|| self.mismatch())
@@ -385,7 +397,7 @@ impl<'a> Object<'a> {
     /// Nothing else refers to the value during `'a`.
     #[inline]
     pub(crate) unsafe fn cast_mut<T: ?Sized + 'static>(self) -> Result<&'a mut T, AccessFault> {
-        // SAFETY: invariant 2: the type is checked. The caller has exclusive access.
+        // SAFETY: invariant 2: the type is checked. The caller promises exclusive access.
         unsafe {
             let exact = self.exactly().map(|mut value| value.as_mut());
             exact.or_else(|| view::get_mut(self)).ok_or_else(|| self.mismatch())
@@ -417,8 +429,8 @@ impl<'a> Object<'a> {
         if !self.row.is(TypeId::of::<Uninitialised<T>>()) {
             return Err(value);
         }
-        // SAFETY: invariant 2: the room has `T`'s layout, and no access can match it until the header
-        // changes, which publishes the value.
+        // SAFETY: invariant 2: the room has `T`'s layout, and no access can match it until the
+        // header changes, which publishes the value.
         unsafe {
             self.value().cast().write(value);
             self.word().update(|header| header.retyped(number));
@@ -430,8 +442,8 @@ impl<'a> Object<'a> {
     ///
     /// # Safety
     ///
-    /// `cell` is as `write_body` requires. Nothing refers to the value, and the original is not used
-    /// again.
+    /// `cell` is as `write_body` requires. Nothing refers to the value, and the original is not
+    /// used again.
     #[inline(always)]
     pub(crate) unsafe fn copy_to(self, cell: NonNull<u8>) -> NonNull<AtomicWord> {
         let bytes = self.footprint() - (self.descriptor().align - WORD);
@@ -443,7 +455,7 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// Starts loading the buffers that the value may own, which its destructor is about to free.
+    /// Prefetches the buffers that the value may own, which its destructor is about to free.
     #[inline]
     pub(crate) fn prefetch_buffers(self, _: Stopped<'_>) {
         /// A cache line of the value: room for two or three vectors.
@@ -484,8 +496,8 @@ impl<'a> Object<'a> {
 /// `header` heads a `T`.
 #[inline(always)]
 pub(crate) unsafe fn value_after<T: ?Sized>(header: NonNull<AtomicWord>) -> NonNull<T> {
-    // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a slice,
-    // `WithSlice`, `str` or part, whose pointers all hold an address and a length.
+    // SAFETY: invariant 2: `T` is a type that was stored: a sized one, whose pointer is thin, or a
+    // slice, `WithSlice`, `str` or part, whose pointers all hold an address and a length.
     unsafe {
         if size_of::<NonNull<T>>() == size_of::<NonNull<u8>>() {
             transmute_copy(&header.add(1))
@@ -520,7 +532,7 @@ unsafe fn copy_words(from: NonNull<u8>, to: NonNull<u8>, bytes: usize) {
     #[inline(always)]
     unsafe fn both_ends<const N: usize>(from: NonNull<u8>, to: NonNull<u8>, bytes: usize) {
         for at in [0, bytes - N] {
-            // SAFETY: `N <= bytes`, so both runs lie within the caller's ranges.
+            // SAFETY: the caller's promise: `N <= bytes`, so both runs lie within its ranges.
             unsafe { to.add(at).cast().write(from.add(at).cast::<MaybeUninit<[u8; N]>>().read()) }
         }
     }

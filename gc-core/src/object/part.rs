@@ -13,7 +13,7 @@ use crate::proof::Container;
 use crate::trace::impls::holds_handles_of;
 use crate::trace::{Mutability, Trace, Tracer};
 
-/// It is stored as a slice is, with its capacity for the length.
+/// A part is stored like a slice, with its capacity in the place of the length.
 #[repr(C)]
 pub(crate) struct Part<T> {
     len: usize,
@@ -23,17 +23,17 @@ pub(crate) struct Part<T> {
 impl<T> Part<T> {
     #[inline(always)]
     pub(crate) fn as_slice(&self) -> &[T] {
-        // SAFETY: the module's invariant.
+        // SAFETY: the module's invariant: the first `len` items are initialised.
         unsafe { self.items.get_unchecked(..self.len).assume_init_ref() }
     }
 
     #[inline(always)]
     pub(crate) fn as_mut_slice(&mut self) -> &mut [T] {
-        // SAFETY: the module's invariant.
+        // SAFETY: the module's invariant: the first `len` items are initialised.
         unsafe { self.items.get_unchecked_mut(..self.len).assume_init_mut() }
     }
 
-    /// It must have room.
+    /// Adds an item. The part must have room.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) {
         self.items[self.len].write(item);
@@ -54,14 +54,16 @@ impl<T> Part<T> {
     pub(crate) fn pop(&mut self) -> Option<T> {
         let last = ptr::from_ref(self.as_slice().last()?);
         self.len -= 1;
-        // SAFETY: the item was initialised, and no longer counts as that.
+        // SAFETY: the module's invariant: the item was initialised. It is now beyond `len`, so it
+        // is read only once.
         Some(unsafe { last.read() })
     }
 
     /// Moves every item to the end of `other`, which must have room.
     pub(crate) fn move_to(&mut self, other: &mut Self) {
         let items = &self.items[..mem::take(&mut self.len)];
-        // SAFETY: the items were initialised, and no longer count as that.
+        // SAFETY: the module's invariant: the items were initialised. They are now beyond `len`, so
+        // each is read only once.
         items.iter().for_each(|item| other.push(unsafe { item.assume_init_read() }));
     }
 }
@@ -72,7 +74,7 @@ impl<T> Container for Part<T> {
 
 impl<T> Drop for Part<T> {
     fn drop(&mut self) {
-        // SAFETY: nothing uses the items again.
+        // SAFETY: the module's invariant: the items are initialised. Nothing uses them again.
         unsafe { ptr::drop_in_place(self.as_mut_slice()) }
     }
 }
@@ -109,7 +111,8 @@ impl<T, Items> NewPart<T, Items> {
     }
 }
 
-// SAFETY: invariant 2: it writes a part's `len`, and that many items. `push` checks that they fit.
+// SAFETY: invariant 2: `write` writes a part's `len`, and that many items. `push` checks that they
+// fit.
 unsafe impl<T, Items> Contents for NewPart<T, Items>
 where
     T: Trace + 'static,
@@ -140,7 +143,7 @@ where
     #[inline(always)]
     unsafe fn write(self, at: NonNull<u8>) {
         let part = ptr::slice_from_raw_parts_mut(at.as_ptr(), self.capacity) as *mut Part<T>;
-        // SAFETY: the caller's promise. With a `len` of zero it is a whole part.
+        // SAFETY: the caller's promise. With a `len` of zero, the memory is a valid part.
         let part = unsafe {
             (&raw mut (*part).len).write(0);
             &mut *part

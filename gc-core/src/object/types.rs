@@ -17,9 +17,10 @@ use crate::error::AllocErrorKind;
 use crate::fallible::reserve_entry;
 use crate::handle::HandleHash;
 
-/// A header's barrier flags and its `LENT` flag lie just below its type's number, so together they are an
-/// offset into a row. A flag that is set leads past the type's own id to one that matches nothing. So one
-/// comparison checks the type, the barrier and the loan.
+/// One type's row. A header's barrier flags and its `LENT` flag lie just below its type's number,
+/// so together they form an offset into the table. With no flag set, the offset leads to the type's
+/// own id. With any flag set, it leads to an id that matches nothing. So one comparison checks the
+/// type, the barrier and the loan.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 pub(crate) struct TypeRow {
@@ -30,7 +31,8 @@ pub(crate) struct TypeRow {
     if_lent: IfLent,
 }
 
-/// A type's id, by reference: where the linker has merged its copies, comparing addresses is enough.
+/// A type's id, by reference: where the linker has merged its copies, comparing addresses is
+/// enough.
 #[derive(Clone, Copy)]
 #[repr(C, align(16))]
 struct Id(&'static TypeId);
@@ -70,7 +72,8 @@ impl TypeRow {
     }
 }
 
-/// A copy of the way to the rows. It is valid as long as its table, and may lack the latest rows.
+/// A copy of the rows' address and length. It is valid as long as its table, and may lack the
+/// latest rows.
 #[derive(Clone, Copy)]
 pub(crate) struct TypeRows {
     pub(super) first: *const TypeRow,
@@ -94,9 +97,11 @@ impl TypeRows {
 pub(crate) struct Types {
     copy: TypeRows,
     rows: Vec<TypeRow>,
-    /// Earlier lists, which others may still be reading. Together they are smaller than `rows`.
+    /// Earlier lists of rows, which other threads may still be reading. Together they are smaller
+    /// than `rows`.
     outgrown: Vec<Vec<TypeRow>>,
-    /// A weak map's type has a second descriptor if it is named as a plain value, so that is in the key.
+    /// The key also says whether the descriptor is a weak map's, since a weak map's type has a
+    /// second descriptor when it is used as a plain value.
     numbers: HashMap<(TypeId, bool), TypeNumber, HandleHash>,
 }
 

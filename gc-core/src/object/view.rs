@@ -1,5 +1,6 @@
-//! Trait objects. A `Gc<dyn Trait>` is eight bytes like any other handle, so the way from a stored
-//! type to the trait is kept here, once for the process, in a table that only grows.
+//! Trait objects. A `Gc<dyn Trait>` is eight bytes like any other handle, and has no vtable. So the
+//! functions that coerce a stored type to a trait are kept here, in one table for the process,
+//! which only grows.
 #![allow(unsafe_code)]
 
 use alloc::boxed::Box;
@@ -13,7 +14,8 @@ use crate::handle::{Gc, HandleHash};
 use crate::platform::IS_SMALL;
 use crate::platform::sync::Once;
 
-/// Turns a `Gc<T>` or a `Weak<T>` into one for a trait that `T` implements. It names the same object.
+/// Turns a `Gc<T>` or a `Weak<T>` into one for a trait that `T` implements. It names the same
+/// object.
 ///
 /// [`downcast`](crate::GenericHeap::downcast) goes back.
 ///
@@ -72,7 +74,8 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     let mut link = bucket(key);
     loop {
         let view = link.get_or_init(|| {
-            // SAFETY: invariant 2: the functions are only stored; their callers restore their types.
+            // SAFETY: invariant 2: the functions are only stored; their callers restore their
+            // types.
             let (shared, exclusive, raw) = unsafe {
                 (
                     transmute::<fn(&T) -> &U, fn()>(shared),
@@ -143,14 +146,14 @@ pub(super) unsafe fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<
 #[inline]
 pub(super) unsafe fn get_mut<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a mut U> {
     let view = find::<U>(object)?;
-    // SAFETY: as in `get`, and the caller has exclusive access.
+    // SAFETY: invariant 2, as in `get`. The caller promises exclusive access.
     Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value()) })
 }
 
-/// A pointer that no reference stands behind, so that later writes leave it valid. The function that makes
-/// it is the user's, so nothing here may read through it.
+/// A raw pointer that is not derived from a reference, so that later writes leave it valid. The
+/// function that makes it is the user's, so this crate must not read through it.
 pub(super) fn get_raw<U: ?Sized + 'static>(object: Object<'_>) -> Option<*mut U> {
     let view = find::<U>(object)?;
-    // SAFETY: as in `get`. A raw pointer to a sized type is passed as `NonNull` is.
+    // SAFETY: invariant 2, as in `get`. A raw pointer to a sized type is passed as `NonNull` is.
     Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> *mut U>(view.raw)(object.value()) })
 }

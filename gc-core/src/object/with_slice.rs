@@ -6,10 +6,11 @@ use crate::proof::Container;
 use crate::trace::impls::holds_handles_of;
 use crate::trace::{Mutability, Trace, Tracer};
 
-/// One object with a head and any number of items: a frame, a closure or an instance that needs no buffer.
+/// One object with a head and any number of items: a frame, a closure or an instance that needs no
+/// buffer.
 ///
-/// It has no size of its own, so only [`alloc_with_slice`](crate::GenericScope::alloc_with_slice) makes one. Both
-/// fields can be changed, but not the number of items.
+/// It has no size of its own, so only [`alloc_with_slice`](crate::GenericScope::alloc_with_slice)
+/// makes one. Both fields can be changed, but not the number of items.
 ///
 /// ```
 /// use gc_core::{Gc, Heap, Trace, WithSlice};

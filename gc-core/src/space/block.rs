@@ -1,10 +1,10 @@
 //! The block space: forwarded objects that a collection marks in place.
 //!
-//! A block is a chunk cut into cells of one size class, with a bit for each free cell. A large object
-//! is a block of one cell. Each class has a list of its blocks that have free cells.
+//! A block is a chunk cut into cells of one size class, with a bit for each free cell. A large
+//! object is a block of one cell. Each class has a list of its blocks that have free cells.
 //!
-//! Invariants: a cell's bit is set only if no slot or [`CellRun`] has the cell. A block is on
-//! its class's list exactly when it has a free cell. A block with every cell free is given up at once.
+//! Invariants: a cell's bit is set only if no slot or [`CellRun`] has the cell. A block is on its
+//! class's list exactly when it has a free cell. A block with every cell free is given up at once.
 
 use alloc::format;
 use alloc::string::String;
@@ -111,7 +111,8 @@ struct List {
 pub(crate) struct BlockSpace {
     blocks: Vec<Block>,
     unused: BitQueue,
-    /// By class, as far as the largest that has been used.
+    /// The blocks that have a free cell, indexed by class. The list is only as long as the classes
+    /// in use need.
     with_free_cells: Vec<List>,
     /// For each unit of the address space, the head of a chain of the blocks that start in it.
     starts: HashMap<usize, usize, HandleHash>,
@@ -219,7 +220,8 @@ impl BlockSpace {
         self.blocks.get(number).is_some_and(|block| block.span().addresses().contains(&address))
     }
 
-    /// A header lies within a unit of its block's start, unless its type is aligned to more than that.
+    /// A header lies within a unit of its block's start, unless its type is aligned to more than
+    /// that.
     #[inline(never)]
     fn search(&self, address: usize) -> usize {
         let mut nearest_first = (0..=address / UNIT).rev().flat_map(|unit| self.starting_in(unit));
@@ -231,8 +233,9 @@ impl BlockSpace {
         core::iter::successors(self.starts.get(&unit).copied(), next)
     }
 
-    /// The cells in use in the block that holds `address`, and all its cells. `None` if that block is the
-    /// next to be filled, since there is then nowhere better to move its objects to.
+    /// The number of cells in use in the block that holds `address`, and the number of all its
+    /// cells. `None` for a large object, or if the block is the next to be filled, since its
+    /// objects then have nowhere better to go.
     pub(crate) fn occupancy(&mut self, address: usize) -> Option<(usize, usize)> {
         let number = self.block_at(address);
         let Block { class, cells, free_cells, .. } = self.blocks[number];
@@ -245,13 +248,13 @@ impl BlockSpace {
         self.with_free_cells.iter().any(|list| list.class_bytes > 0)
     }
 
-    /// The memory that it takes beyond its blocks. The real size of the map depends on addresses, which differ from
-    /// run to run.
+    /// The memory that the space takes beyond its blocks. The map's size is estimated, since its
+    /// real size depends on addresses, which differ from run to run.
     pub(crate) fn list_bytes(&self) -> usize {
         list_bytes(&self.blocks) + self.blocks.len() * 2 * size_of::<(usize, usize)>()
     }
 
-    /// Gives back the capacity that a burst left behind.
+    /// Releases the unused capacity of the space's lists.
     pub(crate) fn shed_capacity(&mut self) {
         while self.blocks.pop_if(|block| block.chunk.is_none()).is_some() {
             self.unused.remove(self.blocks.len());
@@ -294,7 +297,8 @@ impl BlockSpace {
         }
     }
 
-    /// Puts a block that has gained its first free cell, or its last, where it now belongs.
+    /// Lists a block that has gained its first free cell, or releases one whose cells are now all
+    /// free.
     #[inline(never)]
     fn relist(&mut self, number: usize, was_full: bool, memory: &mut Memory) {
         let Block { class, cells, free_cells, .. } = self.blocks[number];
@@ -363,7 +367,8 @@ impl BlockSpace {
         Ok(number)
     }
 
-    /// Joins the back of the list, so that a sweep has moved on before the block is filled again.
+    /// Adds a block at the back of its class's list, so that a sweep has moved on before the block
+    /// is filled again.
     fn link(&mut self, number: usize, class: SizeClass) {
         let list = &mut self.with_free_cells[class.number()];
         let previous = core::mem::replace(&mut list.last, number);

@@ -1,6 +1,7 @@
 //! The bump space: chunks that are filled from front to back and given up all at once.
 //!
-//! It knows nothing of the objects in it. Those that survive are copied out first.
+//! The space keeps no record of its objects. The collector copies the survivors out before it
+//! releases the chunks.
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
@@ -78,8 +79,8 @@ impl BumpSpace {
         self.chunks.try_reserve(chunks)
     }
 
-    /// Sorts its own chunks and those of `kept`, so that `kept` has those that pass `must_stay`. The space
-    /// hands out no more memory afterwards.
+    /// Redistributes the space's chunks and those of `kept`, so that `kept` has the ones that pass
+    /// `must_stay`. The space hands out no more memory from its present chunk.
     pub(super) fn exchange(&mut self, kept: &mut Vec<Chunk>, must_stay: impl Fn(&Chunk) -> bool) {
         self.tail = Span::default();
         self.chunks.append(kept);

@@ -1,7 +1,8 @@
 //! Freeing dead objects: running their destructors, and then freeing their slots and cells.
 //!
 //! Every function here takes the proof that the world is stopped. The objects that it is given are
-//! unmarked, and every collection marks the lent ones, so nothing refers to them (invariants 3 and 6).
+//! unmarked, and every collection marks the lent ones, so nothing refers to them (invariants 3 and
+//! 6).
 #![allow(unsafe_code)]
 
 use super::{BlockSpace, Spaces};
@@ -14,13 +15,13 @@ use crate::platform::unwind::Panics;
 use crate::proof::Stopped;
 use crate::table::{GROUP_LEN, Group, GroupSlots, Slot, Table};
 
-/// Buffers are loaded this many objects before they are freed, so that the misses overlap.
+/// Buffers are prefetched this many objects before they are freed, so that the misses overlap.
 const PREFETCH_AHEAD: usize = 6;
 
 impl Spaces {
     /// Frees the slots of `group` that `dead` selects, except those whose objects have destructors.
-    /// Those objects become dying: no handle reaches them, and they wait for `drop_dying`. It says
-    /// whether they are the group's first.
+    /// Those objects become dying: no handle reaches them, and they wait for `drop_dying`. Says
+    /// whether the group has gained its first dying objects.
     #[inline(never)]
     pub(crate) fn free_dead(&mut self, group: usize, dead: u64, stopped: Stopped<'_>) -> bool {
         let Self { table, blocks, memory, .. } = self;
@@ -58,7 +59,8 @@ impl Spaces {
         let Self { table: Table { slots, groups, .. }, blocks, memory, .. } = self;
         let types = slots.types.rows();
         let slots = slots.group(group).expect("a dying object keeps its page");
-        // SAFETY: invariant 4: a dying slot is not free, and its object is whole until its turn below.
+        // SAFETY: invariant 4: a dying slot is not free, and its object is whole until its turn
+        // below.
         let dying = |offset| unsafe { object_in(slots.slot(offset), types, stopped) };
         let prefetch = |object: Object<'_>| object.prefetch_buffers(stopped);
         let mut ahead = Bits(groups[group].dying).filter_map(dying);
@@ -66,8 +68,9 @@ impl Spaces {
         for offset in Bits(groups[group].dying) {
             ahead.next().into_iter().for_each(prefetch);
             groups[group].dying &= !(1 << offset);
-            // SAFETY: invariant 4: the object is dying, so it is whole, no handle reaches it, and this
-            // is its only turn. A destructor that panics has still dropped all that it is going to.
+            // SAFETY: invariant 4: the object is dying, so it is whole and no handle reaches it.
+            // Its bit has been cleared, so it is dropped only once. A destructor that panics has
+            // still dropped all that it is going to.
             unsafe {
                 panics.shield(|| dying(offset).map(|object| object.destroy()));
                 free_slot(slots.slot(offset), slots.stride(), blocks, memory, stopped);
@@ -91,8 +94,8 @@ impl Spaces {
         }
     }
 
-    /// Removes the entries of dead keys from the weak map `map`, which drops their values. A lent map
-    /// keeps its dead entries, and its log of changes, until a later collection.
+    /// Removes the entries of dead keys from the weak map `map`, which drops their values. A lent
+    /// map keeps its dead entries, and its log of changes, until a later collection.
     pub(crate) fn prune_weak_map(
         &self,
         map: Handle,
@@ -103,7 +106,8 @@ impl Spaces {
     ) {
         let map = self.table.slots.resolve(map).filter(|map| !map.header().has(Flags::LENT));
         let Some(map) = map else { return };
-        // SAFETY: invariant 3: marking is over, so no `Trace` is running. Invariant 6: it is not lent.
+        // SAFETY: invariant 3: marking is over, so no `Trace` is running. Invariant 6: the map is
+        // not lent.
         let prune = || unsafe { map.prune(which, is_live) };
         // A value whose destructor panics has been removed, so each round gets further.
         while panics.shield(prune).is_none() {}

@@ -1,5 +1,5 @@
-//! The memory that forwarded objects live in, and the two things that a collection does to an object
-//! in any space: `moving` it and `freeing` it.
+//! The memory that forwarded objects live in, and the two things that a collection does to an
+//! object in any space: `moving` it and `freeing` it.
 
 mod block;
 mod bump;

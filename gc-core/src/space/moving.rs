@@ -1,8 +1,8 @@
 //! Moving an object: into the block space, into a bump space, or into to-space.
 //!
 //! A move copies the object and points its slot at the copy. No edge is rewritten and no user code
-//! runs. Every function here takes the proof that the world is stopped, and refuses an object that is
-//! lent or pinned, so nothing refers to an object that moves (invariants 3 and 6).
+//! runs. Every function here takes the proof that the world is stopped, and refuses an object that
+//! is lent or pinned, so nothing refers to an object that moves (invariants 3 and 6).
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;
@@ -22,8 +22,8 @@ use crate::table::{Slot, Slots};
 ///
 /// # Safety
 ///
-/// `slot` leads to `object`, which is not lent, pinned or being traced. `cell` is unused, and as long
-/// as the object's footprint.
+/// `slot` leads to `object`, which is not lent, pinned or being traced. `cell` is unused, and as
+/// long as the object's footprint.
 #[inline(always)]
 unsafe fn move_object(
     slot: Slot<'_>,
@@ -98,8 +98,9 @@ impl Spaces {
         }
         let (footprint, address) = (object.footprint(), object.header_address());
         let Some(cell) = cells.take(footprint, blocks, memory) else { return Moved::NoRoom };
-        // SAFETY: the cell was made for the object, and `&mut self` shows that no trace is running.
-        // Invariant 4: the old cell is freed only once the slot leads elsewhere.
+        // SAFETY: the promise that `move_object` needs: the cell was made for the object, which is
+        // not fixed, and `&mut self` shows that no trace is running. Invariant 4: the old cell is
+        // freed only once the slot leads elsewhere.
         unsafe {
             move_object(slot, object, cell, Location::Block, stopped);
             match from {
@@ -111,7 +112,8 @@ impl Spaces {
         Moved::Copied(footprint)
     }
 
-    /// Leaves the object at `index` in the bump space, and says whether there was memory to list it.
+    /// Leaves the object at `index` in the bump space, and says whether there was memory to list
+    /// it.
     #[cold]
     pub(crate) fn strand(&mut self, index: Index) -> bool {
         self.table.slots.object(index).is_some_and(|object| self.stranded.note(index, object))
@@ -127,7 +129,8 @@ impl Spaces {
             && !object.header().is_fixed()
         {
             let cell = self.blocks.take_cell(object.footprint(), &mut self.memory)?;
-            // SAFETY: as in `move_to_blocks`.
+            // SAFETY: the promise that `move_object` needs: the cell was made for the object, which
+            // is not fixed, and `&mut self` shows that no trace is running.
             unsafe { move_object(slot, object, cell, Location::Block, stopped) };
         }
         Ok(())
@@ -144,7 +147,8 @@ impl Spaces {
             && object.is_movable()
         {
             let (cell, address) = (space.take_buffer(object.footprint()), object.header_address());
-            // SAFETY: as in `move_to_blocks`.
+            // SAFETY: the promise that `move_object` needs, as in `move_to_blocks`. Invariant 4:
+            // the old cell is freed only once the slot leads elsewhere.
             unsafe {
                 move_object(slot, object, cell.start, Location::Bump, stopped);
                 free_cell(address, &mut self.blocks, &mut self.memory);
@@ -162,7 +166,8 @@ impl Spaces {
 pub(crate) struct ToSpace<'a> {
     scan: Span,
     free: Span,
-    /// The heap's own list, which the marker's borrow of the spaces would put out of reach.
+    /// The heap's list of stranded objects. It is moved here for the pass, since the marker has the
+    /// spaces borrowed.
     pub(crate) stranded: Stranded,
     stopped: Stopped<'a>,
 }
@@ -187,7 +192,8 @@ impl<'a> ToSpace<'a> {
         self.scan.len > self.free.len
     }
 
-    /// Copies the object that `slot` leads to, which makes it grey. False if it is stranded instead.
+    /// Copies the object that `slot` leads to, which makes it grey. False if it is stranded
+    /// instead.
     ///
     /// The object is in from-space. Only copies are traced, so its `Trace` is not running.
     #[inline(always)]
@@ -199,8 +205,8 @@ impl<'a> ToSpace<'a> {
         let cell =
             self.free.split_off(object.footprint()).expect("to-space is as large as from-space");
         hints::unpoison(cell);
-        // SAFETY: the cell is unused and of the object's footprint. Invariant 3: the marker copies an
-        // object when it first marks it, and so before it traces it.
+        // SAFETY: the cell is unused and of the object's footprint. Invariant 3: the marker copies
+        // an object when it first marks it, and so before it traces it.
         unsafe {
             if object.descriptor().is_padded() {
                 cell.start.write_bytes(0, cell.len);
@@ -210,7 +216,7 @@ impl<'a> ToSpace<'a> {
         true
     }
 
-    /// The object at the scan pointer, which moves past it.
+    /// Returns the object at the scan pointer, and moves the pointer past it.
     #[inline(always)]
     pub(crate) fn next_grey<'s>(&mut self, slots: &'s Slots) -> Option<Object<'s>> {
         self.has_grey().then(|| {

@@ -1,9 +1,12 @@
-//! Stranded objects: those that a collection had to leave in the bump space, because they were lent or pinned.
+//! Stranded objects: those that a collection had to leave in the bump space, because they were lent
+//! or pinned.
 //!
-//! Few loans of young objects meet a collection, so a loan does not move its object. The collection that meets one
-//! keeps the object's chunk instead, and a later collection moves the object and gives the chunk up.
+//! Few loans of young objects last until a collection, so a loan does not move its object. A
+//! collection that finds a lent object keeps the object's chunk instead. A later collection moves
+//! the object and releases the chunk.
 //!
-//! Invariant: whatever passes over an object of the bump space calls `note`, so no chunk is given up under one.
+//! Invariant: a collection calls `note` for each live object that it leaves in the bump space, so
+//! no chunk is released while it holds one.
 
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
@@ -23,12 +26,13 @@ use crate::span::Span;
 pub(crate) struct Stranded {
     /// The objects that have been noted since `restart`, with their addresses.
     objects: Vec<(Index, Range<usize>)>,
-    /// There was no memory to list one of them, so any chunk may hold it.
+    /// There was no memory to list some stranded object, so any chunk may hold one.
     is_incomplete: bool,
-    /// The sum of their footprints.
+    /// The sum of the stranded objects' footprints.
     footprint: usize,
     chunks: Vec<Chunk>,
-    /// The memory that the chunks hold, and the rest of their size, which has gone back to the system.
+    /// The memory that the chunks hold, and the rest of their size, which has gone back to the
+    /// system.
     kept_bytes: usize,
     discarded_bytes: usize,
 }
@@ -50,14 +54,15 @@ impl Stranded {
         self.chunks.iter().map(Chunk::span)
     }
 
-    /// Forgets the objects, and gives their slots. The caller must move each one that is still there, or note it
-    /// again, before the next `keep_chunks`.
+    /// Forgets the objects, and returns their indices. Before the next `keep_chunks`, the caller
+    /// must move or note again each object that is still in the bump space.
     pub(crate) fn restart(&mut self) -> impl Iterator<Item = Index> + use<> {
         (self.is_incomplete, self.footprint) = (false, 0);
         mem::take(&mut self.objects).into_iter().map(|(index, _)| index)
     }
 
-    /// Records that an object stays where it is, and says whether the next `restart` will give its slot.
+    /// Records that an object stays where it is, and says whether the next `restart` will give its
+    /// slot.
     #[cold]
     pub(crate) fn note(&mut self, index: Index, object: Object<'_>) -> bool {
         let addresses = object.header_address()..object.address() + object.size();
@@ -77,8 +82,8 @@ impl Stranded {
         !self.chunks.is_empty() || !self.objects.is_empty() || self.is_incomplete
     }
 
-    /// Takes the chunks with stranded objects out of `space`, which is about to be given up, and adds to it
-    /// the chunks that no longer have any.
+    /// Takes the chunks that have stranded objects out of `space`, which is about to be released.
+    /// Kept chunks that no longer have any are added to `space`, to be released with it.
     pub(crate) fn keep_chunks(
         &mut self,
         space: &mut BumpSpace,

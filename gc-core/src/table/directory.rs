@@ -19,10 +19,11 @@ use crate::platform::hints;
 use crate::platform::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use crate::proof::Threads;
 
-/// How far an access looks ahead: as much as a core can stream during one miss.
+/// How far ahead an access prefetches: as much as a core can stream during one miss.
 const BYTES_AHEAD: usize = 2048;
-/// How far it looks ahead among the objects of the block space: about as many misses as a core can have in flight.
-/// Those lie in the order of their slots and may be large, so a distance in bytes would seldom land on a header.
+/// How many slots ahead an access prefetches among the objects of the block space: about as many
+/// misses as a core can have in flight. Those objects lie in the order of their slots and may be
+/// large, so a distance in bytes would seldom land on a header.
 const SLOTS_AHEAD: usize = 32;
 
 /// A copy of the flat table's address and length. It is valid until the flat table is resized.
@@ -67,12 +68,14 @@ impl FlatRef {
     }
 }
 
-// SAFETY: these two are only addresses. Their users answer for when and where they are valid.
+// SAFETY: a `FlatRef` is only an address and a length. Each method that reads through it takes its
+// caller's promise that the copy is valid.
 unsafe impl Send for FlatRef {}
-// SAFETY: as for `FlatRef`.
+// SAFETY: a `DirectoryRef` too is read only on its caller's promise that the copy is valid.
 unsafe impl Send for DirectoryRef {}
 
-/// An absent page has a stride of zero, so that every index leads to one free word.
+/// One page's entry in the directory. An absent page has a stride of zero, so that every index
+/// leads to one free word.
 #[repr(C)]
 struct Row {
     /// Where the slot of index zero would be, so that any of the page's indices can be added to it.
@@ -86,8 +89,8 @@ impl Row {
     }
 }
 
-/// A copy of the way to the slots. It is valid until the table next gives up a page. Pages that were
-/// added since it was made may be missing from it.
+/// A copy of the directory's address and length. It is valid until the table next gives up a page.
+/// Pages that were added since the copy was made may be missing from it.
 #[derive(Clone, Copy)]
 pub(crate) struct DirectoryRef {
     rows: *const Row,
@@ -131,8 +134,8 @@ impl DirectoryRef {
 
     /// The header that the slot at `index` holds or leads to, and its address.
     ///
-    /// Objects that were made together tend to be read together, but in an order that defeats the processor's own
-    /// prefetcher. So this also starts loading an object that was made a little later.
+    /// Objects that were made together tend to be read together, but in an order that defeats the
+    /// processor's own prefetcher. So this also prefetches an object that was made a little later.
     ///
     /// # Safety
     ///
@@ -144,8 +147,8 @@ impl DirectoryRef {
         threads: impl Threads,
     ) -> Option<(NonNull<AtomicWord>, Header)> {
         let index = index.0 as usize;
-        // SAFETY: the caller's promise. Both indices are in the same page. Invariant 1: a forwarding word points at
-        // a header.
+        // SAFETY: the caller's promise. Both indices are in the same page. Invariant 1: a
+        // forwarding word points at a header.
         unsafe {
             let page = self.page_of(index, threads)?;
             let slot = page.slot(index);
@@ -182,7 +185,8 @@ impl DirectoryRef {
         unsafe {
             let row = &*self.rows.add(index / PAGE_LEN);
             let (origin, stride) = if T::MANY || cfg!(loom) {
-                // `Acquire` pairs with `set`. While the stride is zero, the origin may be either page's.
+                // `Acquire` pairs with `set`. While the stride is zero, the origin may be the
+                // absent page's or the new page's.
                 match row.stride.load(Ordering::Acquire) {
                     0 => return None,
                     stride => (row.origin.load(Ordering::Relaxed), stride),
@@ -232,7 +236,8 @@ impl Directory {
         Ok(())
     }
 
-    /// Publishes a page, or its absence. Unless it was absent, the world is stopped.
+    /// Publishes a page, or its absence. The world must be stopped, unless the page was absent
+    /// until now.
     pub(super) fn set(&mut self, number: usize, page: Option<&Page>) {
         let (origin, stride) = page.map_or((AtomicWord::nowhere(), 0), |page| {
             let stride = page.kind().stride();

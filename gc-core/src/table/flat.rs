@@ -1,10 +1,11 @@
 //! The flat table: the thin slots of the lowest pages, side by side in one chunk.
 //!
-//! An access to one of these slots needs only a bounds check, and skips the directory. The directory still
-//! describes the same slots as ordinary pages, so the collector does not know the difference.
+//! An access to one of these slots needs only a bounds check, and skips the directory. The
+//! directory still describes the same slots as ordinary pages, so the collector does not know the
+//! difference.
 //!
-//! Invariant: where the flat table covers a page that is absent or folded, it holds free words. So an access
-//! that finds no forwarding word here can always ask the directory instead.
+//! Invariant: where the flat table covers a page that is absent or folded, it holds free words. So
+//! an access that finds no forwarding word here can always ask the directory instead.
 
 use super::directory::FlatRef;
 use super::page::{self, PAGE_LEN, PageKind};
@@ -45,7 +46,7 @@ impl Flat {
         (number < self.pages()).then(|| chunk.subchunk(number * len, len))
     }
 
-    /// No page may still lie in it.
+    /// Releases the flat table's memory. No page may still lie in it.
     pub(super) fn release(self, memory: &mut Memory) {
         self.chunk.into_iter().for_each(|chunk| memory.give(chunk));
     }

@@ -1,11 +1,13 @@
 //! A folded page: a thin page with so few objects that it keeps only their forwarding words.
 //!
-//! The directory shows it as absent, so an access to one of them takes the slow path, and comes here under
-//! the collector's lock. The page is unfolded if that happens often, or when the table needs free slots.
+//! The directory shows a folded page as absent, so an access to one of its objects takes the slow
+//! path, and reads the page under the collector's lock. The page is unfolded if that happens often,
+//! or when the table needs free slots.
 
 use super::page::GROUPS_PER_PAGE;
 
-/// Unfolding costs about as much as this many slow accesses for each object, and a few more.
+/// Unfolding a page costs about as much as this many slow accesses for each of its objects, plus
+/// `LEAST_ACCESSES`.
 const ACCESSES_PER_OBJECT: u32 = 4;
 const LEAST_ACCESSES: u32 = 16;
 

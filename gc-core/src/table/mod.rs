@@ -3,8 +3,9 @@
 //! Slots come in groups of 64, and each group has a word for each of those facts. So a collection
 //! tests an edge, and finds the dead, without touching an object.
 //!
-//! Invariants: a slot in use is exactly one of young, old and dying. A free slot is none of them, unless
-//! a mutator has claimed it, which makes it young. Every page with a young slot is in `young_pages`.
+//! Invariants: a slot in use is exactly one of young, old and dying. A free slot is none of them,
+//! unless a mutator has claimed it, which makes it young. Every page with a young slot is in
+//! `young_pages`.
 
 mod directory;
 mod flat;
@@ -51,13 +52,14 @@ const FLAT_SHARE_OF_LIMIT: usize = 16;
 /// memory for a new page.
 const WORTH_CLAIMING: u32 = GROUP_LEN.div_ceil(8) as u32;
 
-/// It has no extra alignment, so that the allocator can grow a long list of them without copying it.
+/// The bitmaps of one group of slots. The type has no extra alignment, so that the allocator can
+/// grow a long list of groups without copying it.
 #[derive(Default)]
 pub(crate) struct Group {
     pub(crate) young: u64,
     pub(crate) old: u64,
-    /// Over young slots this belongs to a young collection, and over old ones to a full one, so
-    /// the two can be in progress together.
+    /// The marks of young slots belong to a young collection, and those of old slots to a full one.
+    /// So both collections can be in progress together.
     pub(crate) marked: RelaxedU64,
     /// Dead objects that wait for their destructors.
     pub(crate) dying: u64,
@@ -75,7 +77,7 @@ impl Group {
         self.marked.set(self.marked.get() | index.bit());
     }
 
-    /// The same while other markers run. It says whether this one came first.
+    /// Like `mark`, while other markers run. Says whether this marker set the bit.
     #[inline(always)]
     pub(crate) fn try_mark_racing(&self, index: Index) -> bool {
         self.marked.claim_bit(index.offset())
@@ -143,23 +145,25 @@ pub(crate) struct Table {
     pub(crate) slots: Slots,
     pub(crate) groups: Vec<Group>,
     young_pages: Vec<usize>,
-    /// The same pages, as a set.
+    /// The members of `young_pages`, as a set.
     is_young: BitQueue,
-    /// For each kind of page that there has been, the groups that are worth claiming.
+    /// For each kind of page that the table has had, the groups that are worth claiming.
     claimable: Vec<BitQueue>,
     absent_pages: BitQueue,
     folded_pages: BitQueue,
     /// The pages with lower numbers are all thin, so that the flat table can grow over them.
     first_sized_page: usize,
-    /// The number of pages that the flat table would have to cover to hold the latest of those.
+    /// How many pages the flat table must cover to include the newest thin page below
+    /// `first_sized_page`.
     wanted_flat_pages: usize,
     stamp: Stamp,
-    /// Every free slot has been offered since any was last freed.
+    /// No slot has been freed since `offer_every_free_slot` last ran.
     offered_all: bool,
 }
 
 impl Table {
-    /// `has_bump_space` says whether most new objects get thin slots. If not, the flat table stays small.
+    /// `has_bump_space` says whether most new objects get thin slots. If not, the flat table stays
+    /// small.
     pub(crate) fn new(has_bump_space: bool, limit: usize) -> Self {
         let affordable = limit / FLAT_SHARE_OF_LIMIT / PageKind::Thin.page_bytes();
         Self {
@@ -182,13 +186,14 @@ impl Table {
         self.stamp
     }
 
-    /// Must come between finding an object dead and reusing its slot.
+    /// Changes the stamp for new objects. This must happen between finding an object dead and
+    /// reusing its slot.
     pub(crate) fn advance_stamp(&mut self) {
         self.stamp = stamps::stamp_after(self.stamp);
     }
 
-    /// Adds the lowest groups of free slots of this kind to `claims`, until it has `most` or the table would
-    /// have to grow.
+    /// Adds the lowest groups of free slots of this kind to `claims`, until it has `most` or the
+    /// table would have to grow.
     pub(crate) fn claim(
         &mut self,
         kind: PageKind,
@@ -248,7 +253,8 @@ impl Table {
 
     #[inline(always)]
     fn offer(&mut self, group: usize, least_free: u32) {
-        // Counting bits is slow on the baseline x86-64, and most of a nursery's groups are wholly free.
+        // Counting bits is slow on the baseline x86-64, and most of a nursery's groups are wholly
+        // free.
         let free = self.groups[group].free();
         if (free == low_bits(GROUP_LEN) || free.count_ones() >= least_free)
             && let Some(page) = self.slots.page(group / GROUPS_PER_PAGE)
@@ -263,12 +269,13 @@ impl Table {
         &self.young_pages
     }
 
-    /// Empties the list of young pages. No slot is young.
+    /// Empties the list of young pages. No slot may be young.
     pub(crate) fn forget_young_pages(&mut self) {
         self.young_pages.drain(..).for_each(|page| self.is_young.remove(page));
     }
 
-    /// Adds a page of free slots, or unfolds one. Copies of the directory must be refreshed afterwards.
+    /// Adds a page of free slots, or unfolds one. Copies of the directory must be refreshed
+    /// afterwards.
     pub(crate) fn grow(
         &mut self,
         kind: PageKind,
@@ -306,8 +313,8 @@ impl Table {
         groups_of(page).for_each(|group| self.claimable[kind.number()].insert(group));
     }
 
-    /// The number of the next page of this kind: a folded page's, else an absent one's, else a new one. A
-    /// thin page takes a number that the flat table can cover, if there is any.
+    /// The number of the next page of this kind: a folded page's, else an absent one's, else a new
+    /// one. A thin page takes a number that the flat table can cover, if there is any.
     fn next_page(&mut self, kind: PageKind) -> usize {
         let first_sized = self.first_sized_page;
         let mut vacant_in = |numbers: Range<usize>| {
@@ -320,8 +327,8 @@ impl Table {
         flat.or_else(|| vacant_in(first_sized..usize::MAX)).expect("a new number is in that range")
     }
 
-    /// The length in pages that would take the flat table over the thin pages that have been added
-    /// beyond it. `None` if there are none, or if memory is short.
+    /// The length in pages that the flat table needs to cover the thin pages that have been added
+    /// beyond its end. `None` if there are no such pages, or if memory is short.
     pub(crate) fn larger_flat_table(&mut self, memory: &Memory) -> Option<usize> {
         let wanted = core::mem::take(&mut self.wanted_flat_pages);
         let pages = wanted.next_power_of_two().min(self.first_sized_page);
@@ -354,7 +361,8 @@ impl Table {
         Ok(self.claimable[kind.number()].reserve(groups_of(page).end)?)
     }
 
-    /// Hears of an access that the directory could not serve. Copies of it must be refreshed afterwards.
+    /// Counts an access that the directory could not serve, which may unfold the page. Copies of
+    /// the directory must be refreshed afterwards.
     pub(crate) fn note_slow_access(&mut self, index: Index, memory: &mut Memory) {
         let page = self.slots.page_mut(index.page()).filter(|page| page.form() == PageForm::Folded);
         let Some(page) = page else { return };
@@ -376,7 +384,8 @@ impl Table {
         self.make_thin(page, form, memory);
     }
 
-    /// The world is stopped, unless the page is folded: no mutator reads a folded page.
+    /// Replaces a page with a thin one of this `form`. The world must be stopped, unless the
+    /// present page is folded: no mutator reads a folded page.
     fn make_thin(&mut self, page: usize, form: PageForm, memory: &mut Memory) {
         let present = core::array::from_fn(|group| self.groups[groups_of(page).start + group].old);
         let fresh = self.prepare_to_offer(page, PageKind::Thin).and_then(|()| match form {
@@ -388,7 +397,7 @@ impl Table {
         }
     }
 
-    /// No slot of the page is claimed.
+    /// Replaces a page with `fresh`. No slot of the page may be claimed.
     fn replace(&mut self, page: usize, fresh: Page, memory: &mut Memory) {
         let (old_kind, form) = (self.slots.page(page).map(Page::kind), fresh.form());
         if let Some(old_kind) = old_kind
@@ -439,12 +448,12 @@ impl Table {
         }
     }
 
-    /// The memory that it takes beyond its pages.
+    /// The memory that the table takes beyond its pages.
     pub(crate) fn list_bytes(&self) -> usize {
         list_bytes(&self.groups) + list_bytes(&self.young_pages) + self.slots.list_bytes()
     }
 
-    /// Gives back the capacity that a burst left behind.
+    /// Releases the unused capacity of the table's lists.
     pub(crate) fn shed_capacity(&mut self) {
         self.groups.shed_capacity();
         self.slots.shed_capacity();

@@ -6,8 +6,9 @@
 //! folded page  [which slots] [forwarding word] ...        a thin page without its free slots
 //! ```
 //!
-//! Invariant: each slot starts with a header, a forwarding word or the free word, from before the page
-//! is published until it has been withdrawn. A page never changes its stride: a new one replaces it.
+//! Invariant: each slot starts with a header, a forwarding word or the free word, from before the
+//! page is published until it has been withdrawn. A page never changes its stride: a new one
+//! replaces it.
 #![allow(unsafe_code)]
 
 use core::marker::PhantomData;
@@ -25,10 +26,12 @@ use crate::span::Span;
 
 /// The slots that one word of a bitmap covers.
 pub(crate) const GROUP_LEN: usize = if cfg!(loom) { 2 } else { 64 };
-/// A thin page is then one page of the system's, and the directory of a million objects fits in 32 KiB.
+/// The slots in a page. With 512, a thin page is one page of the system's, and the directory of a
+/// million objects fits in 32 KiB.
 pub(crate) const PAGE_LEN: usize = if cfg!(loom) { GROUP_LEN } else { 512 };
 pub(crate) const GROUPS_PER_PAGE: usize = PAGE_LEN / GROUP_LEN;
-/// A larger object spans so many cache lines that one more matters little, and its page would be huge.
+/// The largest resident object. A larger one spans so many cache lines that one more miss matters
+/// little, and its page would be huge.
 const LARGEST_STRIDE: usize = 256;
 const LARGEST_RESIDENT: SizeClass = SizeClass::of(LARGEST_STRIDE).unwrap();
 pub(crate) const LARGEST_PAGE: usize = PAGE_LEN * LARGEST_STRIDE;
@@ -106,7 +109,8 @@ impl Page {
         let chunk = memory.take(size_of::<Fold>() + fold.len() * WORD)?;
         let start = chunk.span().start.cast::<Fold>();
         hints::unpoison(chunk.span());
-        // SAFETY: the chunk is unused, aligned, and has room for these. This establishes invariant 1 for it.
+        // SAFETY: the chunk is unused, aligned, and has room for these. This establishes invariant
+        // 1 for it.
         unsafe {
             start.write(fold);
             let words = start.add(1).cast::<AtomicWord>();
@@ -116,7 +120,8 @@ impl Page {
         Ok(Self { chunk, kind: PageKind::Thin, form: PageForm::Folded, accesses_left })
     }
 
-    /// Fills this new page from the one that it is about to replace. False if that would lose an object.
+    /// Copies the forwarding words of `old`, which this new page is about to replace. Returns false
+    /// if the replacement would lose an object.
     #[inline(never)]
     pub(super) fn take_words_of(&mut self, old: &Self) -> bool {
         for group in 0..GROUPS_PER_PAGE {
@@ -140,7 +145,8 @@ impl Page {
         self.form
     }
 
-    /// Gives up a page that has been withdrawn. If it lies in the flat table, the world is stopped.
+    /// Releases a page that has been withdrawn. If it lies in the flat table, the world must be
+    /// stopped.
     #[inline(never)]
     pub(super) fn release(mut self, memory: &mut Memory) {
         if self.chunk.is_subchunk() {
@@ -202,8 +208,8 @@ impl Page {
     #[cold]
     fn folded_group(&self, group: usize) -> GroupSlots<'_> {
         let start = self.chunk.span().start.cast::<Fold>();
-        // SAFETY: `folded` wrote the fold, and a word after it for each of its bits. A group with none is
-        // never read.
+        // SAFETY: invariant 1: `folded` wrote the fold, and a word after it for each of its bits. A
+        // group with no bits is never read.
         unsafe {
             let fold = start.as_ref();
             let first =
@@ -213,12 +219,14 @@ impl Page {
     }
 }
 
-/// Writes the free word to the start of each `stride` of `chunk`, which establishes invariant 1 there.
+/// Writes the free word to the start of each `stride` of `chunk`, which establishes invariant 1
+/// there.
 #[inline(never)]
 pub(super) fn free_slots(chunk: &mut Chunk, stride: usize) {
     let span = chunk.span();
     let free = |offset: usize| {
-        // SAFETY: the offset is within the chunk, which is aligned to a word and is the caller's alone.
+        // SAFETY: the offset is within the chunk, which is aligned to a word and is the caller's
+        // alone. This establishes invariant 1 for the slot.
         unsafe {
             let start = span.start.add(offset);
             hints::unpoison(Span { start, len: WORD });
@@ -237,7 +245,7 @@ pub(super) fn free_slots(chunk: &mut Chunk, stride: usize) {
 pub(crate) struct GroupSlots<'a> {
     first: Slot<'a>,
     stride: usize,
-    /// The others take no room, and are free.
+    /// The slots that the page stores. The others take no room, and are free.
     present: u64,
 }
 
@@ -246,7 +254,8 @@ impl<'a> GroupSlots<'a> {
     pub(crate) fn slot(self, offset: usize) -> Slot<'a> {
         let first = self.first.start().as_ptr().cast::<AtomicWord>();
         let mut position = offset % GROUP_LEN;
-        // SAFETY: invariant 1: the slot is within the group, or is the word that stands for absent ones.
+        // SAFETY: invariant 1: the slot is within the group, or is the word that stands for absent
+        // ones.
         unsafe {
             if self.present != low_bits(GROUP_LEN) {
                 core::hint::cold_path();
@@ -265,7 +274,7 @@ impl<'a> GroupSlots<'a> {
         self.stride
     }
 
-    /// Every slot of a group that has them all, which a group of a folded page may not.
+    /// All the slots of the group, or `None` if it is in a folded page and lacks some.
     #[inline(always)]
     pub(crate) fn all(self) -> Option<impl Iterator<Item = Slot<'a>> + Clone> {
         let whole = Self { present: low_bits(GROUP_LEN), ..self };
@@ -273,7 +282,8 @@ impl<'a> GroupSlots<'a> {
             .then(|| (0..GROUP_LEN).map(move |offset| whole.slot(offset)))
     }
 
-    /// The same group, in a form that tells the optimiser that the stride is one word.
+    /// This group, if its slots are thin, in a form that tells the optimiser that the stride is one
+    /// word.
     #[inline(always)]
     pub(crate) fn if_thin(self) -> Option<Self> {
         (self.stride == WORD).then_some(Self { stride: WORD, ..self })
@@ -331,7 +341,7 @@ impl<'a> Slot<'a> {
         self.at.as_ptr() == AtomicWord::nowhere()
     }
 
-    /// Starts loading the object, if it is elsewhere.
+    /// Prefetches the object, if it is forwarded.
     #[inline(always)]
     pub(crate) fn prefetch_target(self) {
         let word = self.word();
@@ -340,7 +350,8 @@ impl<'a> Slot<'a> {
         }
     }
 
-    /// The header that the slot holds or leads to, and its address. A free slot gives the free word.
+    /// The header that the slot holds or leads to, and its address. A free slot gives the free
+    /// word.
     #[inline(always)]
     pub(crate) fn follow(self, threads: impl Threads) -> (NonNull<AtomicWord>, Header) {
         let word = self.first_word().read(threads);

@@ -1,7 +1,8 @@
-//! The numbers that weak references carry. Only groups with a weakly referenced object have any.
+//! The serial numbers that weak references carry. Only a group with a weakly referenced object has
+//! a row of them.
 //!
-//! Invariant: a slot has a number only until its object is swept or queued for finalization, and no number is
-//! given twice. So a weak reference upgrades without a look at its object.
+//! Invariant: a slot has a number only until its object is swept or queued for finalization, and no
+//! number is given twice. So a weak reference upgrades without a look at its object.
 
 use alloc::sync::Arc;
 use alloc::vec::Vec;
@@ -16,11 +17,12 @@ use crate::platform::sync::{Once, RelaxedU64};
 
 type Row = [RelaxedU64; GROUP_LEN];
 
-/// A row for each group. The threads of a shared heap read it without a lock, and let go of it when they stop.
+/// A row for each group. The threads of a shared heap read it without a lock, and let go of it when
+/// they stop.
 #[derive(Default)]
 pub(crate) struct SerialRows {
     rows: Vec<Once<Arc<Row>>>,
-    /// A longer copy has taken its place, so it lacks the rows that have been added since.
+    /// A longer copy has replaced this one, which lacks the rows that have been added since.
     is_outgrown: AtomicBool,
 }
 
@@ -35,7 +37,8 @@ impl SerialRows {
         Serial::new(self.row(index.group())?[index.offset()].get())
     }
 
-    /// Whoever has a weak reference sees all that was done before it was made, so this needs no ordering.
+    /// Whether no longer copy has replaced this one. A thread that has a weak reference sees all
+    /// that was done before the reference was made, so a relaxed load is enough.
     #[cfg(not(target_os = "none"))]
     #[inline]
     pub(crate) fn is_current(&self) -> bool {
@@ -73,7 +76,8 @@ impl Serials {
         })
     }
 
-    /// Clears the weak references to the objects of `group` that `selected` has a bit for. The world is stopped.
+    /// Clears the weak references to the objects of `group` that `selected` has a bit for. The
+    /// world is stopped.
     #[inline]
     pub(crate) fn clear(&self, group: usize, selected: u64) {
         if let Some(row) = self.rows().and_then(|rows| rows.row(group)) {

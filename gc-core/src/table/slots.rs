@@ -1,7 +1,8 @@
-//! The pages, the types and the serial numbers of one heap: all that it takes to get from an index to an object.
+//! The pages, the types and the serial numbers of one heap: all that it takes to get from an index
+//! to an object.
 //!
-//! Invariants: the directory names exactly the pages that are here and whole. A page that the flat table
-//! covers is thin, and lies in the flat table if it is whole.
+//! Invariants: the directory names exactly the pages that are here and whole. A page that the flat
+//! table covers is thin, and lies in the flat table if it is whole.
 #![allow(unsafe_code)]
 
 use alloc::vec::Vec;
@@ -18,7 +19,8 @@ use crate::memory::Memory;
 use crate::object::{Header, Location, Object, Types};
 use crate::proof::{ManyThreads, OneThread, Stopped};
 
-/// Pages go, and objects move and die, only while the world is stopped.
+/// The pages of a table. Pages are removed, and objects move and die, only while the world is
+/// stopped.
 #[derive(Default)]
 pub(crate) struct Slots {
     directory: Directory,
@@ -41,7 +43,8 @@ impl Slots {
 
     #[inline(always)]
     pub(crate) fn get(&self, index: Index) -> Option<Slot<'_>> {
-        // SAFETY: invariant 1: the directory is the present one, and changes only through `&mut self`.
+        // SAFETY: invariant 1: the directory is the present one, and changes only through
+        // `&mut self`.
         let slot = unsafe { self.directory().slot(index, OneThread::assume()) }?;
         if slot.is_nowhere() { self.get_unlisted(index) } else { Some(slot) }
     }
@@ -56,7 +59,8 @@ impl Slots {
         self.pages.get_mut(number)?.as_mut()
     }
 
-    /// The object in a slot of this heap, if its header passes `test`, which passes only live ones.
+    /// The object in a slot of this heap, if its header passes `test`. The test must pass only live
+    /// headers.
     #[inline(always)]
     fn object_if<'a>(
         &'a self,
@@ -65,7 +69,8 @@ impl Slots {
     ) -> Option<Object<'a>> {
         let (at, header) = slot.follow(ManyThreads);
         // SAFETY: invariant 2: the types are the present ones, and change only through `&mut self`.
-        // Invariant 3: whoever holds the collector has borrowed the heap, so no `&mut` to the value exists.
+        // Invariant 3: whoever holds the collector has borrowed the heap, so no `&mut` to the value
+        // exists.
         if test(header) {
             unsafe { Object::new(at, header, self.types.rows(), OneThread::assume()) }
         } else {
@@ -101,7 +106,8 @@ impl Slots {
         self.get(index).map_or(Location::Resident, |slot| slot.word().location())
     }
 
-    /// The slot at `index` and its object, if that is in `location`. Otherwise the object is not touched.
+    /// The slot at `index` and its object, if that is in `location`. Otherwise the object is not
+    /// touched.
     #[inline(always)]
     pub(crate) fn object_in(
         &self,
@@ -126,7 +132,8 @@ impl Slots {
         self.pages.len()
     }
 
-    /// Makes sure that adding this page takes no memory. Copies of the directory may then be out of date.
+    /// Makes sure that adding this page takes no memory. Copies of the directory may then be out of
+    /// date.
     pub(super) fn reserve_page(&mut self, number: usize) -> Result<(), AllocErrorKind> {
         self.pages.try_reserve((number + 1).saturating_sub(self.pages.len()))?;
         Ok(self.directory.reserve(number)?)
@@ -144,15 +151,17 @@ impl Slots {
         flat.map_or_else(|| Page::new(kind, memory), |chunk| Ok(Page::in_flat_table(chunk)))
     }
 
-    /// Adds a reserved page where one is absent, or beyond the end. Copies of the directory may lack it.
+    /// Adds a reserved page where one is absent, or beyond the end. Copies of the directory may
+    /// lack it.
     pub(super) fn add_page(&mut self, number: usize, page: Page) {
         self.pages.resize_with(self.pages.len().max(number + 1), || None);
         self.directory.set(number, Some(&page));
         self.pages[number] = Some(page);
     }
 
-    /// Puts the new page `fresh` in the place of one that has no residents, and says whether it did. Unless
-    /// that one is folded, the world is stopped, and every copy of the directory must then be refreshed.
+    /// Replaces a page that has no residents with `fresh`, and says whether it did. Unless the old
+    /// page is folded, the world must be stopped, and every copy of the directory must then be
+    /// refreshed.
     pub(super) fn replace_page(
         &mut self,
         number: usize,
@@ -173,7 +182,7 @@ impl Slots {
         self.flat.pages()
     }
 
-    /// How many of those are whole, and so use its memory.
+    /// How many of the pages that the flat table covers are whole, and so use its memory.
     pub(super) fn flat_pages_in_use(&self) -> usize {
         (0..self.flat.pages()).filter(|&number| self.is_whole(number)).count()
     }
@@ -187,8 +196,8 @@ impl Slots {
     ///
     /// # Safety
     ///
-    /// No other thread is running, and no thin slot is claimed. Every copy of the directory and of the
-    /// flat table is refreshed before it is used again.
+    /// No other thread is running, and no thin slot is claimed. Every copy of the directory and of
+    /// the flat table is refreshed before it is used again.
     pub(crate) unsafe fn resize_flat(&mut self, pages: usize, memory: &mut Memory) {
         let Ok(flat) = Flat::new(pages, memory) else { return };
         let moved = (0..pages.max(self.flat.pages())).filter(|&number| self.is_whole(number));
@@ -220,8 +229,8 @@ impl Slots {
         self.serials.shed_capacity();
     }
 
-    /// Gives up a page whose slots are all free. Every copy of the directory
-    /// must be refreshed before the world resumes.
+    /// Gives up a page whose slots are all free. Every copy of the directory must be refreshed
+    /// before the world resumes.
     pub(super) fn remove_page(&mut self, number: usize, memory: &mut Memory, _: Stopped<'_>) {
         if let Some(page) = self.pages[number].take() {
             self.directory.set(number, None);
@@ -235,7 +244,8 @@ impl Slots {
     }
 }
 
-// SAFETY: a claim is only the address of some slots, which belong to whoever holds it.
+// SAFETY: the invariant of `mutator/cache.rs`: a claim is only the address of some slots, which
+// belong to its holder alone.
 unsafe impl Send for Claim {}
 
 /// The table, as the threads that share a collection's work see it.
@@ -243,8 +253,9 @@ unsafe impl Send for Claim {}
 #[derive(Clone, Copy)]
 pub(crate) struct SharedTable<'a>(&'a Table);
 
-// SAFETY: the table is borrowed, so only its marks and its slots change. Invariant 5: `new` has
-// seen that the values are `Send`, and only the marker that marks an object first traces it.
+// SAFETY: invariant 3: the table is borrowed, so only its marks and its headers change. Invariant
+// 5: `new` took the proof that the values are `Send`, and only the marker that marks an object
+// first traces it.
 #[cfg(not(target_os = "none"))]
 unsafe impl Sync for SharedTable<'_> {}
 

@@ -3,13 +3,13 @@
 use crate::handle::Stamp;
 use crate::platform::sync::Sequence;
 
-/// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private name,
-/// since `cargo fuzz` sets `fuzzing` for every dependency of a user's program.
+/// This crate's own tests and fuzzer use few stamps, so that they wrap. The setting has a private
+/// name, since `cargo fuzz` sets `fuzzing` for every dependency of a user's program.
 const HAS_FEW: bool = cfg!(any(test, gc_core_few_stamps));
 
 static BATCHES: Sequence = Sequence::new();
 
-/// The start of a batch that no heap has had lately. It never has the free stamp.
+/// The first stamp of a batch that no heap has used lately. It is never the free stamp.
 pub(super) fn first_stamp() -> Stamp {
     loop {
         let number = BATCHES.next() as u32;
@@ -20,7 +20,7 @@ pub(super) fn first_stamp() -> Stamp {
     }
 }
 
-/// Never `stamp` itself.
+/// The stamp that follows `stamp`, which always differs from it.
 pub(super) fn stamp_after(stamp: Stamp) -> Stamp {
     if !HAS_FEW && stamp.0 % Stamp::BATCH < Stamp::BATCH - 1 {
         return Stamp(stamp.0 + 1);
@@ -33,7 +33,7 @@ pub(super) fn stamp_after(stamp: Stamp) -> Stamp {
 pub(crate) struct Serial(u64);
 
 impl Serial {
-    /// Zero is the default, which no object has.
+    /// `None` for zero, which is the default and which no object has.
     #[inline]
     pub(super) fn new(bits: u64) -> Option<Self> {
         (bits != 0).then_some(Self(bits))
