@@ -1,7 +1,7 @@
 //! `Debug` that looks through handles.
 //!
-//! A derived `Debug` cannot pass the heap along, so a `Gc` finds the printer through its thread. The value is
-//! formatted twice: once to find the objects that are met again, and once to print.
+//! A derived `Debug` cannot pass the heap along, so a `Gc` finds the printer through its thread.
+//! The value is formatted twice: once to find the objects that are met again, and once to print.
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
@@ -18,7 +18,8 @@ const DEFAULT_DEPTH: usize = 64;
 /// Shared text up to this long is easier to read repeated than labelled.
 const SHORT_TEXT: usize = 40;
 
-/// Calls its last argument with the object, if that has one type.
+/// Calls its last argument with the object, if the object has the one type that this function
+/// follows. Otherwise it returns `None`.
 type Follow =
     fn(&Context, Handle, &mut dyn FnMut(&dyn Debug) -> fmt::Result) -> Option<fmt::Result>;
 
@@ -55,7 +56,8 @@ const PRIMITIVES: &[Follow] = follow_each!(
     ()
 );
 
-/// A value whose `Debug` follows handles. Made by [`debug`](GenericHeap::debug), which has an example.
+/// A value whose `Debug` follows handles. Made by [`debug`](GenericHeap::debug), which has an
+/// example.
 #[must_use = "it does nothing until it is formatted"]
 pub struct DebugGraph<'a, V: ?Sized> {
     context: &'a Context,
@@ -65,11 +67,12 @@ pub struct DebugGraph<'a, V: ?Sized> {
 }
 
 impl<M: Mode> GenericHeap<M> {
-    /// Formats `value` with its own `Debug`, but prints objects in the place of their handles: text,
-    /// primitives, and each type that is named by [`with`](DebugGraph::with).
+    /// Formats `value` with its own `Debug`, but prints objects in the place of their handles:
+    /// text, primitives, and each type that is named by [`with`](DebugGraph::with).
     ///
-    /// An object that is met more than once is printed once, after a label such as `#1=`. Elsewhere it is
-    /// `#1 (cycle)` inside itself, and `#1 (shared)` outside. Primitives and short text are just repeated.
+    /// An object that is met more than once is printed once, after a label such as `#1=`. Elsewhere
+    /// it is `#1 (cycle)` inside itself, and `#1 (shared)` outside. Primitives and short text are
+    /// just repeated.
     ///
     /// ```
     /// use gc_core::{Gc, Heap, Trace};
@@ -116,8 +119,8 @@ impl<V: ?Sized> DebugGraph<'_, V> {
         self
     }
 
-    /// Follows at most this many handles in a row, and prints the next as it would without the heap. The
-    /// default is 64.
+    /// Follows at most this many handles in a row, and prints the next as it would without the
+    /// heap. The default is 64.
     ///
     /// ```
     /// let heap = gc_core::Heap::new();

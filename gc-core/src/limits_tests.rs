@@ -1,12 +1,12 @@
-//! The limits that only this crate's own tests can reach: here there are 255 stamps, and the table
-//! has 8 pages.
+//! Tests of the limits that only this crate's own tests can reach: here there are 255 stamps, and
+//! the table has 32 pages.
 
 use std::time::Duration;
 
 use crate::{AccessErrorKind, AllocErrorKind, Config, Gc, Heap, Plan, SharedHeap, Trace};
 
 const TABLE_LEN: usize = 8 * 2048;
-/// Other tests take stamps too, so one round of them may miss the one that is wanted.
+/// Other tests take stamps too, so one trip through all the stamps may miss the one that is wanted.
 const ATTEMPTS: usize = 100 * 255;
 
 fn heaps() -> impl Iterator<Item = Heap> {

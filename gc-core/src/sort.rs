@@ -1,7 +1,7 @@
 //! A sort for the collector's own short lists.
 //!
-//! Each use of std's sort adds about 9 KiB of code to a program. A heap sort adds a few hundred bytes,
-//! and also needs no memory and never takes quadratic time.
+//! Each use of std's sort adds about 9 KiB of code to a program. A heap sort adds a few hundred
+//! bytes, and also needs no memory and never takes quadratic time.
 
 /// Sorts `items` by `key`, in no particular order among equal keys.
 pub(crate) fn by_key<T>(items: &mut [T], key: impl Fn(&T) -> usize) {

@@ -6,8 +6,8 @@ use crate::heap::{GenericHeap, GenericScope};
 use crate::mode::Mode;
 
 impl<M: Mode> GenericScope<'_, M> {
-    /// The heap's one interned string with this text, rooted until the scope ends. So equal text gives equal
-    /// handles, for as long as the string is alive. The table keeps no string alive.
+    /// The heap's one interned string with this text, rooted until the scope ends. So equal text
+    /// gives equal handles, for as long as the string is alive. The table keeps no string alive.
     ///
     /// It may collect, as [`alloc`](Self::alloc) does. Mutable access to an interned string is an
     /// [`AccessError`](crate::AccessError).

@@ -33,7 +33,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// # Errors
     ///
-    /// If the object is dead, is another heap's, has another type, or is out with `with_mut`.
+    /// If the object is dead, belongs to another heap, has another type, or is borrowed by
+    /// `with_mut`.
     #[inline]
     pub fn try_get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
         self.context.try_value(gc)
@@ -55,8 +56,8 @@ impl<M: Mode> GenericHeap<M> {
     }
 
     /// The same handle with the type `U`, if its object can be read as a `U`. It undoes
-    /// [`Gc::erase`] and [`unsize!`](crate::unsize). `U` may be a trait object if `unsize!` has been
-    /// used between those two types.
+    /// [`Gc::erase`] and [`unsize!`](crate::unsize). `U` may be a trait object if `unsize!` has
+    /// been used between those two types.
     ///
     /// ```
     /// let heap = gc_core::Heap::new();
@@ -70,8 +71,8 @@ impl<M: Mode> GenericHeap<M> {
         Some(Gc::from_handle(gc.handle())).filter(|&typed| self.contains(typed))
     }
 
-    /// The handle with these [short bits](Gc::to_short_bits), if its object is alive and can be read as a `T`.
-    /// Any other number gives `None`, so take your tag off first.
+    /// The handle with these [short bits](Gc::to_short_bits), if its object is alive and can be
+    /// read as a `T`. Any other number gives `None`, so take your tag off first.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();

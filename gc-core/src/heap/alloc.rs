@@ -10,8 +10,8 @@ use crate::mode::{Mode, Storable};
 use crate::object::{RoomFor, Text, Value, WithSlice, is_large};
 use crate::proof::Permit;
 
-/// Puts a large value that was refused into its error. It is a function of its own, so that a debug build's copies
-/// of the value are not on the stack during the allocation.
+/// Puts a large value that was refused into its error. It is a function of its own, so that a debug
+/// build's copies of the value are not on the stack during the allocation.
 pub(super) fn with_value<T, R>(
     made: Result<R, Failure>,
     held: &mut Option<T>,
@@ -119,8 +119,8 @@ impl<M: Mode> GenericScope<'_, M> {
 
     /// Moves `items` into one object, as [`alloc`](Self::alloc) does a value.
     ///
-    /// If the iterator knows its length, the items are as a rule written straight into the heap. To make them from
-    /// the contents of other objects, use [`build`](Self::build).
+    /// If the iterator knows its length, the items are as a rule written straight into the heap. To
+    /// make them from the contents of other objects, use [`build`](Self::build).
     ///
     /// # Panics
     ///
@@ -166,8 +166,8 @@ impl<M: Mode> GenericScope<'_, M> {
         made.map_err(|error| error.map(|((), items)| items))
     }
 
-    /// Moves `head` and `items` into one object, as [`alloc_slice`](Self::alloc_slice) does its items. See
-    /// [`WithSlice`] for an example.
+    /// Moves `head` and `items` into one object, as [`alloc_slice`](Self::alloc_slice) does its
+    /// items. See [`WithSlice`] for an example.
     ///
     /// # Panics
     ///
@@ -242,7 +242,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// # Errors
     ///
-    /// If there is no room even after a full collection. The error holds `build`, which has not run.
+    /// If there is no room even after a full collection. The error holds `build`, which has not
+    /// run.
     ///
     /// # Panics
     ///
@@ -436,8 +437,8 @@ impl<M: Mode> GenericHeap<M> {
         made.map_err(|error| error.map(|((), items)| items))
     }
 
-    /// Moves `head` and `items` into one object, as [`alloc_slice_unrooted`](Self::alloc_slice_unrooted) does its
-    /// items.
+    /// Moves `head` and `items` into one object, as
+    /// [`alloc_slice_unrooted`](Self::alloc_slice_unrooted) does its items.
     ///
     /// # Panics
     ///
@@ -472,7 +473,8 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// # Errors
     ///
-    /// As for [`try_alloc_slice_unrooted`](Self::try_alloc_slice_unrooted). The error holds `head` too.
+    /// As for [`try_alloc_slice_unrooted`](Self::try_alloc_slice_unrooted). The error holds `head`
+    /// too.
     ///
     /// # Examples
     ///

@@ -11,13 +11,15 @@ use crate::trace::Trace;
 impl<M: Mode> GenericHeap<M> {
     /// Frees all garbage, runs its destructors, and gives spare memory back to the system.
     ///
-    /// If a cell that holds handles is mutably borrowed or locked, it frees nothing, and
-    /// [`Stats::blocked_collections`](crate::Stats::blocked_collections) says so.
+    /// If a `RefCell` or a lock that holds handles is mutably borrowed or locked, the collection
+    /// frees nothing, and [`Stats::blocked_collections`](crate::Stats::blocked_collections) counts
+    /// it.
     ///
     /// # Panics
     ///
-    /// A panic in a `Trace` or a `Drop` goes on from here, as from any call that collects. The heap
-    /// stays whole: after a `Trace` nothing is freed, and after a `Drop` the others still run.
+    /// A panic in a `Trace` or a `Drop` propagates from here, as from any call that collects. The
+    /// heap stays usable: after a panic in a `Trace` nothing is freed, and after one in a `Drop`
+    /// the other destructors still run.
     ///
     /// # Examples
     ///
@@ -63,8 +65,9 @@ impl<M: Mode> GenericHeap<M> {
         self.context.collect(work, &|tracer| tracer.visit(roots));
     }
 
-    /// Collects if that is due, with the handles in `roots` as roots too, and says whether it paused.
-    /// Otherwise it costs one test. On a shared heap it also lets other threads collect.
+    /// Collects if a collection is due, with the handles in `roots` as roots too, and says whether
+    /// it paused. If none is due, the call costs one test. On a shared heap it also lets other
+    /// threads collect.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -87,11 +90,11 @@ impl<M: Mode> GenericHeap<M> {
 
 impl<M: Exclusive> GenericHeap<M> {
     /// Spends about `budget` on a full collection, starting one if none is in progress, and says
-    /// whether it ended. A budget of zero does the least work that makes progress.
+    /// whether the collection ended. A budget of zero does the least work that makes progress.
     ///
-    /// Without a [pause target](crate::Config::pause_target) there are no slices, so it does a whole
-    /// collection whatever the budget. A collection that a held cell has blocked counts as ended.
-    /// To spend idle time only on a cycle that is needed, test
+    /// Without a [pause target](crate::Config::pause_target) there are no increments, so this does
+    /// a whole collection whatever the budget. A collection that a held `RefCell` or lock has
+    /// blocked counts as ended. To spend idle time only on a cycle that is needed, test
     /// [`Stats::cycle_in_progress`](crate::Stats::cycle_in_progress) first.
     ///
     /// ```
@@ -121,7 +124,7 @@ impl<M: Exclusive> GenericHeap<M> {
     }
 }
 
-/// The collection that a request for a young one gets.
+/// The work that a request for a young collection gets under `plan`.
 pub(crate) fn young_or_full(plan: Plan) -> Work {
     match plan {
         Plan::Generational => Work::Young(Reason::Requested),

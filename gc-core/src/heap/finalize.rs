@@ -9,11 +9,12 @@ use crate::mode::Mode;
 use crate::roots::Root;
 
 impl<M: Mode> GenericHeap<M> {
-    /// Asks for the object back, through [`take_finalized`](Self::take_finalized), once a collection
-    /// finds it unreachable. That happens once, unless it is registered again afterwards.
+    /// Asks for the object back, through [`take_finalized`](Self::take_finalized), once a
+    /// collection finds it unreachable. The object is queued only once, unless it is registered
+    /// again afterwards.
     ///
-    /// All that the object reaches stays intact. Weak references to the object itself are cleared when
-    /// it is queued. Dropping the heap runs destructors only.
+    /// All that the object reaches stays intact. Weak references to the object itself are cleared
+    /// when it is queued. Dropping the heap runs destructors, and queues nothing.
     ///
     /// # Panics
     ///

@@ -7,18 +7,20 @@ use crate::handle::Gc;
 use crate::mode::{Exclusive, Lendable, Mode};
 
 impl<M: Mode> GenericScope<'_, M> {
-    /// Borrows an object across allocations and collections, as a tree walker borrows the code that it runs.
+    /// Borrows an object across allocations and collections, as a tree walker borrows the code that
+    /// it runs.
     ///
-    /// Meanwhile the object is rooted and stays in place. It can be read and lent again, and its cells can be
-    /// written, but mutable access to it is an [`AccessError`]. `body` runs in this scope, and not in a
-    /// nested one.
+    /// Meanwhile the object is rooted and stays in place. It can be read, lent again, and written
+    /// through interior mutability, but mutable access to it is an [`AccessError`]. `body` runs in
+    /// this scope, and not in a nested one.
     ///
-    /// A collection that finds a lent object in the nursery keeps the chunk around it until the loan has ended. While
-    /// 4 MiB or a sixteenth of the heap's limit are kept that way, and always under [`SemiSpace`](crate::Plan::SemiSpace)
-    /// with a limit, a loan first moves its object instead. On a shared heap that is a pause.
+    /// A collection that finds a lent object in the nursery keeps the chunk around it until the
+    /// loan has ended. Once 4 MiB or a sixteenth of the heap's limit is kept that way, a new loan
+    /// first moves its object out of the nursery. Under [`SemiSpace`](crate::Plan::SemiSpace) with
+    /// a limit, a loan always moves its object first. On a shared heap the move is a pause.
     ///
-    /// A lent [`WeakMap`](crate::WeakMap) loses no entries, so some keys and values may be dead until a later full
-    /// collection. On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
+    /// A lent [`WeakMap`](crate::WeakMap) loses no entries, so some keys and values may be dead
+    /// until a later full collection. On a [`SendHeap`](crate::SendHeap), `T` must be `Sync`.
     ///
     /// # Panics
     ///
@@ -48,8 +50,8 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// # Errors
     ///
-    /// If the object cannot be accessed, or there is no room to move it to even after a full collection.
-    /// Then `body` does not run.
+    /// If the object cannot be accessed, or there is no room to move it to even after a full
+    /// collection. Then `body` does not run.
     ///
     /// # Examples
     ///
@@ -75,10 +77,11 @@ impl<M: Mode> GenericScope<'_, M> {
 }
 
 impl<M: Exclusive> GenericHeap<M> {
-    /// Changes one object while reading others. Access to that one is an [`AccessError`] meanwhile.
+    /// Changes one object while reading others. Any other access to the changed object is an
+    /// [`AccessError`] meanwhile.
     ///
-    /// `change` gets a `&Heap`, so it can also [allocate unrooted](Self::alloc_unrooted), and nothing is
-    /// collected.
+    /// `change` gets a `&Heap`, so it can also [allocate unrooted](Self::alloc_unrooted), and
+    /// nothing is collected.
     ///
     /// # Panics
     ///

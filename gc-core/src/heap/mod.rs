@@ -1,5 +1,4 @@
-//! The heap as users see it. Each file adds one group of methods to [`GenericHeap`] or
-//! [`GenericScope`].
+//! The public API. Each file adds one group of methods to [`GenericHeap`] or [`GenericScope`].
 
 mod access;
 mod alloc;
@@ -128,13 +127,14 @@ impl<M: Exclusive> GenericHeap<M> {
         Ok(Self { context: TypedContext::own(config) })
     }
 
-    /// Checks every invariant of the table and the spaces, and that no write has missed the barrier.
-    /// It is for tests, and walks the whole heap. A handle to a dead object is not an error.
+    /// Checks every invariant of the table and the spaces, and that no write has missed the
+    /// barrier. It is for tests, and walks the whole heap. A handle to a dead object is not an
+    /// error.
     ///
     /// # Errors
     ///
-    /// At the first broken invariant: a wrong [`Trace::edge_mutability`](crate::Trace::edge_mutability),
-    /// or a bug in this library.
+    /// At the first broken invariant: a wrong
+    /// [`Trace::edge_mutability`](crate::Trace::edge_mutability), or a bug in this library.
     ///
     /// # Examples
     ///

@@ -1,4 +1,5 @@
-//! `Trace` for pointers to functions that take a scope first, as an interpreter's native functions do.
+//! `Trace` for pointers to functions that take a scope first, as an interpreter's native functions
+//! do.
 //!
 //! A scope has a lifetime of its own, so the impls for `fn(&mut A)` do not cover them.
 

@@ -1,4 +1,5 @@
-//! Telling the heap of memory that its objects own elsewhere, and asking it for room there.
+//! Telling the heap of memory that its objects own outside it, and asking whether more would fit.
+//! The rules for counting that memory are in `docs/outside-memory.md`.
 
 use super::GenericHeap;
 use crate::context::Weighing;
@@ -13,15 +14,17 @@ impl<M: Exclusive> GenericHeap<M> {
     /// Changes an object and weighs it again, so that its buffers count toward
     /// [`max_total_bytes`](crate::Config::max_total_bytes) as they grow.
     ///
-    /// Over the limit it collects, with the object as a root. Handles in what `change` gives are not roots.
+    /// If the heap is then over the limit, this collects, with the object as a root. Handles in the
+    /// result of `change` are not roots.
     ///
-    /// A flat buffer, such as a `String` or a `Vec<u8>`, is counted exactly. So are a few dozen nested ones.
-    /// More are estimated from a sample, and weighed in full after one update for every 16 of them.
+    /// `docs/outside-memory.md` in the repository says which buffers are counted exactly, and which
+    /// are estimated.
     ///
     /// # Errors
     ///
-    /// If the object cannot be accessed, or if the heap is over the limit even after a full collection. Then
-    /// **the change stays**, and allocation is refused until enough is let go of or shrunk.
+    /// If the object cannot be accessed, or if the heap is over the limit even after a full
+    /// collection. In the second case **the change stays**, and allocation is refused until enough
+    /// objects have died or shrunk.
     ///
     /// # Examples
     ///
@@ -73,10 +76,11 @@ impl<M: Exclusive> GenericHeap<M> {
 
 #[cfg(not(target_os = "none"))]
 impl super::SharedScope<'_> {
-    /// [`GenericHeap::try_update`] for an object that changes through a lock, which `change` must release.
+    /// [`GenericHeap::try_update`] for an object that changes through a lock, which `change` must
+    /// release.
     ///
-    /// An object that another thread has locked cannot be weighed. So only growth is counted, and a full
-    /// collection finds what has shrunk or was missed.
+    /// An object that another thread has locked cannot be weighed. So only growth is counted, and a
+    /// full collection finds what has shrunk or was missed.
     ///
     /// # Errors
     ///
@@ -131,11 +135,11 @@ impl<M: Mode> GenericHeap<M> {
         Ok(result)
     }
 
-    /// Asks whether `bytes` more would fit in [`max_total_bytes`](crate::Config::max_total_bytes), before a
-    /// large buffer is made. It collects if they might not.
+    /// Asks whether `bytes` more would fit in [`max_total_bytes`](crate::Config::max_total_bytes),
+    /// before a large buffer is made. It collects if they might not.
     ///
-    /// Nothing is set aside. The buffer counts once it is in a new object, or has been put in one by
-    /// [`try_update`](Self::try_update).
+    /// Nothing is set aside. `docs/outside-memory.md` in the repository says when the buffer starts
+    /// to count.
     ///
     /// # Errors
     ///
@@ -160,7 +164,8 @@ impl<M: Mode> GenericHeap<M> {
         self.try_reserve_outside_bytes_with(&(), bytes)
     }
 
-    /// [`try_reserve_outside_bytes`](Self::try_reserve_outside_bytes), with the handles in `roots` as roots too.
+    /// [`try_reserve_outside_bytes`](Self::try_reserve_outside_bytes), with the handles in `roots`
+    /// as roots too.
     ///
     /// # Errors
     ///
@@ -190,9 +195,9 @@ impl<M: Mode> GenericHeap<M> {
         .map_err(|failure| failure.holding(()))
     }
 
-    /// Brings collection forward, as if `bytes` had been allocated. It is for growth that
-    /// [`Trace::outside_bytes`](crate::Trace::outside_bytes) does not show, or that is too rare for
-    /// sampling to find. It counts toward no limit. For a new object, see [`OutsideBytes`](crate::OutsideBytes).
+    /// Brings the next collection forward, as if `bytes` had been allocated. It is for growth that
+    /// the heap cannot see for itself, which `docs/outside-memory.md` in the repository describes.
+    /// For a new object, use [`OutsideBytes`](crate::OutsideBytes).
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();

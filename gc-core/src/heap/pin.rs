@@ -47,8 +47,8 @@ impl<T: ?Sized> Pinned<T> {
 
     /// The object's address, to write through.
     ///
-    /// Do not write while the heap has lent out a reference to the object or is collecting, and store
-    /// no handles this way, since the barrier would not see them.
+    /// Do not write while the heap has lent out a reference to the object or is collecting, and
+    /// store no handles this way, since the barrier would not see them.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -84,7 +84,7 @@ impl<T: ?Sized> Hash for Pinned<T> {
     }
 }
 
-// It is a `Root` and an address that it never reads through.
+// A pin is only a `Root` and an address that it never reads through.
 impl<T: ?Sized> UnwindSafe for Pinned<T> {}
 impl<T: ?Sized> RefUnwindSafe for Pinned<T> {}
 
@@ -97,8 +97,8 @@ impl<T: ?Sized> fmt::Debug for Pinned<T> {
 impl<M: Mode> GenericHeap<M> {
     /// Roots an object and fixes its address. See [`Pinned`] for an example.
     ///
-    /// An object that could move is moved once, now. This does not collect, but on a shared heap it
-    /// stops the world, and another thread may collect meanwhile.
+    /// An object that could move is moved once, by this call. The call does not collect, but on a
+    /// shared heap it may stop the world, and another thread may collect meanwhile.
     ///
     /// # Panics
     ///

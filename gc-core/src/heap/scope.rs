@@ -75,10 +75,11 @@ impl<M: Mode> HasContext for GenericScope<'_, M> {
 
 /// Drops the roots of one scope, even if it unwinds.
 ///
-/// A debug build inlines none of its methods, so their locals are not on the stack of a recursive caller.
+/// A debug build inlines none of this type's methods, so their locals are not on the stack of a
+/// recursive caller.
 struct Frame<'h, 'a, M: Mode> {
     scope: &'h mut GenericScope<'a, M>,
-    /// The roots below this stay.
+    /// The length of the root stack when the scope began.
     kept: usize,
 }
 
@@ -88,19 +89,19 @@ impl<'h, M: Mode> Frame<'h, '_, M> {
         Self { kept: heap.context.mutator.roots.len(), scope: GenericScope::of(heap) }
     }
 
-    /// Empties the scope, but for the handles in `state`.
+    /// Drops the scope's roots, except for the handles in `state`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn restart<S: Trace>(&mut self, state: S) -> S {
         self.scope.heap.context.close_scope(self.kept, state)
     }
 
-    /// Ends the scope, and leaves the handles in a success rooted.
+    /// Ends the scope, and leaves the handles in an `Ok` result rooted.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn close_keeping_ok<R: Trace, E>(self, result: Result<R, E>) -> Result<R, E> {
         Ok(self.close_keeping(result?))
     }
 
-    /// The same for the last round of a loop.
+    /// Like `close_keeping_ok`, for the last round of a loop.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn close_after<R: Trace, S, E>(self, last: Result<ControlFlow<R, S>, E>) -> Result<R, E> {
         let ControlFlow::Break(result) = last? else { unreachable!("the loop goes on") };
@@ -124,8 +125,8 @@ impl<M: Mode> Drop for Frame<'_, '_, M> {
 }
 
 impl<M: Exclusive> GenericHeap<M> {
-    /// Runs `body` in a scope. A handle that it returns is no longer rooted: return a [`Root`] to keep
-    /// an object. See [`Heap`](crate::Heap) for an example.
+    /// Runs `body` in a scope. A handle that it returns is no longer rooted: return a [`Root`] to
+    /// keep an object. See [`Heap`](crate::Heap) for an example.
     #[inline]
     pub fn scope<R>(&mut self, body: impl FnOnce(&mut GenericScope<'_, M>) -> R) -> R {
         let frame = Frame::open(self);
@@ -167,8 +168,8 @@ impl<M: Mode> GenericHeap<M> {
         Ok(Root::new(self.context.add_root(gc.handle())))
     }
 
-    /// Moves `value` into the heap, and keeps it alive until the result is dropped. It may collect, as
-    /// [`alloc`](GenericScope::alloc) does.
+    /// Moves `value` into the heap, and keeps it alive until the result is dropped. It may collect,
+    /// as [`alloc`](GenericScope::alloc) does.
     ///
     /// # Panics
     ///
@@ -255,8 +256,8 @@ impl<M: Mode> GenericScope<'_, M> {
         frame.close_keeping(result)
     }
 
-    /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`. Handles in
-    /// the error are not rooted.
+    /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`. Handles
+    /// in the error are not rooted.
     ///
     /// # Errors
     ///
@@ -281,17 +282,17 @@ impl<M: Mode> GenericScope<'_, M> {
         frame.close_keeping_ok(result)
     }
 
-    /// Runs `body` while nothing can be collected, and then roots the handles in its result until the scope ends.
-    /// After that it may collect, as [`alloc`](Self::alloc) does.
+    /// Runs `body` while nothing can be collected, and then roots the handles in its result until
+    /// the scope ends. After that it may collect, as [`alloc`](Self::alloc) does.
     ///
-    /// `body` gets a `&Heap`, so its references to objects last across the [`_unrooted`](GenericHeap::alloc_unrooted)
-    /// calls. That lets it make an object straight from the contents of others. What it makes and does not return
-    /// is garbage.
+    /// `body` gets a `&Heap`, so its references to objects last across the
+    /// [`_unrooted`](GenericHeap::alloc_unrooted) calls. That lets it make an object straight from
+    /// the contents of others. Any object that it makes and its result does not reach is garbage.
     ///
     /// # Panics
     ///
-    /// As for [`keep_all`](Self::keep_all). An `_unrooted` call in `body` panics at the heap's limit: use its `try_`
-    /// twin in [`try_build`](Self::try_build).
+    /// As for [`keep_all`](Self::keep_all). An `_unrooted` call in `body` panics at the heap's
+    /// limit: use its `try_` twin in [`try_build`](Self::try_build).
     ///
     /// # Examples
     ///
@@ -310,13 +311,13 @@ impl<M: Mode> GenericScope<'_, M> {
         result
     }
 
-    /// [`build`](Self::build), for a body that can fail with an error that is not `Trace`. After an error it
-    /// roots nothing and does not collect, so the handles in the error can still be kept.
+    /// [`build`](Self::build), for a body that can fail with an error that is not `Trace`. After an
+    /// error it roots nothing and does not collect, so the handles in the error can still be kept.
     ///
     /// # Errors
     ///
-    /// Whatever `body` gives. If that is an [`AllocError`], call [`safepoint`](GenericHeap::safepoint) before
-    /// trying again.
+    /// Whatever `body` gives. If that is an [`AllocError`], call
+    /// [`safepoint`](GenericHeap::safepoint) before trying again.
     ///
     /// # Panics
     ///
@@ -346,11 +347,11 @@ impl<M: Mode> GenericScope<'_, M> {
         Ok(result)
     }
 
-    /// Runs `step` on `state`, and again on each state that it gives, until it breaks. It is the loop for tail
-    /// calls, and allocates nothing itself.
+    /// Runs `step` on `state`, and again on each state that it gives, until it breaks. It is the
+    /// loop for tail calls, and allocates nothing itself.
     ///
-    /// Each round is a nested scope that starts with the handles in its state rooted. The handles in the
-    /// result are rooted in this scope.
+    /// Each round is a nested scope that starts with the handles in its state rooted. The handles
+    /// in the result are rooted in this scope.
     ///
     /// ```
     /// use std::ops::ControlFlow::{Break, Continue};
@@ -376,8 +377,8 @@ impl<M: Mode> GenericScope<'_, M> {
         result
     }
 
-    /// [`repeat`](Self::repeat), for a step that can fail with an error that is not `Trace`. Handles in the
-    /// error are not rooted.
+    /// [`repeat`](Self::repeat), for a step that can fail with an error that is not `Trace`.
+    /// Handles in the error are not rooted.
     ///
     /// # Errors
     ///
@@ -413,12 +414,12 @@ impl<M: Mode> GenericScope<'_, M> {
         }
     }
 
-    /// Roots every handle in `value` until the scope ends, as returning it from a nested scope would. A handle
-    /// whose object is already dead is passed over.
+    /// Roots every handle in `value` until the scope ends, as returning it from a nested scope
+    /// would. A handle whose object is already dead is passed over.
     ///
     /// # Panics
     ///
-    /// If some handles could not be read, as when a cell in `value` is mutably borrowed.
+    /// If some handles could not be read, as when a `RefCell` in `value` is mutably borrowed.
     ///
     /// # Examples
     ///

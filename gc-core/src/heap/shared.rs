@@ -24,12 +24,14 @@ pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
 /// A heap of `Send + Sync` values that any number of threads allocate in at once.
 ///
 /// A collection waits until every thread in a scope has reached a call that takes `&mut`, and runs
-/// on the thread that asked for it, destructors included. The stopped threads help it to mark a large heap.
+/// on the thread that asked for it, destructors included. The stopped threads help it to mark a
+/// large heap.
 ///
 /// # Panics
 ///
 /// Every method but [`plan`](Self::plan) panics if it is called from inside one of this heap's own
-/// scopes, outside [`blocking`](SharedScope::blocking), or from a `Trace` or `Drop` that it is running.
+/// scopes, outside [`blocking`](SharedScope::blocking), or from a `Trace` or `Drop` that it is
+/// running.
 ///
 /// # Examples
 ///
@@ -117,8 +119,8 @@ impl SharedHeap {
         self.settings.plan
     }
 
-    /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so return
-    /// a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
+    /// Runs `body` in a scope on this thread. Another thread may collect as soon as it ends, so
+    /// return a [`Root`](crate::Root) to keep an object. See [`SharedHeap`] for an example.
     #[track_caller]
     pub fn scope<R>(&self, body: impl FnOnce(&mut SharedScope<'_>) -> R) -> R {
         TypedContext::visit(&self.world, self.settings, |context| {
@@ -163,8 +165,8 @@ impl SharedHeap {
         self.scope(|s| s.verify())
     }
 
-    /// What the heap holds. It stops no one, and so leaves out what each running thread has allocated
-    /// from its present buffer. See [`SharedHeap`] for an example.
+    /// What the heap holds. This stops no thread, and so leaves out what each running thread has
+    /// allocated from its present buffer. See [`SharedHeap`] for an example.
     #[must_use]
     #[track_caller]
     pub fn stats(&self) -> Stats {
@@ -207,8 +209,8 @@ impl<M: Mode> GenericHeap<M> {
 }
 
 impl SharedScope<'_> {
-    /// Runs `wait`, which may sleep or take long, without delaying collections. The scope's roots hold,
-    /// and `wait` may call the [`SharedHeap`] itself.
+    /// Runs `wait`, which may sleep or take long, without delaying collections. The scope's roots
+    /// hold, and `wait` may call the [`SharedHeap`] itself.
     ///
     /// ```
     /// let heap = gc_core::SharedHeap::new();
@@ -248,15 +250,15 @@ impl Default for SharedHeap {
     }
 }
 
-/// It takes no lock, so it works anywhere.
+/// Formatting takes no lock, so it also works inside a scope.
 impl fmt::Debug for SharedHeap {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("SharedHeap").field("plan", &self.plan()).finish_non_exhaustive()
     }
 }
 
-// A thread that panics leaves its scope, and a panic in a `Trace` or a `Drop` is held until the heap
-// is whole again.
+// A thread that panics leaves its scope, and a panic in a `Trace` or a `Drop` is held until the
+// heap is whole again.
 impl UnwindSafe for SharedHeap {}
 impl RefUnwindSafe for SharedHeap {}
 

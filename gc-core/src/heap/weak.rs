@@ -105,7 +105,8 @@ impl<M: Mode> GenericHeap<M> {
 }
 
 impl<M: Mode> GenericScope<'_, M> {
-    /// The object's handle, rooted until the scope ends, unless a collection has found it unreachable.
+    /// The object's handle, rooted until the scope ends, unless a collection has found it
+    /// unreachable.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -154,7 +155,8 @@ impl<T: ?Sized> Eq for Weak<T> {}
 
 impl<T: ?Sized> Hash for Weak<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        // Serial numbers depend on other heaps, and equal ones go with equal handles.
+        // Serial numbers depend on what other heaps have done, so hashing them would not be
+        // repeatable. Equal serial numbers imply equal handles.
         self.gc.hash(state);
     }
 }

@@ -16,8 +16,9 @@ use crate::object::Part;
 use crate::trace::Trace;
 
 impl<T: Trace + 'static> GcVec<T> {
-    /// The item at `index`, to change. The next young collection may rescan its part, which
-    /// [`set`](Self::set) more often avoids. A buffer that grows this way counts from the next full collection.
+    /// The item at `index`, to change. The next young collection may rescan the item's part, which
+    /// [`set`](Self::set) more often avoids. A buffer that grows through this reference is counted
+    /// from the next full collection.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
@@ -31,7 +32,8 @@ impl<T: Trace + 'static> GcVec<T> {
     #[track_caller]
     pub fn get_mut<M: Exclusive>(self, heap: &mut GenericHeap<M>, index: usize) -> Option<&mut T> {
         let (part, position) = link::locate(self.0, heap, at(index))?;
-        // It takes a fired barrier to notice that what an item owns has grown.
+        // The sampler sees an item's buffers grow only if the barrier fires, so an item with a
+        // destructor is never opened.
         let open = |context: &Context| !needs_drop::<T>() && context.open_item(part, position);
         heap.context.value_to_store(part, open).as_mut_slice().get_mut(position)
     }
@@ -58,7 +60,8 @@ impl<T: Trace + 'static> GcVec<T> {
         self.try_len(heap).map(|_| self.get_mut(heap, index))
     }
 
-    /// Drops the item at `index`, and puts `item` there. What that owns is counted, and never refused.
+    /// Drops the item at `index`, and puts `item` there. The new item's outside memory is counted,
+    /// and never refused.
     ///
     /// # Panics
     ///
@@ -95,7 +98,7 @@ impl<T: Trace + 'static> GcVec<T> {
         self.try_replace(heap, index, item).map(drop)
     }
 
-    /// [`set`](Self::set), which has an example, but it gives the item that was there.
+    /// Like [`set`](Self::set), which has an example, but returns the item that was there.
     ///
     /// # Panics
     ///
@@ -150,7 +153,8 @@ impl<T: Trace + 'static> GcVec<T> {
         )
     }
 
-    /// Removes the last item, if there is one. Its handles are not rooted. See [`GcVec`] for an example.
+    /// Removes the last item, if there is one. Its handles are not rooted. See [`GcVec`] for an
+    /// example.
     #[inline]
     #[track_caller]
     pub fn pop<M: Exclusive>(self, heap: &mut GenericHeap<M>) -> Option<T> {
@@ -230,7 +234,8 @@ impl<T: Trace + 'static> GcVec<T> {
         Ok(self.pop(heap).expect("it has an item"))
     }
 
-    /// Removes the item at `index`, and puts the last one there. See [`remove`](Self::remove) for an example.
+    /// Removes the item at `index`, and puts the last one there. See [`remove`](Self::remove) for
+    /// an example.
     ///
     /// # Panics
     ///
@@ -324,8 +329,8 @@ impl<T: Trace + 'static> GcVec<T> {
         (0..len / 2).for_each(|index| self.swap(heap, index, len - 1 - index));
     }
 
-    /// Sorts the items, and keeps equal ones in their order. `compare` also gets the heap. It takes a word for
-    /// each item meanwhile, which no limit counts.
+    /// Sorts the items, and keeps equal ones in their order. `compare` also gets the heap. The sort
+    /// takes a temporary word for each item, which no limit counts.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
@@ -358,7 +363,8 @@ impl<T: Trace + 'static> GcVec<T> {
         }
     }
 
-    /// Drops the items for which `keep` is false. It also gets the heap. See [`sort_by`](Self::sort_by) for an example.
+    /// Drops the items for which `keep` is false. `keep` also gets the heap. See
+    /// [`sort_by`](Self::sort_by) for an example.
     #[track_caller]
     pub fn retain<M: Exclusive>(
         self,
@@ -389,7 +395,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// ```
     #[track_caller]
     pub fn truncate<M: Exclusive>(self, heap: &mut GenericHeap<M>, len: usize) {
-        // Whole parts with nothing to drop are just let go of.
+        // If the items have no destructor, whole parts are unlinked without popping each item.
         let whole = (len / part_len::<T>()).saturating_add(2).saturating_mul(part_len::<T>());
         if !needs_drop::<T>() && self.len(heap) > whole {
             heap[self.0].len.set(whole);
@@ -398,7 +404,8 @@ impl<T: Trace + 'static> GcVec<T> {
         (len..self.len(heap)).for_each(|_| drop(self.pop(heap)));
     }
 
-    /// Drops every item, and lets go of the room. See [`truncate`](Self::truncate) for an example.
+    /// Drops every item, and releases the vector's capacity. See [`truncate`](Self::truncate) for
+    /// an example.
     #[track_caller]
     pub fn clear<M: Exclusive>(self, heap: &mut GenericHeap<M>) {
         if needs_drop::<T>() {
@@ -407,7 +414,7 @@ impl<T: Trace + 'static> GcVec<T> {
         heap[self.0] = Vector::empty();
     }
 
-    /// Moves one item, and those in between by one place.
+    /// Moves the item at `from` to `to`, and shifts the items in between by one place.
     pub(super) fn move_item<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,

@@ -21,8 +21,8 @@ enum Call {
 }
 
 impl<T: Trace + 'static> GcVec<T> {
-    /// Adds `item` at the end. It may collect, as [`alloc`](crate::GenericScope::alloc) does. The vector and the
-    /// handles in `item` survive that. See [`GcVec`] for an example.
+    /// Adds `item` at the end. It may collect, as [`alloc`](crate::GenericScope::alloc) does. The
+    /// vector and the handles in `item` survive that. See [`GcVec`] for an example.
     ///
     /// # Panics
     ///
@@ -39,7 +39,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// # Errors
     ///
-    /// If there is no room even after a full collection, or the vector is dead. The error holds `item`.
+    /// If there is no room even after a full collection, or the vector is dead. The error holds
+    /// `item`.
     ///
     /// # Examples
     ///
@@ -62,7 +63,7 @@ impl<T: Trace + 'static> GcVec<T> {
         self.try_push_as(heap, item, Call::MayCollect)
     }
 
-    /// Adds `item` at the end without collecting, for a machine that gives its roots to
+    /// Adds `item` at the end without collecting, for an interpreter that gives its roots to
     /// [`safepoint`](GenericHeap::safepoint).
     ///
     /// # Panics
@@ -90,8 +91,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// # Errors
     ///
-    /// As for [`try_alloc_unrooted`](GenericHeap::try_alloc_unrooted), or if the vector is dead. The error
-    /// holds `item`.
+    /// As for [`try_alloc_unrooted`](GenericHeap::try_alloc_unrooted), or if the vector is dead.
+    /// The error holds `item`.
     ///
     /// # Examples
     ///
@@ -128,8 +129,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// # Errors
     ///
-    /// If there is no room even after a full collection, or the vector is dead. The error holds the items
-    /// that were taken from the iterator: none, if it promised more than could ever fit.
+    /// If there is no room even after a full collection, or the vector is dead. The error holds the
+    /// items that were taken from the iterator: none, if it promised more than could ever fit.
     ///
     /// # Examples
     ///
@@ -143,7 +144,7 @@ impl<T: Trace + 'static> GcVec<T> {
         heap: &mut GenericHeap<M>,
         items: impl IntoIterator<Item = T>,
     ) -> Result<(), AllocError<Vec<T>>> {
-        // They are gathered first, so that their handles survive the collection.
+        // The items are gathered first, so that their handles survive a collection.
         let items = gather(Vec::new(), items.into_iter(), heap.context.settings.limits)?;
         if let Err(failure) = self.make_room(heap, &items, Call::MayCollect) {
             return Err(failure.holding(items));
@@ -180,7 +181,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// # Errors
     ///
-    /// If there is no room even after a full collection, or the vector is dead. The error holds `item`.
+    /// If there is no room even after a full collection, or the vector is dead. The error holds
+    /// `item`.
     ///
     /// # Examples
     ///
@@ -211,7 +213,8 @@ impl<T: Trace + 'static> GcVec<T> {
         resized.map_err(|failure| failure.holding(item))
     }
 
-    /// Puts `item` at `index`, and moves the later items up. It may collect, as [`push`](Self::push) does.
+    /// Puts `item` at `index`, and moves the later items up. It may collect, as
+    /// [`push`](Self::push) does.
     ///
     /// # Panics
     ///
@@ -236,7 +239,8 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// # Errors
     ///
-    /// If the vector is dead, `index` is beyond its length, or there is no room. The error holds `item`.
+    /// If the vector is dead, `index` is beyond its length, or there is no room. The error holds
+    /// `item`.
     ///
     /// # Examples
     ///
@@ -274,7 +278,8 @@ impl<T: Trace + 'static> GcVec<T> {
         self.push_quickly(heap, item, call).or_else(|item| self.push_slowly(heap, item, call))
     }
 
-    /// Gives the item back unless there is room for it, and nothing else to do.
+    /// The fast path of a push. It returns the item if there is no room, a collection is due, or
+    /// the item's outside bytes exceed the mutator's credit.
     #[inline(always)]
     #[track_caller]
     fn push_quickly<M: Exclusive>(
@@ -331,7 +336,7 @@ impl<T: Trace + 'static> GcVec<T> {
         }
     }
 
-    /// There is room.
+    /// Adds `item` at the end. The vector must have room.
     #[inline]
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
         let outside = heap.context.weigh(&item);

@@ -1,4 +1,4 @@
-//! Going through a vector's items.
+//! Iterating over a vector's items.
 
 use core::slice;
 
@@ -9,7 +9,8 @@ use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
 use crate::object::Part;
 
-/// It takes no shortcuts, so it suits any kind of heap.
+/// An iterator over a vector's items. It does not use the links' cached addresses, so it suits any
+/// kind of heap.
 pub(crate) struct Items<'h, T> {
     context: &'h Context,
     /// The parts between those of `front` and `back`.

@@ -1,8 +1,9 @@
-//! A handle that remembers where it led, which saves a vector all lookups but its own, and the
-//! fast paths of a vector, which follow such links.
+//! A link: a handle that caches its object's address. With links, an access to an item looks up
+//! only the vector's own handle. This file also has the vector's fast paths, which follow links.
 //!
-//! Invariant: a link lies in an object, and is used only with that object's heap, which has one thread. So its
-//! shortcut is good until that heap's mutator next stops: only then do objects move or die, or barriers arm.
+//! Invariant: a link lies in an object, and is used only with that object's heap, which has one
+//! thread. So its cached address is valid until that heap's mutator next stops, since only then do
+//! objects move or die, or barriers get armed.
 
 #![allow(unsafe_code)]
 
@@ -41,7 +42,8 @@ impl<T: ?Sized> Link<T> {
         self.gc.get()
     }
 
-    /// No barrier sees this, so a link that is traced must be given the handle that it has.
+    /// Changes the link's handle. No barrier sees this store, so a link that is traced must be
+    /// given the handle that it already has.
     #[inline]
     pub(super) fn point_at(&self, gc: Gc<T>) {
         self.gc.set(gc);
@@ -76,8 +78,9 @@ impl<T: ?Sized + 'static> Link<T> {
         if !self.found.get().allows(Access::Read, heap.context.mutator.epoch) {
             self.find_to_read(heap);
         }
-        // SAFETY: invariant 2: an access gave the pointer. Invariant 3: the object has not moved since, and the
-        // heap stays borrowed. No user can name a `T`, so `with_mut` has none.
+        // SAFETY: invariant 2: an access gave the pointer. Invariant 3: the object has not moved
+        // since, and the heap stays borrowed. Invariant 6: no user can name `T`, so `with_mut`
+        // cannot have borrowed the object.
         unsafe { self.target.get().assume_init().as_ref() }
     }
 
@@ -90,11 +93,11 @@ impl<T: ?Sized + 'static> Link<T> {
     unsafe fn writable(&self, heap: &GenericHeap<impl Exclusive>) -> Option<NonNull<T>> {
         let is_found = self.found.get().allows(Access::Write, heap.context.mutator.epoch)
             || self.find(Access::Write, heap);
-        // SAFETY: the pointer was set along with the epoch.
+        // SAFETY: this type's invariant: `target` is set whenever `found` is.
         is_found.then(|| unsafe { self.target.get().assume_init() })
     }
 
-    /// The same, but only if it has been found for a write since the last pause.
+    /// Like `writable`, but only if the object has been found for a write since the last pause.
     ///
     /// # Safety
     ///
@@ -102,7 +105,7 @@ impl<T: ?Sized + 'static> Link<T> {
     #[inline(always)]
     unsafe fn known_writable(&self, heap: &GenericHeap<impl Exclusive>) -> Option<NonNull<T>> {
         let is_found = self.found.get().allows(Access::Write, heap.context.mutator.epoch);
-        // SAFETY: the pointer was set along with the epoch.
+        // SAFETY: this type's invariant: `target` is set whenever `found` is.
         if is_found { Some(unsafe { self.target.get().assume_init() }) } else { None }
     }
 
@@ -117,7 +120,7 @@ impl<T: ?Sized + 'static> Link<T> {
     #[inline(never)]
     fn find_to_read(&self, heap: &GenericHeap<impl Exclusive>) {
         if !self.find(Access::Read, heap) {
-            // A pointer that came from a reference would not outlast the next write.
+            // The pointer must not come from a reference, since the next write would invalidate it.
             let target =
                 heap.context.access(self.gc().handle(), Access::Read).and_then(Object::cast);
             self.remember(
@@ -145,7 +148,8 @@ impl<T: ?Sized> Trace for Link<T> {
         self.gc().trace(tracer);
     }
 
-    /// A link that is traced keeps its handle.
+    /// The `Cell`s need no barrier, since a link that is traced never changes its handle through
+    /// them.
     #[inline]
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
@@ -171,7 +175,7 @@ fn find<M: Exclusive, T: 'static>(
     if let Parts::One(part) = vector.parts() {
         return Some(Place { part, position: index });
     }
-    // SAFETY: the link is in an object of this heap.
+    // SAFETY: the module's invariant: the link is in an object of this heap.
     let spine = unsafe { vector.spine.read(heap) };
     Some(Place { part: spine.get(index / part_len::<T>())?, position: index % part_len::<T>() })
 }
@@ -190,7 +194,7 @@ pub(super) fn item<M: Exclusive, T: 'static>(
     index: usize,
 ) -> Option<&T> {
     let Place { part, position } = find(gc, heap, at(index))?;
-    // SAFETY: the link is in an object of this heap.
+    // SAFETY: the module's invariant: the link is in an object of this heap.
     unsafe { part.read(heap) }.as_slice().get(position)
 }
 
@@ -214,13 +218,15 @@ pub(super) fn item_mut<M: Exclusive, T: 'static>(
     index: usize,
 ) -> Option<(&mut T, Handle)> {
     let Place { part, position } = find(gc, heap, at(index))?;
-    // SAFETY: the link is in an object of this heap. Invariant 3: the heap stays mutably borrowed.
+    // SAFETY: the module's invariant: the link is in an object of this heap. Invariant 3: the heap
+    // stays mutably borrowed.
     let items = unsafe { part.writable(heap)?.as_mut() }.as_mut_slice();
     Some((items.get_mut(position)?, part.gc().handle()))
 }
 
-/// Pushes to the part that was last pushed to, and gives its handle. It gives the item back unless that part has
-/// the next place, and has been written since the last pause.
+/// Pushes to the part that was last pushed to, and returns that part's handle. It returns the item
+/// instead if the next position is not in that part, or if the part has not been written since the
+/// last pause.
 #[inline(always)]
 #[track_caller]
 pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
@@ -233,7 +239,7 @@ pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
     if len.wrapping_sub(vector.recent_start.get()) >= part_len::<T>() {
         return Err(item);
     }
-    // SAFETY: the link is in an object of this heap.
+    // SAFETY: the module's invariant: the link is in an object of this heap.
     let Some(mut part) = (unsafe { vector.recent.known_writable(heap) }) else {
         return Err(item);
     };
@@ -243,8 +249,9 @@ pub(super) fn push_to_recent<M: Exclusive, T: 'static>(
     Ok(vector.recent.gc().handle())
 }
 
-/// Gives a vector with no room its first part, which holds `item`. It gives the item back if the vector has a part,
-/// or if anything but the fast paths would be needed. Most vectors are small, so this is a large share of their cost.
+/// Gives an empty vector its first part, which holds `item`. It returns the item if the vector
+/// already has a part, or if a slow path would be needed. Most vectors are small, so the first push
+/// is a large share of their cost.
 #[inline(always)]
 pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
     gc: Gc<Vector<T>>,
@@ -270,21 +277,22 @@ pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
         let [item] = part.into_items();
         item
     })?;
-    // SAFETY: as above, and an unrooted allocation has moved nothing.
+    // SAFETY: invariants 2 and 3, as above. An unrooted allocation has moved nothing.
     let vector = unsafe { vector.as_mut() };
     (vector.len, vector.capacity) = (Cell::new(1), Cell::new(capacity));
-    // SAFETY: the part has just been made at that address, and a new object has no barrier.
+    // SAFETY: the promise that `to_writable` needs: the part has just been made at that address,
+    // and a new object's barrier is not armed.
     vector.recent = unsafe { Link::to_writable(Gc::from_handle(part), items, heap) };
     Ok(())
 }
 
-/// Finds the part that was last pushed to again, after a pause.
+/// Refreshes the cached address of the part that was last pushed to, after a pause.
 pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &GenericHeap<M>) {
-    // SAFETY: the link is in an object of this heap.
+    // SAFETY: the module's invariant: the link is in an object of this heap.
     unsafe { heap[gc].recent.writable(heap) };
 }
 
-/// Whoever has a vector of `T` in this heap has shown that the heap may hold a `T`.
+/// A permit for `T`. A vector of `T` in this heap proves that the heap may hold a `T`.
 pub(super) fn permit<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
     heap: &GenericHeap<M>,

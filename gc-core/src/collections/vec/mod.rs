@@ -1,4 +1,5 @@
-//! A vector that grows, and lies wholly in the heap. Here are its handle, and the calls that make and read one.
+//! A growable vector that lies wholly in the heap. This file has its handle, and the calls that
+//! make and read a vector.
 
 mod change;
 mod grow;
@@ -23,11 +24,13 @@ use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
 /// A handle to a vector that is stored in the heap, in parts of 4 KiB.
 ///
-/// Unlike a `Gc<Vec<T>>`, it counts toward either limit as it grows, needs no destructor unless its items do,
-/// and never has a collection rescan more than the parts that were written. It cannot be borrowed as one slice.
+/// Unlike a `Gc<Vec<T>>`, it counts toward either limit as it grows, needs no destructor unless its
+/// items do, and never has a collection rescan more than the parts that were written. It cannot be
+/// borrowed as one slice.
 ///
-/// It is `Copy`, and is compared and kept alive as a [`Gc`] is. Each call takes the heap or a scope. It is for a
-/// [`Heap`](crate::Heap) or a [`SendHeap`](crate::SendHeap), since threads that share a heap cannot change objects.
+/// It is `Copy`, and is compared and kept alive as a [`Gc`] is. Each call takes the heap or a
+/// scope. It is for a [`Heap`](crate::Heap) or a [`SendHeap`](crate::SendHeap), since threads that
+/// share a heap cannot change objects.
 ///
 /// # Panics
 ///
@@ -54,7 +57,8 @@ use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 pub struct GcVec<T>(pub(crate) Gc<Vector<T>>);
 
 impl<M: Exclusive> GenericScope<'_, M> {
-    /// Makes an empty [`GcVec`], as [`alloc`](Self::alloc) does any object. See [`GcVec`] for an example.
+    /// Makes an empty [`GcVec`], as [`alloc`](Self::alloc) does any object. See [`GcVec`] for an
+    /// example.
     ///
     /// # Panics
     ///
@@ -230,7 +234,8 @@ impl<T: 'static> GcVec<T> {
         self.get(heap, self.len(heap).checked_sub(1)?)
     }
 
-    /// The items, in order. It borrows the heap, so use [`get`](Self::get) in a loop that allocates.
+    /// The items, in order. It borrows the heap, so use [`get`](Self::get) in a loop that
+    /// allocates.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
@@ -279,7 +284,8 @@ impl<T: 'static> GcVec<T> {
         self.iter(heap).any(|other| other == item)
     }
 
-    /// Copies of the items. The handles among them are not rooted. See [`iter`](Self::iter) for an example.
+    /// Copies of the items. The handles among them are not rooted. See [`iter`](Self::iter) for an
+    /// example.
     #[track_caller]
     #[must_use]
     pub fn to_vec<M: Exclusive>(self, heap: &GenericHeap<M>) -> Vec<T>

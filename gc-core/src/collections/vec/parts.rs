@@ -1,14 +1,16 @@
 //! How a vector is stored.
 //!
 //! ```text
-//! Vector { len, capacity } ─> Part                         while one part is enough: it is replaced as it grows
-//! Vector { len, capacity } ─> Spine ─> Part, Part, ...     then full parts, which stay
+//! Vector { len, capacity } ─> Part                       while one is enough: replaced as it grows
+//! Vector { len, capacity } ─> Spine ─> Part, Part, ...   then full parts, which stay
 //! ```
 //!
-//! A part is small, so a write has little rescanned. The spine has a link to each part. Once it is long, it is
-//! born old and its stores are announced, so only a full collection scans it, and can do that in slices.
+//! A part is small, so a write causes only a small rescan. The spine has a link to each part. A
+//! long spine is made old at once and its stores are announced. So only a full collection scans it,
+//! and an incremental cycle does so a range of its items at a time.
 //!
-//! Invariant: each part before the one with the last item is full. Memory safety does not rest on that.
+//! Invariant: each part before the one with the last item is full. Memory safety does not rest on
+//! that.
 
 #[cfg(feature = "serde")]
 use alloc::vec::Vec;
@@ -29,9 +31,9 @@ use crate::trace::{Mutability, Trace, Tracer};
 
 /// The footprint of a full part, which is that of a size class.
 const PART_BYTES: usize = if IS_SMALL { 512 } else { 4096 };
-/// Its header, its capacity and its length.
+/// The bytes before a part's items: its header, its capacity and its length.
 const PART_PREFIX: usize = 3 * WORD;
-/// The least room that is worth an object, in items or in parts.
+/// The smallest capacity of a part, in items, and of a spine, in parts.
 pub(super) const FIRST_CAPACITY: usize = 4;
 
 /// The number of items in a full part.
@@ -46,18 +48,19 @@ pub(super) const fn part_len<T>() -> usize {
 pub(super) type Spine<T> = [Link<Part<T>>];
 
 pub(super) enum Parts<'h, T> {
-    /// It leads nowhere while there is no capacity.
+    /// The link is dangling while the vector has no capacity.
     One(&'h Link<Part<T>>),
     Many(Gc<Spine<T>>),
 }
 
 pub(crate) struct Vector<T> {
-    /// Changing the cells changes no edge, so they need no barrier.
+    /// Changing these two `Cell`s changes no edge, so they need no barrier.
     pub(super) len: Cell<usize>,
     pub(super) capacity: Cell<usize>,
-    /// The only part, if there is no spine. Otherwise one of the spine's: that which was last pushed to.
+    /// The only part, if there is no spine. Otherwise, the part of the spine that was last pushed
+    /// to.
     pub(super) recent: Link<Part<T>>,
-    /// The index of its first item.
+    /// The index of the first item of `recent`.
     pub(super) recent_start: Cell<usize>,
     pub(super) spine: Link<Spine<T>>,
 }
@@ -189,7 +192,8 @@ fn move_items<M: Exclusive, T: Trace + 'static>(
     heap.context.reweigh(to.handle(), 0, weight);
 }
 
-/// The object at `gc`, for a store of `value`. The store is announced if that costs less than a rescan.
+/// The object at `gc`, for a store of `value`. The store is announced if that costs less than a
+/// rescan.
 #[inline(always)]
 #[track_caller]
 pub(super) fn to_store<'h, T: ?Sized + 'static>(
@@ -200,13 +204,14 @@ pub(super) fn to_store<'h, T: ?Sized + 'static>(
     heap.context.value_to_store(gc, |context| context.announce(gc.handle(), value))
 }
 
-/// Lets go of the empty parts but one, which saves a push and a pop at a part's end from allocating.
+/// Unlinks all the empty parts but one. The spare part keeps pushes and pops at a part's boundary
+/// from allocating each time.
 #[inline]
 pub(super) fn shrink<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &mut GenericHeap<M>) {
     release_beyond(gc, heap, heap[gc].len.get() / part_len::<T>() + 2);
 }
 
-/// Lets go of all but the first `kept` parts, which are at least two.
+/// Unlinks all but the first `kept` parts. `kept` must be at least two.
 pub(super) fn release_beyond<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
     heap: &mut GenericHeap<M>,
@@ -224,7 +229,8 @@ pub(super) fn release_beyond<M: Exclusive, T: 'static>(
     }
 }
 
-/// For loading. It roots the parts in the innermost scope, and may collect. The items' handles are rooted.
+/// Builds a vector for loading. It roots the parts in the innermost scope, and may collect. The
+/// items' handles must be rooted already.
 #[cfg(feature = "serde")]
 impl<T: Trace + 'static> Vector<T> {
     pub(crate) fn holding(

@@ -1,7 +1,8 @@
-//! A weak map's own write barrier, so that a young collection pays for what has changed, not for the map.
+//! A weak map's own write barrier, so that a young collection traces only the entries that have
+//! changed.
 //!
-//! Invariant: an entry whose key or value may be young, or whose value may have gained an edge since the
-//! last collection, is logged.
+//! Invariant: an entry whose key or value may be young, or whose value may have gained an edge
+//! since the last collection, is logged.
 
 use alloc::vec::Vec;
 use core::panic::RefUnwindSafe;
@@ -13,7 +14,7 @@ use crate::handle::Handle;
 use crate::platform::sync::Lock;
 use crate::trace::Mutability;
 
-/// A log of this many keys is kept even for a map that is smaller.
+/// The log may hold this many keys, however small the map is.
 const SHORT_LOG: usize = 16;
 
 enum Log {
@@ -34,13 +35,14 @@ impl Log {
 }
 
 pub(super) struct Changes {
-    /// Never held while user code runs.
+    /// The lock is never held while user code runs.
     log: Lock<Log>,
-    /// The least predictable way in which any value can change, as a position in `MUTABILITIES`.
+    /// The greatest `Mutability` of any value, as a position in `MUTABILITIES`.
     mutability: AtomicU8,
     /// Tells the collector when `mem::swap` has put other entries in an object.
     identity: usize,
-    /// Where the map was when it was last pruned. Its object never moves, so elsewhere is another object.
+    /// The address at which the map was last pruned. A weak map's object never moves, so a
+    /// different address means that the entries have been swapped into another object.
     home: usize,
 }
 
@@ -69,7 +71,8 @@ impl Changes {
         self.log.get_mut().add(key, entries);
     }
 
-    /// Reading a value that has a cell counts as writing it. No key stands for every key.
+    /// Logs a read, which counts as a write if the values have interior mutability. A `key` of
+    /// `None` means every key.
     #[inline]
     pub(super) fn note_read(&self, key: Option<Handle>, entries: usize) {
         if self.mutability() == Mutability::Cell {
@@ -102,7 +105,8 @@ impl Changes {
         }))
     }
 
-    /// Whether any key may be dead, as one from another heap is.
+    /// Whether pruning must check every key: the log has overflowed, or the entries have come from
+    /// another object, and perhaps from another heap.
     pub(super) fn is_everything(&mut self) -> bool {
         matches!(self.log.get_mut(), Log::Everything) || self.home != ptr::from_ref(self).addr()
     }

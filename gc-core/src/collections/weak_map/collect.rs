@@ -77,7 +77,7 @@ impl<K: ?Sized + 'static, V: Trace + 'static> WeakEntries for WeakMap<K, V> {
             }
         }
         self.changes.clear();
-        // Tracing walks the empty slots too.
+        // Tracing walks the hash table's empty buckets too.
         shed_map_capacity(&mut self.entries);
     }
 }

@@ -16,10 +16,11 @@ use crate::platform::sync::{Lock, LockGuard};
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///
-/// A value keeps what it points at alive only while both the map and the key are reachable some other
-/// way, so a value may point at its own key. A map exists only as an object of its own, made by
-/// [`alloc_weak_map`](crate::GenericScope::alloc_weak_map). If its key dies while the map is
-/// [lent](crate::GenericScope::lend), an entry stays until a later full collection, with dead handles.
+/// A value keeps what it points at alive only while both the map and the key are reachable some
+/// other way, so a value may point at its own key. A map exists only as an object of its own, made
+/// by [`alloc_weak_map`](crate::GenericScope::alloc_weak_map). If its key dies while the map is
+/// [lent](crate::GenericScope::lend), an entry stays until a later full collection, with dead
+/// handles.
 ///
 /// ```
 /// gc_core::Heap::new().scope(|s| {
@@ -100,11 +101,12 @@ impl<K: ?Sized, V> WeakMap<K, V> {
 
     /// Removes every entry. See [`iter`](Self::iter) for an example.
     pub fn clear(&mut self) {
-        // Unlike `clear`, this goes on to the other values if one panics.
+        // Unlike `HashMap::clear`, this still drops the other values if one destructor panics.
         self.entries.drain().for_each(drop);
     }
 
-    /// The entries, in an order that repeats from run to run if the program does. The keys are not rooted.
+    /// The entries, in an order that repeats from run to run if the program does. The keys are not
+    /// rooted.
     ///
     /// ```
     /// gc_core::Heap::new().scope(|s| {
