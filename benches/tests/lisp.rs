@@ -19,7 +19,8 @@ fn assert_gives(source: &str, expected: Result<i64, Fault>, heaps: impl Iterator
 #[test]
 fn small_programs_are_right_under_stress() {
     let sorted = "(fold (lambda (sum x) (+ (* sum 10) x)) 0 (sort-onto (map (lambda (x) (% x 10)) (randoms 6 1 nil)) nil))";
-    // The box's old content is an argument, and has no other edge by the time that the next one allocates.
+    // The box's old content is an argument, and has no other edge by the time that the next
+    // argument allocates.
     let cut = "((lambda (b) ((lambda (old _) (car old)) (unbox b) (begin (set-box! b 0) (cons 0 0)))) ((lambda () (box (cons 7 7)))))";
     for (library, expression, expected) in [
         (lisp::CALLS, "(+ (fib 10) (count-down 3 (counter (box 0))))", Ok(55 + 15)),

@@ -27,7 +27,8 @@ fn small_programs_are_right_under_stress() {
             "(let (a (atom 1)) (twice (swap! a (fn (x) (* x 3)))))",
             Ok(9),
         ),
-        // In the next three, a list loses its last edge while it is an argument, and then something allocates.
+        // In the next three, a list loses its last edge while it is an argument, and then something
+        // allocates.
         ("(def v (list 7))", "(first (concat v (do (def v nil) (list 0))))", Ok(7)),
         (
             "(def a (atom (list 7)))",

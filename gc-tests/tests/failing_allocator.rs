@@ -1,7 +1,7 @@
 //! Fails each allocation that the collector makes, in turn.
 //!
-//! A failure must give an `AllocError` or go unnoticed, and leave the heap whole. A call that has no
-//! way to report one aborts, as `Vec::push` does, so the trials run in a child process that is
+//! A failure must give an `AllocError` or go unnoticed, and leave the heap whole. A call that has
+//! no way to report one aborts, as `Vec::push` does, so the trials run in a child process that is
 //! started again after each abort. [`MAY_ABORT`] lists those calls.
 
 #![cfg(not(any(loom, miri)))]
@@ -53,7 +53,7 @@ thread_local! {
 struct Failing;
 
 fn should_fail() -> bool {
-    // Taken while this runs, so that printing is not counted.
+    // `CALL` is taken while this function runs, so that printing is not counted.
     let Some(call) = CALL.take() else { return false };
     let left = COUNTDOWN.get();
     COUNTDOWN.set(left.and_then(|left| left.checked_sub(1)));
@@ -65,7 +65,8 @@ fn should_fail() -> bool {
     left == Some(0) || LASTING.get() && FAILED_IN_CALL.get()
 }
 
-// SAFETY: each call goes to `System` unchanged, or reports failure with a null pointer.
+// SAFETY: the promise of `GlobalAlloc` holds: each call goes to `System` unchanged, or reports
+// failure with a null pointer.
 unsafe impl GlobalAlloc for Failing {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if STARVED.get() || should_fail() {
@@ -78,7 +79,7 @@ unsafe impl GlobalAlloc for Failing {
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         BALANCE.set(BALANCE.get().wrapping_sub(layout.size()));
-        // SAFETY: `alloc` got the pointer from `System`, with this layout.
+        // SAFETY: the caller's promise: `alloc` got the pointer from `System`, with this layout.
         unsafe { System.dealloc(pointer, layout) }
     }
 }
@@ -225,7 +226,7 @@ fn use_shared_heap(config: Config) {
     assert_eq!(heap.scope(|s| s[&head].value), CELLS - 1);
 }
 
-/// Stress has even so small a heap shared out.
+/// Stress mode makes the helpers mark even a heap this small.
 fn use_helpers(config: Config) {
     let mut heap = SendHeap::with_config(config.stress(true).marking_threads(3)).unwrap();
     let cell = |next, value| Some(heap.alloc_unrooted(Link { value, next }));
@@ -250,7 +251,8 @@ fn scenarios() -> Vec<(Scenario, Config)> {
 /// Runs the trials from `first` on. They are numbered through every scenario and configuration.
 fn run_trials(first: u64) {
     let mut scenarios = scenarios();
-    // What one thread allocates here another frees, so its bytes cannot be counted with the others'.
+    // In this scenario one thread frees what another allocates, so it cannot join the scenarios
+    // whose bytes are balanced.
     scenarios.push((use_helpers, Config::new().plan(Plan::Generational)));
     let mut finished = BTreeSet::new();
     let variants = 2 * scenarios.len() as u64;
@@ -334,7 +336,8 @@ fn heaps_made_and_dropped_in_a_loop_give_back_every_byte() {
     }
 }
 
-/// A buffer would be freed after the last item, when the heap has taken its own memory for the slice.
+/// A buffer would be freed after the last item, when the heap has taken its own memory for the
+/// slice.
 #[test]
 fn a_slice_of_known_length_needs_no_buffer() {
     for config in configs() {

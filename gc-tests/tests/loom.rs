@@ -44,8 +44,9 @@ fn spawn<R: Send + 'static>(
     thread::Builder::new().stack_size(1 << 15).spawn(move || work(&heap)).unwrap()
 }
 
-/// An object that lets loom see its use. Loom objects to a read that its creation does not happen
-/// before, and the count of traces shows a collection that runs while it is borrowed.
+/// An object whose accesses loom can see. Loom reports a read that is not ordered after the
+/// object's creation, and the count of traces shows a collection that runs while the object is
+/// borrowed.
 struct Witness {
     value: u64,
     traces: AtomicU64,
@@ -226,7 +227,8 @@ fn a_new_object_is_whole_even_if_its_handle_is_published_without_ordering() {
     });
 }
 
-/// The same for a resident object, whose header is what publishes it, and whose page and type are new.
+/// Like the last test, for a resident object. Its header is what publishes it, and its page and its
+/// type are new.
 #[test]
 fn a_new_resident_is_whole_even_if_its_handle_is_published_without_ordering() {
     explore(4, |heap| {
@@ -299,12 +301,13 @@ fn family(s: &mut SharedScope<'_>) -> [Parent; 3] {
     [shared, shared, only].map(|child| s.alloc_root((Witness::new(0), child)))
 }
 
-/// The other plan that marks in place does so with the same code.
+/// The configuration with `count` markers. One plan is enough, since mark-sweep marks with the same
+/// code.
 fn markers(count: usize) -> [Config; 1] {
     [Config::new().plan(Plan::Generational).marking_threads(count)]
 }
 
-/// One collection must trace each of them once, and free the rest.
+/// Checks that one collection traces each member of a family once, and frees the garbage.
 fn collect_a_family(heap: &Heap) {
     let family = heap.scope(family);
     heap.scope(|s| {

@@ -22,7 +22,8 @@ fn the_address_of_a_trait_object_can_be_written_after_a_write_through_the_heap()
         let pinned = heap.pin(count);
         for round in 0..3 {
             assert_eq!(heap[count].add(1), 11 * round + 1);
-            // SAFETY: the pin and the heap exist, and no reference to the object does.
+            // SAFETY: the promise that `as_mut_ptr` needs: the pin and the heap exist, and no
+            // reference to the object does.
             assert_eq!(unsafe { (*pinned.as_mut_ptr()).add(10) }, 11 * round + 11);
             churn(&mut heap, 100);
             heap.collect();

@@ -19,8 +19,9 @@ fn read_through_first_address<const WORDS: usize>(
     after_collecting: bool,
 ) {
     let mut heap = Heap::with_config(Config::new().plan(plan)).unwrap();
-    // A heap of this size keeps its chunks, and the neighbours keep a block or a page in use. So the memory
-    // does not go back to the allocator, which the sanitizer would watch without the heap's help.
+    // A heap of this size keeps its chunks, and the neighbours keep a block or a page in use. So
+    // the memory does not go back to the allocator, which the sanitizer would watch without the
+    // heap's help.
     let neighbours: Vec<_> = (0..50_000_u64).map(|n| heap.alloc_unrooted([n; WORDS])).collect();
     let victim = heap.alloc_unrooted([7_u64; WORDS]);
     let address = ptr::from_ref(&heap[victim][0]);

@@ -1,5 +1,5 @@
-//! A long run whose phases change the sizes of objects, their lifetimes and how much is alive. After each
-//! phase the heap, and the process, must be within a multiple of the live bytes.
+//! A long run whose phases change the sizes of objects, their lifetimes and how much is alive.
+//! After each phase the heap, and the process, must be within a multiple of the live bytes.
 //!
 //! `GC_SEED` chooses another run, and `GC_SOAK_PHASES` sets its length.
 
@@ -12,20 +12,21 @@ use fastrand::Rng;
 use gc_core::{Gc, Heap, Plan, Root};
 use gc_tests::support::{KIB, MIB, alone, heaps, resident_bytes, setting};
 
-/// The bounds in the page on plans: a multiple of the live bytes, and a constant.
+/// The bounds in `docs/plans.md`: a multiple of the live bytes, and a constant.
 const AFTER_COLLECT: (usize, usize) = (4, 2 * MIB);
 const WHILE_RUNNING: (usize, usize) = (7, 40 * MIB);
-/// What the process may hold beyond the heap: this test's vector, the collector's lists and the allocator's.
+/// What the process may hold beyond the heap: this test's vector, the collector's lists and the
+/// allocator's.
 const BESIDE_THE_HEAP: (usize, usize) = (1, 40 * MIB);
 
 #[derive(Debug)]
 struct Phase {
-    /// The words in an object, which range up to twice this.
+    /// The least number of words in an object. Sizes range up to twice this.
     words: usize,
     live_bytes: usize,
     /// Objects that die at once, for each one that replaces an old one.
     temporaries: usize,
-    /// Whether the oldest objects die first, or any.
+    /// Whether the oldest objects die first, or random ones.
     in_order: bool,
 }
 
@@ -95,7 +96,7 @@ impl Program {
     #[track_caller]
     fn assert_within(&self, (multiple, constant): (usize, usize), baseline: usize) {
         let stats = self.heap.stats();
-        // It moves nothing, so each survivor may hold a page of the table or a block.
+        // Mark-sweep moves nothing, so each survivor may keep a page of the table or a block.
         let stranded = if self.heap.plan() == Plan::MarkSweep { 64 * MIB } else { 0 };
         let most = multiple * self.bytes + constant + stranded;
         assert!(stats.heap_bytes <= most, "{} bytes are alive: {stats}", self.bytes);

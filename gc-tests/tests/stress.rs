@@ -21,7 +21,7 @@ const SLOTS: usize = 128;
 const PURSES: usize = 16;
 const COINS_PER_PURSE: u64 = 1000;
 const THREAD_COUNTS: &[usize] = if cfg!(miri) { &[2] } else { &[2, 8, 64] };
-/// With none asked for, the stopped threads mark.
+/// With `None`, the stopped threads do the marking.
 const MARKER_COUNTS: [Option<usize>; 4] = [None, Some(1), Some(2), Some(8)];
 const LIMITS: [Option<usize>; 2] = [None, Some(768 * KIB)];
 

@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use gc_core::{Config, Gc, Heap, Scope, SharedHeap, Trace};
 
-/// The call that does nothing, whose count is taken off the others.
+/// The call that does nothing, whose count is subtracted from the others.
 pub const EMPTY: &str = "nothing";
 /// A scope ends after so many calls, so that what they allocate dies young.
 const CALLS_IN_A_SCOPE: usize = 100;

@@ -1,7 +1,8 @@
-//! Counts the instructions of single calls with cachegrind, and compares them with the table in the docs.
+//! Counts the instructions of single calls with cachegrind, and compares them with the table in the
+//! docs.
 //!
-//! This is a crate of its own, built with Cargo's default release profile, so the calls are inlined as they are
-//! in a user's program.
+//! This is a crate of its own, built with Cargo's default release profile, so the calls are inlined
+//! as they are in a user's program.
 
 mod calls;
 
@@ -10,7 +11,8 @@ use std::{env, fs, thread};
 
 const USAGE: &str = "usage: gc-counts, to count every call; or gc-counts CALL TIMES, to repeat one";
 const TABLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/costs.md");
-/// A count is the difference between this many calls and twice as many, which leaves out starting up.
+/// A count is the difference between this many calls and twice as many, which leaves out starting
+/// up.
 const TIMES: usize = 200_000;
 const MOST_GROWTH: f64 = 1.05;
 
@@ -37,7 +39,7 @@ fn per_call(call: &str) -> Result<f64, String> {
     })
 }
 
-/// The last cell of the row whose first cell is `call`.
+/// The last column of the row whose first column is `call`.
 fn documented(table: &str, call: &str) -> Option<f64> {
     let row = table.lines().find_map(|row| row.strip_prefix(&format!("| {call} |")))?;
     row.trim_end().strip_suffix('|')?.rsplit('|').next()?.trim().parse().ok()

@@ -59,9 +59,9 @@ fn an_object_that_pinning_made_old_has_a_barrier_at_once() {
 
 #[test]
 fn an_edge_moved_between_objects_at_any_point_of_a_cycle_survives() {
-    /// Moves the edge after `slices` slices, and says whether the cycle was still running.
+    /// Moves the edge after this many increments, and says whether the cycle was still running.
     fn move_after<F: Field>(heap: &mut Heap, slices: usize, forwards: bool) -> bool {
-        // The list between the two holders has the marker reach them in different slices.
+        // The list between the two holders makes the marker reach them in different increments.
         let (first, _first) = empty_holder::<F>(heap);
         let _ballast = list(heap, 20);
         let (last, _last) = empty_holder::<F>(heap);

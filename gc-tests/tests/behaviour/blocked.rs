@@ -1,4 +1,4 @@
-//! A collection that meets a borrowed or locked cell returns, frees nothing and says so.
+//! A collection that meets a borrowed `RefCell` or a held lock returns, frees nothing and says so.
 
 use std::cell::RefCell;
 use std::mem;
@@ -13,7 +13,8 @@ use gc_tests::support::{
 
 type Edge = Option<AnyGc>;
 
-/// `while_closed` runs its second argument while it keeps the cell closed.
+/// Checks that a collection is blocked. `while_closed` runs its second argument while it holds the
+/// `RefCell` or the lock.
 fn assert_blocks<F: Field + Clone + Trace>(while_closed: fn(&F, &mut dyn FnMut())) {
     under_each_collection(|heap, collect| {
         let drops = Counter::default();

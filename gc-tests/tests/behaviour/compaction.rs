@@ -109,7 +109,7 @@ fn an_object_that_has_ever_been_pinned_stays() {
 
 #[test]
 fn an_object_stays_if_an_ambiguous_address_names_it_at_any_time_in_the_cycle() {
-    // It is named from the start, or only once the marking is over.
+    // An ambiguous root names the victim either from the start, or only once the marking is over.
     for (mut heap, is_late) in
         [false, true].into_iter().flat_map(|late| generational_heaps().map(move |h| (h, late)))
     {

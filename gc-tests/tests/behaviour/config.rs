@@ -127,7 +127,8 @@ fn a_growth_that_is_not_finite_and_above_zero_is_refused_with_its_value() {
 fn the_smallest_and_largest_growths_work() {
     for share in [f64::MIN_POSITIVE, f64::MAX] {
         for mut heap in heaps_with(move |config| config.growth(share)) {
-            // A share of nothing is nothing, so the heap must have found something alive.
+            // Growth is a share of the live size, so the heap must first have found something
+            // alive.
             let live = list(&mut heap, 100);
             heap.collect();
             churn(&mut heap, scaled(50_000));

@@ -111,11 +111,13 @@ fn a_deep_stack_of_extra_roots_is_not_read_over_and_over_under_a_limit() {
         stack.push(traces.on_trace(heap.alloc_unrooted(n)));
         heap.safepoint(&stack);
     }
-    // About one for each 16 bytes allocated, though that takes more than the nursery's share of the limit.
+    // About one trace for each 16 bytes allocated, though that makes the young generation larger
+    // than the nursery's share of the limit.
     assert!(traces.get() < 30 * depth, "{} traces; {}", traces.get(), heap.stats());
 }
 
-/// Checks that no slice of a cycle traces more than a small part of the object that `make` gives.
+/// Checks that no increment of a cycle traces more than a small share of the object that `make`
+/// gives.
 fn assert_marked_in_parts<T: ?Sized>(make: fn(&Heap, Vec<Probed>) -> Gc<T>) {
     const LEN: usize = 50_000;
     for mut heap in paced_heaps() {

@@ -93,7 +93,7 @@ fn swapping_heaps_inside_the_builder_corrupts_neither() {
                 })
             })
         });
-        // A panic and a handle are both fair answers.
+        // Either a panic or a handle is a correct outcome.
         drop(std::panic::catch_unwind(build));
         live_after_collect(&mut heap);
         live_after_collect(&mut other);

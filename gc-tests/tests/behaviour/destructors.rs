@@ -98,7 +98,8 @@ fn a_destructor_may_use_another_heap() {
     }
 }
 
-/// Allocates small garbage that owns a buffer until the first collection, and gives how much it was.
+/// Allocates small garbage objects that each own a buffer, until the first collection. Returns how
+/// many it made.
 fn fill_with_buffers<T: Trace + 'static>(heap: &mut Heap, probe: impl Fn() -> T) -> usize {
     let before = heap.stats().collections;
     let allocate = |_: &usize| {

@@ -30,7 +30,7 @@ fn handles_stay_right_and_dead_ones_stay_dead_as_it_grows_and_shrinks() {
                 (0..count).filter(|&at| is_kept(at, count)).map(|at| all[at]).collect();
             heap.collect_with(&kept);
             heap.verify().unwrap();
-            // These take the slots and the pages that have just been given up.
+            // These objects reuse the slots and the pages that have just been released.
             fill(&heap, count / 10);
             for at in (0..count).filter(|&at| is_kept(at, count) || at % 97 == 0) {
                 assert_eq!(heap.try_get(all[at]).ok(), is_kept(at, count).then_some(&at));

@@ -1,4 +1,5 @@
-//! Pacing sees what objects own outside the heap, however they came by it, with no call from the program.
+//! Pacing sees the outside memory of objects, however they gained it, with no call from the
+//! program.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};

@@ -1,4 +1,5 @@
-//! When a heap starts threads of its own, and when they end. Each test counts them in a process of its own.
+//! When a heap starts threads of its own, and when they end. Each test counts threads in a process
+//! of its own.
 
 use std::fs;
 

@@ -1,4 +1,4 @@
-//! Cycles that run in slices, and what the program may do between two slices.
+//! Incremental cycles, and what the program may do between two increments.
 
 use std::time::Duration;
 
@@ -13,14 +13,14 @@ use crate::ephemerons::weak_map;
 
 const BALLAST: usize = 20;
 
-/// An old list of three cells that nothing keeps.
+/// An old list of three nodes that nothing keeps.
 fn old_garbage(heap: &mut Heap) -> Gc<Link> {
     let head = list(heap, 3);
     heap.collect();
     head.gc()
 }
 
-/// An old list of three cells, and the only object that points at it.
+/// An old list of three nodes, and the only object that points at it.
 fn old_holder(heap: &mut Heap) -> Root<Option<Gc<Link>>> {
     let head = list(heap, 3);
     let holder = heap.alloc_root(Some(head.gc()));
@@ -268,7 +268,7 @@ fn while_nearly_all_survives_young_objects_are_tenured_unmarked_and_no_edge_is_l
         for round in 0..3000 {
             let (garbage, before) = (heap.alloc_unrooted('g'), heap.stats());
             heap.scope(|s| {
-                // The new cells take over the only edge to the old ones.
+                // The new nodes take over the only edge to the old ones.
                 let link = |next, value| Some(s.alloc_unrooted(Link { value, next }));
                 s[&head].next = (200 * round + 1..=200 * round + 200).fold(s[&head].next, link);
             });

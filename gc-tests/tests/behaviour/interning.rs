@@ -77,8 +77,8 @@ fn threads_that_race_to_intern_get_the_same_handles() {
     }
 }
 
-/// A short text is first compared with whichever string has its place in the table, whatever that one's hash. Many
-/// variants make such meetings certain.
+/// A short text is first compared with whichever string is in its home entry of the table, whatever
+/// that string's hash. With many variants, such collisions are certain.
 #[test]
 fn texts_that_differ_in_one_byte_are_told_apart() {
     for mut heap in heaps() {

@@ -11,7 +11,7 @@ use gc_tests::support::{Counter, MIB, heaps, heaps_with, limited_heaps, panic_me
 fn repeat_roots_its_state_and_its_result_and_nothing_else() {
     for mut heap in heaps_with(|config| config.stress(true)) {
         heap.scope(|s| {
-            // More handles than are rooted without a call.
+            // More handles than the fast path of rooting can take.
             let start: Vec<_> = (0..9).map(|n| s.alloc_unrooted(n)).collect();
             let last = s.repeat(start, |s, mut items| {
                 s.alloc("garbage");
@@ -78,7 +78,7 @@ fn keep_all_roots_every_handle_until_the_scope_ends() {
     }
 }
 
-/// The advice in the page on migrating.
+/// Checks the advice in `docs/migrating.md`.
 #[test]
 fn a_scope_s_result_is_walked_through_an_rc_but_not_through_a_gc_or_a_skipped_field() {
     #[derive(Trace)]

@@ -1,7 +1,7 @@
 //! What a program can see of the collector, one module for each topic.
 //!
-//! AddressSanitizer leaves out those that only ask when collections come, or about settings, counts and sizes: they
-//! take long.
+//! Under AddressSanitizer, the modules that test only when collections come, or settings, counts
+//! and sizes, are left out, since they take long.
 
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]

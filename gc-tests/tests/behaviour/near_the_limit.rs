@@ -63,7 +63,8 @@ fn garbage_that_survives_for_a_while_is_not_refused() {
     }
 }
 
-/// Fills the heap with one size, keeps a few, and gives the bytes alive when another size is refused.
+/// Fills the heap with one size, keeps a few, and gives the bytes alive when another size is
+/// refused.
 fn live_at_refusal<const FIRST: usize, const SECOND: usize>(heap: &mut Heap, step: usize) -> usize {
     let first = heap.alloc_root(Vec::new());
     while heap.scope(|s| s.try_alloc([0_u64; FIRST]).map(|gc| s[&first].push(gc)).is_ok()) {}

@@ -62,7 +62,8 @@ struct Waiter(TraceProbe<Option<Gc<Waiter>>>);
 #[test]
 fn one_dead_old_node_does_not_drag_a_queue_through_promotion() {
     let (len, count) = (100, scaled(1_500_000));
-    // A full collection stands in only if it fits the target, and any machine meets this one.
+    // A full collection replaces a young one only if it fits the pause target, and any machine
+    // meets this target.
     for config in [Config::new(), Config::new().pause_target(Duration::from_secs(1))] {
         let mut heap = Heap::with_config(config).unwrap();
         let traces = Counter::default();

@@ -6,7 +6,7 @@ use gc_tests::support::{
     list_values, live_after_collect, pretenure, scaled,
 };
 
-/// Whether a new `T` stays where it was born when it survives a young collection.
+/// Whether a new `T` stays where it was allocated when it survives a young collection.
 fn is_born_in_place<T: gc_core::Trace + 'static>(heap: &mut Heap, value: T) -> bool {
     let probe = heap.alloc_root(value);
     let birthplace = address(heap, probe.gc());

@@ -42,7 +42,7 @@ fn a_root_passes_an_object_from_one_thread_to_another() {
     }
 }
 
-/// Has four threads push onto a lock-free stack, and checks that no cell is lost.
+/// Has four threads push onto a lock-free stack, and checks that no node is lost.
 fn assert_no_push_is_lost(heap: &SharedHeap, pushes: usize) {
     let top = rooted(heap, AtomicGc::<Link>::default());
     heap.collect();
@@ -148,7 +148,8 @@ fn a_thread_that_has_looked_before_finds_what_others_have_since_downgraded_and_i
         heap.scope(|s| {
             let first = s.intern("first");
             assert_eq!((s.upgrade(&s.downgrade(first)), s.intern("first")), (Some(first), first));
-            // Both tables are outgrown, and this thread does not stop meanwhile.
+            // The intern table and the serial numbers are both outgrown, and this thread does not
+            // stop meanwhile.
             let add = |s: &mut gc_core::SharedScope<'_>, n: usize| {
                 let name = s.intern_unrooted(&n.to_string());
                 (name, s.downgrade(name))

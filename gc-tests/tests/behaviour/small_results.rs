@@ -1,4 +1,5 @@
-//! A value with few handles is rooted without a tracer. It must keep exactly what a tracer would find.
+//! A value with few handles is rooted without a tracer. It must keep exactly what a tracer would
+//! find.
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
@@ -45,8 +46,8 @@ fn value(shape: usize, all: [Number; 6]) -> (Value, usize) {
     }
 }
 
-/// Checks that `root` keeps a value's handles and no others. The earlier roots leave each amount of room on the root
-/// stack, down to none, as its capacity passes 4, 8 and 16.
+/// Checks that `root` keeps a value's handles and no others. The earlier roots leave each amount of
+/// room on the root stack, down to none, as its capacity passes 4, 8 and 16.
 fn assert_keeps_exactly(root: impl Fn(&mut Scope<'_>, Value)) {
     for config in plan_configs() {
         for (earlier, shape) in (0..=17).flat_map(|earlier| (0..SHAPES).map(move |s| (earlier, s)))

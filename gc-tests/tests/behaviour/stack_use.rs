@@ -1,6 +1,7 @@
 //! Allocating a large value does not copy it many times over on the stack.
 //!
-//! An unoptimised build needs the most, so run this with `--profile dev` too after changing a call on the way.
+//! An unoptimised build needs the most, so run this with `--profile dev` too after changing a call
+//! on the way.
 #![allow(clippy::result_large_err, reason = "a refusal hands a large object back")]
 
 use std::thread;

@@ -149,7 +149,7 @@ fn asking_for_stats_from_a_destructor_does_not_hang() {
         let drops = Counter::default();
         let ask = call_once(&heap, |heap| drop((heap.stragglers(), heap.stats())));
         drop(rooted(&heap, (OnDrop(ask), drops.on_drop())));
-        // It may answer or panic.
+        // The call may return or panic.
         drop(thread::scope(|threads| threads.spawn(|| heap.collect()).join()));
         assert_eq!((live_after_collect(&heap), drops.get()), (0, 1));
     }

@@ -29,7 +29,7 @@ fn a_loan_on_a_shared_heap_does_not_wait_for_a_thread_that_never_stops() {
         thread::scope(|threads| {
             let heap = &heap;
             threads.spawn(move || {
-                // It waits without `blocking`, so a pause would never begin.
+                // This thread waits without `blocking`, so a pause would never begin.
                 heap.scope(|_| (entered.send(()), is_done.recv()))
             });
             has_entered.recv().unwrap();
@@ -56,7 +56,8 @@ fn a_loan_that_must_move_its_object_counts_as_a_pause_on_a_shared_heap() {
     });
 }
 
-/// The heap's size within `depth` loans, each of which a collection has met while its object was young.
+/// The heap's size inside `depth` nested loans, each of which lasted through a collection while its
+/// object was young.
 fn size_within_loans(s: &mut Scope<'_>, depth: usize) -> usize {
     let Some(deeper) = depth.checked_sub(1) else { return s.stats().heap_bytes };
     churn(s, scaled(500));
@@ -71,7 +72,8 @@ fn size_within_loans(s: &mut Scope<'_>, depth: usize) -> usize {
 fn long_loans_keep_a_bounded_amount_and_it_comes_back() {
     for mut heap in heaps() {
         let size = heap.scope(|s| size_within_loans(s, scaled(400)));
-        // Loans keep 4 MiB, and the heap grows 2 MiB at a time. A chunk for each would be over 12 MiB.
+        // Loans keep 4 MiB, and the heap grows 2 MiB at a time. A chunk for each would be over 12
+        // MiB.
         assert!(size <= 7 * MIB, "{size}");
         heap.collect();
         assert!(heap.stats().heap_bytes <= 2 * MIB, "{}", heap.stats());
@@ -137,7 +139,8 @@ fn semi_space_keeps_little_of_a_large_from_space_for_one_loan() {
     });
 }
 
-/// An object needs twice its size in the bump space, so moving these back would use up the limit.
+/// An object needs twice its size in the bump space, so moving these objects back there would use
+/// up the limit.
 #[test]
 fn semi_space_leaves_full_blocks_alone_under_a_limit() {
     let config = Config::new().plan(Plan::SemiSpace).max_heap_bytes(MIB);

@@ -1,4 +1,4 @@
-//! `GcVec`: it behaves as a `Vec`, counts toward the limits, and has little rescanned.
+//! `GcVec`: it behaves like a `Vec`, counts toward the limits, and causes only small rescans.
 
 use std::cell::Cell;
 use std::fmt::Debug;
@@ -210,7 +210,7 @@ fn a_young_collection_rescans_little_however_many_places_were_set() {
     }
 }
 
-/// Its young generation is too small to afford the rescan of a part.
+/// A heap whose young generation is too small to afford the rescan of a part.
 fn hurried_heap() -> Heap {
     let config = Config::new().pause_target(Duration::from_micros(50)).clock(|| Duration::ZERO);
     Heap::with_config(config).unwrap()
@@ -238,7 +238,7 @@ fn scattered_stores_do_not_bring_collections_forward_under_a_short_pause_target(
     });
 }
 
-/// An item with no destructor, that may gain a cell or have a `Trace` that panics.
+/// An item with no destructor, which may gain a `Cell` or have a `Trace` that panics.
 #[derive(Trace)]
 enum Plain {
     Empty,

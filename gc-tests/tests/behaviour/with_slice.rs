@@ -61,7 +61,8 @@ fn debug_prints_the_head_and_the_items_and_ends_on_a_cycle() {
     });
 }
 
-/// Makes neighbours of several lengths, in place and by gathering, and checks them whenever they may have moved.
+/// Makes neighbours of several lengths, in place and by gathering, and checks them whenever they
+/// may have moved.
 fn assert_layout_holds<H, T>(heap: &mut Heap, head: H, item: T)
 where
     H: Trace + Copy + PartialEq + Debug + 'static,

@@ -15,7 +15,7 @@ use std::time::Duration;
 use gc_core::{Config, Heap, Plan};
 use gc_tests::lox::{self, Error};
 
-/// Every plan, and then every plan that can collect in slices with a pause target.
+/// Every plan, and then every plan that can collect incrementally, with a pause target.
 fn configs() -> impl Iterator<Item = Config> {
     let whole = Plan::ALL.iter().map(|&plan| Config::new().plan(plan));
     let in_slices = [Plan::MarkSweep, Plan::Generational]

@@ -9,7 +9,8 @@ use gc_core::Plan;
 use gc_tests::support::MIB;
 use tempfile::NamedTempFile;
 
-/// Runs `source`, and gives the exit code, standard error, and the most memory that the process had.
+/// Runs `source`, and gives the exit code, standard error, and the most memory that the process
+/// had.
 fn run(source: &str, plan: Plan, limit: usize) -> (i32, String, usize) {
     let mut file = NamedTempFile::new().unwrap();
     file.write_all(source.as_bytes()).unwrap();

@@ -8,7 +8,8 @@ use gc_tests::document::{Format, Value, describe, sample};
 use gc_tests::support::{MIB, heaps, heaps_with, limited_heaps, scaled, smallest_slice};
 use serde::{Deserialize, Serialize};
 
-/// As the sample is once it has been saved, which empties its weak reference to a stranger.
+/// The description of the sample after a round trip. Saving empties its weak reference to an object
+/// outside the graph.
 fn expected() -> String {
     Heap::new().scope(|s| {
         let value = s.scope(sample);

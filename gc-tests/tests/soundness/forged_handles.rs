@@ -6,7 +6,8 @@ use gc_core::{AccessErrorKind, Erased, Gc, Heap, WeakMap};
 
 use crate::support::{on_each_heap, retyped};
 
-/// Handles near `real`: free and claimed entries, the table's edges, the free stamp, and any one bit flipped.
+/// Handles near `real`: free and claimed slots, the table's edges, the free stamp, and any one bit
+/// flipped.
 fn near_misses(real: Gc<String>) -> impl Iterator<Item = Gc<String>> {
     let stamp = real.to_bits() >> 32;
     let indices = (0..130).chain([2047, 2048, 4095, 4096, 1 << 31, u32::MAX.into()]);

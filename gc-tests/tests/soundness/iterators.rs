@@ -12,7 +12,8 @@ use gc_tests::support::{
 
 use crate::support::{on_each_heap, on_each_shared_heap};
 
-/// With these lengths a slice of items is empty, resident, too large for that, and a large object.
+/// With these lengths a slice of items is empty, resident, too large to be resident, and a large
+/// object.
 const LENGTHS: [usize; 4] = [0, 2, 40, 600];
 
 type Item = (Box<usize>, DropProbe);
@@ -25,7 +26,7 @@ fn count_up(items: &[Item], len: usize) -> bool {
     items.iter().map(|item| *item.0).eq(0..len)
 }
 
-/// Makes a slice that has no root afterwards, by the call that may collect or by the other.
+/// Makes a slice that has no root afterwards, by `alloc_slice` or by `alloc_slice_unrooted`.
 fn alloc<T: Trace + 'static>(
     heap: &mut Heap,
     in_scope: bool,
@@ -105,7 +106,8 @@ fn an_iterator_whose_destructor_panics_leaves_the_heap_whole() {
     });
 }
 
-/// An iterator this large is passed by reference, and still must go before the slice is made.
+/// An iterator this large is passed by reference, and must still be dropped before the slice is
+/// made.
 #[test]
 fn a_large_iterator_is_dropped_once_even_if_that_panics() {
     on_each_heap(|heap| {

@@ -8,7 +8,8 @@ use gc_tests::support::{Counter, KIB, scaled};
 
 use crate::support::on_each_heap;
 
-/// Puts `value` in objects and slices at several offsets, and reads it back after each kind of move.
+/// Puts `value` in objects and slices at several offsets, and reads it back after each kind of
+/// move.
 fn survives_every_move<T: Trace + Clone + PartialEq + Debug + 'static>(heap: &mut Heap, value: T) {
     let copies: Vec<_> = (0..3)
         .map(|len| {

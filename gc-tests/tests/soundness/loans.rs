@@ -1,4 +1,5 @@
-//! Borrowers that swap, send away or drop their heap, and code that would read what `with_mut` has.
+//! Borrowers that swap, send away or drop their heap, and code that tries to read an object that
+//! `with_mut` has borrowed.
 
 use std::cell::Cell;
 use std::mem;
@@ -52,7 +53,7 @@ fn another_heap_s_scope_and_loan_do_not_end_this_one() {
         heap.scope(|s| {
             let text = s.alloc(String::from("whole"));
             s.lend(text, |s, value| {
-                // As these end, they find this heap in the place of their own.
+                // When these loans end, they find this heap in the place of their own.
                 let foreign = other.alloc_unrooted(0);
                 other.scope(|o| o.lend(foreign, |o, _| mem::swap(&mut **o, &mut **s)));
                 other.collect();
@@ -114,7 +115,7 @@ fn nothing_traces_or_weighs_the_object_that_with_mut_has() {
         }
         heap.with_mut(watched.gc(), |_, heap| {
             is_out.set(true);
-            // These make the heap weigh its earlier objects again.
+            // These allocations make the sampler weigh earlier objects again.
             (0..5000).for_each(|_| _ = heap.alloc_unrooted(String::new()));
             heap.verify().unwrap();
             is_out.set(false);

@@ -1,4 +1,5 @@
-//! Invariant 5 among several markers: each value has one thread at a time, and all ends as it does on one thread.
+//! Invariant 5 with several markers: one thread at a time traces each value, and the outcome is the
+//! same as with one marker.
 
 use std::cell::Cell;
 use std::collections::HashSet;
@@ -17,7 +18,7 @@ use gc_tests::support::{Counter, OnDrop, OnTrace, panic_message, scaled};
 /// The objects that a test has the markers share out.
 const MANY: usize = scaled(2000);
 
-/// The plans that mark in place, under stress, which shares out a heap of any size.
+/// The plans that mark in place, in stress mode, which marks a heap of any size in parallel.
 fn eager_configs() -> impl Iterator<Item = Config> {
     [Plan::MarkSweep, Plan::Generational]
         .into_iter()
@@ -38,7 +39,8 @@ fn with_helpers(test: impl Fn(&mut SendHeap, fn(&mut SendHeap))) {
     }
 }
 
-/// The threads that have traced. The first dawdles until there is a second, so that one surely takes part.
+/// The threads that have traced. The first waits until there is a second, so that a second is sure
+/// to take part.
 #[derive(Clone, Default)]
 struct Tracers(Arc<Mutex<HashSet<ThreadId>>>);
 
@@ -105,7 +107,7 @@ fn a_value_that_is_not_sync_is_traced_once_however_many_edges_race_to_it() {
 fn markers_that_meet_at_a_lock_do_not_take_each_other_for_the_program() {
     with_helpers(|heap, collect| {
         let (tracers, garbage) = (Tracers::default(), heap.alloc_unrooted(0));
-        // Whoever opens it keeps it for a while.
+        // The marker that takes this lock holds it for a while.
         let slow = OnTrace::new(|_| thread::sleep(Duration::from_micros(200)));
         let lock = Arc::new(Mutex::new((slow, heap.alloc_unrooted('h'), vec![0_u8; 100 * MANY])));
         let _all = heap.root(many(heap, &tracers, |_| Arc::clone(&lock)));

@@ -32,7 +32,7 @@ impl Fuse {
 
 struct Blown;
 
-/// Burns the fuse in every method that the heap can call.
+/// An object that counts down the fuse in every method that the heap can call.
 struct Mine {
     fuse: Rc<Fuse>,
     name: String,
@@ -70,7 +70,7 @@ impl Drop for Mine {
     }
 }
 
-/// Goes through every way in and every kind of collection, growing the list at `head`.
+/// Uses every way to allocate and every kind of collection, growing the list at `head`.
 fn tour(heap: &mut Heap, fuse: &Rc<Fuse>, head: Gc<Mine>) {
     let mine = |next| Mine::new(fuse, next);
     heap.scope(|s| {
@@ -195,7 +195,7 @@ fn objects_copied_before_a_panic_and_those_left_behind_are_both_whole() {
     });
 }
 
-/// A short slice is gathered on the stack, and spills into a vector at some length in this range.
+/// The lengths cover several growths of the vector in which the items are gathered.
 #[test]
 fn an_iterator_that_panics_after_any_number_of_items_has_each_dropped_once() {
     let heap = Heap::new();
@@ -236,7 +236,7 @@ fn a_weak_map_drops_its_other_values_after_one_panics() {
 
 type Visit = Box<dyn Fn(&mut Tracer<'_>)>;
 
-/// Only its `Trace` burns the fuse.
+/// An object that counts down the fuse only in its `Trace`.
 #[derive(Trace)]
 struct Fused(OnTrace<Visit>, DropProbe);
 

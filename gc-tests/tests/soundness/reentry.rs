@@ -1,5 +1,5 @@
-//! Invariant 3: user code that runs while the heap is only shared may call back into it, and nothing
-//! moves under a reference when it does.
+//! Invariant 3: user code that runs while the heap is only shared may call back into it, and
+//! nothing moves under a reference when it does.
 
 use std::cell::Cell;
 use std::rc::Rc;

@@ -6,7 +6,7 @@ use std::mem;
 use gc_core::{AnyGc, Erased, Gc, GcVec, Heap, Mutability, Trace, Tracer};
 use gc_tests::support::{heaps, heaps_with, live_after_collect, panic_message};
 
-/// Every object near the vector, which takes in its parts and its spine.
+/// Every object whose index is near the vector's, which includes its parts and its spine.
 fn neighbours(heap: &Heap, vec: AnyGc) -> Vec<AnyGc> {
     let forged =
         (0..64).filter_map(|index| Gc::<Erased>::from_bits(vec.to_bits() >> 32 << 32 | index));
@@ -61,7 +61,7 @@ fn a_vector_is_refused_once_it_is_dead_and_in_any_other_heap() {
     }
 }
 
-/// Panics when it is traced or weighed for the given time.
+/// Panics on the nth call that traces or weighs it, where n is the number that it starts with.
 struct Touchy(Cell<u8>, Gc<u32>);
 
 impl Touchy {

@@ -112,7 +112,7 @@ fn an_address_keeps_an_object_that_was_stranded_when_the_cycle_began() {
         let other = heap.pin(other);
         let holder = heap.alloc_unrooted(traces.on_trace(holding(other.as_ptr().addr())));
         heap.collect_with(&holder);
-        // It differs in size from the ballast, whose like are now born in place.
+        // This object differs in size from the ballast, whose size class is now pretenured.
         let lent = heap.alloc_unrooted([7_u64; 9]);
         heap.scope(|s| {
             s.keep(holder);
@@ -129,7 +129,8 @@ fn an_address_keeps_an_object_that_was_stranded_when_the_cycle_began() {
     }
 }
 
-/// Each loan has a collection of its own, so the later ones find too much kept, and move their objects.
+/// Each loan has a collection of its own, so the later loans find too much memory stranded, and
+/// move their objects.
 #[test]
 fn hundreds_of_nested_loans_all_stay_whole() {
     fn nest(s: &mut Scope<'_>, depth: usize) {

@@ -1,4 +1,4 @@
-//! Invariants 3 and 5 on a `SharedHeap`: races on entries and headers, and ways to hang a stop.
+//! Invariants 3 and 5 on a `SharedHeap`: races on slots and headers, and ways to hang a stop.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Barrier};

@@ -1,4 +1,4 @@
-//! The functions behind `unsize!` are user code, and are filed for the whole process.
+//! The functions behind `unsize!` are user code, and are stored in one table for the whole process.
 
 use gc_core::{__unsize, Gc, Trace, unsize};
 use gc_tests::support::panic_message;

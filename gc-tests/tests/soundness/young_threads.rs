@@ -1,4 +1,4 @@
-//! Young collections that find several threads allocating, or that have left.
+//! Young collections while several threads are allocating, or after a thread has left its scope.
 
 use std::sync::Barrier;
 use std::thread;
@@ -73,7 +73,8 @@ fn racing_young_collections_free_the_garbage_and_keep_the_rest() {
 fn a_blocked_thread_finds_its_garbage_gone_and_its_survivors_whole() {
     let (heap, drops, barrier) = (generational_heap(), Counter::default(), Barrier::new(THREADS));
     let work = |s: &mut SharedScope<'_>| {
-        // It is judged at the end, since a panic here would strand the other thread at the barrier.
+        // The results are checked at the end, since a panic here would leave the other thread
+        // waiting at the `Barrier`.
         let (mut kept, mut garbage, mut reached, mut dropped) = (vec![], vec![], 0, vec![]);
         for round in 0..ROUNDS {
             let fresh = litter(s);

@@ -1,4 +1,5 @@
-//! Cells and locks: their content is traced, a write through them is seen, and tracing never waits.
+//! Interior mutability and locks: their content is traced, a write through them is seen, and
+//! tracing never waits.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::catch_unwind;
@@ -22,7 +23,7 @@ fn assert_blocks(blocks: bool, cell: &impl Trace) {
     }
 }
 
-/// The tests of a cell that has an exclusive guard, which `$hold` takes.
+/// The tests of a type of interior mutability that has an exclusive guard, which `$hold` takes.
 macro_rules! guarded_cells {
     ($($name:ident: $($cell:ident)::+, |$this:ident| $hold:expr;)+) => {$(
         mod $name {

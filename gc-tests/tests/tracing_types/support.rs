@@ -11,7 +11,8 @@ pub fn heaps() -> impl Iterator<Item = Heap> {
     Plan::ALL.iter().map(|&plan| Heap::with_config(Config::new().plan(plan)).unwrap())
 }
 
-/// Checks that of the `N` handles given to `build`, the value it makes keeps just those marked true.
+/// Checks that of the `N` handles given to `build`, the value it makes keeps just those marked
+/// true.
 #[track_caller]
 pub fn assert_keeps_only<const N: usize, T: Trace>(
     expected: [bool; N],
@@ -23,7 +24,7 @@ pub fn assert_keeps_only<const N: usize, T: Trace>(
         heap.collect_with(&build(handles));
         let context = format!("{} under {}", type_name::<T>(), heap.plan());
         assert_eq!(handles.map(|gc| heap.contains(gc)), expected, "{context}");
-        // A collection that gives up keeps everything too, and must not pass for a right one.
+        // A blocked collection keeps everything too, and must not pass for a correct one.
         let kept = expected.iter().filter(|&&kept| kept).count();
         assert_eq!(heap.stats().live_objects, kept, "{context}");
     }

@@ -1,5 +1,6 @@
-//! A hand-written `Trace` may report through temporaries, which come to share addresses. None is taken
-//! for another, and a graph of lasting references is still traced once.
+//! A hand-written `Trace` may report through temporaries, which can reuse an address. The tracer
+//! must not take one temporary for another, and must still trace a graph of lasting references only
+//! once.
 
 use std::borrow::Cow;
 use std::cell::{Cell, RefCell};
@@ -53,7 +54,7 @@ fn a_reference_to_a_temporary_from_the_allocator_is_followed() {
 
 #[test]
 fn a_wrapper_is_not_taken_for_what_it_wraps() {
-    /// It has its field's address and size, and both are seen as `dyn Trace`.
+    /// A wrapper with the same address and size as its field. Both are seen as `dyn Trace`.
     struct Wrapper<T>(T);
     impl<T: Trace> Trace for Wrapper<T> {
         fn trace(&self, tracer: &mut Tracer<'_>) {

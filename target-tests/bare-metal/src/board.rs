@@ -1,4 +1,5 @@
-//! The least that it takes to run under `qemu-arm`: an entry point, an allocator, and two system calls.
+//! The least that it takes to run under `qemu-arm`: an entry point, an allocator, and two system
+//! calls.
 
 use core::arch::asm;
 use core::fmt::{self, Write};
@@ -16,7 +17,7 @@ const PAINT: u32 = 0xA5A5_A5A5;
 static ALLOCATOR: LockedHeap = LockedHeap::empty();
 
 fn exit(status: usize) -> ! {
-    // SAFETY: this is `exit`, which does not return.
+    // SAFETY: the kernel's promise for this system call: it is `exit`, which does not return.
     unsafe { asm!("movs r7, #1", "svc 0", in("r0") status, options(noreturn)) }
 }
 
@@ -24,7 +25,8 @@ struct Console;
 
 impl Write for Console {
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        // SAFETY: this is `write`, which only reads the text. The frame pointer is put back.
+        // SAFETY: the kernel's promise for this system call: it is `write`, which only reads the
+        // text. The frame pointer is restored.
         unsafe {
             asm!("push {{r7}}", "movs r7, #4", "svc 0", "pop {{r7}}", inout("r0") 1 => _, in("r1") text.as_ptr(), in("r2") text.len());
         }
@@ -41,15 +43,16 @@ fn panic(info: &PanicInfo<'_>) -> ! {
 /// Runs `work`, and gives the most stack that it took.
 fn measure_stack(work: fn()) -> usize {
     let top: *mut u32;
-    // SAFETY: it only copies a register.
+    // SAFETY: the promise that `asm!` needs: the instruction only copies a register.
     unsafe { asm!("mov {}, sp", out(reg) top) };
     // The gap leaves room for the frames of these loops.
     let words =
         || (256..4 * STACK / size_of::<u32>()).map(|depth| (depth, top.wrapping_sub(depth)));
-    // SAFETY: the emulator's stack is far larger, and nothing is this far down it.
+    // SAFETY: the promise that a volatile write needs: the emulator's stack is far larger than this
+    // range, and no frame is this far down it.
     words().for_each(|(_, word)| unsafe { word.write_volatile(PAINT) });
     work();
-    // SAFETY: the same.
+    // SAFETY: the promise that a volatile read needs: these are the words that were painted above.
     let deepest = words().rfind(|&(_, word)| unsafe { word.read_volatile() } != PAINT);
     deepest.map_or(0, |(depth, _)| depth * size_of::<u32>())
 }
@@ -57,7 +60,7 @@ fn measure_stack(work: fn()) -> usize {
 #[unsafe(no_mangle)]
 extern "C" fn _start() -> ! {
     static mut ARENA: MaybeUninit<[u8; MEMORY]> = MaybeUninit::uninit();
-    // SAFETY: this runs once, and nothing else uses the arena.
+    // SAFETY: the promise that `init` needs: this runs once, and nothing else uses the arena.
     unsafe { ALLOCATOR.lock().init((&raw mut ARENA).cast(), MEMORY) };
     let stack = measure_stack(|| crate::scenarios::run(|line| _ = writeln!(Console, "{line}")));
     _ = writeln!(Console, "{stack} bytes of stack");

@@ -1,4 +1,5 @@
-//! Runs the scenarios. `.ci/targets bare-metal` builds it for a Cortex-M4, and runs it under `qemu-arm`.
+//! Runs the scenarios. `.ci/targets bare-metal` builds it for a Cortex-M4, and runs it under
+//! `qemu-arm`.
 
 #![cfg_attr(target_os = "none", no_std, no_main)]
 

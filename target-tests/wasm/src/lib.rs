@@ -28,7 +28,7 @@ pub extern "C" fn text_len() -> usize {
     TEXT.with_borrow(Vec::len)
 }
 
-/// Has panics leave their messages.
+/// Makes a panic leave its message in the text buffer.
 #[unsafe(no_mangle)]
 pub extern "C" fn keep_messages() {
     std::panic::set_hook(Box::new(|panic| TEXT.set(panic.to_string().into())));
@@ -60,7 +60,7 @@ pub extern "C" fn lox(stress: bool) {
     }
 }
 
-/// With no clock, pauses read as zero and slices are measured in work.
+/// With no clock, pauses read as zero and increments are measured in work.
 #[unsafe(no_mangle)]
 pub extern "C" fn without_a_clock() {
     for config in paced_configs() {
