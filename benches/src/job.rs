@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::allocator::{self, Allocator};
 use crate::contestants::Contestant;
-use crate::pauses::Slicing;
+use crate::pauses::Pacing;
 use crate::probes::Probe;
 use crate::release;
 use crate::scale::Scale;
@@ -42,7 +42,7 @@ pub enum Task {
     /// Gives a [`Reading`](crate::probes::Reading).
     Probe(Probe),
     /// Gives [`Gaps`](crate::pauses::Gaps).
-    Pauses(Slicing),
+    Pauses(Pacing),
 }
 
 impl Job {
@@ -58,8 +58,8 @@ impl Job {
                 serde_json::to_string(&probe.read(plan, self.scale))?
             }
             (Task::Probe(_), _) => anyhow::bail!(cannot()),
-            (Task::Pauses(slicing), contestant) => {
-                serde_json::to_string(&crate::pauses::observe(contestant, slicing, self.scale)?)?
+            (Task::Pauses(pacing), contestant) => {
+                serde_json::to_string(&crate::pauses::observe(contestant, pacing, self.scale)?)?
             }
         })
     }
@@ -117,7 +117,7 @@ impl fmt::Display for Task {
         match self {
             Self::Workload(workload) => f.write_str(&workload.name()),
             Self::Probe(probe) => write!(f, "{probe:?}"),
-            Self::Pauses(slicing) => write!(f, "pauses ({slicing})"),
+            Self::Pauses(pacing) => write!(f, "pauses ({pacing})"),
         }
     }
 }

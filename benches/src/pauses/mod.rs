@@ -35,7 +35,8 @@ const POINTS_PER_NINE: usize = 10;
 
 /// How a collector is told to divide its work.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Slicing {
+#[serde(rename = "Slicing")]
+pub enum Pacing {
     /// The collector's default. gc-arena then pays its debt after every step.
     Default,
     /// gc-core's pause target.
@@ -81,23 +82,21 @@ impl Gaps {
 }
 
 /// Runs the program in this process.
-pub fn observe(contestant: Contestant, slicing: Slicing, scale: Scale) -> Result<Gaps> {
+pub fn observe(contestant: Contestant, pacing: Pacing, scale: Scale) -> Result<Gaps> {
     let trees = scale.count(LIVE_OBJECTS).div_ceil(TREE_NODES);
     let shelves = trees.div_ceil(SHELF);
-    Ok(match (contestant, slicing) {
-        (Contestant::Heap(plan), Slicing::Default) => {
+    Ok(match (contestant, pacing) {
+        (Contestant::Heap(plan), Pacing::Default) => {
             watch(ours::Shelves::new(plan, None, shelves)?, trees)
         }
-        (Contestant::Heap(plan), Slicing::Target(target)) => {
+        (Contestant::Heap(plan), Pacing::Target(target)) => {
             watch(ours::Shelves::new(plan, Some(target), shelves)?, trees)
         }
         #[cfg(feature = "peers")]
-        (arena::CONTESTANT, Slicing::Default) => watch(arena::Shelves::new(0.0, shelves), trees),
+        (arena::CONTESTANT, Pacing::Default) => watch(arena::Shelves::new(0.0, shelves), trees),
         #[cfg(feature = "peers")]
-        (arena::CONTESTANT, Slicing::Debt(debt)) => {
-            watch(arena::Shelves::new(debt, shelves), trees)
-        }
-        _ => bail!("{contestant} cannot collect with {slicing}"),
+        (arena::CONTESTANT, Pacing::Debt(debt)) => watch(arena::Shelves::new(debt, shelves), trees),
+        _ => bail!("{contestant} cannot collect with {pacing}"),
     })
 }
 
@@ -155,7 +154,7 @@ fn quantile(sorted: &[f64], fraction: f64) -> f64 {
     sorted.get(rank.saturating_sub(1)).copied().unwrap_or(0.0)
 }
 
-impl fmt::Display for Slicing {
+impl fmt::Display for Pacing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Default => f.write_str("its defaults"),

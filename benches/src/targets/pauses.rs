@@ -9,7 +9,7 @@ use super::Settings;
 use crate::allocator::Allocator;
 use crate::contestants::{Contestant, Peer};
 use crate::job::{Job, Task, interleave};
-use crate::pauses::{Gaps, Slicing};
+use crate::pauses::{Gaps, Pacing};
 use crate::report::chart::{self, Curve};
 use crate::report::table;
 use crate::report::verdict::Target::{AtLeast, AtMost};
@@ -29,12 +29,12 @@ struct Series {
 pub fn report(settings: Settings) -> Result<(String, String)> {
     // A plan that refuses a target should say so before the long runs.
     Heap::with_config(Config::new().plan(settings.plan).pause_target(TARGET))?;
-    let sliced = settings.job(Task::Pauses(Slicing::Target(TARGET)));
-    let tenth = Job { scale: settings.scale.times(0.1), ..sliced };
-    let mut jobs = vec![sliced, tenth, settings.job(Task::Pauses(Slicing::Default))];
+    let incremental = settings.job(Task::Pauses(Pacing::Target(TARGET)));
+    let tenth = Job { scale: settings.scale.times(0.1), ..incremental };
+    let mut jobs = vec![incremental, tenth, settings.job(Task::Pauses(Pacing::Default))];
     if cfg!(feature = "peers") {
         let comparable = calibrate_arena(settings)?;
-        jobs.extend([comparable, Job { task: Task::Pauses(Slicing::Default), ..comparable }]);
+        jobs.extend([comparable, Job { task: Task::Pauses(Pacing::Default), ..comparable }]);
     }
     let runs = interleave(&jobs, settings.runs)?;
     let all: Vec<_> = jobs.into_iter().zip(runs).map(|(job, runs)| Series { job, runs }).collect();
@@ -68,23 +68,28 @@ fn calibrate_arena(settings: Settings) -> Result<Job> {
     let trials = [Allocator::System, Allocator::Mimalloc].map(|allocator| Job {
         contestant: Contestant::Peer(Peer::GcArena),
         allocator,
-        ..settings.job(Task::Pauses(Slicing::Debt(TRIAL_DEBT)))
+        ..settings.job(Task::Pauses(Pacing::Debt(TRIAL_DEBT)))
     });
     let runs = interleave::<Gaps>(&trials, 1)?;
     let better = usize::from(runs[1][0].total < runs[0][0].total);
     let slice = runs[better][0].slice;
     // A very small live set may never run up the trial's debt.
     let debt = if slice > 0.0 { TRIAL_DEBT * TARGET.as_secs_f64() / slice } else { TRIAL_DEBT };
-    Ok(Job { task: Task::Pauses(Slicing::Debt(debt)), ..trials[better] })
+    Ok(Job { task: Task::Pauses(Pacing::Debt(debt)), ..trials[better] })
 }
 
 fn judge(all: &[Series]) -> Vec<Verdict> {
-    let [sliced, tenth, whole, arenas @ ..] = all else { return Vec::new() };
+    let [incremental, tenth, whole, arenas @ ..] = all else { return Vec::new() };
     let against = |subject, other: &Series, figure: fn(&Gaps) -> f64, limit| {
-        Verdict::ratio(subject, (sliced.median(figure), other.median(figure)), time, AtMost(limit))
+        Verdict::ratio(
+            subject,
+            (incremental.median(figure), other.median(figure)),
+            time,
+            AtMost(limit),
+        )
     };
     let full_and_longest =
-        (sliced.median(|run| run.full_collection), sliced.median(|run| run.longest));
+        (incremental.median(|run| run.full_collection), incremental.median(|run| run.longest));
     let mut verdicts = vec![
         Verdict::ratio(
             "a full collection / the longest gap",
@@ -111,10 +116,10 @@ impl Series {
 
     fn label(&self) -> String {
         let Job { task, contestant, allocator, .. } = self.job;
-        let Task::Pauses(slicing) = task else { unreachable!("every series is of pauses") };
+        let Task::Pauses(pacing) = task else { unreachable!("every series is of pauses") };
         let millions = self.runs[0].live_objects as f64 / 1e6;
         let (name, allocator) = (contestant.label(), allocator.name());
-        format!("{name} ({allocator}) with {slicing}, {millions:.2} million live")
+        format!("{name} ({allocator}) with {pacing}, {millions:.2} million live")
     }
 
     fn row(&self) -> Vec<String> {

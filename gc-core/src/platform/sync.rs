@@ -76,7 +76,7 @@ impl RelaxedU64 {
     /// Sets one bit atomically, and returns whether it was clear. Of the threads that race to set
     /// it, exactly one gets `true`.
     #[inline(always)]
-    pub(crate) fn claim_bit(&self, position: usize) -> bool {
+    pub(crate) fn try_set_bit(&self, position: usize) -> bool {
         let width = usize::BITS as usize;
         let bit = 1 << (position % width);
         self.0[position / width].fetch_or(bit, Relaxed) & bit == 0

@@ -80,7 +80,7 @@ impl Group {
     /// Like `mark`, while other markers run. Says whether this marker set the bit.
     #[inline(always)]
     pub(crate) fn try_mark_racing(&self, index: Index) -> bool {
-        self.marked.claim_bit(index.offset())
+        self.marked.try_set_bit(index.offset())
     }
 
     #[inline]

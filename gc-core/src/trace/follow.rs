@@ -124,10 +124,11 @@ impl Tracer<'_> {
     fn visit_long_slice<T: Trace>(&mut self, items: &[T]) {
         let (address, len) = (items.as_ptr().addr(), items.len());
         let slice = LongSlice { address, len, item_size: size_of::<T>() };
-        let part = self.own_object().map_or(items, |owner| &items[self.sink.part_of(owner, slice)]);
-        self.count_elements(part.len());
+        let range =
+            self.own_object().map_or(items, |owner| &items[self.sink.range_to_trace(owner, slice)]);
+        self.count_elements(range.len());
         self.seen.indivisible_depth += 1;
-        self.within(part, true, |tracer| part.iter().for_each(|item| tracer.visit_field(item)));
+        self.within(range, true, |tracer| range.iter().for_each(|item| tracer.visit_field(item)));
         self.seen.indivisible_depth -= 1;
     }
 

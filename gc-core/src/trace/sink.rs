@@ -37,7 +37,7 @@ pub(crate) trait Sink {
     }
 
     /// The range of a long slice's items to trace now. `owner` is the object that holds the slice.
-    fn part_of(&mut self, _owner: Index, slice: LongSlice) -> Range<usize> {
+    fn range_to_trace(&mut self, _owner: Index, slice: LongSlice) -> Range<usize> {
         0..slice.len
     }
 

@@ -89,7 +89,7 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         self.needs_only_changes(map, identity)
     }
 
-    fn part_of(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
+    fn range_to_trace(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {
         if self.rules.pass == Pass::Increment {
             self.marks.old.long_slices.choose(owner, slice)
         } else {

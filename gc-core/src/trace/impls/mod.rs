@@ -8,9 +8,9 @@ mod cells;
 #[macro_use]
 mod collections;
 pub mod derive;
-#[cfg(not(target_os = "none"))]
-mod descriptors;
 pub(crate) mod estimate;
+#[cfg(not(target_os = "none"))]
+mod files;
 mod functions;
 #[macro_use]
 pub(super) mod opaque;

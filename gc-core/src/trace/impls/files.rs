@@ -6,7 +6,7 @@ use std::{fs, io, net, process};
 use super::{estimate, holds_handles_of, holds_no_handles, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
-macro_rules! descriptors {
+macro_rules! files {
     ($($ty:ty),+) => {$(
         impl Trace for $ty {
             holds_no_handles!();
@@ -22,9 +22,9 @@ macro_rules! descriptors {
     )+};
 }
 
-descriptors!(fs::File, fs::ReadDir, io::PipeReader, io::PipeWriter);
-descriptors!(net::TcpListener, net::TcpStream, net::UdpSocket);
-descriptors!(process::ChildStdin, process::ChildStdout, process::ChildStderr);
+files!(fs::File, fs::ReadDir, io::PipeReader, io::PipeWriter);
+files!(net::TcpListener, net::TcpStream, net::UdpSocket);
+files!(process::ChildStdin, process::ChildStdout, process::ChildStderr);
 
 #[cfg(unix)]
 mod unix {
@@ -33,7 +33,7 @@ mod unix {
 
     use super::*;
 
-    descriptors!(OwnedFd, UnixDatagram, UnixListener, UnixStream);
+    files!(OwnedFd, UnixDatagram, UnixListener, UnixStream);
 }
 
 /// `Trace` for a buffer around a reader or a writer.
