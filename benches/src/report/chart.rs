@@ -15,7 +15,7 @@ const CENTRED: &str = "text-anchor='middle'";
 
 /// Bars of best time, one panel for each workload.
 pub fn race(entries: &[Entry]) -> String {
-    const TITLE: &str = "Median time. Shorter is better; each workload has its own scale.";
+    const TITLE: &str = "Best time. Shorter is better; each workload has its own scale.";
     let mut svg = Svg::default();
     svg.text((0.0, 14.0), "", TITLE);
     let mut top = 44.0;
