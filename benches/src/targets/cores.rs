@@ -42,7 +42,7 @@ pub fn report(settings: Settings) -> Result<String> {
         row.detail += &format!(", a call {} / {}", time(one.1), time(two.1));
         rows.push(row);
     }
-    Ok(verdicts(&rows) + &control(settings)? + &estimate(settings)?)
+    Ok(verdicts(&rows) + &control(settings)? + &serial_share(settings)?)
 }
 
 fn control(settings: Settings) -> Result<String> {
@@ -54,20 +54,16 @@ fn control(settings: Settings) -> Result<String> {
     ))
 }
 
-/// Extrapolates to more cores by Amdahl's law. The time in which the helper is idle counts as
-/// serial, and the rest of the work is assumed to divide evenly.
-fn estimate(settings: Settings) -> Result<String> {
+/// Reports how much of the pauses is serial, which is the time in which the helper is idle.
+fn serial_share(settings: Settings) -> Result<String> {
     let [(alone, _), (helped, shared)] = settings.read([1, 2].map(Probe::Collections))?;
     let serial = (helped - shared).max(0.0);
-    let gain = |cores: f64| alone / (serial + 2.0 * shared / cores);
     Ok(format!(
-        "\nPauses take {} with one marker, and {} with two. The helper is idle for {} of that, which is {:.1}% of the \
-         first. Estimated gain: {:.1} on 8 cores, {:.1} on 32.\n",
+        "\nPauses take {} with one marker, and {} with two. The helper is idle for {} of that, \
+         which is {:.1}% of the first.\n",
         time(alone),
         time(helped),
         time(serial),
         100.0 * serial / alone,
-        gain(8.0),
-        gain(32.0)
     ))
 }
