@@ -20,8 +20,8 @@ const MOST_INSIDE_GROWTH: usize = 8;
 /// A heap at its limit still allocates this fraction of the limit between paced collections, so
 /// that it does not thrash.
 const LEAST_SHARE_OF_LIMIT: usize = 32;
-/// The files and sockets that may be opened between collections. Many systems allow a process only
-/// 256.
+/// The files and sockets that may be opened between collections. Many systems allow a process
+/// only 256 of them.
 pub(super) const FILES: usize = 64;
 
 /// How much a heap may grow between full collections, as a share of what is alive.
