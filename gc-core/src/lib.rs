@@ -63,6 +63,9 @@
 
 extern crate alloc;
 
+// Declared first, so that rustdoc lists the heap's main methods before those of other modules.
+mod heap;
+
 mod bits;
 mod blocked;
 mod collections;
@@ -74,7 +77,6 @@ mod debug;
 mod error;
 mod fallible;
 mod handle;
-mod heap;
 #[cfg(feature = "inspect")]
 pub mod inspect;
 #[cfg(all(test, not(loom), not(miri)))]

@@ -1,20 +1,28 @@
 //! The public API. Each file adds one group of methods to [`GenericHeap`] or [`GenericScope`].
 
-mod access;
+// Rustdoc lists the groups in this order. The blank lines keep rustfmt from sorting them.
+mod create;
+
 mod alloc;
-mod collect;
-mod finalize;
-mod lend;
-mod natives;
-mod outside;
-mod pin;
 mod scope;
-#[cfg(not(target_os = "none"))]
-mod shared;
+
+mod access;
+mod collect;
+mod lend;
+mod unrooted;
 mod weak;
 
+mod finalize;
+mod pin;
+
+mod outside;
+mod status;
+
+mod natives;
+#[cfg(not(target_os = "none"))]
+mod shared;
+
 use core::fmt;
-use core::slice;
 
 use ref_cast::RefCastCustom;
 
@@ -26,12 +34,9 @@ pub use scope::{GenericScope, Scope, SendScope};
 pub use shared::{SharedHeap, SharedScope};
 pub use weak::Weak;
 
-use crate::config::{Config, ConfigError, Plan, Sharing};
 use crate::context::{HasContext, TypedContext};
-use crate::error::{OrPanic, VerifyError};
-use crate::mode::{Exclusive, Local, Mode, Sendable};
+use crate::mode::{Local, Mode, Sendable};
 use crate::proof::InMode;
-use crate::stats::Stats;
 
 /// A garbage-collected heap for one thread. Its methods are on [`GenericHeap`].
 ///
@@ -83,90 +88,6 @@ impl<M: Mode> HasContext for GenericHeap<M> {
     #[inline(always)]
     fn context(&mut self) -> &mut TypedContext<M> {
         &mut self.context
-    }
-}
-
-impl<M: Exclusive> GenericHeap<M> {
-    /// An empty heap, with the settings of [`Config::from_env`]. See [`Heap`] for an example.
-    ///
-    /// # Panics
-    ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
-    #[must_use]
-    #[track_caller]
-    pub fn new() -> Self {
-        Self::try_new().or_panic()
-    }
-
-    /// [`new`](Self::new), without the panic.
-    ///
-    /// # Errors
-    ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let heap = gc_core::Heap::try_new()?;
-    /// assert_eq!(heap.stats().live_objects, 0);
-    /// # Ok::<(), gc_core::ConfigError>(())
-    /// ```
-    pub fn try_new() -> Result<Self, ConfigError> {
-        Self::with_config(Config::from_env()?)
-    }
-
-    /// An empty heap with these settings. It reads no environment variable. See [`Config`] for an
-    /// example.
-    ///
-    /// # Errors
-    ///
-    /// If a setting cannot be honoured.
-    pub fn with_config(config: Config) -> Result<Self, ConfigError> {
-        let sharing = if M::CROSSES_THREADS { Sharing::Sendable } else { Sharing::Local };
-        config.check(sharing)?;
-        Ok(Self { context: TypedContext::own(config) })
-    }
-
-    /// Checks every invariant of the table and the spaces, and that no write has missed the
-    /// barrier. It is for tests, and walks the whole heap. A handle to a dead object is not an
-    /// error.
-    ///
-    /// # Errors
-    ///
-    /// At the first broken invariant: a wrong
-    /// [`Trace::edge_mutability`](crate::Trace::edge_mutability), or a bug in this library.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// let heap = gc_core::Heap::new();
-    /// heap.alloc_unrooted(1);
-    /// assert_eq!(heap.verify(), Ok(()));
-    /// ```
-    pub fn verify(&self) -> Result<(), VerifyError> {
-        self.context.remember_open_item();
-        self.context.with(|runtime| runtime.verify(slice::from_ref(&self.context.mutator)))
-    }
-}
-
-impl<M: Mode> GenericHeap<M> {
-    /// How this heap collects. See [`Config`] for an example.
-    #[must_use]
-    pub fn plan(&self) -> Plan {
-        self.context.settings.plan
-    }
-
-    /// What the heap holds, and what its collector has done. See [`Stats`] for an example.
-    #[must_use]
-    pub fn stats(&self) -> Stats {
-        self.context.stats()
-    }
-}
-
-impl<M: Exclusive> Default for GenericHeap<M> {
-    #[track_caller]
-    fn default() -> Self {
-        Self::new()
     }
 }
 
