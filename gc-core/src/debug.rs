@@ -66,6 +66,7 @@ pub struct DebugGraph<'a, V: ?Sized> {
     max_depth: usize,
 }
 
+/// # Printing objects
 impl<M: Mode> GenericHeap<M> {
     /// Formats `value` with its own `Debug`, but prints objects in the place of their handles:
     /// text, primitives, and each type that is named by [`with`](DebugGraph::with).

@@ -5,6 +5,7 @@ use crate::handle::Gc;
 use crate::heap::{GenericHeap, GenericScope};
 use crate::mode::Mode;
 
+/// # Interning strings
 impl<M: Mode> GenericScope<'_, M> {
     /// The heap's one interned string with this text, rooted until the scope ends. So equal text
     /// gives equal handles, for as long as the string is alive. The table keeps no string alive.
@@ -61,6 +62,7 @@ impl<M: Mode> GenericScope<'_, M> {
     }
 }
 
+/// # Interning strings without rooting
 impl<M: Mode> GenericHeap<M> {
     /// [`intern`](GenericScope::intern) without collecting and without rooting, as
     /// [`alloc_unrooted`](Self::alloc_unrooted) is.

@@ -8,6 +8,7 @@ use crate::handle::{Gc, ShortHandle};
 use crate::mode::{Exclusive, Mode};
 use crate::roots::Root;
 
+/// # Reading objects
 impl<M: Mode> GenericHeap<M> {
     /// The object that `gc` names. `heap[gc]` is the same.
     ///
@@ -93,6 +94,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Changing objects
 impl<M: Exclusive> GenericHeap<M> {
     /// The object that `gc` names, to change. `&mut heap[gc]` is the same. It never collects.
     ///

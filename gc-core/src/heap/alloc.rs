@@ -30,6 +30,7 @@ pub(super) fn with_value<T, R>(
     }
 }
 
+/// # Allocating
 impl<M: Mode> GenericScope<'_, M> {
     /// Moves `value` into the heap, and roots it until the scope ends.
     ///

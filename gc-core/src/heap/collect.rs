@@ -8,6 +8,7 @@ use crate::mode::{Exclusive, Mode};
 use crate::pacing::{Effort, Reason, Work};
 use crate::trace::Trace;
 
+/// # Collecting
 impl<M: Mode> GenericHeap<M> {
     /// Frees all garbage, runs its destructors, and gives spare memory back to the system.
     ///
@@ -88,6 +89,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Collecting in increments
 impl<M: Exclusive> GenericHeap<M> {
     /// Spends about `budget` on a full collection, starting one if none is in progress, and says
     /// whether the collection ended. A budget of zero does the least work that makes progress.

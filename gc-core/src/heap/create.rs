@@ -6,8 +6,10 @@ use crate::context::TypedContext;
 use crate::error::OrPanic;
 use crate::mode::Exclusive;
 
+/// # Creating a heap
 impl<M: Exclusive> GenericHeap<M> {
-    /// An empty heap, with the settings of [`Config::from_env`]. See [`Heap`](crate::Heap) for an example.
+    /// An empty heap, with the settings of [`Config::from_env`]. See [`Heap`](crate::Heap) for an
+    /// example.
     ///
     /// # Panics
     ///

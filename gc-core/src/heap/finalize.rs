@@ -8,6 +8,7 @@ use crate::handle::Gc;
 use crate::mode::Mode;
 use crate::roots::Root;
 
+/// # Finalization
 impl<M: Mode> GenericHeap<M> {
     /// Asks for the object back, through [`take_finalized`](Self::take_finalized), once a
     /// collection finds it unreachable. The object is queued only once, unless it is registered

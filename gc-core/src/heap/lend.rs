@@ -6,6 +6,7 @@ use crate::error::{AccessError, OrPanic, PinError};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Lendable, Mode};
 
+/// # Borrowing an object across allocations
 impl<M: Mode> GenericScope<'_, M> {
     /// Borrows an object across allocations and collections, as a tree walker borrows the code that
     /// it runs.
@@ -76,6 +77,7 @@ impl<M: Mode> GenericScope<'_, M> {
     }
 }
 
+/// # Changing one object while reading others
 impl<M: Exclusive> GenericHeap<M> {
     /// Changes one object while reading others. Any other access to the changed object is an
     /// [`AccessError`] meanwhile.

@@ -65,10 +65,127 @@ pub type Heap = GenericHeap<Local>;
 pub type SendHeap = GenericHeap<Sendable>;
 
 /// The methods of [`Heap`] and [`SendHeap`], and those that every scope has through `Deref`.
-/// See [`Heap`] for an example.
+///
+/// Five are enough to start with:
+///
+/// 1. [`new`](Self::new) creates a heap.
+/// 2. [`scope`](Self::scope) opens a [scope](GenericScope), in which you allocate objects.
+/// 3. [`heap[gc]`](Self::get) reads or changes the object that a handle names.
+/// 4. [`root`](Self::root) keeps an object alive after its scope has ended.
+/// 5. [`collect`](Self::collect) frees the garbage now. Allocating in a scope also collects,
+///    whenever a collection is due.
+///
+/// ```
+/// let mut heap = gc_core::Heap::new();
+/// let kept = heap.scope(|s| {
+///     s.alloc(String::from("garbage"));
+///     let greeting = s.alloc(String::from("hello"));
+///     s.root(greeting)
+/// });
+/// heap[&kept].push('!');
+/// heap.collect();
+/// assert_eq!(heap[&kept], "hello!");
+/// assert_eq!(heap.stats().live_objects, 1);
+/// ```
 ///
 /// A call that takes `&self` never collects. So while a reference to an object is alive, nothing
 /// moves and nothing dies. Dropping the heap drops every object in it.
+///
+/// # The other methods, by job
+///
+/// A `try_` method returns an error where its twin panics. A method that ends in `_with` takes
+/// extra roots. An `_unrooted` method neither roots its object nor collects.
+///
+/// | Job | Methods |
+/// | --- | --- |
+/// | Create a heap | [`try_new`], [`with_config`] |
+/// | Keep an object alive | [`try_root`], [`alloc_root`], [`try_alloc_root`] |
+/// | Read an object | [`get`], [`try_get`], [`contains`] |
+/// | Recover a handle's type | [`downcast`], [`downcast_vec`], [`resolve_short_bits`] |
+/// | Change an object | [`get_mut`], [`try_get_mut`], [`with_mut`], [`try_with_mut`] |
+/// | Change several objects | [`get_disjoint_mut`], [`try_get_disjoint_mut`], [`get_many_mut`], [`try_get_many_mut`] |
+/// | Collect now | [`collect_with`], [`collect_young`], [`collect_young_with`] |
+/// | Collect when due, or in increments | [`safepoint`], [`step`], [`step_with`] |
+/// | Allocate a value, unrooted | [`alloc_unrooted`], [`try_alloc_unrooted`] |
+/// | Allocate text, unrooted | [`alloc_str_unrooted`], [`try_alloc_str_unrooted`], [`intern_unrooted`], [`try_intern_unrooted`] |
+/// | Allocate a slice, unrooted | [`alloc_slice_unrooted`], [`try_alloc_slice_unrooted`], [`alloc_with_slice_unrooted`], [`try_alloc_with_slice_unrooted`] |
+/// | Allocate a collection, unrooted | [`alloc_vec_unrooted`], [`try_alloc_vec_unrooted`], [`alloc_weak_map_unrooted`], [`try_alloc_weak_map_unrooted`] |
+/// | Refer to an object weakly | [`downgrade`], [`try_downgrade`], [`upgrade`] |
+/// | Finalize an object | [`register_finalizer`], [`try_register_finalizer`], [`cancel_finalizer`], [`take_finalized`] |
+/// | Fix an object's address | [`pin`], [`try_pin`] |
+/// | Grow a buffer under a limit | [`try_update`], [`try_update_with`] |
+/// | Count outside memory | [`try_reserve_outside_bytes`], [`try_reserve_outside_bytes_with`], [`report_outside_bytes`] |
+/// | Query and check the heap | [`plan`], [`stats`], [`verify`] |
+#[cfg_attr(not(target_os = "none"), doc = "| Print objects | [`debug`](Self::debug) |")]
+#[cfg_attr(
+    feature = "inspect",
+    doc = "| Take a snapshot | [`snapshot`](Self::snapshot), [`snapshot_with`](Self::snapshot_with) |"
+)]
+#[cfg_attr(
+    feature = "inspect",
+    doc = "| Record a collection | [`record_collection`](Self::record_collection), [`record_collection_with`](Self::record_collection_with), [`record_young_collection`](Self::record_young_collection), [`record_young_collection_with`](Self::record_young_collection_with) |"
+)]
+#[cfg_attr(
+    feature = "serde",
+    doc = "| Save and load a graph | [`serializable`](Self::serializable), [`allow_loading`](Self::allow_loading), [`try_allow_loading`](Self::try_allow_loading) |"
+)]
+///
+/// [`alloc_root`]: Self::alloc_root
+/// [`alloc_slice_unrooted`]: Self::alloc_slice_unrooted
+/// [`alloc_str_unrooted`]: Self::alloc_str_unrooted
+/// [`alloc_unrooted`]: Self::alloc_unrooted
+/// [`alloc_vec_unrooted`]: Self::alloc_vec_unrooted
+/// [`alloc_weak_map_unrooted`]: Self::alloc_weak_map_unrooted
+/// [`alloc_with_slice_unrooted`]: Self::alloc_with_slice_unrooted
+/// [`cancel_finalizer`]: Self::cancel_finalizer
+/// [`collect_with`]: Self::collect_with
+/// [`collect_young`]: Self::collect_young
+/// [`collect_young_with`]: Self::collect_young_with
+/// [`contains`]: Self::contains
+/// [`downcast`]: Self::downcast
+/// [`downcast_vec`]: Self::downcast_vec
+/// [`downgrade`]: Self::downgrade
+/// [`get`]: Self::get
+/// [`get_disjoint_mut`]: Self::get_disjoint_mut
+/// [`get_many_mut`]: Self::get_many_mut
+/// [`get_mut`]: Self::get_mut
+/// [`intern_unrooted`]: Self::intern_unrooted
+/// [`pin`]: Self::pin
+/// [`plan`]: Self::plan
+/// [`register_finalizer`]: Self::register_finalizer
+/// [`report_outside_bytes`]: Self::report_outside_bytes
+/// [`resolve_short_bits`]: Self::resolve_short_bits
+/// [`safepoint`]: Self::safepoint
+/// [`stats`]: Self::stats
+/// [`step`]: Self::step
+/// [`step_with`]: Self::step_with
+/// [`take_finalized`]: Self::take_finalized
+/// [`try_alloc_root`]: Self::try_alloc_root
+/// [`try_alloc_slice_unrooted`]: Self::try_alloc_slice_unrooted
+/// [`try_alloc_str_unrooted`]: Self::try_alloc_str_unrooted
+/// [`try_alloc_unrooted`]: Self::try_alloc_unrooted
+/// [`try_alloc_vec_unrooted`]: Self::try_alloc_vec_unrooted
+/// [`try_alloc_weak_map_unrooted`]: Self::try_alloc_weak_map_unrooted
+/// [`try_alloc_with_slice_unrooted`]: Self::try_alloc_with_slice_unrooted
+/// [`try_downgrade`]: Self::try_downgrade
+/// [`try_get`]: Self::try_get
+/// [`try_get_disjoint_mut`]: Self::try_get_disjoint_mut
+/// [`try_get_many_mut`]: Self::try_get_many_mut
+/// [`try_get_mut`]: Self::try_get_mut
+/// [`try_intern_unrooted`]: Self::try_intern_unrooted
+/// [`try_new`]: Self::try_new
+/// [`try_pin`]: Self::try_pin
+/// [`try_register_finalizer`]: Self::try_register_finalizer
+/// [`try_reserve_outside_bytes`]: Self::try_reserve_outside_bytes
+/// [`try_reserve_outside_bytes_with`]: Self::try_reserve_outside_bytes_with
+/// [`try_root`]: Self::try_root
+/// [`try_update`]: Self::try_update
+/// [`try_update_with`]: Self::try_update_with
+/// [`try_with_mut`]: Self::try_with_mut
+/// [`upgrade`]: Self::upgrade
+/// [`verify`]: Self::verify
+/// [`with_config`]: Self::with_config
+/// [`with_mut`]: Self::with_mut
 #[derive(RefCastCustom)]
 #[repr(transparent)]
 pub struct GenericHeap<M: Mode> {

@@ -10,6 +10,7 @@ use crate::outside::Grown;
 use crate::tally::Tally;
 use crate::trace::Trace;
 
+/// # Growing buffers under a limit
 impl<M: Exclusive> GenericHeap<M> {
     /// Changes an object and weighs it again, so that its buffers count toward
     /// [`max_total_bytes`](crate::Config::max_total_bytes) as they grow.
@@ -74,6 +75,7 @@ impl<M: Exclusive> GenericHeap<M> {
     }
 }
 
+/// # Growing buffers on a shared heap
 #[cfg(not(target_os = "none"))]
 impl super::SharedScope<'_> {
     /// [`GenericHeap::try_update`] for an object that changes through a lock, which `change` must
@@ -106,6 +108,7 @@ impl super::SharedScope<'_> {
     }
 }
 
+/// # Reserving and reporting outside memory
 impl<M: Mode> GenericHeap<M> {
     fn weigh_before<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weighing, AccessError> {
         let object =

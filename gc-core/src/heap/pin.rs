@@ -94,6 +94,7 @@ impl<T: ?Sized> fmt::Debug for Pinned<T> {
     }
 }
 
+/// # Pinning
 impl<M: Mode> GenericHeap<M> {
     /// Roots an object and fixes its address. See [`Pinned`] for an example.
     ///

@@ -49,7 +49,64 @@ pub type SendScope<'a> = GenericScope<'a, Sendable>;
 /// A heap in which everything that is allocated stays alive until the scope ends.
 /// See [`Scope`] for an example.
 ///
-/// It derefs to its heap, so it has every method of [`GenericHeap`] too.
+/// Most code needs three methods. [`alloc`] makes an object, [`scope`] opens a nested scope so that
+/// temporaries can die, and [`keep`] roots a handle that was read out of an object. A scope derefs
+/// to its heap, so it also has `s[gc]` and every other method of [`GenericHeap`].
+///
+/// | Job | Methods |
+/// | --- | --- |
+/// | Allocate a value | [`alloc`], [`try_alloc`], [`alloc_cyclic`], [`try_alloc_cyclic`] |
+/// | Allocate text | [`alloc_str`], [`try_alloc_str`], [`intern`], [`try_intern`] |
+/// | Allocate a slice | [`alloc_slice`], [`try_alloc_slice`], [`alloc_with_slice`], [`try_alloc_with_slice`] |
+/// | Allocate a vector | [`alloc_vec`], [`try_alloc_vec`] |
+/// | Allocate a weak map | [`alloc_weak_map`], [`try_alloc_weak_map`], [`alloc_locked_weak_map`], [`try_alloc_locked_weak_map`] |
+/// | Let temporaries die | [`scope`], [`try_scope`], [`repeat`], [`try_repeat`] |
+/// | Root a handle | [`keep`], [`try_keep`], [`keep_all`], [`try_keep_all`], [`upgrade`] |
+/// | Read objects while allocating | [`lend`], [`try_lend`], [`build`], [`try_build`] |
+#[cfg_attr(
+    not(target_os = "none"),
+    doc = "| Use a shared heap | [`blocking`](Self::blocking), [`try_update`](Self::try_update), [`verify`](Self::verify) |"
+)]
+#[cfg_attr(
+    feature = "inspect",
+    doc = "| Take a snapshot of a shared heap | [`snapshot`](Self::snapshot), [`snapshot_with`](Self::snapshot_with) |"
+)]
+#[cfg_attr(
+    feature = "serde",
+    doc = "| Load a graph | [`deserialize`](Self::deserialize), [`load`](Self::load) |"
+)]
+///
+/// [`alloc`]: Self::alloc
+/// [`alloc_cyclic`]: Self::alloc_cyclic
+/// [`alloc_locked_weak_map`]: Self::alloc_locked_weak_map
+/// [`alloc_slice`]: Self::alloc_slice
+/// [`alloc_str`]: Self::alloc_str
+/// [`alloc_vec`]: Self::alloc_vec
+/// [`alloc_weak_map`]: Self::alloc_weak_map
+/// [`alloc_with_slice`]: Self::alloc_with_slice
+/// [`build`]: Self::build
+/// [`intern`]: Self::intern
+/// [`keep`]: Self::keep
+/// [`keep_all`]: Self::keep_all
+/// [`lend`]: Self::lend
+/// [`repeat`]: Self::repeat
+/// [`scope`]: Self::scope
+/// [`try_alloc`]: Self::try_alloc
+/// [`try_alloc_cyclic`]: Self::try_alloc_cyclic
+/// [`try_alloc_locked_weak_map`]: Self::try_alloc_locked_weak_map
+/// [`try_alloc_slice`]: Self::try_alloc_slice
+/// [`try_alloc_str`]: Self::try_alloc_str
+/// [`try_alloc_vec`]: Self::try_alloc_vec
+/// [`try_alloc_weak_map`]: Self::try_alloc_weak_map
+/// [`try_alloc_with_slice`]: Self::try_alloc_with_slice
+/// [`try_build`]: Self::try_build
+/// [`try_intern`]: Self::try_intern
+/// [`try_keep`]: Self::try_keep
+/// [`try_keep_all`]: Self::try_keep_all
+/// [`try_lend`]: Self::try_lend
+/// [`try_repeat`]: Self::try_repeat
+/// [`try_scope`]: Self::try_scope
+/// [`upgrade`]: Self::upgrade
 #[derive(RefCastCustom)]
 #[repr(transparent)]
 pub struct GenericScope<'a, M: Mode> {
@@ -124,6 +181,7 @@ impl<M: Mode> Drop for Frame<'_, '_, M> {
     }
 }
 
+/// # Opening a scope
 impl<M: Exclusive> GenericHeap<M> {
     /// Runs `body` in a scope. A handle that it returns is no longer rooted: return a [`Root`] to
     /// keep an object. See [`Heap`](crate::Heap) for an example.
@@ -134,6 +192,7 @@ impl<M: Exclusive> GenericHeap<M> {
     }
 }
 
+/// # Keeping objects alive with roots
 impl<M: Mode> GenericHeap<M> {
     /// Keeps an object alive until the result is dropped. See [`Root`] for an example.
     ///
@@ -230,6 +289,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Nesting scopes and rooting handles
 impl<M: Mode> GenericScope<'_, M> {
     /// Runs `body` in a nested scope. Its roots end with it, except that the handles in its result
     /// are rooted in this one.

@@ -208,6 +208,7 @@ impl<M: Mode> GenericHeap<M> {
     fn visiting(context: &mut TypedContext<M>) -> &mut Self;
 }
 
+/// # Blocking and checking on a shared heap
 impl SharedScope<'_> {
     /// Runs `wait`, which may sleep or take long, without delaying collections. The scope's roots
     /// hold, and `wait` may call the [`SharedHeap`] itself.

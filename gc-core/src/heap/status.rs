@@ -8,6 +8,7 @@ use crate::error::VerifyError;
 use crate::mode::{Exclusive, Mode};
 use crate::stats::Stats;
 
+/// # Settings and statistics
 impl<M: Mode> GenericHeap<M> {
     /// How this heap collects. See [`Config`](crate::Config) for an example.
     #[must_use]
@@ -22,6 +23,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Checking the heap
 impl<M: Exclusive> GenericHeap<M> {
     /// Checks every invariant of the table and the spaces, and that no write has missed the
     /// barrier. It is for tests, and walks the whole heap. A handle to a dead object is not an

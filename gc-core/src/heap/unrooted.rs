@@ -10,6 +10,7 @@ use crate::mode::{Mode, Storable};
 use crate::object::{Text, Value, WithSlice, is_large};
 use crate::proof::Permit;
 
+/// # Allocating without rooting
 impl<M: Mode> GenericHeap<M> {
     /// Moves `value` into the heap without collecting and without rooting it.
     ///

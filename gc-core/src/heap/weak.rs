@@ -64,6 +64,7 @@ impl<T: ?Sized> Unsize<T> for Weak<T> {
     }
 }
 
+/// # Weak references
 impl<M: Mode> GenericHeap<M> {
     /// A weak reference to an object. See [`Weak`] for an example.
     ///
@@ -104,6 +105,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Upgrading weak references
 impl<M: Mode> GenericScope<'_, M> {
     /// The object's handle, rooted until the scope ends, unless a collection has found it
     /// unreachable.

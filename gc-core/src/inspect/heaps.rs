@@ -10,6 +10,7 @@ use crate::mode::{Exclusive, Mode};
 use crate::pacing::{Effort, Work};
 use crate::trace::Trace;
 
+/// # Taking snapshots
 impl<M: Exclusive> GenericHeap<M> {
     /// Copies the heap's graph, in time and memory linear in the heap. It collects nothing. See
     /// [`Snapshot`] for an example.
@@ -40,6 +41,7 @@ impl<M: Exclusive> GenericHeap<M> {
     }
 }
 
+/// # Recording collections
 impl<M: Mode> GenericHeap<M> {
     /// Collects the whole heap, and records each step. See [`Recording`] for an example.
     ///
@@ -95,6 +97,7 @@ impl<M: Mode> GenericHeap<M> {
     }
 }
 
+/// # Taking snapshots of a shared heap
 impl SharedScope<'_> {
     /// Stops the world, and takes a snapshot as [`GenericHeap::snapshot`] does. Every thread's
     /// scopes are roots.

@@ -231,6 +231,7 @@ pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
     })
 }
 
+/// # Loading graphs
 impl<M: Mode> GenericScope<'_, M> {
     /// Loads what [`serializable`](GenericHeap::serializable) saved, and roots its handles until
     /// the scope ends. It may collect.
@@ -326,6 +327,7 @@ impl<M: Mode> GenericScope<'_, M> {
     }
 }
 
+/// # Allowing types to be loaded
 impl<M: Mode> GenericHeap<M> {
     /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of
     /// type `T`, and slices of it. For a [`WithSlice`](crate::WithSlice), allow both the head's

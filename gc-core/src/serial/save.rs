@@ -201,6 +201,7 @@ impl<V: Serialize + ?Sized> Serialize for Graph<'_, V> {
     }
 }
 
+/// # Saving graphs
 impl<M: Mode> GenericHeap<M> {
     /// `value` and every object that its `Serialize` leads to, with their cycles and sharing, for
     /// any serializer. [`deserialize`](crate::GenericScope::deserialize) loads it, and has an

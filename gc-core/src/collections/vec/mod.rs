@@ -56,6 +56,7 @@ use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 #[repr(transparent)]
 pub struct GcVec<T>(pub(crate) Gc<Vector<T>>);
 
+/// # Making vectors
 impl<M: Exclusive> GenericScope<'_, M> {
     /// Makes an empty [`GcVec`], as [`alloc`](Self::alloc) does any object. See [`GcVec`] for an
     /// example.
@@ -93,6 +94,7 @@ impl<M: Exclusive> GenericScope<'_, M> {
     }
 }
 
+/// # Making vectors without rooting, and downcasting them
 impl<M: Exclusive> GenericHeap<M> {
     /// Makes an empty [`GcVec`], as [`alloc_unrooted`](Self::alloc_unrooted) does any object. See
     /// [`push_unrooted`](GcVec::push_unrooted) for an example.

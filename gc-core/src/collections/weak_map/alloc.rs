@@ -9,6 +9,7 @@ use crate::object::WeakTable;
 use crate::platform::sync::Lock;
 use crate::proof::Container;
 
+/// # Making weak maps
 impl<M: Mode> GenericScope<'_, M> {
     /// Makes an empty [`WeakMap`], as [`alloc`](Self::alloc) does any object.
     /// See [`WeakMap`] for an example.
@@ -78,6 +79,7 @@ impl<M: Mode> GenericScope<'_, M> {
     }
 }
 
+/// # Making weak maps without rooting
 impl<M: Mode> GenericHeap<M> {
     /// Makes an empty [`WeakMap`], as [`alloc_unrooted`](Self::alloc_unrooted) does any object.
     ///
