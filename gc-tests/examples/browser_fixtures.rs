@@ -1,4 +1,5 @@
-//! Writes the files that `browser-tests` reads into a folder: those that the playground cannot make.
+//! Writes the files that `browser-tests` reads into a folder: those that the playground cannot
+//! make.
 
 use std::cell::RefCell;
 use std::error::Error;
@@ -46,8 +47,8 @@ fn awkward_text(heap: &mut Heap, stem: &Path, labels: &[String]) -> Written {
     write_all(heap, stem)
 }
 
-/// A diamond, a weak map with a live key and a dead one, an object to finalize and some garbage. Then
-/// the same heap after a collection and one more allocation.
+/// A diamond, a weak map with a live key and a dead one, an object to finalize and some garbage.
+/// Then the same heap after a collection and one more allocation.
 fn every_edge(heap: &mut Heap, stem: &Path) -> Written {
     let map = heap.scope(|s| s.alloc_weak_map::<Node, Gc<Node>>());
     let shared = node(heap, "shared", &[]);

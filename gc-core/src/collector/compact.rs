@@ -142,8 +142,8 @@ impl Compactor<'_> {
             .all(|(_, object)| object.is_movable())
     }
 
-    /// Moves the object at `index` if it is in a sparse block, or is a resident that has to go. It gives
-    /// the bytes that it copied.
+    /// Moves the object at `index` if it is in a sparse block, or is a resident that has to go. It
+    /// gives the bytes that it copied.
     #[inline(never)]
     fn evacuate(&mut self, index: Index, gives_up_residents: bool) -> Option<usize> {
         let Spaces { table, blocks, .. } = &mut *self.spaces;

@@ -33,7 +33,8 @@ const BARRIER_CURE: &str = "Its `Trace::edge_mutability`, or a field's, promises
     with a cell must say `Cell`, and one that shares a cell must say `Outside`";
 
 impl Collector {
-    /// `mutators` are all the mutators, and no other thread is running. `bump` is the plan's bump space.
+    /// `mutators` are all the mutators, and no other thread is running. `bump` is the plan's bump
+    /// space.
     #[inline]
     pub(crate) fn verify(
         &self,
@@ -169,7 +170,8 @@ impl Collector {
         Ok(())
     }
 
-    /// An old object that is not remembered points at nothing young but what was announced, and if black at nothing white.
+    /// An old object that is not remembered points at nothing young but what was announced, and if
+    /// black at nothing white.
     #[inline]
     fn check_edges(&self, mutators: &[Mutator]) -> Checked {
         let logs: Option<Vec<_>> = mutators.iter().map(|mutator| mutator.log.to_vec()).collect();

@@ -268,8 +268,8 @@ impl Config {
         self.marking_threads.unwrap_or(1)
     }
 
-    /// An incremental cycle needs young collections as its barrier, so `MarkSweep` has them too under
-    /// a pause target.
+    /// An incremental cycle needs young collections as its barrier, so `MarkSweep` has them too
+    /// under a pause target.
     pub(crate) fn has_young_collections(&self) -> bool {
         self.plan == Plan::Generational || self.pause_target.is_some()
     }

@@ -1,7 +1,8 @@
 //! Adding pages to a shared heap's table without holding its lock.
 //!
-//! Page faults, and a write to each slot of a new page, are most of what a refill costs where objects
-//! live long. The thread counts as running throughout, so no collection finds the work half done.
+//! Page faults, and a write to each slot of a new page, are most of what a refill costs where
+//! objects live long. The thread counts as running throughout, so no collection finds the work half
+//! done.
 
 use std::array;
 
@@ -26,8 +27,8 @@ impl Runtime {
 }
 
 impl Membership {
-    /// Adds the pages that the refill needs, and then refills. Whatever fails at first, the refill tries
-    /// again and reports.
+    /// Adds the pages that the refill needs, and then refills. Whatever fails at first, the refill
+    /// tries again and reports.
     pub(super) fn refill(
         &self,
         mutator: &Mutator,

@@ -11,8 +11,9 @@ use crate::table::{GROUP_LEN, PageKind};
 
 /// The most groups of slots that a mutator claims at once: about as many objects as a buffer holds.
 const MOST_CLAIMS: usize = if cfg!(loom) { 1 } else { 32 };
-/// On a shared heap, each refill fetches the runtime from another core's cache while the others wait.
-/// So a thread claims up to this many times as much, but no more than this fraction of the heap.
+/// On a shared heap, each refill fetches the runtime from another core's cache while the others
+/// wait. So a thread claims up to this many times as much, but no more than this fraction of the
+/// heap.
 const MOST_BATCHES: usize = 4;
 const SHARE_OF_HEAP: usize = 64;
 /// The most pages that one refill can claim.

@@ -15,8 +15,8 @@ use crate::mutator::{AllocRequest, Mutator};
 use crate::proof::ManyThreads;
 use crate::table::{Serial, SerialRows};
 
-/// The slow paths that differ on a shared heap. They are reached by pointer, so that a program with no
-/// `SharedHeap` does not carry them.
+/// The slow paths that differ on a shared heap. They are reached by pointer, so that a program with
+/// no `SharedHeap` does not carry them.
 pub(super) struct SharedPaths {
     pub(super) stop: fn(&mut Context, Wanted, ExtraRoots<'_>, Pause<'_>),
     pub(super) refill: fn(&Membership, &Mutator, AllocRequest, Urgency) -> Result<(), Failure>,

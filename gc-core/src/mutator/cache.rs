@@ -235,8 +235,9 @@ impl LocalCache {
         sum
     }
 
-    /// Panics if a refill has made room for a large object that has not taken it. No user code runs between
-    /// the two, so that would be a fault in this crate. It is checked before anything moves.
+    /// Panics if a refill has made room for a large object that has not taken it. No user code runs
+    /// between the two, so that would be a fault in this crate. It is checked before anything
+    /// moves.
     pub(crate) fn assert_no_room_is_held(&self) {
         assert!(self.large.get().is_none(), "a large object takes its room at once");
     }

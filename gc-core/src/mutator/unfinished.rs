@@ -24,8 +24,8 @@ use crate::trace::{Trace, estimate};
 const PREFIX: usize = 2 * WORD;
 
 impl AllocRequest {
-    /// The request for `len` items that have yet to be seen, unless they cannot be written in place.
-    /// It runs no user code, since it may come between a refill and the taking of its room.
+    /// The request for `len` items that have yet to be seen, unless they cannot be written in
+    /// place. It runs no user code, since it may come between a refill and the taking of its room.
     #[inline(always)]
     pub(crate) fn for_items<S: Tailed + ?Sized>(len: usize) -> Option<Self> {
         // A filler cannot have padding. And an endless iterator of zero-sized items is stopped only

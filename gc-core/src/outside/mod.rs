@@ -16,8 +16,9 @@ pub(crate) use account::{Account, Generation, Tracked};
 pub(crate) use sampler::{Grown, Sampler};
 pub(crate) use unreported::Unreported;
 
-/// `total`, once something in it that weighed `before` weighs `after`. An object may claim any weight,
-/// so a total that has overflowed stays at its maximum until a collection weighs everything again.
+/// `total`, once something in it that weighed `before` weighs `after`. An object may claim any
+/// weight, so a total that has overflowed stays at its maximum until a collection weighs everything
+/// again.
 #[inline]
 pub(crate) fn adjusted(total: usize, before: usize, after: usize) -> usize {
     match total.saturating_add(after.saturating_sub(before)) {

@@ -129,8 +129,9 @@ impl Page {
             for offset in Bits(from.present) {
                 let (word, slot) = (from.slot(offset).word(), to.slot(offset));
                 if word.is_forwarding() && !slot.is_nowhere() {
-                    // SAFETY: invariant 1: the word leads to a header, and only one of the two pages stays.
-                    // Other threads may already be reading a slot of the flat table, so the store is atomic.
+                    // SAFETY: invariant 1: the word leads to a header, and only one of the two
+                    // pages stays. Other threads may already be reading a slot of the flat table,
+                    // so the store is atomic.
                     unsafe { slot.first_word().write(word, ManyThreads) };
                 } else if word.header() != Header::FREE {
                     return false;

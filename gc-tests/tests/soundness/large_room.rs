@@ -1,5 +1,5 @@
-//! A refill makes the room of a large object before the object takes it. These try to run user code in
-//! between, through `Trace::holds_handles`.
+//! A refill makes the room of a large object before the object takes it. These try to run user code
+//! in between, through `Trace::holds_handles`.
 
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
