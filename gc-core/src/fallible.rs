@@ -7,7 +7,12 @@ use core::hash::{BuildHasher, Hash};
 use hashbrown::HashMap;
 
 use crate::error::AllocErrorKind;
+use crate::handle::HandleHash;
 use crate::platform::hints;
+
+/// A map from an index or an address to a number. Each type of map adds 2 KiB to a program, so the
+/// collector uses this one wherever it can.
+pub(crate) type WordMap = HashMap<usize, usize, HandleHash>;
 
 /// Lists that hold no more than this are not worth shrinking.
 const KEPT_CAPACITY: usize = 1024;

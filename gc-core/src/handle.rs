@@ -142,6 +142,11 @@ impl Hasher for HandleHasher {
     }
 
     #[inline]
+    fn write_usize(&mut self, word: usize) {
+        self.write_u64(word as u64);
+    }
+
+    #[inline]
     fn write_u64(&mut self, word: u64) {
         // Folding a wide product by 2⁶⁴/φ spreads both the index and the stamp over every bit.
         let product = u128::from(self.0 ^ word) * 0x9E37_79B9_7F4A_7C15;

@@ -34,8 +34,7 @@ mod stop;
 #[cfg(not(target_os = "none"))]
 mod world;
 
-use ::alloc::boxed::Box;
-use core::cell::{Cell, RefCell};
+use core::cell::Cell;
 
 use announce::OpenItem;
 pub(crate) use borrow::{HasContext, Loan, with_mut};
@@ -61,7 +60,7 @@ use crate::proof::OneThread;
 use crate::stats::Stats;
 
 enum RuntimeRef {
-    Own(Box<RefCell<Runtime>>, OneThread),
+    Own(stop::OwnRuntime, OneThread),
     #[cfg(not(target_os = "none"))]
     Shared(Membership),
 }
@@ -129,7 +128,7 @@ impl Context {
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
-                locked = member.world.lock();
+                locked = (member.paths.lock)(&member.world);
                 &mut locked.runtime
             }
         })
@@ -142,7 +141,7 @@ impl Context {
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
-                let state = member.world.lock();
+                let state = (member.paths.lock)(&member.world);
                 state.runtime.collector.stats(&state.mutators, Some(&self.mutator))
             }
         }

@@ -27,8 +27,8 @@ impl Runtime {
         team: Option<Box<dyn Team>>,
     ) -> Self {
         Self {
-            collector: Collector::new(plan::memory_for(&config), &config, team),
             pacer: Pacer::new(&config),
+            collector: Collector::new(plan::memory_for(&config), &config, team),
             plan: ActivePlan::new(config.plan),
             config,
             alone,

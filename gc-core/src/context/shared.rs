@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::stop::{Pause, Wanted};
-use super::world::{MutatorId, World};
+use super::world::{Locked, MutatorId, World};
 use super::{Context, RuntimeRef};
 use crate::collector::{ExtraRoots, InternTable};
 use crate::error::Failure;
@@ -18,6 +18,7 @@ use crate::table::{Serial, SerialRows};
 /// The slow paths that differ on a shared heap. They are reached by pointer, so that a program with
 /// no `SharedHeap` does not carry them.
 pub(super) struct SharedPaths {
+    pub(super) lock: fn(&World) -> Locked<'_>,
     pub(super) stop: fn(&mut Context, Wanted, ExtraRoots<'_>, Pause<'_>),
     pub(super) refill: fn(&Membership, &Mutator, AllocRequest, Urgency) -> Result<(), Failure>,
 }

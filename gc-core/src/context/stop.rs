@@ -9,6 +9,7 @@ use alloc::boxed::Box;
 #[cfg(feature = "serde")]
 use core::any::TypeId;
 use core::cell::{Cell, RefCell};
+use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
 use core::{mem, slice};
 
@@ -81,7 +82,7 @@ impl Context {
         let mutator = Mutator::default();
         let runtime = Runtime::new(config, Some(alone), team);
         runtime.sync(&mutator);
-        let runtime = RuntimeRef::Own(Box::new(RefCell::new(runtime)), alone);
+        let runtime = RuntimeRef::Own(OwnRuntime::new(runtime), alone);
         Self { mutator, runtime, settings, open_item: Cell::new(None) }
     }
 
@@ -182,9 +183,40 @@ impl Drop for Context {
             expect(irrefutable_let_patterns, reason = "no heap is shared there")
         )]
         if let RuntimeRef::Own(runtime, alone) = &mut self.runtime {
-            let empty = || Box::new(RefCell::new(Runtime::new(Config::new(), Some(*alone), None)));
-            self.mutator.loans.outlast(|| mem::replace(runtime, empty()) as Box<dyn Send>);
+            let empty = || OwnRuntime::new(Runtime::new(Config::new(), Some(*alone), None));
+            self.mutator.loans.outlast(|| Box::new(mem::replace(runtime, empty())));
         }
+    }
+}
+
+/// The runtime of a heap with one thread. With a plain `Box`, the compiler would repeat the code
+/// that drops a runtime wherever a heap is dropped, for several KiB each time.
+pub(super) struct OwnRuntime(ManuallyDrop<Box<RefCell<Runtime>>>);
+
+impl OwnRuntime {
+    fn new(runtime: Runtime) -> Self {
+        Self(ManuallyDrop::new(Box::new(RefCell::new(runtime))))
+    }
+
+    fn get_mut(&mut self) -> &mut Runtime {
+        self.0.get_mut()
+    }
+}
+
+impl Deref for OwnRuntime {
+    type Target = RefCell<Runtime>;
+
+    #[inline(always)]
+    fn deref(&self) -> &RefCell<Runtime> {
+        &self.0
+    }
+}
+
+impl Drop for OwnRuntime {
+    #[inline(never)]
+    fn drop(&mut self) {
+        // SAFETY: the box is dropped only here, and is not used afterwards.
+        unsafe { ManuallyDrop::drop(&mut self.0) };
     }
 }
 
@@ -212,7 +244,7 @@ mod shared {
     use crate::mode::Shared;
 
     static PATHS: SharedPaths =
-        SharedPaths { stop: Context::stop_others, refill: Membership::refill };
+        SharedPaths { lock: World::lock, stop: Context::stop_others, refill: Membership::refill };
 
     impl World {
         pub(crate) fn for_config(config: Config) -> Self {

@@ -166,10 +166,11 @@ mod linux {
 
     pub(super) fn huge_pages_are_opt_in() -> bool {
         static ANSWER: LazyLock<bool> = LazyLock::new(|| {
-            let (mut modes, chosen) = ([0; 64], b"[madvise]");
+            let mut modes = [0; 64];
             let file = File::open("/sys/kernel/mm/transparent_hugepage/enabled");
-            file.and_then(|mut file| file.read(&mut modes)).is_ok()
-                && modes.windows(chosen.len()).any(|mode| mode == chosen)
+            let len = file.and_then(|mut file| file.read(&mut modes)).unwrap_or(0);
+            // The file lists the modes, with the chosen one in brackets.
+            modes[..len].windows(9).any(|mode| mode == b"[madvise]")
         });
         *ANSWER
     }

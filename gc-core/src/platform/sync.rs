@@ -12,11 +12,22 @@ pub(crate) use plain::*;
 mod plain {
     pub(crate) use parking_lot::{Mutex as Lock, MutexGuard as LockGuard};
     pub(crate) use std::sync::OnceLock as Once;
+    use std::sync::{Mutex, MutexGuard, PoisonError};
+
+    /// A lock for code that every heap has. It is std's, which every program already links.
+    #[derive(Default)]
+    pub(crate) struct PlainLock<T>(Mutex<T>);
+
+    impl<T> PlainLock<T> {
+        pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        }
+    }
 }
 
 #[cfg(target_os = "none")]
 mod plain {
-    pub(crate) use spin::lock_api::{Mutex as Lock, MutexGuard as LockGuard};
+    pub(crate) use spin::lock_api::{Mutex as Lock, Mutex as PlainLock, MutexGuard as LockGuard};
 
     pub(crate) struct Once<T>(spin::Once<T>);
 

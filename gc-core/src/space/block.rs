@@ -12,12 +12,9 @@ use alloc::vec::Vec;
 use core::ops::Range;
 use core::ptr::NonNull;
 
-use hashbrown::HashMap;
-
 use crate::bits::{BitQueue, low_bits};
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
-use crate::handle::HandleHash;
+use crate::fallible::{FallibleVec, WordMap, list_bytes, reserve_entry, shed_map_capacity};
 use crate::memory::{Chunk, Memory, UNIT};
 use crate::object::{SMALLEST_CELL, SizeClass};
 use crate::platform::hints;
@@ -115,7 +112,7 @@ pub(crate) struct BlockSpace {
     /// in use need.
     with_free_cells: Vec<List>,
     /// For each unit of the address space, the head of a chain of the blocks that start in it.
-    starts: HashMap<usize, usize, HandleHash>,
+    starts: WordMap,
     /// The block that was found last. Objects that die together tend to lie together.
     recent: usize,
 }
@@ -126,7 +123,7 @@ impl Default for BlockSpace {
             blocks: Vec::new(),
             unused: BitQueue::default(),
             with_free_cells: Vec::new(),
-            starts: HashMap::default(),
+            starts: WordMap::default(),
             recent: NO_BLOCK,
         }
     }

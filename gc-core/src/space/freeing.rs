@@ -150,7 +150,8 @@ fn free_plain_slots(slots: GroupSlots<'_>, scribbles: bool, stopped: Stopped<'_>
     #[cold]
     #[inline(never)]
     fn poison_all(group: GroupSlots<'_>, scribbles: bool) {
-        for offset in 0..GROUP_LEN {
+        // With a constant bound the loop is unrolled, into 2 KiB of code that few programs run.
+        for offset in 0..core::hint::black_box(GROUP_LEN) {
             // SAFETY: the slot has just been freed, and is that long.
             unsafe { hints::poison(group.slot(offset).body(group.stride()), scribbles) };
         }

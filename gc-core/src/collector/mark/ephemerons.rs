@@ -8,13 +8,11 @@
 
 use alloc::vec::Vec;
 
-use hashbrown::HashMap;
-
 use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, reserve_entry};
-use crate::handle::{Handle, HandleHash, Index};
+use crate::fallible::{FallibleVec, WordMap, reserve_entry};
+use crate::handle::{Handle, Index};
 use crate::object::Flags;
 use crate::trace::{KeyStatus, Mutability, Tracer};
 
@@ -22,14 +20,14 @@ const END: usize = usize::MAX;
 
 #[derive(Default)]
 pub(super) struct Waiting {
-    heads: HashMap<Index, usize, HandleHash>,
+    heads: WordMap,
     links: Vec<(Index, usize)>,
 }
 
 impl Waiting {
     fn add(&mut self, key: Index, map: Index) -> Result<(), AllocErrorKind> {
         reserve_entry(&mut self.heads)?;
-        let head = self.heads.entry(key).or_insert(END);
+        let head = self.heads.entry(key.0 as usize).or_insert(END);
         // Each young collection during a cycle may trace the same entry.
         if self.links.get(*head).is_none_or(|&(latest, _)| latest != map) {
             self.links.try_push((map, *head))?;
@@ -40,7 +38,7 @@ impl Waiting {
 
     /// Takes one of the maps that wait for `key`.
     fn pop(&mut self, key: Index) -> Option<Index> {
-        let head = self.heads.get_mut(&key)?;
+        let head = self.heads.get_mut(&(key.0 as usize))?;
         let (map, next) = *self.links.get(*head)?;
         *head = next;
         Some(map)
@@ -72,6 +70,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
     /// map.
     pub(super) fn needs_only_changes(&mut self, map: Index, identity: usize) -> bool {
         let seen = &mut self.marks.old.maps_seen;
+        let map = map.0 as usize;
         let is_news = self.rules.generations.old != 0
             && self.rules.pass != Pass::Full
             && (seen.try_reserve(1).is_err() || seen.insert(map, identity) != Some(identity));
@@ -100,8 +99,9 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         self.marks.block(report.blocked);
         // The program has swapped this map's entries for others. If the waiting entries come back,
         // they must be traced afresh.
-        if self.marks.old.maps_seen.get(&index).copied() != identity {
-            self.marks.old.maps_seen.remove(&index);
+        let (seen, position) = (&mut self.marks.old.maps_seen, index.0 as usize);
+        if seen.get(&position).copied() != identity {
+            seen.remove(&position);
         }
         // The map's barrier was armed before this value's interior mutability was known.
         if report.mutability > Mutability::Owned && map.header().has(Flags::WRITE_ARMED) {

@@ -6,13 +6,14 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use hashbrown::{HashMap, HashSet};
+use hashbrown::HashSet;
 
 use super::ephemerons::Waiting;
 use super::long_slices::LongSlices;
 use crate::blocked::BlockCause;
 use crate::collector::conservative::AddressIndex;
 use crate::collector::probe::Probe;
+use crate::fallible::WordMap;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, HandleHash, Index, Stamp};
 use crate::table::Group;
@@ -31,7 +32,7 @@ pub(crate) struct MarkState {
     /// The long slices that an incremental cycle has set aside.
     pub(crate) long_slices: LongSlices,
     /// The weak maps that the cycle has traced whole, each with the identity of its entries.
-    pub(super) maps_seen: HashMap<Index, usize, HandleHash>,
+    pub(super) maps_seen: WordMap,
     /// The addresses of the large shared `Rc`s that the cycle has traced. The cycle holds no `Weak`
     /// to them, since the program could notice one. An address can be reused, or its value changed,
     /// only by a write to an owner, and the young collection that rescans the owner removes the

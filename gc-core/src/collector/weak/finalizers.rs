@@ -13,7 +13,7 @@ use crate::collector::budget::Budget;
 use crate::collector::mark::{MainMarker, Scratch};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, list_bytes, reserve_entry, shed_map_capacity};
+use crate::fallible::{FallibleVec, list_bytes, shed_map_capacity};
 use crate::handle::{Handle, HandleHash};
 use crate::object::WORD;
 use crate::roots::{Registration, RootKind, RootList, RootSet};
@@ -30,7 +30,8 @@ pub(crate) struct Finalizers {
     /// How far the cycle's increments have looked for marked objects.
     examined: usize,
     tickets: u64,
-    queues: HashMap<TypeId, VecDeque<Registration>, HandleHash>,
+    /// A program finalizes few types, so a list is searched as fast as a map.
+    queues: Vec<(TypeId, VecDeque<Registration>)>,
 }
 
 impl Finalizers {
@@ -48,13 +49,14 @@ impl Finalizers {
     }
 
     pub(crate) fn take(&mut self, queue: TypeId) -> Option<Registration> {
-        let root = self.queues.get_mut(&queue)?.pop_front()?;
+        let (_, queue) = self.queues.iter_mut().find(|(id, _)| *id == queue)?;
+        let root = queue.pop_front()?;
         root.set_kind(RootKind::Root);
         Some(root)
     }
 
     pub(in crate::collector) fn bytes(&self) -> usize {
-        let queued: usize = self.queues.values().map(VecDeque::capacity).sum();
+        let queued: usize = self.queues.iter().map(|(_, queue)| queue.capacity()).sum();
         self.registered.allocation_size()
             + list_bytes(&self.order)
             + queued * size_of::<Registration>()
@@ -64,7 +66,8 @@ impl Finalizers {
     pub(in crate::collector) fn shed_capacity(&mut self) {
         shed_map_capacity(&mut self.registered);
         self.order.shed_capacity();
-        for queue in self.queues.values_mut().filter(|queue| queue.capacity() / 4 > queue.len()) {
+        let queues = self.queues.iter_mut().map(|(_, queue)| queue);
+        for queue in queues.filter(|queue| queue.capacity() / 4 > queue.len()) {
             let mut waiting = Vec::from(core::mem::take(queue));
             waiting.shed_capacity();
             *queue = waiting.into();
@@ -145,8 +148,12 @@ impl Finalizers {
 
     fn queue(&mut self, handle: Handle, roots: &mut RootList) -> Result<(), AllocErrorKind> {
         roots.reserve()?;
-        reserve_entry(&mut self.queues)?;
-        let queue = self.queues.entry(self.registered[&handle].0).or_default();
+        let (wanted, _) = self.registered[&handle];
+        let position = self.queues.iter().take_while(|(id, _)| *id != wanted).count();
+        if position == self.queues.len() {
+            self.queues.try_push((wanted, VecDeque::new()))?;
+        }
+        let (_, queue) = &mut self.queues[position];
         queue.try_reserve(1)?;
         queue.push_back(roots.add(handle, RootKind::Finalized));
         self.registered.remove(&handle);
