@@ -14,6 +14,7 @@ use crate::error::VerifyError;
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::mutator::Mutator;
 use crate::object::{Flags, Header, Location, Object};
+use crate::platform::HAS_SMALL_SIZES;
 use crate::space::BumpSpace;
 use crate::table::{GROUP_LEN, GROUPS_PER_PAGE, Group, PageForm, PageKind};
 use crate::tally::Tally;
@@ -88,6 +89,10 @@ impl Collector {
         for (number, group) in table.groups.iter().enumerate() {
             let Some(page) = table.slots.page(number / GROUPS_PER_PAGE) else { continue };
             for offset in 0..GROUP_LEN {
+                // Checking the free slots would take much of a small test's time under Miri.
+                if HAS_SMALL_SIZES && (group.used() | group.dying) & (1 << offset) == 0 {
+                    continue;
+                }
                 let (index, slot) =
                     (Index::in_group(number, offset), page.group(number).slot(offset));
                 let (at, word, has) = (index.0, slot.word(), |bits: u64| bits & index.bit() != 0);

@@ -7,12 +7,13 @@ use core::ops::Range;
 use super::chunk::Allocation;
 use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
+use crate::platform::HAS_SMALL_SIZES;
 use crate::platform::hints::HUGE_PAGE;
 use crate::span::Span;
 
 /// The size of a thin page of the table, and of most systems' pages.
 pub(super) const FRAME: usize = 4 << 10;
-pub(super) const REGION: usize = 2 * HUGE_PAGE;
+pub(super) const REGION: usize = if HAS_SMALL_SIZES { 64 * FRAME } else { 2 * HUGE_PAGE };
 const FRAMES: usize = REGION / FRAME;
 /// As many frames as the system takes back well within a short pause.
 const MOST_DISCARDED: usize = 256;

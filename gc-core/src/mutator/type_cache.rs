@@ -10,9 +10,10 @@ use core::ptr;
 
 use crate::handle::{HandleHash, Stamp};
 use crate::object::{Descriptor, Flags, Header, TypeNumber};
+use crate::platform::HAS_SMALL_SIZES;
 
 /// Enough that the few types which a program allocates most seldom share a line.
-const LINES: usize = 128;
+const LINES: usize = if HAS_SMALL_SIZES { 8 } else { 128 };
 /// How many lines are tried before the collector is asked.
 const PROBES: usize = 4;
 

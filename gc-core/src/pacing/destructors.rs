@@ -5,13 +5,14 @@
 //! buffers, they are dropped a few at a time as the program allocates new ones. Each buffer is then
 //! reused at once.
 
+use crate::platform::HAS_SMALL_SIZES;
 use crate::tally::Tally;
 
 /// With less outside memory than this, freeing it at once overflows nothing.
-const LEAST_TO_PACE: usize = 64 << 10;
+const LEAST_TO_PACE: usize = if HAS_SMALL_SIZES { 512 } else { 64 << 10 };
 /// The outside bytes that are allocated between two batches. Allocators cache a few buffers of each
 /// size.
-pub(crate) const BATCH_BYTES: usize = 2 << 10;
+pub(crate) const BATCH_BYTES: usize = if HAS_SMALL_SIZES { 128 } else { 2 << 10 };
 /// Destructors run a little faster than allocation, so that none is left at the next collection.
 const HASTE_IN_EIGHTHS: usize = 9;
 

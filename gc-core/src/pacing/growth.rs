@@ -8,11 +8,11 @@
 use super::{MIB, young};
 use crate::collector::Collector;
 use crate::memory::Urgency;
-use crate::platform::IS_SMALL;
+use crate::platform::{HAS_SMALL_SIZES, IS_SMALL};
 use crate::tally::Tally;
 
 /// Below this, a collection's fixed costs would weigh more than the memory that it saves.
-pub(super) const LEAST_GROWTH: usize = if IS_SMALL { 8 << 10 } else { 8 * MIB };
+pub(super) const LEAST_GROWTH: usize = if IS_SMALL || HAS_SMALL_SIZES { 8 << 10 } else { 8 * MIB };
 /// Objects may report absurd outside sizes, which would put off collection for ever. So a
 /// collection is also due when the heap itself has grown by this factor, times any `Growth` above
 /// one.

@@ -5,9 +5,10 @@ use super::growth::{Growth, LEAST_GROWTH};
 use super::{Effort, MIB, Pacer, young};
 use crate::collector::{Collector, Compaction};
 use crate::memory::Memory;
+use crate::platform::HAS_SMALL_SIZES;
 
 /// The waste that is never worth a pass over the table.
-const NEGLIGIBLE: usize = 256 << 10;
+const NEGLIGIBLE: usize = if HAS_SMALL_SIZES { 1 << 10 } else { 256 << 10 };
 /// A heap that has shrunk by this much may have left the C allocator holding a lot.
 const LARGE_DROP: usize = 16 * MIB;
 

@@ -6,11 +6,11 @@
 use super::MIB;
 use super::growth::{FILES, is_tight};
 use crate::collector::{Collector, Survival};
-use crate::platform::IS_SMALL;
+use crate::platform::{HAS_SMALL_SIZES, IS_SMALL};
 use crate::tally::Tally;
 
 /// Half of a typical core's own cache, or a small part of a microcontroller's memory.
-pub(super) const SMALLEST: usize = if IS_SMALL { 4 << 10 } else { MIB / 2 };
+pub(super) const SMALLEST: usize = if IS_SMALL || HAS_SMALL_SIZES { 4 << 10 } else { MIB / 2 };
 /// With several threads the young generation is larger, up to this size, since stopping them costs
 /// more than the lost cache.
 const MOST_FOR_THREADS: usize = 16 * MIB;
@@ -24,7 +24,8 @@ const PER_SURVIVOR: usize = 3;
 /// it.
 const SHARE_OF_LIMIT: usize = 8;
 /// The floor under a pause target, below which a collection's fixed costs dominate.
-pub(super) const SMALLEST_IN_TIME: usize = if IS_SMALL { SMALLEST / 2 } else { 32 << 10 };
+pub(super) const SMALLEST_IN_TIME: usize =
+    if IS_SMALL || HAS_SMALL_SIZES { SMALLEST / 2 } else { 32 << 10 };
 
 pub(super) struct YoungSize {
     /// The weight at which a young collection is due, and the least that it could be.

@@ -5,13 +5,14 @@
 //! pretenured as soon as a small share of it survives, and until that is no longer so.
 
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
+use crate::platform::HAS_SMALL_SIZES;
 use crate::table::{LARGEST_PAGE, PAGE_LEN, PageKind};
 
 /// A class is pretenured while more than one of this many objects survives.
 const ONE_IN: usize = 10;
 /// A class is judged on at least a page's worth of objects. So a heap with a few objects of many
 /// sizes has no sized page, and one with a sized page has allocated enough to fill it.
-const SAMPLE: usize = PAGE_LEN;
+const SAMPLE: usize = if HAS_SMALL_SIZES { 16 } else { PAGE_LEN };
 /// Under a limit, a sized page takes at most this fraction, so that half-used pages waste little of
 /// the limit.
 const SHARE_OF_LIMIT: usize = 64;

@@ -21,6 +21,12 @@ use alloc::string::String;
 /// Whether memory and stack are likely to be counted in kilobytes.
 pub(crate) const IS_SMALL: bool = cfg!(target_os = "none");
 
+/// Whether pages, spaces and thresholds are shrunk, so that a test reaches every path through raw
+/// memory within a few thousand operations. Miri is too slow for more than that, and
+/// `--cfg gc_core_small_sizes` gives a native build the same sizes. This crate's unit tests keep
+/// the normal sizes, because their expected values depend on them.
+pub(crate) const HAS_SMALL_SIZES: bool = cfg!(all(any(miri, gc_core_small_sizes), not(test)));
+
 /// The value of an environment variable. `None` if it is unset or blank, or if the target has no
 /// environment.
 pub(crate) fn variable(name: &str) -> Option<String> {

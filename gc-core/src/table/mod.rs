@@ -37,6 +37,7 @@ use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
+use crate::platform::HAS_SMALL_SIZES;
 use crate::platform::sync::RelaxedU64;
 use crate::proof::Stopped;
 
@@ -45,7 +46,7 @@ const MAX_PAGES: usize = if cfg!(test) { 32 } else { u32::MAX as usize / PAGE_LE
 static_assertions::const_assert!(MAX_PAGES as u64 * PAGE_LEN as u64 <= 1 << u32::BITS);
 /// The flat table grows to 1 MiB. That holds the slots of a nursery and of several times as many
 /// survivors, and is little to copy in a pause or to keep in a heap that has shrunk.
-const MOST_FLAT_PAGES: usize = if cfg!(test) { 4 } else { 256 };
+const MOST_FLAT_PAGES: usize = if cfg!(test) || HAS_SMALL_SIZES { 4 } else { 256 };
 /// Under a limit, the flat table takes at most this fraction.
 const FLAT_SHARE_OF_LIMIT: usize = 16;
 /// A group with fewer free slots is not worth a trip off the allocation fast path, while there is

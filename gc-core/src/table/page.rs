@@ -20,7 +20,7 @@ use crate::bits::{Bits, low_bits};
 use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
 use crate::object::{AtomicWord, Header, SizeClass, WORD, Word};
-use crate::platform::hints;
+use crate::platform::{HAS_SMALL_SIZES, hints};
 use crate::proof::{ManyThreads, Threads};
 use crate::span::Span;
 
@@ -28,7 +28,13 @@ use crate::span::Span;
 pub(crate) const GROUP_LEN: usize = if cfg!(loom) { 2 } else { 64 };
 /// The slots in a page. With 512, a thin page is one page of the system's, and the directory of a
 /// million objects fits in 32 KiB.
-pub(crate) const PAGE_LEN: usize = if cfg!(loom) { GROUP_LEN } else { 512 };
+pub(crate) const PAGE_LEN: usize = if cfg!(loom) {
+    GROUP_LEN
+} else if HAS_SMALL_SIZES {
+    2 * GROUP_LEN
+} else {
+    512
+};
 pub(crate) const GROUPS_PER_PAGE: usize = PAGE_LEN / GROUP_LEN;
 /// The largest resident object. A larger one spans so many cache lines that one more miss matters
 /// little, and its page would be huge.

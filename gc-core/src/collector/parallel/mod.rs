@@ -21,6 +21,7 @@ use std::sync::Arc;
 use super::mark::{MainMarker, Pass, Scratch, Team};
 use super::{Budget, Program};
 use crate::config::Config;
+use crate::platform::HAS_SMALL_SIZES;
 use crate::proof::HoldsSend;
 use crate::roots::{RootList, RootSet};
 use crate::threads::{Gang, Helpers};
@@ -29,7 +30,7 @@ use crate::trace::{Report, Sink};
 /// A pass over less memory than this is over before the other threads could get far.
 const WORTH_SHARING: usize = 512 << 10;
 /// Shares even the smallest work. It is for this crate's own tests, as stress mode is for a user's.
-const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers));
+const IS_EAGER: bool = cfg!(any(loom, gc_core_eager_markers)) || HAS_SMALL_SIZES;
 
 /// The work in one quantum: some thousands of small objects, which take about as long to mark as a
 /// thread takes to wake.
