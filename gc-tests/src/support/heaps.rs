@@ -1,6 +1,7 @@
 //! Heaps in every configuration, and the ways to make one collect.
 //!
 //! The iterators print each configuration as they yield it, so a failure's output names it.
+//! Under Miri each iterator yields only one configuration: see [`in_turn`].
 
 use std::iter;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use std::time::Duration;
 use gc_core::mode::{Mode, Storable};
 use gc_core::{Config, Gc, GenericHeap, Heap, Plan};
 
-use super::{list, list_values};
+use super::{in_turn, list, list_values};
 
 /// Boxed, so that a few hundred tests do not each compile these iterators again.
 type Each<T> = Box<dyn Iterator<Item = T>>;
@@ -28,25 +29,53 @@ pub const fn scaled(size: usize) -> usize {
     if cfg!(miri) { size.isqrt() / 4 + 8 } else { size }
 }
 
+/// A plan, with or without a pause target.
+#[derive(Clone, Copy)]
+pub struct Setup {
+    /// The heap's plan.
+    pub plan: Plan,
+    /// Whether the heap has a pause target.
+    pub is_paced: bool,
+}
+
+impl Setup {
+    /// Each plan with no pause target, and then each that can collect incrementally with one.
+    /// Unlike the other iterators here, this one is complete under Miri too.
+    pub fn all() -> impl Iterator<Item = Self> {
+        let plain = Plan::ALL.iter().map(|&plan| Self { plan, is_paced: false });
+        plain.chain([Plan::MarkSweep, Plan::Generational].map(|plan| Self { plan, is_paced: true }))
+    }
+
+    /// Prints the setup, and returns its configuration.
+    pub fn config(self) -> Config {
+        let config = Config::new().plan(self.plan);
+        if self.is_paced {
+            println!("under {} with a pause target", self.plan);
+            config.pause_target(Duration::from_micros(200))
+        } else {
+            println!("under {}", self.plan);
+            config
+        }
+    }
+}
+
+fn configs_where(is_wanted: fn(&Setup) -> bool) -> Each<Config> {
+    Box::new(in_turn(Setup::all().filter(is_wanted)).map(Setup::config))
+}
+
 /// Each plan, with no pause target.
 pub fn plan_configs() -> Each<Config> {
-    Box::new(Plan::ALL.iter().map(|&plan| {
-        println!("under {plan}");
-        Config::new().plan(plan)
-    }))
+    configs_where(|setup| !setup.is_paced)
 }
 
 /// Each plan that can collect incrementally, with a pause target.
 pub fn paced_configs() -> Each<Config> {
-    Box::new([Plan::MarkSweep, Plan::Generational].into_iter().map(|plan| {
-        println!("under {plan} with a pause target");
-        Config::new().plan(plan).pause_target(Duration::from_micros(200))
-    }))
+    configs_where(|setup| setup.is_paced)
 }
 
 /// Each plan, without a pause target and with one.
 pub fn configs() -> Each<Config> {
-    Box::new(plan_configs().chain(paced_configs()))
+    configs_where(|_| true)
 }
 
 fn build(config: Config) -> Heap {
@@ -68,6 +97,12 @@ pub fn heaps_with(adjust: impl Fn(Config) -> Config + 'static) -> Each<Heap> {
     Box::new(configs().map(adjust).map(build))
 }
 
+/// A heap for each setup that `is_wanted` accepts. Prefer this to filtering [`heaps`], which could
+/// leave a test with no heap under Miri.
+pub fn heaps_where(is_wanted: fn(&Setup) -> bool) -> Each<Heap> {
+    Box::new(configs_where(is_wanted).map(build))
+}
+
 /// A heap of at most `limit` bytes for each of [`configs`].
 pub fn limited_heaps(limit: usize) -> Each<Heap> {
     heaps_with(move |config| config.max_heap_bytes(limit))
@@ -75,7 +110,7 @@ pub fn limited_heaps(limit: usize) -> Each<Heap> {
 
 /// A heap for each of [`configs`] that has a nursery and compacts.
 pub fn generational_heaps() -> Each<Heap> {
-    Box::new(heaps().filter(|heap| heap.plan() == Plan::Generational))
+    heaps_where(|setup| setup.plan == Plan::Generational)
 }
 
 /// A heap for each of [`paced_configs`].
@@ -93,9 +128,10 @@ pub fn under_each_collection(test: impl Fn(&mut Heap, Collect)) {
 fn heaps_and_collections() -> Each<(Heap, Collect)> {
     let ways: [(_, Collect); 3] =
         [("young", Heap::collect_young), ("full", Heap::collect), ("sliced", finish_cycle)];
-    Box::new(ways.into_iter().flat_map(|(name, collect)| {
+    let cases = ways.into_iter().flat_map(|way| Setup::all().map(move |setup| (way, setup)));
+    Box::new(in_turn(cases).map(|((name, collect), setup)| {
         println!("with {name} collections");
-        heaps().map(move |heap| (heap, collect))
+        (build(setup.config()), collect)
     }))
 }
 
@@ -150,8 +186,10 @@ pub fn burst<M: Mode>(heap: &GenericHeap<M>, words: usize) -> Vec<Gc<[u64]>>
 where
     u64: Storable<M>,
 {
+    // A little more than the heap's sample, which is smaller when the library has small sizes.
+    const COUNT: usize = if cfg!(any(miri, gc_core_small_sizes)) { 20 } else { 600 };
     let slice = |_| heap.try_alloc_slice_unrooted(iter::repeat_n(0, words)).ok();
-    (0..600).map_while(slice).collect()
+    (0..COUNT).map_while(slice).collect()
 }
 
 /// Makes the heap pretenure small objects, if its plan ever does, and leaves it empty.

@@ -6,12 +6,13 @@ use std::thread;
 use gc_core::{Config, Gc, Heap, Plan, Scope, SharedHeap};
 use gc_tests::support::shared::shared_heaps;
 use gc_tests::support::{
-    KIB, MIB, address, churn, heap_with, heaps, keep_one_in, limited_heaps, population, scaled,
+    KIB, MIB, address, churn, heap_with, heaps, heaps_where, keep_one_in, limited_heaps,
+    population, scaled,
 };
 
 #[test]
 fn a_loan_moves_nothing_and_its_object_moves_again_afterwards() {
-    for mut heap in heaps().filter(|heap| heap.plan() != Plan::MarkSweep) {
+    for mut heap in heaps_where(|setup| setup.plan != Plan::MarkSweep) {
         let young = heap.alloc_root(7_u64);
         let birthplace = address(&heap, young.gc());
         heap.scope(|s| s.lend(young.gc(), |s, _| s.collect_young()));

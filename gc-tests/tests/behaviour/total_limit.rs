@@ -7,7 +7,7 @@ use gc_core::{
     UpdateError,
 };
 use gc_tests::support::{
-    Counter, KIB, MIB, churn, finish_cycle, heaps, heaps_with, list, live_after_collect,
+    Counter, KIB, MIB, churn, finish_cycle, heaps, heaps_with, in_turn, list, live_after_collect,
     plan_configs, scaled, smallest_slice,
 };
 
@@ -67,7 +67,7 @@ fn an_update_in_mid_cycle_is_counted_once() {
 
 #[test]
 fn plain_data_that_comes_to_own_something_is_counted_from_then_on() {
-    for (mut heap, is_old) in heaps().zip([false, true].into_iter().cycle()) {
+    for (mut heap, is_old) in heaps().zip(in_turn([false, true]).cycle()) {
         let charge = heap.alloc_root(OutsideBytes(0));
         is_old.then(|| heap.collect());
         heap.try_update(charge.gc(), |charge| charge.0 = 1000).unwrap();

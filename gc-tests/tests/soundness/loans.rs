@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::mpsc;
 
 use gc_core::{Heap, SendHeap, Trace, Tracer};
-use gc_tests::support::{Counter, churn, heaps, live_after_collect, panic_message};
+use gc_tests::support::{Counter, churn, heaps, in_turn, live_after_collect, panic_message};
 
 #[test]
 fn a_heap_that_is_dropped_during_loans_lasts_until_the_last_one_ends() {
@@ -107,7 +107,7 @@ fn nothing_traces_or_weighs_the_object_that_with_mut_has() {
             usize::from(!self.0.get()).checked_sub(1).expect("it is not borrowed")
         }
     }
-    for (mut heap, is_old) in heaps().zip([false, true].into_iter().cycle()) {
+    for (mut heap, is_old) in heaps().zip(in_turn([false, true]).cycle()) {
         let is_out = Rc::new(Cell::new(false));
         let watched = heap.alloc_root(Watched(is_out.clone()));
         if is_old {

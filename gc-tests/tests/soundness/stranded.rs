@@ -5,10 +5,10 @@ use std::ptr;
 use std::sync::Barrier;
 use std::time::Duration;
 
-use gc_core::{Gc, Heap, Scope, Tracer};
+use gc_core::{Gc, Heap, Plan, Scope, Tracer};
 use gc_tests::support::shared::on_threads;
 use gc_tests::support::{
-    Counter, OnTrace, address, churn, finish_cycle, generational_heaps, list, live_after_collect,
+    Counter, OnTrace, address, churn, finish_cycle, heaps_where, list, live_after_collect,
     panic_message, scaled, smallest_slice,
 };
 
@@ -106,7 +106,7 @@ fn an_address_keeps_an_object_that_was_stranded_when_the_cycle_began() {
     fn holding(word: usize) -> OnTrace<impl Fn(&mut Tracer<'_>)> {
         OnTrace::new(move |tracer| tracer.visit_ambiguous(word as u64))
     }
-    for mut heap in generational_heaps().skip(1) {
+    for mut heap in heaps_where(|setup| setup.plan == Plan::Generational && setup.is_paced) {
         let (_ballast, traces) = (list(&mut heap, 2000), Counter::default());
         let other = heap.alloc_unrooted(0_u64);
         let other = heap.pin(other);
