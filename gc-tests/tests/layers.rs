@@ -39,6 +39,7 @@ fn tangled(source_folder: &str) -> Vec<String> {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "reads every source file")]
 fn no_modules_of_the_library_import_each_other() {
     assert_eq!(tangled("../gc-core/src"), [""; 0]);
 }
@@ -89,6 +90,7 @@ fn unsafe_code_stays_in_a_few_files_below_the_collector_and_the_public_api() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "reads every source file")]
 fn no_modules_of_the_benchmarks_import_each_other() {
     assert_eq!(tangled("../benches/src"), [""; 0]);
 }

@@ -31,6 +31,7 @@ fn fill_to_the_brim(heap: &mut Heap) -> Vec<Root<[u8]>> {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn live_data_fills_a_third_of_the_limit_before_a_refusal() {
     for limit in [64 * KIB, 100_000, MIB, scaled(12 * MIB).max(MIB)] {
         for len in [200, 300, 520] {
@@ -45,6 +46,7 @@ fn live_data_fills_a_third_of_the_limit_before_a_refusal() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn memory_freed_by_one_size_of_object_serves_any_other() {
     for mut heap in limited_heaps(MIB) {
         for len in [300, 20 * KIB, 1000, 100 * KIB, 200] {
@@ -55,6 +57,7 @@ fn memory_freed_by_one_size_of_object_serves_any_other() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn the_limit_holds_for_a_mixture_of_sizes_down_to_the_smallest_limit() {
     for limit in [16 * KIB, 40 * KIB, MIB] {
         for mut heap in limited_heaps(limit) {

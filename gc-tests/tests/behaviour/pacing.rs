@@ -41,6 +41,7 @@ fn churn_over_a_small_live_set_keeps_memory_flat_and_does_not_thrash() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
 fn objects_that_die_old_are_collected_without_being_asked() {
     for mut heap in heaps() {
         let window = heap.alloc_root(vec![None; 20_000]);

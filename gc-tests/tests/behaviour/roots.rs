@@ -110,7 +110,7 @@ fn roots_can_be_dropped_in_any_order_and_on_any_thread() {
 }
 
 #[test]
-#[cfg_attr(gc_core_asan, ignore = "it leaks on purpose")]
+#[cfg_attr(any(miri, gc_core_asan), ignore = "it leaks on purpose")]
 fn a_forgotten_root_keeps_its_object() {
     for mut heap in heaps() {
         mem::forget(heap.alloc_root(1));

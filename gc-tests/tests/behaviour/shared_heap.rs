@@ -204,6 +204,7 @@ fn unsized_and_cyclic_objects_work_on_every_thread() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn threads_fill_a_third_of_the_limit_and_never_pass_it() {
     for heap in shared_heaps_with(|config| config.max_heap_bytes(MIB)) {
         let kept = on_threads(4, |_| {

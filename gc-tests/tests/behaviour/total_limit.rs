@@ -78,6 +78,7 @@ fn plain_data_that_comes_to_own_something_is_counted_from_then_on() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn a_growing_buffer_fails_with_its_change_kept_and_the_heap_recovers() {
     for mut heap in limited() {
         heap.scope(|s| {
@@ -110,6 +111,7 @@ fn a_heap_that_is_far_over_its_limit_still_collects() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn new_buffers_fill_most_of_the_limit_and_never_pass_it() {
     for size in [100, 5 * KIB, 100 * KIB] {
         for mut heap in limited() {

@@ -136,6 +136,7 @@ fn each_item_is_dropped_once_even_if_another_panics() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn it_counts_toward_either_limit_and_gives_its_room_back() {
     for mut heap in limited_heaps(MIB).chain(heaps_with(|config| config.max_total_bytes(MIB))) {
         heap.scope(|s| {

@@ -18,6 +18,7 @@ fn dot_draws_roots_repeated_edges_and_garbage() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
 fn a_large_picture_keeps_what_is_near_the_roots_and_says_so() {
     let heap = Heap::new();
     let nodes = chain(&heap, 10_000);

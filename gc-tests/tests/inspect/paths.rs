@@ -41,6 +41,7 @@ fn pins_and_finalized_roots_print_where_they_were_made() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
 fn a_long_path_is_summed_up_unless_asked_for_whole() {
     let heap = Heap::new();
     let nodes = chain(&heap, 100_000);

@@ -170,6 +170,7 @@ fn a_recording_at_any_slice_of_a_cycle_counts_what_it_freed_itself() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
 fn a_large_heap_is_cut_down_with_a_note_and_counted_whole() {
     for mut heap in heaps() {
         let nodes = chain(&heap, 20_000);

@@ -115,6 +115,7 @@ fn handles_serve_as_keys_and_a_tool_may_sort_the_keys() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
 fn garbage_makes_room_and_a_graph_that_does_not_fit_is_refused() {
     let save = |len: usize, each: usize| {
         Heap::new().scope(|s| {
