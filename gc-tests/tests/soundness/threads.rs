@@ -72,7 +72,7 @@ fn an_object_is_not_moved_by_a_pin_while_another_thread_reads_it() {
             });
         };
         while_repeating(read, || {
-            for _ in 0..ROUNDS / 60 {
+            for _ in 0..ROUNDS.div_ceil(60) {
                 heap.scope(|s| {
                     let gc = s.alloc_unrooted(String::from("pinned"));
                     latest.store(gc.to_bits(), Ordering::Release);
@@ -130,7 +130,7 @@ fn extra_roots_are_traced_only_by_the_thread_that_owns_them() {
         let collect = |owner: ThreadId| {
             start.wait();
             heap.scope(|s| {
-                for n in 0..ROUNDS / 60 {
+                for n in 0..ROUNDS.div_ceil(60) {
                     let kept = s.alloc_unrooted(n);
                     s.collect_with(&OnTrace::new(|tracer| {
                         assert_eq!(thread::current().id(), owner);
