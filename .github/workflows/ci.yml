@@ -49,12 +49,19 @@ jobs:
       - run: cargo +1.95 test
 
   miri:
+    strategy:
+      fail-fast: false
+      matrix:
+        # Under Miri a test runs on one heap. No test of `raw_memory` has more than five.
+        turn: [0, 1, 2, 3, 4]
     runs-on: ubuntu-latest
     timeout-minutes: 90
     env:
       RUSTUP_TOOLCHAIN: nightly
-      MIRIFLAGS: -Zmiri-strict-provenance
+      # Isolation would hide `GC_TURN` and the real clock from the tests.
+      MIRIFLAGS: -Zmiri-strict-provenance -Zmiri-disable-isolation
+      GC_TURN: ${{ matrix.turn }}
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install nightly --profile minimal --component miri,rust-src
-      - run: cargo miri test -p gc-tests --test raw_memory
+      - run: cargo miri test -p gc-tests --features inspect --test raw_memory
