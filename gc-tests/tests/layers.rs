@@ -85,7 +85,8 @@ fn unsafe_code_stays_in_a_few_files_below_the_collector_and_the_public_api() {
     let files = files_that_allow_unsafe(&library());
     assert!((10..=25).contains(&files.len()), "{files:#?}");
     for folder in ["heap", "plan", "pacing", "collector", "outside", "serial", "inspect"] {
-        assert_eq!(files_that_allow_unsafe(&library().join(folder)), [Path::new(""); 0]);
+        let files = files_that_allow_unsafe(&library().join(folder));
+        assert!(files.is_empty(), "{files:#?}");
     }
 }
 

@@ -253,8 +253,12 @@ impl Word {
     /// Whether the object of any of these slots' `words` has a destructor, or a cell in a block.
     #[inline(always)]
     pub(crate) fn any_needs_release(words: impl Iterator<Item = Self>) -> bool {
-        words.fold(0, |tags, word| tags | word.low.addr()) & (IN_BLOCK | Flags::DROP.0 as usize)
-            != 0
+        // `fold` would not be inlined, and so would not know the caller's stride.
+        let mut tags = 0;
+        for word in words {
+            tags |= word.low.addr();
+        }
+        tags & (IN_BLOCK | Flags::DROP.0 as usize) != 0
     }
 }
 

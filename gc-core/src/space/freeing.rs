@@ -139,8 +139,10 @@ fn free_plain_slots(slots: GroupSlots<'_>, scribbles: bool, stopped: Stopped<'_>
         if Word::any_needs_release(slots.clone().map(|slot| slot.first_word().read(threads))) {
             return false;
         }
-        // SAFETY: invariant 4: the objects are dead, and there is nothing to drop or to free.
-        slots.for_each(|slot| unsafe { slot.first_word().write(Word::FREE, threads) });
+        for slot in slots {
+            // SAFETY: invariant 4: the objects are dead, and there is nothing to drop or to free.
+            unsafe { slot.first_word().write(Word::FREE, threads) };
+        }
         if group.stride() > WORD && hints::poisons(scribbles) {
             poison_all(group, scribbles);
         }

@@ -68,10 +68,10 @@ impl Slots {
         test: impl FnOnce(Header) -> bool,
     ) -> Option<Object<'a>> {
         let (at, header) = slot.follow(ManyThreads);
-        // SAFETY: invariant 2: the types are the present ones, and change only through `&mut self`.
-        // Invariant 3: whoever holds the collector has borrowed the heap, so no `&mut` to the value
-        // exists.
         if test(header) {
+            // SAFETY: invariant 2: the types are the present ones, and change only through `&mut
+            // self`. Invariant 3: whoever holds the collector has borrowed the heap, so no `&mut`
+            // to the value exists.
             unsafe { Object::new(at, header, self.types.rows(), OneThread::assume()) }
         } else {
             None
