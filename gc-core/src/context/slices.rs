@@ -100,10 +100,8 @@ impl Context {
         permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
         let Some((len, request)) = self.request_in_place::<S>(&items) else {
-            return self.alloc_gathered(
-                Gathered::from_iter(head, items, self.settings.limits),
-                permit.in_any_mode(),
-            );
+            let gathered = Gathered::from_iter(head, items, self.settings.limits);
+            return self.alloc_gathered(gathered, permit);
         };
         // An object that may own memory is assumed to own some, so that its allocation runs any
         // destructors that are owed.
@@ -120,7 +118,7 @@ impl Context {
         };
         match finished {
             Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-            Err(gathered) => self.alloc_gathered(gathered, permit.in_any_mode()),
+            Err(gathered) => self.alloc_gathered(gathered, permit),
         }
     }
 
@@ -211,7 +209,7 @@ impl Context {
         };
         match finished {
             Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
-            Err(gathered) => self.alloc_gathered_unrooted(gathered, permit.in_any_mode()),
+            Err(gathered) => self.alloc_gathered_unrooted(gathered, permit),
         }
     }
 
