@@ -73,14 +73,14 @@ impl Collector {
         let urgency = self.spaces.memory.set_urgency(Urgency::Compacting);
         let mut compactor =
             Compactor { spaces: &mut self.spaces, cells: FreeCells::new(), kind, stopped };
-        while let Phase::Compacting { next_page } = self.cycle.phase() {
+        while let Phase::Compacting { next_page } = self.phase {
             if next_page >= compactor.spaces.table.slots.page_count() {
-                self.cycle.advance(Event::Compacted);
+                self.phase.advance(Event::Compacted);
             } else if budget.is_exhausted() {
                 break;
             } else {
                 budget.spend(compactor.compact_page(next_page, moves));
-                self.cycle.advance(Event::PageCompacted);
+                self.phase.advance(Event::PageCompacted);
             }
         }
         compactor.cells.give_back(compactor.spaces);
@@ -90,7 +90,7 @@ impl Collector {
 
     /// Leaves the rest of the table as it is.
     pub(crate) fn skip_compaction(&mut self) {
-        self.cycle.advance(Event::Compacted);
+        self.phase.advance(Event::Compacted);
     }
 }
 

@@ -45,7 +45,7 @@ pub(crate) enum Increment {
 
 impl Collector {
     pub(crate) fn start_cycle(&mut self, program: &mut Program<'_>) {
-        self.cycle.advance(Event::Started);
+        self.phase.advance(Event::Started);
         self.marks.next_root_chunk = 0;
         let first = program.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
@@ -131,7 +131,7 @@ impl Collector {
 
     /// Ends the marking and starts the sweep. There must be no young objects.
     pub(crate) fn end_marking(&mut self, stopped: Stopped<'_>) {
-        self.cycle.advance(Event::Marked);
+        self.phase.advance(Event::Marked);
         let found = self.marks.old.finish();
         self.account.end_full_collection(found.outside);
         self.census.old = found.without_outside();
@@ -158,12 +158,12 @@ impl Collector {
     pub(crate) fn sweep(&mut self, budget: &mut Budget, stopped: Stopped<'_>) -> Progress {
         while let Phase::Sweeping { next_page } = self.phase() {
             if next_page >= self.spaces.table.slots.page_count() {
-                self.cycle.advance(Event::Swept);
+                self.phase.advance(Event::Swept);
             } else if budget.is_exhausted() {
                 return Progress::Unfinished;
             } else {
                 self.sweep_old_page(next_page, budget, stopped);
-                self.cycle.advance(Event::PageSwept);
+                self.phase.advance(Event::PageSwept);
             }
         }
         Progress::Finished
@@ -175,7 +175,7 @@ impl Collector {
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
             if !self.spaces.memory.trim_once(keep) {
                 self.spaces.table.forget_absent_tail();
-                self.cycle.advance(Event::Trimmed);
+                self.phase.advance(Event::Trimmed);
                 return Progress::Finished;
             }
             budget.spend(UNIT);
@@ -204,7 +204,7 @@ impl Collector {
     /// Ends a pass whose marks cannot be trusted or are no longer wanted, and any cycle that was
     /// marking.
     pub(crate) fn abort(&mut self) {
-        self.cycle.advance(Event::Aborted);
+        self.phase.advance(Event::Aborted);
         self.clear_marks();
     }
 

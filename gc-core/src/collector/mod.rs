@@ -81,7 +81,7 @@ pub(crate) struct Collector {
     interned: Interned,
 
     // The collection in progress.
-    cycle: phase::Cycle,
+    phase: Phase,
     marks: Marks,
     drop_queue: DropQueue,
     panics: Panics,
@@ -111,7 +111,7 @@ impl Collector {
             remembered: RememberedSet::default(),
             finalizers: Finalizers::default(),
             interned: Interned::default(),
-            cycle: phase::Cycle::default(),
+            phase: Phase::default(),
             marks: Marks::default(),
             drop_queue: DropQueue::new(drops),
             panics: Panics::default(),
@@ -181,7 +181,7 @@ impl Collector {
 
     #[inline]
     pub(crate) fn phase(&self) -> Phase {
-        self.cycle.phase()
+        self.phase
     }
 
     /// Whether `handle` names an object that has not been found dead.

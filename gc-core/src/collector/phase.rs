@@ -39,38 +39,28 @@ pub(super) enum Event {
     Trimmed,
 }
 
-#[derive(Default)]
-pub(super) struct Cycle(Phase);
-
-impl Cycle {
-    #[inline]
-    pub(super) fn phase(&self) -> Phase {
-        self.0
-    }
-
+impl Phase {
     #[inline]
     pub(super) fn advance(&mut self, event: Event) {
-        self.0 = match (self.0, event) {
-            (Phase::Idle, Event::Started) => Phase::Marking,
-            (Phase::Marking, Event::Aborted) => Phase::Idle,
-            (Phase::Marking, Event::Marked) => Phase::Sweeping { next_page: 0 },
-            (Phase::Sweeping { next_page }, Event::PageSwept) => {
-                Phase::Sweeping { next_page: next_page + 1 }
+        *self = match (*self, event) {
+            (Self::Idle, Event::Started) => Self::Marking,
+            (Self::Marking, Event::Aborted) => Self::Idle,
+            (Self::Marking, Event::Marked) => Self::Sweeping { next_page: 0 },
+            (Self::Sweeping { next_page }, Event::PageSwept) => {
+                Self::Sweeping { next_page: next_page + 1 }
             }
-            (Phase::Sweeping { .. }, Event::Swept) => Phase::Compacting { next_page: 0 },
-            (Phase::Compacting { next_page }, Event::PageCompacted) => {
-                Phase::Compacting { next_page: next_page + 1 }
+            (Self::Sweeping { .. }, Event::Swept) => Self::Compacting { next_page: 0 },
+            (Self::Compacting { next_page }, Event::PageCompacted) => {
+                Self::Compacting { next_page: next_page + 1 }
             }
-            (Phase::Compacting { .. }, Event::Compacted) => Phase::Trimming,
-            (Phase::Trimming, Event::Trimmed) => Phase::Idle,
+            (Self::Compacting { .. }, Event::Compacted) => Self::Trimming,
+            (Self::Trimming, Event::Trimmed) => Self::Idle,
             // The aborted pass was a young collection, and no cycle was marking.
             (phase, Event::Aborted) => phase,
             (phase, event) => unreachable!("a cycle cannot be {event:?} while {phase:?}"),
         };
     }
-}
 
-impl Phase {
     /// Whether the marks of the old objects in `page` are in use in this phase.
     #[inline]
     pub(super) fn uses_marks_of(self, page: usize) -> bool {
