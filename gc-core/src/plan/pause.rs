@@ -74,7 +74,7 @@ impl<'a, 'p> Pause<'a, 'p> {
             self.collect_full(Effort::Complete);
         }
         if let Work::Young(Reason::Requested | Reason::OutOfRoom) = work {
-            self.run_destructors(&mut Budget::unlimited());
+            self.collector.run_destructors(&mut Budget::unlimited(), self.program.stopped);
         }
         self.pacer.note_promotion(self.plan.promotion_has_failed());
         self.outcome
@@ -88,7 +88,7 @@ impl<'a, 'p> Pause<'a, 'p> {
         }
         self.young(survivors, reason, None)?;
         if self.has_traced_roots && self.pacer.cycle_is_due(self.collector) {
-            self.start_cycle();
+            self.start_cycle_if_idle();
         }
         Ok(())
     }
@@ -173,9 +173,11 @@ impl<'a, 'p> Pause<'a, 'p> {
         debug_assert!(finished.is_ok(), "only a young collection can ask for a full one");
     }
 
-    fn start_cycle(&mut self) {
-        self.pacer.start_cycle(self.collector);
-        self.collector.start_cycle(self.program);
+    fn start_cycle_if_idle(&mut self) {
+        if self.collector.phase() == Phase::Idle {
+            self.pacer.start_cycle(self.collector);
+            self.collector.start_cycle(self.program);
+        }
     }
 
     /// Spends time that the program has to spare.
@@ -183,9 +185,7 @@ impl<'a, 'p> Pause<'a, 'p> {
         if !self.pacer.has_pause_target() {
             return Err(NeedsFullCollection);
         }
-        if self.collector.phase() == Phase::Idle {
-            self.start_cycle();
-        }
+        self.start_cycle_if_idle();
         self.increment(Budget::unlimited().within(time, self.clock))
     }
 
@@ -197,7 +197,7 @@ impl<'a, 'p> Pause<'a, 'p> {
 
     /// Takes the cycle through its phases, until it ends or the budget is spent.
     fn advance(&mut self, effort: Effort, budget: &mut Budget) -> Tried {
-        self.run_destructors(budget);
+        self.collector.run_destructors(budget, self.program.stopped);
         let mut spent_before = budget.spent();
         loop {
             let progress = match self.collector.phase() {
@@ -308,14 +308,8 @@ impl<'a, 'p> Pause<'a, 'p> {
         self.increment(self.pacer.paid_work())?;
         // Until it is swept, a dead object can still be read.
         self.collector.sweep(&mut Budget::unlimited(), self.program.stopped);
-        if self.collector.phase() == Phase::Idle {
-            self.start_cycle();
-        }
+        self.start_cycle_if_idle();
         Ok(())
-    }
-
-    fn run_destructors(&mut self, budget: &mut Budget) {
-        self.collector.run_destructors(budget, self.program.stopped);
     }
 
     /// Ends a pass that could not see every edge. It frees nothing.
