@@ -20,7 +20,7 @@ use growth::{Growth, Period, is_tight};
 pub(crate) use increments::CHEAP_RESCANS;
 use increments::{Backlog, Increments};
 pub(crate) use work::{Effort, Ladder, Reason, Work};
-use young::YoungSize;
+use young::{Nepotism, YoungSize};
 
 use crate::collector::{Budget, Collector, Outcome, Phase, Survival, Survivors};
 use crate::config::Config;
@@ -54,6 +54,9 @@ pub(crate) struct Pacer {
     discount: Discount,
     /// `None` if there are no young collections.
     young: Option<YoungSize>,
+    nepotism: Nepotism,
+    /// Old objects are in the nursery, so only a full collection can empty the nursery.
+    promotion_failed: bool,
     /// `None` if there is no pause target.
     increments: Option<Increments>,
     shortage: Shortage,
@@ -84,6 +87,8 @@ impl Pacer {
             since_increment: 0,
             discount: Discount::default(),
             young,
+            nepotism: Nepotism::default(),
+            promotion_failed: false,
             increments,
             shortage: Shortage::None,
             is_stuck_over_total: false,
@@ -133,10 +138,7 @@ impl Pacer {
             (is_outgrown && beyond_floor > 0).then_some(Work::Full(Effort::Routine))
         } else if keeps_being_blocked(collector) {
             Some(Work::Full(Effort::Complete))
-        } else if is_outgrown
-            || self.old_needs_collecting(collector)
-            || young.full_is_cheaper(self.live)
-        {
+        } else if is_outgrown || self.old_needs_collecting(collector) || self.full_is_cheaper() {
             Some(Work::Full(Effort::Routine))
         } else {
             Some(Work::Young(Reason::Due))
@@ -159,8 +161,7 @@ impl Pacer {
             Some(Work::Full(Effort::Complete))
         } else if collector.has_waiting_destructors() {
             None
-        } else if collector.phase() == Phase::Idle && full_fits && young.full_is_cheaper(self.live)
-        {
+        } else if collector.phase() == Phase::Idle && full_fits && self.full_is_cheaper() {
             Some(Work::Full(Effort::Routine))
         } else if increments.promotes_all(collector.young())
             && !is_tight(collector, collector.old())
@@ -169,6 +170,11 @@ impl Pacer {
         } else {
             Some(Work::Young(Reason::Due))
         }
+    }
+
+    /// Whether a full collection should take the place of a young one.
+    fn full_is_cheaper(&self) -> bool {
+        self.nepotism.outweighs(self.live.weight())
     }
 
     /// Whether the old objects are due a collection for a reason other than growth: the period has
@@ -203,7 +209,8 @@ impl Pacer {
     pub(crate) fn ladder(&self, collector: &Collector) -> Ladder {
         let counts_outside = collector.memory().limit.total.is_some();
         let size = if counts_outside { Tally::weight } else { Tally::inside };
-        let starts_young = self.young.as_ref().is_some_and(YoungSize::can_be_emptied)
+        let starts_young = self.has_young_collections()
+            && !self.promotion_failed
             && size(collector.young()) > size(collector.old().beyond(self.live))
             && !keeps_being_blocked(collector)
             && !self.period.has_passed(self.since_full, collector.old());
@@ -306,7 +313,7 @@ impl Pacer {
         survivors: Survivors,
         took: Option<Duration>,
     ) {
-        self.young.iter_mut().for_each(|young| young.observe_nepotism(survival));
+        self.nepotism = Nepotism::observed(survival.held_by_old, survival.allocated.inside());
         self.increments
             .iter_mut()
             .for_each(|increments| increments.observe(survival, survivors, took));
@@ -316,7 +323,7 @@ impl Pacer {
     /// Updates the estimates from the young objects that a full collection marked. Call it after
     /// `end_marking`.
     pub(crate) fn end_young_in_full(&mut self, survival: &Survival, effort: Effort) {
-        self.young.iter_mut().for_each(YoungSize::doubt_nepotism);
+        self.nepotism = self.nepotism.after_full_collection();
         self.start_young_generation(survival, effort);
     }
 
@@ -336,7 +343,7 @@ impl Pacer {
 
     /// Records whether promotion failed, and so left old objects in the nursery.
     pub(crate) fn note_promotion(&mut self, has_failed: bool) {
-        self.young.iter_mut().for_each(|young| young.note_promotion(has_failed));
+        self.promotion_failed = has_failed;
     }
 
     pub(crate) fn start_cycle(&mut self, collector: &Collector) {

@@ -32,15 +32,12 @@ pub(super) struct YoungSize {
     size: usize,
     floor: usize,
     limit: usize,
-    nepotism: Nepotism,
-    /// Old objects are in the nursery, so only a full collection can empty the nursery.
-    promotion_failed: bool,
 }
 
 impl YoungSize {
     pub(super) fn new(limit: usize) -> Self {
         let size = within_limit(SMALLEST, limit);
-        Self { size, floor: size, limit, nepotism: Nepotism::default(), promotion_failed: false }
+        Self { size, floor: size, limit }
     }
 
     pub(super) fn get(&self) -> usize {
@@ -56,14 +53,6 @@ impl YoungSize {
 
     pub(super) fn beyond_floor(&self, young: Tally) -> usize {
         young.weight().saturating_sub(self.floor)
-    }
-
-    pub(super) fn can_be_emptied(&self) -> bool {
-        !self.promotion_failed
-    }
-
-    pub(super) fn note_promotion(&mut self, has_failed: bool) {
-        self.promotion_failed = has_failed;
     }
 
     /// Sets the size from what a collection found. It grows to at most `allowance` above its floor.
@@ -85,19 +74,6 @@ impl YoungSize {
     /// Keeps the size within what `fits` in a pause, unless the rescans take longer anyway.
     pub(super) fn fit_pause(&mut self, fits: usize, survival: &Survival) {
         self.shrink_to(fits.max(for_rescans(survival.rescanned)));
-    }
-
-    /// Whether a full collection of the `live` objects should take the place of a young one.
-    pub(super) fn full_is_cheaper(&self, live: Tally) -> bool {
-        self.nepotism.outweighs(live.weight())
-    }
-
-    pub(super) fn observe_nepotism(&mut self, survival: &Survival) {
-        self.nepotism = Nepotism::observed(survival.held_by_old, survival.allocated.inside());
-    }
-
-    pub(super) fn doubt_nepotism(&mut self) {
-        self.nepotism = self.nepotism.after_full_collection();
     }
 }
 
@@ -144,24 +120,24 @@ pub(super) fn within_limit(size: usize, limit: usize) -> usize {
 /// Nepotism: the young bytes that old objects have lately kept alive. The old objects may be dead
 /// themselves: one dead node of a linked queue leads to every node that was added after it.
 #[derive(Clone, Copy, Default)]
-struct Nepotism(usize);
+pub(super) struct Nepotism(usize);
 
 impl Nepotism {
     /// The figure after a young collection in which old objects kept `held` of `allocated` bytes
     /// alive. A small share is ordinary, and counts as none.
-    fn observed(held: usize, allocated: usize) -> Self {
+    pub(super) fn observed(held: usize, allocated: usize) -> Self {
         Self(if held >= allocated / PER_SURVIVOR { held } else { 0 })
     }
 
     /// A full collection cannot tell whether nepotism goes on, so the figure fades until a young
     /// collection measures it again.
-    fn after_full_collection(self) -> Self {
+    pub(super) fn after_full_collection(self) -> Self {
         Self(self.0 - self.0.div_ceil(16))
     }
 
     /// Whether marking `live` bytes of old objects costs much less than promoting what they would
     /// hold.
-    fn outweighs(self, live: usize) -> bool {
+    pub(super) fn outweighs(self, live: usize) -> bool {
         self.0 / 2 > live.max(SMALLEST_IN_TIME / 2)
     }
 }
