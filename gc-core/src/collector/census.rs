@@ -108,8 +108,17 @@ impl Collector {
         let (outside_bytes, bookkeeping_bytes) = self.outside_and_lists(parked, own);
         let flushed = self.census.old + self.census.young;
         let live = parked.iter().chain(own).fold(flushed, |sum, m| sum + m.cache.unflushed());
-        let stats = self.history.stats(live, self.spaces.memory.heap_bytes(), self.phase());
-        Stats { outside_bytes, bookkeeping_bytes, ..stats }
+        let counters = &self.history.counters;
+        Stats {
+            live_objects: live.objects,
+            live_bytes: live.bytes,
+            heap_bytes: self.spaces.memory.heap_bytes(),
+            outside_bytes,
+            bookkeeping_bytes,
+            collections: counters.young_collections + counters.full_collections,
+            cycle_in_progress: self.history.shows_cycles && self.phase() != Phase::Idle,
+            ..counters.clone()
+        }
     }
 
     /// What objects own outside the heap, and the size of the collector's own lists.

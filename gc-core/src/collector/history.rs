@@ -3,11 +3,9 @@
 use core::time::Duration;
 
 use super::Collector;
-use super::phase::Phase;
 use crate::blocked::BlockCause;
 use crate::config::Config;
 use crate::stats::Stats;
-use crate::tally::Tally;
 
 /// How a collection ended. If a pause has several collections, the greatest outcome stands for it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,13 +16,13 @@ pub(crate) enum Outcome {
 }
 
 pub(crate) struct History {
-    /// Only the counters are kept up to date. `stats` fills in the sizes.
+    /// Only the counters are kept up to date. `Collector::stats` fills in the sizes.
     pub(super) counters: Stats,
     /// The collections that have been blocked since the last one that was not.
     blocked_in_a_row: usize,
     /// Whether `Stats::cycle_in_progress` can be true, which needs a pause target. A lazy sweep
     /// does not count as a cycle in progress, since its collection has been counted already.
-    shows_cycles: bool,
+    pub(super) shows_cycles: bool,
     #[cfg(feature = "tracing")]
     plan: crate::config::Plan,
 }
@@ -40,20 +38,6 @@ impl History {
         }
     }
 
-    fn record(&mut self, outcome: Outcome) {
-        self.blocked_in_a_row =
-            if outcome == Outcome::Blocked { self.blocked_in_a_row + 1 } else { 0 };
-        *match outcome {
-            Outcome::Young => &mut self.counters.young_collections,
-            Outcome::Full => &mut self.counters.full_collections,
-            Outcome::Blocked => &mut self.counters.blocked_collections,
-        } += 1;
-    }
-
-    pub(super) fn note_blocker(&mut self, cause: BlockCause) {
-        self.counters.last_blocked_by = Some(cause);
-    }
-
     pub(crate) fn blocked_in_a_row(&self) -> usize {
         self.blocked_in_a_row
     }
@@ -65,17 +49,6 @@ impl History {
     /// Why the last collection was blocked, if it was.
     pub(crate) fn blocker(&self) -> Option<BlockCause> {
         self.counters.last_blocked_by.filter(|_| self.last_was_blocked())
-    }
-
-    pub(super) fn stats(&self, live: Tally, heap_bytes: usize, phase: Phase) -> Stats {
-        Stats {
-            live_objects: live.objects,
-            live_bytes: live.bytes,
-            heap_bytes,
-            collections: self.counters.young_collections + self.counters.full_collections,
-            cycle_in_progress: self.shows_cycles && phase != Phase::Idle,
-            ..self.counters.clone()
-        }
     }
 
     /// Emits a `tracing` event. That runs the subscriber, which is user code.
@@ -92,7 +65,13 @@ impl History {
 impl Collector {
     /// Counts a collection that has ended, or been aborted.
     pub(crate) fn record(&mut self, outcome: Outcome) {
-        self.history.record(outcome);
+        let History { counters, blocked_in_a_row, .. } = &mut self.history;
+        *blocked_in_a_row = if outcome == Outcome::Blocked { *blocked_in_a_row + 1 } else { 0 };
+        match outcome {
+            Outcome::Young => counters.young_collections += 1,
+            Outcome::Full => counters.full_collections += 1,
+            Outcome::Blocked => counters.blocked_collections += 1,
+        }
         #[cfg(feature = "tracing")]
         {
             let stats = self.stats(&[], None);

@@ -132,7 +132,7 @@ impl Collector {
                 // enough memory.
                 Err(BlockCause::OutOfMemory) if mem::take(&mut with_help) => self.clear_marks(),
                 Err(cause) => {
-                    self.history.note_blocker(cause);
+                    self.history.counters.last_blocked_by = Some(cause);
                     return Err(Blocked);
                 }
             }
