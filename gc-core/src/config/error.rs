@@ -13,14 +13,8 @@ use super::{Setting, Share};
 /// assert!(error.to_string().contains("max_heap_bytes"));
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ConfigError(Problem);
-
-impl From<Problem> for ConfigError {
-    fn from(problem: Problem) -> Self {
-        Self(problem)
-    }
-}
+#[error(transparent)]
+pub struct ConfigError(#[from] Problem);
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Problem {

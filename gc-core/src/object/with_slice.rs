@@ -1,7 +1,5 @@
 //! An object with a head before its items.
 
-use core::fmt;
-
 use crate::proof::Container;
 use crate::trace::impls::holds_handles_of;
 use crate::trace::{Mutability, Trace, Tracer};
@@ -27,19 +25,13 @@ use crate::trace::{Mutability, Trace, Tracer};
 ///     assert_eq!(s[s[inner].head.0.unwrap()].items, [1, 42]);
 /// });
 /// ```
-#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[repr(C)]
 pub struct WithSlice<H, T> {
     /// What comes before the items.
     pub head: H,
     /// The items.
     pub items: [T],
-}
-
-impl<H: fmt::Debug, T: fmt::Debug> fmt::Debug for WithSlice<H, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WithSlice").field("head", &self.head).field("items", &&self.items).finish()
-    }
 }
 
 impl<H: Trace, T: Trace> Trace for WithSlice<H, T> {

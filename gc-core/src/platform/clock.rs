@@ -1,12 +1,12 @@
 //! The clock: the program's own function, the system's clock, or none.
 
-use core::hash::{Hash, Hasher};
 use core::time::Duration;
 
 use super::unwind::Panics;
 
 /// A source of time. The default is the system's clock, if the target has one.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[allow(unpredictable_function_pointer_comparisons, reason = "only the address tells clocks apart")]
 pub(crate) struct Clock(Option<fn() -> Duration>);
 
 impl Clock {
@@ -22,24 +22,6 @@ impl Clock {
     /// so a panic in the program's clock is caught and counts as no reading.
     fn now(self) -> Option<Duration> {
         self.0.map_or_else(system_time, |read| Panics::default().shield(read))
-    }
-
-    fn address(self) -> Option<usize> {
-        self.0.map(|read| read as usize)
-    }
-}
-
-impl PartialEq for Clock {
-    fn eq(&self, other: &Self) -> bool {
-        self.address() == other.address()
-    }
-}
-
-impl Eq for Clock {}
-
-impl Hash for Clock {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.address().hash(state);
     }
 }
 

@@ -29,8 +29,9 @@ pub struct LoadError {
 }
 
 /// What is being read, for error messages.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Place {
+    #[default]
     Graph,
     Root,
     Object(usize, &'static str),
@@ -80,6 +81,7 @@ impl Kind {
 
 type Entry = (Handle, &'static Kind);
 
+#[derive(Default)]
 struct Load {
     /// Objects that are waiting to replace their placeholders. Replacing stops the world on a
     /// shared heap, so they are queued until `queued_weight` exceeds `batch`.
@@ -305,16 +307,8 @@ impl<M: Mode> GenericScope<'_, M> {
         D: Deserializer<'de>,
     {
         self.try_scope(|s| {
-            let load = Load {
-                queued: Vec::new(),
-                queued_weight: 0,
-                batch: if M::SHARED { SHARED_BATCH } else { 0 },
-                table: Vec::new(),
-                ahead: BTreeMap::new(),
-                place: Place::Graph,
-                fault: None,
-            };
-            let loading = RefCell::new((&mut *s.context, load));
+            let batch = if M::SHARED { SHARED_BATCH } else { 0 };
+            let loading = RefCell::new((&mut *s.context, Load { batch, ..Load::default() }));
             current::set(&loading, || form::read(deserializer)).map_err(|original| {
                 let (Load { place, fault, .. }, said) =
                     (loading.into_inner().1, original.to_string());
