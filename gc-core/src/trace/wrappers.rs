@@ -3,7 +3,7 @@
 
 use core::ops::{Deref, DerefMut};
 
-use super::impls::{holds_no_handles, plain_shape};
+use super::impls::{holds_no_handles, owning_leaf, plain_shape};
 use super::{Mutability, Trace, Tracer};
 
 /// Makes any value [`Trace`] by declaring that it holds no handle.
@@ -77,13 +77,4 @@ impl<T> From<T> for Untraced<T> {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct OutsideBytes(pub usize);
 
-impl Trace for OutsideBytes {
-    holds_no_handles!();
-
-    #[inline]
-    fn outside_bytes(&self) -> usize {
-        self.0
-    }
-}
-
-plain_shape!([] OutsideBytes);
+owning_leaf!(OutsideBytes, |self| self.0);

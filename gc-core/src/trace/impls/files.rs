@@ -3,22 +3,15 @@
 
 use std::{fs, io, net, process};
 
-use super::{estimate, holds_handles_of, holds_no_handles, plain_shape};
+use super::{estimate, holds_handles_of, owning_leaf, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
 macro_rules! files {
     ($($ty:ty),+) => {$(
-        impl Trace for $ty {
-            holds_no_handles!();
-
-            #[inline]
-            fn outside_bytes(&self) -> usize {
-                estimate::FILES.add(1);
-                estimate::FILE_BYTES
-            }
-        }
-
-        plain_shape!([] $ty);
+        owning_leaf!($ty, |self| {
+            estimate::FILES.add(1);
+            estimate::FILE_BYTES
+        });
     )+};
 }
 

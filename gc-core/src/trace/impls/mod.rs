@@ -93,4 +93,20 @@ macro_rules! leaves {
     };
 }
 
-pub(crate) use {holds_handles_of, holds_no_handles, leaves, plain_shape};
+/// `Trace` for a type that holds no handles, and owns `$bytes` outside the heap.
+macro_rules! owning_leaf {
+    ($ty:ty, |$this:ident| $bytes:expr) => {
+        impl Trace for $ty {
+            $crate::trace::impls::holds_no_handles!();
+
+            #[inline]
+            fn outside_bytes(&$this) -> usize {
+                $bytes
+            }
+        }
+
+        $crate::trace::impls::plain_shape!([] $ty);
+    };
+}
+
+pub(crate) use {holds_handles_of, holds_no_handles, leaves, owning_leaf, plain_shape};

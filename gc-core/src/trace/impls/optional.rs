@@ -62,25 +62,15 @@ mod for_smallvec {
 #[cfg(feature = "thin-vec")]
 sequence!([] thin_vec::ThinVec<T>, |vec| vec.iter(), vec.capacity(), vec);
 
-/// `Trace` for a type that holds no handles and owns a buffer of `$bytes`.
+/// `Trace` and `HandleFree` for a type that holds no handles and owns a buffer of `$bytes`.
 #[allow(unused_macros)]
 macro_rules! buffer {
     ($ty:ty, |$this:ident| $bytes:expr) => {
         const _: () = {
-            use $crate::trace::impls::{holds_no_handles, plain_shape};
             use $crate::trace::{HandleFree, Mutability, Trace, Tracer};
 
-            impl Trace for $ty {
-                holds_no_handles!();
-
-                #[inline]
-                fn outside_bytes(&$this) -> usize {
-                    $bytes
-                }
-            }
-
+            $crate::trace::impls::owning_leaf!($ty, |$this| $bytes);
             impl HandleFree for $ty {}
-            plain_shape!([] $ty);
         };
     };
 }

@@ -9,7 +9,7 @@ use core::num::NonZero;
 use core::sync::atomic;
 use core::{any, cmp, convert, net, num, ops, time};
 
-use super::{holds_no_handles, leaves, plain_shape};
+use super::{holds_no_handles, leaves, owning_leaf, plain_shape};
 use crate::trace::{Mutability, Trace, Tracer};
 
 macro_rules! integers {
@@ -46,17 +46,8 @@ macro_rules! text {
             holds_no_handles!(unsized);
         }
 
-        impl Trace for $ty {
-            holds_no_handles!();
-
-            #[inline]
-            fn outside_bytes(&self) -> usize {
-                $bytes(self)
-            }
-        }
-
         plain_shape!([] $borrowed);
-        plain_shape!([] $ty);
+        owning_leaf!($ty, |self| $bytes(self));
     )+};
 }
 

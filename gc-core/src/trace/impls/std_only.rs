@@ -10,7 +10,7 @@ use std::sync::{
 };
 use std::{io, thread, time};
 
-use super::{holds_handles_of, holds_no_handles, leaves, plain_shape};
+use super::{holds_handles_of, holds_no_handles, leaves, owning_leaf, plain_shape};
 use crate::trace::{HandleFree, Mutability, Trace, Tracer};
 
 cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), exclusive);
