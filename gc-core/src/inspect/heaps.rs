@@ -3,8 +3,7 @@
 use super::capture::capture;
 use super::{Recording, Snapshot};
 use crate::collector::{ExtraRoots, Program};
-use crate::context::Context;
-use crate::context::Runtime;
+use crate::context::{Context, Runtime};
 use crate::heap::{GenericHeap, SharedHeap, SharedScope, young_or_full};
 use crate::mode::{Exclusive, Mode};
 use crate::pacing::{Effort, Work};

@@ -159,6 +159,11 @@ impl Scene {
         self.positions.get(&id).copied()
     }
 
+    /// The row that the object was in before the collection.
+    pub(super) fn row_of(&self, object: &Actor) -> Row {
+        self.places[object.place].row
+    }
+
     pub(super) fn place(&self, place: Place) -> usize {
         self.places.binary_search(&place).expect("every place of a shown object is listed")
     }

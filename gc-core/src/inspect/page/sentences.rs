@@ -55,12 +55,9 @@ impl Narrator<'_> {
         self.recording.plan == Plan::SemiSpace
     }
 
-    fn is_in_block(&self, object: &Actor) -> bool {
-        self.row_of(object) == Row::Block
-    }
-
-    fn row_of(&self, object: &Actor) -> Row {
-        self.scene.places[object.place].row
+    /// Whether the plan is `SemiSpace`, and the object is not in the block space.
+    fn is_copied(&self, object: &Actor) -> bool {
+        self.copies() && self.scene.row_of(object) != Row::Block
     }
 
     fn start(&self) -> String {
@@ -119,7 +116,7 @@ impl Narrator<'_> {
                 format!(", which is in the block space and stays put. It is {PUSHED}.")
             }
             Outcome::Marked => format!(", which is {PUSHED}."),
-            Outcome::Known if self.copies() && !self.is_in_block(target) => format!(
+            Outcome::Known if self.is_copied(target) => format!(
                 ", which has been copied already. The handle needs no update: entry {} leads to the copy.",
                 target.entry
             ),
@@ -140,7 +137,7 @@ impl Narrator<'_> {
         let name = &object.name;
         if object.remembered {
             format!("{name} is old, but is in the remembered set: it may have been written to.")
-        } else if self.copies() && !self.is_in_block(object) {
+        } else if self.is_copied(object) {
             format!("The scan pointer is at {name}.")
         } else {
             format!("{name} is popped from the mark stack.")
@@ -149,7 +146,7 @@ impl Narrator<'_> {
 
     fn scanned(&self, object: &Actor, handles: usize) -> String {
         let name = &object.name;
-        match (handles, self.copies() && !self.is_in_block(object)) {
+        match (handles, self.is_copied(object)) {
             (0, true) => {
                 format!("{name} has no handle to follow, so the scan pointer moves past it.")
             }
@@ -187,7 +184,7 @@ impl Narrator<'_> {
 
     fn free(&self, object: &Actor) -> String {
         let Actor { name, entry, bytes, .. } = object;
-        let memory = match self.row_of(object) {
+        let memory = match self.scene.row_of(object) {
             Row::Block => format!("its {bytes} bytes go on the free list"),
             Row::Resident => format!("with it the {bytes} bytes that were resident there"),
             Row::From | Row::To => "its bytes are left where they lie".into(),

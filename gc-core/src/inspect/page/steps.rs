@@ -237,20 +237,16 @@ impl Reader<'_> {
         self.end_marking();
         self.totals.freed += dead.count_ones() as usize;
         for index in Index::each(group, dead | live) {
+            let Some(object) = self.shown(index) else { continue };
             // Only a survivor that stays in place gets a `Keep` step. One that moves gets its step
             // when it moves.
-            let is_resident = |object: usize| {
-                self.scene.places[self.scene.objects[object].place].row == Row::Resident
-            };
             let stays = self.recording.plan == Plan::MarkSweep
-                || self.shown(index).is_some_and(is_resident);
-            if dead & index.bit() == 0 && !stays {
-                continue;
+                || self.scene.row_of(&self.scene.objects[object]) == Row::Resident;
+            if dead & index.bit() != 0 {
+                self.actions.push(Action::Free { object });
+            } else if stays {
+                self.actions.push(Action::Keep { object });
             }
-            self.actions.extend(self.shown(index).map(|object| match dead & index.bit() {
-                0 => Action::Keep { object },
-                _ => Action::Free { object },
-            }));
         }
     }
 
