@@ -25,7 +25,7 @@ const FIRST_BLOCK: usize = 512;
 const NO_BLOCK: usize = usize::MAX;
 
 /// Up to 64 free cells of one block, which one thread alone may fill.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct CellRun {
     /// The cells that `free` has a bit for, whether it is set or not.
     cells: Span,
@@ -33,12 +33,6 @@ pub(crate) struct CellRun {
     cell_len: u32,
     word: u32,
     block: usize,
-}
-
-impl Default for CellRun {
-    fn default() -> Self {
-        Self { cells: Span::default(), free: 0, cell_len: 0, word: 0, block: NO_BLOCK }
-    }
 }
 
 impl CellRun {
@@ -89,6 +83,10 @@ impl Block {
         self.chunk.as_ref().map_or_else(Span::default, Chunk::span)
     }
 
+    fn span_of_cells(&self, first: usize, count: usize) -> Span {
+        self.span().subspan(first * self.cell_len, count * self.cell_len)
+    }
+
     /// The cell that `address`, which is in the block, lies in.
     #[inline(always)]
     fn cell_of(&self, address: usize) -> usize {
@@ -97,7 +95,6 @@ impl Block {
     }
 }
 
-#[derive(Clone, Copy)]
 struct List {
     first: usize,
     last: usize,
@@ -105,6 +102,13 @@ struct List {
     class_bytes: usize,
 }
 
+impl Default for List {
+    fn default() -> Self {
+        Self { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 }
+    }
+}
+
+#[derive(Default)]
 pub(crate) struct BlockSpace {
     blocks: Vec<Block>,
     unused: BitQueue,
@@ -117,18 +121,6 @@ pub(crate) struct BlockSpace {
     recent: usize,
 }
 
-impl Default for BlockSpace {
-    fn default() -> Self {
-        Self {
-            blocks: Vec::new(),
-            unused: BitQueue::default(),
-            with_free_cells: Vec::new(),
-            starts: WordMap::default(),
-            recent: NO_BLOCK,
-        }
-    }
-}
-
 impl BlockSpace {
     /// A run with at least one cell.
     pub(crate) fn take_run(
@@ -136,20 +128,12 @@ impl BlockSpace {
         class: SizeClass,
         memory: &mut Memory,
     ) -> Result<CellRun, AllocErrorKind> {
-        if let Some(missing) = (class.number() + 1).checked_sub(self.with_free_cells.len()) {
-            self.with_free_cells.try_reserve_exact(missing)?;
-            self.with_free_cells.resize(
-                class.number() + 1,
-                List { first: NO_BLOCK, last: NO_BLOCK, class_bytes: 0 },
-            );
-        }
+        self.with_free_cells.try_fill_to(class.number() + 1)?;
         if self.with_free_cells[class.number()].first == NO_BLOCK {
             // A class's blocks start small and double, so that a rare size takes little.
             let so_far = self.with_free_cells[class.number()].class_bytes;
-            let (cell_len, wanted) = (
-                class.cell_len(),
-                memory.chunk_len().min(so_far.max(FIRST_BLOCK)).min(memory.available()),
-            );
+            let wanted = memory.chunk_len().min(so_far.max(FIRST_BLOCK)).min(memory.available());
+            let cell_len = class.cell_len();
             let len = if wanted == UNIT { UNIT } else { (wanted / cell_len).max(1) * cell_len };
             let number = self.add_block(Some(class), cell_len, len, memory)?;
             self.with_free_cells[class.number()].class_bytes += len;
@@ -163,9 +147,7 @@ impl BlockSpace {
         block.free_cells -= free.count_ones() as usize;
         let first = word * 64;
         let run = CellRun {
-            cells: block
-                .span()
-                .subspan(first * block.cell_len, (block.cells - first).min(64) * block.cell_len),
+            cells: block.span_of_cells(first, (block.cells - first).min(64)),
             free,
             cell_len: block.cell_len as u32,
             word: word as u32,
@@ -264,7 +246,7 @@ impl BlockSpace {
     pub(super) fn cell_at(&mut self, address: usize) -> Span {
         let number = self.block_at(address);
         let block = &self.blocks[number];
-        block.span().subspan(block.cell_of(address) * block.cell_len, block.cell_len)
+        block.span_of_cells(block.cell_of(address), 1)
     }
 
     /// Lets the cell that holds `address` be used again. Only `freeing` calls this.
@@ -385,7 +367,7 @@ impl BlockSpace {
         self.blocks.iter().filter(|block| block.chunk.is_some()).flat_map(|block| {
             let used =
                 (0..block.cells).filter(|cell| block.free[cell / 64] & 1 << (cell % 64) == 0);
-            used.map(|cell| block.span().subspan(cell * block.cell_len, block.cell_len).addresses())
+            used.map(|cell| block.span_of_cells(cell, 1).addresses())
         })
     }
 

@@ -91,16 +91,10 @@ impl Row {
 
 /// A copy of the directory's address and length. It is valid until the table next gives up a page.
 /// Pages that were added since the copy was made may be missing from it.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct DirectoryRef {
     rows: *const Row,
     len: usize,
-}
-
-impl Default for DirectoryRef {
-    fn default() -> Self {
-        Self { rows: ptr::null(), len: 0 }
-    }
 }
 
 /// A row as it was read.
