@@ -130,10 +130,8 @@ impl<M: Mode> GenericHeap<M> {
         let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
         let address =
             self.context.live_object(gc.handle()).and_then(|object| object.lasting()?.cast_raw());
-        Ok(Pinned {
-            root,
-            address: RawAddress(address.map_err(|cause| AccessError::new(gc, cause))?),
-        })
+        let address = RawAddress(address.map_err(|cause| AccessError::new(gc, cause))?);
+        Ok(Pinned { root, address })
     }
 }
 

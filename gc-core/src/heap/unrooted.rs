@@ -59,15 +59,14 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
+        let permit = self.mode().permit();
         if const { is_large::<T>() } {
             let mut held = Some(value);
-            let made = self
-                .context
-                .try_alloc_unrooted(&mut held, self.mode().permit())
-                .map_err(|error| error.failure());
+            let made =
+                self.context.try_alloc_unrooted(&mut held, permit).map_err(|error| error.failure());
             with_value(made, &mut held)
         } else {
-            let made = self.context.try_alloc_unrooted(Value(value), self.mode().permit());
+            let made = self.context.try_alloc_unrooted(Value(value), permit);
             made.map_err(|error| error.map(|value| value.0))
         }
     }
@@ -108,9 +107,8 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
-        self.context
-            .try_alloc_unrooted(Text(text), Permit::for_any_heap(self.mode()))
-            .map_err(|error| error.map(drop))
+        let permit = Permit::for_any_heap(self.mode());
+        self.context.try_alloc_unrooted(Text(text), permit).map_err(|error| error.map(drop))
     }
 
     /// Moves `items` into one object, as [`alloc_unrooted`](Self::alloc_unrooted) does a value. The
@@ -162,11 +160,8 @@ impl<M: Mode> GenericHeap<M> {
         &self,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<[T]>, AllocError<Vec<T>>> {
-        let made = self.context.try_alloc_tailed_unrooted::<[T], _>(
-            (),
-            items.into_iter(),
-            self.mode().permit().container(),
-        );
+        let permit = self.mode().permit().container();
+        let made = self.context.try_alloc_tailed_unrooted::<[T], _>((), items.into_iter(), permit);
         made.map_err(|error| error.map(|((), items)| items))
     }
 
@@ -221,10 +216,8 @@ impl<M: Mode> GenericHeap<M> {
         head: H,
         items: impl IntoIterator<Item = T>,
     ) -> Result<Gc<WithSlice<H, T>>, AllocError<(H, Vec<T>)>> {
-        self.context.try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(
-            head,
-            items.into_iter(),
-            self.mode().permit().and(self.mode().permit()).container(),
-        )
+        let items = items.into_iter();
+        let permit = self.mode().permit().and(self.mode().permit()).container();
+        self.context.try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(head, items, permit)
     }
 }

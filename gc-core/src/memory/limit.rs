@@ -76,11 +76,7 @@ impl Limit {
     #[inline]
     pub(crate) fn room_outside(&self, heap_bytes: usize, urgency: Urgency) -> Option<usize> {
         let Some(total) = self.total else { return Some(usize::MAX) };
-        Some(
-            total
-                .checked_sub(self.outside)?
-                .checked_sub(heap_bytes)?
-                .saturating_sub(self.withheld(urgency)),
-        )
+        let room = total.checked_sub(self.outside)?.checked_sub(heap_bytes)?;
+        Some(room.saturating_sub(self.withheld(urgency)))
     }
 }

@@ -147,10 +147,8 @@ impl<T: Trace + 'static> GcVec<T> {
         item: T,
     ) -> (Handle, T) {
         let (part, position) = self.expect(heap, index);
-        (
-            part.handle(),
-            mem::replace(&mut parts::to_store(part, heap, &item).as_mut_slice()[position], item),
-        )
+        let items = parts::to_store(part, heap, &item).as_mut_slice();
+        (part.handle(), mem::replace(&mut items[position], item))
     }
 
     /// Removes the last item, if there is one. Its handles are not rooted. See [`GcVec`] for an
@@ -424,10 +422,8 @@ impl<T: Trace + 'static> GcVec<T> {
         while from != to {
             let (part, position) = self.expect(heap, from);
             let items = parts::to_store(part, heap, &()).as_mut_slice();
-            let (up, down) = (
-                to.saturating_sub(from).min(items.len() - 1 - position),
-                from.saturating_sub(to).min(position),
-            );
+            let up = to.saturating_sub(from).min(items.len() - 1 - position);
+            let down = from.saturating_sub(to).min(position);
             items[position..=position + up].rotate_left(1);
             items[position - down..=position].rotate_right(1);
             from = from + up - down;

@@ -327,13 +327,11 @@ impl<T: Trace + 'static> GcVec<T> {
             let Err(refused) = self.push_quickly(heap, item, call) else { return Ok(()) };
             item = refused;
         }
-        match self.make_room(heap, slice::from_ref(&item), call) {
-            Ok(()) => {
-                self.append(heap, item);
-                Ok(())
-            }
-            Err(failure) => Err(failure.holding(item)),
+        if let Err(failure) = self.make_room(heap, slice::from_ref(&item), call) {
+            return Err(failure.holding(item));
         }
+        self.append(heap, item);
+        Ok(())
     }
 
     /// Adds `item` at the end. The vector must have room.

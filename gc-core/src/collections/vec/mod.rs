@@ -87,10 +87,8 @@ impl<M: Exclusive> GenericScope<'_, M> {
     #[inline]
     pub fn try_alloc_vec<T: Storable<M>>(&mut self) -> Result<GcVec<T>, AllocError> {
         let permit = self.mode().permit().container();
-        self.context
-            .try_alloc(Value(Vector::empty()), permit)
-            .map(GcVec)
-            .map_err(|error| error.map(drop))
+        let made = self.context.try_alloc(Value(Vector::empty()), permit);
+        made.map(GcVec).map_err(|error| error.map(drop))
     }
 }
 
@@ -123,10 +121,9 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[inline]
     pub fn try_alloc_vec_unrooted<T: Storable<M>>(&self) -> Result<GcVec<T>, AllocError> {
-        self.context
-            .try_alloc_unrooted(Value(Vector::empty()), self.mode().permit().container())
-            .map(GcVec)
-            .map_err(|error| error.map(drop))
+        let permit = self.mode().permit().container();
+        let made = self.context.try_alloc_unrooted(Value(Vector::empty()), permit);
+        made.map(GcVec).map_err(|error| error.map(drop))
     }
 
     /// The vector that was [erased](GcVec::erase), if it is alive and its items are `T`s.

@@ -135,11 +135,8 @@ fn make_spine<T: 'static>(
 ) -> Result<Gc<Spine<T>>, Failure> {
     let padded = (0..len)
         .map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc())));
-    let spine = heap.context.try_alloc_tailed_unrooted::<Spine<T>, _>(
-        (),
-        padded,
-        permit.container::<Link<Part<T>>>().container(),
-    );
+    let permit = permit.container::<Link<Part<T>>>().container();
+    let spine = heap.context.try_alloc_tailed_unrooted::<Spine<T>, _>((), padded, permit);
     let spine = spine.map_err(|error| error.failure())?;
     let parts = links.iter().map(|link| link.gc().handle());
     heap.context.promote_at_birth(spine.handle(), parts);
@@ -244,23 +241,17 @@ impl<T: Trace + 'static> Vector<T> {
         let (each, mut parts) = (len.clamp(1, part_len::<T>()), Vec::new());
         while items.len() > 0 {
             let part = NewPart::new(each, Vec::from_iter(items.by_ref().take(each)));
-            parts.push(Link::to(
-                context.try_alloc(part, permit.container()).map_err(|error| error.map(drop))?,
-            ));
+            let part = context.try_alloc(part, permit.container());
+            parts.push(Link::to(part.map_err(|error| error.map(drop))?));
         }
         let capacity = each * parts.len();
         let first = parts.first().map_or_else(Link::none, |first| Link::to(first.gc()));
-        let spine = match parts.len() {
-            0 | 1 => Link::none(),
-            _ => Link::to(
-                context
-                    .try_alloc(
-                        Gathered::<Spine<T>> { head: (), items: parts },
-                        permit.container::<Link<Part<T>>>().container(),
-                    )
-                    .map_err(|error| error.map(drop))?,
-            ),
-        };
+        if parts.len() <= 1 {
+            return Ok(Self::of(len, capacity, first, Link::none()));
+        }
+        let permit = permit.container::<Link<Part<T>>>().container();
+        let spine = context.try_alloc(Gathered::<Spine<T>> { head: (), items: parts }, permit);
+        let spine = Link::to(spine.map_err(|error| error.map(drop))?);
         Ok(Self::of(len, capacity, first, spine))
     }
 }

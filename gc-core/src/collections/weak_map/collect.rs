@@ -40,11 +40,8 @@ impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
         let changes_suffice = tracer.changes_suffice(self, self.changes.identity());
         match self.changes.keys().filter(|_| changes_suffice) {
             Some(keys) => {
-                self.trace_entries(
-                    keys.filter_map(|key| self.entry(key)),
-                    Entries::Changed,
-                    tracer,
-                );
+                let changed = keys.filter_map(|key| self.entry(key));
+                self.trace_entries(changed, Entries::Changed, tracer);
             }
             None => self.trace_entries(self.entries.iter(), Entries::All, tracer),
         }
