@@ -44,7 +44,7 @@ impl Slots {
     #[inline(always)]
     pub(crate) fn get(&self, index: Index) -> Option<Slot<'_>> {
         // SAFETY: invariant 1: the directory is the present one, and changes only through
-        // `&mut self`.
+        // `&mut self`. So its rows can be read as if no other thread were running.
         let slot = unsafe { self.directory().slot(index, OneThread::assume()) }?;
         if slot.is_nowhere() { self.get_unlisted(index) } else { Some(slot) }
     }
