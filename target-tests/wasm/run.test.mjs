@@ -28,8 +28,9 @@ test("the module imports nothing", () => {
 });
 
 const seed = Number(process.env.GC_SEED ?? randomInt(2 ** 31));
+const cases = Number(process.env.GC_MODEL_CASES ?? 1000);
 test(`the heap agrees with plain reachability (GC_SEED=${seed})`, () => {
-  run((exports) => exports.model(seed, 1000));
+  run((exports) => exports.model(seed, cases));
 });
 
 for (const name of ["every_heap", "without_a_clock", "with_a_clock", "long_chain"]) {

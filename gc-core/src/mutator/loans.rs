@@ -226,6 +226,7 @@ impl Loans {
     }
 
     /// Sets or clears the flags of a shared heap's loans.
+    #[cfg_attr(target_os = "none", expect(dead_code, reason = "no heap is shared there"))]
     pub(crate) fn change_flags(&mut self, remove: Flags, add: Flags, _: Stopped<'_>) {
         // SAFETY: the promise that `change_flags` needs: each loan is on the list.
         self.open

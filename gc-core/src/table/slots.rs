@@ -7,11 +7,13 @@
 
 use alloc::vec::Vec;
 
+use super::Claim;
+#[cfg(not(target_os = "none"))]
+use super::Table;
 use super::directory::{Directory, DirectoryRef, FlatRef};
 use super::flat::Flat;
 use super::page::{GROUPS_PER_PAGE, GroupSlots, Page, PageForm, PageKind, Slot};
 use super::serials::Serials;
-use super::{Claim, Table};
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, ShortHandle};
