@@ -45,6 +45,7 @@ impl Growth {
     }
 
     /// Whether a heap of `size` calls for a full collection, when the last one found `live`.
+    #[inline(never)]
     pub(super) fn is_exceeded(self, size: Tally, live: Tally) -> bool {
         size.weight().saturating_sub(live.weight()) >= self.allowance(live.weight())
             || size.inside() / MOST_INSIDE_GROWTH
@@ -73,6 +74,7 @@ impl Period {
     const BACK_OFF: usize = 4;
 
     /// Whether `allocated` calls for a full collection of the `old` objects.
+    #[inline(never)]
     pub(super) fn has_passed(self, allocated: usize, old: Tally) -> bool {
         // Outside memory may cost nothing to mark, or as much as memory in the heap. So it does not
         // delay the first periodic collection, but does raise the cap on later periods.
@@ -94,6 +96,7 @@ impl Period {
 }
 
 /// Whether growing by `growth` again would pass either limit.
+#[inline(never)]
 pub(super) fn is_tight(collector: &Collector, growth: Tally) -> bool {
     let memory = collector.memory();
     let in_total = |total| {

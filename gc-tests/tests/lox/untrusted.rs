@@ -6,7 +6,7 @@ use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
 use gc_core::Plan;
-use gc_tests::support::MIB;
+use gc_tests::support::{MIB, alone};
 use tempfile::NamedTempFile;
 
 /// Runs `source`, and gives the exit code, standard error, and the most memory that the process
@@ -30,6 +30,11 @@ fn run(source: &str, plan: Plan, limit: usize) -> (i32, String, usize) {
 
 #[test]
 fn each_stops_with_a_run_time_error_within_twice_the_limit() {
+    // A child's peak memory starts from its parent's, which other tests would raise meanwhile.
+    alone(run_each_endless_script);
+}
+
+fn run_each_endless_script() {
     let fields: String = (0..200).map(|n| format!("this.field{n} = {n};")).collect();
     let methods: String = (0..200).map(|n| format!("method{n}() {{}}")).collect();
     let locals: String = (0..200).map(|n| format!("var local{n};")).collect();

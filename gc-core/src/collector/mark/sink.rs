@@ -106,7 +106,7 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
     }
 
     fn has_traced_shared(&mut self, address: usize) -> bool {
-        self.marks.old.traced_shared.contains(&address)
+        self.marks.old.traced_shared.contains_key(&address)
     }
 
     fn set_traced_shared(&mut self, address: usize, traced: bool) {
@@ -114,7 +114,7 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         if !traced {
             known.remove(&address);
         } else if known.try_reserve(1).is_ok() {
-            known.insert(address);
+            known.insert(address, 0);
         }
     }
 }

@@ -6,8 +6,6 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use hashbrown::HashSet;
-
 use super::ephemerons::Waiting;
 use super::long_slices::LongSlices;
 use crate::blocked::BlockCause;
@@ -15,7 +13,7 @@ use crate::collector::conservative::AddressIndex;
 use crate::collector::probe::Probe;
 use crate::fallible::WordMap;
 use crate::fallible::{FallibleVec, list_bytes};
-use crate::handle::{Handle, HandleHash, Index, Stamp};
+use crate::handle::{Handle, Index, Stamp};
 use crate::table::Group;
 use crate::tally::Tally;
 use crate::trace::SharedTargets;
@@ -36,8 +34,8 @@ pub(crate) struct MarkState {
     /// The addresses of the large shared `Rc`s that the cycle has traced. The cycle holds no `Weak`
     /// to them, since the program could notice one. An address can be reused, or its value changed,
     /// only by a write to an owner, and the young collection that rescans the owner removes the
-    /// address from this set.
-    pub(super) traced_shared: HashSet<usize, HandleHash>,
+    /// address from this set. Its values are unused.
+    pub(super) traced_shared: WordMap,
 }
 
 impl MarkState {
