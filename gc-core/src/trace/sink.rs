@@ -15,6 +15,12 @@ pub(crate) trait Sink {
     /// pinned.
     fn object_at(&mut self, address: usize) -> Option<Handle>;
 
+    /// The handles that an ambiguous word may name: by its bits, which may be any number, and as an
+    /// address.
+    fn ambiguous(&mut self, word: u64) -> [Option<Handle>; 2] {
+        [Handle::from_bits(word), usize::try_from(word).ok().and_then(|at| self.object_at(at))]
+    }
+
     /// The handle of the object that `short` names, unless the sink has no use for it.
     fn widen(&mut self, short: ShortHandle) -> Option<Handle>;
 

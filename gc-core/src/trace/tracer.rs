@@ -212,8 +212,7 @@ impl Tracer<'_> {
     /// assert_eq!(heap[kept], 'k');
     /// ```
     pub fn visit_ambiguous(&mut self, word: u64) {
-        let by_address = usize::try_from(word).ok().and_then(|at| self.sink.object_at(at));
-        for handle in [Handle::from_bits(word), by_address].into_iter().flatten() {
+        for handle in self.sink.ambiguous(word).into_iter().flatten() {
             self.report(handle);
         }
         self.count_elements(1);
