@@ -208,7 +208,7 @@ impl Collector {
             program.mutators.iter_mut().map(retire).filter(|&was_active| was_active).count();
         // This is a shared heap's only chance to move the flat table.
         if let Some(pages) = table.larger_flat_table(memory) {
-            resize_flat_table(pages, program.mutators, table, memory, program.stopped);
+            resize_flat_table(pages, program.mutators, table, memory, program.stopped.one_thread());
         }
         active
     }
@@ -218,7 +218,7 @@ impl Collector {
         self.retire_caches(program);
         let Spaces { table, memory, .. } = &mut self.spaces;
         if let Some(pages) = table.smaller_flat_table() {
-            resize_flat_table(pages, program.mutators, table, memory, program.stopped);
+            resize_flat_table(pages, program.mutators, table, memory, program.stopped.one_thread());
         }
     }
 

@@ -94,15 +94,8 @@ impl Context {
         let mut may_try = self.is_quiet(request.outside);
         loop {
             if may_try {
-                match self.mutator.alloc(
-                    contents,
-                    request.flags,
-                    (Rooting::InScope, Search::Cache),
-                    permit,
-                ) {
-                    Ok((handle, _)) => {
-                        return Ok(self.count_new(handle, request.outside, C::NEEDS_DROP));
-                    }
+                match self.alloc_from_cache(contents, request, Rooting::InScope, permit) {
+                    Ok(gc) => return Ok(gc),
                     Err(unplaced) => contents = unplaced,
                 }
             }
@@ -112,6 +105,20 @@ impl Context {
                 Err(failure) => return Err(failure.holding(contents)),
             }
         }
+    }
+
+    /// Makes an object if any part of the local cache has room, or returns the contents.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn alloc_from_cache<C: Contents>(
+        &self,
+        contents: C,
+        request: AllocRequest,
+        rooting: Rooting,
+        permit: Permit<C::Target, ManyThreads>,
+    ) -> Result<Gc<C::Target>, C> {
+        let (handle, _) =
+            self.mutator.alloc(contents, request.flags, (rooting, Search::Cache), permit)?;
+        Ok(self.count_new(handle, request.outside, C::NEEDS_DROP))
     }
 
     /// Whether an allocation in a scope that owns `outside` bytes may go ahead without a safepoint.
@@ -253,15 +260,8 @@ impl Context {
         let mut may_try = self.mutator.cache.outside.has_credit_for(request.outside);
         loop {
             if may_try {
-                match self.mutator.alloc(
-                    contents,
-                    request.flags,
-                    (Rooting::Unrooted, Search::Cache),
-                    permit,
-                ) {
-                    Ok((handle, _)) => {
-                        return Ok(self.count_new(handle, request.outside, C::NEEDS_DROP));
-                    }
+                match self.alloc_from_cache(contents, request, Rooting::Unrooted, permit) {
+                    Ok(gc) => return Ok(gc),
                     Err(unplaced) => contents = unplaced,
                 }
             }

@@ -279,30 +279,30 @@ impl<'s, S: HasContext, T: Lendable<S::Mode> + ?Sized> Loan<'s, S, T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     #[track_caller]
     pub(crate) fn new(scope: &'s mut S, gc: Gc<T>) -> Self {
-        let context = scope.context();
-        let mode = context.mode();
-        let (value, header) = match context.find_to_lend(gc) {
+        let found = match scope.context().find_to_lend(gc) {
             Some(found) => found,
-            None => context.find_to_lend_or_panic(gc),
+            None => scope.context().find_to_lend_or_panic(gc),
         };
-        // SAFETY: the promise that `begin` needs: the object has just been found for a read, and
-        // the list has room.
-        let ticket = unsafe { context.mutator.loans.begin(gc.handle(), header, mode) };
-        Self { scope, ticket, value: value.as_ptr() }
+        Self::begin(scope, gc, found)
     }
 
     #[inline]
     pub(crate) fn try_new(scope: &'s mut S, gc: Gc<T>) -> Result<Self, PinError> {
+        let found = match scope.context().find_to_lend(gc) {
+            Some(found) => found,
+            None => scope.context().find_to_lend_slowly(gc)?,
+        };
+        Ok(Self::begin(scope, gc, found))
+    }
+
+    #[inline(always)]
+    fn begin(scope: &'s mut S, gc: Gc<T>, (value, header): ToLend<T>) -> Self {
         let context = scope.context();
         let mode = context.mode();
-        let (value, header) = match context.find_to_lend(gc) {
-            Some(found) => found,
-            None => context.find_to_lend_slowly(gc)?,
-        };
-        // SAFETY: the promise that `begin` needs: the object has just been found for a read, and
-        // the list has room.
+        // SAFETY: the promise that `Loans::begin` needs: both callers have just found the object
+        // for a read, and the list has room.
         let ticket = unsafe { context.mutator.loans.begin(gc.handle(), header, mode) };
-        Ok(Self { scope, ticket, value: value.as_ptr() })
+        Self { scope, ticket, value: value.as_ptr() }
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]

@@ -69,7 +69,7 @@ impl Runtime {
             // A collection must be able to run however much the objects own outside.
             self.collector.spaces_mut().memory.limit.outside = 0;
             self.pressingly(|Self { plan, collector, pacer, .. }| {
-                Pause::new((plan, collector, pacer), program, clock, is_shared).run(work)
+                Pause::run(work, (plan, collector, pacer), program, clock, is_shared)
             })
         });
         if self.config.total_limit.is_some() {

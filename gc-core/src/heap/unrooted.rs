@@ -187,13 +187,9 @@ impl<M: Mode> GenericHeap<M> {
         head: H,
         items: impl IntoIterator<Item = T>,
     ) -> Gc<WithSlice<H, T>> {
-        let items = items.into_iter();
+        let permit = self.mode().permit().and(self.mode().permit()).container();
         self.context
-            .try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(
-                head,
-                items,
-                self.mode().permit().and(self.mode().permit()).container(),
-            )
+            .try_alloc_tailed_unrooted::<WithSlice<H, T>, _>(head, items.into_iter(), permit)
             .or_panic()
     }
 

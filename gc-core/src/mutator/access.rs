@@ -17,7 +17,7 @@ use super::Mutator;
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::memory::Memory;
 use crate::object::{Access, AtomicWord, Header, Location, Object};
-use crate::proof::{ManyThreads, OneThread, Stopped, Threads};
+use crate::proof::{ManyThreads, OneThread, Threads};
 use crate::table::{PageKind, Slot, Table};
 
 /// The time between two stops of a mutator. A vector's link records the epoch in which it found its
@@ -149,17 +149,6 @@ impl Mutator {
     }
 }
 
-/// Makes the flat table cover this many pages. `mutators` are all the mutators.
-pub(crate) fn resize_flat_table(
-    pages: usize,
-    mutators: &[Mutator],
-    table: &mut Table,
-    memory: &mut Memory,
-    stopped: Stopped<'_>,
-) {
-    resize(pages, mutators, table, memory, stopped.one_thread());
-}
-
 /// Grows the flat table between collections, if it should grow. A reference to an object stays
 /// valid, since the flat table holds only forwarding words.
 pub(crate) fn grow_flat_table_alone(
@@ -169,11 +158,12 @@ pub(crate) fn grow_flat_table_alone(
     alone: OneThread,
 ) {
     if let Some(pages) = table.larger_flat_table(memory) {
-        resize(pages, core::slice::from_ref(only), table, memory, alone);
+        resize_flat_table(pages, core::slice::from_ref(only), table, memory, alone);
     }
 }
 
-fn resize(
+/// Makes the flat table cover this many pages. `mutators` are all the mutators.
+pub(crate) fn resize_flat_table(
     pages: usize,
     mutators: &[Mutator],
     table: &mut Table,

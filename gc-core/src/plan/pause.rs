@@ -36,26 +36,20 @@ struct NeedsFullCollection;
 type Tried<T = ()> = Result<T, NeedsFullCollection>;
 
 impl<'a, 'p> Pause<'a, 'p> {
-    pub(crate) fn new(
+    /// Does `work`, and says how the collections in it ended, if any did.
+    pub(crate) fn run(
+        work: Work,
         (plan, collector, pacer): (&'a mut ActivePlan, &'a mut Collector, &'a mut Pacer),
         program: &'a mut Program<'p>,
         clock: Clock,
         is_shared: bool,
-    ) -> Self {
-        Self {
-            plan,
-            collector,
-            pacer,
-            program,
-            clock,
-            is_shared,
-            has_traced_roots: false,
-            outcome: None,
-        }
+    ) -> Option<Outcome> {
+        let (has_traced_roots, outcome) = (false, None);
+        Self { plan, collector, pacer, program, clock, is_shared, has_traced_roots, outcome }
+            .work(work)
     }
 
-    /// Does `work`, and says how the collections in it ended, if any did.
-    pub(crate) fn run(mut self, work: Work) -> Option<Outcome> {
+    fn work(mut self, work: Work) -> Option<Outcome> {
         self.collector.finish_paced_destructors(self.program.stopped);
         let tried = match work {
             Work::Young(reason) => self.collect_young(Survivors::Reachable, reason),

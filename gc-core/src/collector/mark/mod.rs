@@ -259,13 +259,13 @@ impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
     /// Makes a white object grey.
     #[inline(never)]
     pub(super) fn shade(&mut self, handle: Handle) {
-        self.marks.shade(
-            self.slots,
-            self.groups,
-            &mut self.strategy,
-            self.rules.generations,
-            handle,
-        );
+        self.shade_inline(handle);
+    }
+
+    #[inline(always)]
+    fn shade_inline(&mut self, handle: Handle) {
+        let Self { marks, slots, groups, strategy, rules, .. } = self;
+        marks.shade(slots, groups, strategy, rules.generations, handle);
     }
 
     #[inline(always)]

@@ -19,13 +19,7 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         }
         if handles.len() < WORTH_SIFTING || self.marks.probe.is_recording() {
             for &handle in handles {
-                self.marks.shade(
-                    self.slots,
-                    self.groups,
-                    &mut self.strategy,
-                    self.rules.generations,
-                    handle,
-                );
+                self.shade_inline(handle);
             }
         } else {
             self.marks.shade_many(
