@@ -28,7 +28,7 @@ fn follow<T: Debug + ?Sized + 'static>(
     handle: Handle,
     print: &mut dyn FnMut(&dyn Debug) -> fmt::Result,
 ) -> Option<fmt::Result> {
-    context.get(Gc::<T>::from_handle(handle)).ok().map(|value| print(&value))
+    context.peek(Gc::<T>::from_handle(handle)).map(|value| print(&value))
 }
 
 macro_rules! follow_each {
@@ -228,9 +228,8 @@ impl Walk<'_> {
     }
 
     fn is_long_text(&self, handle: Handle) -> bool {
-        let text = self.context.get(Gc::<str>::from_handle(handle)).ok();
-        let string =
-            || self.context.get(Gc::<String>::from_handle(handle)).ok().map(String::as_str);
+        let text = self.context.peek(Gc::<str>::from_handle(handle));
+        let string = || self.context.peek(Gc::<String>::from_handle(handle)).map(String::as_str);
         text.or_else(string).is_some_and(|text| text.len() > SHORT_TEXT)
     }
 }

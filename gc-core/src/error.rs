@@ -1,5 +1,6 @@
 //! What can go wrong when a heap is used. Each message gives the cause and the cure.
 
+use alloc::boxed::Box;
 use alloc::collections::TryReserveError;
 use alloc::string::String;
 use core::any::type_name;
@@ -10,6 +11,10 @@ use crate::config::{Limits, Setting};
 use crate::handle::{Gc, Handle};
 
 /// A handle does not lead to an object of its type.
+///
+/// If the object is dead, and the heap [checks roots](crate::Config::check_roots) or is under
+/// [stress](crate::Config::stress), the message says where the object was allocated, what last held
+/// it, and which call's collection freed it.
 ///
 /// ```
 /// use gc_core::{AccessErrorKind, Heap};
@@ -49,13 +54,10 @@ pub enum AccessErrorKind {
     Interned,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum AccessFault {
-    #[error(
-        "its object was collected, or it belongs to another heap. Keep an object alive with a \
-         scope (`keep`), a `Root`, or a field that a live object's `Trace` reports"
-    )]
-    Dead,
+    #[error("its object was collected, or it belongs to another heap. {0}")]
+    Dead(Fate),
     #[error(
         "its object is a `{0}`. Give `from_bits` the type that was allocated, or use `downcast`"
     )]
@@ -77,6 +79,53 @@ pub(crate) enum AccessFault {
     Interned,
 }
 
+/// Which heap made a handle, as far as its stamp tells.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    ThisHeap,
+    Elsewhere,
+    Unknown,
+}
+
+/// What a heap knows of a handle that names none of its objects.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Fate {
+    /// The heap keeps no history.
+    Unrecorded(Origin),
+    /// The heap keeps a history, and the object is not in it.
+    Forgotten(Origin),
+    /// The object's history, in lines that each start with a line break.
+    Recorded(Box<str>),
+}
+
+impl fmt::Display for Fate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (origin, more) = match self {
+            Self::Unrecorded(origin) => (
+                *origin,
+                " Run with `GC_CHECK_ROOTS=1`, or `Config::check_roots`, to find where it was let go",
+            ),
+            Self::Forgotten(origin) => (*origin, " Its history has made way for later deaths"),
+            Self::Recorded(history) => (Origin::ThisHeap, &**history),
+        };
+        match origin {
+            Origin::Elsewhere => {
+                return f.write_str(
+                    "This heap did not make the handle, so it is another heap's, or made up. Use a \
+                     handle only with the heap that allocated its object",
+                );
+            }
+            Origin::ThisHeap => f.write_str("This heap made the handle, so it was collected. ")?,
+            Origin::Unknown => {}
+        }
+        f.write_str(
+            "Keep an object alive with a scope (`keep`), a `Root`, or a field that a live object's \
+             `Trace` reports.",
+        )?;
+        f.write_str(more)
+    }
+}
+
 impl AccessError {
     #[cold]
     pub(crate) fn new<T: ?Sized>(gc: Gc<T>, cause: AccessFault) -> Self {
@@ -87,7 +136,7 @@ impl AccessError {
     #[must_use]
     pub fn kind(&self) -> AccessErrorKind {
         match self.cause {
-            AccessFault::Dead => AccessErrorKind::Dead,
+            AccessFault::Dead(_) => AccessErrorKind::Dead,
             AccessFault::WrongType(_) => AccessErrorKind::WrongType,
             AccessFault::Unfinished => AccessErrorKind::Unfinished,
             AccessFault::SameObject => AccessErrorKind::SameObject,

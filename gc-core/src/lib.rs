@@ -68,6 +68,7 @@ mod heap;
 
 mod bits;
 mod blocked;
+mod checks;
 mod collections;
 mod collector;
 mod config;

@@ -9,7 +9,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use gc_tests::model::{self, Event, RECORD_BYTES};
-use gc_tests::support::{scaled, seed, setting};
+use gc_tests::support::{configs, scaled, seed, setting};
 use proptest::prelude::{Strategy, any};
 use proptest::test_runner::{Config, RngSeed, TestError, TestRunner};
 
@@ -40,4 +40,17 @@ fn the_heap_agrees_with_plain_reachability() {
         Err(TestError::Fail(why, bytes)) => panic!("{why}\n{}\n{bytes:?}", model::listing(&bytes)),
         Err(error) => panic!("{error}"),
     }
+}
+
+#[test]
+fn checking_reports_exactly_what_its_rule_forbids() {
+    let cases = setting("GC_MODEL_CASES").map_or(scaled(DEFAULT_CASES), |cases| cases as usize);
+    let (mut rng, mut allowed, mut reported) = (fastrand::Rng::with_seed(seed()), 0, 0);
+    for config in configs() {
+        for _ in 0..cases.div_ceil(20) {
+            let verdicts = model::rule::run(config.clone(), rng.u64(..), scaled(400));
+            (allowed, reported) = (allowed + verdicts.allowed, reported + verdicts.reported);
+        }
+    }
+    assert!(cases < DEFAULT_CASES || reported > allowed / 100 && allowed > reported);
 }

@@ -1,5 +1,6 @@
 //! Strings that are equal exactly if their handles are.
 
+use crate::checks::Use;
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::Gc;
 use crate::heap::{GenericHeap, GenericScope};
@@ -44,14 +45,24 @@ impl<M: Mode> GenericScope<'_, M> {
     /// gc_core::Heap::new().scope(|s| assert_eq!(s.try_intern("if"), s.try_intern("if")));
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_intern(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
-        let Some(known) = self.find_interned(text) else { return self.intern_new(text) };
-        self.context.mutator.roots.push(known.handle());
-        Ok(known)
+        let Some(known) = self.context.find_interned(text) else { return self.intern_new(text) };
+        self.context.mutator.roots.push(known);
+        Ok(Gc::from_handle(known))
     }
 
     #[inline(never)]
+    #[track_caller]
     fn intern_new(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
+        if self.context.settings.checks_roots {
+            // With other text this call would allocate.
+            self.safepoint(&());
+        }
+        if let Some(known) = self.context.find_interned_if_watched(text) {
+            self.context.mutator.roots.push(known);
+            return Ok(Gc::from_handle(known));
+        }
         let fresh = self.try_alloc_str(text)?;
         let string = self.add_interned(text, fresh)?;
         if string != fresh {
@@ -95,18 +106,28 @@ impl<M: Mode> GenericHeap<M> {
     /// assert_eq!(&heap[heap.try_intern_unrooted("init")?], "init");
     /// # Ok::<(), gc_core::AllocError>(())
     /// ```
+    #[track_caller]
     pub fn try_intern_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
-        let add = || self.add_interned(text, self.try_alloc_str_unrooted(text)?);
-        self.find_interned(text).map_or_else(add, Ok)
+        match self.context.find_interned(text) {
+            Some(known) => Ok(Gc::from_handle(known)),
+            None => self.intern_new_unrooted(text),
+        }
     }
 
-    #[inline]
-    fn find_interned(&self, text: &str) -> Option<Gc<str>> {
-        self.context.find_interned(text).map(Gc::from_handle)
+    #[inline(never)]
+    #[track_caller]
+    fn intern_new_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
+        match self.context.find_interned_if_watched(text) {
+            Some(known) => Ok(Gc::from_handle(known)),
+            None => self.add_interned(text, self.try_alloc_str_unrooted(text)?),
+        }
     }
 
+    #[track_caller]
     fn add_interned(&self, text: &str, fresh: Gc<str>) -> Result<Gc<str>, AllocError> {
         let string = self.context.with(|runtime| runtime.collector.intern(text, fresh.handle()));
-        string.map(Gc::from_handle).map_err(|kind| Failure::from(kind).holding(()))
+        let string = string.map_err(|kind| Failure::from(kind).holding(()))?;
+        self.context.note(Use::Find, string);
+        Ok(Gc::from_handle(string))
     }
 }

@@ -45,6 +45,6 @@ pub(super) enum Problem {
     LocalMarkingThreads(usize),
     #[error("{0} is {1:?}: use semi-space, mark-sweep or generational")]
     UnknownPlan(&'static str, String),
-    #[error("GC_STRESS is {0:?}: use 1 or 0")]
-    UnknownStress(String),
+    #[error("{0} is {1:?}: use 1 or 0")]
+    UnknownSwitch(&'static str, String),
 }

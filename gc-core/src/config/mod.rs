@@ -3,6 +3,8 @@
 mod error;
 mod limits;
 
+use alloc::boxed::Box;
+use core::any::Any;
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::str::FromStr;
@@ -13,7 +15,7 @@ use error::Problem;
 pub(crate) use limits::{Bound, Limits, Setting};
 
 use crate::platform::clock::Clock;
-use crate::platform::variable;
+use crate::platform::{HAS_ENVIRONMENT, variable};
 
 /// Below this, the table and the first chunks would leave no room for objects.
 const SMALLEST_LIMIT: usize = 16 << 10;
@@ -96,25 +98,27 @@ pub struct Config {
     pub(crate) total_limit: Option<usize>,
     pub(crate) growth: Share,
     pub(crate) stress: bool,
+    pub(crate) checks_roots: bool,
+    pub(crate) make_watcher: MakeWatcher,
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
     pub(crate) marking_threads: Option<usize>,
 }
 
 impl Config {
-    /// The defaults: generational, with no limit, no stress and no pause target.
+    /// The defaults: generational, with no limit, no pause target, no stress and no checking.
     /// See [`Config`] for an example.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// The defaults, changed by `GC_PLAN` (`semi-space`, `mark-sweep` or `generational`) and
-    /// `GC_STRESS` (`0` or `1`). An empty variable counts as unset, and so do both on a target
-    /// that has no environment.
+    /// The defaults, changed by `GC_PLAN` (`semi-space`, `mark-sweep` or `generational`), and by
+    /// `GC_CHECK_ROOTS` and `GC_STRESS` (`0` or `1`). An empty variable counts as unset, and so do
+    /// all three on a target that has no environment.
     ///
     /// # Errors
     ///
-    /// If either variable holds anything else.
+    /// If a variable holds anything else.
     ///
     /// # Examples
     ///
@@ -129,12 +133,17 @@ impl Config {
             Some(name) => name.parse().map_err(|_| Problem::UnknownPlan("GC_PLAN", name))?,
             None => Plan::default(),
         };
-        let stress = match variable("GC_STRESS").as_deref() {
-            None | Some("0") => false,
-            Some("1") => true,
-            Some(other) => return Err(Problem::UnknownStress(other.into()).into()),
+        let is_on = |name| match variable(name).as_deref() {
+            None | Some("0") => Ok(false),
+            Some("1") => Ok(true),
+            Some(other) => Err(Problem::UnknownSwitch(name, other.into())),
         };
-        Ok(Self::new().plan(plan).stress(stress))
+        let config = Self::new().plan(plan);
+        // Testing a constant lets the linker leave the watcher out of a program for such a target.
+        Ok(match HAS_ENVIRONMENT {
+            true => config.stress(is_on("GC_STRESS")?).check_roots(is_on("GC_CHECK_ROOTS")?),
+            false => config,
+        })
     }
 
     /// Chooses how the heap collects. See [`Config`] for an example.
@@ -185,26 +194,6 @@ impl Config {
     /// ```
     pub fn growth(mut self, share: f64) -> Self {
         self.growth = Share { value: share, print: |value, f| fmt::Debug::fmt(value, f) };
-        self
-    }
-
-    /// Collects wherever a collection is allowed, and poisons freed memory, so that a forgotten
-    /// root fails as soon as nothing else holds its object. With several
-    /// [marking threads](Self::marking_threads), even the smallest heap is marked in parallel. For
-    /// tests: it is very slow.
-    ///
-    /// ```
-    /// use gc_core::{Config, Heap};
-    ///
-    /// Heap::with_config(Config::new().stress(true))?.scope(|s| {
-    ///     let forgotten = s.alloc_unrooted(1);
-    ///     s.alloc(2);
-    ///     assert!(!s.contains(forgotten));
-    /// });
-    /// # Ok::<(), gc_core::ConfigError>(())
-    /// ```
-    pub fn stress(mut self, stress: bool) -> Self {
-        self.stress = stress;
         self
     }
 
@@ -262,6 +251,11 @@ impl Config {
     pub fn marking_threads(mut self, count: usize) -> Self {
         self.marking_threads = Some(count);
         self
+    }
+
+    /// Whether the heap has a watcher, and so takes no fast path.
+    pub(crate) fn is_watched(&self) -> bool {
+        self.stress || self.checks_roots
     }
 
     pub(crate) fn markers(&self) -> usize {
@@ -344,6 +338,32 @@ impl Hash for Share {
 impl fmt::Debug for Share {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         (self.print)(&self.value, f)
+    }
+}
+
+/// Makes the watcher that stress and checking need, as a type that only `checks` knows. Their
+/// setters put the function here, so a program that calls neither does not carry the watcher.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MakeWatcher(pub(crate) Option<fn(&Config) -> AnyWatcher>);
+
+type AnyWatcher = Box<dyn Any>;
+
+// This is no setting, so it tells no two configurations apart.
+impl PartialEq for MakeWatcher {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for MakeWatcher {}
+
+impl Hash for MakeWatcher {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+impl fmt::Debug for MakeWatcher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
     }
 }
 

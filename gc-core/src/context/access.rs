@@ -2,6 +2,7 @@
 //! armed.
 
 use super::Context;
+use crate::checks::Use;
 use crate::error::{AccessError, AccessFault};
 use crate::handle::{Gc, Handle, ShortHandle};
 use crate::object::{Access, Flags, Header, Object};
@@ -10,19 +11,41 @@ use crate::proof::ManyThreads;
 use crate::space::Spaces;
 
 impl Context {
-    /// The object that `handle` names, if it has not been found dead.
+    /// The object that `handle` names, if it has not been found dead. The watcher hears nothing.
+    #[inline(never)]
+    pub(crate) fn live_object(&self, handle: Handle) -> Option<Object<'_>> {
+        self.surely_live(handle).or_else(|| self.ask_for(handle))
+    }
+
+    /// Like `live_object`, for a call that fails if the object is dead.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn live_object(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
-        match self.mutator.resolve(handle) {
-            Some(object) if !self.mutator.sweeping.get() => Ok(object),
-            _ => self.ask_for(handle).ok_or(AccessFault::Dead),
+    #[track_caller]
+    pub(crate) fn object_to(&self, usage: Use, handle: Handle) -> Result<Object<'_>, AccessFault> {
+        match self.surely_live(handle) {
+            Some(object) => Ok(object),
+            None => self.ask_to(usage, handle),
         }
     }
 
-    /// Asks the collector for an object that the mutator cannot vouch for: a sweep is under way,
-    /// the object is on a folded page, or another thread has added its page or its type.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn surely_live(&self, handle: Handle) -> Option<Object<'_>> {
+        self.mutator.resolve(handle).filter(|_| !self.mutator.sweeping.get())
+    }
+
+    /// Every use of a handle on a blind mutator comes here.
     #[inline(never)]
-    pub(crate) fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
+    #[track_caller]
+    pub(crate) fn ask_to(&self, usage: Use, handle: Handle) -> Result<Object<'_>, AccessFault> {
+        let object = self.ask_for(handle).ok_or_else(|| AccessFault::Dead(self.fate_of(handle)))?;
+        self.note(usage, handle);
+        Ok(object)
+    }
+
+    /// Asks the collector for an object that the mutator cannot vouch for: a sweep is under way,
+    /// the object is on a folded page, another thread has added its page or its type, or the mutator
+    /// is blind.
+    #[inline(never)]
+    fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
         self.with(|runtime| {
             runtime.collector.is_live(handle).then_some(())?;
             let Spaces { table, memory, .. } = runtime.collector.spaces_mut();
@@ -38,15 +61,16 @@ impl Context {
         self.mutator.widen(short, ManyThreads).or_else(ask)
     }
 
-    /// The object that `handle` names, for `access`. It fires the barrier if that is armed. Firing
+    /// The object that `handle` names, for `usage`. It fires the barrier if that is armed. Firing
     /// may weigh any object, so no object may be mutably borrowed except by `with_mut`.
     #[inline(never)]
-    pub(crate) fn access(&self, handle: Handle, access: Access) -> Result<Object<'_>, AccessFault> {
-        let mut object = self.live_object(handle)?;
+    #[track_caller]
+    pub(crate) fn access(&self, handle: Handle, usage: Use) -> Result<Object<'_>, AccessFault> {
+        let (mut object, access) = (self.object_to(usage, handle)?, usage.access());
         if access == Access::Write && object.header().has(Flags::LENT) {
             // The loan may have ended away from this heap.
             self.mutator.loans.settle();
-            object = self.ask_for(handle).ok_or(AccessFault::Dead)?;
+            object = self.ask_to(usage, handle)?;
         }
         refusal(object.header(), access).map_or(Ok(()), Err)?;
         if object.header().has(access.barrier()) {
@@ -74,15 +98,23 @@ impl Context {
 
     /// The object that `handle` names, for a store that has been announced. Its barrier stays
     /// armed.
+    #[track_caller]
     pub(super) fn access_announced(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
-        let object = self.live_object(handle)?;
+        let object = self.object_to(Use::Write, handle)?;
         refusal(object.header(), Access::Write).map_or(Ok(object), Err)
     }
 
     /// The value of `gc` by the slow path, for callers that do not know the heap's mode.
+    #[track_caller]
     pub(crate) fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
-        let object = self.access(gc.handle(), Access::Read);
+        let object = self.access(gc.handle(), Use::Read);
         object.and_then(Object::cast_ref).map_err(|cause| AccessError::new(gc, cause))
+    }
+
+    /// Like `get`, for a caller that expects some handles to be dead, and so need not have kept it.
+    #[track_caller]
+    pub(crate) fn peek<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Option<&T> {
+        self.access(gc.handle(), Use::Peek).and_then(Object::cast_ref).ok()
     }
 }
 

@@ -2,6 +2,7 @@
 //! function for all the rest.
 
 use super::{Context, RuntimeRef};
+use crate::checks::Use;
 use crate::collector::ExtraRoots;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
@@ -61,6 +62,7 @@ impl Context {
     }
 
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn try_alloc<C: Contents>(
         &mut self,
         contents: C,
@@ -85,6 +87,7 @@ impl Context {
 
     /// Searches the whole local cache for room, and refills the cache if there is none.
     #[inline]
+    #[track_caller]
     pub(super) fn alloc_slowly<C: Contents>(
         &mut self,
         mut contents: C,
@@ -109,6 +112,7 @@ impl Context {
 
     /// Makes an object if any part of the local cache has room, or returns the contents.
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     fn alloc_from_cache<C: Contents>(
         &self,
         contents: C,
@@ -118,6 +122,7 @@ impl Context {
     ) -> Result<Gc<C::Target>, C> {
         let (handle, _) =
             self.mutator.alloc(contents, request.flags, (rooting, Search::Cache), permit)?;
+        self.note(Use::Allocate(rooting), handle);
         Ok(self.count_new(handle, request.outside, C::NEEDS_DROP))
     }
 
@@ -170,16 +175,18 @@ impl Context {
 
     /// Refills the cache with room for an object, and makes room on the root stack. It may collect.
     #[inline(never)]
+    #[track_caller]
     fn make_room(&mut self, request: AllocRequest, extra: ExtraRoots<'_>) -> Result<(), Failure> {
         self.expect(request)?;
         if self.needs_safepoint() {
             self.safepoint(Reason::Allocation, extra);
         }
         self.make_place_to_root()?;
-        self.refill(request, Urgency::Ordinary).or_else(|_| {
-            self.after_collecting(extra, &mut |runtime, program| {
-                runtime.refill(program.own(), request, Urgency::Pressing)
-            })
+        if self.refill(request, Urgency::Ordinary).is_ok() {
+            return Ok(());
+        }
+        self.after_collecting(extra, &mut |runtime, program| {
+            runtime.refill(program.own(), request, Urgency::Pressing)
         })
     }
 
@@ -238,6 +245,7 @@ impl Context {
     }
 
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn try_alloc_unrooted<C: Contents>(
         &self,
         contents: C,
@@ -251,6 +259,7 @@ impl Context {
 
     #[cold]
     #[inline(never)]
+    #[track_caller]
     pub(super) fn alloc_unrooted_slowly<C: Contents>(
         &self,
         mut contents: C,

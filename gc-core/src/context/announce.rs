@@ -8,8 +8,9 @@
 //! Invariant: an open item stays where it is, since whatever moves it is a store to its part.
 
 use super::Context;
+use crate::checks::Use;
 use crate::handle::{Gc, Handle, ShortHandle};
-use crate::object::{Access, Flags, Part};
+use crate::object::{Flags, Part};
 use crate::trace::{Mutability, Seen, Sink, Trace, Tracer};
 
 #[derive(Clone, Copy)]
@@ -61,7 +62,7 @@ impl Context {
     #[inline]
     pub(crate) fn open_item<T: Trace + 'static>(&self, part: Gc<Part<T>>, position: usize) -> bool {
         let announce = |context: &Self, OpenItem { part, position, .. }| {
-            let part = context.get(Gc::<Part<T>>::from_handle(part)).ok();
+            let part = context.peek(Gc::<Part<T>>::from_handle(part));
             let item = part.and_then(|part| part.as_slice().get(position));
             item.is_none_or(|item| context.announce_edges(item))
         };
@@ -102,13 +103,13 @@ impl Context {
     /// Fires the barrier of the open item's part, if there is one.
     pub(crate) fn remember_open_item(&self) {
         if let Some(item) = self.open_item.take() {
-            _ = self.access(item.part, Access::Write);
+            _ = self.access(item.part, Use::Fill);
         }
     }
 
     #[inline]
     fn is_worth_announcing(&self, holder: Handle) -> bool {
-        self.live_object(holder).is_ok_and(|object| {
+        self.live_object(holder).is_some_and(|object| {
             object.header().has(Flags::WRITE_ARMED)
                 && !self.with(|runtime| {
                     runtime.pacer.is_worth_rescanning(object.footprint(), &self.mutator)

@@ -7,6 +7,7 @@
 use core::ptr::NonNull;
 
 use super::{Context, TypedContext};
+use crate::checks::Use;
 use crate::error::{AccessError, AccessFault, OrPanic, PinError};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Lendable, Mode};
@@ -64,6 +65,7 @@ impl<M: Mode> TypedContext<M> {
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_value<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
         // SAFETY: invariants 2 and 3, as in `value`.
         self.address_of(gc).map(|value| unsafe { value.as_ref() })
@@ -72,6 +74,7 @@ impl<M: Mode> TypedContext<M> {
     /// Unlike the fast path alone, this refuses an object that has been found dead and not yet
     /// swept.
     #[inline]
+    #[track_caller]
     pub(crate) fn address_of<T: ?Sized + 'static>(
         &self,
         gc: Gc<T>,
@@ -79,10 +82,17 @@ impl<M: Mode> TypedContext<M> {
         match self.find_quickly(gc, Access::Read) {
             Some(value) if !self.mutator.sweeping.get() => Ok(value),
             _ => {
-                let object = self.access(gc.handle(), Access::Read);
+                let object = self.access(gc.handle(), Use::Read);
                 object.and_then(|object| object.cast()).map_err(|cause| AccessError::new(gc, cause))
             }
         }
+    }
+
+    /// Whether `address_of` would succeed. Asking is no use of the handle.
+    #[inline]
+    pub(crate) fn contains<T: ?Sized + 'static>(&self, gc: Gc<T>) -> bool {
+        self.find_quickly(gc, Access::Read).is_some() && !self.mutator.sweeping.get()
+            || self.live_object(gc.handle()).is_some_and(|object| object.cast::<T>().is_ok())
     }
 }
 
@@ -133,6 +143,7 @@ impl<M: Exclusive> TypedContext<M> {
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_value_mut<T: ?Sized + 'static>(
         &mut self,
         gc: Gc<T>,
@@ -166,12 +177,13 @@ impl<M: Exclusive> TypedContext<M> {
         [a, b]: [(Gc<T>, bool); 2],
     ) -> [&mut T; 2] {
         assert_ne!(a.0, b.0);
-        let found = [a, b].map(|(gc, is_announced)| self.find_to_store(gc, is_announced));
+        let found = [self.find_to_store(a.0, a.1), self.find_to_store(b.0, b.1)];
         // SAFETY: invariant 3: the context stays mutably borrowed. Invariant 1: the two handles
         // differ, so they name two objects.
         found.map(|found| unsafe { found.borrow() }.or_panic())
     }
 
+    #[track_caller]
     fn find_to_store<T: ?Sized + 'static>(&self, gc: Gc<T>, is_announced: bool) -> Found<'_, T> {
         match is_announced {
             true => Found::Object(gc, self.access_announced(gc.handle())),
@@ -180,14 +192,16 @@ impl<M: Exclusive> TypedContext<M> {
     }
 
     #[inline]
+    #[track_caller]
     fn find_to_write<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Found<'_, T> {
         match self.find_quickly(gc, Access::Write) {
             Some(value) if !self.mutator.sweeping.get() => Found::Value(value),
-            _ => Found::Object(gc, self.access(gc.handle(), Access::Write)),
+            _ => Found::Object(gc, self.access(gc.handle(), Use::Write)),
         }
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_disjoint_mut<A: ?Sized + 'static, B: ?Sized + 'static>(
         &mut self,
         a: Gc<A>,
@@ -205,6 +219,7 @@ impl<M: Exclusive> TypedContext<M> {
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_many_mut<T: ?Sized + 'static, const N: usize>(
         &mut self,
         handles: [Gc<T>; N],
@@ -213,10 +228,14 @@ impl<M: Exclusive> TypedContext<M> {
             self.address_of(handles[repeated])?;
             return Err(AccessError::new(handles[repeated], AccessFault::SameObject));
         }
-        let found = handles.map(|gc| self.find_to_write(gc));
+        // A closure would hide the caller's location from the watcher.
+        let mut found = [const { None }; N];
+        for (place, gc) in found.iter_mut().zip(handles) {
+            *place = Some(self.find_to_write(gc));
+        }
         // SAFETY: invariant 3: the context stays mutably borrowed. Invariant 1: the handles all
         // differ, so they name different objects.
-        let values = found.map(|found| unsafe { found.borrow() });
+        let values = found.map(|found| unsafe { found.expect("each is found").borrow() });
         match values.iter().find_map(|value| value.as_ref().err()) {
             Some(error) => Err(error.clone()),
             None => Ok(values.map(|value| value.expect("none is an error"))),
@@ -234,6 +253,7 @@ pub(crate) trait HasContext {
 /// Calls `change` with the value of `gc` and a shared reference to the heap, which refuses that
 /// object meanwhile.
 #[inline]
+#[track_caller]
 pub(crate) fn with_mut<H: HasContext<Mode: Exclusive>, T: ?Sized + 'static, R>(
     heap: &mut H,
     gc: Gc<T>,
@@ -253,7 +273,7 @@ pub(crate) fn with_mut<H: HasContext<Mode: Exclusive>, T: ?Sized + 'static, R>(
     }
 
     let fault = |cause| AccessError::new(gc, cause);
-    let object = heap.context().access(gc.handle(), Access::Write).map_err(fault)?;
+    let object = heap.context().access(gc.handle(), Use::Write).map_err(fault)?;
     // SAFETY: invariant 3: the heap stays mutably borrowed during this call, so nothing moves.
     let object = unsafe { object.with_lifetime() };
     object.change_flags(Flags::NONE, FLAGS);
@@ -287,6 +307,7 @@ impl<'s, S: HasContext, T: Lendable<S::Mode> + ?Sized> Loan<'s, S, T> {
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn try_new(scope: &'s mut S, gc: Gc<T>) -> Result<Self, PinError> {
         let found = match scope.context().find_to_lend(gc) {
             Some(found) => found,
@@ -345,13 +366,14 @@ impl<M: Mode> TypedContext<M> {
 
     #[cold]
     #[inline(never)]
+    #[track_caller]
     fn find_to_lend_slowly<T: ?Sized + 'static>(
         &mut self,
         gc: Gc<T>,
     ) -> Result<ToLend<T>, PinError> {
         self.address_of(gc)?;
         self.prepare_loan(gc.handle()).map_err(|failure| failure.holding(()))?;
-        let object = self.access(gc.handle(), Access::Read).and_then(Object::lasting);
+        let object = self.access(gc.handle(), Use::Read).and_then(Object::lasting);
         let found = object.and_then(|object| Ok((object.cast()?, object.header_place())));
         Ok(found.map_err(|cause| AccessError::new(gc, cause))?)
     }
@@ -359,6 +381,7 @@ impl<M: Mode> TypedContext<M> {
 
 impl Context {
     /// Puts `value` in the room that `alloc_cyclic` or loading has made for it.
+    #[track_caller]
     pub(crate) fn initialise<T: Trace + 'static>(
         &mut self,
         gc: Gc<T>,
@@ -366,13 +389,14 @@ impl Context {
         permit: Permit<T, impl Threads>,
     ) -> Result<(), AccessError> {
         let (outside, files) = estimate::counting_files(|| self.weigh(&value));
-        let initialised = self.access(gc.handle(), Access::Write).and_then(|room| {
+        let dead = || AccessFault::Dead(self.fate_of(gc.handle()));
+        let initialised = self.access(gc.handle(), Use::Fill).and_then(|room| {
             // The heap may have been swapped, so the type's number is looked up again.
-            let number = self.register_type(permit).map_err(|_| AccessFault::Dead)?;
+            let number = self.register_type(permit).map_err(|_| dead())?;
             // SAFETY: invariant 2: the number is this heap's. Invariant 3: only the call that made
             // the room fills it, and the room is rooted, so on a shared heap no other thread can
             // have reused it.
-            unsafe { room.initialise(value, number) }.map_err(|_| AccessFault::Dead)
+            unsafe { room.initialise(value, number) }.map_err(|_| dead())
         });
         initialised.map_err(|cause| AccessError::new(gc, cause))?;
         self.add_pressure(Tally::outside(0, files));

@@ -1,6 +1,7 @@
 //! Fixing an object's address, for a pin or for a loan, which may have to move it first.
 
 use super::{Context, Runtime};
+use crate::checks::Use;
 use crate::collector::{NO_ROOTS, Program};
 use crate::error::Failure;
 use crate::handle::Handle;
@@ -12,6 +13,7 @@ impl Context {
     /// Moves a live object out of the bump space, if the plan cannot afford to strand it there. It
     /// collects only if there is no room.
     #[inline]
+    #[track_caller]
     pub(super) fn prepare_loan(&mut self, handle: Handle) -> Result<(), Failure> {
         self.make_room_for_loan();
         if self.must_move_to_lend(handle) { self.move_to_lend(handle) } else { Ok(()) }
@@ -37,29 +39,35 @@ impl Context {
     }
 
     #[inline(never)]
+    #[track_caller]
     fn move_to_lend(&mut self, handle: Handle) -> Result<(), Failure> {
         let rooted = self.mutator.roots.len();
         self.mutator.roots.push(handle);
         self.stress_the_limit(NO_ROOTS);
-        let fixed = self.fix(handle, |_| {}).or_else(|_| {
-            self.after_collecting(NO_ROOTS, &mut |runtime, program| runtime.fix(program, handle))
-        });
+        let mut fixed = self.fix(handle, |_| {});
+        if fixed.is_err() {
+            fixed = self
+                .after_collecting(NO_ROOTS, &mut |runtime, program| runtime.fix(program, handle));
+        }
         self.mutator.roots.truncate(rooted);
         fixed
     }
 
     /// Roots a live object and pins it, after moving it out of the bump space if it is there.
+    #[track_caller]
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
         let root = self.with(|Runtime { collector, .. }| {
             collector.roots().reserve()?;
             collector.note_pin(handle);
             Ok::<_, Failure>(collector.roots().add(handle, RootKind::Pinned))
         })?;
+        self.note(Use::Root, handle);
         self.fix(handle, |object| object.pin()).map(|()| root)
     }
 
     /// Moves a rooted object out of the bump space, if it is there, and calls `then` on the object
     /// before it can move again. This thread does not collect.
+    #[track_caller]
     fn fix(&mut self, handle: Handle, then: fn(Object<'_>)) -> Result<(), Failure> {
         let finish = |runtime: &Runtime| {
             runtime.collector.table().slots.resolve(handle).into_iter().for_each(then)

@@ -4,6 +4,7 @@
 use core::cell::RefCell;
 
 use super::{Context, Runtime, RuntimeRef};
+use crate::checks::Use;
 use crate::collector::Search;
 use crate::handle::Handle;
 use crate::proof::OneThread;
@@ -11,9 +12,36 @@ use crate::roots::{Registration, RootKind};
 use crate::table::Serial;
 
 impl Context {
+    /// The serial number for a weak reference to a live object. With a watcher it is disguised, so
+    /// that `upgrades` need look for a watcher only when it is about to fail.
+    pub(crate) fn serial_of(&self, handle: Handle) -> Serial {
+        let serial = self.with(|runtime| {
+            runtime.collector.spaces_mut().table.slots.serials.assign(handle.index())
+        });
+        if self.settings.is_watched { serial.disguised() } else { serial }
+    }
+
     /// Whether a weak reference with this handle and serial number still leads to its object.
     #[inline]
+    #[track_caller]
     pub(crate) fn upgrades(&self, handle: Handle, serial: Serial) -> bool {
+        self.has_serial(handle, serial)
+            || self.settings.is_watched && self.upgrades_in_disguise(handle, serial)
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn upgrades_in_disguise(&self, handle: Handle, serial: Serial) -> bool {
+        let upgrades = self.has_serial(handle, serial.disguised());
+        if upgrades {
+            self.note(Use::Find, handle);
+        }
+        upgrades
+    }
+
+    #[inline]
+    fn has_serial(&self, handle: Handle, serial: Serial) -> bool {
         match &self.runtime {
             RuntimeRef::Own(..) => self.with(|runtime| runtime.collector.upgrades(handle, serial)),
             #[cfg(not(target_os = "none"))]
@@ -21,6 +49,8 @@ impl Context {
         }
     }
 
+    /// The interned string with this text. With a watcher it finds nothing, and the caller goes on
+    /// to `find_interned_if_watched`.
     #[inline]
     pub(crate) fn find_interned(&self, text: &str) -> Option<Handle> {
         match &self.runtime {
@@ -68,7 +98,17 @@ impl Context {
     #[cold]
     #[inline(never)]
     fn ask_for_interned(&self, text: &str) -> Option<Handle> {
-        self.with(|runtime| runtime.collector.find_interned(text))
+        let known = self.with(|runtime| runtime.collector.find_interned(text));
+        known.filter(|_| !self.settings.is_watched)
+    }
+
+    #[inline(never)]
+    #[track_caller]
+    pub(crate) fn find_interned_if_watched(&self, text: &str) -> Option<Handle> {
+        self.settings.is_watched.then_some(())?;
+        let known = self.with(|runtime| runtime.collector.find_interned(text))?;
+        self.note(Use::Find, known);
+        Some(known)
     }
 
     #[cfg(not(target_os = "none"))]
@@ -77,7 +117,9 @@ impl Context {
         member.find_interned(text, &self.mutator).or_else(|| {
             // `live_object` also refreshes the mutator's copy of the directory, so the next lookup
             // finds the string's page.
-            member.ask_for_interned(text).filter(|&known| self.live_object(known).is_ok())
+            member
+                .ask_for_interned(text)
+                .filter(|&known| !self.settings.is_watched && self.live_object(known).is_some())
         })
     }
 

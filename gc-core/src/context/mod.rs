@@ -9,6 +9,7 @@
 //! | `alloc`, `slices`, `placeholder` | Making objects |
 //! | `access`, `borrow` | Finding an object, and turning it into a reference |
 //! | `announce`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
+//! | `watch` | Telling the watcher, under stress or checking |
 //! | `stop`, `shared`, `world`, `new_pages` | Stopping the world, and threads that come and go |
 //! | `runtime`, `refill`, `limit` | What runs under a shared heap's lock |
 
@@ -31,6 +32,7 @@ mod runtime;
 mod shared;
 mod slices;
 mod stop;
+mod watch;
 #[cfg(not(target_os = "none"))]
 mod world;
 
@@ -45,6 +47,9 @@ pub(crate) use runtime::Runtime;
 #[cfg(not(target_os = "none"))]
 use shared::Membership;
 pub(crate) use stop::TypedContext;
+#[cfg(not(target_os = "none"))]
+pub(crate) use watch::for_call_at;
+pub(crate) use watch::for_caller;
 #[cfg(not(target_os = "none"))]
 pub use world::Straggler;
 #[cfg(not(target_os = "none"))]
@@ -79,7 +84,8 @@ pub(crate) struct Settings {
     pub(crate) limits: Limits,
     #[cfg(feature = "serde")]
     crosses_threads: bool,
-    is_stressed: bool,
+    pub(crate) is_watched: bool,
+    pub(crate) checks_roots: bool,
     has_pause_target: bool,
 }
 
@@ -94,7 +100,8 @@ impl Settings {
             limits: Limits::of(config),
             #[cfg(feature = "serde")]
             crosses_threads: M::CROSSES_THREADS,
-            is_stressed: config.stress,
+            is_watched: config.is_watched(),
+            checks_roots: config.checks_roots,
             has_pause_target: config.pause_target.is_some(),
         }
     }
@@ -173,6 +180,7 @@ impl Context {
     /// Does whatever collection work is due, or waits for another thread that is doing it.
     #[cold]
     #[inline(never)]
+    #[track_caller]
     pub(crate) fn safepoint(&mut self, reason: Reason, extra: ExtraRoots<'_>) {
         let ran = self.stop_if(Runtime::is_due, extra, &mut |runtime, program| {
             runtime.run_due(reason, program)
@@ -180,17 +188,22 @@ impl Context {
         if !ran && self.alone().is_some() {
             self.flush_counters();
         }
+        self.report_mistake();
     }
 
     /// Does `work`, and says whether a full collection ended or any was blocked.
+    #[track_caller]
     pub(crate) fn collect(&mut self, work: Work, extra: ExtraRoots<'_>) -> bool {
-        self.stop(extra, |runtime, program| runtime.run(work, program)) > Some(Outcome::Young)
+        let outcome = self.stop(extra, |runtime, program| runtime.run(work, program));
+        self.report_mistake();
+        outcome > Some(Outcome::Young)
     }
 
-    /// In stress mode, collects if the heap has a limit. It is for calls that otherwise collect
-    /// only when they reach the limit.
+    /// Under stress or checking, acts as a safepoint if the heap has a limit. It is for calls that
+    /// otherwise collect only when they reach the limit.
+    #[track_caller]
     fn stress_the_limit(&mut self, extra: ExtraRoots<'_>) {
-        if self.settings.is_stressed && self.settings.limits.inside.bytes != usize::MAX {
+        if self.settings.is_watched && self.settings.limits.inside.bytes != usize::MAX {
             self.safepoint(Reason::Due, extra);
         }
     }
@@ -203,6 +216,7 @@ impl Context {
     /// Climbs the ladder of collections until `attempt` finds room. The world stays stopped
     /// meanwhile, so that no other thread takes the room.
     #[cold]
+    #[track_caller]
     fn after_collecting(
         &mut self,
         extra: ExtraRoots<'_>,

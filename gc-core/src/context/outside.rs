@@ -69,7 +69,7 @@ impl Context {
     /// Lets the sampler weigh a new object.
     #[inline(never)]
     pub(super) fn sample_allocation(&self, handle: Handle) {
-        let (mutator, resolve) = (&self.mutator, |handle| self.mutator.resolve(handle));
+        let (mutator, resolve) = (&self.mutator, |handle| self.live_object(handle));
         self.guess(mutator.cache.sampler.sample_allocation(
             handle,
             mutator.young_stamp(),
@@ -80,7 +80,7 @@ impl Context {
     /// Lets the sampler weigh an old object that is about to be written.
     #[inline(never)]
     pub(super) fn sample_write(&self, handle: Handle) {
-        let (mutator, resolve) = (&self.mutator, |handle| self.mutator.resolve(handle));
+        let (mutator, resolve) = (&self.mutator, |handle| self.live_object(handle));
         self.guess(mutator.cache.sampler.sample_write(handle, mutator.young_stamp(), &resolve));
     }
 
@@ -182,6 +182,7 @@ impl Context {
     }
 
     /// Checks that `bytes` more fit in the total, and collects first if they might not.
+    #[track_caller]
     pub(crate) fn make_room_outside(
         &mut self,
         bytes: usize,
@@ -198,10 +199,13 @@ impl Context {
             runtime.collector.account().promise(bytes);
             Ok(())
         };
-        self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary)).or_else(|_: Failure| {
-            self.after_collecting(extra, &mut |runtime, program| {
-                ask(runtime, program.own(), Urgency::Pressing)
-            })
+        let asked: Result<(), Failure> =
+            self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary));
+        if asked.is_ok() {
+            return asked;
+        }
+        self.after_collecting(extra, &mut |runtime, program| {
+            ask(runtime, program.own(), Urgency::Pressing)
         })
     }
 }

@@ -4,6 +4,7 @@
 //! the real object.
 
 use super::{Context, Runtime};
+use crate::checks::Use;
 use crate::collector::{NO_ROOTS, Program};
 use crate::error::{AllocError, AllocErrorKind, Failure};
 use crate::handle::{Gc, Handle};
@@ -75,6 +76,7 @@ impl Replacement {
         let growth = Tally { bytes: (self.replace)(spaces, program)?, ..self.owned };
         self.is_done = true;
         runtime.collector.note_replaced(self.at, growth, program.own());
+        runtime.note(Use::Fill, self.at, runtime.call);
         runtime.pacer.count_toward_period(growth.weight());
         Ok(())
     }

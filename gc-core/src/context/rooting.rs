@@ -2,9 +2,11 @@
 
 use alloc::vec::Vec;
 use core::ops::Range;
+use core::panic::Location;
 
-use super::{Context, Runtime};
+use super::Context;
 use crate::blocked::BlockCause;
+use crate::checks::{Site, Use};
 use crate::collector::AddressIndex;
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, ShortHandle};
@@ -17,6 +19,8 @@ struct Gatherer<'a> {
     addresses: Vec<usize>,
     complete: bool,
     if_full: IfFull,
+    /// The call that keeps the handles, if the watcher is to hear of each.
+    keeper: Option<Site>,
     /// The tracer has called this sink.
     used: bool,
 }
@@ -35,7 +39,7 @@ const FEW: usize = 4;
 impl<'a> Gatherer<'a> {
     #[inline(always)]
     fn new(context: &'a Context, if_full: IfFull) -> Self {
-        Self { context, addresses: Vec::new(), complete: true, if_full, used: false }
+        Self { context, addresses: Vec::new(), complete: true, if_full, keeper: None, used: false }
     }
 }
 
@@ -43,6 +47,9 @@ impl Sink for Gatherer<'_> {
     #[inline(always)]
     fn strong(&mut self, handles: &[Handle]) {
         self.used = true;
+        if let Some(site) = self.keeper {
+            handles.iter().for_each(|&handle| self.context.note_quietly(Use::Keep, handle, site));
+        }
         for &handle in handles {
             match self.if_full {
                 IfFull::Abort => self.context.mutator.roots.push(handle),
@@ -57,6 +64,15 @@ impl Sink for Gatherer<'_> {
         self.context.widen(short)
     }
 
+    fn ambiguous(&mut self, word: u64) -> [Option<Handle>; 2] {
+        let by_bits = Handle::from_bits(word);
+        if let Some(handle) = by_bits.filter(|_| self.context.settings.is_watched) {
+            // The word may name the object by coincidence, so rooting it is no mistake.
+            self.context.note_quietly(Use::Find, handle, self.keeper.unwrap_or(Location::caller()));
+        }
+        [by_bits, usize::try_from(word).ok().and_then(|address| self.object_at(address))]
+    }
+
     fn object_at(&mut self, address: usize) -> Option<Handle> {
         self.used = true;
         self.complete &= self.addresses.try_push(address).is_ok();
@@ -65,9 +81,14 @@ impl Sink for Gatherer<'_> {
 }
 
 impl Context {
-    /// Roots what `trace` reports. If some may be missing, it says why.
-    pub(crate) fn root_all(&self, trace: impl FnOnce(&mut Tracer<'_>)) -> Option<BlockCause> {
-        let mut gatherer = Gatherer::new(self, IfFull::Report);
+    /// Roots what `trace` reports. If some may be missing, it says why. The watcher hears that the
+    /// call at `keeper` keeps each handle.
+    pub(super) fn root_all(
+        &self,
+        keeper: Option<Site>,
+        trace: impl FnOnce(&mut Tracer<'_>),
+    ) -> Option<BlockCause> {
+        let mut gatherer = Gatherer { keeper, ..Gatherer::new(self, IfFull::Report) };
         let report =
             Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);
         let had_room = gatherer.complete && root_addresses(self, &gatherer.addresses);
@@ -76,18 +97,44 @@ impl Context {
 
     /// Roots the handles in `value`. If some may be missing, it says why.
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     pub(crate) fn root_value<T: Trace + ?Sized>(&self, value: &T) -> Option<BlockCause> {
         let Some(few) = FewHandles::of(value) else { return self.root_by_tracing(value) };
-        let has_room = few.all(
-            #[inline(always)]
-            |handle| self.mutator.roots.try_push(handle).is_ok(),
-        );
+        // A closure would hide the caller's location from the watcher.
+        let has_room = self.root(few.at(3))
+            && self.root(few.at(2))
+            && self.root(few.at(1))
+            && self.root(few.at(0));
         (!has_room).then_some(BlockCause::OutOfMemory)
     }
 
+    /// Roots a handle, if there is one, and says whether there was room.
+    #[inline(always)]
+    #[track_caller]
+    fn root(&self, (is_there, handle): (bool, Handle)) -> bool {
+        !is_there || self.mutator.roots.push_if_below_limit(handle) || self.root_slowly(handle)
+    }
+
+    /// For a stack that is full, or a safepoint that is due, as one always is if there is a watcher.
+    #[cold]
     #[inline(never)]
+    #[track_caller]
+    fn root_slowly(&self, handle: Handle) -> bool {
+        self.note(Use::Keep, handle);
+        let has_room = self.mutator.roots.try_push(handle).is_ok();
+        self.mutator.roots.set_interrupt(self.mutator.is_due());
+        has_room
+    }
+
+    #[inline(never)]
+    #[track_caller]
     fn root_by_tracing<T: Trace + ?Sized>(&self, value: &T) -> Option<BlockCause> {
-        self.root_all(|tracer| tracer.visit_field(value))
+        let keeper = self.settings.is_watched.then_some(Location::caller());
+        let missing = self.root_all(keeper, |tracer| tracer.visit_field(value));
+        if keeper.is_some() {
+            self.report_mistake();
+        }
+        missing
     }
 
     /// Ends the scope whose roots start at `first`, and leaves the handles in its result rooted.
@@ -153,17 +200,21 @@ impl Context {
 /// memory for it.
 fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
     addresses.is_empty()
-        || context.with(|Runtime { collector, .. }| {
-            let (table, extent) = (collector.table(), collector.memory().extent());
-            let mut index = AddressIndex::default();
+        || context.with(|runtime| {
+            let (extent, mut index) =
+                (runtime.collector.memory().extent(), AddressIndex::default());
             addresses.iter().filter(|address| extent.contains(address)).all(|&address| {
-                let found = index.find(address, &table.slots, &mut table.indices(Group::used));
-                let live = found.map(|found| found.filter(|&handle| collector.is_live(handle)));
-                live.is_ok_and(|live| {
-                    live.and_then(|handle| table.slots.resolve(handle))
-                        .inspect(|named| named.pin());
-                    live.is_none_or(|handle| context.mutator.roots.try_push(handle).is_ok())
-                })
+                let (collector, table) = (&runtime.collector, runtime.collector.table());
+                let Ok(found) = index.find(address, &table.slots, &mut table.indices(Group::used))
+                else {
+                    return false;
+                };
+                let Some(handle) = found.filter(|&handle| collector.is_live(handle)) else {
+                    return true;
+                };
+                table.slots.resolve(handle).inspect(|named| named.pin());
+                runtime.note(Use::Find, handle, Location::caller());
+                context.mutator.roots.try_push(handle).is_ok()
             })
         })
 }

@@ -2,12 +2,14 @@
 //! lock.
 
 use alloc::boxed::Box;
+use core::panic::Location;
 
+use crate::checks::{self, Site, Watch};
 use crate::collector::{Collector, Outcome, Phase, Program, Team};
 use crate::config::Config;
 use crate::error::VerifyError;
 use crate::mutator::Mutator;
-use crate::pacing::{BATCH_BYTES, Pacer, Reason, Work};
+use crate::pacing::{BATCH_BYTES, Effort, Pacer, Reason, Work};
 use crate::plan::{self, ActivePlan, Pause};
 use crate::proof::{OneThread, Stopped};
 
@@ -18,6 +20,10 @@ pub(crate) struct Runtime {
     pub(super) plan: ActivePlan,
     /// The proof that the heap has one thread, or `None` if it is shared.
     pub(super) alone: Option<OneThread>,
+    /// `Some` under stress or checking.
+    pub(super) watcher: Option<Box<dyn Watch>>,
+    /// The call that stopped the world last.
+    pub(super) call: Site,
 }
 
 impl Runtime {
@@ -30,13 +36,23 @@ impl Runtime {
             pacer: Pacer::new(&config),
             collector: Collector::new(plan::memory_for(&config), &config, team),
             plan: ActivePlan::new(config.plan),
+            watcher: checks::watcher_for(&config),
+            call: Location::caller(),
             config,
             alone,
         }
     }
 
+    /// Whether the next safepoint has anything to do. Under checking, each one is a checkpoint.
     pub(super) fn is_due(&self) -> bool {
-        self.pacer.due(&self.collector).is_some()
+        self.config.checks_roots || self.due().is_some()
+    }
+
+    fn due(&self) -> Option<Work> {
+        let for_watcher = || self.watcher.as_ref().filter(|watcher| watcher.wants_collection());
+        self.pacer
+            .due(&self.collector)
+            .or_else(|| for_watcher().map(|_| Work::Full(Effort::Routine)))
     }
 
     /// Counts what a mutator has allocated.
@@ -46,12 +62,18 @@ impl Runtime {
 
     /// Runs one pause, and says how the collections in it ended, if any did.
     pub(crate) fn run(&mut self, work: Work, program: &mut Program<'_>) -> Option<Outcome> {
+        self.checkpoint(program.mutators, program.extra);
         self.pause(program, &|_| Some(work))
     }
 
     /// Runs whatever is due. If that is a young collection, it gets this `reason`.
     pub(super) fn run_due(&mut self, reason: Reason, program: &mut Program<'_>) {
-        self.pause(program, &|runtime| match runtime.pacer.due(&runtime.collector)? {
+        self.checkpoint(program.mutators, program.extra);
+        if self.config.checks_roots && self.due().is_none() {
+            // A checkpoint alone does not count as a pause.
+            return;
+        }
+        self.pause(program, &|runtime| match runtime.due()? {
             Work::Young(Reason::Due) => Some(Work::Young(reason)),
             work => Some(work),
         });
@@ -79,6 +101,7 @@ impl Runtime {
                 .pressingly(|runtime| runtime.collector.spaces_mut().memory.make_room_outside(0));
         }
         self.pacer.end_pause(outcome, &self.collector);
+        self.watcher.iter_mut().for_each(|watcher| watcher.bury(&self.collector));
         self.collector.record_pause(stopwatch.elapsed().unwrap_or_default());
         program.mutators.iter().for_each(|mutator| self.sync(mutator));
         outcome
@@ -91,9 +114,9 @@ impl Runtime {
         mutator.cache.outside.set_credit(self.credit(), self.bytes_until_destructors());
         mutator.set_due(self.is_due());
         mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
-        // Under a limit, a loan may have to collect to move its object. Stress mode makes every
-        // such loan collect.
-        let is_stressed = self.config.stress && self.collector.memory().limit() != usize::MAX;
+        // Under a limit, a loan may have to collect to move its object. Stress and checking treat
+        // every such loan as if it had to.
+        let is_stressed = self.config.is_watched() && self.collector.memory().limit() != usize::MAX;
         mutator.moves_before_lending.set(is_stressed || !self.plan.can_strand(&self.collector));
         mutator.review_loans();
     }

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::stop::{Pause, Wanted};
-use super::world::{Locked, MutatorId, World};
+use super::world::{Hung, Locked, MutatorId, World};
 use super::{Context, RuntimeRef};
 use crate::collector::{ExtraRoots, InternTable};
 use crate::error::Failure;
@@ -19,7 +19,7 @@ use crate::table::{Serial, SerialRows};
 /// no `SharedHeap` does not carry them.
 pub(super) struct SharedPaths {
     pub(super) lock: fn(&World) -> Locked<'_>,
-    pub(super) stop: fn(&mut Context, Wanted, ExtraRoots<'_>, Pause<'_>),
+    pub(super) stop: fn(&mut Context, Wanted, ExtraRoots<'_>, Pause<'_>) -> Result<(), Hung>,
     pub(super) refill: fn(&Membership, &Mutator, AllocRequest, Urgency) -> Result<(), Failure>,
 }
 
@@ -75,6 +75,7 @@ impl Membership {
 
 impl Context {
     /// Lets the world stop without this thread while `wait` runs.
+    #[track_caller]
     pub(crate) fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
         member.prepare_to_stop();

@@ -7,11 +7,12 @@
 //! writing them in place makes a debug build copy each one many times on the stack.
 
 use super::Context;
+use crate::checks::Use;
 use crate::collector::NO_ROOTS;
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
 use crate::memory::Urgency;
-use crate::mutator::{AllocRequest, Search};
+use crate::mutator::{AllocRequest, Rooting, Search};
 use crate::object::{Gathered, Refused, Tailed, is_large};
 use crate::pacing::Reason;
 use crate::proof::{ManyThreads, Permit, Threads};
@@ -52,6 +53,7 @@ fn hand_back<S: Tailed + ?Sized>(error: AllocError<Gathered<S>>) -> Refused<S> {
 impl Context {
     /// Makes the object and roots it in the innermost scope. It may collect.
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     pub(crate) fn try_alloc_tailed<S: Tailed + ?Sized, I: Iterator<Item = S::Item>>(
         &mut self,
         head: S::Head,
@@ -71,6 +73,7 @@ impl Context {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     fn alloc_tailed<S: Tailed + ?Sized, P: Threads>(
         &mut self,
         head: S::Head,
@@ -93,6 +96,7 @@ impl Context {
     }
 
     #[inline(never)]
+    #[track_caller]
     fn alloc_tailed_slowly<S: Tailed + ?Sized>(
         &mut self,
         head: S::Head,
@@ -117,7 +121,10 @@ impl Context {
             }
         };
         match finished {
-            Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
+            Ok((handle, owned)) => {
+                self.note(Use::Allocate(Rooting::InScope), handle);
+                Ok(self.count_new_slice(handle, owned))
+            }
             Err(gathered) => self.alloc_gathered(gathered, permit),
         }
     }
@@ -125,6 +132,7 @@ impl Context {
     /// Makes room for an object and a place on the root stack, and says whether it could. It
     /// collects only if the items cannot hold handles.
     #[inline(never)]
+    #[track_caller]
     fn make_room_ahead_of_items(&mut self, request: AllocRequest, holds_handles: bool) -> bool {
         // Another thread may ask for a stop at any time, so this reads that request only once.
         let must_collect = self.needs_safepoint();
@@ -141,6 +149,7 @@ impl Context {
 
     #[cold]
     #[inline(never)]
+    #[track_caller]
     fn alloc_gathered<S: Tailed + ?Sized>(
         &mut self,
         gathered: Result<Gathered<S>, Refused<S>>,
@@ -151,6 +160,7 @@ impl Context {
 
     /// Makes the object without collecting and without rooting it.
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     pub(crate) fn try_alloc_tailed_unrooted<S: Tailed + ?Sized, I: Iterator<Item = S::Item>>(
         &self,
         head: S::Head,
@@ -170,6 +180,7 @@ impl Context {
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
+    #[track_caller]
     fn alloc_tailed_unrooted<S: Tailed + ?Sized>(
         &self,
         head: S::Head,
@@ -189,6 +200,7 @@ impl Context {
     }
 
     #[inline(never)]
+    #[track_caller]
     fn alloc_tailed_unrooted_slowly<S: Tailed + ?Sized>(
         &self,
         head: S::Head,
@@ -208,13 +220,17 @@ impl Context {
             None => Err(Gathered::from_iter(head, items, *limits)),
         };
         match finished {
-            Ok((handle, owned)) => Ok(self.count_new_slice(handle, owned)),
+            Ok((handle, owned)) => {
+                self.note(Use::Allocate(Rooting::Unrooted), handle);
+                Ok(self.count_new_slice(handle, owned))
+            }
             Err(gathered) => self.alloc_gathered_unrooted(gathered, permit),
         }
     }
 
     #[cold]
     #[inline(never)]
+    #[track_caller]
     fn alloc_gathered_unrooted<S: Tailed + ?Sized>(
         &self,
         gathered: Result<Gathered<S>, Refused<S>>,

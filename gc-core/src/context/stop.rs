@@ -79,7 +79,7 @@ impl Context {
         alone: OneThread,
         team: Option<Box<dyn Team>>,
     ) -> Self {
-        let mutator = Mutator::default();
+        let mutator = Mutator::new(settings.is_watched);
         let runtime = Runtime::new(config, Some(alone), team);
         runtime.sync(&mutator);
         let runtime = RuntimeRef::Own(OwnRuntime::new(runtime), alone);
@@ -105,6 +105,7 @@ impl Context {
 
     /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code
     /// resumes once the world has restarted.
+    #[track_caller]
     pub(crate) fn stop<R>(
         &mut self,
         extra: ExtraRoots<'_>,
@@ -119,6 +120,7 @@ impl Context {
 
     /// Like `stop`, if the stop is still `wanted` when this thread's turn comes. Says whether
     /// `work` ran.
+    #[track_caller]
     pub(super) fn stop_if(
         &mut self,
         wanted: Wanted,
@@ -129,8 +131,9 @@ impl Context {
         self.remember_open_item();
         self.mutator.loans.settle();
         self.mutator.epoch = self.mutator.epoch.next();
-        let mut panics = None;
+        let (mut panics, call) = (None, self.site());
         let mut run = |runtime: &mut Runtime, program: &mut Program<'_>| {
+            runtime.call = call;
             work(runtime, program);
             panics = Some(runtime.collector.panics().take());
         };
@@ -144,7 +147,11 @@ impl Context {
                 }
             }
             #[cfg(not(target_os = "none"))]
-            RuntimeRef::Shared(member) => (member.paths.stop)(self, wanted, extra, &mut run),
+            RuntimeRef::Shared(member) => {
+                if let Err(report) = (member.paths.stop)(self, wanted, extra, &mut run) {
+                    panic!("{report}");
+                }
+            }
         }
         panics.map(Panics::resume).is_some()
     }
@@ -241,6 +248,7 @@ mod shared {
     use crate::collector::{Markers, NO_ROOTS};
     use crate::context::World;
     use crate::context::shared::{Membership, SharedPaths};
+    use crate::context::world::Hung;
     use crate::mode::Shared;
 
     static PATHS: SharedPaths =
@@ -306,22 +314,33 @@ mod shared {
 
     impl Context {
         /// What `stop_if` does on a shared heap.
-        fn stop_others(&mut self, wanted: Wanted, extra: ExtraRoots<'_>, work: Pause<'_>) {
+        fn stop_others(
+            &mut self,
+            wanted: Wanted,
+            extra: ExtraRoots<'_>,
+            work: Pause<'_>,
+        ) -> Result<(), Hung> {
             let rooted = self.mutator.roots.len();
             // Any thread may end up collecting, and only this one may trace its extra roots.
-            self.mutator.lost_roots = self.root_all(extra);
+            self.mutator.lost_roots = self.root_all(None, extra);
             let RuntimeRef::Shared(member) = &mut self.runtime else {
                 unreachable!("it was entered")
             };
             member.prepare_to_stop();
-            member.world.stop(member.id, &mut self.mutator, wanted, |runtime, mutators, own| {
-                // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
-                let stopped = unsafe { Stopped::assume() };
-                let mut program = Program { mutators, extra: NO_ROOTS, stopped, own };
-                program.with_loans_flagged(|program| work(runtime, program));
-            });
+            let stopped = member.world.stop(
+                member.id,
+                &mut self.mutator,
+                wanted,
+                |runtime, mutators, own| {
+                    // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
+                    let stopped = unsafe { Stopped::assume() };
+                    let mut program = Program { mutators, extra: NO_ROOTS, stopped, own };
+                    program.with_loans_flagged(|program| work(runtime, program));
+                },
+            );
             self.mutator.roots.truncate(rooted);
             self.mutator.lost_roots = None;
+            stopped
         }
     }
 }

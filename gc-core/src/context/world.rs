@@ -11,6 +11,7 @@ use std::thread::{self, Thread, ThreadId};
 use std::time::Duration;
 
 use super::Runtime;
+use crate::collector::NO_ROOTS;
 use crate::mutator::Mutator;
 use crate::platform::clock::{Clock, Stopwatch};
 use crate::platform::monitor::{Wait, spin_while};
@@ -28,6 +29,15 @@ pub struct Straggler {
     /// How long it ran on after it was asked to stop.
     pub delay: Duration,
 }
+
+/// Under stress or checking, how long a stop waits for a thread before it gives up.
+const LONGEST_WAIT: Duration = Duration::from_secs(5);
+/// The same, if the last stop gave up. Each task of a thread pool may try a stop of its own, and
+/// the program ends only when all have failed.
+const SHORTER_WAIT: Duration = Duration::from_millis(50);
+
+/// The report of a stop that gave up.
+pub(super) type Hung = String;
 
 /// Names one mutator of a world, and its seat.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +77,7 @@ pub(crate) struct State {
     /// Threads whose stop has ended, and that have yet to notice. The next stop lets them go first.
     overdue: usize,
     pub(crate) worst_straggler: Option<Straggler>,
+    last_stop_gave_up: bool,
 }
 
 impl State {
@@ -78,6 +89,30 @@ impl State {
         };
         let running = self.seats.iter().filter(|seat| seat.status == Status::Running);
         running.map(|seat| Straggler { thread: seat.thread.clone(), delay }).collect()
+    }
+
+    /// How much longer the present stop may wait, or `None` if it waits for ever.
+    fn time_left(&self) -> Option<Duration> {
+        let waited =
+            self.stop_requested_at.filter(|_| self.runtime.config.is_watched())?.elapsed()?;
+        Some(
+            if self.last_stop_gave_up { SHORTER_WAIT } else { LONGEST_WAIT }.saturating_sub(waited),
+        )
+    }
+
+    #[cold]
+    fn describe_hang(&self) -> Hung {
+        let describe = |Straggler { thread, .. }: &Straggler| match thread.name() {
+            Some(name) => format!("thread '{name}'"),
+            None => format!("an unnamed thread, {:?}", thread.id()),
+        };
+        format!(
+            "a SharedHeap has waited {LONGEST_WAIT:?} for {} to stop. A thread in a scope stops only \
+             in calls that take `&mut`, so it holds up every other while it waits for a thread pool, \
+             a channel or a lock. Wait inside `s.blocking(|| …)` or outside the scope, and call \
+             `s.safepoint(&())` in a long loop",
+            self.stragglers().iter().map(describe).collect::<Vec<_>>().join(" and ")
+        )
     }
 
     /// The position of an unused mutator for the thread `own`. It prefers the mutator that this
@@ -101,7 +136,8 @@ impl State {
         if !self.seats.is_empty() {
             self.runtime.collector.expect_latecomers();
         }
-        let (id, mutator) = (MutatorId(self.seats.len()), Mutator::default());
+        let id = MutatorId(self.seats.len());
+        let mutator = Mutator::new(self.runtime.config.is_watched());
         self.runtime.sync(&mutator);
         self.seats.push(seat);
         self.stand_ins.push(Mutator::default());
@@ -129,9 +165,11 @@ fn this_thread() -> ThreadId {
 
 pub(crate) struct World {
     /// These two fields mirror the state for threads that poll or spin. The lock does all the
-    /// ordering.
+    /// ordering. Under checking the first is always set, which sends each thread that enters a
+    /// scope to a slow path.
     stop_requested: OwnCacheLine<AtomicBool>,
     running: AtomicUsize,
+    checks_roots: bool,
     state: Mutex<State>,
     all_stopped: Condvar,
     /// Where stopped threads wait, and help with the marking meanwhile.
@@ -146,6 +184,7 @@ pub(crate) type Locked<'a> = MutexGuard<'a, State>;
 
 impl World {
     pub(super) fn new(runtime: Runtime, gang: Arc<Gang>) -> Self {
+        let checks_roots = runtime.config.checks_roots;
         let state = State {
             runtime: Box::new(runtime),
             mutators: Vec::new(),
@@ -156,9 +195,11 @@ impl World {
             waiting: 0,
             overdue: 0,
             worst_straggler: None,
+            last_stop_gave_up: false,
         };
         Self {
-            stop_requested: OwnCacheLine(AtomicBool::new(false)),
+            stop_requested: OwnCacheLine(AtomicBool::new(checks_roots)),
+            checks_roots,
             running: AtomicUsize::new(0),
             state: Mutex::new(state),
             all_stopped: Condvar::default(),
@@ -199,6 +240,10 @@ impl World {
     #[track_caller]
     pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> MutatorId {
         reentry::enter(self.identity());
+        if self.stop_is_requested() {
+            self.help_with_stop();
+            self.checkpoint_if_idle();
+        }
         let mut state = self.lock_between_stops();
         let position = state.unused_mutator(this_thread());
         let (id, mutator) = self.take_mutator(&mut state, position);
@@ -214,6 +259,7 @@ impl World {
     }
 
     /// Lets the world stop without this thread while `wait` runs.
+    #[track_caller]
     pub(crate) fn blocking<R>(
         &self,
         id: MutatorId,
@@ -221,8 +267,10 @@ impl World {
         wait: impl FnOnce() -> R,
     ) -> R {
         self.park(&mut self.lock(), id, mutator);
+        self.checkpoint_if_idle();
         reentry::leave(self.identity());
         let result = panic::catch_unwind(AssertUnwindSafe(wait));
+        self.help_with_stop();
         self.unpark(&mut self.lock_between_stops(), id, mutator);
         // This can panic, so the thread has its own mutator back first.
         reentry::enter(self.identity());
@@ -231,13 +279,13 @@ impl World {
 
     /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`, which
     /// also gets the position of this thread's mutator.
-    pub(crate) fn stop<R>(
+    pub(super) fn stop(
         &self,
         id: MutatorId,
         mutator: &mut Mutator,
         wanted: impl Fn(&Runtime) -> bool,
-        work: impl FnOnce(&mut Runtime, &mut [Mutator], usize) -> R,
-    ) -> Option<R> {
+        work: impl FnOnce(&mut Runtime, &mut [Mutator], usize),
+    ) -> Result<(), Hung> {
         let mut state = self.lock();
         self.park(&mut state, id, mutator);
         state = self.wait_out_stop(state);
@@ -246,19 +294,25 @@ impl World {
             state = self.wait_out_stop(state);
             is_wanted = wanted(&state.runtime);
         }
-        let mut result = None;
+        let mut result = Ok(Ok(()));
         if is_wanted {
             state = self.stop_others(state);
             let own = state.position_of(id);
-            let State { runtime, mutators, .. } = &mut *state;
-            result = Some(panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, own))));
+            state.last_stop_gave_up = self.running.load(Ordering::Relaxed) > 0;
+            result = if state.last_stop_gave_up {
+                Ok(Err(state.describe_hang()))
+            } else {
+                let State { runtime, mutators, .. } = &mut *state;
+                panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, own))).map(Ok)
+            };
             self.resume_others(&mut state);
         }
         self.unpark(&mut state, id, mutator);
         drop(state);
-        result.map(|result| result.unwrap_or_else(|payload| panic::resume_unwind(payload)))
+        result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
+    /// Waits until no other thread is running, or until the stop's time is up.
     fn stop_others<'a>(&'a self, mut state: Locked<'a>) -> Locked<'a> {
         state.stop_requested_at = Some(Clock::default().start());
         self.stop_requested.0.store(true, Ordering::Relaxed);
@@ -269,7 +323,11 @@ impl World {
             state = self.lock();
         }
         while anyone_runs() || state.overdue > 0 {
-            state = self.all_stopped.wait(state);
+            state = match state.time_left().filter(|_| state.overdue == 0) {
+                Some(Duration::ZERO) => break,
+                Some(left) => self.all_stopped.wait_at_most(state, left),
+                None => self.all_stopped.wait(state),
+            };
         }
         state
     }
@@ -277,7 +335,7 @@ impl World {
     fn resume_others(&self, state: &mut State) {
         state.stop_requested_at = None;
         state.overdue = mem::take(&mut state.waiting);
-        self.stop_requested.0.store(false, Ordering::Relaxed);
+        self.stop_requested.0.store(self.checks_roots, Ordering::Relaxed);
         self.gang.end_stop();
     }
 
@@ -296,21 +354,36 @@ impl World {
         state
     }
 
-    /// Locks the state, for a thread that is about to run. A collection in progress holds the lock,
-    /// so the thread first helps that collection to mark.
+    /// Locks the state, for a thread that is about to run.
     #[inline]
     fn lock_between_stops(&self) -> Locked<'_> {
-        if self.stop_is_requested() {
-            self.help_with_stop();
-        }
         let state = self.lock();
         if state.stop_requested_at.is_some() { self.wait_out_stop(state) } else { state }
     }
 
+    /// A collection in progress holds the lock, so a thread that is about to run first helps that
+    /// collection to mark.
     #[cold]
     fn help_with_stop(&self) {
-        if let Some(stop) = self.gang.sign_up(|| self.stop_is_requested()) {
+        if !self.checks_roots
+            && self.stop_is_requested()
+            && let Some(stop) = self.gang.sign_up(|| self.stop_is_requested())
+        {
             self.gang.volunteer(stop, self.way_to_wait());
+        }
+    }
+
+    /// Another thread may collect while this one is outside a scope or is blocking. So under
+    /// checking that is a checkpoint, unless some thread would have to be stopped for it.
+    #[cold]
+    #[track_caller]
+    fn checkpoint_if_idle(&self) {
+        if self.checks_roots {
+            let State { runtime, mutators, .. } = &mut *self.lock();
+            if self.running.load(Ordering::Relaxed) == 0 {
+                runtime.call = panic::Location::caller();
+                runtime.checkpoint(mutators, NO_ROOTS);
+            }
         }
     }
 

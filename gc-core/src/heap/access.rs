@@ -37,11 +37,13 @@ impl<M: Mode> GenericHeap<M> {
     /// If the object is dead, belongs to another heap, has another type, or is borrowed by
     /// `with_mut`.
     #[inline]
+    #[track_caller]
     pub fn try_get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
         self.context.try_value(gc)
     }
 
-    /// Whether [`try_get`](Self::try_get) would succeed.
+    /// Whether [`try_get`](Self::try_get) would succeed. Asking is never a mistake to
+    /// [`check_roots`](crate::Config::check_roots), and keeps nothing alive.
     ///
     /// ```
     /// let mut heap = gc_core::Heap::new();
@@ -53,7 +55,7 @@ impl<M: Mode> GenericHeap<M> {
     #[inline]
     #[must_use]
     pub fn contains<T: ?Sized + 'static>(&self, gc: Gc<T>) -> bool {
-        self.context.address_of(gc).is_ok()
+        self.context.contains(gc)
     }
 
     /// The same handle with the type `U`, if its object can be read as a `U`. It undoes
@@ -68,8 +70,10 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn downcast<U: ?Sized + 'static>(&self, gc: Gc<impl ?Sized>) -> Option<Gc<U>> {
-        Some(Gc::from_handle(gc.handle())).filter(|&typed| self.contains(typed))
+        let typed = Gc::from_handle(gc.handle());
+        self.context.address_of(typed).is_ok().then_some(typed)
     }
 
     /// The handle with these [short bits](Gc::to_short_bits), if its object is alive and can be
@@ -87,6 +91,7 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn resolve_short_bits<T: ?Sized + 'static>(&self, bits: u64) -> Option<Gc<T>> {
         let (context, short) = (&self.context, ShortHandle(bits));
         let handle = context.mutator.widen(short, self.mode()).or_else(|| context.widen(short))?;
@@ -133,6 +138,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// # Ok::<(), gc_core::AccessError>(())
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_get_mut<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<&mut T, AccessError> {
         self.context.try_value_mut(gc)
     }
@@ -177,6 +183,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert!(heap.try_get_disjoint_mut(a, a).is_err());
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_get_disjoint_mut<A: ?Sized + 'static, B: ?Sized + 'static>(
         &mut self,
         a: Gc<A>,
@@ -223,6 +230,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert!(heap.try_get_many_mut([a, b, a]).is_err());
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_get_many_mut<T: ?Sized + 'static, const N: usize>(
         &mut self,
         handles: [Gc<T>; N],

@@ -66,6 +66,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// If there is no room even after a full collection. The error holds `value`.
     #[inline]
+    #[track_caller]
     pub fn try_alloc<T: Storable<M>>(&mut self, value: T) -> Result<Gc<T>, AllocError<T>> {
         let permit = self.mode().permit();
         if const { is_large::<T>() } {
@@ -113,6 +114,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_str(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
         let permit = Permit::for_any_heap(self.mode());
         self.context.try_alloc(Text(text), permit).map_err(|error| error.map(drop))
@@ -158,6 +160,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_slice<T: Storable<M>>(
         &mut self,
         items: impl IntoIterator<Item = T>,
@@ -202,6 +205,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     #[inline]
     #[expect(clippy::type_complexity, reason = "an alias would hide what the error holds")]
+    #[track_caller]
     pub fn try_alloc_with_slice<H: Storable<M>, T: Storable<M>>(
         &mut self,
         head: H,

@@ -30,12 +30,14 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect();
     /// assert_eq!(heap.stats().live_objects, 0);
     /// ```
+    #[track_caller]
     pub fn collect(&mut self) {
         self.collect_with(&());
     }
 
     /// [`collect`](Self::collect), with the handles in `roots` as roots too. See
     /// [`alloc_unrooted`](Self::alloc_unrooted) for an example.
+    #[track_caller]
     pub fn collect_with<R: Trace + ?Sized>(&mut self, roots: &R) {
         self.context.collect(Work::Full(Effort::Thorough), &|tracer| tracer.visit(roots));
     }
@@ -49,6 +51,7 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect_young();
     /// assert!(!heap.contains(temporary));
     /// ```
+    #[track_caller]
     pub fn collect_young(&mut self) {
         self.collect_young_with(&());
     }
@@ -61,6 +64,7 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect_young_with(&kept);
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
+    #[track_caller]
     pub fn collect_young_with<R: Trace + ?Sized>(&mut self, roots: &R) {
         let work = young_or_full(self.plan());
         self.context.collect(work, &|tracer| tracer.visit(roots));
@@ -80,6 +84,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert_eq!(heap[latest], 1000);
     /// ```
     #[inline(always)]
+    #[track_caller]
     pub fn safepoint<R: Trace + ?Sized>(&mut self, roots: &R) -> bool {
         let pauses = self.context.mutator.is_due() || M::SHARED && self.context.stop_is_requested();
         if pauses {
@@ -109,6 +114,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert!(!heap.contains(garbage));
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
+    #[track_caller]
     pub fn step(&mut self, budget: Duration) -> bool {
         self.step_with(&(), budget)
     }
@@ -121,6 +127,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// while !heap.step_with(&kept, std::time::Duration::from_micros(200)) {}
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
+    #[track_caller]
     pub fn step_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) -> bool {
         self.context.collect(Work::Step(budget), &|tracer| tracer.visit(roots))
     }

@@ -13,7 +13,7 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// # Panics
     ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    /// If `GC_PLAN`, `GC_CHECK_ROOTS` or `GC_STRESS` has an unknown value.
     #[must_use]
     #[track_caller]
     pub fn new() -> Self {
@@ -24,7 +24,7 @@ impl<M: Exclusive> GenericHeap<M> {
     ///
     /// # Errors
     ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    /// If `GC_PLAN`, `GC_CHECK_ROOTS` or `GC_STRESS` has an unknown value.
     ///
     /// # Examples
     ///

@@ -3,6 +3,7 @@
 use core::any::TypeId;
 
 use super::GenericHeap;
+use crate::checks::Use;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::Mode;
@@ -52,6 +53,7 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect();
     /// assert!(heap.try_register_finalizer(late).is_err());
     /// ```
+    #[track_caller]
     pub fn try_register_finalizer<T: ?Sized + 'static>(
         &self,
         gc: Gc<T>,
@@ -81,10 +83,12 @@ impl<M: Mode> GenericHeap<M> {
     ///
     /// Each `T` has a queue of its own, which keeps its objects alive until they are taken.
     #[must_use]
-    #[cfg_attr(feature = "inspect", track_caller)]
+    #[track_caller]
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
-        Some(Root::new(
-            self.context.with(|runtime| runtime.collector.finalizers().take(TypeId::of::<T>()))?,
-        ))
+        let root =
+            self.context.with(|runtime| runtime.collector.finalizers().take(TypeId::of::<T>()))?;
+        self.context.note(Use::Find, root.handle());
+        self.context.note(Use::Root, root.handle());
+        Some(Root::new(root))
     }
 }

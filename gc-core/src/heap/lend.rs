@@ -63,6 +63,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_lend<T, R>(
         &mut self,
         gc: Gc<T>,
@@ -123,6 +124,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert_eq!(heap.try_with_mut(number, |_, heap| heap.try_get(number).is_err()), Ok(true));
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_with_mut<T: ?Sized + 'static, R>(
         &mut self,
         gc: Gc<T>,

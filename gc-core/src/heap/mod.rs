@@ -115,7 +115,7 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// | Fix an object's address | [`pin`], [`try_pin`] |
 /// | Grow a buffer under a limit | [`try_update`], [`try_update_with`] |
 /// | Count outside memory | [`try_reserve_outside_bytes`], [`try_reserve_outside_bytes_with`], [`report_outside_bytes`] |
-/// | Query and check the heap | [`plan`], [`stats`], [`verify`] |
+/// | Query and check the heap | [`plan`], [`stats`], [`verify`], [`vouch_for`] |
 #[cfg_attr(not(target_os = "none"), doc = "| Print objects | [`debug`](Self::debug) |")]
 #[cfg_attr(
     feature = "inspect",
@@ -184,6 +184,7 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`try_with_mut`]: Self::try_with_mut
 /// [`upgrade`]: Self::upgrade
 /// [`verify`]: Self::verify
+/// [`vouch_for`]: Self::vouch_for
 /// [`with_config`]: Self::with_config
 /// [`with_mut`]: Self::with_mut
 #[derive(RefCastCustom)]

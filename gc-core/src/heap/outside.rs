@@ -2,6 +2,7 @@
 //! The rules for counting that memory are in `docs/outside-memory.md`.
 
 use super::GenericHeap;
+use crate::checks::Use;
 use crate::context::Weighing;
 use crate::error::{AccessError, AllocError, AllocErrorKind, Failure, UpdateError};
 use crate::handle::Gc;
@@ -40,6 +41,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// });
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
+    #[track_caller]
     pub fn try_update<T: ?Sized + 'static, R>(
         &mut self,
         gc: Gc<T>,
@@ -63,6 +65,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert_eq!(heap.stats().outside_bytes, 100);
     /// # Ok::<(), gc_core::UpdateError>(())
     /// ```
+    #[track_caller]
     pub fn try_update_with<T: ?Sized + 'static, R>(
         &mut self,
         roots: &(impl Trace + ?Sized),
@@ -97,6 +100,7 @@ impl super::SharedScope<'_> {
     ///     assert_eq!(s.stats().outside_bytes, 100);
     /// });
     /// ```
+    #[track_caller]
     pub fn try_update<T: ?Sized + 'static, R>(
         &mut self,
         gc: Gc<T>,
@@ -110,12 +114,16 @@ impl super::SharedScope<'_> {
 
 /// # Reserving and reporting outside memory
 impl<M: Mode> GenericHeap<M> {
+    #[track_caller]
     fn weigh_before<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weighing, AccessError> {
-        let object =
-            self.context.live_object(gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
+        let object = self
+            .context
+            .object_to(Use::Name, gc.handle())
+            .map_err(|cause| AccessError::new(gc, cause))?;
         Ok(self.context.weigh_before(gc.handle(), object))
     }
 
+    #[track_caller]
     fn finish_update<T: ?Sized, R>(
         &mut self,
         roots: &(impl Trace + ?Sized),
@@ -124,8 +132,9 @@ impl<M: Mode> GenericHeap<M> {
         result: R,
     ) -> Result<R, UpdateError<R>> {
         let context = &mut self.context;
-        let object =
-            context.live_object(gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
+        let object = context
+            .object_to(Use::Name, gc.handle())
+            .map_err(|cause| AccessError::new(gc, cause))?;
         let has_grown = context.weigh_after(gc.handle(), object, before);
         if context.may_be_over_total(has_grown)
             && let Err(failure) = context.make_room_outside(0, &|tracer| {
@@ -163,6 +172,7 @@ impl<M: Mode> GenericHeap<M> {
     /// });
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
+    #[track_caller]
     pub fn try_reserve_outside_bytes(&mut self, bytes: usize) -> Result<(), AllocError> {
         self.try_reserve_outside_bytes_with(&(), bytes)
     }
@@ -185,6 +195,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.try_reserve_outside_bytes(600_000).is_ok());
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
+    #[track_caller]
     pub fn try_reserve_outside_bytes_with(
         &mut self,
         roots: &(impl Trace + ?Sized),

@@ -5,6 +5,7 @@ use core::hash::{Hash, Hasher};
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::GenericHeap;
+use crate::checks::Use;
 use crate::error::{AccessError, OrPanic, PinError};
 use crate::handle::Gc;
 use crate::mode::Mode;
@@ -124,12 +125,14 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect();
     /// assert!(matches!(heap.try_pin(lost), Err(gc_core::PinError::Access(_))));
     /// ```
-    #[cfg_attr(feature = "inspect", track_caller)]
+    #[track_caller]
     pub fn try_pin<T: ?Sized + 'static>(&mut self, gc: Gc<T>) -> Result<Pinned<T>, PinError> {
         self.context.address_of(gc)?;
         let root = Root::new(self.context.pin(gc.handle()).map_err(|failure| failure.holding(()))?);
-        let address =
-            self.context.live_object(gc.handle()).and_then(|object| object.lasting()?.cast_raw());
+        let address = self
+            .context
+            .object_to(Use::Name, gc.handle())
+            .and_then(|object| object.lasting()?.cast_raw());
         let address = RawAddress(address.map_err(|cause| AccessError::new(gc, cause))?);
         Ok(Pinned { root, address })
     }

@@ -10,8 +10,9 @@ use ref_cast::{RefCastCustom, ref_cast_custom};
 use super::GenericHeap;
 use super::alloc::with_value;
 use crate::blocked::BlockCause;
+use crate::checks::Use;
 use crate::context::{HasContext, TypedContext};
-use crate::error::{AccessError, AccessFault, AllocError, OrPanic};
+use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::Gc;
 use crate::mode::{Exclusive, Local, Mode, Sendable, Storable};
 use crate::object::is_large;
@@ -60,7 +61,7 @@ pub type SendScope<'a> = GenericScope<'a, Sendable>;
 /// | Allocate a slice | [`alloc_slice`], [`try_alloc_slice`], [`alloc_with_slice`], [`try_alloc_with_slice`] |
 /// | Allocate a vector | [`alloc_vec`], [`try_alloc_vec`] |
 /// | Allocate a weak map | [`alloc_weak_map`], [`try_alloc_weak_map`], [`alloc_locked_weak_map`], [`try_alloc_locked_weak_map`] |
-/// | Let temporaries die | [`scope`], [`try_scope`], [`repeat`], [`try_repeat`] |
+/// | Let temporaries die | [`scope`], [`try_scope`], [`repeat`], [`try_repeat_rooted`], [`try_repeat`] |
 /// | Root a handle | [`keep`], [`try_keep`], [`keep_all`], [`try_keep_all`], [`upgrade`] |
 /// | Read objects while allocating | [`lend`], [`try_lend`], [`build`], [`try_build`] |
 #[cfg_attr(
@@ -105,6 +106,7 @@ pub type SendScope<'a> = GenericScope<'a, Sendable>;
 /// [`try_keep_all`]: Self::try_keep_all
 /// [`try_lend`]: Self::try_lend
 /// [`try_repeat`]: Self::try_repeat
+/// [`try_repeat_rooted`]: Self::try_repeat_rooted
 /// [`try_scope`]: Self::try_scope
 /// [`upgrade`]: Self::upgrade
 #[derive(RefCastCustom)]
@@ -201,6 +203,16 @@ impl<M: Mode> GenericHeap<M> {
     /// With the message of an [`AccessError`], if the object is already dead.
     #[track_caller]
     pub fn root<T: ?Sized>(&self, gc: Gc<T>) -> Root<T> {
+        if !self.context.mutator.knows_is_live(gc.handle(), self.mode()) {
+            return self.root_slowly(gc);
+        }
+        Root::new(self.context.add_root(gc.handle()))
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn root_slowly<T: ?Sized>(&self, gc: Gc<T>) -> Root<T> {
         self.try_root(gc).or_panic()
     }
 
@@ -221,9 +233,9 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.try_root(lost).is_err());
     /// # Ok::<(), gc_core::AccessError>(())
     /// ```
-    #[cfg_attr(feature = "inspect", track_caller)]
+    #[track_caller]
     pub fn try_root<T: ?Sized>(&self, gc: Gc<T>) -> Result<Root<T>, AccessError> {
-        self.check_live(gc)?;
+        self.check_live(gc, Use::Root)?;
         Ok(Root::new(self.context.add_root(gc.handle())))
     }
 
@@ -260,7 +272,7 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     /// assert!(gc_core::Heap::new().try_alloc_root('x').is_ok());
     /// ```
-    #[cfg_attr(feature = "inspect", track_caller)]
+    #[track_caller]
     pub fn try_alloc_root<T: Storable<M>>(&mut self, value: T) -> Result<Root<T>, AllocError<T>> {
         let frame = Frame::open(self);
         if const { is_large::<T>() } {
@@ -278,14 +290,15 @@ impl<M: Mode> GenericHeap<M> {
     }
 
     #[inline]
-    pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>) -> Result<(), AccessError> {
+    #[track_caller]
+    pub(super) fn check_live<T: ?Sized>(&self, gc: Gc<T>, usage: Use) -> Result<(), AccessError> {
         if self.context.mutator.knows_is_live(gc.handle(), self.mode()) {
             return Ok(());
         }
         self.context
-            .ask_for(gc.handle())
+            .ask_to(usage, gc.handle())
             .map(drop)
-            .ok_or_else(|| AccessError::new(gc, AccessFault::Dead))
+            .map_err(|cause| AccessError::new(gc, cause))
     }
 }
 
@@ -316,8 +329,15 @@ impl<M: Mode> GenericScope<'_, M> {
         frame.close_keeping(result)
     }
 
-    /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`. Handles
-    /// in the error are not rooted.
+    /// [`scope`](Self::scope), for a body that can fail with an error that is not `Trace`.
+    ///
+    /// <div class="warning">
+    ///
+    /// Handles in the error are not rooted, so the next allocation may free their objects. If the
+    /// error can hold a handle, derive `Trace` for it and use [`scope`](Self::scope), which roots
+    /// both sides of a `Result`.
+    ///
+    /// </div>
     ///
     /// # Errors
     ///
@@ -437,8 +457,50 @@ impl<M: Mode> GenericScope<'_, M> {
         result
     }
 
+    /// [`repeat`](Self::repeat), for a step that can fail. The handles in the error are rooted in
+    /// this scope, just as those in a result are. So it suits an interpreter whose errors carry a
+    /// thrown value.
+    ///
+    /// # Errors
+    ///
+    /// The first that `step` gives.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::ops::ControlFlow::{Break, Continue};
+    ///
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let thrown = s.try_repeat_rooted(1_u8, |s, n| match n.checked_mul(2) {
+    ///         Some(0) => Ok(Break(())),
+    ///         Some(double) => Ok(Continue(double)),
+    ///         None => Err(s.alloc_str("overflow")),
+    ///     });
+    ///     s.collect();
+    ///     assert_eq!(&s[thrown.unwrap_err()], "overflow");
+    /// });
+    /// ```
+    #[inline]
+    pub fn try_repeat_rooted<S: Trace, R: Trace, E: Trace>(
+        &mut self,
+        state: S,
+        mut step: impl FnMut(&mut Self, S) -> Result<ControlFlow<R, S>, E>,
+    ) -> Result<R, E> {
+        self.repeat(state, |s, state| match step(s, state) {
+            Ok(flow) => flow.map_break(Ok),
+            Err(error) => ControlFlow::Break(Err(error)),
+        })
+    }
+
     /// [`repeat`](Self::repeat), for a step that can fail with an error that is not `Trace`.
-    /// Handles in the error are not rooted.
+    ///
+    /// <div class="warning">
+    ///
+    /// Handles in the error are not rooted, so the next allocation may free their objects. If the
+    /// error can hold a handle, as a thrown value does, use
+    /// [`try_repeat_rooted`](Self::try_repeat_rooted).
+    ///
+    /// </div>
     ///
     /// # Errors
     ///
@@ -517,6 +579,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_keep_all<T: Trace + ?Sized>(&self, value: &T) -> Result<(), BlockCause> {
         self.context.root_value(value).map_or(Ok(()), Err)
     }
@@ -577,8 +640,9 @@ impl<M: Mode> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_keep<T: ?Sized>(&self, gc: Gc<T>) -> Result<Gc<T>, AccessError> {
-        self.check_live(gc)?;
+        self.check_live(gc, Use::Keep)?;
         self.context.mutator.roots.push(gc.handle());
         Ok(gc)
     }

@@ -1,7 +1,7 @@
 //! A heap that many threads use at once.
 
 use std::fmt;
-use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use ref_cast::ref_cast_custom;
@@ -9,7 +9,7 @@ use ref_cast::ref_cast_custom;
 use super::{GenericHeap, GenericScope};
 use crate::collector::NO_ROOTS;
 use crate::config::{Config, ConfigError, Plan, Sharing};
-use crate::context::{Settings, State, Straggler, TypedContext, World};
+use crate::context::{Settings, State, Straggler, TypedContext, World, for_call_at};
 use crate::error::{OrPanic, VerifyError};
 use crate::mode::{Mode, Shared};
 use crate::stats::Stats;
@@ -32,6 +32,9 @@ pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
 /// Every method but [`plan`](Self::plan) panics if it is called from inside one of this heap's own
 /// scopes, outside [`blocking`](SharedScope::blocking), or from a `Trace` or `Drop` that it is
 /// running.
+///
+/// Under [stress](Config::stress) or [checking](Config::check_roots), a call that has waited five
+/// seconds for another thread to stop panics with the name of that thread.
 ///
 /// # Examples
 ///
@@ -68,7 +71,7 @@ impl SharedHeap {
     ///
     /// # Panics
     ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    /// If `GC_PLAN`, `GC_CHECK_ROOTS` or `GC_STRESS` has an unknown value.
     #[must_use]
     #[track_caller]
     pub fn new() -> Self {
@@ -79,7 +82,7 @@ impl SharedHeap {
     ///
     /// # Errors
     ///
-    /// If `GC_PLAN` or `GC_STRESS` has an unknown value.
+    /// If `GC_PLAN`, `GC_CHECK_ROOTS` or `GC_STRESS` has an unknown value.
     ///
     /// # Examples
     ///
@@ -131,7 +134,8 @@ impl SharedHeap {
     /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.
     #[track_caller]
     pub fn collect(&self) {
-        self.scope(|s| s.collect());
+        let site = Location::caller();
+        self.scope(|s| for_call_at(site, s, |s| s.collect()));
     }
 
     /// Stops the world, and does as [`GenericHeap::collect_young`].
@@ -144,7 +148,8 @@ impl SharedHeap {
     /// ```
     #[track_caller]
     pub fn collect_young(&self) {
-        self.scope(|s| s.collect_young());
+        let site = Location::caller();
+        self.scope(|s| for_call_at(site, s, |s| s.collect_young()));
     }
 
     /// Stops the world, and does as [`GenericHeap::verify`].
@@ -163,6 +168,18 @@ impl SharedHeap {
     #[track_caller]
     pub fn verify(&self) -> Result<(), VerifyError> {
         self.scope(|s| s.verify())
+    }
+
+    /// As [`GenericHeap::vouch_for`], for every thread.
+    ///
+    /// ```
+    /// use gc_core::{Gc, SharedHeap};
+    ///
+    /// SharedHeap::new().vouch_for::<std::sync::OnceLock<Gc<str>>>();
+    /// ```
+    #[track_caller]
+    pub fn vouch_for<T: ?Sized + 'static>(&self) {
+        self.scope(|s| s.vouch_for::<T>());
     }
 
     /// What the heap holds. This stops no thread, and so leaves out what each running thread has
@@ -221,6 +238,7 @@ impl SharedScope<'_> {
     ///     assert_eq!(s[kept], 1);
     /// });
     /// ```
+    #[track_caller]
     pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         self.context.blocking(wait)
     }
@@ -239,6 +257,7 @@ impl SharedScope<'_> {
     ///     assert_eq!(s.verify(), Ok(()));
     /// });
     /// ```
+    #[track_caller]
     pub fn verify(&mut self) -> Result<(), VerifyError> {
         self.context.stop(NO_ROOTS, |runtime, program| runtime.verify(program.mutators))
     }

@@ -1,5 +1,6 @@
-//! Asking a heap for its settings and statistics, and checking its invariants.
+//! Asking a heap for its settings and statistics, and checking its invariants and roots.
 
+use core::any::TypeId;
 use core::slice;
 
 use super::GenericHeap;
@@ -20,6 +21,37 @@ impl<M: Mode> GenericHeap<M> {
     #[must_use]
     pub fn stats(&self) -> Stats {
         self.context.stats()
+    }
+}
+
+/// # Checking roots
+impl<M: Mode> GenericHeap<M> {
+    /// Promises [`check_roots`](crate::Config::check_roots) that an object of type `T` never lets
+    /// go of a handle, although it changes. A handle that is read from a held `T` then needs no
+    /// `keep`. Without checking this does nothing.
+    ///
+    /// Use it for a table that only grows, or an object that changes only while it is built. If a
+    /// `T` does let go of a handle, a later use of that handle is still reported.
+    ///
+    /// ```
+    /// use gc_core::{Config, Gc, Heap};
+    ///
+    /// let mut heap = Heap::with_config(Config::new().check_roots(true))?;
+    /// heap.vouch_for::<Vec<Gc<str>>>();
+    /// heap.scope(|s| {
+    ///     let constants = s.alloc(Vec::new());
+    ///     s.scope(|s| {
+    ///         let text = s.alloc_str("pi");
+    ///         s[constants].push(text);
+    ///     });
+    ///     let first = s[constants][0];
+    ///     s.alloc(3.14);
+    ///     assert_eq!(&s[first], "pi");
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn vouch_for<T: ?Sized + 'static>(&self) {
+        self.context.vouch_for(TypeId::of::<T>());
     }
 }
 

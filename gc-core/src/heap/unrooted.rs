@@ -58,6 +58,7 @@ impl<M: Mode> GenericHeap<M> {
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_unrooted<T: Storable<M>>(&self, value: T) -> Result<Gc<T>, AllocError<T>> {
         let permit = self.mode().permit();
         if const { is_large::<T>() } {
@@ -106,6 +107,7 @@ impl<M: Mode> GenericHeap<M> {
     /// # Ok::<(), gc_core::AllocError>(())
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_str_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
         let permit = Permit::for_any_heap(self.mode());
         self.context.try_alloc_unrooted(Text(text), permit).map_err(|error| error.map(drop))
@@ -156,6 +158,7 @@ impl<M: Mode> GenericHeap<M> {
     /// # Ok::<(), gc_core::AllocError<Vec<i32>>>(())
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_slice_unrooted<T: Storable<M>>(
         &self,
         items: impl IntoIterator<Item = T>,
@@ -207,6 +210,7 @@ impl<M: Mode> GenericHeap<M> {
     /// ```
     #[inline]
     #[expect(clippy::type_complexity, reason = "an alias would hide what the error holds")]
+    #[track_caller]
     pub fn try_alloc_with_slice_unrooted<H: Storable<M>, T: Storable<M>>(
         &self,
         head: H,

@@ -4,6 +4,7 @@ use core::fmt;
 use core::hash::{Hash, Hasher};
 
 use super::{GenericHeap, GenericScope};
+use crate::checks::Use;
 use crate::context::Context;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::{Gc, Handle};
@@ -31,15 +32,14 @@ pub struct Weak<T: ?Sized> {
 }
 
 impl<T: ?Sized> Weak<T> {
+    #[track_caller]
     pub(crate) fn of(gc: Gc<T>, context: &Context) -> Result<Self, AccessError> {
-        context.live_object(gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
-        let index = gc.handle().index();
-        let serial = context
-            .with(|runtime| runtime.collector.spaces_mut().table.slots.serials.assign(index));
-        Ok(Self { gc, serial })
+        context.object_to(Use::Name, gc.handle()).map_err(|cause| AccessError::new(gc, cause))?;
+        Ok(Self { gc, serial: context.serial_of(gc.handle()) })
     }
 
     #[inline]
+    #[track_caller]
     pub(crate) fn upgrade_in(&self, context: &Context) -> Option<Gc<T>> {
         context.upgrades(self.gc.handle(), self.serial).then_some(self.gc)
     }
@@ -92,6 +92,7 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.collect();
     /// assert!(heap.try_downgrade(object).is_err());
     /// ```
+    #[track_caller]
     pub fn try_downgrade<T: ?Sized>(&self, gc: Gc<T>) -> Result<Weak<T>, AccessError> {
         Weak::of(gc, &self.context)
     }
@@ -100,6 +101,7 @@ impl<M: Mode> GenericHeap<M> {
     /// See [`Weak`] for an example.
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
         weak.upgrade_in(&self.context)
     }
@@ -121,6 +123,7 @@ impl<M: Mode> GenericScope<'_, M> {
     /// ```
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
         (**self).upgrade(weak).inspect(|gc| self.context.mutator.roots.push(gc.handle()))
     }

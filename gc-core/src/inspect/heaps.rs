@@ -50,6 +50,7 @@ impl<M: Mode> GenericHeap<M> {
     /// # Panics
     ///
     /// As for [`collect`](Self::collect).
+    #[track_caller]
     pub fn record_collection(&mut self) -> Recording {
         self.record_collection_with(&())
     }
@@ -62,6 +63,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.record_collection_with(&stack).to_string().contains("An extra root"));
     /// assert!(heap.contains(stack[0]));
     /// ```
+    #[track_caller]
     pub fn record_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
         record(&mut self.context, Work::Full(Effort::Complete), &|tracer| tracer.visit(roots))
     }
@@ -77,6 +79,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.record_young_collection().to_string().contains("remembered set"));
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
+    #[track_caller]
     pub fn record_young_collection(&mut self) -> Recording {
         self.record_young_collection_with(&())
     }
@@ -90,6 +93,7 @@ impl<M: Mode> GenericHeap<M> {
     /// heap.record_young_collection_with(&kept);
     /// assert!(heap.contains(kept) && !heap.contains(lost));
     /// ```
+    #[track_caller]
     pub fn record_young_collection_with<R: Trace + ?Sized>(&mut self, roots: &R) -> Recording {
         let work = young_or_full(self.plan());
         record(&mut self.context, work, &|tracer| tracer.visit(roots))
@@ -143,6 +147,7 @@ impl SharedHeap {
     }
 }
 
+#[track_caller]
 fn record(context: &mut Context, work: Work, extra: ExtraRoots<'_>) -> Recording {
     stop_and_capture(context, extra, |before, runtime, program| {
         Recording::of(before, runtime, work, program)
@@ -150,6 +155,7 @@ fn record(context: &mut Context, work: Work, extra: ExtraRoots<'_>) -> Recording
 }
 
 /// Takes a snapshot, and runs `then` before the world resumes.
+#[track_caller]
 fn stop_and_capture<R>(
     context: &mut Context,
     extra: ExtraRoots<'_>,

@@ -32,7 +32,7 @@ impl Snapshot {
             objects.map(|object| object.id).collect()
         });
         for id in matching {
-            if let Ok(value) = heap.try_get(Gc::<T>::from_handle(self.node(id).handle)) {
+            if let Some(value) = heap.context.peek(Gc::<T>::from_handle(self.node(id).handle)) {
                 self.set_label(id, describe(value).into());
             }
         }

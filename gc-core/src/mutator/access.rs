@@ -8,7 +8,7 @@
 //!
 //! Invariant: a mutator's copies of the flat table, the directory and the types are valid. Every
 //! pause ends by refreshing every mutator's, and a heap with one thread refreshes its own at each
-//! change.
+//! change. A blind mutator's copies of the first two stay empty.
 #![allow(unsafe_code)]
 
 use core::ptr::NonNull;

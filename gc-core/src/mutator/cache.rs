@@ -6,6 +6,7 @@
 
 use alloc::vec::Vec;
 use core::cell::{Cell, RefCell};
+use core::panic::Location;
 use core::ptr::NonNull;
 
 use super::alloc::LargeRoom;
@@ -89,6 +90,9 @@ pub(crate) struct LocalCache {
     pub(super) large: Cell<Option<LargeRoom>>,
     /// The cache has claimed slots since it was last retired.
     active: Cell<bool>,
+    /// The program's call, while that is out of `#[track_caller]`'s reach. Only a watcher reads it,
+    /// and it is here because the cache is boxed.
+    pub(crate) caller: Option<&'static Location<'static>>,
 }
 
 impl Default for LocalCache {
@@ -110,6 +114,7 @@ impl Default for LocalCache {
             waiting: RefCell::default(),
             runs: RefCell::default(),
             active: Cell::new(false),
+            caller: None,
         }
     }
 }

@@ -61,11 +61,21 @@ pub(crate) struct Mutator {
 }
 
 impl Mutator {
+    /// A mutator that has yet to see its heap. If it is `blind`, its fast paths will find no object
+    /// and no type, so that every call takes a slow path.
+    pub(crate) fn new(blind: bool) -> Self {
+        let mut mutator = Self::default();
+        mutator.cache.types.is_blind = blind;
+        mutator
+    }
+
     /// Refreshes the copies of the flat table, the directory and the types, and the stamp.
     #[inline]
     pub(crate) fn see(&self, table: &Table) {
-        self.flat.set(table.slots.flat());
-        self.directory.set(table.slots.directory());
+        if !self.cache.types.is_blind {
+            self.flat.set(table.slots.flat());
+            self.directory.set(table.slots.directory());
+        }
         self.types.set(table.slots.types.rows());
         self.cache.types.set_stamp(table.stamp());
     }

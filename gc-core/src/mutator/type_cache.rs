@@ -22,17 +22,21 @@ const PROBES: usize = 4;
 static VACANT: Descriptor = Descriptor::filler::<TypeCache>();
 
 pub(crate) struct TypeCache {
-    descriptors: [Cell<&'static Descriptor>; LINES],
-    headers: [Cell<Header>; LINES],
+    descriptors: [Cell<&'static Descriptor>; LINES + PROBES],
+    headers: [Cell<Header>; LINES + PROBES],
     stamp: Cell<Stamp>,
+    /// A blind mutator uses only the lines beyond `LINES`, which are no type's home. So each of its
+    /// allocations misses on the fast path.
+    pub(super) is_blind: bool,
 }
 
 impl Default for TypeCache {
     fn default() -> Self {
         Self {
-            descriptors: [const { Cell::new(&VACANT) }; LINES],
-            headers: [const { Cell::new(Header::FREE) }; LINES],
+            descriptors: [const { Cell::new(&VACANT) }; LINES + PROBES],
+            headers: [const { Cell::new(Header::FREE) }; LINES + PROBES],
             stamp: Cell::default(),
+            is_blind: false,
         }
     }
 }
@@ -69,7 +73,7 @@ impl TypeCache {
     #[inline(never)]
     fn probe(&self, id: TypeId) -> Option<Header> {
         let holds_it = |&line: &usize| *self.descriptors[line].get().type_id == id;
-        let (home, line) = (home_of(id), lines_of(id).find(holds_it)?);
+        let (home, line) = (self.lines_of(id).next()?, self.lines_of(id).find(holds_it)?);
         self.descriptors[home].swap(&self.descriptors[line]);
         self.headers[home].swap(&self.headers[line]);
         Some(self.headers[home].get())
@@ -93,7 +97,7 @@ impl TypeCache {
     pub(super) fn insert(&self, descriptor: &'static Descriptor, number: TypeNumber) -> Header {
         let header = Header::new(self.stamp.get(), number, Flags::NONE);
         let mut moved = (descriptor, header);
-        for line in lines_of(*descriptor.type_id) {
+        for line in self.lines_of(*descriptor.type_id) {
             if !ptr::eq(moved.0, &VACANT) {
                 moved =
                     (self.descriptors[line].replace(moved.0), self.headers[line].replace(moved.1));
@@ -101,8 +105,10 @@ impl TypeCache {
         }
         header
     }
-}
 
-fn lines_of(id: TypeId) -> impl Iterator<Item = usize> {
-    (home_of(id)..).take(PROBES).map(|line| line % LINES)
+    /// The lines in which a type may be, from the best.
+    fn lines_of(&self, id: TypeId) -> impl Iterator<Item = usize> {
+        let (first, home) = if self.is_blind { (LINES, 0) } else { (0, home_of(id)) };
+        (home..home + PROBES).map(move |line| first + line % LINES)
+    }
 }

@@ -167,6 +167,10 @@ impl Descriptor {
         Self { name: type_name::<T>, ..Self::inert::<Uninitialised<T>, T>(Kind::Uninitialised) }
     }
 
+    pub(crate) fn name(&self) -> &'static str {
+        (self.name)()
+    }
+
     /// The bytes that an object takes in a space. `len` counts only for a slice, whose elements
     /// must fit in an `isize`.
     #[inline(always)]

@@ -206,7 +206,7 @@ impl<'a> Object<'a> {
     }
 
     pub(crate) fn type_name(self) -> &'static str {
-        (self.descriptor().name)()
+        self.descriptor().name()
     }
 
     #[inline(always)]

@@ -27,6 +27,9 @@ pub(crate) const IS_SMALL: bool = cfg!(target_os = "none");
 /// the normal sizes, because their expected values depend on them.
 pub(crate) const HAS_SMALL_SIZES: bool = cfg!(all(any(miri, gc_core_small_sizes), not(test)));
 
+pub(crate) const HAS_ENVIRONMENT: bool =
+    !cfg!(any(target_os = "none", all(target_family = "wasm", target_os = "unknown")));
+
 /// The value of an environment variable. `None` if it is unset or blank, or if the target has no
 /// environment.
 pub(crate) fn variable(name: &str) -> Option<String> {

@@ -140,6 +140,15 @@ mod imp {
             guard
         }
 
+        pub(crate) fn wait_at_most<'a, T>(
+            &self,
+            mut guard: MutexGuard<'a, T>,
+            time: core::time::Duration,
+        ) -> MutexGuard<'a, T> {
+            self.0.wait_for(&mut guard, time);
+            guard
+        }
+
         pub(crate) fn notify_all(&self) {
             self.0.notify_all();
         }
@@ -171,6 +180,15 @@ mod imp {
     impl Condvar {
         pub(crate) fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
             self.0.wait(guard).unwrap_or_else(PoisonError::into_inner)
+        }
+
+        /// Loom has no time.
+        pub(crate) fn wait_at_most<'a, T>(
+            &self,
+            guard: MutexGuard<'a, T>,
+            _: core::time::Duration,
+        ) -> MutexGuard<'a, T> {
+            self.wait(guard)
         }
 
         pub(crate) fn notify_all(&self) {

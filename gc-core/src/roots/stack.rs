@@ -77,6 +77,17 @@ impl RootStack {
         });
     }
 
+    /// Pushes unless the stack is at its limit, and says whether it did.
+    #[inline(always)]
+    pub(crate) fn push_if_below_limit(&self, handle: Handle) -> bool {
+        let is_below = self.is_below_limit();
+        if is_below {
+            // SAFETY: the module's invariant: the limit is at most the capacity.
+            unsafe { self.push_unchecked(handle) };
+        }
+        is_below
+    }
+
     /// Pushes unless the stack is full, and says whether it did.
     #[inline(always)]
     pub(crate) fn push_if_room(&self, handle: Handle) -> bool {

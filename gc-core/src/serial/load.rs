@@ -12,7 +12,7 @@ use serde::de::{Deserialize, Deserializer, Error};
 
 use super::form;
 use super::objects::Loadable;
-use crate::context::{Context, Replacement};
+use crate::context::{Context, Replacement, for_caller};
 use crate::error::{AllocError, Failure, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::heap::{GenericHeap, GenericScope, Weak};
@@ -265,12 +265,13 @@ impl<M: Mode> GenericScope<'_, M> {
     /// })?;
     /// # Ok::<_, serde_json::Error>(())
     /// ```
+    #[track_caller]
     pub fn deserialize<'de, T, D>(&mut self, deserializer: D) -> Result<T, D::Error>
     where
         T: Deserialize<'de> + Trace,
         D: Deserializer<'de>,
     {
-        self.read_graph(deserializer).map_err(|(original, error)| {
+        for_caller(self, |s| s.read_graph(deserializer)).map_err(|(original, error)| {
             let explained = D::Error::custom(&error);
             let keeps_messages = explained.to_string().contains(&error.place.to_string());
             if keeps_messages { explained } else { original }
@@ -293,12 +294,13 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert!(error.to_string().starts_with("cannot load object 0, a `u8`: invalid type"));
     /// });
     /// ```
+    #[track_caller]
     pub fn load<'de, T, D>(&mut self, deserializer: D) -> Result<T, LoadError>
     where
         T: Deserialize<'de> + Trace,
         D: Deserializer<'de>,
     {
-        self.read_graph(deserializer).map_err(|(_, error)| error)
+        for_caller(self, |s| s.read_graph(deserializer)).map_err(|(_, error)| error)
     }
 
     fn read_graph<'de, T, D>(&mut self, deserializer: D) -> Result<T, (D::Error, LoadError)>

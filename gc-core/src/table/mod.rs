@@ -31,9 +31,10 @@ pub(crate) use serials::SerialRows;
 pub(crate) use slots::SharedTable;
 pub(crate) use slots::Slots;
 pub(crate) use stamps::Serial;
+use stamps::Stamps;
 
 use crate::bits::{BitQueue, Bits, low_bits};
-use crate::error::AllocErrorKind;
+use crate::error::{AllocErrorKind, Origin};
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::memory::Memory;
@@ -157,7 +158,7 @@ pub(crate) struct Table {
     /// How many pages the flat table must cover to include the newest thin page below
     /// `first_sized_page`.
     wanted_flat_pages: usize,
-    stamp: Stamp,
+    stamps: Stamps,
     /// No slot has been freed since `offer_every_free_slot` last ran.
     offered_all: bool,
 }
@@ -177,20 +178,25 @@ impl Table {
             claimable: Vec::new(),
             absent_pages: BitQueue::default(),
             folded_pages: BitQueue::default(),
-            stamp: stamps::first_stamp(),
+            stamps: Stamps::new(),
             offered_all: false,
         }
     }
 
     /// The stamp of every young object.
     pub(crate) fn stamp(&self) -> Stamp {
-        self.stamp
+        self.stamps.current()
+    }
+
+    /// Whether this table made `handle`.
+    pub(crate) fn origin(&self, handle: Handle) -> Origin {
+        self.stamps.origin(handle.stamp())
     }
 
     /// Changes the stamp for new objects. This must happen between finding an object dead and
     /// reusing its slot.
     pub(crate) fn advance_stamp(&mut self) {
-        self.stamp = stamps::stamp_after(self.stamp);
+        self.stamps.advance();
     }
 
     /// Adds the lowest groups of free slots of this kind to `claims`, until it has `most` or the
@@ -216,7 +222,7 @@ impl Table {
             for group in Bits(taken).map(|offset| first_group + offset) {
                 let free = self.groups[group].free();
                 self.groups[group].young |= free;
-                let first = Handle::new(Index::in_group(group, 0), self.stamp);
+                let first = Handle::new(Index::in_group(group, 0), self.stamps.current());
                 claims.push(Claim { free, start: page.whole_group(group).start(), first });
             }
         }

@@ -42,6 +42,13 @@ impl FewHandles {
         self.len = Self::MOST + 1;
     }
 
+    /// Whether there is a handle at `place`, where zero is the latest, and that handle. An `Option`
+    /// would compile to a test of the handle's bits as well.
+    #[inline(always)]
+    pub(crate) fn at(self, place: usize) -> (bool, Handle) {
+        (place < self.len, self.handles[place])
+    }
+
     /// Calls `found` with each handle, in the order in which they were added, until it returns
     /// false. Returns whether it never did.
     #[inline(always)]

@@ -249,6 +249,10 @@ impl Tracer<'_> {
         found
     }
 
+    pub(crate) fn wants_every_key(&self) -> bool {
+        self.sink.wants_every_key()
+    }
+
     /// Whether to visit only those entries of the weak map `map` that have changed.
     pub(crate) fn changes_suffice(&mut self, map: &impl Sized, identity: usize) -> bool {
         let own = self.own_object().filter(|_| self.anchor.holds(map));

@@ -24,6 +24,11 @@ pub(crate) trait Sink {
     /// The handle of the object that `short` names, unless the sink has no use for it.
     fn widen(&mut self, short: ShortHandle) -> Option<Handle>;
 
+    /// Whether to ask about the keys of a weak map whose values hold no handles.
+    fn wants_every_key(&self) -> bool {
+        false
+    }
+
     /// What to do with the value of `key`. `map` is its weak map, if that is the object being
     /// traced.
     fn key_status(&mut self, _map: Option<Index>, _key: Handle) -> KeyStatus {

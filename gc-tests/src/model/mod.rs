@@ -14,6 +14,7 @@ mod graph;
 mod items;
 mod machine;
 mod program;
+pub mod rule;
 mod specimens;
 
 use std::collections::BTreeSet;

@@ -93,10 +93,13 @@ fn new_reads_the_environment_and_with_config_does_not() {
         println!("shared: {}", SharedHeap::new().plan());
         return;
     }
-    let cases: [(&[_], &[_]); 7] = [
+    let cases: [(&[_], &[_]); 9] = [
         (&[], &["new: generational stress=false"]),
         (&[("GC_PLAN", "semi-space")], &["new: semi-space stress=false", "shared: semi-space"]),
         (&[("GC_PLAN", "mark-sweep"), ("GC_STRESS", "1")], &["new: mark-sweep stress=true"]),
+        // Under checking too, every safepoint has work to do.
+        (&[("GC_CHECK_ROOTS", "1")], &["new: generational stress=true"]),
+        (&[("GC_CHECK_ROOTS", "yes")], &["new: error", "GC_CHECK_ROOTS", "yes", "1 or 0"]),
         (&[("GC_STRESS", "0")], &["new: generational stress=false"]),
         (&[("GC_PLAN", ""), ("GC_STRESS", "")], &["new: generational stress=false"]),
         (&[("GC_PLAN", "fastest")], &["new: error", "GC_PLAN", "fastest", "mark-sweep"]),
@@ -104,7 +107,11 @@ fn new_reads_the_environment_and_with_config_does_not() {
     ];
     for (variables, expected) in cases {
         let mut child = rerun_test();
-        child.env_remove("GC_PLAN").env_remove("GC_STRESS").env(CHILD, "1");
+        child
+            .env_remove("GC_PLAN")
+            .env_remove("GC_STRESS")
+            .env_remove("GC_CHECK_ROOTS")
+            .env(CHILD, "1");
         let output = child.envs(variables.iter().copied()).output().unwrap();
         let text = String::from_utf8(output.stdout).unwrap();
         assert!(expected.iter().all(|part| text.contains(part)), "{variables:?}: {text}");

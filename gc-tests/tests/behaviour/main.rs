@@ -12,6 +12,7 @@ mod barrier;
 mod blocked;
 mod borrowing;
 mod building;
+mod check_roots;
 mod classic;
 #[cfg(not(gc_core_asan))]
 mod clocks;
@@ -36,6 +37,7 @@ mod growth;
 #[cfg(all(target_os = "linux", not(any(miri, gc_core_asan))))]
 mod helpers;
 mod heuristics;
+mod history;
 mod incremental;
 mod interning;
 mod limits;

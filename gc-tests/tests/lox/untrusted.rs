@@ -19,6 +19,7 @@ fn run(source: &str, plan: Plan, limit: usize) -> (i32, String, usize) {
         .arg(file.path())
         .env("GC_PLAN", plan.to_string())
         .env_remove("GC_STRESS")
+        .env_remove("GC_CHECK_ROOTS")
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();

@@ -71,14 +71,15 @@ fn look_up(s: &Scope<'_>, name: Symbol, env: Gc<Env>) -> Outcome {
     }
 }
 
-/// Evaluates a list form, and loops for tail calls. The whole `Outcome` is the result of `repeat`,
-/// so a thrown value is rooted just as a returned one is.
+/// Evaluates a list form, and loops for tail calls. A thrown value is rooted just as a returned one
+/// is.
 fn eval_list(s: &mut Scope<'_>, list: List, env: Gc<Env>) -> Outcome {
-    s.repeat((list, env), |s, (list, env)| match s.lend(list, |s, items| step(s, items, env)) {
-        Ok(Continue((Value::List(list), env))) => Continue((list, env)),
-        Ok(Continue((form, env))) => Break(eval(s, form, env)),
-        Ok(Break(value)) => Break(Ok(value)),
-        Err(thrown) => Break(Err(thrown)),
+    s.try_repeat_rooted((list, env), |s, (list, env)| {
+        Ok(match s.lend(list, |s, items| step(s, items, env))? {
+            Continue((Value::List(list), env)) => Continue((list, env)),
+            Continue((form, env)) => Break(eval(s, form, env)?),
+            Break(value) => Break(value),
+        })
     })
 }
 

@@ -52,6 +52,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_get_mut<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -89,6 +90,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///
     /// If the vector is dead, or has no item at `index`. The error holds `item`.
     #[inline]
+    #[track_caller]
     pub fn try_set<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -129,6 +131,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_replace<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -181,6 +184,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_pop<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -222,6 +226,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec::<u8>().try_remove(s, 0).is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_remove<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -257,6 +262,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec::<u8>().try_swap_remove(s, 0).is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_swap_remove<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -311,6 +317,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec::<u8>().try_swap(s, 0, 1).is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_swap<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -413,6 +420,7 @@ impl<T: Trace + 'static> GcVec<T> {
     }
 
     /// Moves the item at `from` to `to`, and shifts the items in between by one place.
+    #[track_caller]
     pub(super) fn move_item<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -437,6 +445,7 @@ impl<T: Trace + 'static> GcVec<T> {
 
     /// Gives `item` back if the vector is alive and has an item at `index`.
     #[inline]
+    #[track_caller]
     fn check<M: Exclusive, I>(
         self,
         heap: &GenericHeap<M>,

@@ -6,6 +6,7 @@ use core::{iter, slice};
 use super::GcVec;
 use super::{link, parts};
 use crate::collector::ExtraRoots;
+use crate::context::for_caller;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
@@ -30,8 +31,10 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline(always)]
     #[track_caller]
     pub fn push<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
-        if let Err(item) = self.push_quickly(heap, item, Call::MayCollect) {
-            self.push_slowly(heap, item, Call::MayCollect).or_panic();
+        if let Err(item) = self.push_quickly(heap, item, Call::MayCollect)
+            && let Err(item) = self.push_first(heap, item, Call::MayCollect)
+        {
+            self.make_room_and_push(heap, item, Call::MayCollect).or_panic();
         }
     }
 
@@ -55,6 +58,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// # Ok::<(), gc_core::ConfigError>(())
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_push<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -82,8 +86,10 @@ impl<T: Trace + 'static> GcVec<T> {
     #[inline(always)]
     #[track_caller]
     pub fn push_unrooted<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
-        if let Err(item) = self.push_quickly(heap, item, Call::Unrooted) {
-            self.push_slowly(heap, item, Call::Unrooted).or_panic();
+        if let Err(item) = self.push_quickly(heap, item, Call::Unrooted)
+            && let Err(item) = self.push_first(heap, item, Call::Unrooted)
+        {
+            self.make_room_and_push(heap, item, Call::Unrooted).or_panic();
         }
     }
 
@@ -102,6 +108,7 @@ impl<T: Trace + 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_push_unrooted<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -139,6 +146,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec().try_extend(s, 0..usize::MAX).is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_extend<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -149,7 +157,9 @@ impl<T: Trace + 'static> GcVec<T> {
         if let Err(failure) = self.make_room(heap, &items, Call::MayCollect) {
             return Err(failure.holding(items));
         }
-        items.into_iter().for_each(|item| self.append(heap, item));
+        for item in items {
+            self.append(heap, item);
+        }
         Ok(())
     }
 
@@ -191,6 +201,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec().try_resize(s, usize::MAX, 0).is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_resize<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -249,6 +260,7 @@ impl<T: Trace + 'static> GcVec<T> {
     ///     assert!(s.alloc_vec().try_insert(s, 1, 'x').is_err());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_insert<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -266,16 +278,19 @@ impl<T: Trace + 'static> GcVec<T> {
     }
 
     #[inline(always)]
+    #[track_caller]
     fn try_push_as<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
         item: T,
         call: Call,
     ) -> Result<(), AllocError<T>> {
-        if !heap.contains(self.0) {
-            return self.make_room_and_push(heap, item, call);
+        if heap.contains(self.0) {
+            let Err(refused) = self.push_quickly(heap, item, call) else { return Ok(()) };
+            let Err(refused) = self.push_first(heap, refused, call) else { return Ok(()) };
+            return self.make_room_and_push(heap, refused, call);
         }
-        self.push_quickly(heap, item, call).or_else(|item| self.push_slowly(heap, item, call))
+        self.make_room_and_push(heap, item, call)
     }
 
     /// The fast path of a push. It returns the item if there is no room, a collection is due, or
@@ -299,23 +314,26 @@ impl<T: Trace + 'static> GcVec<T> {
         Ok(())
     }
 
+    /// Gives an empty vector its first part and item, if the fast path of allocation can. Otherwise
+    /// it returns the item.
     #[cold]
     #[inline(never)]
-    fn push_slowly<M: Exclusive>(
+    fn push_first<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
         item: T,
         call: Call,
-    ) -> Result<(), AllocError<T>> {
+    ) -> Result<(), T> {
         let must_collect = call == Call::MayCollect && heap.context.mutator.is_due();
         if must_collect || heap.context.weigh(&item) != 0 {
-            return self.make_room_and_push(heap, item, call);
+            return Err(item);
         }
         link::push_first(self.0, heap, item)
-            .or_else(|item| self.make_room_and_push(heap, item, call))
     }
 
+    #[cold]
     #[inline(never)]
+    #[track_caller]
     fn make_room_and_push<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -336,14 +354,18 @@ impl<T: Trace + 'static> GcVec<T> {
 
     /// Adds `item` at the end. The vector must have room.
     #[inline]
+    #[track_caller]
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, item: T) {
         let outside = heap.context.weigh(&item);
-        let part = link::push_to_recent(self.0, heap, item)
-            .unwrap_or_else(|item| parts::push(self.0, heap, item));
+        let part = match link::push_to_recent(self.0, heap, item) {
+            Ok(part) => part,
+            Err(item) => parts::push(self.0, heap, item),
+        };
         heap.context.reweigh(part, 0, outside);
     }
 
     /// Makes room for `items`, and for what they own.
+    #[track_caller]
     fn make_room<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -354,14 +376,26 @@ impl<T: Trace + 'static> GcVec<T> {
         let wanted = len.checked_add(items.len()).ok_or(AllocErrorKind::TooLarge)?;
         let outside =
             items.iter().map(|item| heap.context.weigh(item)).fold(0, usize::saturating_add);
+        for_caller(heap, |heap| {
+            self.grow(heap, wanted, outside, (call == Call::MayCollect).then_some(items))
+        })
+    }
+
+    /// Grows the vector to `wanted` items, and admits `outside` bytes. It may collect only if it is
+    /// given the items that it must keep meanwhile.
+    fn grow<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        wanted: usize,
+        outside: usize,
+        to_keep: Option<&[T]>,
+    ) -> Result<(), Failure> {
         let attempt = |heap: &mut GenericHeap<M>| {
             let grown = parts::grow(self.0, heap, wanted)
                 .and_then(|()| heap.context.admit_outside(outside));
             grown.inspect_err(|_| parts::shrink(self.0, heap))
         };
-        if call == Call::Unrooted {
-            return attempt(heap);
-        }
+        let Some(items) = to_keep else { return attempt(heap) };
         let roots: ExtraRoots<'_> = &|tracer| {
             tracer.visit(&self);
             tracer.visit_all(items);

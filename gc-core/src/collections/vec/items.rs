@@ -21,6 +21,7 @@ pub(crate) struct Items<'h, T> {
 }
 
 impl<'h, T: 'static> Items<'h, T> {
+    #[track_caller]
     pub(crate) fn of(gc: Gc<Vector<T>>, context: &'h Context) -> Result<Self, AccessError> {
         let vector = context.get(gc)?;
         let len = vector.len.get();

@@ -12,6 +12,7 @@ use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 
 use super::parts::{FIRST_CAPACITY, Parts, Vector, part_len};
+use crate::checks::Use;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::heap::GenericHeap;
@@ -74,6 +75,7 @@ impl<T: ?Sized + 'static> Link<T> {
     ///
     /// The link lies in an object of this heap, which has one thread.
     #[inline(always)]
+    #[track_caller]
     unsafe fn read<'h>(&self, heap: &'h GenericHeap<impl Exclusive>) -> &'h T {
         if !self.found.get().allows(Access::Read, heap.context.mutator.epoch) {
             self.find_to_read(heap);
@@ -118,11 +120,11 @@ impl<T: ?Sized + 'static> Link<T> {
 
     #[cold]
     #[inline(never)]
+    #[track_caller]
     fn find_to_read(&self, heap: &GenericHeap<impl Exclusive>) {
         if !self.find(Access::Read, heap) {
             // The pointer must not come from a reference, since the next write would invalidate it.
-            let target =
-                heap.context.access(self.gc().handle(), Access::Read).and_then(Object::cast);
+            let target = heap.context.access(self.gc().handle(), Use::Read).and_then(Object::cast);
             self.remember(
                 target.map_err(|cause| AccessError::new(self.gc(), cause)).or_panic(),
                 Access::Read,
@@ -287,6 +289,7 @@ pub(super) fn push_first<M: Exclusive, T: Trace + 'static>(
 }
 
 /// Refreshes the cached address of the part that was last pushed to, after a pause.
+#[track_caller]
 pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &GenericHeap<M>) {
     // SAFETY: the module's invariant: the link is in an object of this heap.
     unsafe { heap[gc].recent.writable(heap) };

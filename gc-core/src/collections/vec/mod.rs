@@ -85,6 +85,7 @@ impl<M: Exclusive> GenericScope<'_, M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_vec<T: Storable<M>>(&mut self) -> Result<GcVec<T>, AllocError> {
         let permit = self.mode().permit().container();
         let made = self.context.try_alloc(Value(Vector::empty()), permit);
@@ -120,6 +121,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_alloc_vec_unrooted<T: Storable<M>>(&self) -> Result<GcVec<T>, AllocError> {
         let permit = self.mode().permit().container();
         let made = self.context.try_alloc_unrooted(Value(Vector::empty()), permit);
@@ -136,6 +138,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// ```
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn downcast_vec<T: 'static>(&self, any: AnyGc) -> Option<GcVec<T>> {
         self.downcast(any).map(GcVec)
     }
@@ -175,6 +178,7 @@ impl<T: 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_len<M: Exclusive>(self, heap: &GenericHeap<M>) -> Result<usize, AccessError> {
         heap.try_get(self.0).map(|vector| vector.len.get())
     }
@@ -209,6 +213,7 @@ impl<T: 'static> GcVec<T> {
     /// });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn try_get<M: Exclusive>(
         self,
         heap: &GenericHeap<M>,
@@ -266,6 +271,7 @@ impl<T: 'static> GcVec<T> {
     ///     assert_eq!(s.alloc_vec::<u8>().try_iter(s).map(Iterator::count), Ok(0));
     /// });
     /// ```
+    #[track_caller]
     pub fn try_iter<M: Exclusive>(
         self,
         heap: &GenericHeap<M>,

@@ -111,6 +111,7 @@ impl<T> Trace for Vector<T> {
 
 /// Pushes to a vector that has room, and gives the part's handle.
 #[inline]
+#[track_caller]
 pub(super) fn push<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
     heap: &mut GenericHeap<M>,
@@ -204,11 +205,13 @@ pub(super) fn to_store<'h, T: ?Sized + 'static>(
 /// Unlinks all the empty parts but one. The spare part keeps pushes and pops at a part's boundary
 /// from allocating each time.
 #[inline]
+#[track_caller]
 pub(super) fn shrink<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &mut GenericHeap<M>) {
     release_beyond(gc, heap, heap[gc].len.get() / part_len::<T>() + 2);
 }
 
 /// Unlinks all but the first `kept` parts. `kept` must be at least two.
+#[track_caller]
 pub(super) fn release_beyond<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
     heap: &mut GenericHeap<M>,

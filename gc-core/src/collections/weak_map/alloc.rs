@@ -36,6 +36,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert!(s[map].is_empty());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_alloc_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
@@ -70,6 +71,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ///     assert!(s[map].lock().is_empty());
     /// });
     /// ```
+    #[track_caller]
     pub fn try_alloc_locked_weak_map<K: ?Sized + 'static, V: Storable<M>>(
         &mut self,
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
@@ -115,6 +117,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap[map].is_empty());
     /// # Ok::<(), gc_core::AllocError>(())
     /// ```
+    #[track_caller]
     pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
         &self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {

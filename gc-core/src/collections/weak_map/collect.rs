@@ -34,7 +34,7 @@ impl<K: ?Sized, V: Trace> WeakMap<K, V> {
 
 impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
     fn trace(&self, tracer: &mut Tracer<'_>) {
-        if !V::holds_handles() {
+        if !V::holds_handles() && !tracer.wants_every_key() {
             return;
         }
         let changes_suffice = tracer.changes_suffice(self, self.changes.identity());

@@ -1,0 +1,133 @@
+//! What the slow paths tell the [watcher](crate::checks), and the panic that reports a mistake.
+
+use alloc::string::String;
+use core::any::TypeId;
+use core::panic::Location;
+
+use super::{Context, HasContext, Runtime};
+use crate::checks::{Site, Use};
+use crate::collector::ExtraRoots;
+use crate::error::Fate;
+use crate::handle::Handle;
+use crate::mutator::Mutator;
+use crate::platform::unwind;
+
+/// Runs `work`, whose uses of the heap all count as made by the caller. It is for calls that go
+/// through closures, which `#[track_caller]` does not.
+#[inline]
+#[track_caller]
+pub(crate) fn for_caller<H: HasContext, R>(heap: &mut H, work: impl FnOnce(&mut H) -> R) -> R {
+    for_call_at(Location::caller(), heap, work)
+}
+
+/// Like `for_caller`, for the call at `site`.
+#[inline]
+pub(crate) fn for_call_at<H: HasContext, R>(
+    site: Site,
+    heap: &mut H,
+    work: impl FnOnce(&mut H) -> R,
+) -> R {
+    struct Restore<'h, H: HasContext>(&'h mut H, Option<Site>);
+
+    impl<H: HasContext> Drop for Restore<'_, H> {
+        #[inline]
+        fn drop(&mut self) {
+            self.0.context().mutator.cache.caller = self.1;
+        }
+    }
+
+    let caller = &mut heap.context().mutator.cache.caller;
+    let outer = *caller;
+    *caller = outer.or(Some(site));
+    work(Restore(heap, outer).0)
+}
+
+impl Context {
+    /// Where the program made the present call.
+    #[inline]
+    #[track_caller]
+    pub(super) fn site(&self) -> Site {
+        self.mutator.cache.caller.unwrap_or(Location::caller())
+    }
+
+    /// Tells the watcher, if there is one, that the caller uses `handle`.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn note(&self, usage: Use, handle: Handle) {
+        if self.settings.is_watched {
+            self.note_and_report(usage, handle);
+        }
+    }
+
+    /// This holds the lock once, so that no other thread takes the report.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn note_and_report(&self, usage: Use, handle: Handle) {
+        let site = self.site();
+        raise(self.with(|runtime| {
+            runtime.note(usage, handle, site);
+            runtime.take_mistake()
+        }));
+    }
+
+    /// Like `note`, for a sink, which must not panic. It leaves any mistake for `report_mistake`.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn note_quietly(&self, usage: Use, handle: Handle, site: Site) {
+        self.with(|runtime| runtime.note(usage, handle, site));
+    }
+
+    /// Panics if the watcher has found a mistake.
+    #[inline(never)]
+    #[track_caller]
+    pub(super) fn report_mistake(&self) {
+        if self.settings.checks_roots {
+            raise(self.with(Runtime::take_mistake));
+        }
+    }
+
+    /// What is known of a handle that names no live object.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn fate_of(&self, handle: Handle) -> Fate {
+        self.with(|Runtime { collector, watcher, .. }| {
+            let origin = collector.table().origin(handle);
+            let Some(watcher) = watcher else { return Fate::Unrecorded(origin) };
+            let history = watcher.history(handle).map(String::into_boxed_str);
+            history.map_or(Fate::Forgotten(origin), Fate::Recorded)
+        })
+    }
+
+    pub(crate) fn vouch_for(&self, id: TypeId) {
+        self.with(|runtime| runtime.watcher.iter_mut().for_each(|watcher| watcher.vouch_for(id)));
+    }
+}
+
+#[track_caller]
+fn raise(mistake: Option<String>) {
+    // A second panic would abort, and is most likely a consequence of the first.
+    if let Some(report) = mistake.filter(|_| !unwind::is_unwinding()) {
+        panic!("{report}");
+    }
+}
+
+impl Runtime {
+    fn take_mistake(&mut self) -> Option<String> {
+        self.watcher.as_mut()?.take_mistake()
+    }
+
+    pub(super) fn note(&mut self, usage: Use, handle: Handle, site: Site) {
+        if let Some(watcher) = &mut self.watcher {
+            watcher.note(usage, handle, site, &self.collector);
+        }
+    }
+
+    /// Tells the watcher that the present call may collect. `mutators` are all the mutators, and no
+    /// other thread is running.
+    pub(super) fn checkpoint(&mut self, mutators: &mut [Mutator], extra: ExtraRoots<'_>) {
+        if let Some(watcher) = &mut self.watcher {
+            watcher.checkpoint(self.call, &mut self.collector, mutators, extra);
+        }
+    }
+}
