@@ -2,7 +2,7 @@
 
 use gc_benches::contestants::dom::{counted, ours, slots};
 use gc_benches::workloads::dom::{self, Data, Link, Store, Tree};
-use gc_tests::support::{heaps_with, live_after_collect};
+use gc_tests::support::{live_after_collect, watched_heaps};
 
 fn outline<S: Store>(store: &S, node: &S::Node) -> String {
     let children = std::iter::successors(store.link(node, Link::FirstChild), |child| {
@@ -42,7 +42,7 @@ fn every_store_gives_the_same_documents() {
     let html = include_str!("pages/sample.html");
     let expected = outlines(&mut slots::Nodes::default(), html);
     assert_eq!(outlines(&mut counted::Nodes, html), expected);
-    for heap in heaps_with(|config| config.stress(true)) {
+    for heap in watched_heaps() {
         assert_eq!(outlines(&mut ours::Nodes(heap), html), expected);
     }
 }

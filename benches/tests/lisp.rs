@@ -4,7 +4,7 @@ use gc_benches::contestants::lisp::{counted, ours};
 use gc_benches::contestants::walker;
 use gc_benches::workloads::lisp::{self, Fault};
 use gc_core::Heap;
-use gc_tests::support::{MIB, heaps_with, limited_heaps};
+use gc_tests::support::{MIB, limited_heaps, watched_heaps};
 
 #[track_caller]
 fn assert_gives(source: &str, expected: Result<i64, Fault>, heaps: impl Iterator<Item = Heap>) {
@@ -17,7 +17,7 @@ fn assert_gives(source: &str, expected: Result<i64, Fault>, heaps: impl Iterator
 }
 
 #[test]
-fn small_programs_are_right_under_stress() {
+fn small_programs_are_right_under_stress_and_checking() {
     let sorted = "(fold (lambda (sum x) (+ (* sum 10) x)) 0 (sort-onto (map (lambda (x) (% x 10)) (randoms 6 1 nil)) nil))";
     // The box's old content is an argument, and has no other edge by the time that the next
     // argument allocates.
@@ -31,10 +31,10 @@ fn small_programs_are_right_under_stress() {
         ("", "result", Err(Fault::Undefined)),
     ] {
         let source = format!("{library} (define result {expression})");
-        assert_gives(&source, expected, heaps_with(|config| config.stress(true)));
+        assert_gives(&source, expected, watched_heaps());
         let program = lisp::read(&source);
         assert_eq!(walker::counted::run(&program), expected);
-        for mut heap in heaps_with(|config| config.stress(true)) {
+        for mut heap in watched_heaps() {
             assert_eq!(walker::ours::run(&mut heap, &program), expected);
         }
     }

@@ -4,7 +4,7 @@
 use gc_benches::contestants::macro_lisp::{counted, ours};
 use gc_benches::workloads::macro_lisp::{self, CALLS, Ending, LISTS, symbol};
 use gc_core::Heap;
-use gc_tests::support::{MIB, heaps_with, limited_heaps, live_after_collect};
+use gc_tests::support::{MIB, limited_heaps, live_after_collect, watched_heaps};
 
 #[track_caller]
 fn assert_ends(source: &str, expected: Ending, heaps: impl Iterator<Item = Heap>) {
@@ -17,7 +17,7 @@ fn assert_ends(source: &str, expected: Ending, heaps: impl Iterator<Item = Heap>
 }
 
 #[test]
-fn small_programs_are_right_under_stress() {
+fn small_programs_are_right_under_stress_and_checking() {
     let digits = "(fold (fn (sum x) (+ (* sum 10) x)) 0 (map checked (sort '(4 1 9 5 3))))";
     for (library, form, expected) in [
         (CALLS, "(+ (fib 7) (+ (ackermann 2 2) (sum-to 4 0)))", Ok(13 + 7 + 10)),
@@ -42,11 +42,7 @@ fn small_programs_are_right_under_stress() {
         ("", "(try nowhere e (throw e))", Err(symbol::UNDEFINED)),
     ] {
         let expected = expected.map(Some).map_err(Some);
-        assert_ends(
-            &format!("{library} {form}"),
-            expected,
-            heaps_with(|config| config.stress(true)),
-        );
+        assert_ends(&format!("{library} {form}"), expected, watched_heaps());
     }
 }
 

@@ -44,8 +44,8 @@
 //! | Use threads | [`SendHeap`], [`SharedHeap`] |
 //!
 //! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
-//! object die early, and the next access is an [`AccessError`]. `GC_STRESS=1` makes that likely in
-//! tests.
+//! object die early, and the next access is an [`AccessError`]. With `GC_CHECK_ROOTS=1`, your tests
+//! [report a forgotten root](Config::check_roots) even if its object happens to survive.
 //!
 //! # Features
 //!

@@ -22,6 +22,7 @@ Options:
 
 Environment:
   GC_PLAN=semi-space|mark-sweep|generational   choose the collector
+  GC_CHECK_ROOTS=1                             check that the interpreter forgets no root
   GC_STRESS=1                                  collect before every allocation
 
 Exit status: 0 success, 64 wrong usage, 65 compile error, 70 run-time error,

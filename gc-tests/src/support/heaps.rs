@@ -97,6 +97,11 @@ pub fn heaps_with(adjust: impl Fn(Config) -> Config + 'static) -> Each<Heap> {
     Box::new(configs().map(adjust).map(build))
 }
 
+/// Two heaps for each of [`configs`]: one under stress, and one that checks roots.
+pub fn watched_heaps() -> Each<Heap> {
+    Box::new(configs().flat_map(|c| [c.clone().stress(true), c.check_roots(true)]).map(build))
+}
+
 /// A heap for each setup that `is_wanted` accepts. Prefer this to filtering [`heaps`], which could
 /// leave a test with no heap under Miri.
 pub fn heaps_where(is_wanted: fn(&Setup) -> bool) -> Each<Heap> {

@@ -13,7 +13,7 @@ pub use heaps::{
     HELPER_NAME, KIB, MIB, MOST_RESIDENT_WORDS, Setup, at_every_point_of_a_cycle, burst, churn,
     configs, finish_cycle, generational_heaps, heap_with, heaps, heaps_where, heaps_with,
     limited_heaps, live_after_collect, paced_configs, paced_heaps, plan_configs, pretenure, scaled,
-    smallest_slice, under_each_collection,
+    smallest_slice, under_each_collection, watched_heaps,
 };
 pub use objects::{
     Aligned, Large, Link, Node, address, keep_one_in, list, list_values, population,

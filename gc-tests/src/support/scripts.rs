@@ -5,7 +5,7 @@ use gc_core::{Config, Heap};
 use crate::lox;
 
 /// Runs `source`, and compares its output with its `// expect:` comments. It also checks that the
-/// run collected, and left only garbage behind.
+/// run collected, unless its roots were checked, and that it left only garbage behind.
 pub fn assert_lox_prints_what_it_expects(config: Config, source: &str) {
     let expected: Vec<_> =
         source.lines().filter_map(|line| Some(line.split_once("// expect: ")?.1)).collect();
@@ -16,7 +16,8 @@ pub fn assert_lox_prints_what_it_expects(config: Config, source: &str) {
     heap.verify().unwrap();
     let output = String::from_utf8(output).unwrap();
     assert_eq!(output.lines().collect::<Vec<_>>(), expected, "{config:?}");
-    assert!(heap.stats().collections > 2, "no collection while it ran: {config:?}");
+    let is_checked = config == config.clone().check_roots(true);
+    assert!(is_checked || heap.stats().collections > 2, "no collection while it ran: {config:?}");
     heap.collect();
     assert_eq!(heap.stats().live_objects, 0, "{config:?}");
 }

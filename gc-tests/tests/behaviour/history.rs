@@ -1,15 +1,7 @@
 //! What the error for a dead handle says about its object.
 
 use gc_core::{AccessErrorKind, Config, Gc, Heap, SharedHeap, Trace};
-use gc_tests::support::{configs, heaps, plan_configs};
-
-fn watched(config: Config) -> [Config; 2] {
-    [config.clone().stress(true), config.check_roots(true)]
-}
-
-fn watched_heaps() -> impl Iterator<Item = Heap> {
-    configs().flat_map(watched).map(|config| Heap::with_config(config).unwrap())
-}
+use gc_tests::support::{heaps, plan_configs, watched_heaps};
 
 #[track_caller]
 fn error_of<T: ?Sized + 'static>(heap: &Heap, gc: Gc<T>) -> String {
@@ -89,7 +81,7 @@ fn the_last_holder_may_be_an_object_that_let_go_or_that_died() {
 
 #[test]
 fn a_shared_heap_keeps_a_history_too() {
-    for config in plan_configs().flat_map(watched) {
+    for config in plan_configs().flat_map(|c| [c.clone().stress(true), c.check_roots(true)]) {
         let heap = SharedHeap::with_config(config).unwrap();
         let (dead, allocated) = (heap.scope(|s| s.alloc(1)), line!());
         let ((), freed) = (heap.collect(), line!());

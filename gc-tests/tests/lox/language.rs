@@ -1,4 +1,5 @@
-//! Runs each program in `programs/` under stress, and compares its output with its `// expect:`s.
+//! Runs each program in `programs/` under stress and under checking, and compares its output with
+//! its `// expect:`s.
 
 use gc_core::Config;
 use gc_tests::support::assert_lox_prints_what_it_expects;
@@ -23,7 +24,12 @@ macro_rules! programs {
         #[test]
         fn $name() {
             let source = include_str!(concat!("programs/", stringify!($name), ".lox"));
-            configs().for_each(|config| assert_lox_prints_what_it_expects(config.stress(true), source));
+            for config in configs() {
+                assert_lox_prints_what_it_expects(config.clone().stress(true), source);
+                // The limit makes checkpoints of the calls that collect only at a limit.
+                let checked = config.check_roots(true).max_total_bytes(64 << 20);
+                assert_lox_prints_what_it_expects(checked, source);
+            }
         }
     )*};
 }
