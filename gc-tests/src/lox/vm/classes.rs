@@ -98,9 +98,13 @@ impl Machine<'_> {
             return Err(Fault::Type("Only instances have fields."));
         };
         let Instance { class, fields } = self.heap[instance];
-        let known = self.heap[class].member(name).field;
-        let position =
-            known.map_or_else(|| self.update(class, |class| class.add_field(name)), Ok)?;
+        let (position, fields) = match self.heap[class].member(name).field {
+            Some(known) => (known, fields),
+            // An update may collect, so `fields` is read again after it.
+            None => {
+                (self.update(class, |class| class.add_field(name))?, self.heap[instance].fields)
+            }
+        };
         match self.heap[fields].get_mut(position) {
             Some(field) => *field = Some(value),
             None => {
