@@ -24,7 +24,12 @@ pub(crate) struct Interned {
     /// The entries at the last rebuild, plus the insertions since. Unlike the number of used
     /// entries, this does not depend on which hashes collide.
     len: usize,
+    /// `rebuild_interned`, once there is a table. Collections call it through this pointer, so that
+    /// a program that interns nothing does not link it.
+    rebuild: Option<Rebuild>,
 }
+
+type Rebuild = fn(&mut Collector) -> Result<(), AllocErrorKind>;
 
 impl Interned {
     pub(in crate::collector) fn bytes(&self) -> usize {
@@ -88,15 +93,18 @@ impl Collector {
             None => self.interned.table = Some(Arc::new(fresh)),
         }
         self.interned.len = len;
+        self.interned.rebuild = Some(Self::rebuild_interned);
         Ok(())
     }
 
     /// Shrinks the intern table, if it has far more room than the heap has objects.
     pub(in crate::collector) fn shed_interned(&mut self) {
         let objects = self.old().objects + self.young().objects;
-        if self.interned.capacity() / 8 > objects.max(KEPT_CAPACITY / 8) {
+        if let Some(rebuild) = self.interned.rebuild
+            && self.interned.capacity() / 8 > objects.max(KEPT_CAPACITY / 8)
+        {
             // Without memory for a smaller table, this one will do.
-            let _ = self.rebuild_interned();
+            let _ = rebuild(self);
         }
     }
 }
