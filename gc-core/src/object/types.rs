@@ -4,17 +4,16 @@
 
 use alloc::vec::Vec;
 use core::any::TypeId;
+use core::hash::BuildHasher;
 use core::mem::{self, offset_of};
-use core::ptr;
-
-use hashbrown::HashMap;
+use core::{ptr, slice};
 
 use static_assertions::const_assert_eq;
 
 use super::descriptor::{Descriptor, id_of};
 use super::header::{Flags, TYPE_SHIFT, TypeNumber};
 use crate::error::AllocErrorKind;
-use crate::fallible::reserve_entry;
+use crate::fallible::{FallibleVec, WordMap, reserve_entry};
 use crate::handle::HandleHash;
 
 /// One type's row. A header's barrier flags and its `LENT` flag lie just below its type's number,
@@ -100,9 +99,9 @@ pub(crate) struct Types {
     /// Earlier lists of rows, which other threads may still be reading. Together they are smaller
     /// than `rows`.
     outgrown: Vec<Vec<TypeRow>>,
-    /// The key also says whether the descriptor is a weak map's, since a weak map's type has a
-    /// second descriptor when it is used as a plain value.
-    numbers: HashMap<(TypeId, bool), TypeNumber, HandleHash>,
+    /// The position of each type's row, by the hash of its id. A type whose key is taken has the
+    /// next key that is not.
+    positions: WordMap,
 }
 
 impl Types {
@@ -113,7 +112,21 @@ impl Types {
 
     #[cfg(feature = "serde")]
     pub(crate) fn knows(&self, id: TypeId) -> bool {
-        self.numbers.contains_key(&(id, false))
+        self.find(id, false).is_ok()
+    }
+
+    /// The position of a type's row, or else the key to list it under. A weak map's type has a
+    /// second descriptor when it is used as a plain value, and so may have two rows.
+    fn find(&self, id: TypeId, is_weak_table: bool) -> Result<usize, usize> {
+        let mut key = HandleHash::default().hash_one(id) as usize;
+        while let Some(&position) = self.positions.get(&key) {
+            let row = &self.rows[position];
+            if row.is(id) && row.descriptor.is_weak_table() == is_weak_table {
+                return Ok(position);
+            }
+            key = key.wrapping_add(1);
+        }
+        Err(key)
     }
 
     /// The number of a type, which gets one if it has none. Copies must be refreshed afterwards.
@@ -121,24 +134,26 @@ impl Types {
         &mut self,
         descriptor: &'static Descriptor,
     ) -> Result<TypeNumber, AllocErrorKind> {
-        let key = (*descriptor.type_id, descriptor.is_weak_table());
-        if let Some(&known) = self.numbers.get(&key) {
-            return Ok(known);
-        }
+        let key = match self.find(*descriptor.type_id, descriptor.is_weak_table()) {
+            Ok(position) => return Ok(TypeNumber::of_row(position as u16)),
+            Err(key) => key,
+        };
         let row = u16::try_from(self.copy.len).map_err(|_| AllocErrorKind::TableFull)?;
-        let number = TypeNumber::of_row(row);
-        reserve_entry(&mut self.numbers)?;
+        reserve_entry(&mut self.positions)?;
         if self.rows.len() == self.rows.capacity() {
             let mut larger = Vec::new();
             larger.try_reserve_exact(4.max(2 * self.rows.len()))?;
             self.outgrown.try_reserve(1)?;
-            larger.push(NOTHING);
-            larger.extend(self.rows.iter().skip(1));
+            larger.extend_from_slice(if self.rows.is_empty() {
+                slice::from_ref(&NOTHING)
+            } else {
+                &self.rows
+            });
             self.outgrown.push(mem::replace(&mut self.rows, larger));
         }
-        self.rows.push(TypeRow::of(descriptor));
+        self.rows.try_push(TypeRow::of(descriptor))?;
         self.copy = TypeRows { first: self.rows.as_ptr(), len: self.rows.len() };
-        self.numbers.insert(key, number);
-        Ok(number)
+        self.positions.insert(key, row.into());
+        Ok(TypeNumber::of_row(row))
     }
 }
