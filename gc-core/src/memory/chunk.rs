@@ -80,18 +80,24 @@ unsafe impl Send for Allocation {}
 unsafe impl Send for Span {}
 
 impl Drop for Allocation {
-    #[inline(never)]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.use_huge_pages(false);
-        hints::unpoison(self.span());
-        // SAFETY: invariant 4: a space gives up memory only when no slot points into it.
-        unsafe {
-            // An allocator may keep even a large block resident.
-            if self.layout.size() >= LARGE || self.layout.align() == hints::HUGE_PAGE {
-                hints::discard(self.span());
+        // The C ABI tells every caller that this cannot unwind. Otherwise the code that drops any
+        // list of chunks or pages is there twice, to go on after a panic.
+        #[inline(never)]
+        extern "C" fn free(this: &mut Allocation) {
+            this.use_huge_pages(false);
+            hints::unpoison(this.span());
+            // SAFETY: invariant 4: a space gives up memory only when no slot points into it.
+            unsafe {
+                // An allocator may keep even a large block resident.
+                if this.layout.size() >= LARGE || this.layout.align() == hints::HUGE_PAGE {
+                    hints::discard(this.span());
+                }
+                dealloc(this.start.as_ptr(), this.layout);
             }
-            dealloc(self.start.as_ptr(), self.layout);
         }
+        free(self);
     }
 }
 
