@@ -84,8 +84,12 @@ impl BitQueue {
     /// The lowest member that is at least `least`.
     pub(crate) fn lowest_from(&mut self, least: usize) -> Option<usize> {
         let start = least.max(self.lowest()?);
-        let words = self.words.iter().enumerate().skip(start / 64);
-        let mut members = words.flat_map(|(at, &word)| Bits(word).map(move |bit| at * 64 + bit));
-        members.find(|&member| member >= start)
+        let mut at = start / 64;
+        let mut word = self.words.get(at)? & !low_bits(start % 64);
+        while word == 0 {
+            at += 1;
+            word = *self.words.get(at)?;
+        }
+        Some(at * 64 + word.trailing_zeros() as usize)
     }
 }

@@ -26,7 +26,7 @@ pub(crate) trait FallibleVec<T> {
     where
         T: Copy;
 
-    /// Grows the list to `len` with default items, and reserves no spare capacity.
+    /// Grows a short list to `len` with default items, and reserves no spare capacity.
     fn try_fill_to(&mut self, len: usize) -> Result<(), TryReserveError>
     where
         T: Default;
@@ -43,8 +43,9 @@ pub(crate) trait FallibleVec<T> {
 impl<T> FallibleVec<T> for Vec<T> {
     #[inline(always)]
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError> {
-        if self.len() == self.capacity() {
-            return grow_and_push(self, item);
+        // With a loop, the optimiser can see that `push` has room, and leaves out its code to grow.
+        while self.len() == self.capacity() {
+            grow(self)?;
         }
         self.push(item);
         Ok(())
@@ -61,8 +62,14 @@ impl<T> FallibleVec<T> for Vec<T> {
     where
         T: Default,
     {
-        let missing = len.saturating_sub(self.len());
-        self.try_reserve_exact(missing).map(|()| self.resize_with(self.len() + missing, T::default))
+        if self.len() < len {
+            self.try_reserve_exact(len - self.len())?;
+        }
+        // `resize_with` would be unrolled, into several hundred bytes for each type of item.
+        while self.len() < len {
+            self.try_push(T::default())?;
+        }
+        Ok(())
     }
 
     fn shed_capacity_above(&mut self, expected: usize) {
@@ -95,15 +102,13 @@ pub(crate) fn shed_map_capacity<K: Eq + Hash, V, S: BuildHasher + Default>(
 ) {
     let (mut smaller, len) = (HashMap::default(), map.len());
     if map.capacity() / 8 > len.max(KEPT_CAPACITY / 16) && smaller.try_reserve(len * 2).is_ok() {
-        smaller.extend(map.drain());
+        map.drain().for_each(|(key, value)| _ = smaller.insert(key, value));
         *map = smaller;
     }
 }
 
 #[cold]
 #[inline(never)]
-fn grow_and_push<T>(list: &mut Vec<T>, item: T) -> Result<(), TryReserveError> {
-    list.try_reserve(1)?;
-    list.push(item);
-    Ok(())
+fn grow<T>(list: &mut Vec<T>) -> Result<(), TryReserveError> {
+    list.try_reserve(1)
 }

@@ -43,6 +43,8 @@ impl Budget {
         Self { quota, timer: None, spent: 0, grain: 1, next_check: quota, exhausted: false }
     }
 
+    // A call is shorter than the stores, at each of many uses.
+    #[inline(never)]
     pub(crate) fn unlimited() -> Self {
         Self::of_work(usize::MAX)
     }

@@ -40,7 +40,8 @@ pub(super) enum Event {
 }
 
 impl Phase {
-    #[inline]
+    // One copy is enough, since it runs at most once for each page.
+    #[inline(never)]
     pub(super) fn advance(&mut self, event: Event) {
         *self = match (*self, event) {
             (Self::Idle, Event::Started) => Self::Marking,

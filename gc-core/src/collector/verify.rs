@@ -15,6 +15,7 @@ use crate::handle::{Handle, Index, ShortHandle};
 use crate::mutator::Mutator;
 use crate::object::{Flags, Header, Location, Object};
 use crate::platform::HAS_SMALL_SIZES;
+use crate::sort;
 use crate::space::BumpSpace;
 use crate::table::{GROUP_LEN, GROUPS_PER_PAGE, Group, PageForm, PageKind};
 use crate::tally::Tally;
@@ -231,7 +232,7 @@ impl Collector {
 
 fn sorted(ranges: impl IntoIterator<Item = Range<usize>>) -> Vec<Range<usize>> {
     let mut ranges: Vec<_> = ranges.into_iter().collect();
-    ranges.sort_unstable_by_key(|range| range.start);
+    sort::by_key(&mut ranges, |range| range.start);
     ranges
 }
 

@@ -30,11 +30,6 @@ impl FrameSet {
         Self(core::array::from_fn(|word| self.0[word] & !other.0[word]))
     }
 
-    #[inline(never)]
-    fn len(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
-    }
-
     /// The first frame from `from` on whose bit is `wanted`, or `FRAMES`.
     #[inline(never)]
     fn next(&self, from: usize, wanted: bool) -> usize {
@@ -59,20 +54,27 @@ impl FrameSet {
         })
     }
 
+    /// Adds or removes `frames`, and returns how many of them that changed.
     #[inline(never)]
-    fn set(&mut self, frames: Range<usize>, member: bool) {
+    fn set(&mut self, frames: Range<usize>, member: bool) -> usize {
+        let mut changed = 0;
         for frame in frames {
             let (word, bit) = (&mut self.0[frame / 64], 1 << (frame % 64));
-            *word = if member { *word | bit } else { *word & !bit };
+            if (*word & bit != 0) != member {
+                *word ^= bit;
+                changed += 1;
+            }
         }
+        changed
     }
 }
 
 pub(crate) struct Region {
     allocation: Allocation,
     free: FrameSet,
-    /// The frames that have gone back to the system.
+    /// The frames that have gone back to the system, and how many they are.
     discarded: FrameSet,
+    discarded_len: usize,
     wants_huge_pages: bool,
     /// No run of free frames is longer than this.
     longest_run: usize,
@@ -85,6 +87,7 @@ impl Region {
             allocation,
             free: FrameSet::ALL,
             discarded: FrameSet::NONE,
+            discarded_len: 0,
             wants_huge_pages: huge_pages,
             longest_run: FRAMES,
         })
@@ -102,7 +105,7 @@ impl Region {
 
     /// The bytes that have not gone back to the system.
     pub(super) fn held(&self) -> usize {
-        REGION - self.discarded.len() * FRAME
+        REGION - self.discarded_len * FRAME
     }
 
     /// Returns the region's highest free frames to the system, and says how many bytes that was.
@@ -112,7 +115,7 @@ impl Region {
         // With huge pages, the system would fill the gaps again.
         self.allocation.use_huge_pages(false);
         self.allocation.discard(run.start * FRAME, run.len() * FRAME);
-        self.discarded.set(run.clone(), true);
+        self.discarded_len += self.discarded.set(run.clone(), true);
         Some(run.len() * FRAME)
     }
 
@@ -133,13 +136,12 @@ impl Region {
         let run = self.find(count)?;
         self.free.set(run.start..run.start + count, false);
         let mut regained = 0;
-        if self.discarded != FrameSet::NONE {
-            let before = self.held();
-            self.discarded.set(run.start..run.start + count, false);
-            self.allocation.use_huge_pages(self.wants_huge_pages && self.held() == REGION);
-            regained = self.held() - before;
+        if self.discarded_len > 0 {
+            regained = self.discarded.set(run.start..run.start + count, false);
+            self.discarded_len -= regained;
+            self.allocation.use_huge_pages(self.wants_huge_pages && self.discarded_len == 0);
         }
-        Some((self.allocation.span().subspan(run.start * FRAME, count * FRAME), regained))
+        Some((self.allocation.span().subspan(run.start * FRAME, count * FRAME), regained * FRAME))
     }
 
     /// Takes back what `take` gave.

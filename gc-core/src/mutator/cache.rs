@@ -266,10 +266,12 @@ impl LocalCache {
         self.set_buffer(Span::default());
         for (waiting, in_use) in self.waiting.get_mut().iter_mut().zip(&self.claims) {
             claim(in_use.replace(Claim::NONE));
-            waiting.claims.drain(..).for_each(&mut claim);
+            waiting.claims.iter().copied().for_each(&mut claim);
+            waiting.claims.clear();
             waiting.batch /= 4;
         }
-        self.runs.get_mut().drain(..).for_each(run);
+        self.runs.get_mut().iter().copied().for_each(run);
+        self.runs.get_mut().clear();
         self.active.take()
     }
 }

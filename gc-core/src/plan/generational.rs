@@ -23,6 +23,7 @@ pub(crate) struct Generational {
 }
 
 impl Generational {
+    #[inline]
     pub(super) fn new() -> Self {
         let (nursery, pretenuring) = (BumpSpace::default(), Pretenuring::new());
         Self { nursery, promotion: Ok(()), pretenuring, overflowed: false }

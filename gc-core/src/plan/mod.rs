@@ -45,6 +45,9 @@ pub(crate) fn memory_for(config: &Config) -> Memory {
 
 /// Where objects go.
 impl ActivePlan {
+    // Inlined, it is seen not to unwind, so its caller needs no copy of the code that drops a
+    // collector.
+    #[inline]
     pub(crate) fn new(plan: Plan) -> Self {
         match plan {
             Plan::SemiSpace => Self::SemiSpace(SemiSpace::default()),

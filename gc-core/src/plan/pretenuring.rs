@@ -46,6 +46,7 @@ pub(crate) struct Pretenuring {
 }
 
 impl Pretenuring {
+    #[inline]
     pub(crate) fn new() -> Self {
         Self { samples: [Sample::default(); CLASSES], classes: ClassSet::default() }
     }

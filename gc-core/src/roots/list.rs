@@ -143,7 +143,9 @@ impl RootList {
             Some(new_chunk) => self.new[..self.new_len].chunks(CHUNK_LEN).nth(new_chunk)?,
             None => {
                 let entries = &mut self.old[chunk];
-                self.old_len -= entries.extract_if(.., |entry| !entry.is_live()).count();
+                let before = entries.len();
+                entries.retain(Entry::is_live);
+                self.old_len -= before - entries.len();
                 entries
             }
         };
@@ -181,8 +183,11 @@ impl RootList {
     /// cycle is marking.
     pub(crate) fn shed_capacity(&mut self) -> usize {
         let before = self.bytes();
-        let emptied = self.old.extract_if(.., |chunk| chunk.is_empty());
-        let freed: usize = emptied.map(|chunk| 2 * list_bytes(&chunk)).sum();
+        let mut freed = 0;
+        self.old.retain(|chunk| {
+            freed += if chunk.is_empty() { 2 * list_bytes(chunk) } else { 0 };
+            !chunk.is_empty()
+        });
         self.old.shed_capacity();
         self.new.truncate(self.new_len + LEAST_TO_PRUNE);
         self.new.shed_capacity();

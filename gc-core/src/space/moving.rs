@@ -43,6 +43,8 @@ unsafe fn move_object(
 pub(crate) struct FreeCells([CellRun; CLASSES]);
 
 impl FreeCells {
+    // The loop is unrolled, so each copy of it is large.
+    #[inline(never)]
     pub(crate) fn new() -> Self {
         Self([CellRun::default(); CLASSES])
     }

@@ -278,7 +278,8 @@ impl Table {
 
     /// Empties the list of young pages. No slot may be young.
     pub(crate) fn forget_young_pages(&mut self) {
-        self.young_pages.drain(..).for_each(|page| self.is_young.remove(page));
+        self.young_pages.iter().for_each(|&page| self.is_young.remove(page));
+        self.young_pages.clear();
     }
 
     /// Adds a page of free slots, or unfolds one. Copies of the directory must be refreshed

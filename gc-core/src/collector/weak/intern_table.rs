@@ -11,7 +11,7 @@ use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use hashbrown::DefaultHashBuilder;
 
-use crate::fallible::{FallibleVec, list_bytes};
+use crate::fallible::list_bytes;
 use crate::handle::Handle;
 use crate::platform::sync::RelaxedU64;
 
@@ -47,9 +47,7 @@ impl InternTable {
         let len = old.map_or(0, |old| old.forget_dead(is_live));
         let size = (2 * len + 4).next_power_of_two();
         let hasher = old.map(|old| old.hasher.clone()).unwrap_or_default();
-        let mut fresh = Self { hashes: Vec::new(), handles: Vec::new(), hasher };
-        fresh.hashes.try_fill_to(size)?;
-        fresh.handles.try_fill_to(size)?;
+        let fresh = Self { hashes: zeroed(size)?, handles: zeroed(size)?, hasher };
         for (hash, handle) in old.iter().flat_map(|old| old.hashes.iter().zip(&old.handles)) {
             if let Some(handle) = Handle::from_bits(handle.get()) {
                 let hash = hash.load(Relaxed);
@@ -185,6 +183,13 @@ impl InternTable {
         self.hashes[at].store(hash, Relaxed);
         self.handles[at].set(handle.to_bits());
     }
+}
+
+fn zeroed<T: Default>(len: usize) -> Result<Vec<T>, TryReserveError> {
+    let mut list = Vec::new();
+    list.try_reserve_exact(len)?;
+    list.resize_with(len, T::default);
+    Ok(list)
 }
 
 /// Compares two texts, one of which is at most `SHORT`.
