@@ -37,6 +37,8 @@ pub(crate) struct BitQueue {
 
 impl BitQueue {
     /// Makes room for the members below `end`.
+    // It runs once for a page or a block, and has many callers.
+    #[inline(never)]
     pub(crate) fn reserve(&mut self, end: usize) -> Result<(), TryReserveError> {
         let words = end.div_ceil(64).max(self.words.len());
         self.words.try_reserve(words - self.words.len())?;

@@ -32,6 +32,17 @@ fn sift_down<T>(heap: &mut [T], mut parent: usize, key: &impl Fn(&T) -> usize) {
     }
 }
 
+/// Moves the items that pass `test` to the front, in their order, and gives their number.
+pub(crate) fn partition<T>(items: &mut [T], test: impl Fn(&T) -> bool) -> usize {
+    (0..items.len()).fold(0, |passed, position| {
+        let passes = test(&items[position]);
+        if passes {
+            items.swap(passed, position);
+        }
+        passed + usize::from(passes)
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use alloc::vec::Vec;

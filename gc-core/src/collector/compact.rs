@@ -136,10 +136,15 @@ impl Compactor<'_> {
 
     fn residents_can_move(&self, page: usize) -> bool {
         let table = &self.spaces.table;
-        let indices = groups_of(page).flat_map(|group| Index::each(group, table.groups[group].old));
-        indices
-            .filter_map(|index| table.slots.object_in(Location::Resident, index))
-            .all(|(_, object)| object.is_movable())
+        for group in groups_of(page) {
+            for index in Index::each(group, table.groups[group].old) {
+                let resident = table.slots.object_in(Location::Resident, index);
+                if resident.is_some_and(|(_, object)| !object.is_movable()) {
+                    return false;
+                }
+            }
+        }
+        true
     }
 
     /// Moves the object at `index` if it is in a sparse block, or is a resident that has to go. It

@@ -209,6 +209,9 @@ impl Collector {
     }
 
     /// Undoes all marking, and leaves the phase as it is.
+    // It is seldom needed, and its loop is large.
+    #[cold]
+    #[inline(never)]
     pub(super) fn clear_marks(&mut self) {
         // Once a cycle's marking is over, its marks stay until the sweep.
         let kept = match self.phase() {

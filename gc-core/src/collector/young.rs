@@ -20,6 +20,7 @@ use crate::handle::{Handle, Index};
 use crate::object::{CLASSES, ClassCounts, Entries, SizeClass};
 use crate::proof::Stopped;
 use crate::roots::RootSet;
+use crate::sort;
 use crate::table::{PageKind, groups_of};
 use crate::tally::Tally;
 use crate::trace::SharedTargets;
@@ -99,7 +100,7 @@ impl Collector {
         // If it is alive, the cycle will trace it later.
         let is_white = |object: &Handle| table.is(object.index(), |group| !group.marked.get());
         let (white, generations) = match phase {
-            Phase::Marking => (partition(&mut remembered, is_white), Generations::BOTH),
+            Phase::Marking => (sort::partition(&mut remembered, is_white), Generations::BOTH),
             _ => (0, Generations::YOUNG),
         };
         let marked =
@@ -219,15 +220,4 @@ impl Collector {
         }
         self.finish_promotion(&mut promotion)
     }
-}
-
-/// Moves the items that pass `test` to the front, and gives their number.
-fn partition<T>(items: &mut [T], test: impl Fn(&T) -> bool) -> usize {
-    (0..items.len()).fold(0, |passed, position| {
-        let passes = test(&items[position]);
-        if passes {
-            items.swap(passed, position);
-        }
-        passed + usize::from(passes)
-    })
 }

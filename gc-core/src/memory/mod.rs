@@ -246,6 +246,8 @@ impl Memory {
         self.loose_units.pop().map(|_| self.note_released(UNIT)).is_some()
     }
 
+    // It has two callers, and is slow anyway.
+    #[inline(never)]
     fn release_region(&mut self, keep: usize) -> bool {
         let excess = self.spare - keep;
         let is_spare = |region: &mut Region| region.is_empty() && region.held() <= excess;
@@ -253,6 +255,8 @@ impl Memory {
         released.map(|region| self.note_released(region.held())).is_some()
     }
 
+    // It has two callers, and makes a system call.
+    #[inline(never)]
     fn discard_frames(&mut self) -> bool {
         let regions = self.regions.iter_mut().take(self.discarded_from).enumerate().rev();
         let mut found = regions

@@ -36,6 +36,8 @@ impl Growth {
     }
 
     /// This share of `bytes`.
+    // The conversions are long, and there are many uses.
+    #[inline(never)]
     pub(super) fn of(self, bytes: usize) -> usize {
         (bytes as f64 * self.0) as usize
     }

@@ -10,6 +10,7 @@ use crate::error::AllocErrorKind;
 use crate::memory::{Chunk, Memory};
 use crate::platform::hints;
 use crate::proof::Stopped;
+use crate::sort;
 use crate::span::Span;
 
 #[derive(Default)]
@@ -84,7 +85,8 @@ impl BumpSpace {
     pub(super) fn exchange(&mut self, kept: &mut Vec<Chunk>, must_stay: impl Fn(&Chunk) -> bool) {
         self.tail = Span::default();
         self.chunks.append(kept);
-        kept.extend(self.chunks.extract_if(.., |chunk| must_stay(chunk)));
+        let leaving = sort::partition(&mut self.chunks, |chunk| !must_stay(chunk));
+        kept.extend(self.chunks.drain(leaving..));
     }
 
     /// Hands over every chunk, newest first, so that the next round reuses them in the same order.

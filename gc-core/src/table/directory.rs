@@ -232,6 +232,8 @@ impl Directory {
 
     /// Publishes a page, or its absence. The world must be stopped, unless the page was absent
     /// until now.
+    // It runs once for a page, and has several callers.
+    #[inline(never)]
     pub(super) fn set(&mut self, number: usize, page: Option<&Page>) {
         let (origin, stride) = page.map_or((AtomicWord::nowhere(), 0), |page| {
             let stride = page.kind().stride();

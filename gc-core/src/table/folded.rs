@@ -20,6 +20,8 @@ pub(super) struct Fold {
 
 impl Fold {
     /// The number of words before those of the page's group `group`.
+    // Counting bits takes much code on the baseline x86-64, so there is one copy.
+    #[inline(never)]
     pub(super) fn words_before(&self, group: usize) -> usize {
         self.present[..group].iter().map(|present| present.count_ones() as usize).sum()
     }

@@ -364,6 +364,8 @@ impl Table {
         self.slots.reserve_page(page).map(|()| page)
     }
 
+    // It runs once for a page, and has two callers.
+    #[inline(never)]
     fn prepare_to_offer(&mut self, page: usize, kind: PageKind) -> Result<(), AllocErrorKind> {
         self.claimable.try_fill_to(kind.number() + 1)?;
         Ok(self.claimable[kind.number()].reserve(groups_of(page).end)?)
@@ -469,7 +471,13 @@ impl Table {
 
     /// Every index that `select` picks from its group.
     pub(crate) fn indices(&self, select: fn(&Group) -> u64) -> Indices<'_> {
-        Indices { groups: &self.groups, select, next_group: 0, left: Bits(0) }
+        let run = 0..self.groups.len();
+        Indices { groups: &self.groups, select, run, pages: &[], left: Bits(0) }
+    }
+
+    /// The index of every young slot. It visits only the young pages.
+    pub(crate) fn young_indices(&self) -> Indices<'_> {
+        Indices { run: 0..0, pages: &self.young_pages, ..self.indices(|group| group.young) }
     }
 
     /// Whether `select` picks `index` from its group.
@@ -483,8 +491,10 @@ impl Table {
 pub(crate) struct Indices<'a> {
     groups: &'a [Group],
     select: fn(&Group) -> u64,
-    next_group: usize,
-    /// What is left of the group before that.
+    /// The groups to visit next, and the pages to visit after those.
+    run: Range<usize>,
+    pages: &'a [usize],
+    /// What is left of the group before `run`.
     left: Bits,
 }
 
@@ -494,10 +504,12 @@ impl Iterator for Indices<'_> {
     fn next(&mut self) -> Option<Index> {
         loop {
             if let Some(offset) = self.left.next() {
-                return Some(Index::in_group(self.next_group - 1, offset));
+                return Some(Index::in_group(self.run.start - 1, offset));
             }
-            self.left = Bits((self.select)(self.groups.get(self.next_group)?));
-            self.next_group += 1;
+            match self.run.next() {
+                Some(group) => self.left = Bits((self.select)(&self.groups[group])),
+                None => self.run = groups_of(*self.pages.split_off_first()?),
+            }
         }
     }
 }

@@ -94,6 +94,8 @@ pub(crate) struct Page {
 
 impl Page {
     /// A page of free slots.
+    // It runs once for a page, and has several callers.
+    #[inline(never)]
     pub(super) fn new(kind: PageKind, memory: &mut Memory) -> Result<Self, AllocErrorKind> {
         Ok(Self::in_chunk(kind, memory.take(kind.page_bytes())?))
     }

@@ -5,7 +5,6 @@ use core::ops::Range;
 use super::{Generations, Marker, Pass, Strategy};
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index, ShortHandle};
-use crate::table::groups_of;
 use crate::trace::{KeyStatus, LongSlice, Sink};
 
 /// With fewer handles than this, there are too few misses to overlap.
@@ -40,10 +39,9 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
             self.marks.failed |= self.marks.deferred_addresses.try_push(address).is_err();
             return None;
         }
-        let (groups, slots, mut found) = (self.groups, self.slots, Ok(None));
+        let (slots, mut found) = (self.slots, Ok(None));
         if self.rules.pass != Pass::Increment {
-            let young = self.table.young_pages().iter().flat_map(|&page| groups_of(page));
-            let mut young = young.flat_map(|group| Index::each(group, groups[group].young));
+            let mut young = self.table.young_indices();
             found = self.marks.young.addresses.find(address, slots, &mut young);
         }
         if self.rules.generations.old != 0 && found == Ok(None) {
