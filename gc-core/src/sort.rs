@@ -1,4 +1,4 @@
-//! A sort for the collector's own short lists.
+//! A sort and a partition for the collector's own short lists.
 //!
 //! Each use of std's sort adds about 9 KiB of code to a program. A heap sort adds a few hundred
 //! bytes, and also needs no memory and never takes quadratic time.

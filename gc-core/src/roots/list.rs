@@ -89,11 +89,14 @@ impl RootList {
             self.prune_new();
             self.prune_at = 2 * self.new_len;
         }
-        if self.new_len == self.new.len() {
-            let node = Arc::try_new(Node::default()).map_err(|_| AllocErrorKind::OutOfMemory)?;
-            self.new.try_push(Entry { handle: Handle::DANGLING, node })?;
-        }
-        Ok(())
+        if self.new_len == self.new.len() { self.add_spare() } else { Ok(()) }
+    }
+
+    // Out of line, so that `find_spare` saves fewer registers when pruning is enough.
+    #[inline(never)]
+    fn add_spare(&mut self) -> Result<(), AllocErrorKind> {
+        let node = Arc::try_new(Node::default()).map_err(|_| AllocErrorKind::OutOfMemory)?;
+        Ok(self.new.try_push(Entry { handle: Handle::DANGLING, node })?)
     }
 
     /// Moves the live new entries to the front, which turns the dead ones into spares.
