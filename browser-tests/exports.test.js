@@ -61,6 +61,23 @@ test("labels and type names reach the tools unchanged", async () => {
   }
 });
 
+test("the tools show the names of edges, and the holders of dangling handles", async () => {
+  const nodes = nodesOf(await read("dangling-generational"));
+  const retainersOf = (name) => {
+    const found = [];
+    for (const all = nodes.get(name).retainers(); all.hasNext(); all.next()) {
+      if (all.retainer.type() !== "weak")
+        found.push([all.retainer.node().id(), all.retainer.name()]);
+    }
+    return found;
+  };
+  assert.deepEqual(retainersOf("last"), [[nodes.get("holder").id(), ".edges[2]"]]);
+  const [[holder, name], ...others] = retainersOf("(dangling handles)");
+  assert.deepEqual([holder, others], [nodes.get("holder").id(), []]);
+  assert.match(name, /^\.edges\[1\] #0\.\d+$/);
+  assert.equal(nodes.get("(dangling handles)").retainedSize(), 0);
+});
+
 /** What Graphviz draws: its lines of text, and the number of its arrows. */
 function draw(name) {
   const graph = JSON.parse(
@@ -81,4 +98,11 @@ test("Graphviz draws labels and type names as they are", () => {
 test("Graphviz draws a weak map's keys, and the note on a large heap", () => {
   assert.ok(draw("edges-generational").lines.includes("while Node #1 lives"));
   assert.ok(draw("long-generational").lines.includes("Showing 150 of 10000 objects:"));
+});
+
+test("Graphviz draws the names of edges, and a dangling one", () => {
+  const { lines, arrows } = draw("dangling-generational");
+  for (const line of [".edges[0]", ".edges[1]", ".edges[2]", "dangling"])
+    assert.ok(lines.includes(line), line);
+  assert.equal(arrows, 4);
 });

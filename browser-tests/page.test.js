@@ -201,3 +201,18 @@ test("a large heap is cut down, with a note", async (t) => {
   await page.keyboard.press("End");
   assert.equal(await count(page, "#to .scanned"), 200);
 });
+
+for (const plan of PLANS) {
+  test(`a dangling handle is drawn as a dead end under ${plan}`, async (t) => {
+    const page = await visit(t, fixture(`dangling-${plan}.html`));
+    assert.equal(await count(page, "#arrows .dangling"), 1);
+    assert.match(await page.textContent("#legend"), /dangling handle/);
+    const holder = page.locator(".cell", { hasText: "→ ✕" });
+    assert.match(
+      await holder.getAttribute("title"),
+      /^holder\n.*dangling #0\.\d+, by \.edges\[1\]$/s,
+    );
+    await goToStep(page, "an object that is gone");
+    assert.equal(await count(page, "#arrows .current"), 1);
+  });
+}

@@ -23,20 +23,10 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
     let header = impl_header(input, &quote!(#library::Trace), trace_bounds(input));
     let tracer = Ident::new("__tracer", Span::mixed_site());
     let trace = match_fields(input, |fields| {
-        let visits = fields.iter().map(|(Field { ty, with, .. }, value)| match with {
-            Some((with, mutability)) => quote_spanned! {at(ty)=>
-                #library::__derive::visit_with::<#ty>(
-                    #value,
-                    #tracer,
-                    #library::Mutability::#mutability,
-                    |field, tracer| #with(field, tracer),
-                );
-            },
-            None => {
-                quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::visit(#value, #tracer);)
-            }
-        });
-        quote!(#(#visits)*)
+        fields.iter().map(|(field, value)| visit(input, field, value, &tracer)).collect()
+    });
+    let trace_named = match_fields(input, |fields| {
+        fields.iter().map(|(field, value)| visit_named(input, field, value, &tracer)).collect()
     });
     let outside_bytes = match_fields(input, |fields| {
         let sizes = fields.iter().filter(|(field, _)| field.with.is_none()).map(
@@ -88,6 +78,49 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
             fn __list_handles(&self, #few: &mut #library::__derive::FewHandles) {
                 #list_handles
             }
+
+            #library::__derive::if_inspect! {
+                #[inline]
+                fn __trace_named(&self, #tracer: &mut #library::Tracer<'_>) {
+                    #trace_named
+                }
+            }
+        }
+    }
+}
+
+/// The statement that traces one field.
+fn visit(input: &Input<'_>, field: &Field<'_>, value: &TokenStream, tracer: &Ident) -> TokenStream {
+    let (library, ty) = (&input.library, field.ty);
+    match &field.with {
+        Some((with, mutability)) => quote_spanned! {at(ty)=>
+            #library::__derive::visit_with::<#ty>(
+                #value,
+                #tracer,
+                #library::Mutability::#mutability,
+                |field, tracer| #with(field, tracer),
+            );
+        },
+        None => {
+            quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::visit(#value, #tracer);)
+        }
+    }
+}
+
+/// The statement that traces one field for a snapshot, under the field's name.
+fn visit_named(
+    input: &Input<'_>,
+    field: &Field<'_>,
+    value: &TokenStream,
+    tracer: &Ident,
+) -> TokenStream {
+    let (library, Field { ty, name, .. }) = (&input.library, field);
+    if field.with.is_some() {
+        let visit = visit(input, field, value, tracer);
+        quote!(#library::__derive::under_name(#tracer, #name, |#tracer| { #visit });)
+    } else {
+        quote_spanned! {at(ty)=>
+            <#ty as #library::__derive::Field>::visit_named(#value, #tracer, #name);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::quote;
+use syn::ext::IdentExt;
 use syn::meta::ParseNestedMeta;
 use syn::parse::Parse;
 use syn::punctuated::Punctuated;
@@ -34,6 +35,8 @@ pub(crate) struct Variant<'a> {
 
 pub(crate) struct Field<'a> {
     pub(crate) member: Member,
+    /// What a snapshot calls the field.
+    pub(crate) name: String,
     pub(crate) ty: &'a Type,
     /// Replaces the bounds inferred from this field.
     pub(crate) bound: Option<Predicates>,
@@ -47,7 +50,7 @@ impl<'a> Input<'a> {
         let options = Options::parse(&item.attrs, Place::Type)?;
         let variants = match &item.data {
             Data::Struct(data) => {
-                vec![Variant { path: quote!(Self), fields: traced_fields(&data.fields)? }]
+                vec![Variant { path: quote!(Self), fields: traced_fields(None, &data.fields)? }]
             }
             Data::Enum(data) => data.variants.iter().map(Variant::parse).collect::<Result<_>>()?,
             Data::Union(data) => {
@@ -77,13 +80,13 @@ impl<'a> Input<'a> {
 impl<'a> Variant<'a> {
     fn parse(variant: &'a syn::Variant) -> Result<Self> {
         let skip = Options::parse(&variant.attrs, Place::Variant)?.skip;
-        let fields = traced_fields(&variant.fields)?;
         let name = &variant.ident;
+        let fields = traced_fields(Some(name), &variant.fields)?;
         Ok(Self { path: quote!(Self::#name), fields: if skip { Vec::new() } else { fields } })
     }
 }
 
-fn traced_fields(fields: &Fields) -> Result<Vec<Field<'_>>> {
+fn traced_fields<'a>(variant: Option<&Ident>, fields: &'a Fields) -> Result<Vec<Field<'a>>> {
     let mut traced = Vec::new();
     for (field, member) in fields.iter().zip(fields.members()) {
         let Options { skip, bound, with, mutability, .. } =
@@ -97,10 +100,22 @@ fn traced_fields(fields: &Fields) -> Result<Vec<Field<'_>>> {
         // A function pointer is skipped: it holds no handle, and no set of impls covers every
         // signature.
         if with.is_some() || !skip && !matches!(ty, Type::FnPtr(_)) {
-            traced.push(Field { member, ty, bound, with });
+            let name = field_name(variant, &member, fields.len());
+            traced.push(Field { member, name, ty, bound, with });
         }
     }
     Ok(traced)
+}
+
+/// `.left` or `.0` in a struct, and `.Branch.left` or `.Branch.0` in an enum. A variant that only
+/// wraps one value is just `.Leaf`.
+fn field_name(variant: Option<&Ident>, member: &Member, field_count: usize) -> String {
+    let prefix = variant.map_or_else(String::new, |variant| format!(".{}", variant.unraw()));
+    match member {
+        Member::Named(name) => format!("{prefix}.{}", name.unraw()),
+        Member::Unnamed(_) if variant.is_some() && field_count == 1 => prefix,
+        Member::Unnamed(position) => format!("{prefix}.{}", position.index),
+    }
 }
 
 /// The type inside any parentheses, including the invisible ones that `macro_rules!` adds.

@@ -73,6 +73,15 @@ fn blocked(heap: &mut Heap, stem: &Path) -> Written {
     write_all(heap, stem)
 }
 
+/// An object that stores a dead handle between two live ones.
+fn dangling(heap: &mut Heap, stem: &Path) -> Written {
+    let dead = node(heap, "dead", &[]);
+    heap.collect();
+    let (first, last) = (node(heap, "first", &[]), node(heap, "last", &[]));
+    let _root = heap.root(node(heap, "holder", &[first, dead, last]));
+    write_all(heap, stem)
+}
+
 fn long_list(heap: &mut Heap, stem: &Path) -> Written {
     let head =
         (1..10_000).fold(node(heap, "0", &[]), |next, n| node(heap, &n.to_string(), &[next]));
@@ -90,6 +99,7 @@ fn main() -> Written {
         awkward_text(&mut heap()?, &stem("awkward"), &labels)?;
         every_edge(&mut heap()?, &stem("edges"))?;
         blocked(&mut heap()?, &stem("blocked"))?;
+        dangling(&mut heap()?, &stem("dangling"))?;
         long_list(&mut heap()?, &stem("long"))?;
         write_all(&mut heap()?, &stem("empty"))?;
     }

@@ -5,14 +5,15 @@
 
 use std::collections::HashMap;
 
-use super::snapshot::{Edge, Id, Node, Retainer, RootRecord};
+use super::names::Namer;
+use super::snapshot::{Dangling, Edge, Id, Node, Retainer, RootRecord};
 use super::{RootKind, Snapshot};
 use crate::collector::{AddressIndex, Collector, ExtraRoots};
-use crate::handle::{Handle, Index, ShortHandle};
+use crate::handle::{Handle, Index, ShortHandle, Stamp};
 use crate::mutator::Mutator;
 use crate::roots;
 use crate::table::{GROUP_LEN, Group, Slots};
-use crate::trace::{KeyStatus, Seen, Sink, Tracer};
+use crate::trace::{KeyStatus, Seen, Sink, Step, Tracer};
 
 /// Tracing a shared `Rc` again for each owner can take quadratic time. So a snapshot may reread
 /// this many handles for each object in the heap, and at least `LEAST_REREADS`. After that, it
@@ -35,13 +36,15 @@ pub(super) fn capture(
         addresses: AddressIndex::default(),
         seen: Seen::default(),
         waiting: HashMap::new(),
+        namer: Namer::default(),
+        holder: None,
     };
     walk.list_roots(collector, mutators, scope_roots, extra);
     walk.trace_reachable();
     for id in walk.snapshot.garbage().collect::<Vec<_>>() {
         walk.trace(id);
     }
-    walk.snapshot
+    Snapshot { names: walk.namer.finish(), ..walk.snapshot }
 }
 
 fn list_objects(collector: &Collector) -> Snapshot {
@@ -80,6 +83,9 @@ struct Walk<'a> {
     allowance: usize,
     /// For each weak-map key that has not been reached, its entries as (map, value).
     waiting: HashMap<Id, Vec<(Id, Id)>>,
+    namer: Namer,
+    /// The object being traced, and the position of its first edge. `None` for the extra roots.
+    holder: Option<(Id, usize)>,
 }
 
 impl Walk<'_> {
@@ -121,7 +127,7 @@ impl Walk<'_> {
             next += 1;
             self.trace(id);
             for position in self.snapshot.node(id).edges.clone() {
-                let Edge { target, key } = self.snapshot.edges[position];
+                let Edge { target, key, .. } = self.snapshot.edges[position];
                 match key {
                     None => self.reach(target, Retainer::Object(id)),
                     Some(key) if self.snapshot.at(key).is_reachable() => {
@@ -152,15 +158,17 @@ impl Walk<'_> {
             return;
         }
         let (first, mut outside_bytes) = (self.snapshot.edges.len(), 0);
+        self.holder = Some((id, first));
         let mut seen = std::mem::take(&mut self.seen);
         let report = Tracer::run(self, &mut [Handle::DANGLING; 16], &mut seen, |tracer| {
-            outside_bytes = object.trace(tracer);
+            outside_bytes = object.trace_named(tracer);
         });
         let edges = first..self.snapshot.edges.len();
         if self.allowance == 0 {
             self.seen = seen;
         } else if seen.met_shared_owner() {
-            self.allowance = self.allowance.saturating_sub(report.elements.max(edges.len()));
+            let handles = edges.len() + self.snapshot.dangling_of(id).len();
+            self.allowance = self.allowance.saturating_sub(report.elements.max(handles));
         }
         let node = &mut self.snapshot.nodes[id.0 as usize];
         (node.edges, node.outside_bytes, node.locked) =
@@ -168,10 +176,22 @@ impl Walk<'_> {
     }
 
     fn add_edges(&mut self, key: Option<Id>, handles: &[Handle]) {
-        for &handle in handles {
-            let edge = self.snapshot.find(handle).map(|target| Edge { target, key });
-            self.snapshot.edges.extend(edge);
+        // No object ever had the stamp of a free slot, so such a handle is only a placeholder.
+        for &handle in handles.iter().filter(|handle| handle.stamp() != Stamp::FREE) {
+            let target = self.snapshot.find(handle);
+            let name = self.namer.name(target);
+            if let Some(target) = target {
+                self.snapshot.edges.push(Edge { target, key, name });
+            } else if let Some((holder, first)) = self.holder {
+                let edge = Dangling { handle, key, name, after: self.snapshot.edges.len() - first };
+                self.snapshot.dangling.entry(holder).or_default().push(edge);
+            }
         }
+    }
+
+    /// Drops a guess at a handle unless it names an object, so that it is no dangling edge.
+    fn confirmed(&self, guess: Option<Handle>) -> Option<Handle> {
+        guess.filter(|&handle| self.snapshot.find(handle).is_some())
     }
 }
 
@@ -185,8 +205,13 @@ impl Sink for Walk<'_> {
         self.addresses.find(address, self.slots, &mut indices).expect("no memory for a snapshot")
     }
 
+    fn ambiguous(&mut self, word: u64) -> [Option<Handle>; 2] {
+        let by_address = usize::try_from(word).ok().and_then(|address| self.object_at(address));
+        [Handle::from_bits(word), by_address].map(|guess| self.confirmed(guess))
+    }
+
     fn widen(&mut self, short: ShortHandle) -> Option<Handle> {
-        self.slots.widen(short)
+        self.confirmed(self.slots.widen(short))
     }
 
     /// Calls every key in the snapshot undecided, so that the tracer reports each value's edges
@@ -201,5 +226,13 @@ impl Sink for Walk<'_> {
 
     fn conditional(&mut self, key: Handle, handles: &[Handle]) {
         self.add_edges(self.snapshot.find(key), handles);
+    }
+
+    fn enter_step(&mut self, step: Step) -> bool {
+        self.namer.enter(step)
+    }
+
+    fn leave_step(&mut self) {
+        self.namer.leave();
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! The file has a flat array of nodes, a flat array of their edges in the same order, and a table
 //! of strings. The nodes are, in order: the top node, one group for each kind of root, one group
-//! for garbage, the objects, and their labels.
+//! for garbage, one node that every dangling edge leads to if there are any, the objects, and their
+//! labels.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
@@ -10,6 +11,7 @@ use std::io::{self, BufWriter, Write};
 
 use serde_json::json;
 
+use super::names::Name;
 use super::snapshot::Id;
 use super::{ObjectInfo, Snapshot};
 
@@ -31,7 +33,7 @@ const NODE_TYPES: [&str; 13] = [
 ];
 const EDGE_TYPES: [&str; 7] =
     ["context", "element", "property", "internal", "hidden", "shortcut", "weak"];
-/// Ids below twice this number are reserved for the top node and the groups.
+/// Ids below twice this number are reserved for the nodes that come before the objects.
 const RESERVED_IDS: usize = 8;
 /// Ids are computed as if the handle table had at least this many slots. So an object keeps its id
 /// while the table grows, and two files can be compared.
@@ -59,7 +61,9 @@ impl Snapshot {
     /// developer tools loads to show retainers, dominators and retained sizes. The writes are
     /// buffered.
     ///
-    /// An object's size in the file includes its outside bytes, and its label is a property.
+    /// An object's size in the file includes its outside bytes, and its label is a property. An edge
+    /// is named after its field. Dangling edges all lead to one node, `(dangling handles)`, whose
+    /// retainers are therefore their holders.
     ///
     /// # Errors
     ///
@@ -94,6 +98,8 @@ struct Export<'a> {
     edges: Vec<[usize; 3]>,
     strings: Vec<Cow<'a, str>>,
     names: HashMap<&'static str, usize>,
+    /// The positions in `strings` of the names of edges.
+    edge_names: hashbrown::HashMap<Name, usize>,
 }
 
 impl<'a> Export<'a> {
@@ -103,16 +109,23 @@ impl<'a> Export<'a> {
             .roots
             .iter()
             .for_each(|root| groups.entry(root.kind).or_default().push(root.target));
+        let (after_groups, has_dangling) = (groups.len() + 2, !snapshot.dangling.is_empty());
         let mut export = Self {
             snapshot,
-            first_object: groups.len() + 2,
+            first_object: after_groups + usize::from(has_dangling),
             nodes: Vec::new(),
             edges: Vec::new(),
             strings: Vec::new(),
             names: HashMap::new(),
+            edge_names: hashbrown::HashMap::new(),
         };
         export.add_synthetic(String::new());
-        (1..export.first_object).for_each(|group| export.add_edge(EdgeType::Element, group, group));
+        (1..after_groups).for_each(|group| export.add_edge(EdgeType::Element, group, group));
+        if has_dangling {
+            // This lists the node beside the groups. It is weak so that it is no retainer.
+            let name = export.name("dangling");
+            export.add_edge(EdgeType::Weak, name, after_groups);
+        }
         for (kind, targets) in groups {
             export.add_synthetic(format!("({kind})"));
             export.add_elements(targets);
@@ -122,6 +135,9 @@ impl<'a> Export<'a> {
         snapshot
             .garbage()
             .for_each(|id| export.add_edge(EdgeType::Weak, name, export.position(id)));
+        if has_dangling {
+            export.add_synthetic("(dangling handles)".into());
+        }
         export.add_objects();
         export
     }
@@ -136,8 +152,8 @@ impl<'a> Export<'a> {
         for object in snapshot.objects() {
             let (name, id) = (self.name(object.type_name()), self.stable_id(object.id));
             self.add_node(NodeType::Object, name, id, total_bytes(object));
-            let strong = snapshot.edges_of(object.id).iter().filter(|edge| edge.key.is_none());
-            self.add_elements(strong.map(|edge| edge.target));
+            self.add_strong_edges(object.id);
+            self.add_dangling_edges(object.id);
             let as_key = by_key.remove(&object.id).unwrap_or_default();
             weak_entries(snapshot, object.id).chain(as_key).for_each(|e| self.add_weak_entry(e));
             if object.label().is_some() {
@@ -151,6 +167,44 @@ impl<'a> Export<'a> {
                 let name = self.add_string(label);
                 self.add_node(NodeType::String, name, self.stable_id(object.id) - 1, 0);
             }
+        }
+    }
+
+    /// An item of a list is an element, and so is a handle with no name, which has its position.
+    fn add_strong_edges(&mut self, holder: Id) {
+        let (names, edges) = (&self.snapshot.names, self.snapshot.edges_of(holder));
+        for (position, edge) in edges.iter().filter(|edge| edge.key.is_none()).enumerate() {
+            let (kind, name_or_number) = match names.index(holder, edge.name) {
+                Some(index) => (EdgeType::Element, index),
+                None if edge.name == Name::EMPTY => (EdgeType::Element, position),
+                None => (EdgeType::Property, self.edge_name(holder, edge.name)),
+            };
+            self.add_edge(kind, name_or_number, self.position(edge.target));
+        }
+    }
+
+    /// The edges share their target, so each has its handle in its name.
+    fn add_dangling_edges(&mut self, holder: Id) {
+        let snapshot = self.snapshot;
+        for edge in snapshot.dangling_of(holder) {
+            let text = format!("{} {}", snapshot.names.text(holder, edge.name), edge.handle);
+            let name = self.add_string(text.trim_start().to_owned());
+            self.add_edge(EdgeType::Property, name, self.first_object - 1);
+        }
+    }
+
+    /// The position among the strings of an edge's name. The name keeps its leading dot, which tells
+    /// a field called `label` from the object's label.
+    fn edge_name(&mut self, holder: Id, name: Name) -> usize {
+        let names = &self.snapshot.names;
+        let mut add = || {
+            self.strings.push(names.text(holder, name).into());
+            self.strings.len() - 1
+        };
+        if names.are_usual_in(holder) {
+            *self.edge_names.entry(name).or_insert_with(add)
+        } else {
+            add()
         }
     }
 

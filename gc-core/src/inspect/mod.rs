@@ -19,19 +19,23 @@
 
 mod capture;
 mod census;
+mod dangling;
 mod devtools;
 mod difference;
 mod dot;
 mod heaps;
 mod labels;
+mod names;
 mod object;
 mod page;
 mod path;
+mod place;
 mod recording;
 mod snapshot;
 mod text;
 
 pub use census::{Census, TypeCount};
+pub use dangling::DanglingEdge;
 pub use difference::Difference;
 pub use object::{ObjectInfo, Space};
 pub use path::RetainingPath;

@@ -105,7 +105,8 @@ impl<'a> ObjectInfo<'a> {
     }
 
     /// The objects that this one points at, in the order in which its `Trace` reports them. A weak
-    /// map's edges are those of its values.
+    /// map's edges are those of its values. Handles that name no object are among the
+    /// [`dangling_edges`](Self::dangling_edges) instead.
     ///
     /// Handles behind a shared `Rc` or `Arc` are edges of each owner. Where that would make the
     /// snapshot many times larger than the heap, they are left out for owners further from the

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::snapshot::{Id, Retainer, RootRecord};
 use super::text::{count, short_type};
-use super::{Census, ObjectInfo, RootKind, Snapshot};
+use super::{Census, DanglingEdge, ObjectInfo, RootKind, Snapshot};
 use crate::handle::Gc;
 
 /// A long path prints this many objects at each end, and a summary of the middle.
@@ -14,7 +14,9 @@ const TYPES_NAMED: usize = 3;
 
 /// A shortest chain of edges from a root to an object.
 ///
-/// It prints one object a line, after the root and the place in the source where that was made. The
+/// It prints one object a line, after the root and the place in the source where that was made.
+/// Each line names the field or item of the object before that holds the handle, as in
+/// `.children[17]`, or gives the handle's position if a hand-written `Trace` reported it. The
 /// middle of a long path is summed up, unless it is printed with `{:#}`. A weak map's value comes
 /// after its key, and its line names the map.
 ///
@@ -36,39 +38,45 @@ pub struct RetainingPath<'a> {
     snapshot: &'a Snapshot,
     root: RootRecord,
     objects: Vec<Id>,
+    /// The edge of the last object that was asked about, if the question was not about the object.
+    dangling: Option<DanglingEdge<'a>>,
 }
 
 impl Snapshot {
     /// Why `gc` is alive, or `None` if no root leads to it or it is not in the snapshot. There may
     /// be other paths too. See [`RetainingPath`] for an example.
+    ///
+    /// For a handle that is dead, ask [`dangling_edges_to`](Self::dangling_edges_to).
     #[must_use]
     pub fn path_to<T: ?Sized>(&self, gc: Gc<T>) -> Option<RetainingPath<'_>> {
-        let (mut id, mut objects) = (self.find(gc.handle())?, Vec::new());
-        loop {
-            objects.push(id);
-            match self.node(id).retainer? {
-                Retainer::Object(holder) | Retainer::WeakEntry { key: holder, .. } => id = holder,
-                Retainer::Root(position) => {
-                    objects.reverse();
-                    return Some(RetainingPath {
-                        snapshot: self,
-                        root: self.roots[position],
-                        objects,
-                    });
-                }
-            }
-        }
+        RetainingPath::new(self.object(gc)?, None)
     }
 }
 
 impl<'a> RetainingPath<'a> {
+    pub(super) fn new(last: ObjectInfo<'a>, dangling: Option<DanglingEdge<'a>>) -> Option<Self> {
+        let (ObjectInfo { snapshot, mut id }, mut objects) = (last, Vec::new());
+        loop {
+            objects.push(id);
+            match snapshot.node(id).retainer? {
+                Retainer::Object(holder) | Retainer::WeakEntry { key: holder, .. } => id = holder,
+                Retainer::Root(position) => {
+                    objects.reverse();
+                    let root = snapshot.roots[position];
+                    return Some(Self { snapshot, root, objects, dangling });
+                }
+            }
+        }
+    }
+
     /// What holds the first object.
     #[must_use]
     pub fn root_kind(&self) -> RootKind {
         self.root.kind
     }
 
-    /// The objects, from the one that the root holds to the one that was asked about.
+    /// The objects, from the one that the root holds to the one that was asked about. For a
+    /// [`DanglingEdge`], the last is its holder.
     pub fn objects(&self) -> impl ExactSizeIterator<Item = ObjectInfo<'a>> {
         self.objects.iter().map(|&id| self.snapshot.at(id))
     }
@@ -89,11 +97,9 @@ impl<'a> RetainingPath<'a> {
             write!(f, "\n  -> {}", self.snapshot.at(id))?;
             match self.snapshot.node(id).retainer {
                 Some(Retainer::Object(holder)) => {
-                    let edges = self.snapshot.edges_of(holder);
-                    let position = edges.iter().take_while(|edge| edge.target != id).count();
-                    if edges.len() > 1 {
-                        write!(f, ", by handle {} of {}", position + 1, edges.len())?;
-                    }
+                    let edges = self.snapshot.edges_of(holder).iter();
+                    let others = edges.take_while(|edge| edge.target != id || edge.key.is_some());
+                    f.write_str(&self.snapshot.place_of_edge(holder, others.count()))?;
                 }
                 Some(Retainer::WeakEntry { map, .. }) => {
                     write!(f, ", as that key's value in {}", self.snapshot.at(map))?;
@@ -119,19 +125,33 @@ impl<'a> RetainingPath<'a> {
 impl fmt::Display for RetainingPath<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let len = self.objects.len();
-        write!(f, "{} is kept alive by ", self.snapshot.at(self.objects[len - 1]))?;
+        let last = self.snapshot.at(self.objects[len - 1]);
+        let dangling = self.dangling.map(|edge| (edge.target().handle(), edge.place()));
+        match dangling {
+            Some((handle, _)) => write!(f, "The dangling handle {handle} is in {last}, which")?,
+            None => write!(f, "{last}")?,
+        }
+        f.write_str(" is kept alive by ")?;
         self.write_root(f)?;
         if f.alternate() || len <= 3 * END_LEN {
-            return self.write_links(f, &self.objects);
+            self.write_links(f, &self.objects)?;
+        } else {
+            self.write_links(f, &self.objects[..END_LEN])?;
+            self.write_summary(f, &self.objects[END_LEN..len - END_LEN])?;
+            self.write_links(f, &self.objects[len - END_LEN..])?;
         }
-        self.write_links(f, &self.objects[..END_LEN])?;
-        self.write_summary(f, &self.objects[END_LEN..len - END_LEN])?;
-        self.write_links(f, &self.objects[len - END_LEN..])
+        dangling.map_or(Ok(()), |(handle, place)| {
+            write!(f, "\n  -> {handle} (dead, or another heap's){place}")
+        })
     }
 }
 
 impl fmt::Debug for RetainingPath<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entry(&self.root.kind).entries(self.objects()).finish()
+        f.debug_list()
+            .entry(&self.root.kind)
+            .entries(self.objects())
+            .entries(self.dangling)
+            .finish()
     }
 }

@@ -1,10 +1,12 @@
 //! The graph of a heap at one moment.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
 use std::panic::Location;
 
 use super::ObjectInfo;
+use super::names::{Name, Names};
 use crate::handle::{Gc, Handle, Index};
 
 /// An object's position in its snapshot.
@@ -27,12 +29,24 @@ pub(super) struct Node {
     pub(super) retainer: Option<Retainer>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub(super) target: Id,
     /// For an edge of a weak map's value, the key. The edge counts only while that key is
     /// reachable.
     pub(super) key: Option<Id>,
+    pub(super) name: Name,
+}
+
+/// An edge whose handle names no object of the snapshot.
+#[derive(Clone, Copy)]
+pub(super) struct Dangling {
+    pub(super) handle: Handle,
+    /// For a handle in a weak map's value, the key.
+    pub(super) key: Option<Id>,
+    pub(super) name: Name,
+    /// How many of the holder's live edges were reported before this one.
+    pub(super) after: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -98,6 +112,9 @@ pub struct Snapshot {
     /// In the order of the handle table.
     pub(super) nodes: Vec<Node>,
     pub(super) edges: Vec<Edge>,
+    /// The dangling edges of each object that has any.
+    pub(super) dangling: BTreeMap<Id, Vec<Dangling>>,
+    pub(super) names: Names,
     pub(super) roots: Vec<RootRecord>,
     /// The reachable objects, nearest to a root first.
     pub(super) reached: Vec<Id>,
@@ -174,6 +191,7 @@ impl fmt::Debug for Snapshot {
         f.debug_struct("Snapshot")
             .field("objects", &self.nodes.len())
             .field("edges", &self.edges.len())
+            .field("dangling_edges", &self.dangling_count())
             .field("roots", &self.roots.len())
             .finish()
     }

@@ -10,6 +10,8 @@ use super::contents::Tailed;
 use super::header::WORD;
 use super::part::Part;
 use crate::handle::Handle;
+#[cfg(feature = "inspect")]
+use crate::trace::Named;
 use crate::trace::{Trace, Tracer};
 
 /// Says whether a weak map's key is alive.
@@ -72,6 +74,9 @@ pub(crate) struct Descriptor {
     pub(super) base_footprint: usize,
     /// Traces the value, and returns its outside bytes.
     pub(super) trace: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
+    /// Like `trace`, and names the fields and items on the way to each handle.
+    #[cfg(feature = "inspect")]
+    pub(super) trace_named: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
     pub(super) outside_bytes: unsafe fn(NonNull<u8>) -> usize,
     pub(super) drop: Option<unsafe fn(NonNull<u8>)>,
     /// For a weak map, casts the value's address to `dyn WeakEntries`.
@@ -98,6 +103,8 @@ impl Descriptor {
             // The worst padding is always counted, so a footprint does not depend on the address.
             base_footprint: prefix + (align - WORD) + body,
             trace: |_, _| 0,
+            #[cfg(feature = "inspect")]
+            trace_named: |_, _| 0,
             outside_bytes: |_| 0,
             drop: None,
             as_weak: None,
@@ -108,6 +115,9 @@ impl Descriptor {
         Self {
             // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             trace: |at, tracer| trace(unsafe { at.cast::<T>().as_ref() }, tracer),
+            #[cfg(feature = "inspect")]
+            // SAFETY: invariant 2: this descriptor heads only values of type `T`.
+            trace_named: |at, tracer| trace(Named::of(unsafe { at.cast::<T>().as_ref() }), tracer),
             // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             outside_bytes: |at| unsafe { at.cast::<T>().as_ref() }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_value::<T>) } else { None },
@@ -132,6 +142,9 @@ impl Descriptor {
             base_footprint: items.prefix + padding + S::ITEMS_OFFSET.next_multiple_of(WORD),
             // SAFETY: invariant 2: this descriptor heads only values of type `S`.
             trace: |at, tracer| trace(unsafe { &*tailed::<S>(at) }, tracer),
+            #[cfg(feature = "inspect")]
+            // SAFETY: invariant 2: this descriptor heads only values of type `S`.
+            trace_named: |at, tracer| trace(Named::of(unsafe { &*tailed::<S>(at) }), tracer),
             // SAFETY: invariant 2: this descriptor heads only values of type `S`.
             outside_bytes: |at| unsafe { &*tailed::<S>(at) }.outside_bytes(),
             drop: if S::NEEDS_DROP { Some(drop_tailed::<S>) } else { None },
@@ -152,6 +165,9 @@ impl Descriptor {
             base_footprint: items.base_footprint + items.align,
             // SAFETY: invariant 2: this descriptor heads only parts of `T`.
             trace: |at, tracer| trace(unsafe { &*part::<T>(at) }, tracer),
+            #[cfg(feature = "inspect")]
+            // SAFETY: invariant 2: this descriptor heads only parts of `T`.
+            trace_named: |at, tracer| trace(Named::of(unsafe { &*part::<T>(at) }), tracer),
             // SAFETY: invariant 2: this descriptor heads only parts of `T`.
             outside_bytes: |at| unsafe { &*part::<T>(at) }.outside_bytes(),
             drop: if needs_drop::<T>() { Some(drop_part::<T>) } else { None },

@@ -257,6 +257,14 @@ impl<'a> Object<'a> {
         unsafe { (self.descriptor().trace)(self.value(), tracer) }
     }
 
+    /// Like `trace`, and names the fields and items on the way to each handle.
+    #[cfg(feature = "inspect")]
+    pub(crate) fn trace_named(self, tracer: &mut Tracer<'_>) -> usize {
+        debug_assert!(!self.is_borrowed());
+        // SAFETY: invariants 2 and 6, as in `trace`.
+        unsafe { (self.descriptor().trace_named)(self.value(), tracer) }
+    }
+
     /// Runs only the value's [`Trace::outside_bytes`]. A value that is mutably borrowed weighs
     /// nothing.
     pub(crate) fn outside_bytes(self) -> usize {

@@ -85,6 +85,11 @@ impl<T: Trace> Trace for Part<T> {
         tracer.visit_slice(self, self.as_slice());
     }
 
+    #[cfg(feature = "inspect")]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_numbered(self, self.as_slice().iter());
+    }
+
     holds_handles_of!(unsized Owned: T);
 
     #[inline]

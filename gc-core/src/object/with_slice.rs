@@ -1,6 +1,8 @@
 //! An object with a head before its items.
 
 use crate::proof::Container;
+#[cfg(feature = "inspect")]
+use crate::trace::Step;
 use crate::trace::impls::holds_handles_of;
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -39,6 +41,12 @@ impl<H: Trace, T: Trace> Trace for WithSlice<H, T> {
     fn trace(&self, tracer: &mut Tracer<'_>) {
         tracer.visit_field(&self.head);
         tracer.visit_field(&self.items);
+    }
+
+    #[cfg(feature = "inspect")]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_step(Step::Field(".head"), &self.head);
+        tracer.visit_step(Step::Field(".items"), &self.items);
     }
 
     holds_handles_of!(unsized Owned: H, T);

@@ -7,6 +7,8 @@ mod atomic_gc;
 mod few;
 mod follow;
 pub(crate) mod impls;
+#[cfg(feature = "inspect")]
+mod named;
 mod seen;
 mod sink;
 mod tracer;
@@ -18,6 +20,8 @@ pub use few::FewHandles;
 pub(crate) use follow::LONG_SLICE;
 pub(crate) use impls::estimate;
 pub use impls::opaque::HandleFree;
+#[cfg(feature = "inspect")]
+pub(crate) use named::{Named, Step};
 pub(crate) use seen::{AcrossIncrements, Seen, SharedTargets};
 pub(crate) use sink::{KeyStatus, LongSlice, Sink};
 pub(crate) use tracer::Report;
@@ -108,6 +112,15 @@ pub trait Trace {
         if self.edge_mutability() != Mutability::NoHandles {
             few.give_up();
         }
+    }
+
+    /// Visits the same handles as `trace`, and names the fields and items on the way to each. Only
+    /// the derive and this crate implement it.
+    #[cfg(feature = "inspect")]
+    #[doc(hidden)]
+    #[inline]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        self.trace(tracer);
     }
 }
 

@@ -68,6 +68,16 @@ pub(crate) trait Sink {
     /// Records that the `Rc` target at `address` has been traced, or that it may have changed
     /// since.
     fn set_traced_shared(&mut self, _address: usize, _traced: bool) {}
+
+    /// Says that the edges until the matching `leave_step` lie behind `step`. Returns whether the
+    /// sink wants to hear of the steps within it.
+    #[cfg(feature = "inspect")]
+    fn enter_step(&mut self, _step: super::Step) -> bool {
+        false
+    }
+
+    #[cfg(feature = "inspect")]
+    fn leave_step(&mut self) {}
 }
 
 /// A [`Sink`]'s answer about a weak map's key.

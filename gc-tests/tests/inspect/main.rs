@@ -1,12 +1,14 @@
 //! Snapshots and recordings. The page itself is tested in a browser, by `browser-tests`.
 
+mod dangling;
 mod exports;
+mod names;
 mod paths;
 mod recordings;
 mod snapshots;
 
 use gc_core::inspect::ObjectInfo;
-use gc_core::{AnyGc, Config, Gc, Heap, Plan, Trace};
+use gc_core::{AnyGc, Config, Gc, Heap, Plan, Trace, Tracer};
 
 #[derive(Trace)]
 struct Node {
@@ -37,6 +39,15 @@ fn heaps() -> impl Iterator<Item = Heap> {
 
 fn handles<'a>(objects: impl Iterator<Item = ObjectInfo<'a>>) -> Vec<AnyGc> {
     objects.map(ObjectInfo::gc).collect()
+}
+
+/// A hand-written `Trace`, which visits each item.
+struct ByHand<T>(Vec<T>);
+
+impl<T: Trace> Trace for ByHand<T> {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_all(&self.0);
+    }
 }
 
 #[track_caller]

@@ -21,7 +21,7 @@ fn a_path_is_the_shortest_and_prints_where_its_root_was_made() {
     assert_eq!(handles(path.objects()), [clone.gc(), cache, leak].map(Gc::erase));
     let first_line =
         format!("Node #0 (leak) is kept alive by a `Root` made at {}:{line}:", file!());
-    let links = "\n  -> Node #4 (app)\n  -> Node #3 (cache), by handle 2 of 2\n  -> Node #0 (leak)";
+    let links = "\n  -> Node #4 (app)\n  -> Node #3 (cache), by .edges[1]\n  -> Node #0 (leak)";
     assert_in_order(&path.to_string(), &[&first_line, links]);
 }
 

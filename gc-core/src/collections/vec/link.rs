@@ -144,10 +144,15 @@ impl<T> Container for Link<Part<T>> {
     type Items = T;
 }
 
-impl<T: ?Sized> Trace for Link<T> {
+impl<T> Trace for Link<Part<T>> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         self.gc().trace(tracer);
+    }
+
+    #[cfg(feature = "inspect")]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_step(crate::trace::Step::Part(part_len::<T>()), &self.gc());
     }
 
     /// The `Cell`s need no barrier, since a link that is traced never changes its handle through

@@ -75,6 +75,20 @@ function entryPointer(kind, entry, to) {
   return arrow(kind, lead, [gap, middle], [end, middle], [end, b.top]);
 }
 
+/** A line from `start` that ends in a cross at `end`, where a dangling handle finds no object. */
+function deadEnd(kind, start, [x, y]) {
+  const group = shape("g", { class: `arrow ${kind}` });
+  const cross = `M${x - 4},${y - 4} l8,8 m0,-8 l-8,8`;
+  group.append(shape("path", { d: `M${start} L${x},${y} ${cross}` }));
+  return group;
+}
+
+/** One dead end stands for all of an object's dangling handles. */
+function danglingFrom(kind, cell) {
+  const { at, bottom } = boxOf(cell);
+  return deadEnd(kind, [at(0.42), bottom], [at(0.42), bottom + 18]);
+}
+
 /** The arrows that touch an object for which `wanted` returns true. */
 function standingArrows(state, wanted) {
   const arrows = [];
@@ -85,10 +99,12 @@ function standingArrows(state, wanted) {
       arrows.push(connect("edge", cells.roots[root], cells.entries[target], 0.5));
     }
   });
-  scene.objects.forEach(({ edges, weak_edges }, object) => {
+  scene.objects.forEach(({ edges, weak_edges, dangling }, object) => {
     if (!isAlive(object)) return;
     if (wanted(object) && !isResident(state.objects[object].place))
       arrows.push(entryPointer("pointer", cells.entries[object], home(object)));
+    if (dangling.length > 0 && wanted(object, object))
+      arrows.push(danglingFrom("dangling", home(object)));
     for (const [kind, targets] of Object.entries({ edge: edges, weak: weak_edges })) {
       for (const target of targets.filter((target) => isAlive(target) && wanted(object, target))) {
         arrows.push(connect(kind, home(object), home(target), 0.74));
@@ -99,8 +115,9 @@ function standingArrows(state, wanted) {
 }
 
 function currentReference(state, { action, source, object }) {
-  if (action !== "follow" || source === "hidden") return [];
   const home = (object) => cells.places[state.objects[object].place];
+  if (action === "dangle") return [danglingFrom("current", home(source.object))];
+  if (action !== "follow" || source === "hidden") return [];
   if (source.root === undefined) {
     return [connect("current", home(source.object ?? source.key), home(object), 0.74)];
   }
@@ -124,13 +141,18 @@ function legendOfArrows() {
     current: "the handle being followed",
     edge: "handle",
     weak: scene.objects.some((object) => object.weak_edges.length > 0) && "weak map's value",
+    dangling: scene.objects.some((object) => object.dangling.length > 0) && "dangling handle",
     pointer: scene.places.some(({ row }) => row !== "resident") && "forwarding word",
   };
   return Object.entries(meanings)
     .filter(([, meaning]) => meaning)
     .map(([kind, meaning]) => {
       const sample = shape("svg", { width: 38, height: 12 });
-      sample.append(arrow(kind, "M0,6", [10, 6], [20, 6], [36, 6]));
+      sample.append(
+        kind === "dangling"
+          ? deadEnd(kind, [0, 6], [32, 6])
+          : arrow(kind, "M0,6", [10, 6], [20, 6], [36, 6]),
+      );
       const item = element("span", "key", meaning);
       item.prepend(sample);
       return item;

@@ -148,10 +148,10 @@ function paintCell(cell, { status, object, current = false, tip = "", ...parts }
 }
 
 function describe(object, place) {
-  const { label, type_name, entry, bytes, pinned } = scene.objects[object];
+  const { label, type_name, entry, bytes, pinned, dangling } = scene.objects[object];
   const address = `0x${scene.places[place].address.toString(16)}`;
   const facts = `entry ${entry}, ${bytes} bytes at ${address}${pinned ? ", pinned" : ""}`;
-  return [label, type_name, facts].filter(Boolean).join("\n");
+  return [label, type_name, facts, ...dangling].filter(Boolean).join("\n");
 }
 
 function paintRoots(state, step) {
@@ -187,8 +187,9 @@ function paintEntries(state, step) {
 }
 
 function handlesOf(object) {
-  const { edges, weak_edges } = scene.objects[object];
+  const { edges, weak_edges, dangling } = scene.objects[object];
   const handles = [...edges, ...weak_edges].map((target) => `#${scene.objects[target].entry}`);
+  if (dangling.length > 0) handles.unshift("✕");
   return handles.length > 0 ? `→ ${handles.join(" ")}` : "";
 }
 

@@ -7,8 +7,9 @@ use serde::Serialize;
 
 use crate::collector::probe::Event;
 use crate::config::Plan;
+use crate::handle::Handle;
 use crate::inspect::snapshot::Id;
-use crate::inspect::text::{one_line, short_type};
+use crate::inspect::text::{count, one_line, short_type};
 use crate::inspect::{ObjectInfo, Recording, RootKind};
 use crate::object::Location;
 
@@ -18,6 +19,8 @@ const MOST_OBJECTS: usize = 200;
 const GARBAGE_PLACES: usize = MOST_OBJECTS / 5;
 const NAME_WIDTH: usize = 32;
 const DETAIL_WIDTH: usize = 400;
+/// An object's tooltip lists this many of its dangling edges.
+const MOST_DANGLING: usize = 4;
 
 /// A row of memory on the page.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -56,6 +59,10 @@ pub(super) struct Actor {
     pub(super) place: usize,
     edges: BTreeSet<usize>,
     pub(super) weak_edges: BTreeSet<usize>,
+    /// Lines of text about the object's dangling edges, if it has any.
+    dangling: Vec<String>,
+    #[serde(skip)]
+    pub(super) dangling_handles: HashSet<Handle>,
 }
 
 #[derive(Serialize)]
@@ -146,6 +153,8 @@ impl Scene {
             place: self.place(first_place(object)),
             edges: targets(false),
             weak_edges: targets(true),
+            dangling: describe_dangling(object),
+            dangling_handles: object.dangling_edges().map(|edge| edge.target().handle()).collect(),
         }
     }
 
@@ -189,6 +198,15 @@ fn choose(recording: &Recording) -> BTreeSet<Id> {
         .partition(|&id| !recording.young || before.node(id).young);
     let first = order.into_iter().take(MOST_OBJECTS - dead.len().min(GARBAGE_PLACES));
     first.chain(dead).chain(ignored).take(MOST_OBJECTS).collect()
+}
+
+fn describe_dangling(object: ObjectInfo<'_>) -> Vec<String> {
+    let more = object.dangling_edges().len().saturating_sub(MOST_DANGLING);
+    let listed = object.dangling_edges().take(MOST_DANGLING);
+    let lines = listed.map(|edge| format!("dangling {}{}", edge.target().handle(), edge.place()));
+    lines
+        .chain((more > 0).then(|| format!("and {}", count(more, "more dangling handle"))))
+        .collect()
 }
 
 fn first_place(object: ObjectInfo<'_>) -> Place {

@@ -25,7 +25,9 @@ macro_rules! cell {
         $tracer.visit_lock($this, $open.as_deref())
     };
     (@visit $tracer:ident, $this:ident, $open:expr, copied) => {
-        $tracer.visit_copy($this, &$this.get())
+        if let Some(copy) = $open {
+            $tracer.visit_copy($this, copy)
+        }
     };
     ([$($generics:tt)*] $ty:ty, |$this:ident| $open:expr $(, $visit:ident)?) => {
         impl<$($generics)*> Trace for $ty
@@ -37,6 +39,14 @@ macro_rules! cell {
                 if T::holds_handles() {
                     tracer.note(Mutability::Cell);
                     cell!(@visit tracer, $this, $open $(, $visit)?);
+                }
+            }
+
+            #[cfg(feature = "inspect")]
+            fn __trace_named(&$this, tracer: &mut Tracer<'_>) {
+                if T::holds_handles() {
+                    let named = $crate::trace::Named::<T>::of;
+                    cell!(@visit tracer, $this, $open.as_deref().map(named) $(, $visit)?);
                 }
             }
 
@@ -80,6 +90,13 @@ macro_rules! once_cells {
                 tracer.note(self.edge_mutability());
                 if let Some(content) = self.get() {
                     tracer.visit_field(content);
+                }
+            }
+
+            #[cfg(feature = "inspect")]
+            fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+                if let Some(content) = self.get() {
+                    tracer.visit_field($crate::trace::Named::of(content));
                 }
             }
 

@@ -26,6 +26,12 @@ macro_rules! sequence {
                     sequence!(@visit tracer, $this, $items $(, $slices)*);
                 }
 
+                #[cfg(feature = "inspect")]
+                fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+                    let $this = self;
+                    tracer.visit_numbered($this, $items);
+                }
+
                 holds_handles_of!(Owned: T);
 
                 #[inline]
@@ -52,6 +58,12 @@ macro_rules! map {
                 fn trace(&self, tracer: &mut Tracer<'_>) {
                     tracer.visit_items(self, self.keys());
                     tracer.visit_items(self, self.values());
+                }
+
+                #[cfg(feature = "inspect")]
+                fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+                    tracer.visit_column(".keys()", self, self.keys());
+                    tracer.visit_column(".values()", self, self.values());
                 }
 
                 holds_handles_of!(Owned: K, V);

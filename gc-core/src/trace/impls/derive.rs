@@ -9,8 +9,27 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::marker::PhantomData;
 
+pub use crate::__if_inspect as if_inspect;
 pub use crate::trace::FewHandles;
+#[cfg(feature = "inspect")]
+use crate::trace::Step;
 use crate::trace::{Mutability, Trace, Tracer};
+
+/// Keeps its input only if this crate has the `inspect` feature. A `cfg` in the derive's output
+/// would test the features of the user's crate instead.
+#[cfg(feature = "inspect")]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_inspect {
+    ($($input:tt)*) => { $($input)* };
+}
+
+#[cfg(not(feature = "inspect"))]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __if_inspect {
+    ($($input:tt)*) => {};
+}
 
 /// A type that can say at compile time whether it is plain data.
 pub trait Shape {
@@ -107,6 +126,9 @@ impl<T: ?Sized, Item: ?Sized> Fallback for Probe<T, Item> {}
 pub trait Field {
     /// See [`Tracer::visit`].
     fn visit(field: &Self, tracer: &mut Tracer<'_>);
+    /// Like `visit`, and gives the field's handles its name.
+    #[cfg(feature = "inspect")]
+    fn visit_named(field: &Self, tracer: &mut Tracer<'_>, name: &'static str);
     /// See [`Trace::outside_bytes`].
     fn outside_bytes(field: &Self) -> usize;
     /// See [`FewHandles`].
@@ -117,6 +139,11 @@ impl<T: Trace + ?Sized> Field for T {
     #[inline(always)]
     fn visit(field: &T, tracer: &mut Tracer<'_>) {
         tracer.visit_field(field);
+    }
+
+    #[cfg(feature = "inspect")]
+    fn visit_named(field: &T, tracer: &mut Tracer<'_>, name: &'static str) {
+        tracer.visit_step(Step::Field(name), field);
     }
 
     #[inline(always)]
@@ -140,6 +167,16 @@ pub fn visit_with<T: ?Sized>(
 ) {
     tracer.note(mutability);
     trace(field, tracer);
+}
+
+/// Gives `name` to the handles that `visit` reports.
+#[cfg(feature = "inspect")]
+pub fn under_name(
+    tracer: &mut Tracer<'_>,
+    name: &'static str,
+    visit: impl FnOnce(&mut Tracer<'_>),
+) {
+    tracer.behind(Step::Field(name), |tracer, _| visit(tracer));
 }
 
 /// `Copy`, with an error that says why it is needed.

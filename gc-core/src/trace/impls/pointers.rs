@@ -14,6 +14,8 @@ use core::pin::Pin;
 
 use super::{estimate, plain_shape};
 use crate::handle::Gc;
+#[cfg(feature = "inspect")]
+use crate::trace::Named;
 use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 
 impl<T: ?Sized> Trace for Gc<T> {
@@ -35,10 +37,17 @@ impl<T: ?Sized> Trace for Gc<T> {
 
 /// `Trace` for a pointer to `T`, from how to visit the target and how much of it the pointer owns.
 macro_rules! pointer {
-    ($($ty:ty),+ => |$this:ident, $tracer:ident| $visit:expr, $owned_bytes:expr) => {$(
+    ($($ty:ty),+ => |$this:ident, $tracer:ident, $target:ident| $visit:expr, $owned_bytes:expr) => {$(
         impl<T: Trace + ?Sized> Trace for $ty {
             #[inline]
             fn trace(&$this, $tracer: &mut Tracer<'_>) {
+                let $target: &T = $this;
+                $visit;
+            }
+
+            #[cfg(feature = "inspect")]
+            fn __trace_named(&$this, $tracer: &mut Tracer<'_>) {
+                let $target = $crate::trace::Named::<T>::of($this);
                 $visit;
             }
 
@@ -57,12 +66,12 @@ macro_rules! pointer {
     )+};
 }
 
-pointer!(Box<T> => |self, tracer| tracer.visit_owned::<T>(self, self), estimate::boxed::<T>(self));
-pointer!(&mut T => |self, tracer| tracer.visit_owned::<T>(self, self), 0);
-pointer!(&T, Ref<'_, T>, RefMut<'_, T> => |self, tracer| tracer.visit_borrowed::<T>(self, self), 0);
+pointer!(Box<T> => |self, tracer, to| tracer.visit_owned(self, to), estimate::boxed::<T>(self));
+pointer!(&mut T => |self, tracer, to| tracer.visit_owned(self, to), 0);
+pointer!(&T, Ref<'_, T>, RefMut<'_, T> => |self, tracer, to| tracer.visit_borrowed(self, to), 0);
 pointer!(
-    Rc<T>, Arc<T> => |self, tracer|
-    tracer.visit_counted::<T, _>(self, self, Self::strong_count(self), || Self::downgrade(self)),
+    Rc<T>, Arc<T> => |self, tracer, to|
+    tracer.visit_counted(self, to, Self::strong_count(self), || Self::downgrade(self)),
     estimate::shared::<T>(self, Self::strong_count(self))
 );
 
@@ -73,6 +82,11 @@ impl<P: Deref<Target: Trace>> Trace for Pin<P> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         tracer.visit_borrowed::<P::Target>(self, self);
+    }
+
+    #[cfg(feature = "inspect")]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        tracer.visit_borrowed(self, Named::<P::Target>::of(self));
     }
 
     #[inline]
@@ -95,6 +109,14 @@ impl<B: Trace + ToOwned<Owned: Trace> + ?Sized> Trace for Cow<'_, B> {
         match self {
             Cow::Borrowed(target) => tracer.visit_borrowed::<B>(self, target),
             Cow::Owned(value) => tracer.visit_field(value),
+        }
+    }
+
+    #[cfg(feature = "inspect")]
+    fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+        match self {
+            Cow::Borrowed(target) => tracer.visit_borrowed(self, Named::<B>::of(target)),
+            Cow::Owned(value) => tracer.visit_field(Named::of(value)),
         }
     }
 

@@ -9,15 +9,33 @@ use core::task::Poll;
 
 use super::{estimate, holds_handles_of, plain_shape};
 use crate::trace::{FewHandles, Mutability, Trace, Tracer};
+#[cfg(feature = "inspect")]
+use crate::trace::{Named, Step};
 
-/// `Trace` for a type, from a `match` whose arms list the fields.
+/// `Trace` for a type, from a `match` whose arms list the fields. An arm may also give the names
+/// that a snapshot shows for its fields. A mere wrapper gives none.
 macro_rules! product {
-    ([$($part:ident),+] $ty:ty { $($pattern:pat => [$($field:expr),*]),+ $(,)? }) => {
+    ([$($part:ident),+] $ty:ty {
+        $($pattern:pat => [$($field:expr),*] $(as [$($name:literal),+])?),+ $(,)?
+    }) => {
         impl<$($part: Trace),+> Trace for $ty {
             #[inline]
             fn trace(&self, tracer: &mut Tracer<'_>) {
                 match self {
                     $($pattern => { $(tracer.visit_field($field);)* })+
+                }
+            }
+
+            #[cfg(feature = "inspect")]
+            fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+                match self {
+                    $($pattern => {
+                        let _names = &mut [$($($name),+)?].into_iter().map(Step::Field);
+                        $(match _names.next() {
+                            Some(name) => tracer.visit_step(name, $field),
+                            None => tracer.visit_field(Named::of($field)),
+                        })*
+                    })+
                 }
             }
 
@@ -43,15 +61,18 @@ macro_rules! product {
 }
 
 product!([T] Option<T> { Some(value) => [value], None => [] });
-product!([T, E] Result<T, E> { Ok(value) => [value], Err(error) => [error] });
+product!([T, E] Result<T, E> { Ok(value) => [value] as [".Ok"], Err(error) => [error] as [".Err"] });
 product!([T] Poll<T> { Poll::Ready(value) => [value], Poll::Pending => [] });
-product!([B, C] ControlFlow<B, C> { Self::Break(value) => [value], Self::Continue(value) => [value] });
+product!([B, C] ControlFlow<B, C> {
+    Self::Break(value) => [value] as [".Break"],
+    Self::Continue(value) => [value] as [".Continue"],
+});
 product!([T] Bound<T> { Self::Included(end) | Self::Excluded(end) => [end], Self::Unbounded => [] });
-product!([T] Range<T> { Range { start, end } => [start, end] });
-product!([T] RangeInclusive<T> { range => [range.start(), range.end()] });
-product!([T] RangeFrom<T> { RangeFrom { start } => [start] });
-product!([T] RangeTo<T> { RangeTo { end } => [end] });
-product!([T] RangeToInclusive<T> { RangeToInclusive { end } => [end] });
+product!([T] Range<T> { Range { start, end } => [start, end] as [".start", ".end"] });
+product!([T] RangeInclusive<T> { range => [range.start(), range.end()] as [".start", ".end"] });
+product!([T] RangeFrom<T> { RangeFrom { start } => [start] as [".start"] });
+product!([T] RangeTo<T> { RangeTo { end } => [end] as [".end"] });
+product!([T] RangeToInclusive<T> { RangeToInclusive { end } => [end] as [".end"] });
 product!([T] Reverse<T> { Reverse(value) => [value] });
 product!([T] Wrapping<T> { Wrapping(value) => [value] });
 product!([T] Saturating<T> { Saturating(value) => [value] });
@@ -63,6 +84,7 @@ macro_rules! tuples {
     ($First:ident $first:ident $($Rest:ident $rest:ident)*) => {
         product!([$First $(, $Rest)*] ($First, $($Rest,)*) {
             ($first, $($rest,)*) => [$first $(, $rest)*]
+                as [".0", ".1", ".2", ".3", ".4", ".5", ".6", ".7", ".8", ".9", ".10", ".11"]
         });
         tuples!($($Rest $rest)*);
     };
@@ -76,6 +98,11 @@ macro_rules! run_of_items {
             #[inline]
             fn trace(&self, tracer: &mut Tracer<'_>) {
                 tracer.visit_slice(self, self);
+            }
+
+            #[cfg(feature = "inspect")]
+            fn __trace_named(&self, tracer: &mut Tracer<'_>) {
+                tracer.visit_numbered(self, self.iter());
             }
 
             holds_handles_of!($($unsized)? Owned: T);

@@ -19,7 +19,7 @@ once_cells!(OnceLock<T>);
 lock_api_locks!(parking_lot::lock_api);
 pointer!(
     MutexGuard<'_, T>, RwLockReadGuard<'_, T>, RwLockWriteGuard<'_, T>
-        => |self, tracer| tracer.visit_borrowed::<T>(self, self), 0
+        => |self, tracer, to| tracer.visit_borrowed(self, to), 0
 );
 
 /// A poisoned lock still holds its handles, and its owner can still read them.
