@@ -61,9 +61,9 @@ impl Snapshot {
     /// developer tools loads to show retainers, dominators and retained sizes. The writes are
     /// buffered.
     ///
-    /// An object's size in the file includes its outside bytes, and its label is a property. An edge
-    /// is named after its field. Dangling edges all lead to one node, `(dangling handles)`, whose
-    /// retainers are therefore their holders.
+    /// An object's size in the file includes its outside bytes, and its label is a property. An
+    /// edge is named after its field. Dangling edges all lead to one node, `(dangling handles)`,
+    /// whose retainers are therefore their holders.
     ///
     /// # Errors
     ///
@@ -193,8 +193,8 @@ impl<'a> Export<'a> {
         }
     }
 
-    /// The position among the strings of an edge's name. The name keeps its leading dot, which tells
-    /// a field called `label` from the object's label.
+    /// The position among the strings of an edge's name. The name keeps its leading dot, which
+    /// tells a field called `label` from the object's label.
     fn edge_name(&mut self, holder: Id, name: Name) -> usize {
         let names = &self.snapshot.names;
         let mut add = || {

@@ -38,7 +38,7 @@ pub struct RetainingPath<'a> {
     snapshot: &'a Snapshot,
     root: RootRecord,
     objects: Vec<Id>,
-    /// The edge of the last object that was asked about, if the question was not about the object.
+    /// The dangling edge of the last object, if the path is to that edge.
     dangling: Option<DanglingEdge<'a>>,
 }
 

@@ -51,12 +51,19 @@ impl Tracer<'_> {
     /// Runs `walk`, whose handles lie behind `step`. `walk` is told whether the sink wants to hear
     /// of further steps.
     pub(crate) fn behind(&mut self, step: Step, walk: impl FnOnce(&mut Self, bool)) {
-        // The sink names a handle when it receives it, so no batch may span a step.
-        self.flush();
+        self.end_batch();
         let wants_more = self.sink.enter_step(step);
         walk(self, wants_more);
-        self.flush();
+        self.end_batch();
         self.sink.leave_step();
+    }
+
+    /// The sink names a handle when it receives it, so no batch may span a step.
+    #[inline]
+    fn end_batch(&mut self) {
+        if self.len > 0 {
+            self.flush();
+        }
     }
 
     /// Like `visit_field`, for the value that `step` leads to.

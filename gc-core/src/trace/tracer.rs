@@ -45,7 +45,7 @@ pub(crate) struct Report {
 /// Takes the handles that a [`Trace`] reports.
 pub struct Tracer<'a> {
     batch: &'a mut [Handle],
-    len: usize,
+    pub(super) len: usize,
     pub(super) sink: &'a mut (dyn Sink + 'a),
     pub(super) seen: &'a mut Seen,
     /// While a weak map's value is being traced, its undecided key.

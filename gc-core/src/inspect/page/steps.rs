@@ -180,8 +180,8 @@ impl Reader<'_> {
     fn follow(&mut self, handle: Handle, next: Option<Event>) {
         self.handles += 1;
         let Some(id) = self.recording.before.find(handle) else {
-            // The collector also ignores placeholders and ambiguous words, which it cannot tell from
-            // dangling handles. The snapshot can.
+            // The collector also ignores placeholders and ambiguous words, which it cannot tell
+            // from dangling handles. The snapshot can.
             if let Context::Other(source @ Source::Object(holder)) = self.context
                 && self.scene.objects[holder].dangling_handles.contains(&handle)
                 && self.is_worth_showing(source, None)

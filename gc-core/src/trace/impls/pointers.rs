@@ -37,17 +37,17 @@ impl<T: ?Sized> Trace for Gc<T> {
 
 /// `Trace` for a pointer to `T`, from how to visit the target and how much of it the pointer owns.
 macro_rules! pointer {
-    ($($ty:ty),+ => |$this:ident, $tracer:ident, $target:ident| $visit:expr, $owned_bytes:expr) => {$(
+    ($($ty:ty),+ => |$this:ident, $tracer:ident, $to:ident| $visit:expr, $owned_bytes:expr) => {$(
         impl<T: Trace + ?Sized> Trace for $ty {
             #[inline]
             fn trace(&$this, $tracer: &mut Tracer<'_>) {
-                let $target: &T = $this;
+                let $to: &T = $this;
                 $visit;
             }
 
             #[cfg(feature = "inspect")]
             fn __trace_named(&$this, $tracer: &mut Tracer<'_>) {
-                let $target = $crate::trace::Named::<T>::of($this);
+                let $to = $crate::trace::Named::<T>::of($this);
                 $visit;
             }
 

@@ -61,7 +61,10 @@ macro_rules! product {
 }
 
 product!([T] Option<T> { Some(value) => [value], None => [] });
-product!([T, E] Result<T, E> { Ok(value) => [value] as [".Ok"], Err(error) => [error] as [".Err"] });
+product!([T, E] Result<T, E> {
+    Ok(value) => [value] as [".Ok"],
+    Err(error) => [error] as [".Err"],
+});
 product!([T] Poll<T> { Poll::Ready(value) => [value], Poll::Pending => [] });
 product!([B, C] ControlFlow<B, C> {
     Self::Break(value) => [value] as [".Break"],
