@@ -1,7 +1,7 @@
 //! From the collector's events to the steps that the page shows.
 //!
 //! A `Trace` may report one thing to the snapshot and another to the collector, so the steps come
-//! from the events alone, and nothing here assumes that an edge is in the snapshot.
+//! from the events, and nothing here assumes that a live edge is in the snapshot.
 
 use std::collections::HashMap;
 
