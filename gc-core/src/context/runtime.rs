@@ -32,11 +32,12 @@ impl Runtime {
         alone: Option<OneThread>,
         team: Option<Box<dyn Team>>,
     ) -> Self {
+        // Nothing after the collector can unwind, so this needs no copy of the code that drops one.
         Self {
+            watcher: checks::watcher_for(&config),
             pacer: Pacer::new(&config),
             collector: Collector::new(plan::memory_for(&config), &config, team),
             plan: ActivePlan::new(config.plan),
-            watcher: checks::watcher_for(&config),
             call: Location::caller(),
             config,
             alone,

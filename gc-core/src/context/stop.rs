@@ -80,9 +80,9 @@ impl Context {
         team: Option<Box<dyn Team>>,
     ) -> Self {
         let mutator = Mutator::new(settings.is_watched);
-        let runtime = Runtime::new(config, Some(alone), team);
-        runtime.sync(&mutator);
-        let runtime = RuntimeRef::Own(OwnRuntime::new(runtime), alone);
+        let mut runtime = OwnRuntime::new(config, alone, team);
+        runtime.get_mut().sync(&mutator);
+        let runtime = RuntimeRef::Own(runtime, alone);
         Self { mutator, runtime, settings, open_item: Cell::new(None) }
     }
 
@@ -190,7 +190,7 @@ impl Drop for Context {
             expect(irrefutable_let_patterns, reason = "no heap is shared there")
         )]
         if let RuntimeRef::Own(runtime, alone) = &mut self.runtime {
-            let empty = || OwnRuntime::new(Runtime::new(Config::new(), Some(*alone), None));
+            let empty = || OwnRuntime::new(Config::new(), *alone, None);
             self.mutator.loans.outlast(|| Box::new(mem::replace(runtime, empty())));
         }
     }
@@ -201,8 +201,12 @@ impl Drop for Context {
 pub(super) struct OwnRuntime(ManuallyDrop<Box<RefCell<Runtime>>>);
 
 impl OwnRuntime {
-    fn new(runtime: Runtime) -> Self {
-        Self(ManuallyDrop::new(Box::new(RefCell::new(runtime))))
+    /// The box is allocated first, so that there is no runtime to drop if that fails.
+    #[inline(never)]
+    fn new(config: Config, alone: OneThread, team: Option<Box<dyn Team>>) -> Self {
+        let place = Box::new_uninit();
+        let runtime = RefCell::new(Runtime::new(config, Some(alone), team));
+        Self(ManuallyDrop::new(Box::write(place, runtime)))
     }
 
     fn get_mut(&mut self) -> &mut Runtime {
