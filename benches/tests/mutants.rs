@@ -10,6 +10,7 @@ use workloads::{lisp, macro_lisp};
 
 macro_rules! mutants {
     ($($name:ident)+) => {$(
+        #[allow(clippy::let_and_return, reason = "the line between them is what was taken out")]
         mod $name {
             include!(concat!(env!("OUT_DIR"), "/", stringify!($name), ".rs"));
         }

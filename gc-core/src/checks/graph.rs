@@ -67,6 +67,9 @@ pub(super) struct Record {
     pub(super) anchor: Option<(Handle, u64)>,
 }
 
+// `docs/rooting.md` states these sizes.
+static_assertions::const_assert!(size_of::<Record>() <= 200 && size_of::<Edge>() <= 16);
+
 impl Record {
     /// The call that probably made the object's latest store. A store into a cell looks like a read.
     pub(super) fn latest_store(&self) -> Site {
