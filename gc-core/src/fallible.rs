@@ -21,7 +21,6 @@ pub(crate) trait FallibleVec<T> {
     fn try_push(&mut self, item: T) -> Result<(), TryReserveError>;
 
     /// Adds all of `items`, or none.
-    #[cfg_attr(target_os = "none", expect(dead_code, reason = "only threads need it"))]
     fn try_extend(&mut self, items: &[T]) -> Result<(), TryReserveError>
     where
         T: Copy;

@@ -11,6 +11,7 @@ use hashbrown::HashMap;
 
 use super::Site;
 use super::scan::{Edge, EdgeKind, Scan};
+use crate::fallible::{FallibleVec, reserve_entry};
 use crate::handle::{Handle, HandleHash};
 use crate::object::Descriptor;
 use crate::trace::Mutability;
@@ -114,6 +115,14 @@ pub(super) struct Graph {
     has_broken_a_path: bool,
     /// The period of the last walk from all the roots.
     pub(super) walked_in: Period,
+    /// Memory has run out, so some facts are missing, and no mistake can be told for certain.
+    pub(super) is_incomplete: bool,
+}
+
+/// Adds to one of the watcher's lists, and says whether memory has run out.
+#[inline(never)]
+pub(super) fn push_fails<T>(list: &mut Vec<T>, item: T) -> bool {
+    list.try_push(item).is_err()
 }
 
 impl Graph {
@@ -154,7 +163,10 @@ impl Graph {
             parent: None,
             anchor: None,
         };
-        self.records.insert(handle, record);
+        match reserve_entry(&mut self.records) {
+            Ok(()) => _ = self.records.insert(handle, record),
+            Err(_) => self.is_incomplete = true,
+        }
         self.soil(handle);
     }
 
@@ -164,7 +176,7 @@ impl Graph {
         if self.get_mut(handle).is_some_and(|record| {
             record.mutability != Mutability::Outside && !mem::replace(&mut record.is_dirty, true)
         }) {
-            self.dirty.push(handle);
+            self.is_incomplete |= push_fails(&mut self.dirty, handle);
         }
     }
 
@@ -176,7 +188,7 @@ impl Graph {
         let (is_first, has_cell) =
             (mem::replace(&mut record.read_in, now) != now, record.mutability == Mutability::Cell);
         if is_first {
-            self.readers.push(handle);
+            self.is_incomplete |= push_fails(&mut self.readers, handle);
         }
         if has_cell {
             self.soil(handle);
@@ -194,7 +206,8 @@ impl Graph {
     #[inline(never)]
     pub(super) fn note_change(&mut self, id: TypeId, first_write: Option<Site>) {
         if self.changing.iter().all(|known| known.id != id) {
-            self.changing.push(Changing { id, since: self.now + 1, first_write });
+            let changing = Changing { id, since: self.now + 1, first_write };
+            self.is_incomplete |= self.changing.try_push(changing).is_err();
             self.has_broken_a_path = true;
         }
     }
@@ -241,7 +254,7 @@ impl Graph {
             self.note_change(*descriptor.type_id, None);
         }
         if mutability == Mutability::Outside && was != Mutability::Outside {
-            self.unwatchable.push(handle);
+            self.is_incomplete |= push_fails(&mut self.unwatchable, handle);
         }
         if let Some(record) = self.get_mut(handle) {
             record.edges = edges;
@@ -266,12 +279,24 @@ impl Graph {
         }
     }
 
+    #[inline(never)]
     pub(super) fn push_root(&mut self, root: Handle, hold: Hold) {
         if let Some(record) = self.get_mut(root) {
             record.roots += 1;
         }
-        self.roots.push(root);
-        self.holds.push(hold);
+        self.is_incomplete |=
+            self.holds.try_push(hold).is_err() || push_fails(&mut self.roots, root);
+    }
+
+    #[inline(never)]
+    pub(super) fn push_targets_as_roots(&mut self, holder: Handle) {
+        let mut position = 0;
+        while let Some(record) = self.get(holder)
+            && let Some(edge) = record.edges.get(position)
+        {
+            self.push_root(edge.target, record.as_holder(None));
+            position += 1;
+        }
     }
 
     pub(super) fn begin_period(&mut self) {

@@ -4,9 +4,10 @@ use alloc::vec::Vec;
 use core::mem;
 
 use super::Site;
-use super::graph::{Graph, Hold, Period};
+use super::graph::{Graph, Hold, Period, push_fails};
 use super::scan::EdgeKind;
 use crate::collector::Collector;
+use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::platform::IS_SMALL;
 use crate::sort;
@@ -41,7 +42,8 @@ impl Graves {
         let mut dead = Vec::new();
         for (&handle, record) in &graph.records {
             if !collector.is_live(handle) {
-                dead.push((record.held_in, handle));
+                // With no memory, the record waits for a later collection.
+                _ = dead.try_push((record.held_in, handle));
             }
         }
         sort_by_age(&mut dead);
@@ -66,9 +68,10 @@ impl Graves {
 
     fn add(&mut self, grave: Grave) {
         self.next %= MOST_GRAVES;
-        match self.ring.get_mut(self.next) {
-            Some(oldest) => *oldest = grave,
-            None => self.ring.push(grave),
+        if let Some(oldest) = self.ring.get_mut(self.next) {
+            *oldest = grave;
+        } else if self.ring.try_push(grave).is_err() {
+            return;
         }
         self.next += 1;
     }
@@ -83,7 +86,8 @@ fn sort_by_age(dead: &mut [(Period, Handle)]) {
 fn pass_holds_down(graph: &mut Graph, dead: &[(Period, Handle)], collector: &Collector) {
     let mut holders = Vec::new();
     for &(_, first) in dead.iter().rev() {
-        holders.push(first);
+        // With no memory, an object keeps its earlier holder.
+        push_fails(&mut holders, first);
         while let Some(holder) = holders.pop() {
             let Some(record) = graph.get(holder) else { continue };
             let (hold, held_in) = (record.as_holder(None), record.held_in);
@@ -92,7 +96,7 @@ fn pass_holds_down(graph: &mut Graph, dead: &[(Period, Handle)], collector: &Col
                 if kind != EdgeKind::Key && is_later && !collector.is_live(handle) {
                     target.hold = hold;
                     if mem::replace(&mut target.held_in, held_in) != held_in {
-                        holders.push(handle);
+                        push_fails(&mut holders, handle);
                     }
                 }
             });

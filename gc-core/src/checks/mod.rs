@@ -28,7 +28,7 @@ use alloc::string::String;
 use core::any::TypeId;
 use core::panic::Location;
 
-use crate::collector::{Collector, ExtraRoots};
+use crate::collector::{Blocked, Collector, ExtraRoots};
 use crate::config::{Config, MakeWatcher};
 use crate::handle::Handle;
 use crate::mutator::{Mutator, Rooting};
@@ -71,14 +71,15 @@ pub(crate) trait Watch: Send {
     /// Hears of a use of a live object.
     fn note(&mut self, usage: Use, handle: Handle, site: Site, collector: &Collector);
 
-    /// Ends a period. `mutators` are all the mutators, and no other thread is running.
+    /// Ends a period. `mutators` are all the mutators, and no other thread is running. It fails if
+    /// a `Trace` panics.
     fn checkpoint(
         &mut self,
         site: Site,
         collector: &mut Collector,
         mutators: &mut [Mutator],
         extra: ExtraRoots<'_>,
-    );
+    ) -> Result<(), Blocked>;
 
     /// Whether so much of what each checkpoint traces may be garbage that a collection would pay.
     fn wants_collection(&self) -> bool;

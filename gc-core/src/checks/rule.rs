@@ -10,7 +10,7 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use super::graph::{Graph, Record};
+use super::graph::{Graph, Record, push_fails};
 use super::scan::EdgeKind;
 use crate::handle::Handle;
 
@@ -28,6 +28,7 @@ impl Graph {
             || self.is_held_through_parents(handle)
             || self.is_fresh(handle)
             || self.is_held(handle)
+            || self.is_incomplete
     }
 
     fn is_marked_usable(&self, handle: Handle) -> bool {
@@ -90,7 +91,7 @@ impl Graph {
         for position in 0..self.roots.len() {
             let root = self.roots[position];
             let anchor = Some((root, self.version));
-            held.push(root);
+            self.is_incomplete |= push_fails(&mut held, root);
             while let Some(next) = held.pop() {
                 let Some(record) = self.get_mut(next) else { continue };
                 if mem::replace(&mut record.walked_in, now) == now {
@@ -98,9 +99,11 @@ impl Graph {
                 }
                 (record.usable_in, record.anchor) = (now, anchor);
                 if self.get(next).is_some_and(|record| self.changing(record).is_none()) {
+                    let mut has_failed = false;
                     self.for_each_target(next, &mut |target, kind, _| {
-                        held.extend((kind != EdgeKind::Key).then_some(target));
+                        has_failed |= kind != EdgeKind::Key && push_fails(&mut held, target);
                     });
+                    self.is_incomplete |= has_failed;
                 }
             }
         }

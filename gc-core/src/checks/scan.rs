@@ -3,7 +3,8 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use crate::collector::{AddressIndex, Collector, ExtraRoots};
+use crate::collector::{AddressIndex, Blocked, Collector, ExtraRoots};
+use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index, ShortHandle};
 use crate::object::Descriptor;
 use crate::table::Group;
@@ -33,19 +34,30 @@ pub(super) struct Scan {
     pub(super) met_shared: bool,
 }
 
-/// A cell or a lock could not be opened, so some edges are unknown.
-pub(super) struct Blocked;
-
 pub(super) struct Scanner<'a> {
     collector: &'a Collector,
     addresses: AddressIndex,
     edges: Vec<Edge>,
     met_shared: bool,
+    is_out_of_memory: bool,
 }
 
 impl<'a> Scanner<'a> {
     pub(super) fn new(collector: &'a Collector) -> Self {
-        Self { collector, addresses: AddressIndex::default(), edges: Vec::new(), met_shared: false }
+        Self {
+            collector,
+            addresses: AddressIndex::default(),
+            edges: Vec::new(),
+            met_shared: false,
+            is_out_of_memory: false,
+        }
+    }
+
+    /// Whether the object's own `Trace` says that no barrier can watch it, as a hand-written one
+    /// does by default.
+    pub(super) fn is_unwatchable(&self, handle: Handle) -> bool {
+        let object = self.collector.table().slots.resolve(handle);
+        object.is_some_and(|object| object.edge_mutability() == Mutability::Outside)
     }
 
     /// Scans an object, unless it is dead. It passes over the `Rc`s that are in `seen`.
@@ -68,12 +80,12 @@ impl<'a> Scanner<'a> {
     #[inline(never)]
     fn run(&mut self, trace: ExtraRoots<'_>, seen: &mut Seen) -> Result<Report, Blocked> {
         let report = Tracer::run(self, &mut [Handle::DANGLING; 16], seen, trace);
-        report.blocked.map_or(Ok(report), |_| Err(Blocked))
+        if report.blocked.is_some() || self.is_out_of_memory { Err(Blocked) } else { Ok(report) }
     }
 
     #[inline(never)]
     fn add(&mut self, target: Handle, kind: EdgeKind) {
-        self.edges.push(Edge { target, kind });
+        self.is_out_of_memory |= self.edges.try_push(Edge { target, kind }).is_err();
     }
 }
 

@@ -8,13 +8,14 @@ use alloc::string::String;
 use alloc::vec::Vec;
 use core::any::TypeId;
 
-use super::graph::{Graph, Hold, differences};
+use super::graph::{Graph, Hold, differences, push_fails};
 use super::graves::Graves;
 use super::report::{self, Mistake};
-use super::scan::{Blocked, Edge, EdgeKind, Scan, Scanner};
+use super::scan::{Edge, EdgeKind, Scan, Scanner};
 use super::{Site, Use, Watch};
-use crate::collector::{Collector, ExtraRoots};
+use crate::collector::{Blocked, Collector, ExtraRoots};
 use crate::error::Origin;
+use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::mutator::{Mutator, Rooting};
 use crate::roots::{CHUNK_LEN, RootList, RootSet};
@@ -44,6 +45,7 @@ struct Roots {
     first_scoped: usize,
     first_lent: usize,
     first_extra: usize,
+    is_incomplete: bool,
 }
 
 /// What a checkpoint learns by running the program's `Trace`s.
@@ -100,18 +102,19 @@ impl Watch for Watcher {
         collector: &mut Collector,
         mutators: &mut [Mutator],
         extra: ExtraRoots<'_>,
-    ) {
+    ) -> Result<(), Blocked> {
         self.latest_call = Some(site);
         let mut panics = collector.panics().take();
         let scans = panics.shield(|| self.scan(collector, extra));
         *collector.panics() = panics;
         // A collection that cannot see every edge frees nothing, so the period goes on.
-        let Some(Ok(scans)) = scans else { return };
+        let Ok(scans) = scans.ok_or(Blocked)? else { return Ok(()) };
         if mutators.iter().any(|mutator| mutator.lost_roots.is_some()) {
-            return;
+            return Ok(());
         }
         let mut roots = Roots::gather(collector.roots(), mutators);
-        roots.all.extend(scans.extra_roots.iter().map(|edge| edge.target));
+        scans.extra_roots.iter().for_each(|edge| roots.add(&[edge.target]));
+        self.graph.is_incomplete |= roots.is_incomplete;
         if self.checks_roots {
             self.check_stores(&scans.objects, collector);
             self.check_new_roots(&roots, &scans.extra_roots, site);
@@ -122,6 +125,7 @@ impl Watch for Watcher {
         self.forget_watchable();
         self.update_roots(roots, site);
         self.checkpoint = Some(site);
+        Ok(())
     }
 
     fn wants_collection(&self) -> bool {
@@ -179,11 +183,17 @@ impl Watcher {
         for list in [unwatchable, dirty] {
             for position in 0..list.len() {
                 let handle = list[position];
+                // Under stress alone, only the collections run a hand-written `Trace`.
+                if !self.checks_roots && scanner.is_unwatchable(handle) {
+                    continue;
+                }
                 let is_exposed = records.get(&handle).is_some_and(|record| record.is_exposed);
                 let seen = if is_exposed { &mut seen_by_exposed } else { &mut Seen::default() };
                 // An object that stays blocked goes first, so that later checkpoints end at once.
                 let scan = scanner.object(handle, seen).inspect_err(|_| list.swap(0, position))?;
-                objects.extend(scan.map(|scan| (handle, scan)));
+                if let Some(scan) = scan {
+                    objects.try_push((handle, scan)).map_err(|_| Blocked)?;
+                }
             }
         }
         Ok(Scans { objects, extra_roots: scanner.extra_roots(extra)? })
@@ -197,8 +207,9 @@ impl Watcher {
             for (_, edge) in differences(&scan.edges, &record.edges) {
                 if edge.kind != EdgeKind::Strong {
                 } else if self.graph.get(edge.target).is_some() {
-                    stored.push(edge.target);
+                    push_fails(&mut stored, edge.target);
                 } else if self.mistake.is_none()
+                    && !self.graph.is_incomplete
                     && self.has_died(edge.target, collector)
                     && !record.edges.contains(edge)
                 {
@@ -247,7 +258,7 @@ impl Watcher {
 
     /// Gives the graph its new roots, which begins the next period.
     fn update_roots(&mut self, roots: Roots, site: Site) {
-        let Roots { all, first_scoped, first_lent, first_extra } = roots;
+        let Roots { all, first_scoped, first_lent, first_extra, .. } = roots;
         let (graph, loans) = (&mut self.graph, &all[first_lent..first_extra]);
         let unchanged = graph.unchanged_roots(&all);
         graph.truncate_roots(unchanged);
@@ -261,15 +272,11 @@ impl Watcher {
             graph.push_root(root, hold.unwrap_or(Hold::Argument(site)));
         }
 
-        let mut open = loans.to_vec();
-        open.extend(
-            graph.unwatchable.iter().filter(|&&h| graph.get(h).is_some_and(|r| r.is_exposed)),
-        );
-        for holder in open {
-            let Some(record) = graph.get(holder) else { continue };
-            let hold = record.as_holder(None);
-            for edge in record.edges.clone() {
-                graph.push_root(edge.target, hold);
+        loans.iter().for_each(|&lent| graph.push_targets_as_roots(lent));
+        for position in 0..graph.unwatchable.len() {
+            let holder = graph.unwatchable[position];
+            if graph.get(holder).is_some_and(|record| record.is_exposed) {
+                graph.push_targets_as_roots(holder);
             }
         }
         graph.begin_period();
@@ -284,11 +291,18 @@ impl Roots {
         roots.add_listed(listed);
         mutators.iter_mut().for_each(|mutator| roots.add_listed(mutator.listed.get_mut()));
         roots.first_scoped = roots.all.len();
-        mutators.iter_mut().for_each(|mutator| roots.all.extend_from_slice(mutator.roots.all()));
+        mutators.iter_mut().for_each(|mutator| roots.add(mutator.roots.all()));
         roots.first_lent = roots.all.len();
-        mutators.iter_mut().for_each(|mutator| roots.all.extend(mutator.loans.handles()));
+        for mutator in mutators {
+            mutator.loans.handles().for_each(|lent| roots.add(&[lent]));
+        }
         roots.first_extra = roots.all.len();
         roots
+    }
+
+    #[inline(never)]
+    fn add(&mut self, roots: &[Handle]) {
+        self.is_incomplete |= self.all.try_extend(roots).is_err();
     }
 
     #[inline(never)]
@@ -296,7 +310,7 @@ impl Roots {
         let (mut batch, mut chunk) =
             ([Handle::DANGLING; CHUNK_LEN], list.first_chunk(RootSet::All));
         while let Some(len) = list.read(chunk, &mut batch) {
-            self.all.extend_from_slice(&batch[..len]);
+            self.add(&batch[..len]);
             chunk += 1;
         }
     }

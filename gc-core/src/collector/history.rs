@@ -79,6 +79,12 @@ impl Collector {
         }
     }
 
+    /// Counts a collection that could not start, since a `Trace` panicked just before it.
+    pub(crate) fn record_panic_in_trace(&mut self) {
+        self.history.counters.last_blocked_by = Some(BlockCause::Panic);
+        self.record(Outcome::Blocked);
+    }
+
     pub(crate) fn record_pause(&mut self, length: Duration) {
         self.history.counters.pauses.record(length);
     }

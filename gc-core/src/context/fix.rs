@@ -41,16 +41,23 @@ impl Context {
     #[inline(never)]
     #[track_caller]
     fn move_to_lend(&mut self, handle: Handle) -> Result<(), Failure> {
+        /// Takes the object off the root stack again, even if a collection panics.
+        struct Unroot<'c>(&'c mut Context, usize);
+
+        impl Drop for Unroot<'_> {
+            fn drop(&mut self) {
+                self.0.mutator.roots.truncate(self.1);
+            }
+        }
+
         let rooted = self.mutator.roots.len();
         self.mutator.roots.push(handle);
-        self.stress_the_limit(NO_ROOTS);
-        let mut fixed = self.fix(handle, |_| {});
-        if fixed.is_err() {
-            fixed = self
-                .after_collecting(NO_ROOTS, &mut |runtime, program| runtime.fix(program, handle));
+        let guard = Unroot(self, rooted);
+        guard.0.stress_the_limit(NO_ROOTS);
+        if guard.0.fix(handle, |_| {}).is_ok() {
+            return Ok(());
         }
-        self.mutator.roots.truncate(rooted);
-        fixed
+        guard.0.after_collecting(NO_ROOTS, &mut |runtime, program| runtime.fix(program, handle))
     }
 
     /// Roots a live object and pins it, after moving it out of the bump space if it is there.

@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 use core::panic::Location;
 
 use crate::checks::{self, Site, Watch};
-use crate::collector::{Collector, Outcome, Phase, Program, Team};
+use crate::collector::{Blocked, Collector, Outcome, Phase, Program, Team};
 use crate::config::Config;
 use crate::error::VerifyError;
 use crate::mutator::Mutator;
@@ -63,15 +63,18 @@ impl Runtime {
 
     /// Runs one pause, and says how the collections in it ended, if any did.
     pub(crate) fn run(&mut self, work: Work, program: &mut Program<'_>) -> Option<Outcome> {
-        self.checkpoint(program.mutators, program.extra);
-        self.pause(program, &|_| Some(work))
+        match self.checkpoint(program.mutators, program.extra) {
+            Ok(()) => self.pause(program, &|_| Some(work)),
+            Err(Blocked) => Some(Outcome::Blocked),
+        }
     }
 
     /// Runs whatever is due. If that is a young collection, it gets this `reason`.
     pub(super) fn run_due(&mut self, reason: Reason, program: &mut Program<'_>) {
-        self.checkpoint(program.mutators, program.extra);
-        if self.config.checks_roots && self.due().is_none() {
-            // A checkpoint alone does not count as a pause.
+        // A checkpoint alone does not count as a pause.
+        if self.checkpoint(program.mutators, program.extra).is_err()
+            || self.config.checks_roots && self.due().is_none()
+        {
             return;
         }
         self.pause(program, &|runtime| match runtime.due()? {

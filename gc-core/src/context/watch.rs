@@ -6,7 +6,7 @@ use core::panic::Location;
 
 use super::{Context, HasContext, Runtime};
 use crate::checks::{Site, Use};
-use crate::collector::ExtraRoots;
+use crate::collector::{Blocked, ExtraRoots};
 use crate::error::Fate;
 use crate::handle::Handle;
 use crate::mutator::Mutator;
@@ -124,10 +124,14 @@ impl Runtime {
     }
 
     /// Tells the watcher that the present call may collect. `mutators` are all the mutators, and no
-    /// other thread is running.
-    pub(super) fn checkpoint(&mut self, mutators: &mut [Mutator], extra: ExtraRoots<'_>) {
-        if let Some(watcher) = &mut self.watcher {
-            watcher.checkpoint(self.call, &mut self.collector, mutators, extra);
-        }
+    /// other thread is running. If a `Trace` panics, the call must not go on to collect.
+    pub(super) fn checkpoint(
+        &mut self,
+        mutators: &mut [Mutator],
+        extra: ExtraRoots<'_>,
+    ) -> Result<(), Blocked> {
+        let Some(watcher) = &mut self.watcher else { return Ok(()) };
+        let traced = watcher.checkpoint(self.call, &mut self.collector, mutators, extra);
+        traced.inspect_err(|_| self.collector.record_panic_in_trace())
     }
 }

@@ -382,7 +382,7 @@ impl World {
             let State { runtime, mutators, .. } = &mut *self.lock();
             if self.running.load(Ordering::Relaxed) == 0 {
                 runtime.call = panic::Location::caller();
-                runtime.checkpoint(mutators, NO_ROOTS);
+                _ = runtime.checkpoint(mutators, NO_ROOTS);
             }
         }
     }

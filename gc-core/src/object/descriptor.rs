@@ -12,7 +12,7 @@ use super::part::Part;
 use crate::handle::Handle;
 #[cfg(feature = "inspect")]
 use crate::trace::Named;
-use crate::trace::{Trace, Tracer};
+use crate::trace::{Mutability, Trace, Tracer};
 
 /// Says whether a weak map's key is alive.
 pub(crate) type IsLive<'a> = &'a dyn Fn(Handle) -> bool;
@@ -78,6 +78,7 @@ pub(crate) struct Descriptor {
     #[cfg(feature = "inspect")]
     pub(super) trace_named: unsafe fn(NonNull<u8>, &mut Tracer<'_>) -> usize,
     pub(super) outside_bytes: unsafe fn(NonNull<u8>) -> usize,
+    pub(super) edge_mutability: unsafe fn(NonNull<u8>) -> Mutability,
     pub(super) drop: Option<unsafe fn(NonNull<u8>)>,
     /// For a weak map, casts the value's address to `dyn WeakEntries`.
     pub(super) as_weak: Option<AsWeak>,
@@ -106,6 +107,7 @@ impl Descriptor {
             #[cfg(feature = "inspect")]
             trace_named: |_, _| 0,
             outside_bytes: |_| 0,
+            edge_mutability: |_| Mutability::Owned,
             drop: None,
             as_weak: None,
         }
@@ -120,6 +122,8 @@ impl Descriptor {
             trace_named: |at, tracer| trace(Named::of(unsafe { at.cast::<T>().as_ref() }), tracer),
             // SAFETY: invariant 2: this descriptor heads only values of type `T`.
             outside_bytes: |at| unsafe { at.cast::<T>().as_ref() }.outside_bytes(),
+            // SAFETY: invariant 2: this descriptor heads only values of type `T`.
+            edge_mutability: |at| unsafe { at.cast::<T>().as_ref() }.edge_mutability(),
             drop: if needs_drop::<T>() { Some(drop_value::<T>) } else { None },
             ..Self::inert::<T, T>(Kind::Value)
         }

@@ -40,7 +40,7 @@ use crate::error::AccessFault;
 use crate::handle::{Erased, Handle};
 use crate::platform::hints;
 use crate::proof::{ManyThreads, Stopped, Threads};
-use crate::trace::{Trace, Tracer};
+use crate::trace::{Mutability, Trace, Tracer};
 
 /// An object that is neither moved nor dropped during `'a`, nor mutably borrowed unless its header
 /// says so.
@@ -274,6 +274,12 @@ impl<'a> Object<'a> {
         // SAFETY: invariant 2: the descriptor is this value's. Invariant 6: it is not mutably
         // borrowed.
         unsafe { (self.descriptor().outside_bytes)(self.value()) }
+    }
+
+    /// What the value itself says, apart from its fields. It must not be mutably borrowed.
+    pub(crate) fn edge_mutability(self) -> Mutability {
+        // SAFETY: invariants 2 and 6, as in `trace`.
+        unsafe { (self.descriptor().edge_mutability)(self.value()) }
     }
 
     #[inline]
