@@ -7,7 +7,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::fmt::{self, Debug, Formatter, Write};
 
-use crate::collections::Items;
+use crate::collections::{Entries, Items};
 use crate::context::Context;
 use crate::handle::{Gc, Handle, HandleHash, Printer, printer};
 use crate::heap::GenericHeap;
@@ -116,6 +116,24 @@ impl<V: ?Sized> DebugGraph<'_, V> {
         self.followed.push(|context, handle, print| {
             let items = Items::<T>::of(Gc::from_handle(handle), context).ok()?;
             Some(print(&fmt::from_fn(|f| f.debug_list().entries(items.clone()).finish())))
+        });
+        self
+    }
+
+    /// Also follows each [`GcMap<K, T>`](crate::GcMap), and prints its entries in their order.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let ages = s.alloc_map();
+    ///     ages.insert(s, 'b', 2);
+    ///     ages.insert(s, 'a', 1);
+    ///     assert_eq!(format!("{:?}", s.debug(&ages).with_map::<char, i32>()), "{'b': 2, 'a': 1}");
+    /// });
+    /// ```
+    pub fn with_map<K: Debug + 'static, T: Debug + 'static>(mut self) -> Self {
+        self.followed.push(|context, handle, print| {
+            let entries = Entries::<K, T>::peek(Gc::from_handle(handle), context)?.pairs();
+            Some(print(&fmt::from_fn(|f| f.debug_map().entries(entries.clone()).finish())))
         });
         self
     }

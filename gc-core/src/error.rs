@@ -180,6 +180,8 @@ pub enum AllocErrorKind {
     TableFull,
     /// The [`GcVec`](crate::GcVec) that was to grow has been collected, or is another heap's.
     DeadVector,
+    /// The [`GcMap`](crate::GcMap) that was to grow has been collected, or is another heap's.
+    DeadMap,
 }
 
 impl From<TryReserveError> for AllocErrorKind {
@@ -238,6 +240,10 @@ impl fmt::Display for Failure {
             AllocErrorKind::DeadVector => {
                 "cannot grow the vector: it was collected, or it belongs to another heap. Keep it alive with a \
                  scope (`keep_all`), a `Root`, or a field that a live object's `Trace` reports"
+            }
+            AllocErrorKind::DeadMap => {
+                "cannot grow the map: it was collected, or it belongs to another heap. Keep it alive \
+                 with `keep_all` or a `Root`"
             }
         })?;
         if self.kind == AllocErrorKind::HeapLimit {

@@ -37,7 +37,7 @@
 //! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
 //! | Store a head and its items in one object | [`WithSlice`] |
 //! | Make an object from the contents of others | [`build`](GenericScope::build) |
-//! | Store a vector that grows | [`GcVec`] |
+//! | Store a vector or a hash map that grows | [`GcVec`], [`GcMap`] |
 //! | Set a plan, a limit or a pause target | [`Config`] |
 //! | Bound what a script can take | [`Config::max_total_bytes`], [`try_update`](GenericHeap::try_update) |
 //! | Fit a handle in a NaN | [`Gc::to_short_bits`] |
@@ -105,7 +105,7 @@ mod threads;
 mod trace;
 
 pub use blocked::BlockCause;
-pub use collections::{GcVec, LockedWeakMap, WeakMap, WeakMapGuard, WeakMapIter};
+pub use collections::{GcMap, GcVec, LockedWeakMap, MapHasher, WeakMap, WeakMapGuard, WeakMapIter};
 pub use config::{Config, ConfigError, Plan};
 #[cfg(not(target_os = "none"))]
 pub use context::Straggler;

@@ -52,22 +52,29 @@ impl Display for Mistake<'_> {
     }
 }
 
-/// The name by which the program knows a type. The pieces of a vector go by the vector's name.
+/// The name by which the program knows a type. The pieces of a vector or a map go by its name.
 struct TypeName<'a>(&'a Descriptor);
 
 impl TypeName<'_> {
-    fn item_of_vector(&self) -> Option<&'static str> {
-        let name = self.0.name();
-        let (outer, item) = name.split_once('<')?;
+    /// The collection that the object is a piece of, and that collection's type arguments.
+    fn collection(&self) -> Option<(&'static str, &'static str)> {
+        let split = |name: &'static str| name.strip_suffix('>')?.split_once('<');
+        let of_map = |(outer, arguments): (&str, &'static str)| {
+            outer.starts_with("gc_core::collections::map::layout").then_some(("GcMap", arguments))
+        };
+        let (outer, item) = split(self.0.name())?;
         let is_piece = outer.ends_with("::Part") || outer.ends_with("::Vector");
-        (is_piece && outer.starts_with("gc_core::")).then_some(item)
+        if is_piece && outer.starts_with("gc_core::") {
+            return split(item).and_then(of_map).or(Some(("GcVec", item)));
+        }
+        of_map((outer, item))
     }
 }
 
 impl Display for TypeName<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        match self.item_of_vector() {
-            Some(item) => write!(f, "GcVec<{item}"),
+        match self.collection() {
+            Some((collection, arguments)) => write!(f, "{collection}<{arguments}>"),
             None => f.write_str(self.0.name()),
         }
     }
@@ -85,7 +92,7 @@ impl Display for Hold {
             Self::Holder { descriptor, allocated, changed } => {
                 let name = TypeName(descriptor);
                 write!(f, "It was last held by a `{name}`")?;
-                if name.item_of_vector().is_none() {
+                if name.collection().is_none() {
                     write!(f, " that was allocated at {allocated}")?;
                 }
                 return match changed {

@@ -1,9 +1,15 @@
 //! The collections that live in the heap, and that the collector knows about.
 
 mod intern;
+mod map;
 mod vec;
 mod weak_map;
 
+#[cfg(not(target_os = "none"))]
+pub(crate) use map::Entries;
+pub use map::{GcMap, MapHasher};
+#[cfg(feature = "serde")]
+pub(crate) use map::{Map, MapBuilder};
 pub use vec::GcVec;
 #[cfg(not(target_os = "none"))]
 pub(crate) use vec::Items;

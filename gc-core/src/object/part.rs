@@ -33,6 +33,11 @@ impl<T> Part<T> {
         unsafe { self.items.get_unchecked_mut(..self.len).assume_init_mut() }
     }
 
+    #[inline(always)]
+    pub(crate) fn capacity(&self) -> usize {
+        self.items.len()
+    }
+
     /// Adds an item. The part must have room.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) {

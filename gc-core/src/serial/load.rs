@@ -197,6 +197,13 @@ pub(super) fn handle_at<T: Loadable + ?Sized, E: Error>(position: u64) -> Result
     with_load(|context, load| load.refer(context, position, Kind::of::<T>())).map(Gc::from_handle)
 }
 
+/// Runs `work` on the heap, for an object that goes into it piece by piece as it is read.
+pub(super) fn with_context<R, E: Error>(
+    work: impl FnOnce(&mut Context) -> Result<R, String>,
+) -> Result<R, E> {
+    with_load(|context, _| work(context))
+}
+
 pub(super) fn downgrade<T: ?Sized, E: Error>(gc: Gc<T>) -> Result<Weak<T>, E> {
     with_load(|context, _| Weak::of(gc, context).map_err(|error| error.to_string()))
 }

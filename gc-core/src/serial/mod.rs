@@ -7,6 +7,7 @@
 mod form;
 mod handles;
 mod load;
+mod maps;
 mod objects;
 mod save;
 mod scout;

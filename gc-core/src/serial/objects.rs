@@ -18,8 +18,8 @@ use crate::trace::Trace;
 /// The size of the largest value that is allocated before its contents have been read.
 const SMALL: usize = 256;
 
-type Known<T> = Permit<T, ManyThreads>;
-type Filled = Result<Option<Replacement>, AllocError>;
+pub(super) type Known<T> = Permit<T, ManyThreads>;
+pub(super) type Filled = Result<Option<Replacement>, AllocError>;
 
 pub(super) trait Loadable: 'static {
     /// What is read from the input.
@@ -40,11 +40,11 @@ pub(super) trait Loadable: 'static {
     fn fill(context: &mut Context, at: Handle, contents: Self::Contents) -> Filled;
 }
 
-fn known<T: Loadable + ?Sized>(context: &Context) -> Known<T::Object> {
+pub(super) fn known<T: Loadable + ?Sized>(context: &Context) -> Known<T::Object> {
     T::permit(context).expect("the type was checked when the object was first referred to")
 }
 
-fn make_room<T: Trace + 'static>(
+pub(super) fn make_room<T: Trace + 'static>(
     permit: Known<T>,
     context: &mut Context,
 ) -> Result<Handle, AllocError> {
@@ -53,7 +53,7 @@ fn make_room<T: Trace + 'static>(
     room.map(Gc::handle).map_err(|error| error.map(drop))
 }
 
-fn fill_room<T: Trace + 'static>(
+pub(super) fn fill_room<T: Trace + 'static>(
     permit: Known<T>,
     context: &mut Context,
     at: Handle,

@@ -9,7 +9,7 @@ use serde::ser::{Error, Serialize, SerializeStruct, Serializer};
 
 use super::scout::Scout;
 use super::{FIELDS, NAME, VERSION};
-use crate::collections::{GcVec, Items, Vector};
+use crate::collections::{GcMap, GcVec, Items, Map, Vector};
 use crate::context::Context;
 use crate::error::AccessError;
 use crate::handle::{Gc, Handle, HandleHash};
@@ -40,10 +40,10 @@ impl Kind {
     }
 }
 
-/// The items of a `GcVec`, which are saved as a sequence, like those of a slice.
-struct Sequence<'a, T>(Items<'a, T>);
+/// The items of a `GcVec` or the entries of a `GcMap`, which are saved as those of a slice are.
+struct Sequence<I>(I);
 
-impl<T: Serialize + 'static> Serialize for Sequence<'_, T> {
+impl<I: Iterator<Item: Serialize> + Clone> Serialize for Sequence<I> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.0.clone())
     }
@@ -61,6 +61,24 @@ pub(super) fn vector_position<T: Serialize + 'static, E: Error>(vec: GcVec<T>) -
         }
     };
     with_saver(|saver| saver.add(vec.0.handle(), kind))
+}
+
+pub(super) fn map_position<K, V, E: Error>(map: GcMap<K, V>) -> Result<u64, E>
+where
+    K: Serialize + 'static,
+    V: Serialize + 'static,
+{
+    let kind = &const {
+        Kind {
+            id: TypeId::of::<Map<K, V>>(),
+            name: type_name::<GcMap<K, V>>,
+            write: |context, handle, write| {
+                Map::<K, V>::to_store(Gc::from_handle(handle), context)
+                    .map(|(seed, next, entries)| write(&(seed, next, Sequence(entries))))
+            },
+        }
+    };
+    with_saver(|saver| saver.add(map.0.handle(), kind))
 }
 
 struct Saver<'a> {

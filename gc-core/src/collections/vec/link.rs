@@ -22,7 +22,7 @@ use crate::object::{Access, NewPart, Object, Part};
 use crate::proof::{Container, InMode, Permit};
 use crate::trace::{Mutability, Trace, Tracer};
 
-pub(super) struct Link<T: ?Sized> {
+pub(crate) struct Link<T: ?Sized> {
     gc: Cell<Gc<T>>,
     /// When `target` was found, and for what access.
     found: Cell<Epoch>,
@@ -30,7 +30,7 @@ pub(super) struct Link<T: ?Sized> {
 }
 
 impl<T: ?Sized> Link<T> {
-    pub(super) fn to(gc: Gc<T>) -> Self {
+    pub(crate) fn to(gc: Gc<T>) -> Self {
         Self {
             gc: Cell::new(gc),
             found: Cell::new(Epoch::NEVER),
@@ -39,7 +39,7 @@ impl<T: ?Sized> Link<T> {
     }
 
     #[inline(always)]
-    pub(super) fn gc(&self) -> Gc<T> {
+    pub(crate) fn gc(&self) -> Gc<T> {
         self.gc.get()
     }
 
@@ -51,7 +51,7 @@ impl<T: ?Sized> Link<T> {
         self.found.set(Epoch::NEVER);
     }
 
-    pub(super) fn none() -> Self {
+    pub(crate) fn none() -> Self {
         Self::to(Gc::from_handle(Handle::DANGLING))
     }
 }
@@ -300,12 +300,95 @@ pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &Ge
     unsafe { heap[gc].recent.writable(heap) };
 }
 
-/// A permit for `T`. A vector of `T` in this heap proves that the heap may hold a `T`.
-pub(super) fn permit<M: Exclusive, T: 'static>(
-    gc: Gc<Vector<T>>,
+/// A permit for a container's items. The container being in this heap proves that the heap may
+/// hold them.
+pub(crate) fn permit<M: Exclusive, C: Container + 'static>(
+    gc: Gc<C>,
     heap: &GenericHeap<M>,
-) -> Permit<T, InMode<M>> {
-    assert!(heap.contains(gc), "the vector has been checked");
-    // SAFETY: invariant 5: the vector came into this heap with a permit.
-    unsafe { Permit::<Vector<T>, _>::assume(heap.mode()) }.items()
+) -> Permit<C::Items, InMode<M>> {
+    assert!(heap.contains(gc), "the container has been checked");
+    // SAFETY: invariant 5: the container came into this heap with a permit.
+    unsafe { Permit::<C, _>::assume(heap.mode()) }.items()
+}
+
+/// A reference into an object of a heap with one thread. Its links can be followed in safe code.
+pub(crate) struct Within<'h, T: ?Sized, M: Exclusive> {
+    value: &'h T,
+    heap: &'h GenericHeap<M>,
+}
+
+impl<'h, T: ?Sized + 'static, M: Exclusive> Within<'h, T, M> {
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn of(gc: Gc<T>, heap: &'h GenericHeap<M>) -> Self {
+        Self { value: heap.get(gc), heap }
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(self) -> &'h T {
+        self.value
+    }
+
+    #[inline(always)]
+    pub(crate) fn heap(self) -> &'h GenericHeap<M> {
+        self.heap
+    }
+
+    /// The piece of the value that `pick` chooses, if any.
+    #[inline(always)]
+    pub(crate) fn pick<U>(self, pick: impl FnOnce(&T) -> Option<&U>) -> Option<Within<'h, U, M>> {
+        Some(Within { value: pick(self.value)?, heap: self.heap })
+    }
+
+    /// The object behind the link that `pick` chooses.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn follow<U: ?Sized + 'static>(
+        self,
+        pick: impl FnOnce(&T) -> &Link<U>,
+    ) -> Within<'h, U, M> {
+        // SAFETY: the module's invariant: the link is in an object of this heap.
+        Within { value: unsafe { pick(self.value).read(self.heap) }, heap: self.heap }
+    }
+}
+
+impl<T: ?Sized, M: Exclusive> Clone for Within<'_, T, M> {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T: ?Sized, M: Exclusive> Copy for Within<'_, T, M> {}
+
+/// An object that can be written without a barrier, once [`reach_mut`] has ended every read.
+pub(crate) struct Writable<'h, T: ?Sized, M: Exclusive> {
+    target: NonNull<T>,
+    heap: &'h GenericHeap<M>,
+}
+
+impl<'h, T: ?Sized + 'static, M: Exclusive> Within<'h, Link<T>, M> {
+    /// The link's object, unless a write to it must take the slow path.
+    #[inline(always)]
+    pub(crate) fn writable(self) -> Option<(&'h T, Writable<'h, T, M>)> {
+        // SAFETY: the module's invariant: the link is in an object of this heap.
+        let target = unsafe { self.value.writable(self.heap) }?;
+        // SAFETY: invariants 2, 3 and 6, as in `Link::read`.
+        Some((unsafe { target.as_ref() }, Writable { target, heap: self.heap }))
+    }
+}
+
+/// Lets `path` read its way from `gc` to an object, and then borrows that object mutably.
+#[inline(always)]
+#[track_caller]
+pub(crate) fn reach_mut<A: 'static, T: ?Sized, M: Exclusive, R, E>(
+    gc: Gc<A>,
+    heap: &mut GenericHeap<M>,
+    path: impl for<'h> FnOnce(Within<'h, A, M>) -> Result<(Writable<'h, T, M>, R), E>,
+) -> Result<(&mut T, R), E> {
+    let (mut found, result) = path(Within::of(gc, heap))?;
+    assert!(core::ptr::eq(found.heap, heap));
+    // SAFETY: invariant 3: the object is this heap's, which stays mutably borrowed. `result` cannot
+    // borrow from the heap, so the references that `path` made have ended.
+    Ok((unsafe { found.target.as_mut() }, result))
 }

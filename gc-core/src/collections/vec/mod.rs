@@ -4,8 +4,8 @@
 mod change;
 mod grow;
 mod items;
-mod link;
-mod parts;
+pub(super) mod link;
+pub(super) mod parts;
 
 use alloc::vec::Vec;
 use core::any::type_name;

@@ -37,7 +37,7 @@ const PART_PREFIX: usize = 3 * WORD;
 pub(super) const FIRST_CAPACITY: usize = 4;
 
 /// The number of items in a full part.
-pub(super) const fn part_len<T>() -> usize {
+pub(crate) const fn part_len<T>() -> usize {
     match (PART_BYTES - PART_PREFIX).checked_div(size_of::<T>()) {
         Some(0) => 1,
         Some(len) => len,
@@ -45,7 +45,7 @@ pub(super) const fn part_len<T>() -> usize {
     }
 }
 
-pub(super) type Spine<T> = [Link<Part<T>>];
+pub(crate) type Spine<T> = [Link<Part<T>>];
 
 pub(super) enum Parts<'h, T> {
     /// The link is dangling while the vector has no capacity.
@@ -128,7 +128,7 @@ pub(super) fn push<M: Exclusive, T: 'static>(
     part.handle()
 }
 
-fn make_spine<T: 'static>(
+pub(crate) fn make_spine<T: 'static>(
     heap: &GenericHeap<impl Exclusive>,
     permit: Permit<T, impl Threads>,
     links: &Spine<T>,
@@ -178,7 +178,7 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
     Ok(())
 }
 
-fn move_items<M: Exclusive, T: Trace + 'static>(
+pub(crate) fn move_items<M: Exclusive, T: Trace + 'static>(
     from: Gc<Part<T>>,
     to: Gc<Part<T>>,
     heap: &mut GenericHeap<M>,
@@ -194,7 +194,7 @@ fn move_items<M: Exclusive, T: Trace + 'static>(
 /// rescan.
 #[inline(always)]
 #[track_caller]
-pub(super) fn to_store<'h, T: ?Sized + 'static>(
+pub(crate) fn to_store<'h, T: ?Sized + 'static>(
     gc: Gc<T>,
     heap: &'h mut GenericHeap<impl Exclusive>,
     value: &impl Trace,

@@ -1,0 +1,555 @@
+//! The calls that add entries to a map, and so may need room.
+
+use core::cell::Cell;
+use core::hash::Hash;
+use core::mem;
+
+use super::buckets::Probe;
+use super::hash::{MapHasher, ShortHash};
+use super::layout::{Body, Entry, Large, Live, Map, Upkeep, View};
+use super::row::Row;
+use super::tags::Tags;
+use super::{GcMap, room, search};
+use crate::collections::vec::link::{self, Link, Within, Writable};
+use crate::collections::vec::parts::{part_len, to_store};
+use crate::collector::ExtraRoots;
+use crate::context::for_caller;
+use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic};
+use crate::handle::Handle;
+use crate::heap::GenericHeap;
+use crate::mode::Exclusive;
+use crate::object::{NewPart, Part};
+use crate::pacing::Reason;
+use crate::trace::Trace;
+
+/// The value that was replaced, if any, or else the key and the value that found no room.
+type Inserted<K, V> = Result<Option<V>, AllocError<(K, V)>>;
+
+impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
+    /// Gives `key` this value, and returns the one that it had, whose handles are not rooted. A new
+    /// key goes at the end. A key that is already there keeps its position, and `key` is dropped.
+    ///
+    /// It may collect, as [`alloc`](crate::GenericScope::alloc) does. The map and the handles in
+    /// `key` and `value` survive that. See [`GcMap`] for an example.
+    ///
+    /// # Panics
+    ///
+    /// With the message of an [`AllocError`], if there is no room even after a full collection.
+    #[inline(always)]
+    #[track_caller]
+    pub fn insert<M: Exclusive>(self, heap: &mut GenericHeap<M>, key: K, value: V) -> Option<V>
+    where
+        K: Hash + Eq,
+    {
+        self.insert_by(heap, ByKey, key, value, Call::MayCollect).or_panic()
+    }
+
+    /// [`insert`](Self::insert), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If there is no room even after a full collection, or the map is dead. The error holds `key`
+    /// and `value`, and the map has the entries that it had.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// Heap::with_config(Config::new().max_heap_bytes(1 << 20))?.scope(|s| {
+    ///     let numbers = s.alloc_map();
+    ///     let refusal = (0..).find_map(|n| numbers.try_insert(s, n, 'x').err()).unwrap();
+    ///     assert_eq!(refusal.into_inner(), (numbers.len(s), 'x'));
+    /// });
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn try_insert<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        key: K,
+        value: V,
+    ) -> Result<Option<V>, AllocError<(K, V)>>
+    where
+        K: Hash + Eq,
+    {
+        self.try_insert_by(heap, ByKey, key, value, Call::MayCollect)
+    }
+
+    /// [`insert`](Self::insert) without collecting, for an interpreter that gives its roots to
+    /// [`safepoint`](GenericHeap::safepoint).
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](GenericHeap::alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let globals = heap.alloc_map_unrooted();
+    /// heap.safepoint(&globals);
+    /// globals.insert_unrooted(&mut heap, 'x', 7);
+    /// assert_eq!(globals.try_insert_unrooted(&mut heap, 'x', 8), Ok(Some(7)));
+    /// ```
+    #[inline(always)]
+    #[track_caller]
+    pub fn insert_unrooted<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        key: K,
+        value: V,
+    ) -> Option<V>
+    where
+        K: Hash + Eq,
+    {
+        self.insert_by(heap, ByKey, key, value, Call::Unrooted).or_panic()
+    }
+
+    /// [`insert_unrooted`](Self::insert_unrooted), which has an example, without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_alloc_unrooted`](GenericHeap::try_alloc_unrooted), or if the map is dead. The
+    /// error holds `key` and `value`.
+    #[inline]
+    #[track_caller]
+    pub fn try_insert_unrooted<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        key: K,
+        value: V,
+    ) -> Result<Option<V>, AllocError<(K, V)>>
+    where
+        K: Hash + Eq,
+    {
+        self.try_insert_by(heap, ByKey, key, value, Call::Unrooted)
+    }
+
+    /// [`insert`](Self::insert) for a key whose hash or equality needs the heap. `is_same` gets a
+    /// key that the map has, `key`, and the heap. Only the other `_hashed` calls find the entry,
+    /// and only by the same `hash`. See [`get_hashed`](Self::get_hashed) for an example.
+    ///
+    /// # Panics
+    ///
+    /// As for [`insert`](Self::insert).
+    #[inline]
+    #[track_caller]
+    pub fn insert_hashed<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        hash: u64,
+        key: K,
+        value: V,
+        is_same: impl FnMut(&K, &K, &GenericHeap<M>) -> bool,
+    ) -> Option<V> {
+        self.insert_by(heap, ByHash(hash, is_same), key, value, Call::MayCollect).or_panic()
+    }
+
+    /// [`insert_hashed`](Self::insert_hashed), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_insert`](Self::try_insert).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let (map, half) = (s.alloc_map(), 0.5_f64);
+    ///     assert_eq!(map.try_insert_hashed(s, half.to_bits(), half, 1, |a, b, _| a == b), Ok(None));
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn try_insert_hashed<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        hash: u64,
+        key: K,
+        value: V,
+        is_same: impl FnMut(&K, &K, &GenericHeap<M>) -> bool,
+    ) -> Result<Option<V>, AllocError<(K, V)>> {
+        self.try_insert_by(heap, ByHash(hash, is_same), key, value, Call::MayCollect)
+    }
+
+    /// [`insert_hashed`](Self::insert_hashed), without collecting.
+    ///
+    /// # Panics
+    ///
+    /// As for [`alloc_unrooted`](GenericHeap::alloc_unrooted).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = &mut gc_core::Heap::new();
+    /// let map = heap.alloc_map_unrooted();
+    /// map.insert_hashed_unrooted(heap, 7, 0.5, 'a', |a, b, _| a == b);
+    /// let old = map.try_insert_hashed_unrooted(heap, 7, 0.5, 'b', |a, b, _| a == b);
+    /// assert_eq!(old, Ok(Some('a')));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn insert_hashed_unrooted<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        hash: u64,
+        key: K,
+        value: V,
+        is_same: impl FnMut(&K, &K, &GenericHeap<M>) -> bool,
+    ) -> Option<V> {
+        self.insert_by(heap, ByHash(hash, is_same), key, value, Call::Unrooted).or_panic()
+    }
+
+    /// [`insert_hashed_unrooted`](Self::insert_hashed_unrooted), which has an example, without the
+    /// panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`try_insert_unrooted`](Self::try_insert_unrooted).
+    #[inline]
+    #[track_caller]
+    pub fn try_insert_hashed_unrooted<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        hash: u64,
+        key: K,
+        value: V,
+        is_same: impl FnMut(&K, &K, &GenericHeap<M>) -> bool,
+    ) -> Result<Option<V>, AllocError<(K, V)>> {
+        self.try_insert_by(heap, ByHash(hash, is_same), key, value, Call::Unrooted)
+    }
+}
+
+/// Whether a call may collect.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Call {
+    MayCollect,
+    Unrooted,
+}
+
+/// How a new key is hashed, and compared with those in the map.
+trait Identity<K, M: Exclusive> {
+    const IS_GIVEN: bool;
+
+    fn hash(&self, key: &K, hasher: MapHasher) -> ShortHash;
+
+    fn is_same(&mut self, old: &K, new: &K, heap: &GenericHeap<M>) -> bool;
+}
+
+struct ByKey;
+
+impl<K: Hash + Eq, M: Exclusive> Identity<K, M> for ByKey {
+    const IS_GIVEN: bool = false;
+
+    #[inline(always)]
+    fn hash(&self, key: &K, hasher: MapHasher) -> ShortHash {
+        ShortHash::of(key, hasher)
+    }
+
+    #[inline(always)]
+    fn is_same(&mut self, old: &K, new: &K, _: &GenericHeap<M>) -> bool {
+        old == new
+    }
+}
+
+struct ByHash<F>(u64, F);
+
+impl<K, M: Exclusive, F: FnMut(&K, &K, &GenericHeap<M>) -> bool> Identity<K, M> for ByHash<F> {
+    const IS_GIVEN: bool = true;
+
+    #[inline(always)]
+    fn hash(&self, _: &K, hasher: MapHasher) -> ShortHash {
+        ShortHash::of(&self.0, hasher)
+    }
+
+    #[inline(always)]
+    fn is_same(&mut self, old: &K, new: &K, heap: &GenericHeap<M>) -> bool {
+        self.1(old, new, heap)
+    }
+}
+
+/// What the search for a key has shown.
+#[derive(Clone, Copy)]
+enum Sought {
+    Present { number: usize },
+    Absent { hash: ShortHash, is_given: bool },
+}
+
+/// The store that finishes the fast path, and the part that takes it.
+enum Store {
+    Replace { part: Handle, offset: usize },
+    Append { part: Handle, hash: ShortHash, position: u64 },
+}
+
+type Planned<'h, K, V, M> = Option<(Writable<'h, Part<Entry<K, V>>, M>, Store)>;
+
+impl<K, V> Large<K, V> {
+    #[inline(always)]
+    fn count_new_entry(&self) {
+        self.len.update(|len| len + 1);
+        self.end.update(|end| end + 1);
+        self.room.update(|room| room.saturating_sub(1));
+    }
+}
+
+impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
+    /// Searches for `key`. If `is_quiet` and no slow path is needed, it records the insertion
+    /// everywhere but in the entry's part, and returns that part.
+    #[inline(always)]
+    #[track_caller]
+    fn plan<I: Identity<K, M>>(
+        self,
+        identity: &mut I,
+        key: &K,
+        is_quiet: bool,
+    ) -> (Sought, Planned<'h, K, V, M>) {
+        let hash = identity.hash(key, self.get().hasher);
+        let absent = Sought::Absent { hash, is_given: I::IS_GIVEN };
+        let mut is_wanted = |old: &K| identity.is_same(old, key, self.heap());
+        let replace = |link: Within<'h, Link<Part<Entry<K, V>>>, M>, offset| {
+            let (_, writable) = link.writable().filter(|_| is_quiet)?;
+            Some((writable, Store::Replace { part: link.get().gc().handle(), offset }))
+        };
+        let append = |link: Within<'h, Link<Part<Entry<K, V>>>, M>| {
+            let (part, writable) = link.writable()?;
+            (is_quiet && part.as_slice().len() < part.capacity()).then(|| {
+                let (part, position) = (link.get().gc().handle(), self.get().take_position());
+                (writable, Store::Append { part, hash, position })
+            })
+        };
+        match self.view() {
+            View::Small(tags, part) => {
+                if let Some((number, _)) = search::in_small(tags.get(), part, hash, is_wanted) {
+                    return (Sought::Present { number }, replace(part, number));
+                }
+                let planned = append(part);
+                if planned.is_some() {
+                    tags.update(|tags| tags.with(tags.len(), hash));
+                }
+                (absent, planned)
+            }
+            View::Large(large) => {
+                let (entries, each) = (large.entries(), part_len::<Entry<K, V>>());
+                let part_of = |number: usize| entries.pick(|spine| spine.get(number / each));
+                let probe = Probe::new(large.buckets(), hash);
+                let found = probe.find(
+                    #[inline(always)]
+                    |number| search::check((number, entries.item(number)), hash, &mut is_wanted),
+                );
+                if let Some((number, _)) = found {
+                    let planned = part_of(number).and_then(|part| replace(part, number % each));
+                    return (Sought::Present { number }, planned);
+                }
+                let (large, end) = (large.get(), large.get().end.get());
+                if large.room.get() == 0 || !matches!(large.upkeep.get(), Upkeep::Idle) {
+                    return (absent, None);
+                }
+                let planned = part_of(end).and_then(append);
+                if planned.is_some() {
+                    probe.add(end);
+                    large.count_new_entry();
+                }
+                (absent, planned)
+            }
+        }
+    }
+}
+
+impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
+    #[inline(always)]
+    #[track_caller]
+    fn try_insert_by<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        identity: impl Identity<K, M>,
+        key: K,
+        value: V,
+        call: Call,
+    ) -> Inserted<K, V> {
+        if !heap.contains(self.0) {
+            return Err(Failure::from(AllocErrorKind::DeadMap).holding((key, value)));
+        }
+        self.insert_by(heap, identity, key, value, call)
+    }
+
+    /// The key is sought once, before anything changes, so a `Hash` or an `Eq` that panics or
+    /// changes its mind cannot leave the map half changed.
+    #[inline(always)]
+    #[track_caller]
+    fn insert_by<M: Exclusive, I: Identity<K, M>>(
+        self,
+        heap: &mut GenericHeap<M>,
+        mut identity: I,
+        key: K,
+        value: V,
+        call: Call,
+    ) -> Inserted<K, V> {
+        let (context, mutator) = (&heap.context, &heap.context.mutator);
+        let of_value = context.weigh(&value);
+        let outside = context.weigh(&key).saturating_add(of_value);
+        let is_quiet = !(call == Call::MayCollect && mutator.is_due())
+            && mutator.cache.outside.has_credit_for(outside);
+        let planned = link::reach_mut(
+            self.0,
+            heap,
+            #[inline(always)]
+            |map| {
+                let (sought, planned) = map.plan(&mut identity, &key, is_quiet);
+                planned.ok_or(sought)
+            },
+        );
+        match planned {
+            Ok((entries, Store::Append { part, hash, position })) => {
+                entries.push(Entry::Live(Live::new(position, hash, I::IS_GIVEN, key, value)));
+                heap.context.reweigh(part, 0, outside);
+                Ok(None)
+            }
+            Ok((entries, Store::Replace { part, offset })) => {
+                let old = mem::replace(&mut entries.as_mut_slice()[offset].found().value, value);
+                heap.context.reweigh(part, heap.context.weigh(&old), of_value);
+                Ok(Some(old))
+            }
+            Err(sought) => self.insert_slowly(heap, sought, key, value, call),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn insert_slowly<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        sought: Sought,
+        key: K,
+        value: V,
+        call: Call,
+    ) -> Inserted<K, V> {
+        let Err(pair) = self.insert_first(heap, sought, (key, value), call) else { return Ok(None) };
+        if self.try_len(heap).is_err() {
+            return Err(Failure::from(AllocErrorKind::DeadMap).holding(pair));
+        }
+        for_caller(heap, |heap| {
+            let (outside, is_new) = match sought {
+                Sought::Present { .. } => (heap.context.weigh(&pair.1), false),
+                Sought::Absent { .. } => (heap.context.weigh(&pair), true),
+            };
+            if let Err(failure) = self.make_room(heap, &pair, outside, is_new, call) {
+                return Err(failure.holding(pair));
+            }
+            Ok(match sought {
+                Sought::Present { number } => Some(self.replace(heap, number, pair.1, outside)),
+                Sought::Absent { hash, is_given } => {
+                    let position = heap[self.0].take_position();
+                    self.append(heap, Live::new(position, hash, is_given, pair.0, pair.1), outside);
+                    None
+                }
+            })
+        })
+    }
+
+    /// Gives a map that has no part its first one, with the entry in it. Most maps are small, so
+    /// this is a large share of their cost.
+    #[inline(always)]
+    #[track_caller]
+    fn insert_first<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        sought: Sought,
+        (key, value): (K, V),
+        call: Call,
+    ) -> Result<(), (K, V)> {
+        let (context, map) = (&heap.context, &heap[self.0]);
+        let (Sought::Absent { hash, is_given }, Body::Small { part, .. }) = (sought, &map.body)
+        else {
+            return Err((key, value));
+        };
+        if part.gc() != Link::none().gc()
+            || call == Call::MayCollect && context.mutator.is_due()
+            || (context.weigh(&key), context.weigh(&value)) != (0, 0)
+            || !heap.contains(self.0)
+        {
+            return Err((key, value));
+        }
+        let entry = Entry::Live(Live::new(map.take_position(), hash, is_given, key, value));
+        let permit = link::permit(self.0, heap).container::<Entry<K, V>>().container();
+        let part = NewPart::new(room::first_capacity::<K, V>(), [entry]);
+        match context.try_alloc_unrooted(part, permit) {
+            Ok(part) => {
+                let tags = Cell::new(Tags::default().with(0, hash));
+                heap[self.0].body = Body::Small { tags, part: Link::to(part) };
+                Ok(())
+            }
+            Err(refusal) => match refusal.into_inner().into_items() {
+                [Entry::Live(Live { key, value, .. })] => Err((key, value)),
+                [Entry::Removed { .. }] => unreachable!("the entry is new"),
+            },
+        }
+    }
+
+    /// Admits `outside` bytes, and makes room for an entry if the key `is_new`. Otherwise no entry
+    /// changes its number.
+    fn make_room<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        pair: &(K, V),
+        outside: usize,
+        is_new: bool,
+        call: Call,
+    ) -> Result<(), Failure> {
+        let attempt = |heap: &mut GenericHeap<M>| {
+            if is_new {
+                room::make(self.0, heap)?;
+            }
+            heap.context.admit_outside(outside)
+        };
+        if call == Call::Unrooted {
+            return attempt(heap);
+        }
+        let roots: ExtraRoots<'_> = &|tracer| {
+            tracer.visit(&self);
+            tracer.visit(pair);
+        };
+        if heap.context.mutator.is_due() {
+            heap.context.safepoint(Reason::Due, roots);
+        }
+        attempt(heap).or_else(|_| {
+            heap.context.ladder().climb(&mut |work| {
+                heap.context.collect(work, roots);
+                attempt(heap)
+            })
+        })
+    }
+
+    fn replace<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        number: usize,
+        value: V,
+        outside: usize,
+    ) -> V {
+        let (part, offset) = Within::of(self.0, heap).locate(number);
+        let entry = &mut to_store(part, heap, &value).as_mut_slice()[offset];
+        let old = mem::replace(&mut entry.found().value, value);
+        heap.context.reweigh(part.handle(), heap.context.weigh(&old), outside);
+        old
+    }
+
+    /// Adds an entry to a map that has room. It fires the barrier of the last part, which is likely
+    /// to take more entries before the next collection.
+    fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, live: Live<K, V>, outside: usize) {
+        let (map, hash) = (Within::of(self.0, heap), live.hash);
+        let number = map.end();
+        let (part, _) = map.locate(number);
+        heap[part].push(Entry::Live(live));
+        match Within::of(self.0, heap).view() {
+            View::Small(tags, _) => tags.update(|tags| tags.with(number, hash)),
+            View::Large(large) => {
+                Probe::new(large.buckets(), hash).add(number);
+                large.get().count_new_entry();
+            }
+        }
+        heap.context.reweigh(part.handle(), 0, outside);
+    }
+}
