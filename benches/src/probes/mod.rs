@@ -3,6 +3,8 @@
 
 pub mod cores;
 mod costs;
+#[cfg(feature = "unreleased")]
+pub mod maps;
 mod memory;
 mod reading;
 pub mod vectors;
@@ -33,6 +35,13 @@ pub enum Probe {
     /// The longest pause and the longest gap, in seconds, as a `GcVec` grows to ten million handles
     /// under a 1 ms target and is then written.
     VectorPauses(vectors::Writes),
+    /// Seconds for this operation on a `GcMap` of this many keys, and on a `Gc<HashMap>`.
+    #[cfg(feature = "unreleased")]
+    Maps(maps::Use, maps::Keys, usize),
+    /// The longest pause and the longest gap, in seconds, as a `GcMap` grows to a million entries
+    /// under a 1 ms target, is changed, and is emptied.
+    #[cfg(feature = "unreleased")]
+    MapPauses,
     /// Seconds for a full collection of eight million objects with one marker, and with two.
     Marking(cores::Shape),
     /// Seconds to collect a tree of eight million objects with two markers, and with two threads
@@ -64,6 +73,12 @@ impl Probe {
                 vectors::costs(plan, how, scale.count(len), scale.count(40_000_000))
             }
             Self::VectorPauses(how) => vectors::pauses(plan, how, scale.count(10_000_000)),
+            #[cfg(feature = "unreleased")]
+            Self::Maps(how, keys, len) => {
+                maps::costs(plan, how, keys, scale.count(len), scale.count(10_000_000))
+            }
+            #[cfg(feature = "unreleased")]
+            Self::MapPauses => maps::pauses(plan, scale.count(1_000_000)),
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
             Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),
             Self::LiveSet(lifetimes, threads) => {

@@ -35,6 +35,12 @@ pub enum Limit {
     Vectors,
     /// The gaps as a `GcVec` of ten million handles is filled and written, under a 1 ms target.
     VectorPauses,
+    /// Insertion and lookup in a `GcMap`, against a `Gc<hashbrown::HashMap>`.
+    #[cfg(feature = "unreleased")]
+    Maps,
+    /// The gaps as a `GcMap` of a million handles is filled and emptied, under a 1 ms target.
+    #[cfg(feature = "unreleased")]
+    MapPauses,
 }
 
 impl Limit {
@@ -108,8 +114,34 @@ impl Limit {
                     Ok(Verdict { subject, detail, measured, target: AtMost(0.001), unit: time })
                 })
                 .collect(),
+            #[cfg(feature = "unreleased")]
+            Self::Maps => maps(settings),
+            #[cfg(feature = "unreleased")]
+            Self::MapPauses => {
+                let [(pause, measured)] = settings.read([Probe::MapPauses])?;
+                let (subject, detail) =
+                    ("a map: the longest gap".into(), format!("longest pause: {}", time(pause)));
+                Ok(vec![Verdict { subject, detail, measured, target: AtMost(0.002), unit: time }])
+            }
         }
     }
+}
+
+#[cfg(feature = "unreleased")]
+fn maps(settings: Settings) -> Result<Vec<Verdict>> {
+    use crate::probes::maps::{Keys, Use};
+
+    let mut verdicts = Vec::new();
+    for how in [Use::Insert, Use::Hit, Use::Miss] {
+        for keys in [Keys::Integer, Keys::Handle] {
+            for len in [4, 100, 10_000, 1_000_000] {
+                let [times] = settings.read([Probe::Maps(how, keys, len)])?;
+                let subject = format!("{how:?}, {len} {keys:?} keys: `GcMap` / `Gc<HashMap>`");
+                verdicts.push(Verdict::ratio(subject, times, time, AtMost(1.5)));
+            }
+        }
+    }
+    Ok(verdicts)
 }
 
 fn ten_times(Settings { plan, scale, runs }: Settings) -> Result<Vec<Verdict>> {
