@@ -1,6 +1,6 @@
-//! The buckets of a large map, which lead from a hash to the numbers of entries.
+//! The buckets of a large map, which lead from a hash to the spots of entries.
 //!
-//! A number goes in the first bucket with a free lane, counting from its hash's *home*. Each full
+//! A spot goes in the first bucket with a free lane, counting from its hash's *home*. Each full
 //! bucket that it passes gets one of eight overflow bits, chosen by the hash. A search ends at the
 //! first bucket that lacks its bit, so a removal only has to free a lane.
 //!
@@ -10,16 +10,18 @@ use core::cell::Cell;
 use core::iter;
 
 use super::hash::ShortHash;
-use super::row::Row;
+use super::row::{Row, Spot};
 use super::tags::Tags;
-use crate::collections::vec::parts::part_len;
+use crate::collections::vec::link::Within;
+use crate::collections::vec::parts::{Spine, part_len};
+use crate::mode::Exclusive;
 use crate::object::NewPart;
 use crate::proof::{Container, Permit, Threads};
 use crate::trace::{Mutability, Trace, Tracer};
 
 /// The last byte of a bucket's tags holds its overflow bits.
 const LANES: usize = Tags::LANES - 1;
-/// New buckets are made once they hold this many numbers on average. About one number in twenty is
+/// New buckets are made once they hold this many spots on average. About one spot in twenty is
 /// then away from home, and the two spare lanes take what arrives until the new buckets are ready.
 const LOAD: usize = 5;
 
@@ -27,7 +29,7 @@ const LOAD: usize = 5;
 pub(super) struct Bucket {
     /// As bytes, so that a bucket needs no padding.
     tags: Cell<[u8; Tags::LANES]>,
-    numbers: [Cell<u32>; LANES],
+    spots: [Cell<Spot>; LANES],
 }
 
 impl Bucket {
@@ -41,18 +43,24 @@ impl Bucket {
         self.tags.set(tags.0.to_le_bytes());
     }
 
+    /// The place of the overflow bit for `hash`, among the bits of the tags.
     #[inline(always)]
-    fn overflow_bit(hash: ShortHash) -> u64 {
-        1 << (u32::from(hash.tag()) % u64::BITS | (8 * LANES as u32))
+    fn overflow_bit(hash: ShortHash) -> u32 {
+        (hash.bits() | (8 * LANES as u32)) % u64::BITS
     }
 
-    /// Adds a number, and says whether there was room.
+    /// Whether a spot with this hash may have gone on to the next bucket.
     #[inline(always)]
-    fn add(&self, hash: ShortHash, number: usize) -> bool {
-        let tags = self.tags();
-        let Some(lane) = tags.first_free(LANES) else { return false };
-        self.set_tags(tags.with(lane, hash));
-        self.numbers[lane].set(number as u32);
+    fn has_overflowed(&self, hash: ShortHash) -> bool {
+        self.tags().0 >> Self::overflow_bit(hash) & 1 == 1
+    }
+
+    /// Adds a spot, and says whether there was room.
+    #[inline(always)]
+    fn add(&self, hash: ShortHash, spot: Spot) -> bool {
+        let Some(lane) = self.tags().first_free(LANES) else { return false };
+        self.set_tags(self.tags().with(lane, hash));
+        self.spots[lane].set(spot);
         true
     }
 
@@ -129,7 +137,7 @@ impl AsRef<[Bucket]> for EmptyBuckets {
     }
 }
 
-/// The buckets that may have numbers with one hash.
+/// The buckets that may have spots with one hash.
 #[derive(Clone, Copy)]
 pub(super) struct Probe<'h, R> {
     row: R,
@@ -157,6 +165,21 @@ fn away<'h>(row: impl Row<'h, Bucket>, hash: ShortHash, steps: usize) -> Option<
     })
 }
 
+impl<'h, M: Exclusive> Probe<'h, Within<'h, Spine<Bucket>, M>> {
+    /// Like `new`, unless the address of the home's part is not known. With the shape at hand, the
+    /// home's offset need not wait for the part to be read.
+    #[inline(always)]
+    pub(super) fn known(
+        row: Within<'h, Spine<Bucket>, M>,
+        shape: Shape,
+        hash: ShortHash,
+    ) -> Option<Self> {
+        let (part, rest) = scale(hash.bits(), row.parts());
+        let buckets = row.pick(|spine| spine.get(part))?.known()?.get().as_slice();
+        Some(Self { row, hash, home: buckets.get(scale(rest, shape.each).0)? })
+    }
+}
+
 impl<'h, R: Row<'h, Bucket>> Probe<'h, R> {
     #[inline(always)]
     pub(super) fn new(row: R, hash: ShortHash) -> Self {
@@ -165,17 +188,26 @@ impl<'h, R: Row<'h, Bucket>> Probe<'h, R> {
         Self { row, hash, home: &buckets[scale(rest, buckets.len()).0] }
     }
 
+    /// The first spot in the home that may have the hash. The outer `None` means that there is no
+    /// such spot, and that other buckets may have one.
+    #[inline(always)]
+    pub(super) fn first(self) -> Option<Option<Spot>> {
+        match self.home.tags().matching(self.hash, LANES).next() {
+            Some(lane) => Some(Some(self.home.spots[lane].get())),
+            None => (!self.home.has_overflowed(self.hash)).then_some(None),
+        }
+    }
+
     #[inline(always)]
     fn search<T>(self, mut accept: impl FnMut(&'h Bucket, usize) -> Option<T>) -> Option<T> {
         let (mut bucket, mut steps) = (self.home, 0);
         loop {
-            let tags = bucket.tags();
-            for lane in tags.matching(self.hash, LANES) {
+            for lane in bucket.tags().matching(self.hash, LANES) {
                 if let Some(found) = accept(bucket, lane) {
                     return Some(found);
                 }
             }
-            if tags.0 & Bucket::overflow_bit(self.hash) == 0 {
+            if !bucket.has_overflowed(self.hash) {
                 return None;
             }
             steps += 1;
@@ -183,52 +215,48 @@ impl<'h, R: Row<'h, Bucket>> Probe<'h, R> {
         }
     }
 
-    /// Offers `accept` each number that may have the hash, until it takes one.
+    /// Offers `accept` each spot that may have the hash, until it takes one.
     #[inline(always)]
-    pub(super) fn find<T>(self, mut accept: impl FnMut(usize) -> Option<T>) -> Option<T> {
-        self.search(
-            #[inline(always)]
-            |bucket, lane| accept(bucket.numbers[lane].get() as usize),
-        )
+    pub(super) fn find<T>(self, mut accept: impl FnMut(Spot) -> Option<T>) -> Option<T> {
+        self.search(|bucket, lane| accept(bucket.spots[lane].get()))
     }
 
     #[inline(always)]
-    pub(super) fn add(self, number: usize) {
-        if !self.home.add(self.hash, number) {
-            Self::add_away(self.row, self.hash, self.home, number);
+    pub(super) fn add(self, spot: Spot) {
+        if !self.home.add(self.hash, spot) {
+            Self::add_away(self.row, self.hash, self.home, spot);
         }
     }
 
+    #[cold]
     #[inline(never)]
-    fn add_away(row: R, hash: ShortHash, mut full: &'h Bucket, number: usize) {
+    fn add_away(row: R, hash: ShortHash, mut full: &'h Bucket, spot: Spot) {
         for steps in 1.. {
-            full.set_tags(Tags(full.tags().0 | Bucket::overflow_bit(hash)));
+            full.set_tags(Tags(full.tags().0 | 1 << Bucket::overflow_bit(hash)));
             full = away(row, hash, steps).expect("buckets are replaced before they are all full");
-            if full.add(hash, number) {
+            if full.add(hash, spot) {
                 return;
             }
         }
     }
 
     #[inline]
-    fn lane_of(self, number: usize) -> (&'h Bucket, usize) {
-        let has_it = |bucket: &'h Bucket, lane: usize| {
-            (bucket.numbers[lane].get() as usize == number).then_some((bucket, lane))
-        };
-        self.search(has_it).expect("each live entry is in a bucket")
+    fn lane_of(self, spot: Spot) -> (&'h Bucket, usize) {
+        self.search(|bucket, lane| (bucket.spots[lane].get() == spot).then_some((bucket, lane)))
+            .expect("each live entry is in a bucket")
     }
 
     #[inline]
-    pub(super) fn renumber(self, from: usize, to: usize) {
+    pub(super) fn replace(self, from: Spot, to: Spot) {
         let (bucket, lane) = self.lane_of(from);
-        bucket.numbers[lane].set(to as u32);
+        bucket.spots[lane].set(to);
     }
 
-    /// Removes a number, and says whether its lane is as good as new. It is not if the bucket has
+    /// Removes a spot, and says whether its lane is as good as new. It is not if the bucket has
     /// overflowed, since those bits lengthen searches until the buckets are replaced.
     #[inline]
-    pub(super) fn remove(self, number: usize) -> bool {
-        let (bucket, lane) = self.lane_of(number);
+    pub(super) fn remove(self, spot: Spot) -> bool {
+        let (bucket, lane) = self.lane_of(spot);
         bucket.set_tags(bucket.tags().without(lane));
         bucket.tags.get()[LANES] == 0
     }

@@ -7,6 +7,7 @@ use core::mem::{self, needs_drop};
 
 use super::buckets::Probe;
 use super::layout::{Body, Entry, Large, Live, Upkeep, View};
+use super::row::Spot;
 use super::search::{Equal, Hashed, Query};
 use super::{GcMap, removed, upkeep};
 use crate::collections::vec::link::Within;
@@ -130,8 +131,8 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        let (number, _) = Within::of(self.0, heap).find(Equal(key))?;
-        Some(self.take(heap, number))
+        let (spot, _) = Within::of(self.0, heap).find(Equal(key))?;
+        Some(self.take(heap, spot))
     }
 
     /// [`remove_entry`](Self::remove_entry) for a key that is found as by
@@ -144,8 +145,8 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         hash: u64,
         is_wanted: impl FnMut(&K, &GenericHeap<M>) -> bool,
     ) -> Option<(K, V)> {
-        let (number, _) = Within::of(self.0, heap).find(Hashed(hash, is_wanted))?;
-        Some(self.take(heap, number))
+        let (spot, _) = Within::of(self.0, heap).find(Hashed(hash, is_wanted))?;
+        Some(self.take(heap, spot))
     }
 
     /// Removes the oldest entry, if there is one. Its handles are not rooted.
@@ -163,8 +164,8 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     /// ```
     #[track_caller]
     pub fn pop_first<M: Exclusive>(self, heap: &mut GenericHeap<M>) -> Option<(K, V)> {
-        let (number, _) = Within::of(self.0, heap).find_from(0)?;
-        Some(self.take(heap, number))
+        let (spot, _) = Within::of(self.0, heap).find_from(0)?;
+        Some(self.take(heap, spot))
     }
 
     /// Drops the entries for which `keep` is false. `keep` gets each entry in order, and the heap.
@@ -186,10 +187,10 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         mut keep: impl FnMut(&K, &V, &GenericHeap<M>) -> bool,
     ) {
         let mut position = 0;
-        while let Some((number, live)) = Within::of(self.0, heap).find_from(position) {
+        while let Some((spot, live)) = Within::of(self.0, heap).find_from(position) {
             position = live.position() + 1;
             if !keep(&live.key, &live.value, heap) {
-                self.take(heap, number);
+                self.take(heap, spot);
             }
         }
     }
@@ -217,16 +218,13 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         Some(&mut heap.context.value_to_store(part, open).as_mut_slice()[offset].found().value)
     }
 
-    /// Removes the live entry with this number.
+    /// Removes the live entry at this spot.
     #[track_caller]
-    fn take<M: Exclusive>(self, heap: &mut GenericHeap<M>, number: usize) -> (K, V) {
-        let (part, offset) = Within::of(self.0, heap).locate(number);
-        let large = match &heap[self.0].body {
-            Body::Large(large) => Some(large.gc()),
-            Body::Small { .. } => None,
-        };
+    fn take<M: Exclusive>(self, heap: &mut GenericHeap<M>, spot: Spot) -> (K, V) {
+        let (part, offset) = Within::of(self.0, heap).locate(spot);
+        let is_large = heap[self.0].body.large().is_some();
         let entries = to_store(part, heap, &());
-        let entry = if large.is_some() {
+        let entry = if is_large {
             let entry = &mut entries.as_mut_slice()[offset];
             let position = entry.position();
             Some(mem::replace(entry, Entry::Removed { position, run: Cell::new(0) }))
@@ -236,9 +234,9 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         };
         let Some(Entry::Live(live)) = entry else { unreachable!("the entry was found") };
         match Within::of(self.0, heap).view() {
-            View::Small(tags, _) => tags.update(|tags| tags.closing(number)),
+            View::Small(tags, _) => tags.update(|tags| tags.closing(offset)),
             View::Large(large) if large.get().len.get() == 1 => self.clear(heap),
-            View::Large(large) => large.forget(&live, number),
+            View::Large(large) => large.forget(&live, spot),
         }
         let pair = (live.key, live.value);
         heap.context.reweigh(part.handle(), heap.context.weigh(&pair), 0);
@@ -264,14 +262,14 @@ fn tidy<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
 impl<K: 'static, V: 'static, M: Exclusive> Within<'_, Large<K, V>, M> {
     /// Records that an entry has been taken out of the row.
     #[inline]
-    fn forget(self, live: &Live<K, V>, number: usize) {
-        let large = self.get();
+    fn forget(self, live: &Live<K, V>, spot: Spot) {
+        let (large, number) = (self.get(), spot.number::<Entry<K, V>>());
         large.len.update(|len| len - 1);
-        if Probe::new(self.buckets(), live.hash).remove(number) {
+        if Probe::new(self.buckets(), live.hash).remove(spot) {
             large.room.update(|room| room + 1);
         }
         if matches!(large.upkeep.get(), Upkeep::Rebuilding { next, .. } if number < next) {
-            Probe::new(self.new_buckets(), live.hash).remove(number);
+            Probe::new(self.new_buckets(), live.hash).remove(spot);
         }
         removed::merge(large, self.entries(), number);
     }

@@ -6,12 +6,13 @@ use core::mem;
 
 use super::buckets::Probe;
 use super::hash::{MapHasher, ShortHash};
-use super::layout::{Body, Entry, Large, Live, Map, Upkeep, View};
-use super::row::Row;
+use super::layout::{Body, Entry, Large, Live, Map, PartLink, View};
+use super::row::Spot;
+use super::search::Glance;
 use super::tags::Tags;
-use super::{GcMap, room, search};
+use super::{GcMap, room};
 use crate::collections::vec::link::{self, Link, Within, Writable};
-use crate::collections::vec::parts::{part_len, to_store};
+use crate::collections::vec::parts::to_store;
 use crate::collector::ExtraRoots;
 use crate::context::for_caller;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic};
@@ -270,20 +271,11 @@ impl<K, M: Exclusive, F: FnMut(&K, &K, &GenericHeap<M>) -> bool> Identity<K, M> 
     }
 }
 
-/// What the search for a key has shown.
-#[derive(Clone, Copy)]
-enum Sought {
-    Present { number: usize },
-    Absent { hash: ShortHash, is_given: bool },
-}
-
 /// The store that finishes the fast path, and the part that takes it.
 enum Store {
     Replace { part: Handle, offset: usize },
-    Append { part: Handle, hash: ShortHash, position: u64 },
+    Append { part: Handle, position: u64 },
 }
-
-type Planned<'h, K, V, M> = Option<(Writable<'h, Part<Entry<K, V>>, M>, Store)>;
 
 impl<K, V> Large<K, V> {
     #[inline(always)]
@@ -295,63 +287,39 @@ impl<K, V> Large<K, V> {
 }
 
 impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
-    /// Searches for `key`. If `is_quiet` and no slow path is needed, it records the insertion
-    /// everywhere but in the entry's part, and returns that part.
+    /// If the insertion needs no slow path, this records it everywhere but in the entry's part, and
+    /// returns that part.
     #[inline(always)]
-    #[track_caller]
-    fn plan<I: Identity<K, M>>(
+    fn plan(
         self,
-        identity: &mut I,
-        key: &K,
-        is_quiet: bool,
-    ) -> (Sought, Planned<'h, K, V, M>) {
-        let hash = identity.hash(key, self.get().hasher);
-        let absent = Sought::Absent { hash, is_given: I::IS_GIVEN };
-        let mut is_wanted = |old: &K| identity.is_same(old, key, self.heap());
-        let replace = |link: Within<'h, Link<Part<Entry<K, V>>>, M>, offset| {
-            let (_, writable) = link.writable().filter(|_| is_quiet)?;
-            Some((writable, Store::Replace { part: link.get().gc().handle(), offset }))
-        };
-        let append = |link: Within<'h, Link<Part<Entry<K, V>>>, M>| {
+        hash: ShortHash,
+        is_wanted: impl FnOnce(&K) -> bool,
+    ) -> Option<(Writable<'h, Part<Entry<K, V>>, M>, Store)> {
+        let append = |link: PartLink<'h, K, V, M>| {
             let (part, writable) = link.writable()?;
-            (is_quiet && part.as_slice().len() < part.capacity()).then(|| {
+            (part.as_slice().len() < part.capacity()).then(|| {
                 let (part, position) = (link.get().gc().handle(), self.get().take_position());
-                (writable, Store::Append { part, hash, position })
+                (writable, Store::Append { part, position })
             })
         };
-        match self.view() {
-            View::Small(tags, part) => {
-                if let Some((number, _)) = search::in_small(tags.get(), part, hash, is_wanted) {
-                    return (Sought::Present { number }, replace(part, number));
-                }
-                let planned = append(part);
-                if planned.is_some() {
-                    tags.update(|tags| tags.with(tags.len(), hash));
-                }
-                (absent, planned)
+        match self.glance(hash, is_wanted)? {
+            Glance::Present(link, spot, _) => {
+                let (part, offset) = (link.get().gc().handle(), spot.offset::<Entry<K, V>>());
+                Some((link.writable()?.1, Store::Replace { part, offset }))
             }
-            View::Large(large) => {
-                let (entries, each) = (large.entries(), part_len::<Entry<K, V>>());
-                let part_of = |number: usize| entries.pick(|spine| spine.get(number / each));
-                let probe = Probe::new(large.buckets(), hash);
-                let found = probe.find(
-                    #[inline(always)]
-                    |number| search::check((number, entries.item(number)), hash, &mut is_wanted),
-                );
-                if let Some((number, _)) = found {
-                    let planned = part_of(number).and_then(|part| replace(part, number % each));
-                    return (Sought::Present { number }, planned);
+            Glance::AbsentFromSmall(tags, link) => {
+                let len = Some(tags.get().len()).filter(|_| link.get().gc() != Link::none().gc())?;
+                append(link).inspect(|_| tags.set(tags.get().with(len, hash)))
+            }
+            Glance::AbsentFromLarge(large, probe) => {
+                if large.get().room.get() == 0 || !large.get().is_idle() {
+                    return None;
                 }
-                let (large, end) = (large.get(), large.get().end.get());
-                if large.room.get() == 0 || !matches!(large.upkeep.get(), Upkeep::Idle) {
-                    return (absent, None);
-                }
-                let planned = part_of(end).and_then(append);
-                if planned.is_some() {
-                    probe.add(end);
-                    large.count_new_entry();
-                }
-                (absent, planned)
+                let spot = Spot::of::<Entry<K, V>>(large.get().end.get());
+                let planned = append(large.known_part(spot)?)?;
+                large.get().count_new_entry();
+                probe.add(spot);
+                Some(planned)
             }
         }
     }
@@ -374,8 +342,8 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         self.insert_by(heap, identity, key, value, call)
     }
 
-    /// The key is sought once, before anything changes, so a `Hash` or an `Eq` that panics or
-    /// changes its mind cannot leave the map half changed.
+    /// The key is hashed and compared before anything changes, so a `Hash` or an `Eq` that panics
+    /// or changes its mind cannot leave the map half changed.
     #[inline(always)]
     #[track_caller]
     fn insert_by<M: Exclusive, I: Identity<K, M>>(
@@ -396,56 +364,60 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
             heap,
             #[inline(always)]
             |map| {
-                let (sought, planned) = map.plan(&mut identity, &key, is_quiet);
-                planned.ok_or(sought)
+                let hash = identity.hash(&key, map.get().hasher);
+                let is_wanted = |old: &K| identity.is_same(old, &key, map.heap());
+                let planned = if is_quiet { map.plan(hash, is_wanted) } else { None };
+                planned.map(|(part, store)| (part, (store, hash))).ok_or(hash)
             },
         );
         match planned {
-            Ok((entries, Store::Append { part, hash, position })) => {
+            Ok((entries, (Store::Append { part, position }, hash))) => {
                 entries.push(Entry::Live(Live::new(position, hash, I::IS_GIVEN, key, value)));
                 heap.context.reweigh(part, 0, outside);
                 Ok(None)
             }
-            Ok((entries, Store::Replace { part, offset })) => {
+            Ok((entries, (Store::Replace { part, offset }, _))) => {
                 let old = mem::replace(&mut entries.as_mut_slice()[offset].found().value, value);
                 heap.context.reweigh(part, heap.context.weigh(&old), of_value);
                 Ok(Some(old))
             }
-            Err(sought) => self.insert_slowly(heap, sought, key, value, call),
+            Err(hash) => self.insert_slowly(heap, identity, hash, (key, value), call),
         }
     }
 
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn insert_slowly<M: Exclusive>(
+    fn insert_slowly<M: Exclusive, I: Identity<K, M>>(
         self,
         heap: &mut GenericHeap<M>,
-        sought: Sought,
-        key: K,
-        value: V,
+        mut identity: I,
+        hash: ShortHash,
+        pair: (K, V),
         call: Call,
     ) -> Inserted<K, V> {
-        let Err(pair) = self.insert_first(heap, sought, (key, value), call) else { return Ok(None) };
-        if self.try_len(heap).is_err() {
+        // The fast path does not refuse a map that has been found dead, and waits for the sweep.
+        if !heap.contains(self.0) {
             return Err(Failure::from(AllocErrorKind::DeadMap).holding(pair));
         }
+        let Err(pair) = self.insert_first(heap, hash, I::IS_GIVEN, pair, call) else {
+            return Ok(None);
+        };
+        let is_wanted = |old: &K| identity.is_same(old, &pair.0, heap);
+        let present = Within::of(self.0, heap).search(hash, is_wanted).map(|(spot, _)| spot);
         for_caller(heap, |heap| {
-            let (outside, is_new) = match sought {
-                Sought::Present { .. } => (heap.context.weigh(&pair.1), false),
-                Sought::Absent { .. } => (heap.context.weigh(&pair), true),
-            };
-            if let Err(failure) = self.make_room(heap, &pair, outside, is_new, call) {
+            let context = &heap.context;
+            let outside = present.map_or_else(|| context.weigh(&pair), |_| context.weigh(&pair.1));
+            if let Err(failure) = self.make_room(heap, &pair, outside, present.is_none(), call) {
                 return Err(failure.holding(pair));
             }
-            Ok(match sought {
-                Sought::Present { number } => Some(self.replace(heap, number, pair.1, outside)),
-                Sought::Absent { hash, is_given } => {
-                    let position = heap[self.0].take_position();
-                    self.append(heap, Live::new(position, hash, is_given, pair.0, pair.1), outside);
-                    None
-                }
-            })
+            let (key, value) = pair;
+            if let Some(spot) = present {
+                return Ok(Some(self.replace(heap, spot, value, outside)));
+            }
+            let position = heap[self.0].take_position();
+            self.append(heap, Live::new(position, hash, I::IS_GIVEN, key, value), outside);
+            Ok(None)
         })
     }
 
@@ -456,19 +428,15 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     fn insert_first<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
-        sought: Sought,
+        hash: ShortHash,
+        is_given: bool,
         (key, value): (K, V),
         call: Call,
     ) -> Result<(), (K, V)> {
         let (context, map) = (&heap.context, &heap[self.0]);
-        let (Sought::Absent { hash, is_given }, Body::Small { part, .. }) = (sought, &map.body)
-        else {
-            return Err((key, value));
-        };
-        if part.gc() != Link::none().gc()
+        if !matches!(&map.body, Body::Small { part, .. } if part.gc() == Link::none().gc())
             || call == Call::MayCollect && context.mutator.is_due()
             || (context.weigh(&key), context.weigh(&value)) != (0, 0)
-            || !heap.contains(self.0)
         {
             return Err((key, value));
         }
@@ -489,7 +457,7 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     }
 
     /// Admits `outside` bytes, and makes room for an entry if the key `is_new`. Otherwise no entry
-    /// changes its number.
+    /// moves.
     fn make_room<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
@@ -525,11 +493,11 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     fn replace<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
-        number: usize,
+        spot: Spot,
         value: V,
         outside: usize,
     ) -> V {
-        let (part, offset) = Within::of(self.0, heap).locate(number);
+        let (part, offset) = Within::of(self.0, heap).locate(spot);
         let entry = &mut to_store(part, heap, &value).as_mut_slice()[offset];
         let old = mem::replace(&mut entry.found().value, value);
         heap.context.reweigh(part.handle(), heap.context.weigh(&old), outside);
@@ -540,13 +508,13 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     /// to take more entries before the next collection.
     fn append<M: Exclusive>(self, heap: &mut GenericHeap<M>, live: Live<K, V>, outside: usize) {
         let (map, hash) = (Within::of(self.0, heap), live.hash);
-        let number = map.end();
-        let (part, _) = map.locate(number);
+        let spot = Spot::of::<Entry<K, V>>(map.end());
+        let (part, offset) = map.locate(spot);
         heap[part].push(Entry::Live(live));
         match Within::of(self.0, heap).view() {
-            View::Small(tags, _) => tags.update(|tags| tags.with(number, hash)),
+            View::Small(tags, _) => tags.update(|tags| tags.with(offset, hash)),
             View::Large(large) => {
-                Probe::new(large.buckets(), hash).add(number);
+                Probe::new(large.buckets(), hash).add(spot);
                 large.get().count_new_entry();
             }
         }

@@ -3,7 +3,7 @@
 //! ```text
 //! Map { tags } ─> Part of entries                    a small map: lane n has entry n's tag
 //! Map ─> Large ─> Spine ─> Parts of entries          in the order of insertion
-//!              ─> Spine ─> Parts of buckets          from a hash to an entry's number
+//!              ─> Spine ─> Parts of buckets          from a hash to an entry's spot
 //!              ─> Spine ─> Parts of buckets          their successors, while those are built
 //! ```
 //!
@@ -15,7 +15,7 @@
 //! Invariants, none of which bears on memory safety:
 //!
 //! - Positions rise with numbers, outside the gap that a compaction has opened.
-//! - The buckets have the number of each live entry once, and no other number.
+//! - The buckets have the spot of each live entry once, and no other spot.
 //! - No user code runs between a change to the entries and the matching change to the buckets.
 //!
 //! The `Cell`s here change no edge, so they need no barrier.
@@ -25,6 +25,7 @@ use core::ops::Range;
 
 use super::buckets::{Bucket, Shape};
 use super::hash::{MapHasher, ShortHash};
+use super::row::Spot;
 use super::tags::Tags;
 use crate::collections::vec::link::{Link, Within};
 use crate::collections::vec::parts::{Spine, part_len};
@@ -72,7 +73,7 @@ pub(super) enum Upkeep {
     /// The entries before `kept` have been compacted. The *gap* from there to `next` is unused.
     Compacting { kept: usize, next: usize },
     /// The first `made` parts of the new buckets exist. They have the live entries before `next`,
-    /// and have been given `added` numbers in all.
+    /// and have been given `added` spots in all.
     Rebuilding { shape: Shape, made: usize, next: usize, added: usize },
 }
 
@@ -112,10 +113,20 @@ impl<K, V> Body<K, V> {
     pub(super) fn empty() -> Self {
         Self::Small { tags: Cell::default(), part: Link::none() }
     }
+
+    #[inline(always)]
+    fn only_part(&self) -> Option<&Link<Part<Entry<K, V>>>> {
+        if let Self::Small { part, .. } = self { Some(part) } else { None }
+    }
+
+    #[inline(always)]
+    pub(super) fn large(&self) -> Option<&Link<Large<K, V>>> {
+        if let Self::Large(large) = self { Some(large) } else { None }
+    }
 }
 
 impl<K, V> Large<K, V> {
-    /// The body for `len` entries, none of them removed, whose numbers are in `buckets`.
+    /// The body for `len` entries, none of them removed, whose spots are in `buckets`.
     pub(super) fn new(
         entries: Gc<Spine<Entry<K, V>>>,
         len: usize,
@@ -151,7 +162,7 @@ impl<K, V> Entry<K, V> {
         if let Self::Live(live) = self { Some(live) } else { None }
     }
 
-    /// The entry behind a number that a search has just given.
+    /// The entry at a spot that a search has just given.
     #[inline(always)]
     pub(super) fn found(&mut self) -> &mut Live<K, V> {
         if let Self::Live(live) = self { live } else { unreachable!("the entry was found") }
@@ -193,56 +204,52 @@ pub(super) enum View<'h, K, V, M: Exclusive> {
 }
 
 impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
+    /// The view, unless `open` cannot follow the link of a large map.
     #[inline(always)]
-    #[track_caller]
-    pub(super) fn view(self) -> View<'h, K, V, M> {
-        match &self.get().body {
-            Body::Small { tags, .. } => {
-                let part = self.pick(|map| match &map.body {
-                    Body::Small { part, .. } => Some(part),
-                    Body::Large(_) => None,
-                });
-                View::Small(tags, part.expect("the map is small"))
-            }
-            Body::Large(_) => View::Large(self.follow(|map| match &map.body {
-                Body::Large(large) => large,
-                Body::Small { .. } => unreachable!("the map is large"),
-            })),
-        }
+    pub(super) fn view_by(
+        self,
+        open: impl FnOnce(Within<'h, Link<Large<K, V>>, M>) -> Option<Within<'h, Large<K, V>, M>>,
+    ) -> Option<View<'h, K, V, M>> {
+        Some(match &self.get().body {
+            Body::Small { tags, .. } => View::Small(tags, self.pick(|map| map.body.only_part())?),
+            Body::Large(_) => View::Large(open(self.pick(|map| map.body.large())?)?),
+        })
     }
 
-    /// The part that has the entry with this number, and the entry's offset there.
+    #[inline(always)]
+    pub(super) fn view(self) -> View<'h, K, V, M> {
+        self.view_by(|link| Some(link.follow(|link| link))).expect("a body has its link")
+    }
+
+    /// The part that has the entry at this spot, and the entry's offset there.
     #[inline]
-    #[track_caller]
-    pub(super) fn locate(self, number: usize) -> (Gc<Part<Entry<K, V>>>, usize) {
-        match self.view() {
-            View::Small(_, part) => (part.get().gc(), number),
-            View::Large(large) => large.locate(number),
-        }
+    pub(super) fn locate(self, spot: Spot) -> (Gc<Part<Entry<K, V>>>, usize) {
+        let part = match self.view() {
+            View::Small(_, part) => part.get().gc(),
+            View::Large(large) => large.entries().get()[spot.part::<Entry<K, V>>()].gc(),
+        };
+        (part, spot.offset::<Entry<K, V>>())
     }
 }
 
 impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Large<K, V>, M> {
     #[inline(always)]
-    #[track_caller]
     pub(super) fn entries(self) -> Within<'h, Spine<Entry<K, V>>, M> {
         self.follow(|large| &large.entries)
     }
 
     #[inline(always)]
-    #[track_caller]
     pub(super) fn buckets(self) -> Within<'h, Spine<Bucket>, M> {
         self.follow(|large| &large.buckets)
     }
 
     #[inline]
-    #[track_caller]
     pub(super) fn new_buckets(self) -> Within<'h, Spine<Bucket>, M> {
         self.follow(|large| &large.new_buckets)
     }
 
+    /// The part that has the entry with this number, and the entry's offset there.
     #[inline]
-    #[track_caller]
     pub(super) fn locate(self, number: usize) -> (Gc<Part<Entry<K, V>>>, usize) {
         let each = part_len::<Entry<K, V>>();
         (self.entries().get()[number / each].gc(), number % each)

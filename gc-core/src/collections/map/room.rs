@@ -5,6 +5,7 @@ use core::cell::Cell;
 
 use super::buckets::{Bucket, Probe, Shape};
 use super::layout::{Body, Entry, Large, Map, View, small_len};
+use super::row::Spot;
 use super::upkeep;
 use crate::collections::vec::link::{self, Link, Within};
 use crate::collections::vec::parts::{Spine, make_spine, move_items, part_len, to_store};
@@ -15,9 +16,6 @@ use crate::mode::Exclusive;
 use crate::object::{NewPart, Part, Value};
 use crate::proof::{Container, InMode, Permit};
 use crate::trace::Trace;
-
-/// A bucket holds an entry's number in 32 bits. This leaves room to fill the last part.
-pub(super) const MOST_ENTRIES: usize = (u32::MAX - u16::MAX as u32) as usize;
 
 /// The capacity of a map's first part.
 pub(super) const fn first_capacity<K, V>() -> usize {
@@ -89,7 +87,7 @@ fn enlarge<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     let buckets = make_spine(heap, Bucket::permit(heap.mode()), &buckets, 1)?;
     for (number, entry) in heap[part].as_slice().iter().enumerate() {
         if let Entry::Live(live) = entry {
-            Probe::new(Within::of(buckets, heap), live.hash).add(number);
+            Probe::new(Within::of(buckets, heap), live.hash).add(Spot::default().plus(number));
         }
     }
     let large = Value(Large::new(entries, len, buckets, shape));
@@ -106,7 +104,7 @@ fn extend<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
 ) -> Result<(), Failure> {
     let (end, each) = (heap[large].end.get(), part_len::<Entry<K, V>>());
     let (mut spine, number) = (heap[large].entries.gc(), end / each);
-    if end >= MOST_ENTRIES {
+    if end >= Spot::MOST_ITEMS {
         return Err(AllocErrorKind::TooLarge.into());
     }
     if number == 0 && heap[heap[spine][0].gc()].capacity() == end {

@@ -8,6 +8,47 @@ use crate::error::OrPanic;
 use crate::mode::Exclusive;
 use crate::object::Part;
 
+/// An item's number, split into its part and its offset there, so that a search need not divide.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Spot(u32);
+
+impl Spot {
+    /// The most items that a row can have, with room to fill its last part. An offset wastes less
+    /// than one of the 32 bits.
+    pub(super) const MOST_ITEMS: usize = i32::MAX as usize - u16::MAX as usize;
+
+    const fn stride<T>() -> usize {
+        part_len::<T>().next_power_of_two()
+    }
+
+    #[inline(always)]
+    pub(super) fn of<T>(number: usize) -> Self {
+        let (number, each) = (number as u32, part_len::<T>() as u32);
+        Self(number + number / each * (Self::stride::<T>() as u32 - each))
+    }
+
+    /// The spot that is `offset` further on in the same part.
+    #[inline(always)]
+    pub(super) fn plus(self, offset: usize) -> Self {
+        Self(self.0 + offset as u32)
+    }
+
+    #[inline(always)]
+    pub(super) fn part<T>(self) -> usize {
+        self.0 as usize / Self::stride::<T>()
+    }
+
+    #[inline(always)]
+    pub(super) fn offset<T>(self) -> usize {
+        self.0 as usize % Self::stride::<T>()
+    }
+
+    #[inline(always)]
+    pub(super) fn number<T>(self) -> usize {
+        self.part::<T>() * part_len::<T>() + self.offset::<T>()
+    }
+}
+
 pub(super) trait Row<'h, T: 'h>: Copy {
     /// The length of the spine.
     fn parts(self) -> usize;
@@ -18,6 +59,12 @@ pub(super) trait Row<'h, T: 'h>: Copy {
     #[track_caller]
     fn item(self, number: usize) -> &'h T {
         &self.part(number / part_len::<T>())[number % part_len::<T>()]
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn at(self, spot: Spot) -> &'h T {
+        &self.part(spot.part::<T>())[spot.offset::<T>()]
     }
 
     /// The items from `number` to the end of its part.

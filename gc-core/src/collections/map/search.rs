@@ -1,15 +1,17 @@
 //! Finding an entry, by its key or by its position.
 
 use core::borrow::Borrow;
+use core::cell::Cell;
 use core::hash::Hash;
 
-use super::buckets::Probe;
+use super::buckets::{Bucket, Probe};
 use super::hash::{MapHasher, ShortHash};
 use super::layout::{Entry, Large, Live, Map, PartLink, View};
 use super::removed;
-use super::row::Row;
+use super::row::{Row, Spot};
 use super::tags::Tags;
 use crate::collections::vec::link::Within;
+use crate::collections::vec::parts::Spine;
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
 
@@ -51,52 +53,77 @@ impl<K, M: Exclusive, F: FnMut(&K, &GenericHeap<M>) -> bool> Query<K, M> for Has
     }
 }
 
-/// An entry's number, and the entry.
-pub(super) type Found<'h, K, V> = Option<(usize, &'h Live<K, V>)>;
+/// An entry's spot, and the entry.
+pub(super) type Found<'h, K, V> = Option<(Spot, &'h Live<K, V>)>;
 
-#[inline(always)]
-pub(super) fn check<'h, K, V>(
-    (number, entry): (usize, &'h Entry<K, V>),
-    hash: ShortHash,
-    is_wanted: &mut impl FnMut(&K) -> bool,
-) -> Found<'h, K, V> {
-    entry.live().filter(|live| live.hash == hash && is_wanted(&live.key)).map(|live| (number, live))
-}
-
-#[inline(always)]
-#[track_caller]
-pub(super) fn in_small<'h, K: 'static, V: 'static, M: Exclusive>(
-    tags: Tags,
-    part: PartLink<'h, K, V, M>,
-    hash: ShortHash,
-    mut is_wanted: impl FnMut(&K) -> bool,
-) -> Found<'h, K, V> {
-    for lane in tags.matching(hash, Tags::LANES) {
-        let entry = &part.follow(|link| link).get().as_slice()[lane];
-        if let Some(found) = check((lane, entry), hash, &mut is_wanted) {
-            return Some(found);
-        }
-    }
-    None
+/// What the fast path of a search has shown.
+pub(super) enum Glance<'h, K, V, M: Exclusive> {
+    Present(PartLink<'h, K, V, M>, Spot, &'h Live<K, V>),
+    AbsentFromSmall(&'h Cell<Tags>, PartLink<'h, K, V, M>),
+    AbsentFromLarge(Within<'h, Large<K, V>, M>, Probe<'h, Within<'h, Spine<Bucket>, M>>),
 }
 
 impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
+    /// Looks at the first entry that may have `hash`, through links whose addresses are known. It
+    /// makes no call, and gives `None` if that does not settle the search.
     #[inline(always)]
-    #[track_caller]
+    pub(super) fn glance(
+        self,
+        hash: ShortHash,
+        is_wanted: impl FnOnce(&K) -> bool,
+    ) -> Option<Glance<'h, K, V, M>> {
+        let (part, spot) = match self.view_by(Within::known)? {
+            View::Small(tags, part) => match tags.get().matching(hash, Tags::LANES).next() {
+                Some(lane) => (part, Spot::default().plus(lane)),
+                None => return Some(Glance::AbsentFromSmall(tags, part)),
+            },
+            View::Large(large) => {
+                let buckets = large.pick(|large| Some(&large.buckets))?.known()?;
+                let probe = Probe::known(buckets, large.get().shape, hash)?;
+                let Some(spot) = probe.first()? else {
+                    return Some(Glance::AbsentFromLarge(large, probe));
+                };
+                (large.known_part(spot)?, spot)
+            }
+        };
+        let live = part.known()?.get().as_slice().get(spot.offset::<Entry<K, V>>())?.live()?;
+        (live.hash == hash && is_wanted(&live.key)).then_some(Glance::Present(part, spot, live))
+    }
+
+    #[inline(always)]
     pub(super) fn find(self, mut query: impl Query<K, M>) -> Found<'h, K, V> {
         let hash = query.hash(self.get().hasher);
-        let mut is_wanted = |key: &K| query.is_wanted(key, self.heap());
+        match self.glance(hash, |key| query.is_wanted(key, self.heap())) {
+            Some(Glance::Present(_, spot, live)) => Some((spot, live)),
+            Some(Glance::AbsentFromSmall(..) | Glance::AbsentFromLarge(..)) => None,
+            None => self.search(hash, move |key| query.is_wanted(key, self.heap())),
+        }
+    }
+
+    /// Looks at every entry that may have `hash`. Only those that do have it reach `is_wanted`.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn search(
+        self,
+        hash: ShortHash,
+        mut is_wanted: impl FnMut(&K) -> bool,
+    ) -> Found<'h, K, V> {
+        let mut check = |spot, entry: &'h Entry<K, V>| {
+            let live = entry.live().filter(|live| live.hash == hash && is_wanted(&live.key))?;
+            Some((spot, live))
+        };
         match self.view() {
-            View::Small(tags, part) => in_small(tags.get(), part, hash, is_wanted),
-            View::Large(large) => Probe::new(large.buckets(), hash).find(
-                #[inline(always)]
-                |number| check((number, large.entries().item(number)), hash, &mut is_wanted),
-            ),
+            View::Small(tags, part) => tags.get().matching(hash, Tags::LANES).find_map(|lane| {
+                check(Spot::default().plus(lane), &part.follow(|link| link).get().as_slice()[lane])
+            }),
+            View::Large(large) => {
+                let entries = large.entries();
+                Probe::new(large.buckets(), hash).find(|spot| check(spot, entries.at(spot)))
+            }
         }
     }
 
     /// The first live entry whose position is at least `position`.
-    #[track_caller]
     pub(super) fn find_from(self, position: u64) -> Found<'h, K, V> {
         let (number, entry) = match self.view() {
             View::Small(tags, _) if tags.get().len() == 0 => return None,
@@ -111,11 +138,18 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
                 (number < end).then(|| (number, large.entries().item(number)))?
             }
         };
-        entry.live().map(|live| (number, live))
+        entry.live().map(|live| (Spot::of::<Entry<K, V>>(number), live))
     }
 }
 
-impl<K: 'static, V: 'static, M: Exclusive> Within<'_, Large<K, V>, M> {
+impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Large<K, V>, M> {
+    /// The link to the part of `spot`, if the spine has one and its address is known.
+    #[inline(always)]
+    pub(super) fn known_part(self, spot: Spot) -> Option<PartLink<'h, K, V, M>> {
+        let entries = self.pick(|large| Some(&large.entries))?.known()?;
+        entries.pick(|spine| spine.get(spot.part::<Entry<K, V>>()))
+    }
+
     /// The number of the first entry, live or removed, whose position is at least `position`.
     fn number_from(self, position: u64) -> usize {
         let (large, entries) = (self.get(), self.entries());

@@ -10,8 +10,7 @@ use super::buckets::{Bucket, Probe, Shape};
 use super::entries::Entries;
 use super::hash::{MapHasher, ShortHash};
 use super::layout::{Body, Entry, Large, Live, Map, small_len};
-use super::room::MOST_ENTRIES;
-use super::row::{AnyRow, Row};
+use super::row::{AnyRow, Row, Spot};
 use super::tags::Tags;
 use crate::collections::vec::link::Link;
 use crate::collections::vec::parts::{Spine, part_len};
@@ -109,7 +108,7 @@ impl<K: Trace + Hash + Eq + 'static, V: Trace + 'static> MapBuilder<K, V> {
     }
 
     pub(crate) fn finish(mut self, context: &mut Context) -> Result<Map<K, V>, String> {
-        if self.map.next_position.get() > MOST_POSITIONS || self.len > MOST_ENTRIES {
+        if self.map.next_position.get() > MOST_POSITIONS || self.len > Spot::MOST_ITEMS {
             return Err(damaged("the map has had more insertions than any program can make"));
         }
         if self.len == 0 {
@@ -145,8 +144,8 @@ impl<K: Trace + Hash + Eq + 'static, V: Trace + 'static> MapBuilder<K, V> {
         let all = (0..entries.parts()).flat_map(|part| entries.part(part));
         for (number, live) in all.filter_map(Entry::live).enumerate() {
             let probe = Probe::new(row, live.hash);
-            probe.find(|other| check_differs(live, entries.item(other)).err()).map_or(Ok(()), Err)?;
-            probe.add(number);
+            probe.find(|other| check_differs(live, entries.at(other)).err()).map_or(Ok(()), Err)?;
+            probe.add(Spot::of::<Entry<K, V>>(number));
         }
         let entries = alloc_spine(context, mem::take(&mut self.parts), self.permit.container())?;
         let large = Value(Large::new(entries, self.len, buckets, shape));

@@ -3,7 +3,7 @@
 //! - *Compacting* starts once most entries are removed ones. It slides the live entries down the
 //!   row, and at the end releases the parts that are left over.
 //! - *Rebuilding* starts once the buckets are too full or too empty. It makes new buckets a part
-//!   at a time, and then gives them the entries' numbers. Searches use the old buckets, which stay
+//!   at a time, and then gives them the entries' spots. Searches use the old buckets, which stay
 //!   complete, until the new ones have caught up.
 //!
 //! One task runs at a time. The row has about two entries for each live one at most, so either task
@@ -14,7 +14,7 @@ use core::mem::{self, needs_drop};
 
 use super::buckets::{Bucket, Probe, Shape};
 use super::layout::{Entry, Large, Upkeep, small_len};
-use super::row::Row;
+use super::row::{Row, Spot};
 use super::{removed, room};
 use crate::collections::vec::link::{Link, Within};
 use crate::collections::vec::parts::{make_spine, part_len, to_store};
@@ -33,10 +33,15 @@ impl<K, V> Large<K, V> {
         self.end.get() > 2 * self.len.get() + small_len::<K, V>()
     }
 
+    #[inline(always)]
+    pub(super) fn is_idle(&self) -> bool {
+        matches!(self.upkeep.get(), Upkeep::Idle)
+    }
+
     /// Whether a removal has a step to take.
     #[inline]
     pub(super) fn needs_upkeep(&self) -> bool {
-        !matches!(self.upkeep.get(), Upkeep::Idle)
+        !self.is_idle()
             || self.is_sparse()
             || self.shape.is_too_large_for(self.len.get())
     }
@@ -87,13 +92,17 @@ fn rebuild<K: 'static, V: 'static, M: Exclusive>(
     let (end, buckets) = (large.get().end.get(), large.new_buckets());
     let stop = end.min(next + STEP);
     while next < stop {
-        for entry in large.entries().rest_of_part(next).iter().take(stop - next) {
+        let (entries, first) = (large.entries().rest_of_part(next), Spot::of::<Entry<K, V>>(next));
+        let entries = &entries[..entries.len().min(stop - next)];
+        for (offset, entry) in entries.iter().enumerate() {
             if let Entry::Live(live) = entry {
-                Probe::new(buckets, live.hash).add(next);
+                Probe::known(buckets, shape, live.hash)
+                    .unwrap_or_else(|| Probe::new(buckets, live.hash))
+                    .add(first.plus(offset));
                 added += 1;
             }
-            next += 1;
         }
+        next += entries.len();
         // Reading the next part may run user code, which may panic.
         large.get().upkeep.set(Upkeep::Rebuilding { shape, made, next, added });
     }
@@ -178,10 +187,11 @@ fn slide<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
             mem::swap(&mut target[to + rank], &mut source[from + offset]);
         }
     }
+    let [old, new] = [next, kept].map(Spot::of::<Entry<K, V>>);
     let (large, mut moved) = (Within::of(gc, heap), 0);
     for (rank, (offset, hash)) in live() {
         if kept + rank != next + offset {
-            Probe::new(large.buckets(), hash).renumber(next + offset, kept + rank);
+            Probe::new(large.buckets(), hash).replace(old.plus(offset), new.plus(rank));
         }
         moved += 1;
     }

@@ -352,6 +352,25 @@ impl<'h, T: ?Sized + 'static, M: Exclusive> Within<'h, T, M> {
     }
 }
 
+impl<'h, T: ?Sized + 'static, M: Exclusive> Within<'h, Link<T>, M> {
+    /// The link's object, if it has been found since the last pause. This makes no call, so a fast
+    /// path that gives up on `None` keeps its values in registers.
+    #[inline(always)]
+    pub(crate) fn known(self) -> Option<Within<'h, T, M>> {
+        let is_found = self.value.found.get().allows(Access::Read, self.heap.context.mutator.epoch);
+        is_found.then(|| self.follow(|link| link))
+    }
+
+    /// The link's object, unless a write to it must take the slow path.
+    #[inline(always)]
+    pub(crate) fn writable(self) -> Option<(&'h T, Writable<'h, T, M>)> {
+        // SAFETY: the module's invariant: the link is in an object of this heap.
+        let target = unsafe { self.value.writable(self.heap) }?;
+        // SAFETY: invariants 2, 3 and 6, as in `Link::read`.
+        Some((unsafe { target.as_ref() }, Writable { target, heap: self.heap }))
+    }
+}
+
 impl<T: ?Sized, M: Exclusive> Clone for Within<'_, T, M> {
     #[inline(always)]
     fn clone(&self) -> Self {
@@ -365,17 +384,6 @@ impl<T: ?Sized, M: Exclusive> Copy for Within<'_, T, M> {}
 pub(crate) struct Writable<'h, T: ?Sized, M: Exclusive> {
     target: NonNull<T>,
     heap: &'h GenericHeap<M>,
-}
-
-impl<'h, T: ?Sized + 'static, M: Exclusive> Within<'h, Link<T>, M> {
-    /// The link's object, unless a write to it must take the slow path.
-    #[inline(always)]
-    pub(crate) fn writable(self) -> Option<(&'h T, Writable<'h, T, M>)> {
-        // SAFETY: the module's invariant: the link is in an object of this heap.
-        let target = unsafe { self.value.writable(self.heap) }?;
-        // SAFETY: invariants 2, 3 and 6, as in `Link::read`.
-        Some((unsafe { target.as_ref() }, Writable { target, heap: self.heap }))
-    }
 }
 
 /// Lets `path` read its way from `gc` to an object, and then borrows that object mutably.
