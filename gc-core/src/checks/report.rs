@@ -58,16 +58,14 @@ struct TypeName<'a>(&'a Descriptor);
 impl TypeName<'_> {
     /// The collection that the object is a piece of, and that collection's type arguments.
     fn collection(&self) -> Option<(&'static str, &'static str)> {
-        let split = |name: &'static str| name.strip_suffix('>')?.split_once('<');
-        let of_map = |(outer, arguments): (&str, &'static str)| {
-            outer.starts_with("gc_core::collections::map::layout").then_some(("GcMap", arguments))
-        };
-        let (outer, item) = split(self.0.name())?;
-        let is_piece = outer.ends_with("::Part") || outer.ends_with("::Vector");
-        if is_piece && outer.starts_with("gc_core::") {
-            return split(item).and_then(of_map).or(Some(("GcVec", item)));
+        let name = self.0.name();
+        let item = name.strip_prefix('[').and_then(|name| name.strip_suffix(']'));
+        let (outer, arguments) = item.unwrap_or(name).strip_suffix('>')?.split_once('<')?;
+        let path = outer.strip_prefix("gc_core::")?;
+        if path.starts_with("collections::map::layout::") {
+            return Some(("GcMap", arguments));
         }
-        of_map((outer, item))
+        (path.ends_with("::Part") || path.ends_with("::Vector")).then_some(("GcVec", arguments))
     }
 }
 

@@ -10,7 +10,7 @@
 use super::Context;
 use crate::checks::Use;
 use crate::handle::{Gc, Handle, ShortHandle};
-use crate::object::{Flags, Part};
+use crate::object::Flags;
 use crate::trace::{Mutability, Seen, Sink, Trace, Tracer};
 
 #[derive(Clone, Copy)]
@@ -60,10 +60,13 @@ impl Context {
     /// Like `announce`, for an item whose new value is not known yet. The heap must stay mutably
     /// borrowed while the item is changed.
     #[inline]
-    pub(crate) fn open_item<T: Trace + 'static>(&self, part: Gc<Part<T>>, position: usize) -> bool {
+    pub(crate) fn open_item<P, T: Trace>(&self, part: Gc<P>, position: usize) -> bool
+    where
+        P: AsRef<[T]> + ?Sized + 'static,
+    {
         let announce = |context: &Self, OpenItem { part, position, .. }| {
-            let part = context.peek(Gc::<Part<T>>::from_handle(part));
-            let item = part.and_then(|part| part.as_slice().get(position));
+            let part = context.peek(Gc::<P>::from_handle(part));
+            let item = part.and_then(|part| part.as_ref().get(position));
             item.is_none_or(|item| context.announce_edges(item))
         };
         // With no pause target, rescans can wait for the next collection, and one rescan covers any

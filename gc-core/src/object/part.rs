@@ -33,11 +33,6 @@ impl<T> Part<T> {
         unsafe { self.items.get_unchecked_mut(..self.len).assume_init_mut() }
     }
 
-    #[inline(always)]
-    pub(crate) fn capacity(&self) -> usize {
-        self.items.len()
-    }
-
     /// Adds an item. The part must have room.
     #[inline(always)]
     pub(crate) fn push(&mut self, item: T) {
@@ -70,6 +65,13 @@ impl<T> Part<T> {
         // SAFETY: the module's invariant: the items were initialised. They are now beyond `len`, so
         // each is read only once.
         items.iter().for_each(|item| other.push(unsafe { item.assume_init_read() }));
+    }
+}
+
+impl<T> AsRef<[T]> for Part<T> {
+    #[inline]
+    fn as_ref(&self) -> &[T] {
+        self.as_slice()
     }
 }
 

@@ -7,15 +7,13 @@
 //! Buckets hold no handles. They change through `Cell`s, and no collection scans them.
 
 use core::cell::Cell;
-use core::iter;
 
 use super::hash::ShortHash;
-use super::row::{Row, Spot};
+use super::row::{Row, Spine, Spot};
 use super::tags::Tags;
 use crate::collections::vec::link::Within;
-use crate::collections::vec::parts::{Spine, part_len};
+use crate::collections::vec::parts::part_len;
 use crate::mode::Exclusive;
-use crate::object::NewPart;
 use crate::proof::{Container, Permit, Threads};
 use crate::trace::{Mutability, Trace, Tracer};
 
@@ -91,7 +89,7 @@ impl Trace for Bucket {
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
     pub(super) parts: usize,
-    each: usize,
+    pub(super) each: usize,
 }
 
 impl Shape {
@@ -111,29 +109,6 @@ impl Shape {
     #[inline]
     pub(super) fn is_too_large_for(self, len: usize) -> bool {
         self.capacity() / 16 > len
-    }
-
-    pub(super) fn new_part(self) -> NewPart<Bucket, EmptyBuckets> {
-        NewPart::new(self.each, EmptyBuckets(self.each))
-    }
-}
-
-/// The contents of a new part.
-pub(super) struct EmptyBuckets(usize);
-
-impl IntoIterator for EmptyBuckets {
-    type Item = Bucket;
-    type IntoIter = iter::RepeatN<Bucket>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        iter::repeat_n(Bucket::default(), self.0)
-    }
-}
-
-/// A new part shows its items only so that they are traced and weighed, which buckets never need.
-impl AsRef<[Bucket]> for EmptyBuckets {
-    fn as_ref(&self) -> &[Bucket] {
-        &[]
     }
 }
 
@@ -166,17 +141,12 @@ fn away<'h>(row: impl Row<'h, Bucket>, hash: ShortHash, steps: usize) -> Option<
 }
 
 impl<'h, M: Exclusive> Probe<'h, Within<'h, Spine<Bucket>, M>> {
-    /// Like `new`, unless the address of the home's part is not known. With the shape at hand, the
-    /// home's offset need not wait for the part to be read.
+    /// Like `new`, unless the address of the home's part is not known.
     #[inline(always)]
-    pub(super) fn known(
-        row: Within<'h, Spine<Bucket>, M>,
-        shape: Shape,
-        hash: ShortHash,
-    ) -> Option<Self> {
+    pub(super) fn known(row: Within<'h, Spine<Bucket>, M>, hash: ShortHash) -> Option<Self> {
         let (part, rest) = scale(hash.bits(), row.parts());
-        let buckets = row.pick(|spine| spine.get(part))?.known()?.get().as_slice();
-        Some(Self { row, hash, home: buckets.get(scale(rest, shape.each).0)? })
+        let buckets = row.pick(|spine| spine.get(part))?.known()?.get();
+        Some(Self { row, hash, home: buckets.get(scale(rest, buckets.len()).0)? })
     }
 }
 

@@ -215,7 +215,7 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         // destructor is never opened.
         let open =
             |context: &Context| !needs_drop::<Entry<K, V>>() && context.open_item(part, offset);
-        Some(&mut heap.context.value_to_store(part, open).as_mut_slice()[offset].found().value)
+        Some(&mut heap.context.value_to_store(part, open)[offset].found().value)
     }
 
     /// Removes the live entry at this spot.
@@ -224,15 +224,12 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         let (part, offset) = Within::of(self.0, heap).locate(spot);
         let is_large = heap[self.0].body.large().is_some();
         let entries = to_store(part, heap, &());
-        let entry = if is_large {
-            let entry = &mut entries.as_mut_slice()[offset];
-            let position = entry.position();
-            Some(mem::replace(entry, Entry::Removed { position, run: Cell::new(0) }))
-        } else {
-            entries.as_mut_slice()[offset..].rotate_left(1);
-            entries.pop()
-        };
-        let Some(Entry::Live(live)) = entry else { unreachable!("the entry was found") };
+        let removed = Entry::Removed { position: entries[offset].position(), run: Cell::new(0) };
+        let entry = mem::replace(&mut entries[offset], removed);
+        if !is_large {
+            entries[offset..].rotate_left(1);
+        }
+        let Entry::Live(live) = entry else { unreachable!("the entry was found") };
         match Within::of(self.0, heap).view() {
             View::Small(tags, _) => tags.update(|tags| tags.closing(offset)),
             View::Large(large) if large.get().len.get() == 1 => self.clear(heap),

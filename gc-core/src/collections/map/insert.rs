@@ -7,7 +7,7 @@ use core::mem;
 use super::buckets::Probe;
 use super::hash::{MapHasher, ShortHash};
 use super::layout::{Body, Entry, Large, Live, Map, PartLink, View};
-use super::row::Spot;
+use super::row::{Spot, new_part};
 use super::search::Glance;
 use super::tags::Tags;
 use super::{GcMap, room};
@@ -19,7 +19,6 @@ use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic};
 use crate::handle::Handle;
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
-use crate::object::{NewPart, Part};
 use crate::pacing::Reason;
 use crate::trace::Trace;
 
@@ -274,7 +273,7 @@ impl<K, M: Exclusive, F: FnMut(&K, &K, &GenericHeap<M>) -> bool> Identity<K, M> 
 /// The store that finishes the fast path, and the part that takes it.
 enum Store {
     Replace { part: Handle, offset: usize },
-    Append { part: Handle, position: u64 },
+    Append { part: Handle, offset: usize, position: u64 },
 }
 
 impl<K, V> Large<K, V> {
@@ -294,12 +293,12 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
         self,
         hash: ShortHash,
         is_wanted: impl FnOnce(&K) -> bool,
-    ) -> Option<(Writable<'h, Part<Entry<K, V>>, M>, Store)> {
-        let append = |link: PartLink<'h, K, V, M>| {
+    ) -> Option<(Writable<'h, [Entry<K, V>], M>, Store)> {
+        let append = |link: PartLink<'h, K, V, M>, offset| {
             let (part, writable) = link.writable()?;
-            (part.as_slice().len() < part.capacity()).then(|| {
+            (offset < part.len()).then(|| {
                 let (part, position) = (link.get().gc().handle(), self.get().take_position());
-                (writable, Store::Append { part, position })
+                (writable, Store::Append { part, offset, position })
             })
         };
         match self.glance(hash, is_wanted)? {
@@ -309,14 +308,14 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
             }
             Glance::AbsentFromSmall(tags, link) => {
                 let len = Some(tags.get().len()).filter(|_| link.get().gc() != Link::none().gc())?;
-                append(link).inspect(|_| tags.set(tags.get().with(len, hash)))
+                append(link, len).inspect(|_| tags.set(tags.get().with(len, hash)))
             }
             Glance::AbsentFromLarge(large, probe) => {
                 if large.get().room.get() == 0 || !large.get().is_idle() {
                     return None;
                 }
                 let spot = Spot::of::<Entry<K, V>>(large.get().end.get());
-                let planned = append(large.known_part(spot)?)?;
+                let planned = append(large.known_part(spot)?, spot.offset::<Entry<K, V>>())?;
                 large.get().count_new_entry();
                 probe.add(spot);
                 Some(planned)
@@ -371,13 +370,13 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
             },
         );
         match planned {
-            Ok((entries, (Store::Append { part, position }, hash))) => {
-                entries.push(Entry::Live(Live::new(position, hash, I::IS_GIVEN, key, value)));
+            Ok((entries, (Store::Append { part, offset, position }, hash))) => {
+                entries[offset].fill(Live::new(position, hash, I::IS_GIVEN, key, value));
                 heap.context.reweigh(part, 0, outside);
                 Ok(None)
             }
             Ok((entries, (Store::Replace { part, offset }, _))) => {
-                let old = mem::replace(&mut entries.as_mut_slice()[offset].found().value, value);
+                let old = mem::replace(&mut entries[offset].found().value, value);
                 heap.context.reweigh(part, heap.context.weigh(&old), of_value);
                 Ok(Some(old))
             }
@@ -440,20 +439,14 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         {
             return Err((key, value));
         }
-        let entry = Entry::Live(Live::new(map.take_position(), hash, is_given, key, value));
-        let permit = link::permit(self.0, heap).container::<Entry<K, V>>().container();
-        let part = NewPart::new(room::first_capacity::<K, V>(), [entry]);
-        match context.try_alloc_unrooted(part, permit) {
-            Ok(part) => {
-                let tags = Cell::new(Tags::default().with(0, hash));
-                heap[self.0].body = Body::Small { tags, part: Link::to(part) };
-                Ok(())
-            }
-            Err(refusal) => match refusal.into_inner().into_items() {
-                [Entry::Live(Live { key, value, .. })] => Err((key, value)),
-                [Entry::Removed { .. }] => unreachable!("the entry is new"),
-            },
-        }
+        let permit = link::permit(self.0, heap).container::<Entry<K, V>>();
+        let Ok(part) = new_part(context, permit, room::first_capacity::<K, V>()) else {
+            return Err((key, value));
+        };
+        let (position, tags) = (map.take_position(), Cell::new(Tags::default().with(0, hash)));
+        heap[part][0].fill(Live::new(position, hash, is_given, key, value));
+        heap[self.0].body = Body::Small { tags, part: Link::to(part) };
+        Ok(())
     }
 
     /// Admits `outside` bytes, and makes room for an entry if the key `is_new`. Otherwise no entry
@@ -498,7 +491,7 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         outside: usize,
     ) -> V {
         let (part, offset) = Within::of(self.0, heap).locate(spot);
-        let entry = &mut to_store(part, heap, &value).as_mut_slice()[offset];
+        let entry = &mut to_store(part, heap, &value)[offset];
         let old = mem::replace(&mut entry.found().value, value);
         heap.context.reweigh(part.handle(), heap.context.weigh(&old), outside);
         old
@@ -510,7 +503,7 @@ impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
         let (map, hash) = (Within::of(self.0, heap), live.hash);
         let spot = Spot::of::<Entry<K, V>>(map.end());
         let (part, offset) = map.locate(spot);
-        heap[part].push(Entry::Live(live));
+        heap[part][offset].fill(live);
         match Within::of(self.0, heap).view() {
             View::Small(tags, _) => tags.update(|tags| tags.with(offset, hash)),
             View::Large(large) => {

@@ -7,7 +7,7 @@
 //!              ─> Spine ─> Parts of buckets          their successors, while those are built
 //! ```
 //!
-//! The parts, spines and links are a vector's. An entry has a *number*, which is its place in the
+//! The spines and links are a vector's. An entry has a *number*, which is its place in the
 //! row and falls when the row is compacted, and a *position*, which counts insertions and never
 //! changes. A small map closes up at each removal. In a large one a removed entry stays until
 //! [upkeep](super::upkeep) compacts the row.
@@ -21,17 +21,17 @@
 //! The `Cell`s here change no edge, so they need no barrier.
 
 use core::cell::Cell;
+use core::mem;
 use core::ops::Range;
 
 use super::buckets::{Bucket, Shape};
 use super::hash::{MapHasher, ShortHash};
-use super::row::Spot;
+use super::row::{Spine, Spot};
 use super::tags::Tags;
 use crate::collections::vec::link::{Link, Within};
-use crate::collections::vec::parts::{Spine, part_len};
+use crate::collections::vec::parts::part_len;
 use crate::handle::Gc;
 use crate::mode::Exclusive;
-use crate::object::Part;
 use crate::proof::Container;
 #[cfg(feature = "inspect")]
 use crate::trace::Step;
@@ -46,7 +46,7 @@ pub(crate) struct Map<K, V> {
 
 pub(super) enum Body<K, V> {
     /// The link is dangling until the first insertion.
-    Small { tags: Cell<Tags>, part: Link<Part<Entry<K, V>>> },
+    Small { tags: Cell<Tags>, part: Link<[Entry<K, V>]> },
     Large(Link<Large<K, V>>),
 }
 
@@ -80,6 +80,7 @@ pub(super) enum Upkeep {
 pub(super) enum Entry<K, V> {
     Live(Live<K, V>),
     /// The 2^`run` entries that start with this one have all been removed. See `removed.rs`.
+    /// The unused entries at the end of a part are removed ones too.
     Removed { position: u64, run: Cell<u8> },
 }
 
@@ -115,7 +116,7 @@ impl<K, V> Body<K, V> {
     }
 
     #[inline(always)]
-    fn only_part(&self) -> Option<&Link<Part<Entry<K, V>>>> {
+    fn only_part(&self) -> Option<&Link<[Entry<K, V>]>> {
         if let Self::Small { part, .. } = self { Some(part) } else { None }
     }
 
@@ -156,10 +157,24 @@ impl<K, V> Large<K, V> {
     }
 }
 
+impl<K, V> Default for Entry<K, V> {
+    #[inline]
+    fn default() -> Self {
+        Self::Removed { position: 0, run: Cell::new(0) }
+    }
+}
+
 impl<K, V> Entry<K, V> {
     #[inline(always)]
     pub(super) fn live(&self) -> Option<&Live<K, V>> {
         if let Self::Live(live) = self { Some(live) } else { None }
+    }
+
+    /// Fills an unused entry, which has nothing to drop.
+    #[inline(always)]
+    pub(super) fn fill(&mut self, live: Live<K, V>) {
+        debug_assert!(self.live().is_none());
+        mem::forget(mem::replace(self, Self::Live(live)));
     }
 
     /// The entry at a spot that a search has just given.
@@ -195,7 +210,7 @@ impl<K, V> Live<K, V> {
     }
 }
 
-pub(super) type PartLink<'h, K, V, M> = Within<'h, Link<Part<Entry<K, V>>>, M>;
+pub(super) type PartLink<'h, K, V, M> = Within<'h, Link<[Entry<K, V>]>, M>;
 
 /// A map's body, with the means to follow its links.
 pub(super) enum View<'h, K, V, M: Exclusive> {
@@ -223,7 +238,7 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
 
     /// The part that has the entry at this spot, and the entry's offset there.
     #[inline]
-    pub(super) fn locate(self, spot: Spot) -> (Gc<Part<Entry<K, V>>>, usize) {
+    pub(super) fn locate(self, spot: Spot) -> (Gc<[Entry<K, V>]>, usize) {
         let part = match self.view() {
             View::Small(_, part) => part.get().gc(),
             View::Large(large) => large.entries().get()[spot.part::<Entry<K, V>>()].gc(),
@@ -250,7 +265,7 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Large<K, V>, M> {
 
     /// The part that has the entry with this number, and the entry's offset there.
     #[inline]
-    pub(super) fn locate(self, number: usize) -> (Gc<Part<Entry<K, V>>>, usize) {
+    pub(super) fn locate(self, number: usize) -> (Gc<[Entry<K, V>]>, usize) {
         let each = part_len::<Entry<K, V>>();
         (self.entries().get()[number / each].gc(), number % each)
     }

@@ -2,18 +2,19 @@
 //! leaves the entries as they were.
 
 use core::cell::Cell;
+use core::mem::needs_drop;
 
 use super::buckets::{Bucket, Probe, Shape};
 use super::layout::{Body, Entry, Large, Map, View, small_len};
-use super::row::Spot;
+use super::row::{Spine, Spot, new_part};
 use super::upkeep;
 use crate::collections::vec::link::{self, Link, Within};
-use crate::collections::vec::parts::{Spine, make_spine, move_items, part_len, to_store};
+use crate::collections::vec::parts::{make_spine, part_len, to_store};
 use crate::error::{AllocErrorKind, Failure};
 use crate::handle::Gc;
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
-use crate::object::{NewPart, Part, Value};
+use crate::object::Value;
 use crate::proof::{Container, InMode, Permit};
 use crate::trace::Trace;
 
@@ -29,21 +30,27 @@ fn entry_permit<K, V, M: Exclusive>(
     link::permit(holder, heap).container()
 }
 
-fn new_part<T: Trace + 'static, M: Exclusive>(
-    heap: &GenericHeap<M>,
-    permit: Permit<T, InMode<M>>,
-    capacity: usize,
-) -> Result<Gc<Part<T>>, Failure> {
-    let part = heap.context.try_alloc_unrooted(NewPart::new(capacity, []), permit.container());
-    part.map_err(|error| error.failure())
-}
-
 pub(super) fn new_buckets<M: Exclusive>(
     heap: &GenericHeap<M>,
     shape: Shape,
-) -> Result<Gc<Part<Bucket>>, Failure> {
-    let permit = Bucket::permit(heap.mode()).container();
-    heap.context.try_alloc_unrooted(shape.new_part(), permit).map_err(|error| error.failure())
+) -> Result<Gc<[Bucket]>, Failure> {
+    new_part(&heap.context, Bucket::permit(heap.mode()), shape.each)
+}
+
+/// Moves the first `count` entries of a part to a new part, which has room for `capacity`.
+fn resized<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
+    old: Gc<[Entry<K, V>]>,
+    heap: &mut GenericHeap<M>,
+    count: usize,
+    capacity: usize,
+) -> Result<Gc<[Entry<K, V>]>, Failure> {
+    let weight = heap.context.estimate(needs_drop::<Entry<K, V>>(), || heap[old].outside_bytes());
+    let new = new_part(&heap.context, link::permit(old, heap), capacity)?;
+    let (from, to) = heap.get_disjoint_mut(old, new);
+    from[..count].swap_with_slice(&mut to[..count]);
+    heap.context.reweigh(old.handle(), weight, 0);
+    heap.context.reweigh(new.handle(), 0, weight);
+    Ok(new)
 }
 
 /// Makes room for one more entry, and does that insertion's share of the upkeep.
@@ -58,15 +65,14 @@ pub(super) fn make<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
         }
         Body::Small { tags, part } => {
             let (tags, old) = (tags.get(), part.gc());
-            let is_first = old == Link::none().gc();
-            if is_first || tags.len() == heap[old].capacity() {
-                let capacity = if is_first { first_capacity::<K, V>() } else { small_len::<K, V>() };
-                let new = new_part(heap, entry_permit(gc, heap), capacity)?;
-                if !is_first {
-                    move_items(old, new, heap);
-                }
-                heap[gc].body = Body::Small { tags: Cell::new(tags), part: Link::to(new) };
-            }
+            let new = if old == Link::none().gc() {
+                new_part(&heap.context, entry_permit(gc, heap), first_capacity::<K, V>())?
+            } else if tags.len() == heap[old].len() {
+                resized(old, heap, tags.len(), small_len::<K, V>())?
+            } else {
+                return Ok(());
+            };
+            heap[gc].body = Body::Small { tags: Cell::new(tags), part: Link::to(new) };
             return Ok(());
         }
     };
@@ -78,14 +84,14 @@ pub(super) fn make<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
 fn enlarge<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     gc: Gc<Map<K, V>>,
     heap: &mut GenericHeap<M>,
-    part: Gc<Part<Entry<K, V>>>,
+    part: Gc<[Entry<K, V>]>,
 ) -> Result<Gc<Large<K, V>>, Failure> {
     let (len, permit) = (small_len::<K, V>(), link::permit(gc, heap));
     let shape = Shape::for_len(len);
     let entries = make_spine(heap, permit.container(), &[Link::to(part)], 1)?;
     let buckets = [Link::to(new_buckets(heap, shape)?)];
     let buckets = make_spine(heap, Bucket::permit(heap.mode()), &buckets, 1)?;
-    for (number, entry) in heap[part].as_slice().iter().enumerate() {
+    for (number, entry) in heap[part].iter().enumerate() {
         if let Entry::Live(live) = entry {
             Probe::new(Within::of(buckets, heap), live.hash).add(Spot::default().plus(number));
         }
@@ -107,7 +113,7 @@ fn extend<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     if end >= Spot::MOST_ITEMS {
         return Err(AllocErrorKind::TooLarge.into());
     }
-    if number == 0 && heap[heap[spine][0].gc()].capacity() == end {
+    if number == 0 && heap[heap[spine][0].gc()].len() == end {
         return resize_first(large, heap, (2 * end).min(each));
     }
     if heap[spine].get(number).is_none_or(|link| link.gc() == Link::none().gc()) {
@@ -116,7 +122,7 @@ fn extend<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
             spine = make_spine(heap, permit, &heap[spine], 2 * number)?;
             heap[large].entries = Link::to(spine);
         }
-        let part = new_part(heap, permit, each)?;
+        let part = new_part(&heap.context, permit, each)?;
         set_part(spine, heap, number, part);
     }
     Ok(())
@@ -126,7 +132,7 @@ pub(super) fn set_part<T: 'static>(
     spine: Gc<Spine<T>>,
     heap: &mut GenericHeap<impl Exclusive>,
     number: usize,
-    part: Gc<Part<T>>,
+    part: Gc<[T]>,
 ) {
     to_store(spine, heap, &part)[number] = Link::to(part);
 }
@@ -136,9 +142,8 @@ fn resize_first<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     heap: &mut GenericHeap<M>,
     capacity: usize,
 ) -> Result<(), Failure> {
-    let spine = heap[large].entries.gc();
-    let (old, new) = (heap[spine][0].gc(), new_part(heap, entry_permit(large, heap), capacity)?);
-    move_items(old, new, heap);
+    let (spine, end) = (heap[large].entries.gc(), heap[large].end.get());
+    let new = resized(heap[spine][0].gc(), heap, end, capacity)?;
     set_part(spine, heap, 0, new);
     Ok(())
 }
@@ -150,11 +155,6 @@ pub(super) fn truncate<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     end: usize,
 ) {
     let (spine, each) = (heap[large].entries.gc(), part_len::<Entry<K, V>>());
-    let (last, offset) = Within::of(large, heap).locate(end - 1);
-    let entries = to_store(last, heap, &());
-    while entries.as_slice().len() > offset + 1 {
-        entries.pop();
-    }
     heap[large].end.set(end);
     to_store(spine, heap, &())[end.div_ceil(each)..].fill_with(Link::none);
 }
@@ -174,7 +174,7 @@ pub(super) fn shed<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     }
     let (first, _) = Within::of(large, heap).locate(0);
     let wanted = 2 * end.max(small_len::<K, V>());
-    if heap[first].capacity() > 2 * wanted {
+    if heap[first].len() > 2 * wanted {
         _ = resize_first(large, heap, wanted);
     }
 }

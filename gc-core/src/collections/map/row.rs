@@ -2,11 +2,29 @@
 //! and one of buckets.
 
 use crate::collections::vec::link::{Link, Within};
-use crate::collections::vec::parts::{Spine, part_len};
+use crate::collections::vec::parts::part_len;
 use crate::context::Context;
-use crate::error::OrPanic;
+use crate::error::{Failure, OrPanic};
+use crate::handle::Gc;
 use crate::mode::Exclusive;
-use crate::object::Part;
+use crate::proof::{Permit, Threads};
+use crate::trace::Trace;
+
+/// A map's parts are plain slices, whose lengths their links know. Reading the length of a vector's
+/// part would cost a large map a further cache miss for each part that a search visits.
+pub(super) type Spine<T> = [Link<[T]>];
+
+/// Makes a part of `len` default items. It never collects.
+#[inline]
+pub(super) fn new_part<T: Trace + Default + 'static>(
+    context: &Context,
+    permit: Permit<T, impl Threads>,
+    len: usize,
+) -> Result<Gc<[T]>, Failure> {
+    let items = (0..len).map(|_| T::default());
+    let part = context.try_alloc_tailed_unrooted::<[T], _>((), items, permit.container());
+    part.map_err(|error| error.failure())
+}
 
 /// An item's number, split into its part and its offset there, so that a search need not divide.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -84,14 +102,14 @@ impl<'h, T: 'static, M: Exclusive> Row<'h, T> for Within<'h, Spine<T>, M> {
     #[inline(always)]
     #[track_caller]
     fn part(self, number: usize) -> &'h [T] {
-        self.follow(|spine| &spine[number]).get().as_slice()
+        self.follow(|spine| &spine[number]).get()
     }
 }
 
 /// A row that does not use its links' cached addresses, and so suits any kind of heap.
 pub(super) struct AnyRow<'h, T> {
     pub(super) context: &'h Context,
-    pub(super) links: &'h [Link<Part<T>>],
+    pub(super) links: &'h [Link<[T]>],
 }
 
 impl<'h, T: 'static> Row<'h, T> for AnyRow<'h, T> {
@@ -101,7 +119,7 @@ impl<'h, T: 'static> Row<'h, T> for AnyRow<'h, T> {
 
     #[track_caller]
     fn part(self, number: usize) -> &'h [T] {
-        self.context.get(self.links[number].gc()).or_panic().as_slice()
+        self.context.get(self.links[number].gc()).or_panic()
     }
 }
 

@@ -8,10 +8,10 @@ use super::buckets::{Bucket, Probe};
 use super::hash::{MapHasher, ShortHash};
 use super::layout::{Entry, Large, Live, Map, PartLink, View};
 use super::removed;
-use super::row::{Row, Spot};
+use super::row::{Row, Spine, Spot};
 use super::tags::Tags;
+use crate::checks::Use;
 use crate::collections::vec::link::Within;
-use crate::collections::vec::parts::Spine;
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
 
@@ -79,18 +79,19 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
             },
             View::Large(large) => {
                 let buckets = large.pick(|large| Some(&large.buckets))?.known()?;
-                let probe = Probe::known(buckets, large.get().shape, hash)?;
+                let probe = Probe::known(buckets, hash)?;
                 let Some(spot) = probe.first()? else {
                     return Some(Glance::AbsentFromLarge(large, probe));
                 };
                 (large.known_part(spot)?, spot)
             }
         };
-        let live = part.known()?.get().as_slice().get(spot.offset::<Entry<K, V>>())?.live()?;
+        let live = part.known()?.get().get(spot.offset::<Entry<K, V>>())?.live()?;
         (live.hash == hash && is_wanted(&live.key)).then_some(Glance::Present(part, spot, live))
     }
 
     #[inline(always)]
+    #[track_caller]
     pub(super) fn find(self, mut query: impl Query<K, M>) -> Found<'h, K, V> {
         let hash = query.hash(self.get().hasher);
         match self.glance(hash, |key| query.is_wanted(key, self.heap())) {
@@ -103,6 +104,7 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
     /// Looks at every entry that may have `hash`. Only those that do have it reach `is_wanted`.
     #[cold]
     #[inline(never)]
+    #[track_caller]
     pub(super) fn search(
         self,
         hash: ShortHash,
@@ -112,23 +114,36 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
             let live = entry.live().filter(|live| live.hash == hash && is_wanted(&live.key))?;
             Some((spot, live))
         };
-        match self.view() {
+        let found = match self.view() {
             View::Small(tags, part) => tags.get().matching(hash, Tags::LANES).find_map(|lane| {
-                check(Spot::default().plus(lane), &part.follow(|link| link).get().as_slice()[lane])
+                check(Spot::default().plus(lane), &part.follow(|link| link).get()[lane])
             }),
             View::Large(large) => {
                 let entries = large.entries();
                 Probe::new(large.buckets(), hash).find(|spot| check(spot, entries.at(spot)))
             }
+        };
+        self.note_read(found)
+    }
+
+    /// Tells the watcher, if there is one, that it is the caller who reads the entry's part.
+    #[inline(always)]
+    #[track_caller]
+    fn note_read(self, found: Found<'h, K, V>) -> Found<'h, K, V> {
+        let context = &self.heap().context;
+        if let Some((spot, _)) = found.filter(|_| context.settings.is_watched) {
+            context.note(Use::Read, self.locate(spot).0.handle());
         }
+        found
     }
 
     /// The first live entry whose position is at least `position`.
+    #[track_caller]
     pub(super) fn find_from(self, position: u64) -> Found<'h, K, V> {
         let (number, entry) = match self.view() {
             View::Small(tags, _) if tags.get().len() == 0 => return None,
-            View::Small(_, part) => {
-                let entries = part.follow(|link| link).get().as_slice();
+            View::Small(tags, part) => {
+                let entries = &part.follow(|link| link).get()[..tags.get().len()];
                 entries.iter().enumerate().find(|(_, entry)| entry.position() >= position)?
             }
             View::Large(large) => {
@@ -138,7 +153,7 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
                 (number < end).then(|| (number, large.entries().item(number)))?
             }
         };
-        entry.live().map(|live| (Spot::of::<Entry<K, V>>(number), live))
+        self.note_read(entry.live().map(|live| (Spot::of::<Entry<K, V>>(number), live)))
     }
 }
 

@@ -1,6 +1,7 @@
 //! What saving reads of a map, and how loading builds one. Both suit any kind of heap.
 
 use alloc::string::{String, ToString};
+use alloc::vec;
 use alloc::vec::Vec;
 use core::cell::Cell;
 use core::hash::Hash;
@@ -10,14 +11,14 @@ use super::buckets::{Bucket, Probe, Shape};
 use super::entries::Entries;
 use super::hash::{MapHasher, ShortHash};
 use super::layout::{Body, Entry, Large, Live, Map, small_len};
-use super::row::{AnyRow, Row, Spot};
+use super::row::{AnyRow, Row, Spine, Spot};
 use super::tags::Tags;
 use crate::collections::vec::link::Link;
-use crate::collections::vec::parts::{Spine, part_len};
+use crate::collections::vec::parts::part_len;
 use crate::context::Context;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::Gc;
-use crate::object::{Contents, Gathered, NewPart, Part, Value};
+use crate::object::{Contents, Gathered, Value};
 use crate::proof::{ManyThreads, Permit};
 use crate::trace::Trace;
 
@@ -48,7 +49,7 @@ impl<K: 'static, V: 'static> Map<K, V> {
 pub(crate) struct MapBuilder<K, V> {
     map: Map<K, V>,
     permit: Permit<(K, V), ManyThreads>,
-    parts: Vec<Link<Part<Entry<K, V>>>>,
+    parts: Vec<Link<[Entry<K, V>]>>,
     /// The entries after those in `parts`. Their handles are rooted already.
     pending: Vec<Entry<K, V>>,
     len: usize,
@@ -63,13 +64,20 @@ fn alloc<C: Contents>(
     context.try_alloc(contents, permit).map_err(|error| error.to_string())
 }
 
+fn alloc_slice<T: Trace + 'static>(
+    context: &mut Context,
+    items: Vec<T>,
+    permit: Permit<T, ManyThreads>,
+) -> Result<Gc<[T]>, String> {
+    alloc(context, Gathered::<[T]> { head: (), items }, permit.container())
+}
+
 fn alloc_spine<T: 'static>(
     context: &mut Context,
-    parts: Vec<Link<Part<T>>>,
+    parts: Vec<Link<[T]>>,
     permit: Permit<T, ManyThreads>,
 ) -> Result<Gc<Spine<T>>, String> {
-    let permit = permit.container::<Link<Part<T>>>().container();
-    alloc(context, Gathered::<Spine<T>> { head: (), items: parts }, permit)
+    alloc_slice(context, parts, permit.container())
 }
 
 fn damaged(cause: &str) -> String {
@@ -100,10 +108,9 @@ impl<K: Trace + Hash + Eq + 'static, V: Trace + 'static> MapBuilder<K, V> {
     }
 
     fn flush(&mut self, context: &mut Context) -> Result<(), String> {
-        let capacity = self.len.min(part_len::<Entry<K, V>>());
-        let part = NewPart::new(capacity, mem::take(&mut self.pending));
-        let permit = self.permit.container::<Entry<K, V>>().container();
-        self.parts.push(Link::to(alloc(context, part, permit)?));
+        let mut entries = mem::take(&mut self.pending);
+        entries.resize_with(self.len.min(part_len::<Entry<K, V>>()), Entry::default);
+        self.parts.push(Link::to(alloc_slice(context, entries, self.permit.container())?));
         Ok(())
     }
 
@@ -136,7 +143,7 @@ impl<K: Trace + Hash + Eq + 'static, V: Trace + 'static> MapBuilder<K, V> {
     fn large_body(&mut self, context: &mut Context) -> Result<Body<K, V>, String> {
         let (shape, permit) = (Shape::for_len(self.len), Bucket::permit(ManyThreads));
         let buckets = (0..shape.parts)
-            .map(|_| alloc(context, shape.new_part(), permit.container()).map(Link::to))
+            .map(|_| alloc_slice(context, vec![Bucket::default(); shape.each], permit).map(Link::to))
             .collect::<Result<_, _>>()?;
         let buckets = alloc_spine(context, buckets, permit)?;
         let entries = AnyRow { context, links: &self.parts };

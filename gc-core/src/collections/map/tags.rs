@@ -17,7 +17,7 @@ impl Tags {
     #[inline(always)]
     pub(super) fn matching(self, hash: ShortHash, lanes: usize) -> Lanes {
         let differences = self.0 ^ (LOW_BITS * u64::from(hash.tag()));
-        Lanes::among(differences.wrapping_sub(LOW_BITS) & !differences, lanes)
+        Lanes::among(differences.wrapping_sub(LOW_BITS) & self.0, lanes)
     }
 
     /// The lowest free lane among the first `lanes`.

@@ -96,7 +96,7 @@ fn rebuild<K: 'static, V: 'static, M: Exclusive>(
         let entries = &entries[..entries.len().min(stop - next)];
         for (offset, entry) in entries.iter().enumerate() {
             if let Entry::Live(live) = entry {
-                Probe::known(buckets, shape, live.hash)
+                Probe::known(buckets, live.hash)
                     .unwrap_or_else(|| Probe::new(buckets, live.hash))
                     .add(first.plus(offset));
                 added += 1;
@@ -173,7 +173,7 @@ fn slide<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     let live = || (0..count).filter_map(|offset| Some((offset, hashes[offset]?))).enumerate();
     let mut weight = 0;
     if source == target {
-        let entries = to_store(source, heap, &()).as_mut_slice();
+        let entries = to_store(source, heap, &());
         live().for_each(|(rank, (offset, _))| entries.swap(to + rank, from + offset));
     } else {
         let context = &heap.context;
@@ -182,7 +182,7 @@ fn slide<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
             (source, context.announce(source.handle(), &())),
             (target, context.announce(target.handle(), &moving)),
         ];
-        let [source, target] = heap.context.both_to_store(stores).map(|part| part.as_mut_slice());
+        let [source, target] = heap.context.both_to_store(stores);
         for (rank, (offset, _)) in live() {
             mem::swap(&mut target[to + rank], &mut source[from + offset]);
         }

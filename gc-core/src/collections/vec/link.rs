@@ -140,11 +140,11 @@ impl<T: ?Sized + 'static> Link<T> {
     }
 }
 
-impl<T> Container for Link<Part<T>> {
-    type Items = T;
+impl<P: Container + ?Sized> Container for Link<P> {
+    type Items = P::Items;
 }
 
-impl<T> Trace for Link<Part<T>> {
+impl<P: Container + ?Sized> Trace for Link<P> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer<'_>) {
         self.gc().trace(tracer);
@@ -152,7 +152,7 @@ impl<T> Trace for Link<Part<T>> {
 
     #[cfg(feature = "inspect")]
     fn __trace_named(&self, tracer: &mut Tracer<'_>) {
-        tracer.visit_step(crate::trace::Step::Part(part_len::<T>()), &self.gc());
+        tracer.visit_step(crate::trace::Step::Part(part_len::<P::Items>()), &self.gc());
     }
 
     /// The `Cell`s need no barrier, since a link that is traced never changes its handle through
@@ -302,7 +302,7 @@ pub(super) fn find_recent<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &Ge
 
 /// A permit for a container's items. The container being in this heap proves that the heap may
 /// hold them.
-pub(crate) fn permit<M: Exclusive, C: Container + 'static>(
+pub(crate) fn permit<M: Exclusive, C: Container + ?Sized + 'static>(
     gc: Gc<C>,
     heap: &GenericHeap<M>,
 ) -> Permit<C::Items, InMode<M>> {

@@ -45,7 +45,7 @@ pub(crate) const fn part_len<T>() -> usize {
     }
 }
 
-pub(crate) type Spine<T> = [Link<Part<T>>];
+pub(super) type Spine<T> = [Link<Part<T>>];
 
 pub(super) enum Parts<'h, T> {
     /// The link is dangling while the vector has no capacity.
@@ -128,16 +128,16 @@ pub(super) fn push<M: Exclusive, T: 'static>(
     part.handle()
 }
 
-pub(crate) fn make_spine<T: 'static>(
+pub(crate) fn make_spine<P: Container + ?Sized + 'static>(
     heap: &GenericHeap<impl Exclusive>,
-    permit: Permit<T, impl Threads>,
-    links: &Spine<T>,
+    permit: Permit<P::Items, impl Threads>,
+    links: &[Link<P>],
     len: usize,
-) -> Result<Gc<Spine<T>>, Failure> {
+) -> Result<Gc<[Link<P>]>, Failure> {
     let padded = (0..len)
         .map(|number| links.get(number).map_or_else(Link::none, |link| Link::to(link.gc())));
-    let permit = permit.container::<Link<Part<T>>>().container();
-    let spine = heap.context.try_alloc_tailed_unrooted::<Spine<T>, _>((), padded, permit);
+    let permit = permit.container::<Link<P>>().container();
+    let spine = heap.context.try_alloc_tailed_unrooted::<[Link<P>], _>((), padded, permit);
     let spine = spine.map_err(|error| error.failure())?;
     let parts = links.iter().map(|link| link.gc().handle());
     heap.context.promote_at_birth(spine.handle(), parts);
@@ -178,7 +178,7 @@ pub(super) fn grow<M: Exclusive, T: Trace + 'static>(
     Ok(())
 }
 
-pub(crate) fn move_items<M: Exclusive, T: Trace + 'static>(
+fn move_items<M: Exclusive, T: Trace + 'static>(
     from: Gc<Part<T>>,
     to: Gc<Part<T>>,
     heap: &mut GenericHeap<M>,
