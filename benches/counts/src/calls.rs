@@ -114,6 +114,12 @@ pub const ALL: &[Call] = calls! {
             vector.push(s, item);
         }
     };
+    "map", |o| Value::Link(o.old), |s, value| {
+        let map = s.alloc_map();
+        for key in 0..3_u32 {
+            map.insert(s, key, value);
+        }
+    };
     "intern", |_| "lambda", |s, name| s.intern(name);
     "root", |o| o.old, |s, link| s.root(link);
 };

@@ -5,8 +5,7 @@
 
 use std::rc::Rc;
 
-use gc_core::{Gc, Trace};
-use rustc_hash::FxHashMap;
+use gc_core::{Gc, GcMap, Heap, Trace};
 
 use super::bytecode::{Capture, Op};
 use super::value::Value;
@@ -35,7 +34,7 @@ pub(super) struct Class {
     pub name: Gc<str>,
     pub initializer: Option<Gc<Closure>>,
     /// Keyed by the interned name's handle, whose hash survives a move.
-    pub members: FxHashMap<Gc<str>, Member>,
+    pub members: GcMap<Gc<str>, Member>,
     /// How many different fields the class's instances have been given so far.
     pub field_count: usize,
 }
@@ -62,25 +61,8 @@ pub(super) struct BoundMethod {
 }
 
 impl Class {
-    pub fn new(name: Gc<str>) -> Self {
-        Self { name, initializer: None, members: FxHashMap::default(), field_count: 0 }
-    }
-
-    pub fn member(&self, name: Gc<str>) -> Member {
-        self.members.get(&name).copied().unwrap_or_default()
-    }
-
-    /// Gives a position to a field that no instance has had before.
-    pub fn add_field(&mut self, name: Gc<str>) -> usize {
-        let position = self.field_count;
-        self.field_count += 1;
-        self.members.entry(name).or_default().field = Some(position);
-        position
-    }
-
-    /// The members that a subclass starts with: the methods alone.
-    pub fn inheritance(&self) -> FxHashMap<Gc<str>, Member> {
-        let methods = self.members.iter().filter(|(_, member)| member.method.is_some());
-        methods.map(|(&name, &member)| (name, Member { field: None, ..member })).collect()
+    #[inline]
+    pub fn member(&self, heap: &Heap, name: Gc<str>) -> Member {
+        self.members.get(heap, &name).copied().unwrap_or_default()
     }
 }

@@ -86,7 +86,7 @@ impl Machine {
     pub(super) fn check_all_garbage_is_gone(&mut self, heap: &SendHeap) {
         self.audit(heap);
         let retained = self.retained();
-        let mut live_objects = 0;
+        let (mut live_objects, mut spare) = (0, 0);
         for (id, object) in self.objects.iter_mut().enumerate() {
             if !retained.contains(&id) {
                 assert!(
@@ -97,6 +97,7 @@ impl Machine {
                 continue;
             }
             live_objects += object.specimen.weight();
+            spare += object.specimen.spare_weight();
             let address = object.specimen.extent(heap).0;
             let moved = object.old_address.replace(address).is_some_and(|old| old != address);
             if moved && object.home.is_none() && self.setup.plan == Plan::Generational {
@@ -122,7 +123,8 @@ impl Machine {
                 self.events.extend((entries.len() < before).then_some(Event::DeadEphemeron));
             }
         }
-        assert_eq!(heap.stats().live_objects, live_objects);
+        let (found, expected) = (heap.stats().live_objects, live_objects..=live_objects + spare);
+        assert!(expected.contains(&found), "{found} objects are left, and not {expected:?}");
         self.note_due_finalizers();
         self.events.insert(Event::ExactCollection);
     }

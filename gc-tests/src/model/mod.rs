@@ -9,6 +9,7 @@
 
 mod borrows;
 mod checks;
+mod dictionary;
 mod faults;
 mod graph;
 mod items;

@@ -8,6 +8,7 @@ use gc_core::{
     SendScope, Trace, Tracer, UpdateError, WeakMap, WithSlice, unsize,
 };
 
+use super::dictionary::dictionary;
 use super::faults::{Faults, Tag};
 use super::items::Items;
 use crate::for_each_field;
@@ -39,6 +40,11 @@ pub(super) trait Specimen {
     /// How many heap objects the specimen consists of.
     fn weight(&self) -> usize {
         1
+    }
+
+    /// How many more it may consist of, where that depends on its history.
+    fn spare_weight(&self) -> usize {
+        0
     }
 
     /// Whether the specimen may keep objects alive that the graph does not know of.
@@ -82,9 +88,9 @@ pub(super) struct Order<'a, 's> {
     pub(super) drops: &'a mut Option<Counter>,
 }
 
-type Made = Result<Box<dyn Specimen>, AllocErrorKind>;
+pub(super) type Made = Result<Box<dyn Specimen>, AllocErrorKind>;
 
-fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
+pub(super) fn refusal<T>(error: AllocError<T>) -> AllocErrorKind {
     error.kind()
 }
 
@@ -94,6 +100,7 @@ impl Order<'_, '_> {
         let others = [
             plain, slice, text, unit, view, cyclic, distant, distant, map, map, odd, counted,
             interned, loaded, rooted, buffered, vector, vector, slice, tailed, tailed, built,
+            dictionary, dictionary,
         ];
         let index = usize::from(kind / 2);
         if kind.is_multiple_of(2) {
@@ -316,7 +323,7 @@ impl Specimen for Buffered {
 
 /// An item so large that a part of a `GcVec` holds only two, and that a few writes exhaust the
 /// vector's allowance for rescanning.
-type Wide = (Edge, [u64; 200]);
+pub(super) type Wide = (Edge, [u64; 200]);
 
 /// A `GcVec` of edges. Successive writes use different methods to get the same result.
 struct Vector {

@@ -143,6 +143,7 @@ fn every_call_that_may_collect_is_a_checkpoint_and_no_other_is() {
         s.try_alloc_cyclic(|_, _| 1),
         s.try_alloc_root(1),
         s.try_alloc_vec::<u8>(),
+        s.try_alloc_map::<u8, u8>(),
         s.try_alloc_weak_map::<u8, u8>(),
         s.try_alloc_locked_weak_map::<u8, u8>(),
         s.try_intern("new"),
@@ -153,6 +154,9 @@ fn every_call_that_may_collect_is_a_checkpoint_and_no_other_is() {
         s.alloc_vec_unrooted().try_insert(s, 0, 1),
         s.alloc_vec_unrooted().try_extend(s, [1]),
         s.alloc_vec_unrooted().try_resize(s, 1, 1),
+        s.alloc_map_unrooted().insert(s, 1, 1),
+        { let map = s.alloc_map_unrooted(); map.insert_unrooted(s, 1, 1); map.try_insert(s, 1, 2) },
+        s.alloc_map_unrooted().insert_hashed(s, 1, 1, 1, |_, _, _| true),
         s.safepoint(&()),
         s.collect(),
         s.collect_young(),
@@ -168,6 +172,11 @@ fn every_call_that_may_collect_is_a_checkpoint_and_no_other_is() {
         s.alloc_slice_unrooted([1, 2]),
         s.intern_unrooted("text"),
         s.alloc_vec_unrooted().push_unrooted(s, 1),
+        {
+            let map = s.alloc_map_unrooted();
+            (0..300).for_each(|key| _ = map.insert_unrooted(s, key, 1));
+            map.retain(s, |&key, _, _| key == 7)
+        },
         { let number = s.alloc_unrooted(1); s.pin(number) },
         s.scope(|_| ()),
         s.repeat((), |_, ()| Break::<_, ()>(())),
@@ -305,6 +314,30 @@ fn storing_a_handle_that_was_not_kept_is_reported_by_the_next_checkpoint() {
             let report = report_of(|| s.alloc(()));
             assert!(report.contains("stored in a `GcVec<core::option::Option<"), "{report}");
             assert_says(&report, "probably at", stored);
+        });
+    }
+}
+
+#[test]
+fn a_report_names_a_map_and_the_line_that_used_it() {
+    for (mut heap, len) in checked_heaps().zip([1, 20].into_iter().cycle()) {
+        heap.scope(|s| {
+            let map = s.alloc_map();
+            (0..len).for_each(|key| _ = map.insert(s, key, None));
+            let value = stale(s);
+            let (_, stored) = (map.insert_unrooted(s, 0, Some(value)), line!());
+            let report = report_of(|| s.alloc(()));
+            assert!(report.contains("stored in a `GcMap<i32, core::option::Option<"), "{report}");
+            assert_says(&report, "probably at", stored);
+
+            let value = s.alloc_unrooted(7);
+            map.insert(s, 0, Some(value));
+            s.alloc(());
+            let (value, read) = (map.get(s, &0).unwrap().unwrap(), line!());
+            s.alloc(());
+            let report = report_of(|| s[value]);
+            assert!(report.contains("`GcMap<i32, "), "{report}");
+            assert!(report.contains(&format!("check_roots.rs:{read}:")), "{report}");
         });
     }
 }

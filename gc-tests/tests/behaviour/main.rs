@@ -43,6 +43,7 @@ mod interning;
 mod limits;
 mod loops;
 #[cfg(not(gc_core_asan))]
+mod maps;
 mod near_the_limit;
 #[cfg(not(gc_core_asan))]
 mod old_garbage;

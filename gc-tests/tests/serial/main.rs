@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod bad_input;
+mod maps;
 mod round_trips;
 mod threads;
 mod with_slice;

@@ -6,6 +6,7 @@
 #![cfg(not(loom))]
 
 mod forged_handles;
+mod hostile_keys;
 mod hostile_trace;
 mod iterators;
 mod large_room;

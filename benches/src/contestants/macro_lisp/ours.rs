@@ -7,8 +7,7 @@
 use std::iter::once;
 use std::ops::ControlFlow::{self, Break, Continue};
 
-use gc_core::{Gc, Heap, Scope, Trace};
-use rustc_hash::FxHashMap;
+use gc_core::{Gc, GcMap, Heap, Scope, Trace};
 
 use crate::workloads::macro_lisp::{Datum, Ending, Symbol, symbol::*};
 
@@ -34,9 +33,9 @@ struct Closure {
     env: Gc<Env>,
 }
 
-#[derive(Default, Trace)]
+#[derive(Trace)]
 struct Env {
-    variables: FxHashMap<Symbol, Value>,
+    variables: GcMap<Symbol, Value>,
     outer: Option<Gc<Env>>,
 }
 
@@ -62,7 +61,7 @@ fn eval(s: &mut Scope<'_>, form: Value, env: Gc<Env>) -> Outcome {
 fn look_up(s: &Scope<'_>, name: Symbol, env: Gc<Env>) -> Outcome {
     let mut env = &s[env];
     loop {
-        if let Some(&value) = env.variables.get(&name) {
+        if let Some(&value) = env.variables.get(s, &name) {
             s.keep_all(&value);
             return Ok(value);
         }
@@ -104,24 +103,25 @@ fn step(s: &mut Scope<'_>, items: &[Value], env: Gc<Env>) -> Step {
                 Value::Function(closure) if keyword == DEFMACRO => Value::Macro(closure),
                 value => value,
             };
-            s[env].variables.insert(name, value);
+            s[env].variables.insert(s, name, value);
             Break(value)
         }
         [Name(LET), Value::List(bindings), body] => {
-            let inner = s.alloc(Env { outer: Some(env), ..Env::default() });
+            let inner = s.alloc(Env { variables: s.alloc_map_unrooted(), outer: Some(env) });
             for at in (0..s[bindings].len()).step_by(2) {
                 let [Name(name), form, ..] = s[bindings][at..] else { return fail(BAD_FORM) };
                 let value = eval(s, form, inner)?;
-                s[inner].variables.insert(name, value);
+                s[inner].variables.insert(s, name, value);
             }
             Continue((body, inner))
         }
         [Name(TRY), body, Name(name), handler] => match eval(s, body, env) {
             Ok(value) => Break(value),
-            Err(Thrown(value)) => Continue((
-                handler,
-                s.alloc(Env { variables: once((name, value)).collect(), outer: Some(env) }),
-            )),
+            Err(Thrown(value)) => {
+                let variables = s.alloc_map_unrooted();
+                variables.insert(s, name, value);
+                Continue((handler, s.alloc(Env { variables, outer: Some(env) })))
+            }
         },
         [] | [Name(QUOTE..=TRY), ..] => return fail(BAD_FORM),
         [head, ref operands @ ..] => return call(s, head, operands, env),
@@ -152,19 +152,20 @@ fn bind(
     arguments: &[Value],
 ) -> Result<(Value, Gc<Env>), Thrown> {
     let Closure { parameters, body, env } = s[closure];
-    let (names, rest_name) = match s[parameters] {
-        [ref names @ .., Value::Symbol(REST_MARK), Value::Symbol(rest)] => (names, Some(rest)),
-        ref names => (names, None),
+    let (fixed, rest_name) = match s[parameters] {
+        [ref names @ .., Value::Symbol(REST_MARK), Value::Symbol(rest)] => (names.len(), Some(rest)),
+        ref names => (names.len(), None),
     };
-    let rest = arguments.get(names.len()..).filter(|rest| rest.is_empty() || rest_name.is_some());
+    let rest = arguments.get(fixed..).filter(|rest| rest.is_empty() || rest_name.is_some());
     let Some(rest) = rest else { return fail(BAD_ARGUMENTS) };
-    let mut variables = FxHashMap::default();
-    for (name, &value) in names.iter().zip(arguments) {
-        let Value::Symbol(name) = *name else { return fail(BAD_FORM) };
-        variables.insert(name, value);
+    let variables = s.alloc_map();
+    for (at, &value) in arguments[..fixed].iter().enumerate() {
+        let Value::Symbol(name) = s[parameters][at] else { return fail(BAD_FORM) };
+        variables.insert(s, name, value);
     }
     if let Some(name) = rest_name {
-        variables.insert(name, Value::List(s.alloc_slice(rest.iter().copied())));
+        let rest = s.alloc_slice(rest.iter().copied());
+        variables.insert(s, name, Value::List(rest));
     }
     Ok((body, s.alloc(Env { variables, outer: Some(env) })))
 }
@@ -261,8 +262,10 @@ fn value_of(s: &mut Scope<'_>, datum: &Datum) -> Value {
 
 /// Runs `program` on `heap`.
 pub fn run(heap: &mut Heap, program: &[Datum]) -> Ending {
-    let variables =
-        NATIVES.into_iter().map(|(name, native)| (name, Value::Native(native))).collect();
+    let variables = heap.alloc_map_unrooted();
+    for (name, native) in NATIVES {
+        variables.insert(heap, name, Value::Native(native));
+    }
     let globals = heap.alloc_root(Env { variables, outer: None });
     program.iter().try_fold(None, |_, datum| {
         heap.scope(|s| {

@@ -251,7 +251,8 @@ fn tidy<K: Trace + 'static, V: Trace + 'static, M: Exclusive>(
     large: Gc<Large<K, V>>,
     heap: &mut GenericHeap<M>,
 ) {
-    if heap[large].needs_upkeep() {
+    // A map that has been found dead can be read until it is swept, but must not allocate.
+    if heap[large].needs_upkeep() && heap.contains(large) {
         _ = for_caller(heap, |heap| upkeep::step(large, heap));
     }
 }

@@ -5,7 +5,7 @@ use std::iter;
 use gc_core::Gc;
 
 use super::{Fault, Machine, Outcome};
-use crate::lox::objects::{BoundMethod, Class, Closure, Instance};
+use crate::lox::objects::{BoundMethod, Class, Closure, Instance, Member};
 use crate::lox::value::Value;
 
 enum Property {
@@ -15,7 +15,10 @@ enum Property {
 
 impl Machine<'_> {
     pub(super) fn make_class(&mut self, name: Gc<str>) -> Outcome {
-        let class = self.allocate(|this| Ok(this.heap.try_alloc_unrooted(Class::new(name))?))?;
+        let class = self.allocate(|Machine { heap, .. }| {
+            let members = heap.try_alloc_map_unrooted()?;
+            Ok(heap.try_alloc_unrooted(Class { name, initializer: None, members, field_count: 0 })?)
+        })?;
         self.push(Value::Class(class));
         Ok(())
     }
@@ -24,19 +27,47 @@ impl Machine<'_> {
         let [.., Value::Class(superclass), Value::Class(class)] = self.roots.stack[..] else {
             return Err(Fault::Type("Superclass must be a class."));
         };
-        let inherited = (self.heap[superclass].inheritance(), self.heap[superclass].initializer);
-        self.update(class, |class| (class.members, class.initializer) = inherited)
+        self.heap[class].initializer = self.heap[superclass].initializer;
+        // A subclass starts with the methods alone. If the heap is full, the loop runs again, and
+        // first replaces those that it has copied.
+        self.allocate(|Machine { heap, .. }| {
+            let (inherited, members) = (heap[superclass].members, heap[class].members);
+            let mut from = 0;
+            while let Some((position, &name, &Member { method, .. })) = inherited.next(heap, from) {
+                if method.is_some() {
+                    members.try_insert_unrooted(heap, name, Member { field: None, method })?;
+                }
+                from = position + 1;
+            }
+            Ok(())
+        })
     }
 
     pub(super) fn add_method(&mut self, name: Gc<str>, is_initializer: bool) -> Outcome {
-        let (Value::Closure(method), Value::Class(class)) = (self.pop(), self.peek(0)) else {
+        let [.., Value::Class(class), Value::Closure(method)] = self.roots.stack[..] else {
             unreachable!("the compiler pushes a class and a closure");
         };
-        self.update(class, |class| {
-            class.members.entry(name).or_default().method = Some(method);
-            if is_initializer {
-                class.initializer = Some(method);
-            }
+        self.allocate(|Machine { heap, .. }| {
+            let member = Member { method: Some(method), ..heap[class].member(heap, name) };
+            Ok(heap[class].members.try_insert_unrooted(heap, name, member)?)
+        })?;
+        if is_initializer {
+            self.heap[class].initializer = Some(method);
+        }
+        self.pop();
+        Ok(())
+    }
+
+    /// Gives a position to a field that no instance of this one's class has had before.
+    #[cold]
+    fn add_field(&mut self, instance: Gc<Instance>, name: Gc<str>) -> Outcome<usize> {
+        self.allocate(|Machine { heap, .. }| {
+            let class = heap[instance].class;
+            let position = heap[class].field_count;
+            let member = Member { field: Some(position), ..heap[class].member(heap, name) };
+            heap[class].members.try_insert_unrooted(heap, name, member)?;
+            heap[class].field_count += 1;
+            Ok(position)
         })
     }
 
@@ -76,7 +107,7 @@ impl Machine<'_> {
         let Value::Class(superclass) = self.pop() else {
             unreachable!("`Inherit` checked the superclass");
         };
-        let method = self.heap[superclass].member(name).method;
+        let method = self.heap[superclass].member(&self.heap, name).method;
         let method = method.ok_or(Fault::UndefinedProperty(name))?;
         self.replace_with_pair(Value::Closure(method), self.peek(0));
         Ok(())
@@ -98,12 +129,10 @@ impl Machine<'_> {
             return Err(Fault::Type("Only instances have fields."));
         };
         let Instance { class, fields } = self.heap[instance];
-        let (position, fields) = match self.heap[class].member(name).field {
+        let (position, fields) = match self.heap[class].member(&self.heap, name).field {
             Some(known) => (known, fields),
-            // An update may collect, so `fields` is read again after it.
-            None => {
-                (self.update(class, |class| class.add_field(name))?, self.heap[instance].fields)
-            }
+            // Adding a field may collect, so `fields` is read again after it.
+            None => (self.add_field(instance, name)?, self.heap[instance].fields),
         };
         match self.heap[fields].get_mut(position) {
             Some(field) => *field = Some(value),
@@ -138,7 +167,7 @@ impl Machine<'_> {
             return Err(Fault::Type("Only instances have properties."));
         };
         let Instance { class, fields } = self.heap[instance];
-        let member = self.heap[class].member(name);
+        let member = self.heap[class].member(&self.heap, name);
         match (member.field.and_then(|position| *self.heap[fields].get(position)?), member.method) {
             (Some(value), _) => Ok(Property::Field(value)),
             (None, Some(method)) => Ok(Property::Method(method)),

@@ -1,7 +1,7 @@
 //! The machine's calls into the collector: its safepoints, and the accounting that makes everything
 //! a program can grow count toward the memory limit.
 
-use gc_core::{Gc, OutsideBytes};
+use gc_core::OutsideBytes;
 
 use super::{Fault, Frame, Machine, Outcome};
 use crate::lox::error::OutOfMemory;
@@ -31,15 +31,6 @@ impl Machine<'_> {
         }
     }
 
-    /// Changes an object in a way that may grow its buffers.
-    pub(super) fn update<T: 'static, R>(
-        &mut self,
-        gc: Gc<T>,
-        change: impl FnOnce(&mut T) -> R,
-    ) -> Outcome<R> {
-        Ok(self.heap.try_update_with(&self.roots, gc, change)?)
-    }
-
     /// Checks that a large buffer would fit in the limit, before it is made.
     pub(super) fn reserve(&mut self, bytes: usize) -> Outcome {
         Ok(self.heap.try_reserve_outside_bytes_with(&self.roots, bytes)?)
@@ -67,6 +58,6 @@ impl Machine<'_> {
         };
         let allowance = used + used / 4 + size_of::<Frame>() * 16;
         (self.roots.charge, self.stack_allowance) = (Some(charge), allowance);
-        self.update(charge, |charge| charge.0 = 2 * allowance)
+        Ok(self.heap.try_update_with(&self.roots, charge, |charge| charge.0 = 2 * allowance)?)
     }
 }
