@@ -30,6 +30,19 @@ pub(crate) const HAS_SMALL_SIZES: bool = cfg!(all(any(miri, gc_core_small_sizes)
 pub(crate) const HAS_ENVIRONMENT: bool =
     !cfg!(any(target_os = "none", all(target_family = "wasm", target_os = "unknown")));
 
+/// A number that is not zero, and that differs in the child of a `fork`.
+#[cfg(not(target_os = "none"))]
+pub(crate) fn process() -> u32 {
+    // Asking for the id panics on WebAssembly.
+    if cfg!(unix) { std::process::id() } else { 1 }
+}
+
+/// Whether a destructor may wait for a thread to end. On Windows a thread-local's destructor runs
+/// under a lock that every thread needs in order to start or end, and when the process exits it
+/// runs after the other threads have been killed. No code can tell whether it is in one.
+#[cfg(not(target_os = "none"))]
+pub(crate) const MAY_JOIN_IN_DROP: bool = !cfg!(windows);
+
 /// The value of an environment variable. `None` if it is unset or blank, or if the target has no
 /// environment.
 pub(crate) fn variable(name: &str) -> Option<String> {

@@ -1,13 +1,15 @@
 //! The threads that a heap starts for itself. None is started until a job has work to share. They
-//! then sleep between jobs, and end with the heap.
+//! then sleep between jobs, and end with the heap. The child of a `fork` starts its own.
 
 use std::hint::black_box;
+use std::mem;
 use std::sync::Arc;
 
 use super::cores;
 use super::gang::{Gang, Job};
 use crate::platform::monitor::Wait;
 use crate::platform::sync::thread::{Builder, JoinHandle};
+use crate::platform::{self, MAY_JOIN_IN_DROP};
 
 /// No machine gains from more threads, and a mistyped count should not exhaust the system.
 const MOST_THREADS: usize = 256;
@@ -25,7 +27,27 @@ pub(crate) struct Helpers {
     /// it.
     expects_latecomers: bool,
     wait: Wait,
-    threads: Vec<JoinHandle<()>>,
+    threads: Threads,
+}
+
+#[derive(Default)]
+struct Threads {
+    handles: Vec<JoinHandle<()>>,
+    /// The process that started them.
+    process: u32,
+}
+
+impl Threads {
+    /// The threads that exist in this process.
+    fn here(&mut self) -> &mut Vec<JoinHandle<()>> {
+        let process = platform::process();
+        if mem::replace(&mut self.process, process) != process {
+            // Joining a parent's thread panics, and even detaching it touches memory that the
+            // child's C library has taken back.
+            self.handles.drain(..).for_each(mem::forget);
+        }
+        &mut self.handles
+    }
 }
 
 impl Helpers {
@@ -41,7 +63,7 @@ impl Helpers {
             most: most - 1,
             expects_latecomers: false,
             wait,
-            threads: Vec::new(),
+            threads: Threads::default(),
         }
     }
 
@@ -78,6 +100,7 @@ impl Helpers {
             lead(&mut || {
                 let missing =
                     if posting.post(*most) { wanted.saturating_sub(gang.volunteers()) } else { 0 };
+                let threads = threads.here();
                 while threads.len() < missing && start(gang, threads) {}
             })
         })
@@ -92,6 +115,7 @@ fn start(gang: &Arc<Gang>, threads: &mut Vec<JoinHandle<()>>) -> bool {
         return false;
     }
     drop(black_box(trial));
+    gang.expect_helper();
     let (gang, builder) = (Arc::clone(gang), Builder::new().name("gc-core marker".into()));
     #[cfg(loom)]
     let builder = builder.stack_size(1 << 15);
@@ -100,9 +124,13 @@ fn start(gang: &Arc<Gang>, threads: &mut Vec<JoinHandle<()>>) -> bool {
 
 impl Drop for Helpers {
     fn drop(&mut self) {
-        if !self.threads.is_empty() {
+        let threads = self.threads.here();
+        if !threads.is_empty() {
             self.gang.disband();
-            self.threads.drain(..).for_each(|thread| _ = thread.join());
+            // A helper that is not joined has only the gang, and ends by itself.
+            for thread in threads.drain(..).filter(|_| MAY_JOIN_IN_DROP) {
+                _ = thread.join();
+            }
         }
     }
 }
