@@ -198,7 +198,7 @@ impl Collector {
     }
 
     /// Takes back every mutator's free slots and cells, and counts the mutators that were
-    /// allocating.
+    /// allocating and that the pause holds up.
     fn retire_caches(&mut self, program: &mut Program<'_>) -> usize {
         let Spaces { table, blocks, memory, .. } = &mut self.spaces;
         let retire = |mutator: &mut Mutator| {
@@ -210,7 +210,7 @@ impl Collector {
         if let Some(pages) = table.larger_flat_table(memory) {
             resize_flat_table(pages, program.mutators, table, memory, program.stopped.one_thread());
         }
-        active
+        active.min(program.threads)
     }
 
     /// Shrinks the flat table, if much of it is unused.

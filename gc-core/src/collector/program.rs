@@ -4,6 +4,7 @@ use crate::mutator::Mutator;
 #[cfg(not(target_os = "none"))]
 use crate::object::Flags;
 use crate::proof::Stopped;
+use crate::roots::RootStack;
 use crate::trace::Tracer;
 
 /// Reports the roots that a caller holds outside any scope or `Root`.
@@ -14,10 +15,14 @@ pub(crate) const NO_ROOTS: ExtraRoots<'static> = &|_| {};
 /// Every mutator of a heap, and the proof that none is running.
 pub(crate) struct Program<'a> {
     pub(crate) mutators: &'a mut [Mutator],
+    /// The scope roots of a shared heap's idle threads, which have no mutators. None is new.
+    pub(crate) idle_roots: &'a mut [RootStack],
     pub(crate) extra: ExtraRoots<'a>,
     pub(crate) stopped: Stopped<'a>,
     /// The position of the collecting thread's mutator.
     pub(crate) own: usize,
+    /// How many threads the pause holds up, the collecting one included.
+    pub(crate) threads: usize,
 }
 
 impl Program<'_> {

@@ -38,7 +38,7 @@ pub(crate) struct Survival {
     pub(crate) held_by_old: usize,
     /// The targets of `Rc`s with several owners that the pass walked.
     pub(crate) shared: SharedTargets,
-    /// The number of mutators that were allocating.
+    /// The number of mutators that were allocating, and that the pause holds up.
     pub(crate) threads: usize,
 }
 

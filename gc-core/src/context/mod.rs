@@ -10,7 +10,7 @@
 //! | `access`, `borrow` | Finding an object, and turning it into a reference |
 //! | `announce`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
 //! | `watch` | Telling the watcher, under stress or checking |
-//! | `stop`, `shared`, `world`, `new_pages` | Stopping the world, and threads that come and go |
+//! | `stop`, `shared`, `world`, `seats`, `new_pages` | Stopping the world, and threads that come and go |
 //! | `runtime`, `refill`, `limit` | What runs under a shared heap's lock |
 
 mod access;
@@ -28,6 +28,8 @@ mod placeholder;
 mod refill;
 mod rooting;
 mod runtime;
+#[cfg(not(target_os = "none"))]
+mod seats;
 #[cfg(not(target_os = "none"))]
 mod shared;
 mod slices;
@@ -66,8 +68,10 @@ use crate::stats::Stats;
 
 enum RuntimeRef {
     Own(stop::OwnRuntime, OneThread),
+    /// A visit takes its context apart by hand. So dropping a context needs none of the code that
+    /// drops a world, and a program with no `SharedHeap` does not carry it.
     #[cfg(not(target_os = "none"))]
-    Shared(Membership),
+    Shared(core::mem::ManuallyDrop<Membership>),
 }
 
 pub(crate) struct Context {
@@ -149,7 +153,7 @@ impl Context {
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
                 let state = (member.paths.lock)(&member.world);
-                state.runtime.collector.stats(&state.mutators, Some(&self.mutator))
+                state.runtime.collector.stats(&state.seats.mutators, Some(&self.mutator))
             }
         }
     }

@@ -4,8 +4,9 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use super::seats::SeatId;
 use super::stop::{Pause, Wanted};
-use super::world::{Hung, Locked, MutatorId, World};
+use super::world::{Hung, Locked, World};
 use super::{Context, RuntimeRef};
 use crate::collector::{ExtraRoots, InternTable};
 use crate::error::Failure;
@@ -25,7 +26,7 @@ pub(super) struct SharedPaths {
 
 pub(super) struct Membership {
     pub(super) world: Arc<World>,
-    pub(super) id: MutatorId,
+    pub(super) id: SeatId,
     pub(super) paths: &'static SharedPaths,
     /// The heap's tables, once this thread has had a use for them.
     serials: RefCell<Option<Arc<SerialRows>>>,
@@ -34,7 +35,7 @@ pub(super) struct Membership {
 
 impl Membership {
     #[inline(always)]
-    pub(super) fn new(world: Arc<World>, id: MutatorId, paths: &'static SharedPaths) -> Self {
+    pub(super) fn new(world: Arc<World>, id: SeatId, paths: &'static SharedPaths) -> Self {
         Self { world, id, paths, serials: RefCell::default(), interned: RefCell::default() }
     }
 
@@ -79,6 +80,7 @@ impl Context {
     pub(crate) fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
         member.prepare_to_stop();
-        member.world.blocking(member.id, &mut self.mutator, wait)
+        let Membership { world, id, .. } = &mut **member;
+        world.blocking(id, &mut self.mutator, wait)
     }
 }

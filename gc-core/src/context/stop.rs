@@ -143,7 +143,10 @@ impl Context {
                     // SAFETY: invariant 3: the only mutator is mutably borrowed.
                     let (mutators, stopped) =
                         (slice::from_mut(&mut self.mutator), unsafe { Stopped::assume() });
-                    run(runtime.get_mut(), &mut Program { mutators, extra, stopped, own: 0 });
+                    let idle_roots = &mut [];
+                    let mut program =
+                        Program { mutators, idle_roots, extra, stopped, own: 0, threads: 1 };
+                    run(runtime.get_mut(), &mut program);
                 }
             }
             #[cfg(not(target_os = "none"))]
@@ -240,8 +243,11 @@ impl Drop for Runtime {
 }
 
 #[cfg(not(target_os = "none"))]
+pub(super) use shared::by_value;
+
+#[cfg(not(target_os = "none"))]
 mod shared {
-    use std::mem::MaybeUninit;
+    use std::mem::{self, ManuallyDrop, MaybeUninit};
     use std::ptr;
     use std::sync::Arc;
 
@@ -252,8 +258,9 @@ mod shared {
     use crate::collector::{Markers, NO_ROOTS};
     use crate::context::World;
     use crate::context::shared::{Membership, SharedPaths};
-    use crate::context::world::Hung;
+    use crate::context::world::{Halted, Hung};
     use crate::mode::Shared;
+    use crate::mutator::Mutator;
 
     static PATHS: SharedPaths =
         SharedPaths { lock: World::lock, stop: Context::stop_others, refill: Membership::refill };
@@ -266,6 +273,31 @@ mod shared {
             let markers = Markers::new(&config, has_volunteers, holds_send.expect("it is shared"));
             let gang = Arc::clone(markers.gang());
             Self::new(Runtime::new(config, None, Some(Box::new(markers))), gang)
+        }
+    }
+
+    /// Gives `work` the mutator itself, and puts in its place the one that `work` returns. The
+    /// process aborts if `work` unwinds, so it must catch the panics of user code.
+    pub(in crate::context) fn by_value<R>(
+        place: &mut Mutator,
+        work: impl FnOnce(Mutator) -> (Mutator, R),
+    ) -> R {
+        struct Abort;
+
+        impl Drop for Abort {
+            fn drop(&mut self) {
+                std::process::abort();
+            }
+        }
+
+        let abort = Abort;
+        // SAFETY: the place is mutably borrowed, so nothing sees it until it has been written
+        // again, and no unwinding gets past `abort`.
+        unsafe {
+            let (mutator, result) = work(ptr::read(place));
+            ptr::write(place, mutator);
+            mem::forget(abort);
+            result
         }
     }
 
@@ -305,7 +337,7 @@ mod shared {
             let visit = Visit(unsafe {
                 let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
                 let member = Membership::new(Arc::clone(world), id, &PATHS);
-                (&raw mut (*place).runtime).write(RuntimeRef::Shared(member));
+                (&raw mut (*place).runtime).write(RuntimeRef::Shared(ManuallyDrop::new(member)));
                 (&raw mut (*place).settings).write(settings);
                 (&raw mut (*place).open_item).write(Cell::new(None));
                 // This does not compile if a field is missing above.
@@ -331,17 +363,15 @@ mod shared {
                 unreachable!("it was entered")
             };
             member.prepare_to_stop();
-            let stopped = member.world.stop(
-                member.id,
-                &mut self.mutator,
-                wanted,
-                |runtime, mutators, own| {
-                    // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
-                    let stopped = unsafe { Stopped::assume() };
-                    let mut program = Program { mutators, extra: NO_ROOTS, stopped, own };
-                    program.with_loans_flagged(|program| work(runtime, program));
-                },
-            );
+            let Membership { world, id, .. } = &mut **member;
+            let stopped = world.stop(id, &mut self.mutator, wanted, |halted| {
+                let Halted { runtime, seats, own, threads } = halted;
+                // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
+                let (stopped, extra) = (unsafe { Stopped::assume() }, NO_ROOTS);
+                let (mutators, idle_roots) = (&mut seats.mutators, &mut seats.idle_roots);
+                let mut program = Program { mutators, idle_roots, extra, stopped, own, threads };
+                program.with_loans_flagged(|program| work(runtime, program));
+            });
             self.mutator.roots.truncate(rooted);
             self.mutator.lost_roots = None;
             stopped

@@ -5,12 +5,15 @@
 //! Ownership, rather than a protocol, then proves that nothing else can touch an object.
 
 use std::mem;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::{self, AssertUnwindSafe, Location};
 use std::sync::Arc;
-use std::thread::{self, Thread, ThreadId};
+use std::thread::{self, Thread};
 use std::time::Duration;
 
 use super::Runtime;
+use super::seats::{SeatId, Seats, Status};
+use super::stop::by_value;
+use crate::checks::Site;
 use crate::collector::NO_ROOTS;
 use crate::mutator::Mutator;
 use crate::platform::clock::{Clock, Stopwatch};
@@ -39,38 +42,10 @@ const SHORTER_WAIT: Duration = Duration::from_millis(50);
 /// The report of a stop that gave up.
 pub(super) type Hung = String;
 
-/// Names one mutator of a world, and its seat.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct MutatorId(usize);
-
-/// The world's record of one mutator, whether that is running or parked.
-struct Seat {
-    /// The thread that has the mutator, or that last had it and so may still have its buffers in
-    /// the processor's cache.
-    thread: Thread,
-    thread_id: ThreadId,
-    status: Status,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Status {
-    /// No thread is in a scope with this mutator.
-    Unused,
-    Running,
-    /// The mutator's thread has stopped, or is blocking.
-    Parked,
-}
-
 pub(crate) struct State {
     /// Boxed, since moving a runtime takes kilobytes of stack, and loom's first thread has little.
     pub(crate) runtime: Box<Runtime>,
-    /// The mutators that are not running, and the id of each.
-    pub(crate) mutators: Vec<Mutator>,
-    ids: Vec<MutatorId>,
-    /// An empty mutator for each seat that is not parked. A thread holds one in place of its own
-    /// while it is parked.
-    stand_ins: Vec<Mutator>,
-    seats: Vec<Seat>,
+    pub(crate) seats: Seats,
     stop_requested_at: Option<Stopwatch>,
     /// Threads that wait for the present stop to end.
     waiting: usize,
@@ -87,8 +62,7 @@ impl State {
         else {
             return Vec::new();
         };
-        let running = self.seats.iter().filter(|seat| seat.status == Status::Running);
-        running.map(|seat| Straggler { thread: seat.thread.clone(), delay }).collect()
+        self.seats.running().map(|thread| Straggler { thread: thread.clone(), delay }).collect()
     }
 
     /// How much longer the present stop may wait, or `None` if it waits for ever.
@@ -114,53 +88,6 @@ impl State {
             self.stragglers().iter().map(describe).collect::<Vec<_>>().join(" and ")
         )
     }
-
-    /// The position of an unused mutator for the thread `own`. It prefers the mutator that this
-    /// thread had last.
-    #[inline]
-    fn unused_mutator(&mut self, own: ThreadId) -> usize {
-        let is_own = |seat: &Seat| seat.status == Status::Unused && seat.thread_id == own;
-        let position = self.ids.iter().rposition(|id| is_own(&self.seats[id.0]));
-        position.unwrap_or_else(|| self.seat_this_thread())
-    }
-
-    #[cold]
-    fn seat_this_thread(&mut self) -> usize {
-        let thread = thread::current();
-        let seat = Seat { thread_id: thread.id(), thread, status: Status::Unused };
-        if let Some(at) = self.ids.iter().rposition(|id| self.seats[id.0].status == Status::Unused)
-        {
-            self.seats[self.ids[at].0] = seat;
-            return at;
-        }
-        if !self.seats.is_empty() {
-            self.runtime.collector.expect_latecomers();
-        }
-        let id = MutatorId(self.seats.len());
-        let mutator = Mutator::new(self.runtime.config.is_watched());
-        self.runtime.sync(&mutator);
-        self.seats.push(seat);
-        self.stand_ins.push(Mutator::default());
-        // With room for every seat, parking allocates nothing.
-        self.stand_ins.reserve(self.seats.len() - self.stand_ins.len());
-        self.mutators.reserve(self.seats.len() - self.mutators.len());
-        self.ids.reserve(self.seats.len() - self.ids.len());
-        self.mutators.push(mutator);
-        self.ids.push(id);
-        self.ids.len() - 1
-    }
-
-    fn position_of(&self, id: MutatorId) -> usize {
-        self.ids.iter().rposition(|&parked| parked == id).expect("the mutator is parked")
-    }
-}
-
-/// This thread's id. It is cached, since `thread::current` would change a reference count each
-/// time.
-#[inline]
-fn this_thread() -> ThreadId {
-    std::thread_local!(static ID: ThreadId = thread::current().id());
-    ID.with(|&id| id)
 }
 
 pub(crate) struct World {
@@ -180,6 +107,16 @@ pub(crate) struct World {
 #[repr(align(128))]
 struct OwnCacheLine<T>(T);
 
+/// The world while no thread runs.
+pub(super) struct Halted<'a> {
+    pub(super) runtime: &'a mut Runtime,
+    pub(super) seats: &'a mut Seats,
+    /// The position of the collecting thread's mutator.
+    pub(super) own: usize,
+    /// How many threads the stop has held up, the collecting one included.
+    pub(super) threads: usize,
+}
+
 pub(crate) type Locked<'a> = MutexGuard<'a, State>;
 
 impl World {
@@ -187,10 +124,7 @@ impl World {
         let checks_roots = runtime.config.checks_roots;
         let state = State {
             runtime: Box::new(runtime),
-            mutators: Vec::new(),
-            ids: Vec::new(),
-            stand_ins: Vec::new(),
-            seats: Vec::new(),
+            seats: Seats::default(),
             stop_requested_at: None,
             waiting: 0,
             overdue: 0,
@@ -238,23 +172,23 @@ impl World {
     /// only once.
     #[inline(always)]
     #[track_caller]
-    pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> MutatorId {
+    pub(crate) fn enter(&self, receive: impl FnOnce(Mutator)) -> SeatId {
         reentry::enter(self.identity());
         if self.stop_is_requested() {
             self.help_with_stop();
-            self.checkpoint_if_idle();
+            self.checkpoint_if_alone(Location::caller());
         }
-        let mut state = self.lock_between_stops();
-        let position = state.unused_mutator(this_thread());
-        let (id, mutator) = self.take_mutator(&mut state, position);
+        let State { runtime, seats, .. } = &mut *self.lock_between_stops();
+        let (id, mutator) = seats.enter(runtime);
         receive(mutator);
+        self.running.fetch_add(1, Ordering::Relaxed);
         id
     }
 
     /// Takes the mutator back from `hand_over`, which also runs under the lock.
     #[inline(always)]
-    pub(crate) fn leave(&self, id: MutatorId, hand_over: impl FnOnce() -> Mutator) {
-        self.put_mutator(&mut self.lock(), id, hand_over, Status::Unused);
+    pub(crate) fn leave(&self, id: SeatId, hand_over: impl FnOnce() -> Mutator) {
+        self.park(&mut self.lock(), id, hand_over, Status::Left);
         reentry::leave(self.identity());
     }
 
@@ -262,54 +196,75 @@ impl World {
     #[track_caller]
     pub(crate) fn blocking<R>(
         &self,
-        id: MutatorId,
+        id: &mut SeatId,
         mutator: &mut Mutator,
         wait: impl FnOnce() -> R,
     ) -> R {
-        self.park(&mut self.lock(), id, mutator);
-        self.checkpoint_if_idle();
-        reentry::leave(self.identity());
-        let result = panic::catch_unwind(AssertUnwindSafe(wait));
-        self.help_with_stop();
-        self.unpark(&mut self.lock_between_stops(), id, mutator);
+        let call = Location::caller();
+        let result = by_value(mutator, |mutator| {
+            self.park(&mut self.lock(), *id, || mutator, Status::Blocking);
+            let checked = panic::catch_unwind(AssertUnwindSafe(|| self.checkpoint_if_alone(call)));
+            reentry::leave(self.identity());
+            let result = checked.and_then(|()| panic::catch_unwind(AssertUnwindSafe(wait)));
+            self.help_with_stop();
+            (self.unpark(&mut self.lock_between_stops(), id), result)
+        });
         // This can panic, so the thread has its own mutator back first.
         reentry::enter(self.identity());
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
     }
 
-    /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`, which
-    /// also gets the position of this thread's mutator.
+    /// Waits out any stop in progress. Then, if `wanted`, stops the world and runs `work`.
     pub(super) fn stop(
         &self,
-        id: MutatorId,
+        id: &mut SeatId,
         mutator: &mut Mutator,
         wanted: impl Fn(&Runtime) -> bool,
-        work: impl FnOnce(&mut Runtime, &mut [Mutator], usize),
+        work: impl FnOnce(Halted<'_>),
     ) -> Result<(), Hung> {
-        let mut state = self.lock();
-        self.park(&mut state, id, mutator);
-        state = self.wait_out_stop(state);
-        let mut is_wanted = wanted(&state.runtime);
-        while is_wanted && state.stop_requested_at.is_some() {
+        let result = by_value(mutator, |mutator| {
+            // A collection holds the lock, so a thread that collects in a loop must not jump the
+            // queue.
+            let mut state = self.state.lock_in_turn();
+            self.park(&mut state, *id, || mutator, Status::Stopped);
             state = self.wait_out_stop(state);
-            is_wanted = wanted(&state.runtime);
-        }
-        let mut result = Ok(Ok(()));
-        if is_wanted {
-            state = self.stop_others(state);
-            let own = state.position_of(id);
-            state.last_stop_gave_up = self.running.load(Ordering::Relaxed) > 0;
-            result = if state.last_stop_gave_up {
-                Ok(Err(state.describe_hang()))
-            } else {
-                let State { runtime, mutators, .. } = &mut *state;
-                panic::catch_unwind(AssertUnwindSafe(|| work(runtime, mutators, own))).map(Ok)
-            };
-            self.resume_others(&mut state);
-        }
-        self.unpark(&mut state, id, mutator);
-        drop(state);
+            let mut is_wanted = wanted(&state.runtime);
+            while is_wanted && state.stop_requested_at.is_some() {
+                state = self.wait_out_stop(state);
+                is_wanted = wanted(&state.runtime);
+            }
+            let mut result = Ok(Ok(()));
+            if is_wanted {
+                let threads = self.running.load(Ordering::Relaxed) + state.overdue + 1;
+                state = self.stop_others(state);
+                result = self.run_if_stopped(&mut state, *id, threads, work);
+                self.resume_others(&mut state);
+            }
+            let mutator = self.unpark(&mut state, id);
+            state.seats.shed_capacity();
+            (mutator, result)
+        });
         result.unwrap_or_else(|payload| panic::resume_unwind(payload))
+    }
+
+    /// Runs `work`, unless the stop has given up on some thread.
+    fn run_if_stopped(
+        &self,
+        state: &mut State,
+        id: SeatId,
+        threads: usize,
+        work: impl FnOnce(Halted<'_>),
+    ) -> thread::Result<Result<(), Hung>> {
+        state.last_stop_gave_up = self.running.load(Ordering::Relaxed) > 0;
+        if state.last_stop_gave_up {
+            return Ok(Err(state.describe_hang()));
+        }
+        let State { runtime, seats, .. } = state;
+        panic::catch_unwind(AssertUnwindSafe(|| {
+            work(Halted { own: seats.position_of(id), runtime, seats, threads });
+            seats.dismiss_settled(runtime);
+            Ok(())
+        }))
     }
 
     /// Waits until no other thread is running, or until the stop's time is up.
@@ -349,7 +304,7 @@ impl World {
             stop.into_iter().for_each(|stop| self.gang.volunteer(stop, wait));
             state = self.lock();
             state.overdue -= 1;
-            self.all_stopped.notify_all();
+            self.wake_stopper(&state);
         }
         state
     }
@@ -376,13 +331,12 @@ impl World {
     /// Another thread may collect while this one is outside a scope or is blocking. So under
     /// checking that is a checkpoint, unless some thread would have to be stopped for it.
     #[cold]
-    #[track_caller]
-    fn checkpoint_if_idle(&self) {
+    fn checkpoint_if_alone(&self, call: Site) {
         if self.checks_roots {
-            let State { runtime, mutators, .. } = &mut *self.lock();
+            let State { runtime, seats, .. } = &mut *self.lock();
             if self.running.load(Ordering::Relaxed) == 0 {
-                runtime.call = panic::Location::caller();
-                _ = runtime.checkpoint(mutators, NO_ROOTS);
+                runtime.call = call;
+                _ = runtime.checkpoint(&mut seats.mutators, NO_ROOTS);
             }
         }
     }
@@ -393,29 +347,16 @@ impl World {
         Wait::among(self.running.load(Ordering::Relaxed) + self.gang.volunteers() + 1, cores())
     }
 
-    fn park(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
-        let stand_in = state.stand_ins.pop().expect("a running thread has a stand-in");
-        self.put_mutator(state, id, || mem::replace(mutator, stand_in), Status::Parked);
-    }
-
-    fn unpark(&self, state: &mut State, id: MutatorId, mutator: &mut Mutator) {
-        let (_, own) = self.take_mutator(state, state.position_of(id));
-        state.stand_ins.push(mem::replace(mutator, own));
-    }
-
     /// Counts a thread as no longer running.
     #[inline(always)]
-    fn put_mutator(
+    fn park(
         &self,
         state: &mut State,
-        id: MutatorId,
+        id: SeatId,
         mutator: impl FnOnce() -> Mutator,
         status: Status,
     ) {
-        assert!(state.mutators.len() < state.mutators.capacity(), "each seat has room");
-        state.mutators.push(mutator());
-        state.ids.push(id);
-        state.seats[id.0].status = status;
+        state.seats.park(id, mutator, status);
         self.running.fetch_sub(1, Ordering::Relaxed);
         if state.stop_requested_at.is_some() {
             self.report_stopped(state, id);
@@ -423,25 +364,29 @@ impl World {
     }
 
     #[cold]
-    fn report_stopped(&self, state: &mut State, id: MutatorId) {
+    fn report_stopped(&self, state: &mut State, id: SeatId) {
         let delay = state.stop_requested_at.and_then(Stopwatch::elapsed).unwrap_or_default();
         if state.worst_straggler.as_ref().is_none_or(|worst| worst.delay < delay) {
-            state.worst_straggler =
-                Some(Straggler { thread: state.seats[id.0].thread.clone(), delay });
+            let thread = state.seats.thread(id).cloned();
+            state.worst_straggler = thread.map(|thread| Straggler { thread, delay });
         }
-        self.all_stopped.notify_all();
+        self.wake_stopper(state);
     }
 
-    /// Counts a thread as running, with the mutator at `position`.
-    #[inline(always)]
-    fn take_mutator(&self, state: &mut State, position: usize) -> (MutatorId, Mutator) {
-        let id = state.ids.swap_remove(position);
-        state.seats[id.0].status = Status::Running;
-        self.running.fetch_add(1, Ordering::Relaxed);
-        let last = state.ids.len();
-        if position != last {
-            state.mutators.swap(position, last);
+    /// Wakes the thread that is stopping the world, if it has no one left to wait for, or must now
+    /// start to time its wait. Notifying costs a system call, even if no thread is asleep.
+    fn wake_stopper(&self, state: &State) {
+        if state.stop_requested_at.is_some()
+            && state.overdue == 0
+            && (self.running.load(Ordering::Relaxed) == 0 || state.runtime.config.is_watched())
+        {
+            self.all_stopped.notify_all();
         }
-        (id, state.mutators.pop().expect("each id has a mutator"))
+    }
+
+    /// Counts a thread as running again.
+    fn unpark(&self, state: &mut State, id: &mut SeatId) -> Mutator {
+        self.running.fetch_add(1, Ordering::Relaxed);
+        state.seats.unpark(id, &state.runtime)
     }
 }

@@ -187,7 +187,7 @@ impl SharedHeap {
     #[must_use]
     #[track_caller]
     pub fn stats(&self) -> Stats {
-        self.world.look(|state| state.runtime.collector.stats(&state.mutators, None))
+        self.world.look(|state| state.runtime.collector.stats(&state.seats.mutators, None))
     }
 
     /// The threads that a collection is waiting for at this moment. Call it from a watchdog thread.

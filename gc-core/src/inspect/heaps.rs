@@ -170,6 +170,7 @@ fn stop_and_capture<R>(
             let roots = mutator.roots.all();
             scope_roots.extend(if id == program.own { &roots[..in_own_scopes] } else { roots });
         }
+        program.idle_roots.iter_mut().for_each(|roots| scope_roots.extend(roots.all()));
         let mut panics = runtime.collector.panics().take();
         let snapshot =
             panics.shield(|| capture(&runtime.collector, program.mutators, &scope_roots, extra));

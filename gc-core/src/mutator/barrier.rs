@@ -120,6 +120,14 @@ impl BarrierLog {
         self.weight.get()
     }
 
+    /// Whether the log has nothing for the next young collection.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.objects.borrow().is_empty()
+            && self.stored.borrow().is_empty()
+            && !self.overflowed.get()
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         list_bytes(&self.objects.borrow()) + list_bytes(&self.stored.borrow())
     }

@@ -20,7 +20,7 @@ use core::ptr::{self, NonNull};
 use crate::handle::Handle;
 use crate::mode::Mode;
 use crate::object::{AtomicWord, Flags};
-use crate::platform::sync::PlainLock;
+use crate::platform::sync::Lock;
 use crate::proof::{InMode, ManyThreads, Stopped, Threads};
 use crate::sort;
 
@@ -51,7 +51,7 @@ impl Loan {
 }
 
 #[derive(Default)]
-struct Desk(PlainLock<Returns>);
+struct Desk(Lock<Returns>);
 
 // No user code runs under the lock.
 impl RefUnwindSafe for Desk {}

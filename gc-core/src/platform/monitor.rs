@@ -1,5 +1,4 @@
-//! A mutex with a condition variable. It uses the locks of `std`, because `parking_lot` keeps a
-//! table of waiting threads, which might have to allocate in the middle of a collection.
+//! A mutex with a condition variable, for threads that may spin before they sleep.
 
 use std::sync::PoisonError;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -10,24 +10,54 @@ pub(crate) use plain::*;
 
 #[cfg(not(target_os = "none"))]
 mod plain {
-    pub(crate) use parking_lot::{Mutex as Lock, MutexGuard as LockGuard};
-    pub(crate) use std::sync::OnceLock as Once;
-    use std::sync::{Mutex, MutexGuard, PoisonError};
+    use std::fmt;
+    use std::sync::{Mutex, PoisonError, TryLockError};
+    pub(crate) use std::sync::{MutexGuard as LockGuard, OnceLock as Once};
 
-    /// A lock for code that every heap has. It is std's, which every program already links.
+    /// The mutex of `std`, without poisoning. Every program already links it, it works on every
+    /// target that has threads, and it keeps no table that grows with them.
     #[derive(Default)]
-    pub(crate) struct PlainLock<T>(Mutex<T>);
+    pub(crate) struct Lock<T>(Mutex<T>);
 
-    impl<T> PlainLock<T> {
-        pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+    impl<T> Lock<T> {
+        pub(crate) const fn new(value: T) -> Self {
+            Self(Mutex::new(value))
+        }
+
+        #[inline]
+        pub(crate) fn lock(&self) -> LockGuard<'_, T> {
             self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        }
+
+        #[inline]
+        pub(crate) fn try_lock(&self) -> Option<LockGuard<'_, T>> {
+            match self.0.try_lock() {
+                Ok(guard) => Some(guard),
+                Err(TryLockError::Poisoned(poisoned)) => Some(poisoned.into_inner()),
+                Err(TryLockError::WouldBlock) => None,
+            }
+        }
+
+        #[inline]
+        pub(crate) fn get_mut(&mut self) -> &mut T {
+            self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
+        }
+    }
+
+    impl<T: fmt::Debug> fmt::Debug for Lock<T> {
+        fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            let mut mutex = f.debug_struct("Mutex");
+            match self.try_lock() {
+                Some(guard) => mutex.field("data", &*guard).finish(),
+                None => mutex.field("data", &format_args!("<locked>")).finish(),
+            }
         }
     }
 }
 
 #[cfg(target_os = "none")]
 mod plain {
-    pub(crate) use spin::lock_api::{Mutex as Lock, Mutex as PlainLock, MutexGuard as LockGuard};
+    pub(crate) use spin::lock_api::{Mutex as Lock, MutexGuard as LockGuard};
 
     pub(crate) struct Once<T>(spin::Once<T>);
 
@@ -127,26 +157,54 @@ mod imp {
 
 #[cfg(not(any(loom, target_os = "none")))]
 mod imp {
-    pub(crate) use parking_lot::{Mutex, MutexGuard};
-    pub(crate) use std::sync::atomic;
+    use std::sync::PoisonError;
+    pub(crate) use std::sync::{MutexGuard, atomic};
     pub(crate) use std::{thread, thread_local};
 
+    use super::Lock;
+
+    /// A mutex that a thread can be made to wait its turn for. That of `std` goes to whoever asks
+    /// first once it is free, so a thread that takes it again at once can keep it for ever.
+    pub(crate) struct Mutex<T> {
+        value: Lock<T>,
+        /// Held by the thread that is next in line.
+        turn: Lock<()>,
+    }
+
+    impl<T> Mutex<T> {
+        pub(crate) fn new(value: T) -> Self {
+            Self { value: Lock::new(value), turn: Lock::new(()) }
+        }
+
+        #[inline(always)]
+        pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
+            self.value.try_lock().unwrap_or_else(|| self.lock_in_turn())
+        }
+
+        /// Lets the thread that is next in line go first. It is for one that will hold the mutex
+        /// for long.
+        #[cold]
+        #[inline(never)]
+        pub(crate) fn lock_in_turn(&self) -> MutexGuard<'_, T> {
+            let _turn = self.turn.lock();
+            self.value.lock()
+        }
+    }
+
     #[derive(Default)]
-    pub(crate) struct Condvar(parking_lot::Condvar);
+    pub(crate) struct Condvar(std::sync::Condvar);
 
     impl Condvar {
-        pub(crate) fn wait<'a, T>(&self, mut guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
-            self.0.wait(&mut guard);
-            guard
+        pub(crate) fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
+            self.0.wait(guard).unwrap_or_else(PoisonError::into_inner)
         }
 
         pub(crate) fn wait_at_most<'a, T>(
             &self,
-            mut guard: MutexGuard<'a, T>,
+            guard: MutexGuard<'a, T>,
             time: core::time::Duration,
         ) -> MutexGuard<'a, T> {
-            self.0.wait_for(&mut guard, time);
-            guard
+            self.0.wait_timeout(guard, time).unwrap_or_else(PoisonError::into_inner).0
         }
 
         pub(crate) fn notify_all(&self) {
@@ -171,6 +229,11 @@ mod imp {
 
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
             self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        }
+
+        /// Loom tries every order.
+        pub(crate) fn lock_in_turn(&self) -> MutexGuard<'_, T> {
+            self.lock()
         }
     }
 

@@ -125,6 +125,19 @@ impl RootList {
         registration
     }
 
+    /// Takes over the entries of `other` and leaves it empty, and says whether it could. It cannot
+    /// if any of them is new, or if memory runs out.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn absorb(&mut self, other: &mut Self) -> bool {
+        let can = other.new_len == 0 && self.old.try_reserve(other.old.len()).is_ok();
+        if can {
+            let mut other = core::mem::take(other);
+            self.old.append(&mut other.old);
+            self.old_len += other.old_len;
+        }
+        can
+    }
+
     /// The number of entries, dead ones included.
     pub(crate) fn len(&self) -> usize {
         self.old_len + self.new_len

@@ -82,6 +82,11 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
             self.marks.rescanned += mutator.loans.handles().len();
             mutator.loans.handles().for_each(|lent| self.shade(lent));
         }
+        if set == RootSet::All {
+            for batch in program.idle_roots.iter_mut().flat_map(|roots| roots.all().chunks(BATCH)) {
+                self.shade_batch(RootSource::Scope, batch, scratch, drain);
+            }
+        }
         self.shade_extra_roots(program.extra, scratch)
     }
 

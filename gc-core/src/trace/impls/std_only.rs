@@ -14,6 +14,7 @@ use super::{holds_handles_of, holds_no_handles, leaves, owning_leaf, plain_shape
 use crate::trace::{HandleFree, Mutability, Trace, Tracer};
 
 cell!([T] Mutex<T>, |self| despite_poison(self.try_lock()), exclusive);
+cell!([T] crate::platform::sync::Lock<T>, |self| self.try_lock(), exclusive);
 cell!([T] RwLock<T>, |self| despite_poison(self.try_read()));
 once_cells!(OnceLock<T>);
 lock_api_locks!(parking_lot::lock_api);
