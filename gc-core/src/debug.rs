@@ -12,7 +12,7 @@ use crate::context::Context;
 use crate::handle::{Gc, Handle, HandleHash, Printer, printer};
 use crate::heap::GenericHeap;
 use crate::mode::Mode;
-use crate::platform::stack::{self, SpareSegments};
+use crate::platform::stack::{self, ExtraStack};
 
 const DEFAULT_DEPTH: usize = 64;
 /// Shared text up to this long is easier to read repeated than labelled.
@@ -159,7 +159,7 @@ impl<V: Debug + ?Sized> Debug for DebugGraph<'_, V> {
             followed: &self.followed,
             depth_left: Cell::new(self.max_depth),
             stack_floor: Cell::new(stack::floor()),
-            spare_stacks: RefCell::default(),
+            extra_stack: ExtraStack::default(),
             met: RefCell::default(),
             labels: Cell::new(0),
         };
@@ -200,7 +200,7 @@ struct Walk<'a> {
     followed: &'a [Follow],
     depth_left: Cell<usize>,
     stack_floor: Cell<usize>,
-    spare_stacks: RefCell<SpareSegments>,
+    extra_stack: ExtraStack,
     met: RefCell<HashMap<Handle, Met, HandleHash>>,
     labels: Cell<usize>,
 }
@@ -235,14 +235,13 @@ impl Walk<'_> {
         if stack::pointer() >= outer {
             return Some(work());
         }
-        let mut segment = self.spare_stacks.borrow_mut().take()?;
-        let result = segment.run(|floor| {
+        let (mut work, mut result) = (Some(work), None);
+        self.extra_stack.descend(&mut |floor| {
             self.stack_floor.set(floor);
-            work()
+            result = work.take().map(|work| work());
         });
         self.stack_floor.set(outer);
-        self.spare_stacks.borrow_mut().give(segment);
-        Some(result)
+        result
     }
 
     fn is_long_text(&self, handle: Handle) -> bool {

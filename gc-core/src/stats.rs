@@ -34,7 +34,8 @@ pub struct Stats {
     /// [`try_update`](crate::GenericHeap::try_update), and each full collection corrects it.
     pub outside_bytes: usize,
     /// The memory of the collector's own lists: roots, weak references, finalizers, interned
-    /// strings and work lists.
+    /// strings and work lists. It includes the stack that a collection maps to trace the longest
+    /// chain of boxes, `Rc`s or references.
     pub bookkeeping_bytes: usize,
     /// Collections that finished, young and full.
     pub collections: usize,

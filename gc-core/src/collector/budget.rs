@@ -85,6 +85,10 @@ impl Budget {
         !self.exhausted
     }
 
+    pub(crate) fn is_timed(&self) -> bool {
+        self.timer.is_some()
+    }
+
     pub(crate) fn is_exhausted(&self) -> bool {
         self.exhausted
     }

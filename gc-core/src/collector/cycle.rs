@@ -50,6 +50,7 @@ impl Collector {
         let first = program.mutators.first_mut();
         self.marks.unmarked_roots = first.map_or(0, |mutator| mutator.roots.old_and_new().0.len());
         self.marks.met_unknown_address = false;
+        self.marks.stack.start_cycle();
     }
 
     /// Starts a cycle and does all its marking in this pause. Every object is then old, and the
@@ -133,6 +134,7 @@ impl Collector {
     pub(crate) fn end_marking(&mut self, stopped: Stopped<'_>) {
         self.phase.advance(Event::Marked);
         let found = self.marks.old.finish();
+        self.marks.stack.end_marking();
         self.account.end_full_collection(found.outside);
         self.census.old = found.without_outside();
         self.spaces.table.advance_stamp();
@@ -169,11 +171,12 @@ impl Collector {
         Progress::Finished
     }
 
-    /// Returns spare memory beyond `keep` to the system. The result is `Finished` if that has ended
-    /// the cycle.
-    pub(crate) fn trim(&mut self, keep: usize, budget: &mut Budget) -> Progress {
+    /// Returns spare memory beyond `keep` to the system, unless that is `None`. The result is
+    /// `Finished` if that has ended the cycle.
+    pub(crate) fn trim(&mut self, keep: Option<usize>, budget: &mut Budget) -> Progress {
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
-            if !self.spaces.memory.trim_once(keep) {
+            let has_trimmed = keep.is_some_and(|keep| self.spaces.memory.trim_once(keep));
+            if !(has_trimmed || self.spaces.blocks.trim_once()) {
                 self.spaces.table.forget_absent_tail();
                 self.phase.advance(Event::Trimmed);
                 return Progress::Finished;
@@ -183,12 +186,22 @@ impl Collector {
         Progress::Unfinished
     }
 
+    /// Returns freed allocations to the system, until no more than `keep` is waiting or the budget
+    /// is spent. They may have died young, so this does not wait for a cycle.
+    pub(crate) fn return_memory(&mut self, keep: usize, budget: &mut Budget) {
+        while self.spaces.memory.returning() > keep && !budget.is_exhausted() {
+            self.spaces.memory.return_piece();
+            budget.spend(UNIT);
+        }
+    }
+
     /// Releases the unused capacity of the collector's own lists, and returns roughly how many
     /// bytes that freed.
     pub(crate) fn shed_capacity(&mut self, program: &mut Program<'_>) -> usize {
         let objects = self.census.old.objects;
         self.spaces.table.shed_capacity();
         self.spaces.blocks.shed_capacity();
+        self.spaces.memory.shed_capacity();
         self.marks.shed_capacity(objects);
         self.remembered.0.shed_capacity_above(objects);
         self.finalizers.shed_capacity();

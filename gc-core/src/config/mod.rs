@@ -103,6 +103,7 @@ pub struct Config {
     pub(crate) pause_target: Option<Duration>,
     pub(crate) clock: Clock,
     pub(crate) marking_threads: Option<usize>,
+    pub(crate) gives_no_advice: bool,
 }
 
 impl Config {
@@ -235,6 +236,7 @@ impl Config {
     /// `count` is 1, so it starts helpers only if there are too few of those.
     ///
     /// Helpers are started when there is first work to share, 255 at most, and end with the heap.
+    /// The child of a `fork` starts its own.
     /// If one cannot be started, as on a target with no threads, the collection goes on without it.
     /// Helpers run `Trace`, and never `Drop`. [`Plan::SemiSpace`] copies on one thread, and the
     /// increments under a [pause target](Self::pause_target) run on one thread too.
@@ -250,6 +252,28 @@ impl Config {
     /// ```
     pub fn marking_threads(mut self, count: usize) -> Self {
         self.marking_threads = Some(count);
+        self
+    }
+
+    /// Whether the heap advises the system about huge pages, as it does by default. Only Linux
+    /// takes the advice.
+    ///
+    /// A large heap asks for huge pages. It asks to do without them under a
+    /// [pause target](Self::pause_target), and where it has given memory back. Before the allocator
+    /// has such memory again, the heap maps it afresh, which removes all advice about it.
+    ///
+    /// With `false`, the system's own setting decides, and the heap leaves the allocator's mappings
+    /// as they are. Where that setting is `always`, the system may then fill in memory that the
+    /// heap has given back.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    ///
+    /// let heap = Heap::with_config(Config::new().huge_pages(false))?;
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    pub fn huge_pages(mut self, advise: bool) -> Self {
+        self.gives_no_advice = !advise;
         self
     }
 

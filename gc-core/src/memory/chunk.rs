@@ -6,10 +6,11 @@
 #![allow(unsafe_code)]
 
 use alloc::alloc::{Layout, alloc, dealloc};
+use core::ops::Range;
 use core::ptr::NonNull;
 
 use crate::error::AllocErrorKind;
-use crate::platform::hints;
+use crate::platform::hints::{self, PageSize};
 use crate::span::Span;
 
 /// A chunk this large is seldom wanted again soon.
@@ -23,32 +24,56 @@ const HEADROOM: usize = 16 << 10;
 pub(super) struct Allocation {
     start: NonNull<u8>,
     layout: Layout,
-    /// Whether the system has been advised to use huge pages here. The advice is withdrawn before
-    /// the memory is freed.
-    has_huge_pages: bool,
+    advice: Advice,
+}
+
+/// What the system has been told about an allocation's pages.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Advice {
+    /// It is told nothing: the allocation is small, the program has said so, or the advice could
+    /// not be withdrawn.
+    Never,
+    NoneYet,
+    /// This is withdrawn before the memory is freed.
+    Given(PageSize),
 }
 
 impl Allocation {
+    /// `pages` is the size to ask the system for, or `None` to give it no advice at all.
     #[inline(never)]
-    pub(super) fn new(len: usize, align: usize, huge_pages: bool) -> Result<Self, AllocErrorKind> {
+    pub(super) fn new(
+        len: usize,
+        align: usize,
+        pages: Option<PageSize>,
+    ) -> Result<Self, AllocErrorKind> {
         let layout =
             Layout::from_size_align(len.max(1), align).map_err(|_| AllocErrorKind::TooLarge)?;
         // SAFETY: the promise that `alloc` needs: the size is not zero.
         let start = NonNull::new(unsafe { alloc(layout) });
         let start = start.ok_or(AllocErrorKind::OutOfMemory)?;
-        let mut fresh = Self { start, layout, has_huge_pages: false };
+        let mut fresh = Self { start, layout, advice: Advice::Never };
         if start.addr().get().checked_add(layout.size() + HEADROOM).is_none() {
             return Err(AllocErrorKind::OutOfMemory);
         }
-        fresh.use_huge_pages(huge_pages);
+        // SAFETY: the promise that `can_advise` needs: the memory is new.
+        let can_advise = || len >= hints::HUGE_PAGE && unsafe { hints::can_advise(fresh.span()) };
+        if let Some(size) = pages.filter(|_| can_advise()) {
+            fresh.advice = Advice::NoneYet;
+            // Where huge pages are the default, asking would only make a fault wait for one.
+            if size == PageSize::Small || hints::huge_pages_are_opt_in() {
+                fresh.advise(size);
+            }
+        }
         // SAFETY: the promise that `poison` needs: the memory is new, so it holds no object.
         unsafe { hints::poison(fresh.span(), false) };
         Ok(fresh)
     }
 
-    pub(super) fn use_huge_pages(&mut self, wanted: bool) {
-        if core::mem::replace(&mut self.has_huge_pages, wanted) != wanted {
-            hints::use_huge_pages(self.span(), wanted);
+    #[inline(never)]
+    pub(super) fn advise(&mut self, size: PageSize) {
+        let is_news = self.advice != Advice::Never && self.advice != Advice::Given(size);
+        if is_news && hints::advise(self.span(), size) {
+            self.advice = Advice::Given(size);
         }
     }
 
@@ -63,11 +88,16 @@ impl Allocation {
         unsafe { hints::fault_in(self.span(), page_len) };
     }
 
-    /// Lets the system take back the pages of a free range.
-    pub(super) fn discard(&self, offset: usize, len: usize) {
+    /// Has the system take back the whole pages of a free range, and says whether it did.
+    #[inline(never)]
+    pub(super) fn discard(&mut self, range: Range<usize>) -> bool {
+        // With huge pages, the system would fill the gap again.
+        if range.len() < self.layout.size() {
+            self.advise(PageSize::Small);
+        }
         // SAFETY: invariant 4: the range is free, and `subspan` checks that it is in this
         // allocation.
-        unsafe { hints::discard(self.span().subspan(offset, len)) };
+        unsafe { hints::discard(self.span().subspan(range.start, range.len())) }
     }
 }
 
@@ -86,12 +116,16 @@ impl Drop for Allocation {
         // list of chunks or pages is there twice, to go on after a panic.
         #[inline(never)]
         extern "C" fn free(this: &mut Allocation) {
-            this.use_huge_pages(false);
             hints::unpoison(this.span());
-            // SAFETY: invariant 4: a space gives up memory only when no slot points into it.
+            // SAFETY: invariant 4: a space gives up memory only when no slot points into it. Advice
+            // is given only where `can_advise` has accepted the memory.
             unsafe {
-                // An allocator may keep even a large block resident.
-                if this.layout.size() >= LARGE || this.layout.align() == hints::HUGE_PAGE {
+                if let Advice::Given(_) = this.advice {
+                    if !hints::withdraw_advice(this.span()) {
+                        return;
+                    }
+                } else if this.layout.size() >= LARGE || this.layout.align() == hints::HUGE_PAGE {
+                    // An allocator may keep even a large block resident.
                     hints::discard(this.span());
                 }
                 dealloc(this.start.as_ptr(), this.layout);
@@ -142,8 +176,8 @@ impl Chunk {
     }
 
     /// The allocation, if the chunk has one to itself.
-    pub(super) fn allocation(&self) -> Option<&Allocation> {
-        match &self.source {
+    pub(super) fn allocation(&mut self) -> Option<&mut Allocation> {
+        match &mut self.source {
             Source::Own(allocation) => Some(allocation),
             Source::Region(_) | Source::Subchunk => None,
         }

@@ -9,6 +9,7 @@
 mod chunk;
 mod limit;
 mod region;
+mod returning;
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -17,9 +18,11 @@ pub(crate) use chunk::Chunk;
 use chunk::{Allocation, Source};
 pub(crate) use limit::{Limit, Urgency};
 use region::{FRAME, REGION, Region};
+use returning::{Fate, Returning};
 
 use crate::error::AllocErrorKind;
-use crate::platform::hints;
+use crate::fallible::FallibleVec;
+use crate::platform::hints::{self, PageSize};
 
 /// The size of a block, and of a chunk of the bump space, in all but small heaps.
 pub(crate) const UNIT: usize = 32 << 10;
@@ -30,10 +33,15 @@ const MOST_FRAMES: usize = 32;
 /// Less spare memory than this stays in a region that is in use, since the nursery will want it
 /// again.
 const LEAST_TO_BREAK_UP: usize = 1 << 20;
+/// As much memory as the system takes back well within a short pause.
+const PIECE: usize = 1 << 20;
 
 pub(crate) struct Options {
     pub(crate) regions: bool,
-    pub(crate) huge_pages: bool,
+    /// The pages to ask the system for, or `None` to give it no advice.
+    pub(crate) pages: Option<PageSize>,
+    /// No call may take long, so what is freed goes back a piece at a time.
+    pub(crate) returns_in_pieces: bool,
     /// Freed memory is overwritten.
     pub(crate) scribbles: bool,
 }
@@ -51,10 +59,14 @@ pub(crate) struct Memory {
     regions: Vec<Option<Region>>,
     /// At index `n - 1`, the first region that may have a run of `n` free frames.
     first_fit: [u32; MOST_FRAMES],
-    /// From this region on, every free frame has been discarded.
+    /// From this region on, no more frames can be discarded.
     discarded_from: usize,
+    /// From this region on, none is empty.
+    in_use_from: usize,
     /// Free units that are in no region.
     loose_units: Vec<Chunk>,
+    /// It counts as spare until it has gone.
+    returning: Returning,
     extent: Range<usize>,
 }
 
@@ -70,7 +82,9 @@ impl Memory {
             regions: Vec::new(),
             first_fit: [0; MOST_FRAMES],
             discarded_from: 0,
+            in_use_from: 0,
             loose_units: Vec::new(),
+            returning: Returning::default(),
             extent: 0..0,
         }
     }
@@ -141,8 +155,9 @@ impl Memory {
         let chunk = match self.take_spare(len) {
             Some(chunk) => chunk,
             None => {
+                self.return_ahead_of(len);
                 self.make_room(len)?;
-                let allocation = Allocation::new(len, CHUNK_ALIGN, self.options.huge_pages)?;
+                let allocation = Allocation::new(len, CHUNK_ALIGN, self.options.pages)?;
                 self.held += len;
                 Chunk { span: allocation.span(), source: Source::Own(allocation) }
             }
@@ -173,16 +188,28 @@ impl Memory {
                 self.loose_units.push(chunk);
                 self.spare += UNIT;
             }
-            Source::Own(_) => self.held -= chunk.len(),
+            Source::Own(allocation) => {
+                self.spare += chunk.span.len;
+                self.free(allocation, chunk.span.len);
+            }
             Source::Subchunk => unreachable!("a subchunk goes back with the whole"),
+        }
+    }
+
+    /// Frees a spare allocation, of which `held` bytes count, now or a piece at a time.
+    #[inline(never)]
+    fn free(&mut self, allocation: Allocation, held: usize) {
+        if !(self.options.returns_in_pieces && self.returning.add(allocation, held)) {
+            self.note_released(held);
         }
     }
 
     /// Like `give`, for a chunk whose size will not be wanted again soon. It discards the pages
     /// first, since an allocator may keep them resident.
-    pub(crate) fn give_for_good(&mut self, chunk: Chunk) {
-        if let Some(allocation) = chunk.allocation().filter(|_| chunk.len() > UNIT) {
-            allocation.discard(0, chunk.len());
+    pub(crate) fn give_for_good(&mut self, mut chunk: Chunk) {
+        let len = chunk.len();
+        if let Some(allocation) = chunk.allocation().filter(|_| len > UNIT) {
+            allocation.discard(0..len);
         }
         self.give(chunk);
     }
@@ -193,18 +220,19 @@ impl Memory {
     /// chunks this large.
     pub(crate) fn discard_around(
         &mut self,
-        chunk: &Chunk,
+        chunk: &mut Chunk,
         kept: impl Iterator<Item = Range<usize>>,
     ) -> usize {
+        let Range { start, end } = chunk.span.addresses();
         let is_worthwhile = hints::CAN_DISCARD && chunk.len() > UNIT;
         let Some(allocation) = chunk.allocation().filter(|_| is_worthwhile) else { return 0 };
-        let Range { start, end } = chunk.span.addresses();
-        let (mut gap_start, mut discarded) = (start, chunk.len());
+        let (mut gap_start, mut discarded) = (0, 0);
         for object in kept.chain(core::iter::once(end..end)) {
-            allocation.discard(gap_start - start, object.start - gap_start);
-            gap_start = object.end;
+            let gap = gap_start..object.start - start;
+            gap_start = object.end - start;
             // The count assumes the worst alignment, so that it is the same in every run.
-            discarded = discarded.saturating_sub(object.len() + 2 * FRAME);
+            let least = gap.len().saturating_sub(2 * hints::page_len());
+            discarded += if allocation.discard(gap) { least } else { 0 };
         }
         self.held -= discarded;
         discarded
@@ -229,30 +257,73 @@ impl Memory {
         self.reserved = 0;
     }
 
-    /// Returns some spare memory to the system, if more than `keep` is spare, and says whether it
-    /// did.
+    /// The memory that has been freed, and has yet to go back a piece at a time.
+    #[inline]
+    pub(crate) fn returning(&self) -> usize {
+        self.returning.bytes()
+    }
+
+    /// Returns a piece of that memory to the system, and says whether there was any.
+    pub(crate) fn return_piece(&mut self) -> bool {
+        self.return_some(PIECE, Fate::Unwanted).is_some()
+    }
+
+    #[inline(never)]
+    fn return_some(&mut self, most: usize, fate: Fate) -> Option<usize> {
+        self.returning.release(most, fate).inspect(|&bytes| self.note_released(bytes))
+    }
+
+    /// Gives back at least as much as is about to be taken, so that the heap does not grow while
+    /// memory waits to go. That takes far less time than filling the new chunk will.
+    fn return_ahead_of(&mut self, len: usize) {
+        let (mut owed, most) = (len, len.saturating_mul(2).max(PIECE));
+        while owed > 0
+            && let Some(returned) = self.return_some(most, Fate::Reused)
+        {
+            owed = owed.saturating_sub(returned);
+        }
+    }
+
+    /// Takes one short step toward having no more than `keep` spare, and says whether there was one
+    /// to take.
     pub(crate) fn trim_once(&mut self, keep: usize) -> bool {
-        if self.spare <= keep {
+        if self.return_piece() {
+            return true;
+        } else if self.spare <= keep {
             return false;
         }
         // The allocator would keep a freed unit resident.
-        self.loose_units.last().and_then(Chunk::allocation).inspect(|unit| unit.discard(0, UNIT));
+        self.loose_units.last_mut().and_then(Chunk::allocation).map(|unit| unit.discard(0..UNIT));
         // Breaking up a region costs its huge pages, so that waits until far too much is spare.
         let may_break_up = self.spare / 2 > keep && self.spare > LEAST_TO_BREAK_UP;
         self.release_unit() || self.release_region(keep) || may_break_up && self.discard_frames()
+    }
+
+    /// Releases the unused capacity of the lists.
+    pub(crate) fn shed_capacity(&mut self) {
+        self.loose_units.shed_capacity();
+        self.regions.shed_capacity();
     }
 
     fn release_unit(&mut self) -> bool {
         self.loose_units.pop().map(|_| self.note_released(UNIT)).is_some()
     }
 
+    /// Frees the last region that is empty, unless that would leave less than `keep` spare.
     // It has two callers, and is slow anyway.
     #[inline(never)]
     fn release_region(&mut self, keep: usize) -> bool {
-        let excess = self.spare - keep;
-        let is_spare = |region: &mut Region| region.is_empty() && region.held() <= excess;
-        let released = self.regions.iter_mut().rev().find_map(|region| region.take_if(is_spare));
-        released.map(|region| self.note_released(region.held())).is_some()
+        let is_empty = |region: &Option<Region>| region.as_ref().is_some_and(Region::is_empty);
+        let last = self.regions.iter().take(self.in_use_from).rposition(is_empty);
+        self.in_use_from = last.map_or(0, |number| number + 1);
+        let is_excess = |region: &mut Region| region.held() <= self.spare - keep;
+        let Some(region) = last.and_then(|number| self.regions[number].take_if(is_excess)) else {
+            return false;
+        };
+        while self.regions.pop_if(|region| region.is_none()).is_some() {}
+        let held = region.held();
+        self.free(region.into_allocation(), held);
+        true
     }
 
     // It has two callers, and makes a system call.
@@ -262,10 +333,9 @@ impl Memory {
         let mut found = regions
             .filter(|_| hints::CAN_DISCARD)
             .filter_map(|(number, region)| Some((number, region.as_mut()?.discard_some()?)));
-        let Some((number, bytes)) = found.next() else { return false };
-        self.discarded_from = number + 1;
-        self.note_released(bytes);
-        true
+        let found = found.next();
+        self.discarded_from = found.map_or(0, |(number, _)| number + 1);
+        found.map(|(_, bytes)| self.note_released(bytes)).is_some()
     }
 
     fn note_released(&mut self, bytes: usize) {
@@ -275,10 +345,15 @@ impl Memory {
 
     /// Gives up spare memory until `len` more fits below the limit.
     fn make_room(&mut self, len: usize) -> Result<(), AllocErrorKind> {
-        while len > self.limit.nearer().bytes.saturating_sub(self.heap_bytes()) {
+        while len > self.unheld() {
             self.release_some()?;
         }
         Ok(())
+    }
+
+    /// How much more the heap may hold.
+    fn unheld(&self) -> usize {
+        self.limit.nearer().bytes.saturating_sub(self.heap_bytes())
     }
 
     /// Checks that `len` more outside the heap fits in the total, and gives up spare memory to that
@@ -298,46 +373,46 @@ impl Memory {
 
     #[inline(never)]
     fn release_some(&mut self) -> Result<(), AllocErrorKind> {
-        let released = self.release_unit() || self.release_region(0) || self.discard_frames();
+        let released = self.return_piece()
+            || self.release_unit()
+            || self.release_region(0)
+            || self.discard_frames();
         released.then_some(()).ok_or(AllocErrorKind::HeapLimit)
     }
 
     /// Takes a chunk from the spare memory, or from a new region. The caller has checked that `len`
     /// more may be in use.
     fn take_spare(&mut self, len: usize) -> Option<Chunk> {
-        let (chunk, regained) = match self.loose_units.pop_if(|_| len == UNIT) {
-            Some(unit) => (unit, 0),
-            None => {
-                let count = frames_in(len)?;
-                self.take_frames(count)
-                    .or_else(|| self.add_region().and(self.take_frames(count)))?
+        if let Some(unit) = self.loose_units.pop_if(|_| len == UNIT) {
+            self.spare -= UNIT;
+            return Some(unit);
+        }
+        let count = frames_in(len)?;
+        loop {
+            let Some((number, frames)) = self.first_fit(count) else {
+                self.add_region()?;
+                continue;
+            };
+            let most = self.unheld();
+            if let Some((span, regained)) = self.regions[number].as_mut()?.take(frames, most) {
+                self.held += regained;
+                self.spare = self.spare + regained - len;
+                return Some(Chunk { span, source: Source::Region(number) });
             }
-        };
-        self.spare -= len - regained;
-        // Where frames can be discarded at all, any spare frame can be, so this always finds the
-        // room.
-        let made = self.make_room(regained);
-        debug_assert!(made.is_ok());
-        self.held += regained;
-        Some(chunk)
+            // The frames had been discarded, and other spare memory must go in their place.
+            self.release_some().ok()?;
+        }
     }
 
-    fn take_frames(&mut self, count: usize) -> Option<(Chunk, usize)> {
-        let (number, (span, regained)) = self.first_fit(count, |region| region.take(count))?;
-        Some((Chunk { span, source: Source::Region(number) }, regained))
-    }
-
-    /// The first region in which `find` finds a run of `count` frames, and what it gives.
-    fn first_fit<T>(
-        &mut self,
-        count: usize,
-        find: impl Fn(&mut Region) -> Option<T>,
-    ) -> Option<(usize, T)> {
+    /// The first region that has `count` free frames in a row, and those frames.
+    #[inline(never)]
+    fn first_fit(&mut self, count: usize) -> Option<(usize, Range<usize>)> {
         let first = &mut self.first_fit[count - 1];
         loop {
             let number = *first as usize;
-            if let Some(found) = self.regions.get_mut(number)?.as_mut().and_then(&find) {
-                return Some((number, found));
+            if let Some(frames) = self.regions.get_mut(number)?.as_mut().and_then(|r| r.find(count))
+            {
+                return Some((number, frames));
             }
             *first += 1;
         }
@@ -345,6 +420,7 @@ impl Memory {
 
     fn note_free_frames(&mut self, region: usize) {
         self.discarded_from = self.discarded_from.max(region + 1);
+        self.in_use_from = self.in_use_from.max(region + 1);
         self.first_fit.iter_mut().for_each(|first| *first = (region as u32).min(*first));
     }
 
@@ -356,14 +432,14 @@ impl Memory {
     }
 
     fn add_region(&mut self) -> Option<()> {
-        let region = self.may_add_region().then(|| Region::new(self.options.huge_pages))?;
+        let region = self.may_add_region().then(|| Region::new(self.options.pages))?;
         self.adopt(region.ok()?)
     }
 
     /// Whether a chunk of this size can be had without the allocator.
     #[cfg(not(target_os = "none"))]
     pub(crate) fn has_spare(&mut self, len: usize) -> bool {
-        let in_region = |count| self.first_fit(count, |region| region.find(count));
+        let in_region = |count| self.first_fit(count);
         frames_in(len).and_then(in_region).is_some() || len == UNIT && !self.loose_units.is_empty()
     }
 
@@ -374,8 +450,8 @@ impl Memory {
         len: usize,
     ) -> Option<impl FnOnce() -> Option<Region> + use<>> {
         let is_needed = frames_in(len).is_some() && !self.has_spare(len) && self.may_add_region();
-        let huge_pages = self.options.huge_pages;
-        is_needed.then_some(move || Region::resident(huge_pages).ok())
+        let pages = self.options.pages;
+        is_needed.then_some(move || Region::resident(pages).ok())
     }
 
     /// Takes in a new region, if there is room for it.

@@ -1,22 +1,22 @@
 //! A region: one large allocation, handed out in runs of frames.
 //!
-//! Invariants: a frame is free exactly while no chunk covers it. Only a free frame is discarded.
+//! Invariants: a frame is free exactly while no chunk covers it. Only a free frame is discarded,
+//! and only together with the other frames of its page, where the system's pages are larger.
 
 use core::ops::Range;
 
+use super::PIECE;
 use super::chunk::Allocation;
 use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
 use crate::platform::HAS_SMALL_SIZES;
-use crate::platform::hints::HUGE_PAGE;
+use crate::platform::hints::{self, HUGE_PAGE, PageSize};
 use crate::span::Span;
 
 /// The size of a thin page of the table, and of most systems' pages.
 pub(super) const FRAME: usize = 4 << 10;
 pub(super) const REGION: usize = if HAS_SMALL_SIZES { 64 * FRAME } else { 2 * HUGE_PAGE };
 const FRAMES: usize = REGION / FRAME;
-/// As many frames as the system takes back well within a short pause.
-const MOST_DISCARDED: usize = 256;
 
 /// A bit for each frame of a region.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,28 +75,30 @@ pub(crate) struct Region {
     /// The frames that have gone back to the system, and how many they are.
     discarded: FrameSet,
     discarded_len: usize,
+    frames_per_page: usize,
     wants_huge_pages: bool,
     /// No run of free frames is longer than this.
     longest_run: usize,
 }
 
 impl Region {
-    pub(super) fn new(huge_pages: bool) -> Result<Self, AllocErrorKind> {
-        let allocation = Allocation::new(REGION, HUGE_PAGE, huge_pages)?;
+    pub(super) fn new(pages: Option<PageSize>) -> Result<Self, AllocErrorKind> {
+        let allocation = Allocation::new(REGION, HUGE_PAGE, pages)?;
         Ok(Self {
             allocation,
             free: FrameSet::ALL,
             discarded: FrameSet::NONE,
             discarded_len: 0,
-            wants_huge_pages: huge_pages,
+            frames_per_page: (hints::page_len() / FRAME).clamp(1, FRAMES),
+            wants_huge_pages: pages == Some(PageSize::Huge),
             longest_run: FRAMES,
         })
     }
 
     /// A region whose page faults have been taken already.
     #[cfg(not(target_os = "none"))]
-    pub(super) fn resident(huge_pages: bool) -> Result<Self, AllocErrorKind> {
-        Self::new(huge_pages).inspect(|region| region.allocation.fault_in(FRAME))
+    pub(super) fn resident(pages: Option<PageSize>) -> Result<Self, AllocErrorKind> {
+        Self::new(pages).inspect(|region| region.allocation.fault_in(FRAME))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -108,18 +110,26 @@ impl Region {
         REGION - self.discarded_len * FRAME
     }
 
-    /// Returns the region's highest free frames to the system, and says how many bytes that was.
+    pub(super) fn into_allocation(self) -> Allocation {
+        self.allocation
+    }
+
+    /// Returns the region's highest free pages to the system, and says how many bytes that was.
+    /// `None` if there is no such page, or if the system refuses.
     pub(super) fn discard_some(&mut self) -> Option<usize> {
-        let run = self.free.without(&self.discarded).runs().last()?;
-        let run = run.start.max(run.end.saturating_sub(MOST_DISCARDED))..run.end;
-        // With huge pages, the system would fill the gaps again.
-        self.allocation.use_huge_pages(false);
-        self.allocation.discard(run.start * FRAME, run.len() * FRAME);
+        let (resident, within_page) =
+            (self.free.without(&self.discarded), self.frames_per_page - 1);
+        let whole_pages = |run: Range<usize>| {
+            let start = run.start.max(run.end.saturating_sub(PIECE / FRAME));
+            (start + within_page) & !within_page..run.end & !within_page
+        };
+        let run = resident.runs().map(whole_pages).filter(|run| !run.is_empty()).last()?;
+        self.allocation.discard(run.start * FRAME..run.end * FRAME).then_some(())?;
         self.discarded_len += self.discarded.set(run.clone(), true);
         Some(run.len() * FRAME)
     }
 
-    /// The lowest run of at least `count` free frames.
+    /// The lowest `count` free frames in a row.
     pub(super) fn find(&mut self, count: usize) -> Option<Range<usize>> {
         if count > self.longest_run {
             return None;
@@ -128,20 +138,28 @@ impl Region {
         if run.is_none() {
             self.longest_run = count - 1;
         }
-        run
+        run.map(|run| run.start..run.start + count)
     }
 
-    /// The lowest run of `count` free frames, and how many of its bytes had been discarded.
-    pub(super) fn take(&mut self, count: usize) -> Option<(Span, usize)> {
-        let run = self.find(count)?;
-        self.free.set(run.start..run.start + count, false);
+    /// Takes the `frames` that `find` gave, unless the system would have to supply more than `most`
+    /// bytes again for them. It also says how many bytes that is.
+    pub(super) fn take(&mut self, frames: Range<usize>, most: usize) -> Option<(Span, usize)> {
         let mut regained = 0;
         if self.discarded_len > 0 {
-            regained = self.discarded.set(run.start..run.start + count, false);
-            self.discarded_len -= regained;
-            self.allocation.use_huge_pages(self.wants_huge_pages && self.discarded_len == 0);
+            let (mut discarded, within_page) = (self.discarded, self.frames_per_page - 1);
+            let pages = frames.start & !within_page..(frames.end + within_page) & !within_page;
+            regained = discarded.set(pages, false);
+            if regained * FRAME > most {
+                return None;
+            }
+            (self.discarded, self.discarded_len) = (discarded, self.discarded_len - regained);
+            if self.wants_huge_pages && self.discarded_len == 0 {
+                self.allocation.advise(PageSize::Huge);
+            }
         }
-        Some((self.allocation.span().subspan(run.start * FRAME, count * FRAME), regained * FRAME))
+        let span = self.allocation.span().subspan(frames.start * FRAME, frames.len() * FRAME);
+        self.free.set(frames, false);
+        Some((span, regained * FRAME))
     }
 
     /// Takes back what `take` gave.
@@ -156,33 +174,42 @@ impl Region {
 mod tests {
     use super::*;
 
+    fn take(region: &mut Region, count: usize) -> Option<(Span, usize)> {
+        region.find(count).and_then(|frames| region.take(frames, usize::MAX))
+    }
+
     #[test]
     fn a_run_is_taken_from_the_lowest_gap_that_fits_it() {
-        let mut region = Region::new(false).unwrap();
+        let mut region = Region::new(None).unwrap();
         let [first, small_gap, _, large_gap, _] =
-            [60, 3, 1, 70, 2].map(|n| region.take(n).unwrap().0);
+            [60, 3, 1, 70, 2].map(|n| take(&mut region, n).unwrap().0);
         region.give(small_gap);
         region.give(large_gap);
-        assert_eq!(region.take(4).unwrap().0.start, large_gap.start);
-        assert_eq!(region.take(3).unwrap().0.start, small_gap.start);
+        assert_eq!(take(&mut region, 4).unwrap().0.start, large_gap.start);
+        assert_eq!(take(&mut region, 3).unwrap().0.start, small_gap.start);
         assert_eq!(small_gap.addresses().start, first.addresses().end);
     }
 
     #[test]
     fn a_full_region_refuses_until_frames_come_back() {
-        let mut region = Region::new(false).unwrap();
-        let all = region.take(FRAMES).unwrap().0;
-        assert!(region.take(1).is_none() && !region.is_empty());
+        let mut region = Region::new(None).unwrap();
+        let all = take(&mut region, FRAMES).unwrap().0;
+        assert!(take(&mut region, 1).is_none() && !region.is_empty());
         region.give(all);
-        assert!(region.is_empty() && region.take(FRAMES).is_some());
+        assert!(region.is_empty() && take(&mut region, FRAMES).is_some());
     }
 
     #[test]
-    fn only_free_frames_are_discarded_and_they_count_again_when_taken() {
-        let mut region = Region::new(false).unwrap();
-        let [gap, _kept] = [3, 1].map(|n| region.take(n).unwrap().0);
-        region.give(gap);
-        assert_eq!(core::iter::from_fn(|| region.discard_some()).sum::<usize>(), REGION - FRAME);
-        assert_eq!((region.take(2).unwrap().1, region.held()), (2 * FRAME, 3 * FRAME));
+    #[cfg(all(target_os = "linux", not(miri)))]
+    fn only_free_pages_are_discarded_and_they_count_again_when_taken() {
+        for page in [FRAME, 4 * FRAME, 16 * FRAME] {
+            let mut region = Region { frames_per_page: page / FRAME, ..Region::new(None).unwrap() };
+            let [gap, _kept] = [33, 1].map(|n| take(&mut region, n).unwrap().0);
+            region.give(gap);
+            let discarded: usize = core::iter::from_fn(|| region.discard_some()).sum();
+            assert_eq!((discarded, region.held()), (REGION - page, page));
+            assert!(region.take(0..1, page - 1).is_none());
+            assert_eq!((take(&mut region, 1).unwrap().1, region.held()), (page, 2 * page));
+        }
     }
 }

@@ -194,7 +194,8 @@ impl Pacer {
 
     fn increment_is_due(&self, collector: &Collector) -> bool {
         let has_work = collector.phase() != Phase::Idle
-            || self.has_pause_target() && collector.has_waiting_destructors();
+            || self.has_pause_target() && collector.has_waiting_destructors()
+            || collector.memory().returning() > self.spare_to_keep(Effort::Routine);
         let spacing = || increments::spacing(self.young_size(collector));
         has_work && (self.since_increment >= spacing() || self.backlog(collector) > Backlog::None)
     }

@@ -20,6 +20,7 @@ use crate::config::{Config, Plan};
 use crate::memory::{Limit, Memory, Options};
 use crate::object::ClassSet;
 use crate::pacing::{self, Effort};
+use crate::platform::hints::PageSize;
 use crate::proof::Stopped;
 use crate::space::BumpSpace;
 use crate::span::Span;
@@ -36,8 +37,12 @@ pub(crate) fn memory_for(config: &Config) -> Memory {
     let options = Options {
         // Free frames cannot become a to-space, so they would eat into the room to copy.
         regions: config.plan != Plan::SemiSpace || config.limit().bytes == usize::MAX,
-        // Faulting a huge page in can take the system milliseconds.
-        huge_pages: config.pause_target.is_none(),
+        pages: (!config.gives_no_advice).then_some(match config.pause_target {
+            // Faulting a huge page in can take the system milliseconds.
+            Some(_) => PageSize::Small,
+            None => PageSize::Huge,
+        }),
+        returns_in_pieces: config.pause_target.is_some(),
         scribbles: config.stress,
     };
     Memory::new(Limit::new(config), options)

@@ -185,6 +185,7 @@ impl<'a, 'p> Pause<'a, 'p> {
 
     fn increment(&mut self, mut budget: Budget) -> Tried {
         self.advance(Effort::Routine, &mut budget)?;
+        self.collector.return_memory(self.pacer.spare_to_keep(Effort::Routine), &mut budget);
         self.pacer.end_increment(&budget);
         Ok(())
     }
@@ -277,7 +278,11 @@ impl<'a, 'p> Pause<'a, 'p> {
         if effort >= Effort::Thorough {
             self.collector.shrink_flat_table(self.program);
         }
-        let progress = self.collector.trim(self.pacer.spare_to_keep(effort), budget);
+        // Under a pause target, a collection that had to be done in one pause leaves the memory for
+        // later increments.
+        let may_wait = self.pacer.has_pause_target() && effort < Effort::Thorough;
+        let keep = (budget.is_timed() || !may_wait).then(|| self.pacer.spare_to_keep(effort));
+        let progress = self.collector.trim(keep, budget);
         if progress == Progress::Finished {
             let freed = self.collector.shed_capacity(self.program);
             if self.pacer.end_cycle(effort, freed, self.collector) {

@@ -104,19 +104,28 @@ pub(crate) const HUGE_PAGE: usize = 2 << 20;
 /// Whether [`discard`] gives memory back to the system.
 pub(crate) const CAN_DISCARD: bool = cfg!(all(target_os = "linux", not(miri)));
 
-/// Lets the system take back the whole pages inside `span`.
+/// The size of the system's pages, which is the least that it takes back.
+pub(crate) fn page_len() -> usize {
+    core::cfg_select! {
+        // SAFETY: it has no preconditions.
+        all(target_os = "linux", not(miri)) => unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize },
+        _ => 4 << 10,
+    }
+}
+
+/// Has the system take back the whole pages inside `span`, and says whether it did. It refuses
+/// memory that the program has locked, for one.
 ///
 /// # Safety
 ///
 /// The heap owns `span`, and does not need its contents.
-#[inline(never)]
-pub(crate) unsafe fn discard(span: Span) {
-    #[cfg(all(target_os = "linux", not(miri)))]
-    // SAFETY: the caller's promise, and asking for the size of a page has no preconditions.
-    unsafe {
-        linux::advise(span, libc::sysconf(libc::_SC_PAGESIZE) as usize, libc::MADV_DONTNEED);
-    }
+pub(crate) unsafe fn discard(span: Span) -> bool {
     let _ = span;
+    core::cfg_select! {
+        // SAFETY: the caller's promise.
+        all(target_os = "linux", not(miri)) => unsafe { linux::madvise(span, libc::MADV_DONTNEED) },
+        _ => false,
+    }
 }
 
 /// Calls [`discard`] on a list's spare capacity, which an allocator may keep resident even after
@@ -128,19 +137,18 @@ pub(crate) fn discard_spare_capacity<T>(list: &mut Vec<T>) {
     unsafe { discard(span) };
 }
 
-/// Asks for huge pages inside `span`, for fewer page faults and TLB misses, or withdraws the
-/// request. It does nothing where the system uses huge pages by default, because no advice could
-/// restore that default afterwards.
-#[inline(never)]
-pub(crate) fn use_huge_pages(span: Span, wanted: bool) {
-    #[cfg(all(target_os = "linux", not(miri)))]
-    if span.len >= HUGE_PAGE && linux::huge_pages_are_opt_in() {
-        let advice = if wanted { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
-        // SAFETY: this advice leaves the contents as they are.
-        unsafe { linux::advise(span, HUGE_PAGE, advice) };
-    }
-    let _ = (span, wanted);
+/// Which pages the system should back some memory with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum PageSize {
+    /// Fewer page faults and TLB misses.
+    Huge,
+    /// Short page faults, and what is discarded is not filled in again.
+    Small,
 }
+
+pub(crate) use imp::{advise, can_advise, huge_pages_are_opt_in, withdraw_advice};
+#[cfg(all(target_os = "linux", not(miri)))]
+use linux as imp;
 
 #[cfg(all(target_os = "linux", not(miri)))]
 mod linux {
@@ -148,23 +156,71 @@ mod linux {
     use std::io::Read;
     use std::sync::LazyLock;
 
+    use super::{PageSize, page_len};
     use crate::span::Span;
 
-    /// Calls `madvise` on the whole pages inside `span`. `page` is the size of a page.
+    /// The whole pages inside `span`.
+    #[inline(never)]
+    fn pages_in(span: Span) -> (*mut libc::c_void, usize) {
+        let within_page = page_len() - 1;
+        let skipped = span.start.addr().get().wrapping_neg() & within_page;
+        let start = span.start.as_ptr().wrapping_add(skipped);
+        (start.cast(), span.len.saturating_sub(skipped) & !within_page)
+    }
+
+    /// Calls `madvise` on the whole pages inside `span`, and says whether that succeeded.
     ///
     /// # Safety
     ///
     /// The caller must accept the effect of `advice` on that memory, which may be to erase it.
-    pub(super) unsafe fn advise(span: Span, page: usize, advice: libc::c_int) {
-        let skipped = span.start.addr().get().wrapping_neg() % page;
-        let len = span.len.saturating_sub(skipped) / page * page;
-        if len > 0 {
-            // SAFETY: the range lies inside `span`. A failure changes nothing.
-            unsafe { libc::madvise(span.start.add(skipped).as_ptr().cast(), len, advice) };
-        }
+    #[inline(never)]
+    pub(super) unsafe fn madvise(span: Span, advice: libc::c_int) -> bool {
+        let (start, len) = pages_in(span);
+        // SAFETY: the caller's promise, and the range lies inside `span`.
+        len == 0 || unsafe { libc::madvise(start, len, advice) } == 0
     }
 
-    pub(super) fn huge_pages_are_opt_in() -> bool {
+    /// Whether advice about `span` could be withdrawn again. That takes private, anonymous memory
+    /// that is not locked, which is also the only kind that `MADV_FREE` accepts.
+    ///
+    /// # Safety
+    ///
+    /// The heap owns `span`, and has yet to write to it.
+    pub(crate) unsafe fn can_advise(span: Span) -> bool {
+        let some_page = Span { len: span.len.min(2 * page_len() - 1), ..span };
+        // SAFETY: the caller's promise. The advice loses nothing that is written after it.
+        unsafe { madvise(some_page, libc::MADV_FREE) }
+    }
+
+    /// Asks for pages of this size inside `span`, and says whether the system took note.
+    pub(crate) fn advise(span: Span, size: PageSize) -> bool {
+        let advice = match size {
+            PageSize::Huge => libc::MADV_HUGEPAGE,
+            PageSize::Small => libc::MADV_NOHUGEPAGE,
+        };
+        // SAFETY: this advice leaves the contents as they are.
+        unsafe { madvise(span, advice) }
+    }
+
+    /// Discards the pages inside `span`, and the advice about them. No advice restores the system's
+    /// default, so this maps new memory in their place. If it returns false the memory may be gone,
+    /// and must be neither used nor freed.
+    ///
+    /// # Safety
+    ///
+    /// The heap owns `span`, and does not need its contents. [`can_advise`] has accepted it.
+    pub(crate) unsafe fn withdraw_advice(span: Span) -> bool {
+        let (start, len) = pages_in(span);
+        let (access, kind) = (
+            libc::PROT_READ | libc::PROT_WRITE,
+            libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_FIXED,
+        );
+        // SAFETY: the caller's promise: memory of the same kind replaces pages that only it uses.
+        unsafe { libc::mmap(start, len, access, kind, -1, 0) == start }
+    }
+
+    /// Whether the system uses huge pages only where it is asked to.
+    pub(crate) fn huge_pages_are_opt_in() -> bool {
         static ANSWER: LazyLock<bool> = LazyLock::new(|| {
             let mut modes = [0; 64];
             let file = File::open("/sys/kernel/mm/transparent_hugepage/enabled");
@@ -173,6 +229,29 @@ mod linux {
             modes[..len].windows(9).any(|mode| mode == b"[madvise]")
         });
         *ANSWER
+    }
+}
+
+/// Other systems take no advice about pages. The functions are as unsafe as those for Linux, so
+/// that their callers are the same.
+#[cfg(not(all(target_os = "linux", not(miri))))]
+mod imp {
+    use super::{PageSize, Span};
+
+    pub(crate) unsafe fn can_advise(_: Span) -> bool {
+        false
+    }
+
+    pub(crate) fn advise(_: Span, _: PageSize) -> bool {
+        false
+    }
+
+    pub(crate) unsafe fn withdraw_advice(_: Span) -> bool {
+        true
+    }
+
+    pub(crate) fn huge_pages_are_opt_in() -> bool {
+        false
     }
 }
 

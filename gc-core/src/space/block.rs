@@ -12,9 +12,10 @@ use alloc::vec::Vec;
 use core::ops::Range;
 use core::ptr::NonNull;
 
-use crate::bits::{BitQueue, low_bits};
+use super::block_list::BlockList;
+use crate::bits::low_bits;
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, WordMap, list_bytes, reserve_entry, shed_map_capacity};
+use crate::fallible::FallibleVec;
 use crate::memory::{Chunk, Memory, UNIT};
 use crate::object::{SMALLEST_CELL, SizeClass};
 use crate::platform::hints;
@@ -22,7 +23,7 @@ use crate::span::Span;
 
 const BITMAP_WORDS: usize = UNIT / SMALLEST_CELL / 64;
 const FIRST_BLOCK: usize = 512;
-const NO_BLOCK: usize = usize::MAX;
+pub(super) const NO_BLOCK: usize = usize::MAX;
 
 /// Up to 64 free cells of one block, which one thread alone may fill.
 #[derive(Clone, Copy, Default)]
@@ -60,9 +61,8 @@ impl CellRun {
     }
 }
 
-struct Block {
-    /// `None` while the block's number is unused.
-    chunk: Option<Chunk>,
+pub(super) struct Block {
+    chunk: Chunk,
     /// `None` for a large object.
     class: Option<SizeClass>,
     cell_len: usize,
@@ -72,15 +72,25 @@ struct Block {
     free_cells: usize,
     previous: usize,
     next: usize,
-    /// The next block that starts in the same unit of the address space.
-    neighbour: usize,
+    /// The next block in the same bucket of the [`BlockList`].
+    pub(super) neighbour: usize,
     free: [u64; BITMAP_WORDS],
 }
 
 impl Block {
     #[inline(always)]
     fn span(&self) -> Span {
-        self.chunk.as_ref().map_or_else(Span::default, Chunk::span)
+        self.chunk.span()
+    }
+
+    #[inline(always)]
+    pub(super) fn holds(&self, address: usize) -> bool {
+        self.span().addresses().contains(&address)
+    }
+
+    /// The unit of the address space in which the block starts.
+    pub(super) fn first_unit(&self) -> usize {
+        self.span().addresses().start / UNIT
     }
 
     fn span_of_cells(&self, first: usize, count: usize) -> Span {
@@ -110,13 +120,10 @@ impl Default for List {
 
 #[derive(Default)]
 pub(crate) struct BlockSpace {
-    blocks: Vec<Block>,
-    unused: BitQueue,
+    blocks: BlockList,
     /// The blocks that have a free cell, indexed by class. The list is only as long as the classes
     /// in use need.
     with_free_cells: Vec<List>,
-    /// For each unit of the address space, the head of a chain of the blocks that start in it.
-    starts: WordMap,
     /// The block that was found last. Objects that die together tend to lie together.
     recent: usize,
 }
@@ -188,28 +195,10 @@ impl BlockSpace {
     /// The block that holds `address`, which must be in one.
     #[inline(always)]
     fn block_at(&mut self, address: usize) -> usize {
-        if !self.holds(self.recent, address) {
-            self.recent = self.search(address);
+        if !self.blocks.get(self.recent).is_some_and(|block| block.holds(address)) {
+            self.recent = self.blocks.search(address);
         }
         self.recent
-    }
-
-    #[inline(always)]
-    fn holds(&self, number: usize, address: usize) -> bool {
-        self.blocks.get(number).is_some_and(|block| block.span().addresses().contains(&address))
-    }
-
-    /// A header lies within a unit of its block's start, unless its type is aligned to more than
-    /// that.
-    #[inline(never)]
-    fn search(&self, address: usize) -> usize {
-        let mut nearest_first = (0..=address / UNIT).rev().flat_map(|unit| self.starting_in(unit));
-        nearest_first.find(|&number| self.holds(number, address)).expect("a cell is in a block")
-    }
-
-    fn starting_in(&self, unit: usize) -> impl Iterator<Item = usize> {
-        let next = |&number: &usize| Some(self.blocks[number].neighbour).filter(|&n| n != NO_BLOCK);
-        core::iter::successors(self.starts.get(&unit).copied(), next)
     }
 
     /// The number of cells in use in the block that holds `address`, and the number of all its
@@ -227,19 +216,19 @@ impl BlockSpace {
         self.with_free_cells.iter().any(|list| list.class_bytes > 0)
     }
 
-    /// The memory that the space takes beyond its blocks. The map's size is estimated, since its
-    /// real size depends on addresses, which differ from run to run.
+    /// The memory that the space takes beyond its blocks.
     pub(crate) fn list_bytes(&self) -> usize {
-        list_bytes(&self.blocks) + self.blocks.len() * 2 * size_of::<(usize, usize)>()
+        self.blocks.bytes()
     }
 
-    /// Releases the unused capacity of the space's lists.
+    /// Takes one short step in shortening the list of blocks, and says whether to take another.
+    pub(crate) fn trim_once(&mut self) -> bool {
+        self.blocks.trim_once()
+    }
+
+    /// Releases the unused capacity of the list of blocks.
     pub(crate) fn shed_capacity(&mut self) {
-        while self.blocks.pop_if(|block| block.chunk.is_none()).is_some() {
-            self.unused.remove(self.blocks.len());
-        }
         self.blocks.shed_capacity();
-        shed_map_capacity(&mut self.starts);
     }
 
     /// The cell that holds `address`.
@@ -292,20 +281,11 @@ impl BlockSpace {
     }
 
     fn remove_block(&mut self, number: usize, memory: &mut Memory) {
-        let block = &self.blocks[number];
-        let (unit, after) = (block.span().addresses().start / UNIT, block.neighbour);
-        let before = self.starting_in(unit).find(|&other| self.blocks[other].neighbour == number);
-        match (before, self.starts.get_mut(&unit)) {
-            (Some(before), _) => self.blocks[before].neighbour = after,
-            (None, Some(head)) if after != NO_BLOCK => *head = after,
-            (None, _) => _ = self.starts.remove(&unit),
+        let Block { chunk, class, .. } = self.blocks.remove(number);
+        if let Some(class) = class {
+            self.with_free_cells[class.number()].class_bytes -= chunk.len();
         }
-        let block = &mut self.blocks[number];
-        if let Some(class) = block.class {
-            self.with_free_cells[class.number()].class_bytes -= block.span().len;
-        }
-        block.chunk.take().into_iter().for_each(|chunk| memory.give(chunk));
-        self.unused.insert(number);
+        memory.give(chunk);
     }
 
     #[inline(never)]
@@ -316,34 +296,24 @@ impl BlockSpace {
         len: usize,
         memory: &mut Memory,
     ) -> Result<usize, AllocErrorKind> {
-        let number = self.unused.lowest().unwrap_or(self.blocks.len());
-        self.blocks.try_reserve(usize::from(number == self.blocks.len()))?;
-        self.unused.reserve(number + 1)?;
-        reserve_entry(&mut self.starts)?;
-        let chunk = memory.take(len)?;
-        self.unused.remove(number);
-        let neighbour = self.starts.insert(chunk.span().addresses().start / UNIT, number);
         let cells = len / cell_len;
         let mut free = [0; BITMAP_WORDS];
         free[..cells / 64].fill(u64::MAX);
         free.get_mut(cells / 64).into_iter().for_each(|last| *last = low_bits(cells % 64));
-        let block = Block {
-            chunk: Some(chunk),
-            class,
-            cell_len,
-            reciprocal: if cells == 1 { 0 } else { (1_u64 << 32).div_ceil(cell_len as u64) },
-            cells,
-            free_cells: cells,
-            previous: NO_BLOCK,
-            next: NO_BLOCK,
-            neighbour: neighbour.unwrap_or(NO_BLOCK),
-            free,
-        };
-        match self.blocks.get_mut(number) {
-            Some(unused) => *unused = block,
-            None => self.blocks.push(block),
-        }
-        Ok(number)
+        self.blocks.add(|| {
+            Ok(Block {
+                chunk: memory.take(len)?,
+                class,
+                cell_len,
+                reciprocal: if cells == 1 { 0 } else { (1_u64 << 32).div_ceil(cell_len as u64) },
+                cells,
+                free_cells: cells,
+                previous: NO_BLOCK,
+                next: NO_BLOCK,
+                neighbour: NO_BLOCK,
+                free,
+            })
+        })
     }
 
     /// Adds a block at the back of its class's list, so that a sweep has moved on before the block
@@ -364,7 +334,7 @@ impl BlockSpace {
 
     /// The addresses of each cell that is in use.
     pub(crate) fn used_cells(&self) -> impl Iterator<Item = Range<usize>> {
-        self.blocks.iter().filter(|block| block.chunk.is_some()).flat_map(|block| {
+        self.blocks.iter().flat_map(|(_, block)| {
             let used =
                 (0..block.cells).filter(|cell| block.free[cell / 64] & 1 << (cell % 64) == 0);
             used.map(|cell| block.span_of_cells(cell, 1).addresses())
@@ -375,7 +345,7 @@ impl BlockSpace {
     #[inline]
     pub(crate) fn check(&self) -> Result<(), String> {
         let mut with_free_cells = 0;
-        for (number, block) in self.blocks.iter().enumerate().filter(|(_, b)| b.chunk.is_some()) {
+        for (number, block) in self.blocks.iter() {
             let free: usize = block.free.iter().map(|word| word.count_ones() as usize).sum();
             if free != block.free_cells || free >= block.cells {
                 return Err(format!(
@@ -383,8 +353,8 @@ impl BlockSpace {
                     block.free_cells
                 ));
             }
-            if !self.starting_in(block.span().addresses().start / UNIT).any(|found| found == number)
-            {
+            let start = block.span().addresses().start;
+            if self.blocks.search_from(block.first_unit(), start) != Some(number) {
                 return Err(format!("block {number} cannot be found by its address"));
             }
             with_free_cells += usize::from(free > 0);
@@ -393,7 +363,7 @@ impl BlockSpace {
             core::iter::successors(self.blocks.get(list.first), |block| self.blocks.get(block.next))
         };
         let listed = self.with_free_cells.iter().flat_map(members).take(self.blocks.len() + 1);
-        match listed.filter(|block| block.chunk.is_some() && block.free_cells > 0).count() {
+        match listed.filter(|block| block.free_cells > 0).count() {
             listed if listed == with_free_cells => Ok(()),
             listed => {
                 Err(format!("{with_free_cells} blocks have free cells, but {listed} are listed"))

@@ -7,6 +7,7 @@ use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 use crate::error::AllocErrorKind;
+use crate::fallible::FallibleVec;
 use crate::memory::{Chunk, Memory};
 use crate::platform::hints;
 use crate::proof::Stopped;
@@ -98,6 +99,8 @@ impl BumpSpace {
     /// Gives up every chunk. No slot or buffer may point into them.
     #[inline(never)]
     pub(crate) fn release(&mut self, memory: &mut Memory, stopped: Stopped<'_>) {
+        let chunks = self.chunks.len();
         self.drain(stopped).for_each(|chunk| memory.give(chunk));
+        self.chunks.shed_capacity_above(chunks);
     }
 }

@@ -2,6 +2,7 @@
 //! object in any space: `moving` it and `freeing` it.
 
 mod block;
+mod block_list;
 mod bump;
 mod freeing;
 mod moving;

@@ -100,9 +100,10 @@ impl Stranded {
             objects[before(start)..before(end)].iter().map(|(_, addresses)| addresses.clone())
         };
         space.exchange(&mut self.chunks, |chunk| is_incomplete || within(chunk).len() > 0);
-        for chunk in self.chunks.iter().filter(|_| !is_incomplete) {
+        for chunk in self.chunks.iter_mut().filter(|_| !is_incomplete) {
             self.discarded_bytes += memory.discard_around(chunk, within(chunk));
         }
+        self.chunks.shed_capacity();
         self.kept_bytes = self.chunks.iter().map(Chunk::len).sum::<usize>() - self.discarded_bytes;
     }
 }

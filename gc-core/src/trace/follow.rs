@@ -29,23 +29,22 @@ impl Tracer<'_> {
             walk(self);
         } else {
             let mut walk = Some(walk);
-            self.walk_on_new_stack(&mut |tracer| walk.take().into_iter().for_each(|w| w(tracer)));
+            self.walk_deeper(&mut |tracer| walk.take().into_iter().for_each(|w| w(tracer)));
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn walk_on_new_stack(&mut self, walk: &mut dyn FnMut(&mut Self)) {
-        let Some(mut segment) = self.seen.spare_stacks().take() else {
-            return self.block(BlockCause::TooDeep);
-        };
+    fn walk_deeper(&mut self, walk: &mut dyn FnMut(&mut Self)) {
         let outer = self.stack_floor;
-        segment.run(|floor| {
+        let had_stack = self.seen.extra_stack().descend(&mut |floor| {
             self.stack_floor = floor;
             walk(self);
         });
         self.stack_floor = outer;
-        self.seen.spare_stacks().give(segment);
+        if !had_stack {
+            self.block(BlockCause::TooDeep);
+        }
     }
 
     /// Runs `walk` over `target`. If `lasts` says that the target is no temporary, it is the anchor

@@ -15,7 +15,7 @@ use hashbrown::HashMap;
 
 use super::Mutability;
 use crate::handle::{Handle, HandleHash};
-use crate::platform::stack::SpareSegments;
+use crate::platform::stack::ExtraStack;
 
 /// Chains of references up to this deep are followed without being recorded.
 const UNRECORDED_DEPTH: usize = 4;
@@ -105,7 +105,8 @@ struct Records {
     deep_repeats: usize,
     more_held: Vec<Lock>,
     shared: SharedTargets,
-    spare_stacks: SpareSegments,
+    /// It is shared with the call that switches stacks, since the tracer is in use during that call.
+    extra_stack: Option<rc::Rc<ExtraStack>>,
 }
 
 /// How much a pass traced behind `Rc`s with several owners. The next pass is likely to trace as
@@ -181,6 +182,12 @@ impl Seen {
     #[cfg(feature = "inspect")]
     pub(crate) fn met_shared_owner(&self) -> bool {
         self.records.as_ref().is_some_and(|records| !records.counted.is_empty())
+    }
+
+    /// The most extra stack that the pass has taken.
+    pub(crate) fn stack_bytes(&self) -> usize {
+        let stack = self.records.as_ref().and_then(|records| records.extra_stack.as_ref());
+        stack.map_or(0, |stack| stack.most_bytes())
     }
 
     pub(crate) fn shared_targets(&self) -> SharedTargets {
@@ -268,8 +275,8 @@ impl Seen {
         }
     }
 
-    pub(super) fn spare_stacks(&mut self) -> &mut SpareSegments {
-        &mut self.records().spare_stacks
+    pub(super) fn extra_stack(&mut self) -> rc::Rc<ExtraStack> {
+        rc::Rc::clone(self.records().extra_stack.get_or_insert_default())
     }
 }
 

@@ -164,6 +164,7 @@ impl Collector {
         let shared = self.panics.shield(|| {
             let mut scratch = marker.scratch();
             estimate::thoroughly(|| mark(&mut marker, &mut scratch, roots, finalizers));
+            marker.marks.stack.note(scratch.seen.stack_bytes());
             scratch.seen.shared_targets()
         });
         let (failed, cause) = (mem::take(&mut self.marks.failed), self.marks.cause.take());

@@ -60,6 +60,33 @@ impl MarkState {
     }
 }
 
+/// The extra stack that tracing the deepest value takes. It is mapped only during a pass, but the
+/// next full collection will need it again, so it counts as bookkeeping until one does not.
+#[derive(Default)]
+pub(crate) struct StackNeeded {
+    bytes: usize,
+    since_cycle_began: usize,
+}
+
+impl StackNeeded {
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub(crate) fn note(&mut self, bytes: usize) {
+        self.bytes = self.bytes.max(bytes);
+        self.since_cycle_began = self.since_cycle_began.max(bytes);
+    }
+
+    pub(crate) fn start_cycle(&mut self) {
+        self.since_cycle_began = 0;
+    }
+
+    pub(crate) fn end_marking(&mut self) {
+        self.bytes = self.since_cycle_began;
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Marks {
     pub(crate) young: MarkState,
@@ -89,6 +116,7 @@ pub(crate) struct Marks {
     pub(crate) deferred_addresses: Vec<usize>,
     /// The targets of shared `Rc`s that the finished tracers of this pass have walked.
     pub(crate) shared: SharedTargets,
+    pub(crate) stack: StackNeeded,
     /// Some edge may have been missed, so nothing may be freed.
     pub(crate) failed: bool,
     /// Why the pass failed, unless it was for want of memory.
@@ -125,7 +153,7 @@ impl Marks {
     pub(crate) fn bytes(&self) -> usize {
         let stacks = list_bytes(&self.young.grey) + list_bytes(&self.old.grey);
         let handles = [&self.woken, &self.weak_maps, &self.always_remembered].map(list_bytes);
-        stacks + handles.iter().sum::<usize>()
+        stacks + handles.iter().sum::<usize>() + self.stack.bytes()
     }
 
     /// Keeps no more room than a heap of this many objects could need.

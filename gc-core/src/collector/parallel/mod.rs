@@ -151,6 +151,7 @@ impl MainMarker<'_, '_> {
     /// inside it could not be taken.
     fn forget_what_was_seen(&mut self, scratch: &mut Scratch) {
         let seen = mem::take(&mut scratch.seen);
+        self.marks.stack.note(seen.stack_bytes());
         self.marks.shared = self.marks.shared.merged(seen.shared_targets());
     }
 }

@@ -39,6 +39,7 @@ impl Markers {
                 let mut scratch = marker.scratch();
                 estimate::thoroughly(|| marker.work(&mut scratch));
                 marks.shared = scratch.seen.shared_targets();
+                marks.stack.note(scratch.seen.stack_bytes());
             });
             pool.close();
             let (all_marks, first_panic) = &mut *findings.lock();
@@ -76,6 +77,7 @@ impl Marks {
         self.young.found += other.young.found;
         self.old.found += other.old.found;
         self.shared = self.shared.merged(other.shared);
+        self.stack.note(other.stack.bytes());
         let outcomes = [
             self.young.grey.try_extend(&other.young.grey),
             self.old.grey.try_extend(&other.old.grey),
