@@ -139,7 +139,7 @@ impl Context {
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
-                locked = (member.paths.lock)(&member.world);
+                locked = (member.paths.lock)(member.world);
                 &mut locked.runtime
             }
         })
@@ -152,7 +152,7 @@ impl Context {
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
-                let state = (member.paths.lock)(&member.world);
+                let state = (member.paths.lock)(member.world);
                 state.runtime.collector.stats(&state.seats.mutators, Some(&self.mutator))
             }
         }

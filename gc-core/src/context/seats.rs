@@ -74,13 +74,18 @@ impl Seats {
     /// A seat and a mutator for this thread. It prefers those that it had last.
     #[inline(always)]
     pub(super) fn enter(&mut self, runtime: &mut Runtime) -> (SeatId, Mutator) {
-        let own = this_thread();
-        let is_own = |seat: &Seat| seat.status == Status::Left && seat.thread_id == own;
-        let is_last = self.ids.last().is_some_and(|id| is_own(&self.seats[id.0]));
-        if !is_last {
-            self.seat_this_thread(runtime);
-        }
-        self.take_last()
+        let (own, last) = (this_thread(), self.ids.last().map(|id| &mut self.seats[id.0]));
+        let id = match last.filter(|seat| seat.status == Status::Left && seat.thread_id == own) {
+            Some(seat) => {
+                seat.status = Status::Running;
+                self.ids.pop().expect("it is the last")
+            }
+            None => {
+                self.seat_this_thread(runtime);
+                self.run_last()
+            }
+        };
+        (id, self.mutators.pop().expect("each seat has a mutator"))
     }
 
     /// Finds or makes a mutator that no thread is using, and puts it last.
@@ -129,11 +134,12 @@ impl Seats {
         self.ids.swap(position, last);
     }
 
-    #[inline(always)]
-    fn take_last(&mut self) -> (SeatId, Mutator) {
+    /// Gives out the last seat. The caller must take the last mutator.
+    #[inline(never)]
+    fn run_last(&mut self) -> SeatId {
         let id = self.ids.pop().expect("a mutator has been put last");
         self.seats[id.0].status = Status::Running;
-        (id, self.mutators.pop().expect("each id has a mutator"))
+        id
     }
 
     /// Takes the mutator of a thread that is no longer running.
@@ -156,13 +162,13 @@ impl Seats {
             self.add_mutator(*id, roots, runtime);
         }
         self.put_last(self.position_of(*id));
-        let (_, mutator) = self.take_last();
+        self.run_last();
         if let Some(lower) = self.vacant.lowest().filter(|&vacant| vacant < id.0) {
             self.seats.swap(lower, id.0);
             self.vacant.remove(lower);
             self.vacant.insert(mem::replace(&mut id.0, lower));
         }
-        mutator
+        self.mutators.pop().expect("each seat has a mutator")
     }
 
     /// Dismisses each mutator that has nothing for a collection to do, unless its thread is about

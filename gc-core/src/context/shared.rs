@@ -25,7 +25,8 @@ pub(super) struct SharedPaths {
 }
 
 pub(super) struct Membership {
-    pub(super) world: Arc<World>,
+    /// It lasts only as long as the visit, and so does the membership.
+    pub(super) world: &'static World,
     pub(super) id: SeatId,
     pub(super) paths: &'static SharedPaths,
     /// The heap's tables, once this thread has had a use for them.
@@ -35,7 +36,7 @@ pub(super) struct Membership {
 
 impl Membership {
     #[inline(always)]
-    pub(super) fn new(world: Arc<World>, id: SeatId, paths: &'static SharedPaths) -> Self {
+    pub(super) fn new(world: &'static World, id: SeatId, paths: &'static SharedPaths) -> Self {
         Self { world, id, paths, serials: RefCell::default(), interned: RefCell::default() }
     }
 
@@ -70,7 +71,11 @@ impl Membership {
     /// Lets go of the tables, so that a collection can shrink them.
     #[inline]
     pub(super) fn prepare_to_stop(&mut self) {
-        (*self.serials.get_mut(), *self.interned.get_mut()) = (None, None);
+        let (serials, interned) = (self.serials.get_mut(), self.interned.get_mut());
+        if serials.is_some() || interned.is_some() {
+            core::hint::cold_path();
+            (*serials, *interned) = (None, None);
+        }
     }
 }
 
@@ -80,7 +85,6 @@ impl Context {
     pub(crate) fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
         let RuntimeRef::Shared(member) = &mut self.runtime else { unreachable!("it was entered") };
         member.prepare_to_stop();
-        let Membership { world, id, .. } = &mut **member;
-        world.blocking(id, &mut self.mutator, wait)
+        member.world.blocking(&mut member.id, &mut self.mutator, wait)
     }
 }

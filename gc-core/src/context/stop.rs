@@ -314,8 +314,8 @@ mod shared {
             let RuntimeRef::Shared(member) = runtime else { unreachable!("it was entered") };
             member.prepare_to_stop();
             // SAFETY: `visit`'s promise: the context is in a `MaybeUninit`, and is not used again.
-            // These two fields are all that is left to drop, and each is moved out once.
-            unsafe { ptr::read(&member.world).leave(member.id, || ptr::read(mutator)) };
+            // The mutator is all that is left to drop, and it is moved out once.
+            member.world.leave(member.id, || unsafe { ptr::read(mutator) });
         }
     }
 
@@ -326,17 +326,18 @@ mod shared {
         #[inline(always)]
         #[track_caller]
         pub(crate) fn visit<R>(
-            world: &Arc<World>,
+            world: &World,
             settings: Settings,
             body: impl FnOnce(&mut Self) -> R,
         ) -> R {
             let mut memory = MaybeUninit::<Self>::uninit();
             let place = memory.as_mut_ptr().cast::<Context>();
             // SAFETY: the promise that `assume_init_mut` needs: every field is written first. The
-            // proof of the mode has no size, and holds because the heap is a `SharedHeap`.
+            // proof of the mode has no size, and holds because the heap is a `SharedHeap`. The world
+            // outlives the context, which `body` cannot keep or swap: its type names this call.
             let visit = Visit(unsafe {
                 let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
-                let member = Membership::new(Arc::clone(world), id, &PATHS);
+                let member = Membership::new(&*ptr::from_ref(world), id, &PATHS);
                 (&raw mut (*place).runtime).write(RuntimeRef::Shared(ManuallyDrop::new(member)));
                 (&raw mut (*place).settings).write(settings);
                 (&raw mut (*place).open_item).write(Cell::new(None));
@@ -363,8 +364,7 @@ mod shared {
                 unreachable!("it was entered")
             };
             member.prepare_to_stop();
-            let Membership { world, id, .. } = &mut **member;
-            let stopped = world.stop(id, &mut self.mutator, wanted, |halted| {
+            let stopped = member.world.stop(&mut member.id, &mut self.mutator, wanted, |halted| {
                 let Halted { runtime, seats, own, threads } = halted;
                 // SAFETY: invariant 3: `World::stop` has every mutator, since no thread is running.
                 let (stopped, extra) = (unsafe { Stopped::assume() }, NO_ROOTS);

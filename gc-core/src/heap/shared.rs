@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
-use std::sync::Arc;
 
 use ref_cast::ref_cast_custom;
 
@@ -62,7 +61,7 @@ pub type SharedScope<'a> = GenericScope<'a, Shared<'a>>;
 /// assert_eq!(heap.stats().live_objects, 5);
 /// ```
 pub struct SharedHeap {
-    world: Arc<World>,
+    world: Box<World>,
     settings: Settings,
 }
 
@@ -113,7 +112,7 @@ impl SharedHeap {
     pub fn with_config(config: Config) -> Result<Self, ConfigError> {
         config.check(Sharing::Shared)?;
         let settings = Settings::of::<Shared<'_>>(&config);
-        Ok(Self { world: Arc::new(World::for_config(config)), settings })
+        Ok(Self { world: Box::new(World::for_config(config)), settings })
     }
 
     /// How this heap collects. See [`with_config`](Self::with_config) for an example.

@@ -1,10 +1,11 @@
 //! Stopping the world: who delays it, and what misuse does instead of hanging.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Barrier, Weak};
+use std::sync::{Arc, Barrier, Mutex, Weak};
 use std::thread;
+use std::time::Duration;
 
-use gc_core::SharedHeap;
+use gc_core::{Config, SharedHeap, SharedScope};
 use gc_tests::support::shared::{live_after_collect, on_threads, rooted, shared_heaps};
 use gc_tests::support::{Counter, OnDrop, OnTrace, panic_message, scaled};
 
@@ -214,4 +215,64 @@ fn a_collection_that_panics_lets_the_stopped_threads_go_on() {
         });
         assert_eq!(live_after_collect(&heap), 0);
     }
+}
+
+#[test]
+fn what_idle_and_departed_threads_hold_stays_alive_until_they_let_go() {
+    const THREADS: usize = 12;
+    for heap in shared_heaps() {
+        let old = rooted(&heap, [(); THREADS].map(|()| Mutex::new(None)));
+        let (heap, old, gate) = (&heap, &old, &Barrier::new(THREADS));
+        let collect = || (0..2).for_each(|_| (heap.collect_young(), heap.collect()).0);
+        // The threads take turns to collect, so each is idle for a while and then goes on.
+        let roots = on_threads(THREADS, |number| {
+            heap.scope(|s| {
+                let mut own = Vec::new();
+                for turn in 0..THREADS {
+                    own.push(s.alloc([number, turn]));
+                    s.scope(|s| {
+                        let stored = s.alloc(turn);
+                        *s[old][number].lock().unwrap() = Some(stored);
+                    });
+                    let wait = |s: &mut SharedScope<'_>| {
+                        s.blocking(|| (gate.wait(), (turn == number).then(collect), gate.wait()));
+                    };
+                    match number % 3 {
+                        0 => {
+                            s.lend(own[turn], |s, lent| assert_eq!((wait(s), lent[1]), ((), turn)))
+                        }
+                        _ => wait(s),
+                    }
+                    assert!(own.iter().zip(0..).all(|(&gc, turn)| s[gc] == [number, turn]));
+                    let stored = s[old][number].lock().unwrap().unwrap();
+                    assert_eq!(s[stored], turn);
+                }
+                s.root(own[0])
+            })
+        });
+        collect();
+        assert_eq!(live_after_collect(heap), 1 + 2 * THREADS);
+        heap.scope(|s| assert!(roots.iter().zip(0..).all(|(root, number)| s[root] == [number, 0])));
+        drop(roots);
+        assert_eq!(live_after_collect(heap), 1 + THREADS);
+    }
+}
+
+#[test]
+fn a_thread_that_collects_in_a_loop_lets_another_have_the_heap() {
+    let heap = SharedHeap::with_config(Config::new()).unwrap();
+    // The other thread falls asleep during each collection, and is slow to wake.
+    let _slow = rooted(&heap, OnTrace::new(|_| thread::sleep(Duration::from_millis(1))));
+    thread::scope(|threads| {
+        let visit = || {
+            let seen = heap.stats().collections;
+            while heap.scope(|s| s.stats().collections) < seen + 2 {
+                thread::sleep(Duration::from_micros(100));
+            }
+        };
+        let visitor = threads.spawn(move || (0..20).for_each(|_| visit()));
+        let collections =
+            (0..2000).take_while(|_| (heap.collect(), !visitor.is_finished()).1).count();
+        assert!(collections < 2000);
+    });
 }

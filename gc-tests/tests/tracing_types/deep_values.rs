@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 
 use gc_core::{BlockCause, Heap, Trace, Tracer};
-use gc_tests::support::{KIB, OnTrace, finish_cycle, panic_message, scaled};
+use gc_tests::support::{KIB, OnTrace, configs, finish_cycle, panic_message, scaled};
 
 use crate::support::{Handle, heaps};
 
@@ -138,5 +138,26 @@ fn a_cycle_under_any_number_of_locks_blocks_only_if_the_program_holds_one() {
         let _guard = ring.0.lock().unwrap();
         heap.collect_with(&nest);
         assert_eq!(heap.stats().last_blocked_by, Some(BlockCause::HeldCell));
+    }
+}
+
+#[test]
+fn the_stack_for_a_long_chain_counts_toward_the_total_limit_until_the_chain_is_gone() {
+    const LIMIT: usize = 512 * KIB;
+    for config in configs().filter(|_| !cfg!(miri)) {
+        let mut heap = Heap::with_config(config.max_total_bytes(LIMIT)).unwrap();
+        let (chain, garbage) = heap.scope(|s| {
+            let chain = Head::new(s.alloc(7_usize), LINKS[0]);
+            (s.alloc_root(chain), s.alloc(8_usize))
+        });
+        for _ in 0..2 {
+            finish_cycle(&mut heap);
+            assert!(heap.stats().bookkeeping_bytes >= DEPTH * 16, "{:?}", heap.stats());
+            assert!(heap.scope(|s| s.try_alloc(vec![0_u8; 10 * KIB]).is_err()));
+        }
+        assert!(!heap.contains(garbage) && heap.stats().blocked_collections == 0);
+        drop(chain);
+        assert!(heap.scope(|s| s.try_alloc(vec![0_u8; 10 * KIB]).is_ok()));
+        assert!(heap.stats().total_bytes() < LIMIT / 2, "{:?}", heap.stats());
     }
 }
