@@ -48,6 +48,10 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
         Some(_) => quote!(true),
         None => holds_handles(input, field.ty),
     });
+    let may_own = input.fields().filter(|field| field.with.is_none()).map(|field| {
+        let ty = field.ty;
+        quote!(#library::__derive::Probe::<#ty>::may_own())
+    });
     let is_plain = is_plain(input, &quote!(Self));
     quote! {
         #header {
@@ -71,6 +75,12 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
             #[inline]
             fn outside_bytes(&self) -> ::core::primitive::usize {
                 #outside_bytes
+            }
+
+            #[inline]
+            fn __may_own() -> ::core::primitive::bool {
+                use #library::__derive::Fallback as _;
+                #(#may_own ||)* false
             }
 
             #[cfg_attr(debug_assertions, inline)]

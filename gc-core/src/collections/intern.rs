@@ -2,7 +2,7 @@
 
 use crate::checks::Use;
 use crate::error::{AllocError, Failure, OrPanic};
-use crate::handle::Gc;
+use crate::handle::{Gc, Handle};
 use crate::heap::{GenericHeap, GenericScope};
 use crate::mode::Mode;
 
@@ -37,7 +37,7 @@ impl<M: Mode> GenericScope<'_, M> {
     ///
     /// # Errors
     ///
-    /// If the text is new, and there is no room even after a full collection.
+    /// If there is no room for new text, or for one more root, even after a full collection.
     ///
     /// # Examples
     ///
@@ -48,7 +48,13 @@ impl<M: Mode> GenericScope<'_, M> {
     #[track_caller]
     pub fn try_intern(&mut self, text: &str) -> Result<Gc<str>, AllocError> {
         let Some(known) = self.context.find_interned(text) else { return self.intern_new(text) };
-        self.context.mutator.roots.push(known);
+        self.keep_interned(known)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    fn keep_interned(&mut self, known: Handle) -> Result<Gc<str>, AllocError> {
+        self.context.keep_within_limit(known).map_err(|failure| failure.holding(()))?;
         Ok(Gc::from_handle(known))
     }
 
@@ -60,14 +66,13 @@ impl<M: Mode> GenericScope<'_, M> {
             self.safepoint(&());
         }
         if let Some(known) = self.context.find_interned_if_watched(text) {
-            self.context.mutator.roots.push(known);
-            return Ok(Gc::from_handle(known));
+            return self.keep_interned(known);
         }
         let fresh = self.try_alloc_str(text)?;
         let string = self.add_interned(text, fresh)?;
         if string != fresh {
             // Another thread came first.
-            self.context.mutator.roots.push(string.handle());
+            self.context.keep(string.handle());
         }
         Ok(string)
     }

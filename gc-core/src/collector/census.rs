@@ -5,7 +5,7 @@ use super::{Barrier, Collector, Phase};
 use crate::fallible::list_bytes;
 use crate::handle::Handle;
 use crate::mutator::Mutator;
-use crate::object::{CLASSES, ClassCounts, Flags};
+use crate::object::{CLASSES, ClassCounts};
 use crate::outside::{Account, Generation, Tracked, adjusted};
 use crate::stats::Stats;
 use crate::tally::Tally;
@@ -142,24 +142,9 @@ impl Collector {
 
     /// Records that the outside bytes of the object at `handle` have changed from `before` to
     /// `after`.
-    pub(crate) fn reweigh(
-        &mut self,
-        handle: Handle,
-        before: usize,
-        after: usize,
-        mutator: &Mutator,
-    ) {
+    pub(crate) fn reweigh(&mut self, handle: Handle, before: usize, after: usize) {
         let (table, index, generation) =
             (&self.spaces.table, handle.index(), self.generation_of(handle));
-        // Marking never weighs a leaf, so this object must stop being one.
-        if let Some(leaf) =
-            table.slots.resolve(handle).filter(|object| object.header().has(Flags::LEAF))
-        {
-            leaf.change_flags_racing(Flags::LEAF, Flags::NONE);
-            if generation == Generation::Old && self.barrier == Barrier::Used {
-                mutator.log.add(handle);
-            }
-        }
         self.account.reweigh(generation, before, after);
         // The cycle has already weighed a black object, so its total needs correcting. It will
         // weigh a white or grey object when it scans it.
@@ -180,8 +165,7 @@ impl Collector {
     }
 
     pub(crate) fn track(&mut self, handle: Handle, tracked: Tracked) {
-        let (record, slots) = ((tracked, self.generation_of(handle)), &self.spaces.table.slots);
-        self.account.track(handle, record, |handle| slots.resolve(handle).is_some());
+        self.account.track(handle, tracked, self.generation_of(handle));
     }
 
     /// Records that the placeholder at `handle` has become an object that is larger by `growth`,
@@ -200,6 +184,6 @@ impl Collector {
                 mutator.log.add(handle);
             }
         }
-        self.reweigh(handle, 0, growth.outside, mutator);
+        self.reweigh(handle, 0, growth.outside);
     }
 }

@@ -176,7 +176,7 @@ impl Collector {
     pub(crate) fn trim(&mut self, keep: Option<usize>, budget: &mut Budget) -> Progress {
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
             let has_trimmed = keep.is_some_and(|keep| self.spaces.memory.trim_once(keep));
-            if !(has_trimmed || self.spaces.blocks.trim_once()) {
+            if !(has_trimmed || self.spaces.blocks.trim_once() || self.account.trim_once()) {
                 self.spaces.table.forget_absent_tail();
                 self.phase.advance(Event::Trimmed);
                 return Progress::Finished;
@@ -208,7 +208,8 @@ impl Collector {
         self.shed_interned();
         let mut freed = self.roots.shed_capacity();
         for mutator in &mut *program.mutators {
-            freed += mutator.roots.shed_capacity() + mutator.listed.get_mut().shed_capacity();
+            freed +=
+                mutator.roots.shed_capacity(usize::MAX) + mutator.listed.get_mut().shed_capacity();
             mutator.log.shed_capacity();
         }
         freed

@@ -4,10 +4,13 @@
 //! once, which is Dijkstra's insertion barrier. This keeps a target alive even if the edge is later
 //! overwritten, so it is used only where a rescan would cost too much.
 
+use core::mem;
+
 use super::{Barrier, Collector, Phase};
 use crate::handle::Handle;
 use crate::mutator::Mutator;
 use crate::object::{Flags, SizeClass};
+use crate::roots::{Registration, RootKind, no_memory};
 use crate::tally::Tally;
 
 impl Collector {
@@ -35,6 +38,37 @@ impl Collector {
         if self.phase() == Phase::Marking {
             self.shade_old(handle);
         }
+    }
+
+    /// Puts a live object on the list of roots.
+    #[inline]
+    pub(crate) fn add_root(&mut self, handle: Handle) -> Registration {
+        if self.roots.is_full() {
+            self.find_spare_root();
+        }
+        self.roots.add_reserved(handle, RootKind::Root)
+    }
+
+    #[inline(never)]
+    fn find_spare_root(&mut self) {
+        if self.roots.prune_and_is_crowded() {
+            self.settle_roots();
+        }
+        self.roots.keep_a_spare().unwrap_or_else(|_| no_memory());
+    }
+
+    /// Treats the recent roots of old objects as announced stores. So however many of those a
+    /// program makes between two collections, the second has few to read.
+    #[cold]
+    fn settle_roots(&mut self) {
+        let mut roots = mem::take(&mut self.roots);
+        roots.make_way(&mut |handle| {
+            if self.phase() == Phase::Marking {
+                self.shade_old(handle);
+            }
+            self.spaces.table.is(handle.index(), |group| group.old)
+        });
+        self.roots = roots;
     }
 
     /// Makes a new large object old and black, so that no young collection scans it. The object

@@ -25,6 +25,7 @@ impl Collector {
             group.old = live;
             group.marked.set(0);
             self.free(number, dead, live, stopped);
+            self.spaces.table.slots.serials.shrink_row(number);
             budget.spend(GROUP_LEN + dead.count_ones() as usize * 2 * WORD);
         }
         self.run_destructors(budget, stopped);

@@ -200,8 +200,8 @@ impl Context {
     }
 
     pub(super) fn make_place_to_root(&mut self) -> Result<(), AllocErrorKind> {
-        self.mutator.roots.make_room()?;
-        self.mutator.roots.set_interrupt(self.mutator.is_due());
+        self.mutator.roots.make_room(self.settings.limits.total)?;
+        self.mutator.review_roots();
         Ok(())
     }
 

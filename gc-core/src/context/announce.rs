@@ -94,12 +94,12 @@ impl Context {
         self.open_item.get().is_some_and(|item| item.part == part)
     }
 
-    /// Makes a vector's new spine old at once, so that no young collection scans it. `parts` are
-    /// its edges.
-    pub(crate) fn promote_at_birth(&self, spine: Handle, parts: impl Iterator<Item = Handle>) {
+    /// Makes a new list of handles, such as a vector's spine, old at once if it is long, so that no
+    /// young collection scans it.
+    pub(crate) fn promote_at_birth(&self, list: Handle, edges: impl Iterator<Item = Handle>) {
         self.with(|runtime| {
             runtime.flush_counters(&self.mutator);
-            runtime.collector.promote_at_birth(spine, parts, &self.mutator);
+            runtime.collector.promote_at_birth(list, edges, &self.mutator);
         });
     }
 

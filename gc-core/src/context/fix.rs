@@ -7,7 +7,7 @@ use crate::error::Failure;
 use crate::handle::Handle;
 use crate::memory::Urgency;
 use crate::object::{Location, Object};
-use crate::roots::{Registration, RootKind};
+use crate::roots::{ENTRY_BYTES, Registration, RootKind};
 
 impl Context {
     /// Moves a live object out of the bump space, if the plan cannot afford to strand it there. It
@@ -63,6 +63,9 @@ impl Context {
     /// Roots a live object and pins it, after moving it out of the bump space if it is there.
     #[track_caller]
     pub(crate) fn pin(&mut self, handle: Handle) -> Result<Registration, Failure> {
+        if self.with(|runtime| runtime.collector.roots().is_full()) {
+            self.admit_outside(ENTRY_BYTES)?;
+        }
         let root = self.with(|Runtime { collector, .. }| {
             collector.roots().reserve()?;
             collector.note_pin(handle);

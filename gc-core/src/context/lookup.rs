@@ -127,9 +127,7 @@ impl Context {
     #[inline]
     pub(crate) fn add_root(&self, handle: Handle) -> Registration {
         match &self.runtime {
-            RuntimeRef::Own(..) => {
-                self.with(|runtime| runtime.collector.roots().add(handle, RootKind::Root))
-            }
+            RuntimeRef::Own(..) => self.with(|runtime| runtime.collector.add_root(handle)),
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(_) => self.mutator.listed.borrow_mut().add(handle, RootKind::Root),
         }

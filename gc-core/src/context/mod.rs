@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | `alloc`, `slices`, `placeholder` | Making objects |
 //! | `access`, `borrow` | Finding an object, and turning it into a reference |
-//! | `announce`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
+//! | `announce`, `edge_list`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
 //! | `watch` | Telling the watcher, under stress or checking |
 //! | `stop`, `shared`, `world`, `seats`, `new_pages` | Stopping the world, and threads that come and go |
 //! | `runtime`, `refill`, `limit` | What runs under a shared heap's lock |
@@ -17,6 +17,7 @@ mod access;
 mod alloc;
 mod announce;
 mod borrow;
+mod edge_list;
 mod fix;
 mod limit;
 mod lookup;
@@ -49,9 +50,7 @@ pub(crate) use runtime::Runtime;
 #[cfg(not(target_os = "none"))]
 use shared::Membership;
 pub(crate) use stop::TypedContext;
-#[cfg(not(target_os = "none"))]
-pub(crate) use watch::for_call_at;
-pub(crate) use watch::for_caller;
+pub(crate) use watch::{for_call_at, for_caller};
 #[cfg(not(target_os = "none"))]
 pub use world::Straggler;
 #[cfg(not(target_os = "none"))]
@@ -90,7 +89,7 @@ pub(crate) struct Settings {
     crosses_threads: bool,
     pub(crate) is_watched: bool,
     pub(crate) checks_roots: bool,
-    has_pause_target: bool,
+    pub(crate) has_pause_target: bool,
 }
 
 impl Settings {

@@ -9,7 +9,7 @@ use crate::error::Failure;
 use crate::handle::Handle;
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
-use crate::object::{Flags, Object};
+use crate::object::Object;
 use crate::outside::{Grown, Tracked};
 use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
@@ -114,14 +114,11 @@ impl Context {
     #[inline(never)]
     fn count_change(&self, handle: Handle, before: usize, after: usize) {
         let (mutator, gained) = (&self.mutator, after.saturating_sub(before));
-        let is_weighed = |object: Object<'_>| !object.header().has(Flags::LEAF);
-        if handle.stamp() == mutator.young_stamp()
-            && mutator.resolve(handle).is_some_and(is_weighed)
-        {
+        if handle.stamp() == mutator.young_stamp() {
             mutator.cache.outside.release(before.saturating_sub(after));
             self.charge(Tally::outside(gained, 0));
         } else {
-            self.with(|runtime| runtime.collector.reweigh(handle, before, after, mutator));
+            self.with(|runtime| runtime.collector.reweigh(handle, before, after));
             self.add_pressure(Tally::outside(gained, 0));
         }
     }
@@ -181,7 +178,9 @@ impl Context {
         })
     }
 
-    /// Checks that `bytes` more fit in the total, and collects first if they might not.
+    /// Checks that a buffer of `bytes` fits in the total, and collects first if it might not. The
+    /// program may then make the buffer where it is not weighed, so it counts against later
+    /// requests until the next full collection.
     #[track_caller]
     pub(crate) fn make_room_outside(
         &mut self,
@@ -190,22 +189,45 @@ impl Context {
     ) -> Result<(), Failure> {
         Failure::check_size(self.settings.limits, 0, bytes)?;
         self.stress_the_limit(extra);
-        // Buffers that were approved earlier may exist without having been weighed, so they count
-        // until the next full collection.
-        let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
-            runtime.flush_counters(own);
+        self.collecting_until(extra, &|runtime, own, urgency| {
             let wanted = bytes.saturating_add(runtime.collector.account().promised());
             runtime.admit_outside(own, wanted, urgency)?;
             runtime.collector.account().promise(bytes);
             Ok(())
+        })
+    }
+
+    /// Checks that the library itself can take `bytes` more within the total, and collects first
+    /// if it might not.
+    #[track_caller]
+    pub(crate) fn ask_for_room(
+        &mut self,
+        bytes: usize,
+        extra: ExtraRoots<'_>,
+    ) -> Result<(), Failure> {
+        if self.settings.limits.total.is_none() {
+            return Ok(());
+        }
+        Failure::check_size(self.settings.limits, 0, bytes)?;
+        self.collecting_until(extra, &|runtime, own, urgency| {
+            runtime.admit_outside(own, bytes, urgency)
+        })
+    }
+
+    /// Calls `admit` with the counters up to date, and again after each collection while it refuses.
+    #[track_caller]
+    fn collecting_until(&mut self, extra: ExtraRoots<'_>, admit: Admit<'_>) -> Result<(), Failure> {
+        let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {
+            runtime.flush_counters(own);
+            admit(runtime, own, urgency)
         };
-        let asked: Result<(), Failure> =
-            self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary));
-        if asked.is_ok() {
-            return asked;
+        if self.with(|runtime| ask(runtime, &self.mutator, Urgency::Ordinary)).is_ok() {
+            return Ok(());
         }
         self.after_collecting(extra, &mut |runtime, program| {
             ask(runtime, program.own(), Urgency::Pressing)
         })
     }
 }
+
+type Admit<'a> = &'a dyn Fn(&mut Runtime, &Mutator, Urgency) -> Result<(), Failure>;

@@ -61,6 +61,11 @@ impl Replacement {
         self.footprint.saturating_add(self.owned.outside)
     }
 
+    /// What the replacement takes while it waits, beside its contents.
+    pub(crate) fn own_bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.replace)
+    }
+
     /// Replaces the placeholder. A second call does nothing.
     fn apply(
         &mut self,

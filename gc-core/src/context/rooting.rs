@@ -1,4 +1,8 @@
-//! Puts the handles inside a value on the root stack.
+//! Puts handles on the root stack, other than those of new objects.
+//!
+//! Most of these calls cannot be refused. So under a total limit the stack is counted as soon as it
+//! grows, and a handle that is on it already is not pushed again: see
+//! [`RootPositions`](crate::roots::RootPositions).
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -8,8 +12,10 @@ use super::Context;
 use crate::blocked::BlockCause;
 use crate::checks::{Site, Use};
 use crate::collector::AddressIndex;
+use crate::error::{AllocErrorKind, Failure};
 use crate::fallible::FallibleVec;
-use crate::handle::{Handle, ShortHandle};
+use crate::handle::{AnyGc, Handle, ShortHandle};
+use crate::roots::no_memory;
 use crate::table::Group;
 use crate::trace::{FewHandles, Seen, Sink, Trace, Tracer};
 
@@ -18,19 +24,20 @@ struct Gatherer<'a> {
     /// Ambiguous words, which are looked up together afterwards.
     addresses: Vec<usize>,
     complete: bool,
-    if_full: IfFull,
+    purpose: Purpose,
     /// The call that keeps the handles, if the watcher is to hear of each.
     keeper: Option<Site>,
     /// The tracer has called this sink.
     used: bool,
 }
 
-/// What to do if the root stack cannot grow.
+/// What the handles are rooted for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum IfFull {
-    /// As `Vec` does, for a caller that could only lose objects otherwise.
-    Abort,
-    Report,
+enum Purpose {
+    /// The roots of the scope that is ending are about to go, so each handle is pushed even if it
+    /// is among them. If there is no memory, that aborts as `Vec` does, or objects would be lost.
+    Result,
+    Keeping,
 }
 
 /// The handles that a scope's result can have without any call to the sink.
@@ -38,8 +45,8 @@ const FEW: usize = 4;
 
 impl<'a> Gatherer<'a> {
     #[inline(always)]
-    fn new(context: &'a Context, if_full: IfFull) -> Self {
-        Self { context, addresses: Vec::new(), complete: true, if_full, keeper: None, used: false }
+    fn new(context: &'a Context, purpose: Purpose) -> Self {
+        Self { context, addresses: Vec::new(), complete: true, purpose, keeper: None, used: false }
     }
 }
 
@@ -51,11 +58,10 @@ impl Sink for Gatherer<'_> {
             handles.iter().for_each(|&handle| self.context.note_quietly(Use::Keep, handle, site));
         }
         for &handle in handles {
-            match self.if_full {
-                IfFull::Abort => self.context.mutator.roots.push(handle),
-                IfFull::Report => {
-                    self.complete &= self.context.mutator.roots.try_push(handle).is_ok()
-                }
+            match self.purpose {
+                _ if self.context.mutator.roots.push_if_below_limit(handle) => {}
+                Purpose::Result => self.context.push_root(handle).unwrap_or_else(|_| no_memory()),
+                Purpose::Keeping => self.complete &= self.context.root_once(handle).is_ok(),
             }
         }
     }
@@ -81,6 +87,74 @@ impl Sink for Gatherer<'_> {
 }
 
 impl Context {
+    /// Roots `handle` in the innermost scope, for a call that cannot fail.
+    #[inline(always)]
+    pub(crate) fn keep(&self, handle: Handle) {
+        if !self.mutator.roots.push_if_below_limit(handle) {
+            self.keep_slowly(handle);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn keep_slowly(&self, handle: Handle) {
+        self.root_once(handle).unwrap_or_else(|_| no_memory());
+    }
+
+    /// Roots `handle` in the innermost scope, unless the stack would have to grow beyond the total
+    /// limit. It may collect.
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn keep_within_limit(&mut self, handle: Handle) -> Result<(), Failure> {
+        if self.mutator.roots.push_if_below_limit(handle) {
+            return Ok(());
+        }
+        self.keep_within_limit_slowly(handle)
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn keep_within_limit_slowly(&mut self, handle: Handle) -> Result<(), Failure> {
+        let roots = &self.mutator.roots;
+        if !roots.has_room() && !self.is_rooted_near_top(handle) {
+            let bytes = roots.growth(self.settings.limits.total) * size_of::<Handle>();
+            self.ask_for_room(bytes, &|tracer| tracer.visit(&AnyGc::from_handle(handle)))?;
+        }
+        Ok(self.root_once(handle)?)
+    }
+
+    /// Under a total limit, a full stack does not grow for a loop that roots the same few handles.
+    fn is_rooted_near_top(&self, handle: Handle) -> bool {
+        self.settings.limits.total.is_some() && self.mutator.roots.has_near_top(handle)
+    }
+
+    /// Pushes `handle`, unless memory is short and it is on the stack already.
+    #[inline(never)]
+    fn root_once(&self, handle: Handle) -> Result<(), AllocErrorKind> {
+        let (roots, positions) = (&self.mutator.roots, &self.mutator.cache.root_positions);
+        if !roots.has_room() && self.is_rooted_near_top(handle)
+            || positions.is_in_use() && positions.find_or_note(handle, roots, roots.len())
+        {
+            return Ok(());
+        }
+        self.push_root(handle)
+    }
+
+    /// Pushes `handle`, and counts the stack toward the total limit if it has had to grow.
+    #[inline(never)]
+    fn push_root(&self, handle: Handle) -> Result<(), AllocErrorKind> {
+        let (roots, total) = (&self.mutator.roots, self.settings.limits.total);
+        while !roots.push_if_room(handle) {
+            roots.make_room(total)?;
+            if total.is_some() {
+                self.flush_counters();
+            }
+        }
+        self.mutator.review_roots();
+        Ok(())
+    }
+
     /// Roots what `trace` reports. If some may be missing, it says why. The watcher hears that the
     /// call at `keeper` keeps each handle.
     pub(super) fn root_all(
@@ -88,10 +162,11 @@ impl Context {
         keeper: Option<Site>,
         trace: impl FnOnce(&mut Tracer<'_>),
     ) -> Option<BlockCause> {
-        let mut gatherer = Gatherer { keeper, ..Gatherer::new(self, IfFull::Report) };
+        let mut gatherer = Gatherer { keeper, ..Gatherer::new(self, Purpose::Keeping) };
         let report =
             Tracer::run(&mut gatherer, &mut [Handle::DANGLING; FEW], &mut Seen::default(), trace);
-        let had_room = gatherer.complete && root_addresses(self, &gatherer.addresses);
+        let had_room =
+            gatherer.complete && root_addresses(self, &gatherer.addresses, Self::root_once);
         report.blocked.or((!had_room).then_some(BlockCause::OutOfMemory))
     }
 
@@ -121,9 +196,7 @@ impl Context {
     #[track_caller]
     fn root_slowly(&self, handle: Handle) -> bool {
         self.note(Use::Keep, handle);
-        let has_room = self.mutator.roots.try_push(handle).is_ok();
-        self.mutator.roots.set_interrupt(self.mutator.is_due());
-        has_room
+        self.root_once(handle).is_ok()
     }
 
     #[inline(never)]
@@ -156,7 +229,7 @@ impl Context {
         few.all(
             #[inline(always)]
             |handle| {
-                self.mutator.roots.push(handle);
+                self.keep(handle);
                 true
             },
         );
@@ -167,7 +240,7 @@ impl Context {
     #[inline(never)]
     fn close_scope_by_tracing<R: Trace>(&mut self, first: usize, result: R) -> R {
         let (end, mut batch) = (self.mutator.roots.len(), [Handle::DANGLING; FEW]);
-        let mut gatherer = Gatherer::new(self, IfFull::Abort);
+        let mut gatherer = Gatherer::new(self, Purpose::Result);
         let (report, len) =
             Tracer::run_unflushed(&mut gatherer, &mut batch, &mut Seen::default(), |t| {
                 t.visit_field(&result)
@@ -181,7 +254,7 @@ impl Context {
         // A loop of a fixed length unrolls, which keeps the batch in registers.
         for (position, handle) in batch.into_iter().enumerate() {
             if position < len {
-                self.mutator.roots.push(handle);
+                self.keep(handle);
             }
         }
         result
@@ -190,15 +263,37 @@ impl Context {
     /// If some handle could not be read, it may be any of the scope's, so they all stay.
     #[cold]
     fn close_scope_slowly(&mut self, own: Range<usize>, complete: bool, addresses: &[usize]) {
-        if root_addresses(self, addresses) && complete {
-            self.mutator.roots.remove(own);
+        if root_addresses(self, addresses, Self::push_root) && complete {
+            self.mutator.roots.remove(own.clone());
+            self.drop_repeated_roots(own.start);
+        }
+    }
+
+    /// While the heap is over its total limit, removes each new root from `first` on that is also
+    /// lower on the stack.
+    fn drop_repeated_roots(&mut self, first: usize) {
+        let (roots, positions) = (&self.mutator.roots, &self.mutator.cache.root_positions);
+        if positions.is_in_use() {
+            let mut len = first;
+            for handle in (first..).map_while(|position| roots.get(position)) {
+                if !positions.find_or_note(handle, roots, len) {
+                    roots.set(len, handle);
+                    len += 1;
+                }
+            }
+            self.mutator.roots.truncate(len);
         }
     }
 }
 
 /// Roots and pins each live object that one of `addresses` points into, and says whether there was
 /// memory for it.
-fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
+fn root_addresses(
+    context: &Context,
+    addresses: &[usize],
+    root: fn(&Context, Handle) -> Result<(), AllocErrorKind>,
+) -> bool {
+    let mut found_handles = Vec::new();
     addresses.is_empty()
         || context.with(|runtime| {
             let (extent, mut index) =
@@ -214,7 +309,7 @@ fn root_addresses(context: &Context, addresses: &[usize]) -> bool {
                 };
                 table.slots.resolve(handle).inspect(|named| named.pin());
                 runtime.note(Use::Find, handle, Location::caller());
-                context.mutator.roots.try_push(handle).is_ok()
+                found_handles.try_push(handle).is_ok()
             })
-        })
+        }) && found_handles.into_iter().all(|handle| root(context, handle).is_ok())
 }

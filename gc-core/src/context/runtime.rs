@@ -12,6 +12,7 @@ use crate::mutator::Mutator;
 use crate::pacing::{BATCH_BYTES, Effort, Pacer, Reason, Work};
 use crate::plan::{self, ActivePlan, Pause};
 use crate::proof::{OneThread, Stopped};
+use crate::table::PAGE_LEN;
 
 pub(crate) struct Runtime {
     pub(crate) config: Config,
@@ -116,6 +117,9 @@ impl Runtime {
         mutator.see(self.collector.table());
         mutator.cache.set_pretenured(self.plan.pretenured());
         mutator.cache.outside.set_credit(self.credit(), self.bytes_until_destructors());
+        let is_over = self.collector.memory().is_over_total();
+        let pages = if is_over { self.collector.table().slots.page_count() } else { 0 };
+        mutator.cache.root_positions.cover(pages * PAGE_LEN);
         mutator.set_due(self.is_due());
         mutator.sweeping.set(matches!(self.collector.phase(), Phase::Sweeping { .. }));
         // Under a limit, a loan may have to collect to move its object. Stress and checking treat

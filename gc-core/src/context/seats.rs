@@ -230,7 +230,7 @@ impl Runtime {
         *mutator.log = Default::default();
         match status {
             Status::Left => mutator.roots = RootStack::default(),
-            _ => _ = mutator.roots.shed_capacity(),
+            _ => _ = mutator.roots.shed_capacity(usize::MAX),
         }
         // The census then counts only what is left of the lists.
         self.flush_counters(mutator);

@@ -6,17 +6,20 @@
 //! vector, and then allocated like any other contents. Large items are always gathered, since
 //! writing them in place makes a debug build copy each one many times on the stack.
 
+use alloc::vec::Vec;
+
 use super::Context;
 use crate::checks::Use;
-use crate::collector::NO_ROOTS;
+use crate::collector::{ExtraRoots, NO_ROOTS};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
 use crate::memory::Urgency;
 use crate::mutator::{AllocRequest, Rooting, Search};
-use crate::object::{Gathered, Refused, Tailed, is_large};
+use crate::object::{Gathered, Refused, Tailed, gather_asking, is_large};
 use crate::pacing::Reason;
 use crate::proof::{ManyThreads, Permit, Threads};
 use crate::tally::Tally;
+use crate::trace::Trace;
 
 /// The object, or the head and the items that were taken from the iterator.
 type Made<S> = Result<Gc<S>, Refused<S>>;
@@ -61,10 +64,8 @@ impl Context {
         permit: Permit<S, impl Threads>,
     ) -> Made<S> {
         if const { is_large::<S::Item>() } {
-            self.alloc_gathered(
-                Gathered::from_iter(head, Held(&mut Some(items)), self.settings.limits),
-                permit.in_any_mode(),
-            )
+            let gathered = self.gather_tailed(head, Held(&mut Some(items)));
+            self.alloc_gathered(gathered, permit.in_any_mode())
         } else if const { is_large::<I>() } {
             self.alloc_tailed(head, Held(&mut Some(items)), permit)
         } else {
@@ -104,7 +105,7 @@ impl Context {
         permit: Permit<S, ManyThreads>,
     ) -> Made<S> {
         let Some((len, request)) = self.request_in_place::<S>(&items) else {
-            let gathered = Gathered::from_iter(head, items, self.settings.limits);
+            let gathered = self.gather_tailed(head, items);
             return self.alloc_gathered(gathered, permit);
         };
         // An object that may own memory is assumed to own some, so that its allocation runs any
@@ -117,7 +118,7 @@ impl Context {
             }
             may_try = self.make_room_ahead_of_items(request, <S as Tailed>::holds_handles());
             if !may_try {
-                break Err(Gathered::from_iter(head, items, self.settings.limits));
+                break Err(self.gather_tailed(head, items));
             }
         };
         match finished {
@@ -127,6 +128,35 @@ impl Context {
             }
             Err(gathered) => self.alloc_gathered(gathered, permit),
         }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn gather_tailed<S: Tailed + ?Sized>(
+        &mut self,
+        head: S::Head,
+        items: impl Iterator<Item = S::Item>,
+    ) -> Result<Gathered<S>, Refused<S>> {
+        let items = self.gather(items, &|tracer| tracer.visit(&head));
+        Gathered::with_head(head, items)
+    }
+
+    /// Gathers items for a call that may collect. If they can hold no handles, it collects once the
+    /// total limit has no room for them, and stops if that makes none.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn gather<T: Trace>(
+        &mut self,
+        items: impl Iterator<Item = T>,
+        extra: ExtraRoots<'_>,
+    ) -> Result<Vec<T>, AllocError<Vec<T>>> {
+        let (limits, site) = (self.settings.limits, self.site());
+        gather_asking(Vec::new(), items, limits, &mut |bytes| {
+            if T::holds_handles() {
+                return Ok(());
+            }
+            self.at_site(site, |context| context.ask_for_room(bytes, extra))
+        })
     }
 
     /// Makes room for an object and a place on the root stack, and says whether it could. It

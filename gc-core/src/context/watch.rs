@@ -27,22 +27,38 @@ pub(crate) fn for_call_at<H: HasContext, R>(
     heap: &mut H,
     work: impl FnOnce(&mut H) -> R,
 ) -> R {
-    struct Restore<'h, H: HasContext>(&'h mut H, Option<Site>);
+    lend_site(site, heap, |heap| &mut heap.context().mutator.cache.caller, work)
+}
 
-    impl<H: HasContext> Drop for Restore<'_, H> {
+/// Runs `work` with `site` in the `caller` of `owner`, unless an outer call has put its own there.
+#[inline]
+fn lend_site<O, R>(
+    site: Site,
+    owner: &mut O,
+    caller: fn(&mut O) -> &mut Option<Site>,
+    work: impl FnOnce(&mut O) -> R,
+) -> R {
+    struct Restore<'o, O>(&'o mut O, fn(&mut O) -> &mut Option<Site>, Option<Site>);
+
+    impl<O> Drop for Restore<'_, O> {
         #[inline]
         fn drop(&mut self) {
-            self.0.context().mutator.cache.caller = self.1;
+            *self.1(self.0) = self.2;
         }
     }
 
-    let caller = &mut heap.context().mutator.cache.caller;
-    let outer = *caller;
-    *caller = outer.or(Some(site));
-    work(Restore(heap, outer).0)
+    let outer = *caller(owner);
+    *caller(owner) = outer.or(Some(site));
+    work(Restore(owner, caller, outer).0)
 }
 
 impl Context {
+    /// Like `for_call_at`, for a context of any mode.
+    #[inline]
+    pub(super) fn at_site<R>(&mut self, site: Site, work: impl FnOnce(&mut Self) -> R) -> R {
+        lend_site(site, self, |context| &mut context.mutator.cache.caller, work)
+    }
+
     /// Where the program made the present call.
     #[inline]
     #[track_caller]

@@ -149,7 +149,9 @@ impl<M: Mode> GenericScope<'_, M> {
     /// # Errors
     ///
     /// If there is no room even after a full collection. The error holds the items that were taken
-    /// from the iterator: none, if it promised more than could ever fit.
+    /// from the iterator: none, if it promised more than could ever fit. Items that can hold no
+    /// handles are also not taken beyond the room that
+    /// [`max_total_bytes`](crate::Config::max_total_bytes) leaves, plus an eighth of that limit.
     ///
     /// # Examples
     ///

@@ -609,7 +609,7 @@ impl<M: Mode> GenericScope<'_, M> {
     pub fn keep<T: ?Sized>(&self, gc: Gc<T>) -> Gc<T> {
         let mutator = &self.context.mutator;
         if mutator.knows_is_live(gc.handle(), self.mode())
-            && mutator.roots.push_if_room(gc.handle())
+            && mutator.roots.push_if_below_limit(gc.handle())
         {
             return gc;
         }
@@ -643,7 +643,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[track_caller]
     pub fn try_keep<T: ?Sized>(&self, gc: Gc<T>) -> Result<Gc<T>, AccessError> {
         self.check_live(gc, Use::Keep)?;
-        self.context.mutator.roots.push(gc.handle());
+        self.context.keep(gc.handle());
         Ok(gc)
     }
 }

@@ -125,7 +125,7 @@ impl<M: Mode> GenericScope<'_, M> {
     #[must_use]
     #[track_caller]
     pub fn upgrade<T: ?Sized>(&self, weak: &Weak<T>) -> Option<Gc<T>> {
-        (**self).upgrade(weak).inspect(|gc| self.context.mutator.roots.push(gc.handle()))
+        (**self).upgrade(weak).inspect(|gc| self.context.keep(gc.handle()))
     }
 }
 
@@ -142,6 +142,8 @@ impl<T: ?Sized> Trace for Weak<T> {
     fn holds_handles() -> bool {
         false
     }
+
+    crate::trace::impls::owns_only!();
 }
 
 impl<T: ?Sized> Clone for Weak<T> {

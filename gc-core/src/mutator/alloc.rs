@@ -57,7 +57,7 @@ impl AllocRequest {
     /// before any room is taken.
     #[inline(always)]
     pub(crate) fn of<C: Contents>(contents: &C, outside: usize) -> Self {
-        Self::new(C::DESCRIPTOR, contents.footprint(), C::NEEDS_DROP, C::holds_handles(), outside)
+        Self::new(C::DESCRIPTOR, contents.footprint(), C::NEEDS_DROP, C::is_leaf(), outside)
     }
 
     #[inline(always)]
@@ -65,12 +65,12 @@ impl AllocRequest {
         descriptor: &'static Descriptor,
         footprint: usize,
         needs_drop: bool,
-        holds_handles: bool,
+        is_leaf: bool,
         outside: usize,
     ) -> Self {
         let flags = match needs_drop {
             true => Flags::DROP,
-            false if outside == 0 && !holds_handles => Flags::LEAF,
+            false if is_leaf => Flags::LEAF,
             false => Flags::NONE,
         };
         Self { descriptor, footprint, outside, flags }

@@ -16,6 +16,7 @@ use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::object::{CLASSES, ClassCounts, ClassSet, SizeClass};
 use crate::outside::{Sampler, Unreported};
+use crate::roots::RootPositions;
 use crate::space::CellRun;
 use crate::span::Span;
 use crate::table::{Claim, PageKind, Table};
@@ -93,6 +94,8 @@ pub(crate) struct LocalCache {
     /// The program's call, while that is out of `#[track_caller]`'s reach. Only a watcher reads it,
     /// and it is here because the cache is boxed.
     pub(crate) caller: Option<&'static Location<'static>>,
+    /// This too is here because the cache is boxed.
+    pub(crate) root_positions: RootPositions,
 }
 
 impl Default for LocalCache {
@@ -115,6 +118,7 @@ impl Default for LocalCache {
             runs: RefCell::default(),
             active: Cell::new(false),
             caller: None,
+            root_positions: RootPositions::default(),
         }
     }
 }

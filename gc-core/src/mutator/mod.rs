@@ -115,6 +115,13 @@ impl Mutator {
     #[inline]
     pub(crate) fn set_due(&self, due: bool) {
         self.due.set(due);
-        self.roots.set_interrupt(due);
+        self.review_roots();
+    }
+
+    /// Keeps pushes to the root stack off their fast path while a safepoint is due, or the heap is
+    /// over its total limit.
+    #[inline]
+    pub(crate) fn review_roots(&self) {
+        self.roots.set_interrupt(self.is_due() || self.cache.root_positions.is_in_use());
     }
 }

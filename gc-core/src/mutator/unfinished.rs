@@ -34,18 +34,12 @@ impl AllocRequest {
         if len > most || S::DESCRIPTOR.is_padded() {
             return None;
         }
-        Some(Self::of_slice::<S>(len, true, 0))
+        Some(Self::of_slice::<S>(len, false, 0))
     }
 
     #[inline(always)]
-    fn of_slice<S: Tailed + ?Sized>(len: usize, holds_handles: bool, outside: usize) -> Self {
-        Self::new(
-            S::DESCRIPTOR,
-            S::DESCRIPTOR.footprint(len),
-            S::NEEDS_DROP,
-            holds_handles,
-            outside,
-        )
+    fn of_slice<S: Tailed + ?Sized>(len: usize, is_leaf: bool, outside: usize) -> Self {
+        Self::new(S::DESCRIPTOR, S::DESCRIPTOR.footprint(len), S::NEEDS_DROP, is_leaf, outside)
     }
 }
 
@@ -198,8 +192,7 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
     /// All `len` items have been written.
     #[inline(always)]
     unsafe fn finish(self, head: S::Head, outside: usize, threads: impl Threads) -> Handle {
-        let flags =
-            AllocRequest::of_slice::<S>(self.len, <S as Tailed>::holds_handles(), outside).flags;
+        let flags = AllocRequest::of_slice::<S>(self.len, S::is_leaf(), outside).flags;
         let slice = ManuallyDrop::new(self);
         let room = &slice.room;
         // SAFETY: invariant 2: the value is whole before the header says what it is. If the filler

@@ -38,10 +38,11 @@ pub(crate) unsafe trait Contents: Sized {
         0
     }
 
-    /// False if the object can never hold a handle.
+    /// Whether marking can pass the object over: no value of its type holds a handle, or owns memory
+    /// outside the heap.
     #[inline(always)]
-    fn holds_handles() -> bool {
-        true
+    fn is_leaf() -> bool {
+        false
     }
 
     /// Runs no user code.
@@ -50,6 +51,12 @@ pub(crate) unsafe trait Contents: Sized {
     ///
     /// `at` is unused memory of the right size and alignment.
     unsafe fn write(self, at: NonNull<u8>);
+}
+
+/// See [`Contents::is_leaf`].
+#[inline(always)]
+pub(super) fn is_leaf<T: Trace>() -> bool {
+    !T::holds_handles() && !T::__may_own()
 }
 
 pub(crate) struct Value<T>(pub(crate) T);
@@ -65,8 +72,8 @@ unsafe impl<T: Trace + 'static> Contents for Value<T> {
     }
 
     #[inline(always)]
-    fn holds_handles() -> bool {
-        T::holds_handles()
+    fn is_leaf() -> bool {
+        is_leaf::<T>()
     }
 
     #[inline(always)]
@@ -98,8 +105,8 @@ unsafe impl<T: Trace + 'static> Contents for &mut Option<T> {
     }
 
     #[inline]
-    fn holds_handles() -> bool {
-        T::holds_handles()
+    fn is_leaf() -> bool {
+        is_leaf::<T>()
     }
 
     #[inline]
@@ -168,8 +175,8 @@ unsafe impl<S: Deref<Target = str>> Contents for Text<S> {
     }
 
     #[inline(always)]
-    fn holds_handles() -> bool {
-        false
+    fn is_leaf() -> bool {
+        true
     }
 
     #[inline(always)]
@@ -198,6 +205,11 @@ pub(crate) unsafe trait Tailed: Trace + 'static {
     #[inline(always)]
     fn holds_handles() -> bool {
         Self::Head::holds_handles() || Self::Item::holds_handles()
+    }
+
+    #[inline(always)]
+    fn is_leaf() -> bool {
+        is_leaf::<Self::Head>() && is_leaf::<Self::Item>()
     }
 }
 
@@ -246,8 +258,8 @@ unsafe impl<S: Tailed + ?Sized> Contents for Gathered<S> {
     }
 
     #[inline(always)]
-    fn holds_handles() -> bool {
-        <S as Tailed>::holds_handles()
+    fn is_leaf() -> bool {
+        S::is_leaf()
     }
 
     #[inline(always)]

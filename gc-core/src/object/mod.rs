@@ -28,7 +28,7 @@ pub(crate) use contents::{
 };
 pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
-pub(crate) use gather::{Refused, gather};
+pub(crate) use gather::{Refused, check_len, gather, gather_asking};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
 pub(crate) use part::{NewPart, Part};
 pub(crate) use size_class::{CLASSES, ClassCounts, ClassSet, SMALLEST_CELL, SizeClass};

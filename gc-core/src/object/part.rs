@@ -7,7 +7,7 @@ use core::marker::PhantomData;
 use core::mem::{self, MaybeUninit, needs_drop};
 use core::ptr::{self, NonNull};
 
-use super::contents::Contents;
+use super::contents::{Contents, is_leaf};
 use super::descriptor::Descriptor;
 use crate::proof::Container;
 use crate::trace::impls::holds_handles_of;
@@ -148,8 +148,8 @@ where
     }
 
     #[inline(always)]
-    fn holds_handles() -> bool {
-        T::holds_handles()
+    fn is_leaf() -> bool {
+        is_leaf::<T>()
     }
 
     #[inline(always)]

@@ -1,24 +1,14 @@
 //! The account: the total outside memory of one heap's objects.
 
-use hashbrown::HashMap;
-
-use super::{Unreported, adjusted};
-use crate::fallible::reserve_entry;
-use crate::handle::{Handle, HandleHash};
+use super::tracked::Records;
+use super::{Tracked, Unreported, adjusted};
+use crate::handle::Handle;
 use crate::tally::Tally;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Generation {
     Young,
     Old,
-}
-
-/// The record of an object that is slow to weigh, and so is weighed in full only now and then.
-#[derive(Clone, Copy)]
-pub(crate) struct Tracked {
-    /// The outside bytes that the account holds for the object.
-    pub(crate) counted: usize,
-    pub(crate) updates_left: usize,
 }
 
 #[derive(Default)]
@@ -34,9 +24,7 @@ pub(crate) struct Account {
     /// How much of the next growth is deducted from `promised`. It is the size of the latest
     /// request, or zero after a rough estimate that may have missed the buffer.
     expected: usize,
-    /// Each record notes its object's generation. Promotion weighs the object afresh, which makes
-    /// the record stale.
-    tracked: HashMap<Handle, (Tracked, Generation), HandleHash>,
+    records: Records,
 }
 
 impl Account {
@@ -98,7 +86,9 @@ impl Account {
     /// Restarts the account from the bytes that a full collection `found` by weighing every live
     /// object.
     pub(crate) fn end_full_collection(&mut self, found: usize) {
-        *self = Self { old: found, ..Self::default() };
+        (self.young, self.old, self.old_guessed) = (0, found, 0);
+        (self.promised, self.expected) = (0, 0);
+        self.records.outdate();
     }
 
     #[inline]
@@ -107,31 +97,24 @@ impl Account {
         handle: Handle,
         now: impl FnOnce() -> Generation,
     ) -> Option<Tracked> {
-        let &(tracked, generation) = self.tracked.get(&handle)?;
-        (generation == now()).then_some(tracked)
+        self.records.get(handle, now)
     }
 
     /// Stores the record of an object that is slow to weigh. If there is no memory for the record,
     /// the object is weighed in full at each update.
-    pub(crate) fn track(
-        &mut self,
-        handle: Handle,
-        record: (Tracked, Generation),
-        is_alive: impl Fn(Handle) -> bool,
-    ) {
+    pub(crate) fn track(&mut self, handle: Handle, tracked: Tracked, generation: Generation) {
         self.expected = 0;
-        let known = &mut self.tracked;
-        if known.len() == known.capacity() {
-            known.retain(|&handle, _| is_alive(handle));
-            _ = known.try_reserve(known.len());
-        }
-        if reserve_entry(known).is_ok() {
-            known.insert(handle, record);
-        }
+        self.records.insert(handle, tracked, generation);
+    }
+
+    /// Frees some of the records that a full collection has outdated, and says whether any were
+    /// left to free.
+    pub(crate) fn trim_once(&mut self) -> bool {
+        self.records.trim_once()
     }
 
     /// The memory that the account itself takes.
     pub(crate) fn list_bytes(&self) -> usize {
-        self.tracked.allocation_size()
+        self.records.bytes()
     }
 }

@@ -10,10 +10,12 @@
 
 mod account;
 mod sampler;
+mod tracked;
 mod unreported;
 
-pub(crate) use account::{Account, Generation, Tracked};
+pub(crate) use account::{Account, Generation};
 pub(crate) use sampler::{Grown, Sampler};
+pub(crate) use tracked::Tracked;
 pub(crate) use unreported::Unreported;
 
 /// `total`, once something in it that weighed `before` weighs `after`. An object may claim any

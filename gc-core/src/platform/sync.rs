@@ -70,6 +70,10 @@ mod plain {
             self.0.get()
         }
 
+        pub(crate) fn get_mut(&mut self) -> Option<&mut T> {
+            self.0.get_mut()
+        }
+
         pub(crate) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
             self.0.call_once(make)
         }

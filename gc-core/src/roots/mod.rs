@@ -1,13 +1,15 @@
 //! Roots: the handles that a collection starts from.
 
 mod list;
+mod positions;
 mod stack;
 
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
-pub(crate) use list::{CHUNK_LEN, Registration, RootKind, RootList, RootSet};
+pub(crate) use list::{CHUNK_LEN, ENTRY_BYTES, Registration, RootKind, RootList, RootSet, no_memory};
+pub(crate) use positions::RootPositions;
 pub(crate) use stack::RootStack;
 
 use crate::handle::Gc;

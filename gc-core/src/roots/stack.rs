@@ -4,23 +4,32 @@
 //! since the last collection.
 #![allow(unsafe_code)]
 
+use alloc::alloc::{Layout, realloc};
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 use core::cell::{Cell, UnsafeCell};
 use core::ops::Range;
+use core::ptr::{self, NonNull};
 
-use crate::fallible::{FallibleVec, list_bytes};
+use crate::fallible::list_bytes;
 use crate::handle::Handle;
+use crate::platform::hints;
+use crate::span::Span;
 use crate::trace::FewHandles;
 
-/// The stack could not grow.
-pub(crate) struct OutOfMemory;
+const LEAST_GROWTH: usize = 4;
+const SHARE_OF_TOTAL: usize = 64;
+/// Few enough roots to search at every push.
+const NEAR_TOP: usize = 64;
+/// A stack with room for no more roots than this is not worth shrinking.
+const KEPT_CAPACITY: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct RootStack {
     handles: UnsafeCell<Vec<Handle>>,
-    /// The height at which allocation leaves its fast path. It is zero when the collector wants a
-    /// safepoint, so that one comparison checks both for that and for a full stack.
+    /// The height at which a push leaves its fast path. It is zero when the collector wants a
+    /// safepoint, or the heap is over its total limit. So one comparison checks for those, and for
+    /// a full stack.
     limit: Cell<usize>,
     watermark: usize,
     /// The number of new roots at the last call of `count_new`.
@@ -50,16 +59,35 @@ impl RootStack {
         self.with(|list| list.len() < list.capacity())
     }
 
-    /// With `interrupt`, sends every rooted allocation to the slow path. Without it, only one that
+    /// With `interrupt`, sends every push to the slow path. Without it, only one that
     /// finds the stack full goes there.
     #[inline]
     pub(crate) fn set_interrupt(&self, interrupt: bool) {
         self.limit.set(if interrupt { 0 } else { self.with(|list| list.capacity()) });
     }
 
+    /// How many places a full stack gains when it grows. It doubles, but under a `total` limit by
+    /// no more than a small share of that, since it is counted only once it has grown.
+    pub(crate) fn growth(&self, total: Option<usize>) -> usize {
+        let most = total.unwrap_or(usize::MAX) / SHARE_OF_TOTAL / size_of::<Handle>();
+        self.len().min(most).max(LEAST_GROWTH)
+    }
+
+    /// Makes room for one more root.
     #[inline]
-    pub(crate) fn make_room(&self) -> Result<(), TryReserveError> {
-        self.with(|list| list.try_reserve(1))
+    pub(crate) fn make_room(&self, total: Option<usize>) -> Result<(), TryReserveError> {
+        let more = if self.has_room() { 0 } else { self.growth(total) };
+        self.with(|list| list.try_reserve_exact(more))
+    }
+
+    /// The root at `position`, if the stack is that high.
+    pub(crate) fn get(&self, position: usize) -> Option<Handle> {
+        self.with(|list| list.get(position).copied())
+    }
+
+    /// Whether `handle` is among the few roots at the top.
+    pub(crate) fn has_near_top(&self, handle: Handle) -> bool {
+        self.with(|list| list[list.len().saturating_sub(NEAR_TOP)..].contains(&handle))
     }
 
     /// # Safety
@@ -89,7 +117,7 @@ impl RootStack {
     }
 
     /// Pushes unless the stack is full, and says whether it did.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn push_if_room(&self, handle: Handle) -> bool {
         let has_room = self.with(|list| list.len() < list.capacity());
         if has_room {
@@ -99,28 +127,9 @@ impl RootStack {
         has_room
     }
 
-    #[inline(always)]
+    /// Pushes without regard to any limit. It is for a root that is about to be popped again.
     pub(crate) fn push(&self, handle: Handle) {
-        if !self.push_if_room(handle) {
-            self.grow_and_push(handle);
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn grow_and_push(&self, handle: Handle) {
         self.with(|list| list.push(handle));
-    }
-
-    #[inline(always)]
-    pub(crate) fn try_push(&self, handle: Handle) -> Result<(), OutOfMemory> {
-        if self.push_if_room(handle) { Ok(()) } else { self.try_grow_and_push(handle) }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn try_grow_and_push(&self, handle: Handle) -> Result<(), OutOfMemory> {
-        self.with(|list| list.try_push(handle)).map_err(|_| OutOfMemory)
     }
 
     /// Pops the roots of a scope that is ending.
@@ -142,14 +151,14 @@ impl RootStack {
         if first > handles.len() || first < self.watermark {
             return false;
         }
-        let (start, capacity, mut len) = (handles.as_mut_ptr(), handles.capacity(), first);
+        let (start, limit, mut len) = (handles.as_mut_ptr(), self.limit.get(), first);
         let fits = few.all(
             #[inline(always)]
             |handle| {
-                if len >= capacity {
+                if len >= limit {
                     return false;
                 }
-                // SAFETY: `len` is below the capacity, as checked above.
+                // SAFETY: the module's invariant: the limit is at most the capacity.
                 unsafe { start.add(len).write(handle) };
                 len += 1;
                 true
@@ -169,6 +178,11 @@ impl RootStack {
             self.watermark = self.watermark.min(roots.start);
             self.handles.get_mut().drain(roots);
         }
+    }
+
+    /// Replaces the root at `position`, which must be new.
+    pub(crate) fn set(&self, position: usize, handle: Handle) {
+        self.with(|list| list[position] = handle);
     }
 
     pub(crate) fn all(&mut self) -> &[Handle] {
@@ -196,13 +210,32 @@ impl RootStack {
         self.with(|list| list_bytes(list))
     }
 
-    /// Shrinks the stack's buffer, and returns the bytes freed.
-    pub(crate) fn shed_capacity(&mut self) -> usize {
+    /// Cuts up to `most` bytes off a buffer that is mostly unused, and returns how many it has. A
+    /// caller that has little time can repeat this until it returns zero. The allocator as a rule
+    /// shortens a buffer without copying it.
+    pub(crate) fn shed_capacity(&mut self, most: usize) -> usize {
         self.limit.set(0);
         let handles = self.handles.get_mut();
-        let before = handles.capacity();
-        handles.shed_capacity();
-        (before - handles.capacity()) * size_of::<Handle>()
+        let (len, capacity) = (handles.len(), handles.capacity());
+        let ample = KEPT_CAPACITY.max(len + len / 2);
+        if capacity / 2 <= ample {
+            return 0;
+        }
+        let wanted = ample.max(capacity.saturating_sub(most / size_of::<Handle>()));
+        let cut = &mut handles.spare_capacity_mut()[wanted - len..];
+        // SAFETY: the list owns that memory, and has nothing in it.
+        unsafe { hints::discard(Span { len: size_of_val(cut), start: NonNull::from(cut).cast() }) };
+        // SAFETY: the vector's buffer came from the global allocator with this layout. If the call
+        // succeeds, the new buffer has the first `len` roots and room for `wanted`, and the old
+        // vector is overwritten without being dropped. If it fails, nothing has changed.
+        unsafe {
+            let layout = Layout::array::<Handle>(capacity).unwrap_unchecked();
+            let start = realloc(handles.as_mut_ptr().cast(), layout, wanted * size_of::<Handle>());
+            if !start.is_null() {
+                ptr::write(handles, Vec::from_raw_parts(start.cast(), len, wanted));
+            }
+        }
+        (capacity - handles.capacity()) * size_of::<Handle>()
     }
 
     #[cfg(feature = "inspect")]

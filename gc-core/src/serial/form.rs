@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
 use super::load::{self, Place};
+use super::metered::Metered;
 use super::{FIELDS, NAME, VERSION};
 
 pub(super) fn read<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
@@ -74,7 +75,7 @@ impl<'de, T: Deserialize<'de>> Graph<T> {
             )));
         }
         load::enter::<P::Error>(Place::Root)?;
-        let root = parts.part(FIELDS[1], PhantomData)?;
+        let root = parts.part(FIELDS[1], Metered(&*load::meter::<P::Error>()?, PhantomData))?;
         load::enter::<P::Error>(Place::Graph)?;
         parts.part(FIELDS[2], Table)?;
         Ok(root)

@@ -1,19 +1,27 @@
 //! Loading: from a position in the table to a handle, and from the table's entries to objects.
 //!
 //! The input is untrusted. Every object is rooted from when it is first referred to, so the heap
-//! may collect at any time, and an error leaves only garbage.
+//! may collect at any time, and an error leaves only garbage. Under a total limit, the loader
+//! keeps asking for room for what it holds itself: its tables, and the values that it is reading.
 
 use std::any::{TypeId, type_name};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
+use std::marker::PhantomData;
+use std::rc::Rc;
 
-use serde::de::{Deserialize, Deserializer, Error};
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error};
 
 use super::form;
-use super::objects::Loadable;
+use super::meter::Meter;
+use super::metered::Metered;
+use super::objects::{Loadable, SMALL};
+use crate::collector::NO_ROOTS;
+use crate::config::Limits;
 use crate::context::{Context, Replacement, for_caller};
 use crate::error::{AllocError, Failure, OrPanic};
+use crate::fallible::list_bytes;
 use crate::handle::{Gc, Handle};
 use crate::heap::{GenericHeap, GenericScope, Weak};
 use crate::mode::{Mode, Storable};
@@ -67,11 +75,17 @@ impl Kind {
                 is_storable: |context| T::permit(context).is_some(),
                 reserve: T::reserve,
                 read: |at, input| {
-                    let contents = erased_serde::deserialize(input)?;
+                    let meter = meter::<erased_serde::Error>()?;
+                    let before = meter.taken();
+                    let contents = Metered(&meter, PhantomData).deserialize(input)?;
+                    meter.rewind_to(before);
                     with_load(|context, load| {
-                        T::fill(context, at, contents)
-                            .map_err(|error| error.to_string())?
-                            .map_or(Ok(()), |new| load.queue(context, new))
+                        match T::fill(context, at, contents).map_err(|error| error.to_string())? {
+                            Some(new) => load.queue(context, new),
+                            // The value may own more than the meter could tell from its input.
+                            None if context.may_be_over_total(false) => load.ask_for_room(context),
+                            None => Ok(()),
+                        }
                     })
                 },
             }
@@ -81,8 +95,11 @@ impl Kind {
 
 type Entry = (Handle, &'static Kind);
 
-#[derive(Default)]
+/// About what an entry of `Load::ahead` takes, in a tree whose nodes are half full.
+const AHEAD_BYTES: usize = 2 * size_of::<(u64, Entry)>();
+
 struct Load {
+    meter: Rc<Meter>,
     /// Objects that are waiting to replace their placeholders. Replacing stops the world on a
     /// shared heap, so they are queued until `queued_weight` exceeds `batch`.
     queued: Vec<Replacement>,
@@ -98,8 +115,30 @@ struct Load {
 }
 
 impl Load {
+    fn new(limits: Limits, is_shared: bool) -> Self {
+        let batch = SHARED_BATCH.min(limits.inside.bytes / SHARE_FOR_BATCH);
+        Self {
+            meter: Rc::new(Meter::new(limits)),
+            queued: Vec::new(),
+            queued_weight: 0,
+            batch: if is_shared { batch } else { 0 },
+            table: Vec::new(),
+            ahead: BTreeMap::new(),
+            place: Place::default(),
+            fault: None,
+        }
+    }
+
+    /// Checks that what the loader holds outside the heap fits in the total limit.
+    fn ask_for_room(&self, context: &mut Context) -> Result<(), String> {
+        let tables = list_bytes(&self.table) + self.ahead.len() * AHEAD_BYTES;
+        let held = self.meter.taken().saturating_add(self.queued_weight).saturating_add(tables);
+        context.ask_for_room(held, NO_ROOTS).map_err(|failure| failure.to_string())
+    }
+
     fn queue(&mut self, context: &mut Context, new: Replacement) -> Result<(), String> {
-        self.queued_weight = self.queued_weight.saturating_add(new.weight());
+        let weight = new.weight().saturating_add(new.own_bytes());
+        self.queued_weight = self.queued_weight.saturating_add(weight);
         self.queued.push(new);
         if self.queued_weight > self.batch { self.flush(context) } else { Ok(()) }
     }
@@ -131,7 +170,16 @@ impl Load {
                 (kind.name)()
             ));
         }
-        self.table.try_reserve(1).map_err(|error| error.to_string())?;
+        // The table has room for the entries that are ahead too, since one may close the gap. It
+        // grows by a quarter, so that little of the limit goes to its spare room.
+        let (wanted, len) = (self.ahead.len() + 1, self.table.len());
+        if self.table.capacity() - len < wanted {
+            let more = wanted + (len + wanted) / 4;
+            self.table.try_reserve_exact(more).map_err(|error| error.to_string())?;
+        }
+        if self.meter.is_due_after(SMALL + AHEAD_BYTES) {
+            self.ask_for_room(context)?;
+        }
         let handle = (kind.reserve)(context).map_err(|error| error.to_string())?;
         if to == self.table.len() as u64 {
             self.table.push((handle, kind));
@@ -148,6 +196,8 @@ impl Load {
 /// How many bytes a shared heap loads between stops of the world: enough that a stop costs little
 /// compared with reading them.
 const SHARED_BATCH: usize = 256 << 10;
+/// Under a limit, a batch is no more than this share of it.
+const SHARE_FOR_BATCH: usize = 16;
 
 const CURE: &str = "The input is damaged, or was saved from other types";
 
@@ -184,6 +234,15 @@ fn with_load<R, E: Error>(
 
 pub(super) fn fail<E: Error>(cause: String) -> E {
     with_load::<std::convert::Infallible, E>(|_, _| Err(cause)).unwrap_err()
+}
+
+pub(super) fn meter<E: Error>() -> Result<Rc<Meter>, E> {
+    with_load(|_, load| Ok(Rc::clone(&load.meter)))
+}
+
+#[cold]
+pub(super) fn ask_for_room<E: Error>() -> Result<(), E> {
+    with_load(|context, load| load.ask_for_room(context))
 }
 
 pub(super) fn enter<E: Error>(place: Place) -> Result<(), E> {
@@ -316,8 +375,8 @@ impl<M: Mode> GenericScope<'_, M> {
         D: Deserializer<'de>,
     {
         self.try_scope(|s| {
-            let batch = if M::SHARED { SHARED_BATCH } else { 0 };
-            let loading = RefCell::new((&mut *s.context, Load { batch, ..Load::default() }));
+            let load = Load::new(s.context.settings.limits, M::SHARED);
+            let loading = RefCell::new((&mut *s.context, load));
             current::set(&loading, || form::read(deserializer)).map_err(|original| {
                 let (Load { place, fault, .. }, said) =
                     (loading.into_inner().1, original.to_string());

@@ -8,6 +8,8 @@ mod form;
 mod handles;
 mod load;
 mod maps;
+mod meter;
+mod metered;
 mod objects;
 mod save;
 mod scout;

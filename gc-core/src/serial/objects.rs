@@ -4,19 +4,21 @@
 //! much.
 
 use std::marker::PhantomData;
+use std::{fmt, iter};
 
-use serde::de::DeserializeOwned;
+use serde::de::{Deserialize, DeserializeOwned, Deserializer, SeqAccess, Visitor};
 
+use super::load;
 use crate::collections::Vector;
 use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
-use crate::object::{Gathered, RoomFor, Text, Value, WithSlice};
+use crate::object::{Gathered, RoomFor, Text, Value, WithSlice, gather};
 use crate::proof::{ManyThreads, Permit};
 use crate::trace::Trace;
 
 /// The size of the largest value that is allocated before its contents have been read.
-const SMALL: usize = 256;
+pub(super) const SMALL: usize = 256;
 
 pub(super) type Known<T> = Permit<T, ManyThreads>;
 pub(super) type Filled = Result<Option<Replacement>, AllocError>;
@@ -88,15 +90,40 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for T {
     }
 }
 
+/// The items of a slice or a vector, which are gathered only as far as they could fit in the heap.
+pub(super) struct Items<T>(Vec<T>);
+
+impl<'de, T: Trace + Deserialize<'de>> Deserialize<'de> for Items<T> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_seq(Self(Vec::new()))
+    }
+}
+
+impl<'de, T: Trace + Deserialize<'de>> Visitor<'de> for Items<T> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a sequence")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Self, A::Error> {
+        let (limits, mut outcome) = (load::meter::<A::Error>()?.limits, Ok(()));
+        let next = || input.next_element().map_err(|error| outcome = Err(error)).ok()?;
+        let items = gather(self.0, iter::from_fn(next), limits);
+        outcome?;
+        items.map(Self).map_err(|error| load::fail(error.to_string()))
+    }
+}
+
 impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
-    type Contents = Vec<T>;
+    type Contents = Items<T>;
     type Object = Self;
 
     fn permit(context: &Context) -> Option<Known<Self::Object>> {
         context.permit_if_known::<T>().map(Permit::container).or_else(|| context.permit_if_known())
     }
 
-    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Filled {
+    fn fill(context: &mut Context, at: Handle, Items(items): Items<T>) -> Filled {
         Ok(Some(Replacement::new(at, Gathered::<Self> { head: (), items }, known::<Self>(context))))
     }
 }
@@ -104,9 +131,10 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for [T] {
 /// What a `WithSlice` is read as. It is saved with the same name and fields.
 #[derive(serde::Deserialize)]
 #[serde(rename = "WithSlice", deny_unknown_fields)]
+#[serde(bound = "H: Deserialize<'de>, T: Trace + Deserialize<'de>")]
 pub(super) struct HeadAndItems<H, T> {
     head: H,
-    items: Vec<T>,
+    items: Items<T>,
 }
 
 impl<H, T> Loadable for WithSlice<H, T>
@@ -125,7 +153,7 @@ where
     fn fill(
         context: &mut Context,
         at: Handle,
-        HeadAndItems { head, items }: Self::Contents,
+        HeadAndItems { head, items: Items(items) }: Self::Contents,
     ) -> Filled {
         Ok(Some(Replacement::new(at, Gathered::<Self> { head, items }, known::<Self>(context))))
     }
@@ -148,7 +176,7 @@ impl Loadable for str {
 pub(super) struct VectorOf<T>(PhantomData<T>);
 
 impl<T: Trace + DeserializeOwned + 'static> Loadable for VectorOf<T> {
-    type Contents = Vec<T>;
+    type Contents = Items<T>;
     type Object = Vector<T>;
 
     fn permit(context: &Context) -> Option<Known<Self::Object>> {
@@ -159,7 +187,7 @@ impl<T: Trace + DeserializeOwned + 'static> Loadable for VectorOf<T> {
         make_room(known::<Self>(context), context)
     }
 
-    fn fill(context: &mut Context, at: Handle, items: Vec<T>) -> Filled {
+    fn fill(context: &mut Context, at: Handle, Items(items): Items<T>) -> Filled {
         let vector = Vector::holding(items, context, known::<Self>(context).items())?;
         fill_room(known::<Self>(context), context, at, vector)
     }

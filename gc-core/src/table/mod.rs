@@ -439,7 +439,7 @@ impl Table {
             for group in groups_of(page) {
                 self.groups[group] = Group::default();
                 self.claimable[kind.number()].remove(group);
-                self.slots.serials.forget(group);
+                self.slots.serials.shrink_row(group);
             }
             self.slots.remove_page(page, memory, stopped);
             self.folded_pages.remove(page);

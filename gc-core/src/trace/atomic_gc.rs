@@ -128,6 +128,8 @@ impl<T: ?Sized> Trace for AtomicGc<T> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Cell
     }
+
+    super::impls::owns_only!();
 }
 
 impl<T: ?Sized> Default for AtomicGc<T> {

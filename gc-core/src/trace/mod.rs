@@ -105,6 +105,19 @@ pub trait Trace {
         0
     }
 
+    /// Whether `outside_bytes` can be more than zero for any value of this type. Only the derive
+    /// and this crate implement it. It asks only the parts that a value holds inline, so it ends on
+    /// a recursive type.
+    #[doc(hidden)]
+    #[inline(always)]
+    #[must_use]
+    fn __may_own() -> bool
+    where
+        Self: Sized,
+    {
+        true
+    }
+
     /// Lists the same handles as `trace`, or gives up. Only the derive and this crate implement it.
     #[doc(hidden)]
     #[inline(always)]

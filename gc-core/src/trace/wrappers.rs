@@ -3,7 +3,7 @@
 
 use core::ops::{Deref, DerefMut};
 
-use super::impls::{holds_no_handles, owning_leaf, plain_shape};
+use super::impls::{holds_no_handles, owning_leaf, owns_only, plain_shape};
 use super::{Mutability, Trace, Tracer};
 
 /// Makes any value [`Trace`] by declaring that it holds no handle.
@@ -28,6 +28,7 @@ pub struct Untraced<T: ?Sized>(pub T);
 
 impl<T: ?Sized> Trace for Untraced<T> {
     holds_no_handles!();
+    owns_only!();
 }
 
 plain_shape!([T: ?Sized] Untraced<T>);

@@ -341,9 +341,17 @@ fn vector(order: &mut Order<'_, '_>) -> Made {
             .map_err(refusal)?;
         s.keep_all(&vec);
         for slot in 0..len {
-            let item = (edge.filter(|_| slot + 1 == len), [0; 200]);
+            // A sort brings the edge to the last slot, if the call may collect.
+            let item = (edge.filter(|_| slot == if unrooted { len - 1 } else { 0 }), [0; 200]);
             if unrooted { vec.try_push_unrooted(s, item) } else { vec.try_push(s, item) }
                 .map_err(refusal)?;
+        }
+        if !unrooted {
+            let edge_last = |a: Wide, b: Wide, s: &mut SendScope<'_>| {
+                _ = s.try_alloc(a.0);
+                Ok::<_, ()>(a.0.is_some().cmp(&b.0.is_some()))
+            };
+            assert!(vec.try_sort_with(s, edge_last).map_err(refusal)?.is_ok());
         }
         Ok::<_, AllocErrorKind>(vec)
     })?;
@@ -366,7 +374,10 @@ impl Specimen for Vector {
             2 => {
                 vec.reverse(heap);
                 vec.set(heap, last - slot, item);
-                vec.reverse(heap);
+                for at in 0..=last {
+                    vec.get_mut(heap, at).expect("it has that slot").1[0] = (last - at) as u64;
+                }
+                vec.sort_by(heap, |a, b, _| a.1[0].cmp(&b.1[0]));
             }
             _ => {
                 vec.remove(heap, slot);

@@ -10,6 +10,7 @@ mod access;
 mod ambiguous;
 mod barrier;
 mod blocked;
+mod bookkeeping;
 mod borrowing;
 mod building;
 mod check_roots;
@@ -60,6 +61,7 @@ mod shared_heap;
 mod short_bits;
 mod small_results;
 #[cfg(not(any(miri, gc_core_asan)))]
+mod sorting;
 mod stack_use;
 #[cfg(not(gc_core_asan))]
 mod stats;

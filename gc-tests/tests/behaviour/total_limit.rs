@@ -1,5 +1,6 @@
 //! `max_total_bytes`: the heap, what its objects own, and the collector's lists.
 
+use std::cell::Cell;
 use std::sync::Mutex;
 
 use gc_core::{
@@ -74,6 +75,50 @@ fn plain_data_that_comes_to_own_something_is_counted_from_then_on() {
         heap.verify().unwrap();
         heap.collect();
         assert_eq!(heap.stats().outside_bytes, 1000);
+    }
+}
+
+#[test]
+fn a_full_collection_weighs_whatever_began_at_zero() {
+    #[derive(gc_core::Trace)]
+    enum Texture {
+        Unloaded,
+        Loaded(u32, OutsideBytes),
+    }
+
+    struct ByHand(Cell<usize>);
+
+    impl gc_core::Trace for ByHand {
+        fn trace(&self, _: &mut gc_core::Tracer<'_>) {}
+
+        fn holds_handles() -> bool {
+            false
+        }
+
+        fn outside_bytes(&self) -> usize {
+            self.0.get()
+        }
+    }
+
+    for (mut heap, is_old) in heaps().zip(in_turn([false, true]).cycle()) {
+        heap.scope(|s| {
+            let none = OutsideBytes(0);
+            let (plain, texture) = (s.alloc(none), s.alloc(Texture::Unloaded));
+            let (cell, by_hand) = (s.alloc((0, [Cell::new(none)])), s.alloc(ByHand(Cell::new(0))));
+            let (slice, tailed) = (s.alloc_slice([none; 9]), s.alloc_with_slice(none, [0_u8]));
+            let vec = s.alloc_vec();
+            vec.resize(s, 9, None);
+            is_old.then(|| s.collect());
+            s[plain] = OutsideBytes(1);
+            s[texture] = Texture::Loaded(0, OutsideBytes(2));
+            s[cell].1[0].set(OutsideBytes(4));
+            s[by_hand].0.set(8);
+            s[slice][8] = OutsideBytes(16);
+            s[tailed].head = OutsideBytes(32);
+            *vec.get_mut(s, 8).unwrap() = Some(OutsideBytes(64));
+            s.collect();
+            assert_eq!(s.stats().outside_bytes, 127);
+        });
     }
 }
 

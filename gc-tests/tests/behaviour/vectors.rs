@@ -7,8 +7,8 @@ use std::time::Duration;
 use gc_core::{AllocErrorKind, Config, Gc, GcVec, Heap, Scope, SendHeap, Trace, Tracer, VecError};
 use gc_tests::support::{
     Aligned, Counter, KIB, Large, MIB, OnDrop, OnTrace, finish_cycle, generational_heaps, heaps,
-    heaps_with, limited_heaps, live_after_collect, paced_heaps, panic_message, scaled, seed,
-    smallest_slice,
+    heaps_with, limited_heaps, live_after_collect, paced_configs, paced_heaps, panic_message,
+    scaled, seed, smallest_slice, watched_heaps,
 };
 
 /// Applies random calls to a `GcVec` and to a `Vec` of the numbers that its items stand for.
@@ -236,6 +236,123 @@ fn scattered_stores_do_not_bring_collections_forward_under_a_short_pause_target(
         }
         let collections = s.stats().young_collections - before;
         assert!((1..100).contains(&collections), "{collections}");
+    });
+}
+
+thread_local!(static TRACED: Cell<u64> = const { Cell::new(0) });
+
+/// A handle whose trace takes a tick of `traces_as_time`.
+#[derive(Clone)]
+struct Timed(Gc<usize>);
+
+impl Trace for Timed {
+    fn trace(&self, tracer: &mut Tracer<'_>) {
+        TRACED.set(TRACED.get() + 1);
+        tracer.visit(&self.0);
+    }
+
+    fn edge_mutability(&self) -> gc_core::Mutability {
+        gc_core::Mutability::Owned
+    }
+}
+
+fn traces_as_time() -> Duration {
+    Duration::from_nanos(10 * TRACED.get())
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn no_pause_scans_all_that_one_call_has_added() {
+    const LEN: usize = 300_000;
+    let target = Duration::from_micros(500);
+    let calls: [fn(GcVec<Timed>, &mut Heap, Timed); 2] = [
+        |vec, heap, item| vec.resize(heap, LEN, item),
+        |vec, heap, item| vec.extend(heap, std::iter::repeat_n(item, LEN)),
+    ];
+    for call in calls {
+        for mut heap in paced_configs().map(|config| {
+            Heap::with_config(config.pause_target(target).clock(traces_as_time)).unwrap()
+        }) {
+            let (vec, item) = (heap.alloc_vec_unrooted(), Timed(heap.alloc_unrooted(7)));
+            call(vec, &mut heap, item);
+            let _root = heap.root(vec.erase());
+            finish_cycle(&mut heap);
+            assert!(heap.stats().pauses.longest() < 2 * target, "{}", heap.stats());
+            assert_eq!((vec.len(&heap), heap[vec.last(&heap).unwrap().0]), (LEN, 7));
+        }
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn the_items_that_wait_for_their_batch_keep_their_objects() {
+    for mut heap in watched_heaps().chain(paced_heaps()) {
+        for is_old in [false, true] {
+            let vec = heap.alloc_vec_unrooted();
+            let items = Vec::from_iter((0..1500).map(|n| (heap.alloc_unrooted(n), [0_u64; 30])));
+            is_old.then(|| heap.collect_with(&(vec, &items)));
+            vec.extend(&mut heap, items);
+            heap.collect_with(&vec);
+            assert!(vec.iter(&heap).map(|item| heap[item.0]).eq(0..1500));
+        }
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "fills the heap")]
+fn a_long_addition_that_is_refused_half_way_hands_every_item_back() {
+    for mut heap in limited_heaps(MIB) {
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            s.alloc_slice(0..(MIB / 16) as u64);
+            let items = Vec::from_iter((0..2500).map(|n| (s.alloc_unrooted(n), [0_u64; 30])));
+            vec.push_unrooted(s, items[0]);
+            let back = vec.try_extend(s, items).unwrap_err().into_inner();
+            assert!(vec.len(s) == 1 && back.iter().map(|item| s[item.0]).eq(0..2500));
+        });
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a long vector")]
+fn the_spine_shrinks_with_the_vector() {
+    let cuts: [fn(GcVec<[u64; 200]>, &mut Heap); 2] =
+        [|vec, heap| vec.truncate(heap, 5), |vec, heap| (5..3000).for_each(|_| _ = vec.pop(heap))];
+    for (mut heap, cut) in heaps().zip(cuts.into_iter().cycle()) {
+        heap.scope(|s| {
+            let vec = s.alloc_vec();
+            vec.extend(s, (0..3000).map(|n| [n; 200]));
+            s.collect();
+            (0..3).for_each(|_| _ = smallest_slice(s));
+            cut(vec, s);
+            finish_cycle(s);
+            vec.push(s, [5; 200]);
+            s.collect();
+            assert!(s.stats().live_bytes < 20 * KIB, "{}", s.stats());
+            assert!(vec.iter(s).map(|item| item[0]).eq(0..6));
+        });
+    }
+}
+
+#[test]
+fn an_iterator_skips_as_a_slices_does() {
+    let (expected, mut random) =
+        (Vec::from_iter((0..100).map(|n| [n; 60])), fastrand::Rng::with_seed(seed()));
+    Heap::new().scope(|s| {
+        let vec: GcVec<[u64; 60]> = s.alloc_vec();
+        vec.extend(s, expected.clone());
+        for _ in 0..scaled(500) {
+            let (mut ours, mut theirs) = (vec.iter(s), expected.iter());
+            for _ in 0..8 {
+                let n = random.usize(..60) >> random.usize(..5);
+                match random.bool() {
+                    true => assert_eq!(ours.nth(n), theirs.nth(n)),
+                    false => assert_eq!(ours.nth_back(n), theirs.nth_back(n)),
+                }
+                assert_eq!(ours.clone().count(), theirs.len());
+                assert_eq!(ours.clone().last(), theirs.clone().last());
+            }
+        }
     });
 }
 

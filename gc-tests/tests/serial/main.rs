@@ -3,6 +3,7 @@
 #![cfg(not(loom))]
 
 mod bad_input;
+mod limits;
 mod maps;
 mod round_trips;
 mod threads;

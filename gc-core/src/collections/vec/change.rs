@@ -1,7 +1,5 @@
 //! The calls that change, reorder and remove a vector's items. None of them collects.
 
-use alloc::vec::Vec;
-use core::cmp::Ordering;
 use core::mem::{self, needs_drop};
 
 use super::GcVec;
@@ -332,40 +330,6 @@ impl<T: Trace + 'static> GcVec<T> {
     pub fn reverse<M: Exclusive>(self, heap: &mut GenericHeap<M>) {
         let len = self.len(heap);
         (0..len / 2).for_each(|index| self.swap(heap, index, len - 1 - index));
-    }
-
-    /// Sorts the items, and keeps equal ones in their order. `compare` also gets the heap. The sort
-    /// takes a temporary word for each item, which no limit counts.
-    ///
-    /// ```
-    /// gc_core::Heap::new().scope(|s| {
-    ///     let names = s.alloc_vec();
-    ///     let items = ["pear", "apple", "fig"].map(|name| s.alloc_str(name));
-    ///     names.extend(s, items);
-    ///     names.sort_by(s, |&a, &b, heap| heap[a].cmp(&heap[b]));
-    ///     names.retain(s, |&name, heap| heap[name].len() > 3);
-    ///     assert!(names.iter(s).map(|&name| &s[name]).eq(["apple", "pear"]));
-    /// });
-    /// ```
-    #[track_caller]
-    pub fn sort_by<M: Exclusive>(
-        self,
-        heap: &mut GenericHeap<M>,
-        mut compare: impl FnMut(&T, &T, &GenericHeap<M>) -> Ordering,
-    ) {
-        let item = |index| self.get(heap, index).expect("it is within the length");
-        let mut sources: Vec<usize> = (0..self.len(heap)).collect();
-        sources.sort_unstable_by(|&a, &b| compare(item(a), item(b), heap).then(a.cmp(&b)));
-        for start in 0..sources.len() {
-            let mut here = start;
-            while let source = mem::replace(&mut sources[here], here)
-                && source != start
-                && source != here
-            {
-                self.swap(heap, here, source);
-                here = source;
-            }
-        }
     }
 
     /// Drops the items for which `keep` is false. `keep` also gets the heap. See

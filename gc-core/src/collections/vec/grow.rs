@@ -1,17 +1,19 @@
 //! The calls that add items to a vector, and so may need room.
 
+use alloc::collections::VecDeque;
 use alloc::vec::Vec;
-use core::{iter, slice};
+use core::{hint, iter, mem, slice};
 
 use super::GcVec;
 use super::{link, parts};
-use crate::collector::ExtraRoots;
+use crate::collector::{ExtraRoots, NO_ROOTS};
 use crate::context::for_caller;
 use crate::error::{AllocError, AllocErrorKind, Failure, OrPanic, VecError};
 use crate::heap::GenericHeap;
 use crate::mode::Exclusive;
-use crate::object::gather;
+use crate::object::check_len;
 use crate::pacing::Reason;
+use crate::platform::unwind::{self, Panics};
 use crate::trace::Trace;
 
 /// Whether a call may collect.
@@ -19,6 +21,29 @@ use crate::trace::Trace;
 enum Call {
     MayCollect,
     Unrooted,
+}
+
+/// How many items `extend` and `resize` add between two chances to collect.
+const fn batch_len<T>() -> usize {
+    4 * parts::part_len::<T>()
+}
+
+/// Cuts a vector back to `len`, when a call that adds several items fails or unwinds.
+struct Undo<'h, M: Exclusive, T: Trace + 'static> {
+    vector: GcVec<T>,
+    heap: &'h mut GenericHeap<M>,
+    len: usize,
+}
+
+impl<M: Exclusive, T: Trace + 'static> Drop for Undo<'_, M, T> {
+    fn drop(&mut self) {
+        let mut panics = Panics::default();
+        panics.shield(|| self.vector.truncate(self.heap, self.len));
+        // A second panic would abort.
+        if !unwind::is_unwinding() {
+            panics.resume();
+        }
+    }
 }
 
 impl<T: Trace + 'static> GcVec<T> {
@@ -137,7 +162,8 @@ impl<T: Trace + 'static> GcVec<T> {
     /// # Errors
     ///
     /// If there is no room even after a full collection, or the vector is dead. The error holds the
-    /// items that were taken from the iterator: none, if it promised more than could ever fit.
+    /// items that were taken from the iterator, as that of
+    /// [`try_alloc_slice`](crate::GenericScope::try_alloc_slice) does.
     ///
     /// # Examples
     ///
@@ -153,14 +179,50 @@ impl<T: Trace + 'static> GcVec<T> {
         items: impl IntoIterator<Item = T>,
     ) -> Result<(), AllocError<Vec<T>>> {
         // The items are gathered first, so that their handles survive a collection.
-        let items = gather(Vec::new(), items.into_iter(), heap.context.settings.limits)?;
-        if let Err(failure) = self.make_room(heap, &items, Call::MayCollect) {
-            return Err(failure.holding(items));
+        let items = heap.context.gather(items.into_iter(), &|tracer| tracer.visit(&self))?;
+        let mut rest = VecDeque::from(items);
+        self.append_all(heap, &mut rest).map_err(|failure| failure.holding(rest.into()))
+    }
+
+    /// Moves all of `rest` to the end of the vector, or none of it.
+    #[track_caller]
+    fn append_all<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        rest: &mut VecDeque<T>,
+    ) -> Result<(), Failure> {
+        let len = self.try_len(heap).map_err(|_| AllocErrorKind::DeadVector)?;
+        // No pause may have to scan every item, either as a root or in the new parts. So they go in
+        // batches, and a list keeps the handles of those that wait.
+        let is_long = heap.context.settings.has_pause_target && rest.len() > batch_len::<T>();
+        let mut list = (is_long && T::holds_handles())
+            .then(|| heap.context.list_edges(rest.make_contiguous()))
+            .flatten();
+        let undo = Undo { vector: self, heap, len };
+        loop {
+            let in_batches = is_long && (list.is_some() || !T::holds_handles());
+            let count = if in_batches { rest.len().min(batch_len::<T>()) } else { rest.len() };
+            let (batch, keep) = (&rest.make_contiguous()[..count], list);
+            match self.make_room(undo.heap, batch, Call::MayCollect, &|tracer| tracer.visit(&keep))
+            {
+                Ok(()) => {}
+                // The list takes room too, so the rest may yet fit in one batch.
+                Err(_) if list.take().is_some() => continue,
+                Err(failure) => {
+                    for _ in len..self.len(undo.heap) {
+                        self.pop(undo.heap).into_iter().for_each(|item| rest.push_front(item));
+                    }
+                    return Err(failure);
+                }
+            }
+            for item in rest.drain(..count) {
+                self.append(undo.heap, item);
+            }
+            if rest.is_empty() {
+                mem::forget(undo);
+                return Ok(());
+            }
         }
-        for item in items {
-            self.append(heap, item);
-        }
-        Ok(())
     }
 
     /// Drops the items from `len` on, or adds copies of `item` up to there. It may collect, as
@@ -212,9 +274,7 @@ impl<T: Trace + 'static> GcVec<T> {
         T: Clone,
     {
         let resized = match self.try_len(heap).map(|present| len.checked_sub(present)) {
-            Ok(Some(more)) => self
-                .try_extend(heap, iter::repeat_n(&item, more).cloned())
-                .map_err(|error| error.failure()),
+            Ok(Some(more)) => self.append_copies(heap, &item, more),
             Ok(None) => {
                 self.truncate(heap, len);
                 Ok(())
@@ -222,6 +282,43 @@ impl<T: Trace + 'static> GcVec<T> {
             Err(_) => Err(AllocErrorKind::DeadVector.into()),
         };
         resized.map_err(|failure| failure.holding(item))
+    }
+
+    /// Adds `more` copies of `item`, or none. It makes only a batch of them at a time.
+    #[track_caller]
+    fn append_copies<M: Exclusive>(
+        self,
+        heap: &mut GenericHeap<M>,
+        item: &T,
+        mut more: usize,
+    ) -> Result<(), Failure>
+    where
+        T: Clone,
+    {
+        let limits = heap.context.settings.limits;
+        check_len::<T>(more, 0, limits)?;
+        if limits.inside.bytes == usize::MAX && more > batch_len::<T>() {
+            // With no limit, only the system can refuse an absurd length. It would grant one part
+            // after another until it killed the process, so it is asked once for all of them.
+            hint::black_box(&mut Vec::<T>::new())
+                .try_reserve_exact(more)
+                .map_err(AllocErrorKind::from)?;
+        }
+        let undo = Undo { vector: self, len: self.len(heap), heap };
+        let keep: ExtraRoots<'_> = &|tracer| tracer.visit(&(self, item));
+        loop {
+            let copies = iter::repeat_n(item, more.min(batch_len::<T>())).cloned();
+            let batch = undo.heap.context.gather(copies, keep).map_err(|error| error.failure())?;
+            self.make_room(undo.heap, &batch, Call::MayCollect, keep)?;
+            more -= batch.len();
+            for item in batch {
+                self.append(undo.heap, item);
+            }
+            if more == 0 {
+                mem::forget(undo);
+                return Ok(());
+            }
+        }
     }
 
     /// Puts `item` at `index`, and moves the later items up. It may collect, as
@@ -345,7 +442,7 @@ impl<T: Trace + 'static> GcVec<T> {
             let Err(refused) = self.push_quickly(heap, item, call) else { return Ok(()) };
             item = refused;
         }
-        if let Err(failure) = self.make_room(heap, slice::from_ref(&item), call) {
+        if let Err(failure) = self.make_room(heap, slice::from_ref(&item), call, NO_ROOTS) {
             return Err(failure.holding(item));
         }
         self.append(heap, item);
@@ -364,42 +461,44 @@ impl<T: Trace + 'static> GcVec<T> {
         heap.context.reweigh(part, 0, outside);
     }
 
-    /// Makes room for `items`, and for what they own.
+    /// Makes room for `items`, and for what they own. A collection keeps those and `extra`.
     #[track_caller]
     fn make_room<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
         items: &[T],
         call: Call,
+        extra: ExtraRoots<'_>,
     ) -> Result<(), Failure> {
         let len = self.try_len(heap).map_err(|_| AllocErrorKind::DeadVector)?;
         let wanted = len.checked_add(items.len()).ok_or(AllocErrorKind::TooLarge)?;
         let outside =
             items.iter().map(|item| heap.context.weigh(item)).fold(0, usize::saturating_add);
+        let roots: ExtraRoots<'_> = &|tracer| {
+            tracer.visit(&self);
+            tracer.visit_all(items);
+            extra(tracer);
+        };
         for_caller(heap, |heap| {
-            self.grow(heap, wanted, outside, (call == Call::MayCollect).then_some(items))
+            self.grow(heap, wanted, outside, (call == Call::MayCollect).then_some(roots))
         })
     }
 
     /// Grows the vector to `wanted` items, and admits `outside` bytes. It may collect only if it is
-    /// given the items that it must keep meanwhile.
+    /// given the roots that it must keep meanwhile.
     fn grow<M: Exclusive>(
         self,
         heap: &mut GenericHeap<M>,
         wanted: usize,
         outside: usize,
-        to_keep: Option<&[T]>,
+        roots: Option<ExtraRoots<'_>>,
     ) -> Result<(), Failure> {
         let attempt = |heap: &mut GenericHeap<M>| {
             let grown = parts::grow(self.0, heap, wanted)
                 .and_then(|()| heap.context.admit_outside(outside));
             grown.inspect_err(|_| parts::shrink(self.0, heap))
         };
-        let Some(items) = to_keep else { return attempt(heap) };
-        let roots: ExtraRoots<'_> = &|tracer| {
-            tracer.visit(&self);
-            tracer.visit_all(items);
-        };
+        let Some(roots) = roots else { return attempt(heap) };
         if heap.context.mutator.is_due() {
             heap.context.safepoint(Reason::Due, roots);
         }

@@ -51,6 +51,29 @@ impl<'h, T: 'static> Iterator for Items<'h, T> {
         self.front.next()
     }
 
+    fn nth(&mut self, skipped: usize) -> Option<&'h T> {
+        if let Some(beyond) = skipped.checked_sub(self.front.len()) {
+            // Every part but the last is full.
+            let whole = (beyond / part_len::<T>()).min(self.parts.len().saturating_sub(1));
+            let passed = self.front.len() + whole * part_len::<T>();
+            (self.front, self.parts) = ([].iter(), self.parts.as_slice()[whole..].iter());
+            self.len = self.len.saturating_sub(passed);
+            (passed..skipped).try_for_each(|_| self.next().map(drop))?;
+        } else {
+            self.front = self.front.as_slice()[skipped..].iter();
+            self.len = self.len.saturating_sub(skipped);
+        }
+        self.next()
+    }
+
+    fn last(mut self) -> Option<&'h T> {
+        self.next_back()
+    }
+
+    fn count(self) -> usize {
+        self.len
+    }
+
     fn size_hint(&self) -> (usize, Option<usize>) {
         (self.len, Some(self.len))
     }
@@ -65,6 +88,18 @@ impl<T: 'static> DoubleEndedIterator for Items<'_, T> {
             self.back = self.open(part);
         }
         self.back.next_back()
+    }
+
+    fn nth_back(&mut self, skipped: usize) -> Option<Self::Item> {
+        let end = self.len.saturating_sub(skipped);
+        // The parts that lie wholly beyond the wanted item are not opened.
+        let needed = end.saturating_sub(self.front.len()).div_ceil(part_len::<T>());
+        if needed < self.parts.len() {
+            (self.parts, self.back) = (self.parts.as_slice()[..needed].iter(), [].iter());
+            self.len = self.front.len() + needed * part_len::<T>();
+        }
+        (end..self.len).for_each(|_| _ = self.next_back());
+        self.next_back()
     }
 }
 

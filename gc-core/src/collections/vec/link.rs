@@ -161,6 +161,8 @@ impl<P: Container + ?Sized> Trace for Link<P> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
     }
+
+    crate::trace::impls::owns_only!();
 }
 
 /// A position in a vector, within its capacity.

@@ -6,6 +6,8 @@ mod grow;
 mod items;
 pub(super) mod link;
 pub(super) mod parts;
+mod sort;
+mod sorter;
 
 use alloc::vec::Vec;
 use core::any::type_name;
@@ -311,6 +313,8 @@ impl<T> Trace for GcVec<T> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
     }
+
+    crate::trace::impls::owns_only!();
 
     #[inline(always)]
     fn __list_handles(&self, few: &mut FewHandles) {

@@ -35,6 +35,8 @@ const PART_BYTES: usize = if IS_SMALL || HAS_SMALL_SIZES { 512 } else { 4096 };
 const PART_PREFIX: usize = 3 * WORD;
 /// The smallest capacity of a part, in items, and of a spine, in parts.
 pub(super) const FIRST_CAPACITY: usize = 4;
+/// A spine is replaced once less than this share of it is in use.
+const SHARE_TO_SHORTEN: usize = 4;
 
 /// The number of items in a full part.
 pub(crate) const fn part_len<T>() -> usize {
@@ -210,7 +212,8 @@ pub(super) fn shrink<M: Exclusive, T: 'static>(gc: Gc<Vector<T>>, heap: &mut Gen
     release_beyond(gc, heap, heap[gc].len.get() / part_len::<T>() + 2);
 }
 
-/// Unlinks all but the first `kept` parts. `kept` must be at least two.
+/// Unlinks all but the first `kept` parts, and replaces a spine that is then mostly empty, if there
+/// is room for a shorter one. `kept` must be at least two.
 #[track_caller]
 pub(super) fn release_beyond<M: Exclusive, T: 'static>(
     gc: Gc<Vector<T>>,
@@ -226,6 +229,12 @@ pub(super) fn release_beyond<M: Exclusive, T: 'static>(
         vector.recent.point_at(heap[spine][0].gc());
         vector.recent_start.set(0);
         to_store(spine, heap, &())[kept..count].fill_with(Link::none);
+        if heap[spine].len() > SHARE_TO_SHORTEN * kept.max(FIRST_CAPACITY)
+            && heap.contains(gc)
+            && let Ok(shorter) = make_spine(heap, permit(gc, heap), &heap[spine][..kept], 2 * kept)
+        {
+            heap[gc].spine = Link::to(shorter);
+        }
     }
 }
 

@@ -51,6 +51,7 @@ macro_rules! cell {
             }
 
             holds_handles_of!(Cell: T);
+            $crate::trace::impls::owns_only!(T);
 
             #[inline]
             fn outside_bytes(&$this) -> usize {
@@ -101,6 +102,7 @@ macro_rules! once_cells {
             }
 
             holds_handles_of!(Cell: T);
+            $crate::trace::impls::owns_only!(T);
 
             #[inline]
             fn outside_bytes(&self) -> usize {

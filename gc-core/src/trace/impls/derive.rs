@@ -79,6 +79,13 @@ impl<T: Trace> Probe<T> {
     pub fn holds_handles() -> bool {
         T::holds_handles()
     }
+
+    /// Whether a `T` can own memory outside the heap.
+    #[inline(always)]
+    #[must_use]
+    pub fn may_own() -> bool {
+        T::__may_own()
+    }
 }
 
 impl<T: Wraps<Item> + ?Sized, Item: ?Sized> Probe<T, Item> {
@@ -108,6 +115,13 @@ pub trait Fallback {
     #[inline]
     #[must_use]
     fn holds_handles() -> bool {
+        true
+    }
+
+    /// The type may be unsized, so it cannot be asked what it owns.
+    #[inline(always)]
+    #[must_use]
+    fn may_own() -> bool {
         true
     }
 }

@@ -1,6 +1,6 @@
 //! Estimates of what a value owns outside the heap.
 //!
-//! An exact estimate weighs every item of a collection, if the items have destructors. That takes
+//! An exact estimate weighs every item of a collection, if the items can own anything. That takes
 //! no longer than it took to build the collection, but is too slow to do again and again. So a
 //! *rough* estimate weighs only the first few items. Both kinds follow only a few pointers of a
 //! chain, which bounds the stack and ends the walk on a cycle of `Rc`s.
@@ -123,9 +123,18 @@ pub(crate) fn buffer<'a, T: Trace + 'a>(
 /// by the length.
 #[inline]
 pub(super) fn owned_by<'a, T: Trace + 'a>(items: impl Iterator<Item = &'a T>) -> usize {
-    if needs_drop::<T>() && ROUGHNESS.get() == 0 {
-        ITEMS.add(items.size_hint().0);
-        return items.map(T::outside_bytes).fold(0, usize::saturating_add);
+    if !T::__may_own() {
+        return 0;
+    }
+    if ROUGHNESS.get() == 0 {
+        let len = items.size_hint().0;
+        let bytes = items.map(T::outside_bytes).fold(0, usize::saturating_add);
+        // A hand-written `Trace` always may own, but its items seldom do without a destructor. If
+        // they plainly weigh nothing, the compiler removes all of this.
+        if needs_drop::<T>() || bytes != 0 {
+            ITEMS.add(len);
+        }
+        return bytes;
     }
     let unsampled = items.size_hint().0.saturating_sub(SAMPLED_ITEMS);
     let (mut sum, mut smallest, mut second) = (0_usize, usize::MAX, usize::MAX);

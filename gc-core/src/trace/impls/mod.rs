@@ -64,6 +64,16 @@ macro_rules! holds_handles_of {
     };
 }
 
+/// The method of a `Trace` that owns no outside memory but what its inline `$part`s do.
+macro_rules! owns_only {
+    ($($part:ty),*) => {
+        #[inline(always)]
+        fn __may_own() -> bool {
+            false $(|| <$part>::__may_own())*
+        }
+    };
+}
+
 /// Tells the derive that a type is plain data: always, or whenever its `$part`s are.
 macro_rules! plain_shape {
     ([$($generics:tt)*] $ty:ty $(, if $($part:ty),+)?) => {
@@ -84,6 +94,7 @@ macro_rules! leaves {
         $(#[$attribute])*
         impl<$($generics)*> Trace for $ty {
             $crate::trace::impls::holds_no_handles!();
+            $crate::trace::impls::owns_only!();
         }
 
         $crate::trace::impls::plain_shape!([$($generics)*] $ty);
@@ -109,4 +120,4 @@ macro_rules! owning_leaf {
     };
 }
 
-pub(crate) use {holds_handles_of, holds_no_handles, leaves, owning_leaf, plain_shape};
+pub(crate) use {holds_handles_of, holds_no_handles, leaves, owning_leaf, owns_only, plain_shape};

@@ -12,7 +12,7 @@ use core::cell::{Ref, RefMut};
 use core::ops::Deref;
 use core::pin::Pin;
 
-use super::{estimate, plain_shape};
+use super::{estimate, owns_only, plain_shape};
 use crate::handle::Gc;
 #[cfg(feature = "inspect")]
 use crate::trace::Named;
@@ -28,6 +28,8 @@ impl<T: ?Sized> Trace for Gc<T> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
     }
+
+    owns_only!();
 
     #[inline(always)]
     fn __list_handles(&self, few: &mut FewHandles) {
@@ -59,6 +61,12 @@ macro_rules! pointer {
             #[inline]
             fn outside_bytes(&$this) -> usize {
                 $owned_bytes
+            }
+
+            // A pointer that has nothing to drop owns nothing.
+            #[inline(always)]
+            fn __may_own() -> bool {
+                core::mem::needs_drop::<Self>()
             }
         }
 

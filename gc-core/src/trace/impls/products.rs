@@ -7,7 +7,7 @@ use core::ops::{Bound, ControlFlow, Range, RangeFrom, RangeInclusive, RangeTo, R
 use core::panic::AssertUnwindSafe;
 use core::task::Poll;
 
-use super::{estimate, holds_handles_of, plain_shape};
+use super::{estimate, holds_handles_of, owns_only, plain_shape};
 use crate::trace::{FewHandles, Mutability, Trace, Tracer};
 #[cfg(feature = "inspect")]
 use crate::trace::{Named, Step};
@@ -40,6 +40,7 @@ macro_rules! product {
             }
 
             holds_handles_of!(Owned: $($part),+);
+            owns_only!($($part),+);
 
             #[inline]
             fn outside_bytes(&self) -> usize {
@@ -96,7 +97,7 @@ macro_rules! tuples {
 tuples!(A a B b C c D d E e F f G g H h I i J j K k L l);
 
 macro_rules! run_of_items {
-    ([$($generics:tt)*] $ty:ty $(, $unsized:tt)?) => {
+    ([$($generics:tt)*] $ty:ty, { $($by_type:tt)* }) => {
         impl<T: Trace, $($generics)*> Trace for $ty {
             #[inline]
             fn trace(&self, tracer: &mut Tracer<'_>) {
@@ -108,7 +109,7 @@ macro_rules! run_of_items {
                 tracer.visit_numbered(self, self.iter());
             }
 
-            holds_handles_of!($($unsized)? Owned: T);
+            $($by_type)*
 
             #[inline]
             fn outside_bytes(&self) -> usize {
@@ -134,5 +135,10 @@ macro_rules! run_of_items {
     };
 }
 
-run_of_items!([][T], unsized);
-run_of_items!([const N: usize] [T; N]);
+run_of_items!([][T], {
+    holds_handles_of!(unsized Owned: T);
+});
+run_of_items!([const N: usize] [T; N], {
+    holds_handles_of!(Owned: T);
+    owns_only!(T);
+});

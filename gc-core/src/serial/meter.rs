@@ -1,0 +1,96 @@
+//! What a load has taken that the heap cannot see yet, and when to ask whether that still fits.
+//!
+//! A few bytes of input can stand for a large value, or for any number of empty ones. The heap can
+//! weigh a value only once it is whole, so `metered` reports its pieces here as they are read.
+
+use std::cell::Cell;
+
+use serde::de::Error;
+
+use super::load;
+use crate::config::Limits;
+
+/// The loader asks for room each time that it has taken this share of the total limit.
+const SHARE_BETWEEN_ASKS: usize = 64;
+/// How deeply one value may nest under a total limit. Each level takes stack, and some formats have
+/// no bound of their own.
+const DEEPEST: usize = 512;
+
+pub(super) struct Meter {
+    pub(super) limits: Limits,
+    /// The estimated bytes of the root, and of the object that is being read.
+    taken: Cell<usize>,
+    /// The bytes of any kind that the load has taken since it last asked for room.
+    unasked: Cell<usize>,
+    /// The items of no size in the whole input so far. They take time, and perhaps no input.
+    empty_items: Cell<usize>,
+    depth: Cell<usize>,
+}
+
+impl Meter {
+    pub(super) fn new(limits: Limits) -> Self {
+        let [taken, unasked, empty_items, depth] = [0; 4].map(Cell::new);
+        Self { limits, taken, unasked, empty_items, depth }
+    }
+
+    pub(super) fn taken(&self) -> usize {
+        self.taken.get()
+    }
+
+    /// Forgets what has been taken beyond `bytes`, once the heap has weighed it.
+    pub(super) fn rewind_to(&self, bytes: usize) {
+        self.taken.set(bytes);
+    }
+
+    /// Notes that the load takes about `bytes` more, and says whether it is time to ask for room.
+    pub(super) fn is_due_after(&self, bytes: usize) -> bool {
+        let Some(total) = self.limits.total else { return false };
+        let unasked = self.unasked.get().saturating_add(bytes);
+        let is_due = unasked > total / SHARE_BETWEEN_ASKS;
+        self.unasked.set(if is_due { 0 } else { unasked });
+        is_due
+    }
+
+    /// Counts `bytes` that the value being read is about to take.
+    #[inline]
+    pub(super) fn take<E: Error>(&self, bytes: usize) -> Result<(), E> {
+        self.taken.set(self.taken.get().saturating_add(bytes));
+        if self.is_due_after(bytes) { load::ask_for_room() } else { Ok(()) }
+    }
+
+    /// Counts `count` items of a collection, of `size` bytes each.
+    #[inline]
+    pub(super) fn take_items<E: Error>(&self, count: usize, size: usize) -> Result<(), E> {
+        if size != 0 {
+            return self.take(count.saturating_mul(size));
+        }
+        self.empty_items.set(self.empty_items.get().saturating_add(count));
+        let limit = self.limits.inside;
+        if self.empty_items.get() <= limit.bytes {
+            return Ok(());
+        }
+        Err(load::fail(format!(
+            "it has more items of no size than `{}` has bytes. Raise that, or check that the input \
+             is not damaged",
+            limit.setting
+        )))
+    }
+
+    /// Runs `read`, which reads the inside of a value.
+    #[inline]
+    pub(super) fn nested<R, E: Error>(&self, read: impl FnOnce() -> Result<R, E>) -> Result<R, E> {
+        let depth = self.depth.replace(self.depth.get() + 1);
+        let result =
+            if depth < DEEPEST || self.limits.total.is_none() { read() } else { too_deep() };
+        self.depth.set(depth);
+        result
+    }
+}
+
+#[cold]
+fn too_deep<R, E: Error>() -> Result<R, E> {
+    Err(load::fail(format!(
+        "a value nests more than {DEEPEST} deep, which a heap with `max_total_bytes` refuses. Link \
+         a long chain by `Gc`, whose depth takes no stack"
+    )))
+}
