@@ -92,8 +92,10 @@ mod plan;
 mod platform;
 mod proof;
 mod roots;
+mod segmented;
 #[cfg(feature = "serde")]
 mod serial;
+mod sharded;
 mod sort;
 mod space;
 mod span;

@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use gc_benches::allocator::{Allocator, Switch};
 use gc_benches::contestants::Contestant;
 use gc_benches::job::{self, Job, Task};
+use gc_benches::probes::stalls::Subject;
 use gc_benches::report::{self, chart, verdict::verdicts};
 use gc_benches::targets::{self, Settings, limits::Limit};
 use gc_benches::workloads::{Outcome, Workload, dom};
@@ -96,6 +97,13 @@ enum Command {
         options: Options,
         #[command(flatten)]
         chart: ChartFile,
+    },
+    /// Times the longest stall with a 1 ms pause target, and a million of each thing that can grow
+    Stalls {
+        /// What to make a million of [default: all]
+        subjects: Vec<Subject>,
+        #[command(flatten)]
+        options: Options,
     },
     #[command(name = job::SUBCOMMAND, hide = true)]
     Job { json: String },
@@ -285,6 +293,10 @@ fn run(cli: Cli) -> Result<()> {
             let (tables, svg) = targets::pauses::report(options.settings())?;
             print!("{tables}");
             chart.write(&svg)?;
+        }
+        Some(Command::Stalls { subjects, options }) => {
+            let subjects = chosen(&subjects, Subject::value_variants());
+            print!("{}", verdicts(&targets::stalls::judge(&subjects, options.settings())?));
         }
         Some(Command::Job { json }) => {
             println!("{}", serde_json::from_str::<Job>(&json)?.perform()?)

@@ -7,6 +7,7 @@ mod costs;
 pub mod maps;
 mod memory;
 mod reading;
+pub mod stalls;
 pub mod vectors;
 
 use gc_core::Plan;
@@ -42,6 +43,9 @@ pub enum Probe {
     /// under a 1 ms target, is changed, and is emptied.
     #[cfg(feature = "unreleased")]
     MapPauses,
+    /// The longest gap and the longest pause, in seconds, with a million of these under a 1 ms
+    /// target.
+    Stalls(stalls::Subject),
     /// Seconds for a full collection of eight million objects with one marker, and with two.
     Marking(cores::Shape),
     /// Seconds to collect a tree of eight million objects with two markers, and with two threads
@@ -79,6 +83,7 @@ impl Probe {
             }
             #[cfg(feature = "unreleased")]
             Self::MapPauses => maps::pauses(plan, scale.count(1_000_000)),
+            Self::Stalls(subject) => stalls::longest(plan, subject, scale.count(1_000_000)),
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
             Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),
             Self::LiveSet(lifetimes, threads) => {

@@ -4,6 +4,7 @@ pub mod cores;
 pub mod limits;
 pub mod pauses;
 pub mod speed;
+pub mod stalls;
 pub mod threads;
 
 use anyhow::Result;

@@ -69,7 +69,8 @@ impl<M: Mode> GenericScope<'_, M> {
             return self.keep_interned(known);
         }
         let fresh = self.try_alloc_str(text)?;
-        let string = self.add_interned(text, fresh)?;
+        let string = self.context.intern(text, fresh.handle());
+        let string = self.hand_out(string)?;
         if string != fresh {
             // Another thread came first.
             self.context.keep(string.handle());
@@ -122,16 +123,16 @@ impl<M: Mode> GenericHeap<M> {
     #[inline(never)]
     #[track_caller]
     fn intern_new_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {
-        match self.context.find_interned_if_watched(text) {
-            Some(known) => Ok(Gc::from_handle(known)),
-            None => self.add_interned(text, self.try_alloc_str_unrooted(text)?),
+        if let Some(known) = self.context.find_interned_if_watched(text) {
+            return Ok(Gc::from_handle(known));
         }
+        let fresh = self.try_alloc_str_unrooted(text)?;
+        self.hand_out(self.context.intern_unrooted(text, fresh.handle()))
     }
 
     #[track_caller]
-    fn add_interned(&self, text: &str, fresh: Gc<str>) -> Result<Gc<str>, AllocError> {
-        let string = self.context.with(|runtime| runtime.collector.intern(text, fresh.handle()));
-        let string = string.map_err(|kind| Failure::from(kind).holding(()))?;
+    fn hand_out(&self, string: Result<Handle, Failure>) -> Result<Gc<str>, AllocError> {
+        let string = string.map_err(|failure| failure.holding(()))?;
         self.context.note(Use::Find, string);
         Ok(Gc::from_handle(string))
     }

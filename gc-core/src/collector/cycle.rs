@@ -20,13 +20,12 @@ use super::{Collector, Program};
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
 use crate::memory::UNIT;
-use crate::object::{Entries, WORD};
+use crate::object::{Pruning, WORD};
 use crate::proof::Stopped;
 use crate::roots::{CHUNK_LEN, RootSet};
-use crate::sort;
 use crate::space::ToSpace;
 use crate::table::groups_of;
-use crate::trace::Sink;
+use crate::trace::{Sink, Verdict};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
@@ -77,7 +76,9 @@ impl Collector {
         }
         self.marks.old.found += survival.survived;
         self.start_young_generation(program);
-        self.end_marking(program.stopped);
+        self.end_marking();
+        let maps = mem::take(&mut self.marks.weak_maps.of_cycle);
+        self.prune_at_once(maps, |is_live| Pruning::All(is_live), program.stopped);
         Ok(survival)
     }
 
@@ -109,20 +110,21 @@ impl Collector {
                         &listed[..len]
                     }),
                 };
-                if let Some(batch) = batch {
+                let work = if let Some(batch) = batch {
                     marker.strong(batch);
                     // Reading a chunk also removes its dead roots, and an empty chunk is work too.
-                    let read = (batch.len() + entries - roots.len()).max(1);
-                    if !budget.spend(read * 2 * WORD) {
-                        break;
-                    }
-                } else if kind == Increment::Ordinary {
-                    if finalizers.set_aside_marked(marker, budget) {
-                        progress = Progress::Finished;
-                    }
-                    break;
-                } else if !finalizers.queue_unreached(marker, roots, RootSet::All) {
+                    (batch.len() + entries - roots.len()).max(1) * 2 * WORD
+                } else if let Some(work) = marker.trace_next_shard(scratch) {
+                    work
+                } else if kind == Increment::Closing
+                    && let Some(work) = finalizers.step(marker, roots)
+                {
+                    work
+                } else {
                     progress = Progress::Finished;
+                    break;
+                };
+                if !budget.spend(work) {
                     break;
                 }
             }
@@ -131,35 +133,24 @@ impl Collector {
     }
 
     /// Ends the marking and starts the sweep. There must be no young objects.
-    pub(crate) fn end_marking(&mut self, stopped: Stopped<'_>) {
+    pub(crate) fn end_marking(&mut self) {
         self.phase.advance(Event::Marked);
+        self.marks.weak_maps.verdict.take().into_iter().for_each(Verdict::give);
+        self.marks.weak_maps.retired = mem::take(&mut self.marks.old.waiting);
         let found = self.marks.old.finish();
         self.marks.stack.end_marking();
         self.account.end_full_collection(found.outside);
         self.census.old = found.without_outside();
         self.spaces.table.advance_stamp();
         self.finalizers.forget_marks();
-        // Young collections may have traced a map many times during a cycle.
-        sort::by_key(&mut self.marks.weak_maps, |map| map.index().0 as usize);
-        self.marks.weak_maps.dedup();
-        self.prune_weak_maps(0, Entries::All, stopped);
-        self.marks.weak_maps.clear();
     }
 
-    /// Removes the entries of dead keys from the traced weak maps, starting at position `first` in
-    /// the list of those maps.
-    pub(super) fn prune_weak_maps(&mut self, first: usize, which: Entries, stopped: Stopped<'_>) {
-        let (table, phase) = (&self.spaces.table, self.phase());
-        let is_live = |handle| phase.is_live(table, handle);
-        for &map in self.marks.weak_maps[first..].iter().filter(|&&map| is_live(map)) {
-            self.spaces.prune_weak_map(map, which, &is_live, &mut self.panics, stopped);
-        }
-    }
-
-    /// Sweeps until the table ends or the budget is spent.
+    /// Prunes the weak maps and sweeps the table, until it ends or the budget is spent.
     pub(crate) fn sweep(&mut self, budget: &mut Budget, stopped: Stopped<'_>) -> Progress {
         while let Phase::Sweeping { next_page } = self.phase() {
-            if next_page >= self.spaces.table.slots.page_count() {
+            if next_page == 0 && self.prune_hidden(budget, stopped) == Progress::Unfinished {
+                return Progress::Unfinished;
+            } else if next_page >= self.spaces.table.slots.page_count() {
                 self.phase.advance(Event::Swept);
             } else if budget.is_exhausted() {
                 return Progress::Unfinished;
@@ -175,13 +166,20 @@ impl Collector {
     /// `Finished` if that has ended the cycle.
     pub(crate) fn trim(&mut self, keep: Option<usize>, budget: &mut Budget) -> Progress {
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
-            let has_trimmed = keep.is_some_and(|keep| self.spaces.memory.trim_once(keep));
-            if !(has_trimmed || self.spaces.blocks.trim_once() || self.account.trim_once()) {
+            if let Some(work) = self.marks.weak_maps.retired.release_some() {
+                budget.spend(work);
+            } else if self.shed_interned(budget) == Progress::Unfinished {
+                break;
+            } else if keep.is_some_and(|keep| self.spaces.memory.trim_once(keep))
+                || self.spaces.blocks.trim_once()
+                || self.account.trim_once()
+            {
+                budget.spend(UNIT);
+            } else {
                 self.spaces.table.forget_absent_tail();
                 self.phase.advance(Event::Trimmed);
                 return Progress::Finished;
             }
-            budget.spend(UNIT);
         }
         Progress::Unfinished
     }
@@ -205,7 +203,6 @@ impl Collector {
         self.marks.shed_capacity(objects);
         self.remembered.0.shed_capacity_above(objects);
         self.finalizers.shed_capacity();
-        self.shed_interned();
         let mut freed = self.roots.shed_capacity();
         for mutator in &mut *program.mutators {
             freed +=
@@ -237,7 +234,7 @@ impl Collector {
             .groups
             .iter()
             .for_each(|group| group.marked.update(|marked| marked & kept.of(group)));
-        self.marks.forget();
+        self.marks.forget(kept == Generations::OLD);
         self.finalizers.forget_marks();
     }
 }

@@ -92,8 +92,8 @@ impl Collector {
     #[inline(never)]
     fn drop_group(&mut self, group: usize, budget: &mut Budget, stopped: Stopped<'_>) {
         if !budget.is_exhausted() {
-            self.spaces
-                .drop_dying(group, &mut self.panics, stopped, || budget.spend(DESTRUCTOR_WORK));
+            let pay = |dropped: usize| budget.spend(dropped * DESTRUCTOR_WORK);
+            self.spaces.drop_dying(group, &mut self.panics, stopped, pay);
         }
     }
 

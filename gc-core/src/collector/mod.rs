@@ -155,10 +155,6 @@ impl Collector {
         &self.roots
     }
 
-    pub(crate) fn finalizers(&mut self) -> &mut Finalizers {
-        &mut self.finalizers
-    }
-
     /// The panic that user code has raised in this pause, if any.
     pub(crate) fn panics(&mut self) -> &mut Panics {
         &mut self.panics

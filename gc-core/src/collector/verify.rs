@@ -191,6 +191,7 @@ impl Collector {
             .iter()
             .copied()
             .chain(self.marks.old.long_slices.owners())
+            .chain(self.marks.weak_maps.untraced.iter().map(|(map, _)| map.index()))
             .collect();
         let (mut batch, mut seen) = ([Handle::DANGLING; 64], Seen::default());
         for (handle, object) in self.objects() {
@@ -271,7 +272,8 @@ impl Sink for EdgeCheck<'_> {
     #[inline]
     fn key_status(&mut self, _map: Option<Index>, key: Handle) -> KeyStatus {
         let (table, marks) = (&self.collector.spaces.table, &self.collector.marks);
-        let pending = table.is(key.index(), |group| !group.marked.get()) || !marks.woken.is_empty();
+        let pending = table.is(key.index(), |group| !group.marked.get())
+            || !marks.old.waiting.woken.is_empty();
         if !self.collector.is_live(key) || self.collector.phase() == Phase::Marking && pending {
             KeyStatus::Skipped
         } else {

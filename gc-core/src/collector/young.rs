@@ -17,7 +17,7 @@ use super::phase::Phase;
 use super::promotion::{Promotion, PromotionFailed};
 use super::{Barrier, Budget, Collector, Program};
 use crate::handle::{Handle, Index};
-use crate::object::{CLASSES, ClassCounts, Entries, SizeClass};
+use crate::object::{CLASSES, ClassCounts, Pruning, SizeClass};
 use crate::proof::Stopped;
 use crate::roots::RootSet;
 use crate::sort;
@@ -70,7 +70,6 @@ impl Collector {
             return Err(YoungFailure::NeedsFullCollection);
         }
         let threads = self.retire_caches(program);
-        self.marks.weak_maps_before_pause = self.marks.weak_maps.len();
         if self.mark_from_remembered_set(survivors, program).is_err() {
             return Err(YoungFailure::Blocked);
         }
@@ -175,7 +174,6 @@ impl Collector {
             mutator.log.clear();
         }
         self.roots.age();
-        self.finalizers.age();
     }
 
     /// The second step: frees the unmarked young objects, and makes the others old.
@@ -192,11 +190,8 @@ impl Collector {
     /// The last step: removes the weak map entries of dead keys, which runs the destructors of
     /// their values.
     pub(crate) fn end_young(&mut self, stopped: Stopped<'_>) {
-        let first = self.marks.weak_maps_before_pause.min(self.marks.weak_maps.len());
-        self.prune_weak_maps(first, Entries::Changed, stopped);
-        if self.phase() != Phase::Marking {
-            self.marks.weak_maps.clear();
-        }
+        let maps = mem::take(&mut self.marks.weak_maps.of_young);
+        self.prune_at_once(maps, |is_live| Pruning::Changed(is_live), stopped);
     }
 
     /// After `mark_all`: empties the nursery, whose objects are all on the young pages unless an

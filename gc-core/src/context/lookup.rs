@@ -5,8 +5,11 @@ use core::cell::RefCell;
 
 use super::{Context, Runtime, RuntimeRef};
 use crate::checks::Use;
-use crate::collector::Search;
+use crate::collector::{NO_ROOTS, Search};
+use crate::error::Failure;
 use crate::handle::Handle;
+use crate::memory::Urgency;
+use crate::mutator::Mutator;
 use crate::proof::OneThread;
 use crate::roots::{Registration, RootKind};
 use crate::table::Serial;
@@ -123,6 +126,26 @@ impl Context {
         })
     }
 
+    /// Interns `fresh`, a new string with this text, unless another thread has come first. It does
+    /// not collect.
+    pub(crate) fn intern_unrooted(&self, text: &str, fresh: Handle) -> Result<Handle, Failure> {
+        self.with(|runtime| runtime.intern(text, fresh, &self.mutator, Urgency::Pressing))
+    }
+
+    /// Like `intern_unrooted`, for a rooted string. It collects if the table has no room to grow.
+    #[track_caller]
+    pub(crate) fn intern(&mut self, text: &str, fresh: Handle) -> Result<Handle, Failure> {
+        let mut string =
+            self.with(|runtime| runtime.intern(text, fresh, &self.mutator, Urgency::Ordinary));
+        if string.is_err() {
+            self.after_collecting(NO_ROOTS, &mut |runtime, program| {
+                string = runtime.intern(text, fresh, program.own(), Urgency::Pressing);
+                string.map(drop)
+            })?;
+        }
+        string
+    }
+
     /// Puts a live object on a list of roots.
     #[inline]
     pub(crate) fn add_root(&self, handle: Handle) -> Registration {
@@ -131,5 +154,39 @@ impl Context {
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(_) => self.mutator.listed.borrow_mut().add(handle, RootKind::Root),
         }
+    }
+}
+
+impl Runtime {
+    #[inline]
+    fn intern(
+        &mut self,
+        text: &str,
+        fresh: Handle,
+        mutator: &Mutator,
+        urgency: Urgency,
+    ) -> Result<Handle, Failure> {
+        if self.collector.must_make_room_to_intern() {
+            match self.collector.find_interned(text) {
+                Some(known) => return Ok(known),
+                None => self.make_room_to_intern(mutator, urgency)?,
+            }
+        }
+        Ok(self.collector.intern(text, fresh))
+    }
+
+    #[cold]
+    fn make_room_to_intern(&mut self, mutator: &Mutator, urgency: Urgency) -> Result<(), Failure> {
+        let (stopwatch, at_once) = (self.config.clock.start(), !self.pacer.has_pause_target());
+        self.flush_counters(mutator);
+        let made = self.take_with(urgency, &mut |runtime| {
+            if runtime.collector.make_room_to_intern(at_once)? {
+                runtime.collector.record_pause(stopwatch.elapsed().unwrap_or_default());
+            }
+            Ok(())
+        });
+        self.flush_counters(mutator);
+        self.sync(mutator);
+        made
     }
 }

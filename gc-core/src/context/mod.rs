@@ -40,6 +40,7 @@ mod watch;
 mod world;
 
 use core::cell::Cell;
+use core::time::Duration;
 
 use announce::OpenItem;
 pub(crate) use borrow::{HasContext, Loan, with_mut};
@@ -200,6 +201,12 @@ impl Context {
         let outcome = self.stop(extra, |runtime, program| runtime.run(work, program));
         self.report_mistake();
         outcome > Some(Outcome::Young)
+    }
+
+    #[track_caller]
+    pub(crate) fn idle(&mut self, budget: Duration, extra: ExtraRoots<'_>) {
+        self.stop(extra, |runtime, program| runtime.run_idle(budget, program));
+        self.report_mistake();
     }
 
     /// Under stress or checking, acts as a safepoint if the heap has a limit. It is for calls that

@@ -3,6 +3,7 @@
 
 use alloc::boxed::Box;
 use core::panic::Location;
+use core::time::Duration;
 
 use crate::checks::{self, Site, Watch};
 use crate::collector::{Blocked, Collector, Outcome, Phase, Program, Team};
@@ -84,13 +85,25 @@ impl Runtime {
         });
     }
 
+    /// Runs whatever is worth doing in `budget`.
+    pub(super) fn run_idle(&mut self, budget: Duration, program: &mut Program<'_>) {
+        if self.checkpoint(program.mutators, program.extra).is_err() {
+            return;
+        }
+        self.flush_counters(program.own());
+        match self.pacer.offer(budget, &self.collector) {
+            Some(work) => _ = self.pause(program, &|_| Some(work)),
+            None => self.sync(program.own()),
+        }
+    }
+
     fn pause(
         &mut self,
         program: &mut Program<'_>,
         choose: &dyn Fn(&Self) -> Option<Work>,
     ) -> Option<Outcome> {
         let (clock, is_shared) = (self.config.clock, self.alone.is_none());
-        let stopwatch = clock.start();
+        let (stopwatch, was_in_cycle) = (clock.start(), self.collector.phase() != Phase::Idle);
         program.mutators.iter().for_each(|mutator| self.flush_counters(mutator));
         let outcome = choose(self).and_then(|work| {
             // A collection must be able to run however much the objects own outside.
@@ -107,7 +120,11 @@ impl Runtime {
         }
         self.pacer.end_pause(outcome, &self.collector);
         self.watcher.iter_mut().for_each(|watcher| watcher.bury(&self.collector));
-        self.collector.record_pause(stopwatch.elapsed().unwrap_or_default());
+        let took = stopwatch.elapsed().unwrap_or_default();
+        self.collector.record_pause(took);
+        if was_in_cycle || self.collector.phase() != Phase::Idle || outcome > Some(Outcome::Young) {
+            self.pacer.note_cycle_time(took);
+        }
         program.mutators.iter().for_each(|mutator| self.sync(mutator));
         outcome
     }

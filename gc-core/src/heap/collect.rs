@@ -96,13 +96,56 @@ impl<M: Mode> GenericHeap<M> {
 
 /// # Collecting in increments
 impl<M: Exclusive> GenericHeap<M> {
+    /// Spends up to about `budget` on whatever is worth doing, so that less is left for allocation
+    /// to do. Call it when a frame or an event loop has time to spare. It often does nothing.
+    ///
+    /// It does the first of these that applies: a collection that is due, as in
+    /// [`safepoint`](Self::safepoint); the work of a cycle in progress; starting a cycle if none
+    /// has run for long; collecting a young generation that is half full.
+    ///
+    /// So old garbage is freed even if the program hardly allocates, and those extra cycles take at
+    /// most a tenth of the time offered. Without a [pause target](crate::Config::pause_target), one
+    /// runs only if all of it is expected to fit in `budget`.
+    ///
+    /// ```
+    /// use gc_core::{Config, Heap};
+    /// use std::time::Duration;
+    ///
+    /// let mut heap = Heap::with_config(Config::new().pause_target(Duration::from_millis(1)))?;
+    /// let level = heap.alloc_root([0_u8; 1000]);
+    /// heap.collect();
+    /// drop(level);
+    /// for _frame in 0..3600 {
+    ///     heap.idle(Duration::from_millis(2));
+    /// }
+    /// assert_eq!(heap.stats().live_objects, 0);
+    /// # Ok::<(), gc_core::ConfigError>(())
+    /// ```
+    #[track_caller]
+    pub fn idle(&mut self, budget: Duration) {
+        self.idle_with(&(), budget);
+    }
+
+    /// [`idle`](Self::idle), with the handles in `roots` as roots too.
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let (kept, lost) = (heap.alloc_unrooted(1), heap.alloc_unrooted(2));
+    /// heap.idle_with(&kept, std::time::Duration::from_secs(1));
+    /// assert!(heap.contains(kept) && !heap.contains(lost));
+    /// ```
+    #[track_caller]
+    pub fn idle_with<R: Trace + ?Sized>(&mut self, roots: &R, budget: Duration) {
+        self.context.idle(budget, &|tracer| tracer.visit(roots));
+    }
+
     /// Spends about `budget` on a full collection, starting one if none is in progress, and says
     /// whether the collection ended. A budget of zero does the least work that makes progress.
     ///
     /// Without a [pause target](crate::Config::pause_target) there are no increments, so this does
     /// a whole collection whatever the budget. A collection that a held `RefCell` or lock has
-    /// blocked counts as ended. To spend idle time only on a cycle that is needed, test
-    /// [`Stats::cycle_in_progress`](crate::Stats::cycle_in_progress) first.
+    /// blocked counts as ended. To spend spare time only on work that is needed, use
+    /// [`idle`](Self::idle).
     ///
     /// ```
     /// use gc_core::{Config, Heap};

@@ -59,9 +59,8 @@ impl<M: Mode> GenericHeap<M> {
         gc: Gc<T>,
     ) -> Result<(), AccessError> {
         self.context.address_of(gc)?;
-        self.context.with(|runtime| {
-            runtime.collector.finalizers().register(gc.handle(), TypeId::of::<T>())
-        });
+        self.context
+            .with(|runtime| runtime.collector.register_finalizer(gc.handle(), TypeId::of::<T>()));
         Ok(())
     }
 
@@ -74,7 +73,7 @@ impl<M: Mode> GenericHeap<M> {
     /// assert!(heap.cancel_finalizer(closed_by_hand));
     /// ```
     pub fn cancel_finalizer<T: ?Sized>(&self, gc: Gc<T>) -> bool {
-        self.context.with(|runtime| runtime.collector.finalizers().cancel(gc.handle()))
+        self.context.with(|runtime| runtime.collector.cancel_finalizer(gc.handle()))
     }
 
     /// An unreachable object that was registered through a `Gc<T>`, if one is waiting. It dies when
@@ -86,7 +85,7 @@ impl<M: Mode> GenericHeap<M> {
     #[track_caller]
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
         let root =
-            self.context.with(|runtime| runtime.collector.finalizers().take(TypeId::of::<T>()))?;
+            self.context.with(|runtime| runtime.collector.take_finalized(TypeId::of::<T>()))?;
         self.context.note(Use::Find, root.handle());
         self.context.note(Use::Root, root.handle());
         Some(Root::new(root))

@@ -17,22 +17,36 @@ use crate::trace::{Mutability, Trace, Tracer};
 /// Says whether a weak map's key is alive.
 pub(crate) type IsLive<'a> = &'a dyn Fn(Handle) -> bool;
 
-/// Which of a weak map's entries to trace or to prune.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Entries {
-    All,
-    /// The entries that have changed since the last collection.
-    Changed,
+/// Some of a weak map's entries, for the marker to trace apart from the rest.
+#[derive(Clone, Copy)]
+pub(crate) enum Selection {
+    /// The entry of a key that has turned out to be alive.
+    Key(Handle),
+    Shard(usize),
+}
+
+/// Which entries to remove from a weak map.
+#[derive(Clone, Copy)]
+pub(crate) enum Pruning<'a> {
+    /// Every entry whose key is dead.
+    All(IsLive<'a>),
+    /// The same, among the entries that have changed since the last collection.
+    Changed(IsLive<'a>),
+    /// Those of this shard that a cycle's verdict has hidden. Beyond the last shard, each step
+    /// merges two shards instead.
+    Hidden(usize),
+    /// All of the last shard, since the map itself is dead.
+    LastShard,
 }
 
 /// An object that holds entries for keys that it does not keep alive.
 pub(crate) trait WeakEntries: Trace + 'static {
-    /// Traces the value of a key that has turned out to be alive, and gives the identity of the
-    /// entries.
-    fn trace_entry(&self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize>;
+    /// Traces some entries, and gives the identity of the map's entries and its number of shards.
+    /// `None` if the map is locked.
+    fn trace_some(&self, which: Selection, tracer: &mut Tracer<'_>) -> Option<(usize, usize)>;
 
-    /// Removes the entries whose keys are dead.
-    fn prune(&mut self, which: Entries, is_live: IsLive<'_>);
+    /// Removes entries. If that was one step of several, it returns how many entries it looked at.
+    fn prune(&mut self, which: Pruning<'_>) -> Option<usize>;
 }
 
 type AsWeak = fn(NonNull<u8>) -> NonNull<dyn WeakEntries>;

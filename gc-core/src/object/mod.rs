@@ -26,7 +26,7 @@ use core::ptr::{self, NonNull};
 pub(crate) use contents::{
     Contents, Gathered, Placeholder, RoomFor, Tailed, Text, Value, WeakTable, is_large,
 };
-pub(crate) use descriptor::{Descriptor, Entries, IsLive, WeakEntries};
+pub(crate) use descriptor::{Descriptor, IsLive, Pruning, Selection, WeakEntries};
 use descriptor::{Kind, Uninitialised, stored_len};
 pub(crate) use gather::{Refused, check_len, gather, gather_asking};
 pub(crate) use header::{Access, AtomicWord, Flags, Header, Location, TypeNumber, WORD, Word};
@@ -37,7 +37,7 @@ pub(crate) use types::{TypeRows, Types};
 pub use with_slice::WithSlice;
 
 use crate::error::AccessFault;
-use crate::handle::{Erased, Handle};
+use crate::handle::Erased;
 use crate::platform::hints;
 use crate::proof::{ManyThreads, Stopped, Threads};
 use crate::trace::{Mutability, Trace, Tracer};
@@ -301,12 +301,16 @@ impl<'a> Object<'a> {
         header.has(Flags::INTERNED).then(|| unsafe { value_after::<str>(at).as_ref() })
     }
 
-    /// See [`WeakEntries::trace_entry`].
-    pub(crate) fn trace_entry(self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize> {
+    /// See [`WeakEntries::trace_some`].
+    pub(crate) fn trace_some(
+        self,
+        which: Selection,
+        tracer: &mut Tracer<'_>,
+    ) -> Option<(usize, usize)> {
         // SAFETY: invariants 2 and 6, as in `trace`.
         let map = unsafe { self.descriptor().as_weak?(self.value()).as_ref() };
         tracer.anchor_at(map);
-        map.trace_entry(key, tracer)
+        map.trace_some(which, tracer)
     }
 
     /// Keeps compaction from ever moving the object. Other threads may be running.
@@ -492,16 +496,14 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// Removes a weak map's entries whose keys are dead.
+    /// See [`WeakEntries::prune`].
     ///
     /// # Safety
     ///
     /// Nothing else refers to the value.
-    pub(crate) unsafe fn prune(self, which: Entries, is_live: IsLive<'_>) {
-        if let Some(as_weak) = self.descriptor().as_weak {
-            // SAFETY: invariant 2 and the caller's promise.
-            unsafe { as_weak(self.value()).as_mut() }.prune(which, is_live);
-        }
+    pub(crate) unsafe fn prune(self, which: Pruning<'_>) -> Option<usize> {
+        // SAFETY: invariant 2 and the caller's promise.
+        unsafe { self.descriptor().as_weak?(self.value()).as_mut() }.prune(which)
     }
 }
 

@@ -7,6 +7,7 @@
 mod destructors;
 mod discount;
 mod growth;
+mod idle;
 mod increments;
 mod shrinking;
 mod work;
@@ -17,6 +18,7 @@ use core::time::Duration;
 pub(crate) use destructors::{BATCH_BYTES, batch_len};
 use discount::Discount;
 use growth::{Growth, Period, is_tight};
+use idle::IdleTime;
 pub(crate) use increments::CHEAP_RESCANS;
 use increments::{Backlog, Increments};
 pub(crate) use work::{Effort, Ladder, Reason, Work};
@@ -59,6 +61,7 @@ pub(crate) struct Pacer {
     promotion_failed: bool,
     /// `None` if there is no pause target.
     increments: Option<Increments>,
+    idle: IdleTime,
     shortage: Shortage,
     /// A full collection has left the heap over its total limit, so another is no use until an
     /// allocation is refused.
@@ -90,6 +93,7 @@ impl Pacer {
             nepotism: Nepotism::default(),
             promotion_failed: false,
             increments,
+            idle: IdleTime::default(),
             shortage: Shortage::None,
             is_stuck_over_total: false,
             retry_at: 0,
@@ -349,6 +353,7 @@ impl Pacer {
 
     pub(crate) fn start_cycle(&mut self, collector: &Collector) {
         (self.peak, self.since_increment) = (self.peak.max(collector.footprint()), 0);
+        self.idle = IdleTime::default();
         self.increments.iter_mut().for_each(|increments| increments.start_cycle(collector.old()));
     }
 

@@ -14,6 +14,8 @@ pub(crate) enum Work {
     Increment,
     /// As much of a cycle as fits in this time, which the program has to spare.
     Step(Duration),
+    /// Like `Step`, but starts no cycle.
+    Continue(Duration),
     /// Stress mode: whatever collections could expose a forgotten root.
     Stress,
 }

@@ -58,6 +58,7 @@ impl<'a, 'p> Pause<'a, 'p> {
                 self.increment(self.pacer.increment_budget(self.collector, self.clock))
             }
             Work::Step(time) => self.step(time),
+            Work::Continue(time) => self.increment_for(time),
             Work::Stress => self.stress(),
             Work::Full(effort) => {
                 self.collect_full(effort);
@@ -119,7 +120,7 @@ impl<'a, 'p> Pause<'a, 'p> {
             .map(|budget| self.collector.mark_increment(Increment::Closing, budget, self.program));
         if let Some(Ok(Progress::Finished)) = closed {
             let before = self.collector.old();
-            self.collector.end_marking(stopped);
+            self.collector.end_marking();
             self.pacer.end_marking(before, self.collector.old());
         }
         self.collector.end_young(stopped);
@@ -180,6 +181,10 @@ impl<'a, 'p> Pause<'a, 'p> {
             return Err(NeedsFullCollection);
         }
         self.start_cycle_if_idle();
+        self.increment_for(time)
+    }
+
+    fn increment_for(&mut self, time: Duration) -> Tried {
         self.increment(Budget::unlimited().within(time, self.clock))
     }
 

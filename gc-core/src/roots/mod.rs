@@ -8,7 +8,9 @@ use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
 
-pub(crate) use list::{CHUNK_LEN, ENTRY_BYTES, Registration, RootKind, RootList, RootSet, no_memory};
+pub(crate) use list::{
+    CHUNK_LEN, ENTRY_BYTES, Registration, RootKind, RootList, RootSet, no_memory,
+};
 pub(crate) use positions::RootPositions;
 pub(crate) use stack::RootStack;
 

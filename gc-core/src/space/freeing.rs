@@ -9,7 +9,7 @@ use super::{BlockSpace, Spaces};
 use crate::bits::{Bits, low_bits};
 use crate::handle::{Handle, Index};
 use crate::memory::Memory;
-use crate::object::{Entries, Flags, IsLive, Location, Object, TypeRows, WORD, Word};
+use crate::object::{Flags, Location, Object, Pruning, TypeRows, WORD, Word};
 use crate::platform::hints;
 use crate::platform::unwind::Panics;
 use crate::proof::Stopped;
@@ -47,14 +47,15 @@ impl Spaces {
         dying != 0 && table.groups[group].dying == dying
     }
 
-    /// Drops and frees the dying objects of `group`, one at a time while `may_go_on` says so.
+    /// Drops and frees the dying objects of `group`, one at a time while `may_go_on` says so. That
+    /// is told how many values have been dropped.
     #[inline(always)]
     pub(crate) fn drop_dying(
         &mut self,
         group: usize,
         panics: &mut Panics,
         stopped: Stopped<'_>,
-        mut may_go_on: impl FnMut() -> bool,
+        mut may_go_on: impl FnMut(usize) -> bool,
     ) {
         let Self { table: Table { slots, groups, .. }, blocks, memory, .. } = self;
         let types = slots.types.rows();
@@ -67,6 +68,14 @@ impl Spaces {
         ahead.by_ref().take(PREFETCH_AHEAD).for_each(prefetch);
         for offset in Bits(groups[group].dying) {
             ahead.next().into_iter().for_each(prefetch);
+            if let Some(map) = dying(offset).filter(|dead| dead.descriptor().is_weak_table()) {
+                // SAFETY: invariant 4: the map is dying, so it is whole and no handle reaches it.
+                while let Some(dropped) = unsafe { prune(map, Pruning::LastShard, panics) } {
+                    if !may_go_on(dropped) {
+                        return;
+                    }
+                }
+            }
             groups[group].dying &= !(1 << offset);
             // SAFETY: invariant 4: the object is dying, so it is whole and no handle reaches it.
             // Its bit has been cleared, so it is dropped only once. A destructor that panics has
@@ -75,7 +84,7 @@ impl Spaces {
                 panics.shield(|| dying(offset).map(|object| object.destroy()));
                 free_slot(slots.slot(offset), slots.stride(), blocks, memory, stopped);
             }
-            if !may_go_on() {
+            if !may_go_on(1) {
                 return;
             }
         }
@@ -94,23 +103,34 @@ impl Spaces {
         }
     }
 
-    /// Removes the entries of dead keys from the weak map `map`, which drops their values. A lent
-    /// map keeps its dead entries, and its log of changes, until a later collection.
+    /// Removes entries from the weak map `map`, which drops their values. A lent map keeps its dead
+    /// entries, and its log of changes, until a later collection.
     pub(crate) fn prune_weak_map(
         &self,
         map: Handle,
-        which: Entries,
-        is_live: IsLive<'_>,
+        which: Pruning<'_>,
         panics: &mut Panics,
         _: Stopped<'_>,
-    ) {
-        let map = self.table.slots.resolve(map).filter(|map| !map.header().has(Flags::LENT));
-        let Some(map) = map else { return };
-        // SAFETY: invariant 3: marking is over, so no `Trace` is running. Invariant 6: the map is
-        // not lent.
-        let prune = || unsafe { map.prune(which, is_live) };
-        // A value whose destructor panics has been removed, so each round gets further.
-        while panics.shield(prune).is_none() {}
+    ) -> Option<usize> {
+        let map = self.table.slots.resolve(map).filter(|map| !map.header().has(Flags::LENT))?;
+        // SAFETY: invariant 3: no pass is marking, so no `Trace` is running. Invariant 6: the map
+        // is not lent.
+        unsafe { prune(map, which, panics) }
+    }
+}
+
+/// # Safety
+///
+/// Nothing else refers to the value of `map`.
+#[cold]
+#[inline(never)]
+unsafe fn prune(map: Object<'_>, which: Pruning<'_>, panics: &mut Panics) -> Option<usize> {
+    // A value whose destructor panics has been removed, so each round gets further.
+    loop {
+        // SAFETY: the caller's promise.
+        if let Some(done) = panics.shield(|| unsafe { map.prune(which) }) {
+            return done;
+        }
     }
 }
 

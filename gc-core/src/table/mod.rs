@@ -114,7 +114,7 @@ impl Index {
     }
 
     #[inline(always)]
-    fn offset(self) -> usize {
+    pub(crate) fn offset(self) -> usize {
         self.0 as usize % GROUP_LEN
     }
 

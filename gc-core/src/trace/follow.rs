@@ -8,7 +8,7 @@
 use core::{mem, ptr};
 
 use super::seen::{AcrossIncrements, Borrowed, Place, WeakPointer};
-use super::sink::{KeyStatus, LongSlice};
+use super::sink::{Entries, KeyStatus, LongSlice, Verdict};
 use super::tracer::Anchor;
 use super::{Mutability, Trace, Tracer, estimate};
 use crate::blocked::BlockCause;
@@ -252,24 +252,38 @@ impl Tracer<'_> {
         self.sink.wants_every_key()
     }
 
-    /// Whether to visit only those entries of the weak map `map` that have changed.
-    pub(crate) fn changes_suffice(&mut self, map: &impl Sized, identity: usize) -> bool {
-        let own = self.own_object().filter(|_| self.anchor.holds(map));
-        own.is_some_and(|own| self.sink.changes_suffice(own, identity))
+    /// The object being traced, if it is the weak map `map`.
+    fn own_map(&self, map: &impl Sized) -> Option<Index> {
+        self.own_object().filter(|_| self.anchor.holds(map))
     }
 
-    /// Visits an entry of `map`, whose `value` counts only while `key` is alive. Returns whether
-    /// the whole value was traced, so that its mutability is known.
+    /// See [`Sink::entries_to_trace`](super::Sink::entries_to_trace).
+    pub(crate) fn entries_to_trace(&mut self, map: &impl Sized, identity: usize) -> Entries {
+        self.own_map(map).map_or(Entries::All, |own| self.sink.entries_to_trace(own, identity))
+    }
+
+    /// See [`Sink::verdict`](super::Sink::verdict).
+    pub(crate) fn verdict_for(&mut self, map: &impl Sized) -> Option<Verdict> {
+        self.own_map(map).and_then(|_| self.sink.verdict())
+    }
+
+    /// Whether a value that has been visited was traced whole, so that its mutability is known.
+    pub(crate) fn traces_values_whole(&self) -> bool {
+        self.seen.across_increments != AcrossIncrements::Consulted
+    }
+
+    /// Visits an entry of `map`, whose `value` counts only while `key` is alive.
     pub(crate) fn visit_ephemeron<V: Trace>(
         &mut self,
         map: &impl Sized,
         key: Handle,
         value: &V,
-    ) -> bool {
+    ) -> KeyStatus {
         self.count_elements(1);
-        let own = self.own_object().filter(|_| self.anchor.holds(map));
-        let condition = match self.sink.key_status(own, key) {
-            KeyStatus::Skipped => return false,
+        let own = self.own_map(map);
+        let status = self.sink.key_status(own, key);
+        let condition = match status {
+            KeyStatus::Skipped => return status,
             KeyStatus::Live => None,
             KeyStatus::Undecided(condition) => Some(condition),
         };
@@ -284,6 +298,6 @@ impl Tracer<'_> {
             self.condition = outer;
         }
         self.seen.indivisible_depth -= 1;
-        self.seen.across_increments != AcrossIncrements::Consulted
+        status
     }
 }

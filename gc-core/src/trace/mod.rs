@@ -23,7 +23,7 @@ pub use impls::opaque::HandleFree;
 #[cfg(feature = "inspect")]
 pub(crate) use named::{Named, Step};
 pub(crate) use seen::{AcrossIncrements, Seen, SharedTargets};
-pub(crate) use sink::{KeyStatus, LongSlice, Sink};
+pub(crate) use sink::{Entries, KeyStatus, LongSlice, Sink, Verdict};
 pub(crate) use tracer::Report;
 pub use tracer::Tracer;
 pub use wrappers::{OutsideBytes, Untraced};

@@ -2,6 +2,9 @@
 //! verifying and taking a snapshot are each a [`Sink`].
 
 use core::ops::Range;
+use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use triomphe::Arc;
 
 use crate::handle::{Handle, Index, ShortHandle};
 
@@ -40,11 +43,15 @@ pub(crate) trait Sink {
         self.strong(handles);
     }
 
-    /// Whether the sink needs only those entries of a weak map that have changed since the last
-    /// collection. `identity` identifies the table of entries, which a program can swap from one
-    /// map to another.
-    fn changes_suffice(&mut self, _map: Index, _identity: usize) -> bool {
-        false
+    /// Which entries of a weak map the sink needs now. `identity` identifies the table of entries,
+    /// which a program can swap from one map to another.
+    fn entries_to_trace(&mut self, _map: Index, _identity: usize) -> Entries {
+        Entries::All
+    }
+
+    /// The verdict of the incremental cycle that this sink marks for, if there is one.
+    fn verdict(&mut self) -> Option<Verdict> {
+        None
     }
 
     /// The range of a long slice's items to trace now. `owner` is the object that holds the slice.
@@ -89,6 +96,35 @@ pub(crate) enum KeyStatus {
     Undecided(Handle),
     /// The key is dead, or the sink will ask for the entry if it turns out to be alive.
     Skipped,
+}
+
+/// Which of a weak map's entries to trace.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Entries {
+    All,
+    /// The entries that have changed since the last collection.
+    Changed,
+    /// The sink will ask for them later, a shard at a time.
+    None,
+}
+
+/// Tells every weak map at once that a cycle has ended its marking, and so that each key which the
+/// cycle has not reached is dead. A heap that marks in increments has one thread.
+#[derive(Clone)]
+pub(crate) struct Verdict(Arc<AtomicBool>);
+
+impl Verdict {
+    pub(crate) fn pending() -> Option<Self> {
+        Arc::try_new(AtomicBool::new(false)).ok().map(Self)
+    }
+
+    pub(crate) fn give(self) {
+        self.0.store(true, Relaxed);
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.0.load(Relaxed)
+    }
 }
 
 /// Identifies a long slice from one increment to the next, for as long as its owner is not written.

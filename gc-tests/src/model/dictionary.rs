@@ -107,7 +107,8 @@ impl Specimen for Dictionary {
     fn edges(&self, heap: &SendHeap) -> Vec<Edge> {
         let mut sorted = self.keys.borrow().clone();
         sorted.sort_unstable();
-        let walk = std::iter::successors(self.map.next(heap, 0), |at| self.map.next(heap, at.0 + 1));
+        let walk =
+            std::iter::successors(self.map.next(heap, 0), |at| self.map.next(heap, at.0 + 1));
         assert!(self.map.keys(heap).eq(&sorted) && walk.map(|at| at.1).eq(&sorted));
         self.keys.borrow().iter().map(|&key| self.get(heap, key)).collect()
     }
@@ -117,7 +118,8 @@ impl Specimen for Dictionary {
         if writes.is_multiple_of(2) {
             insert(self.map, heap, self.collides, key, edge).expect("it needs no room");
         } else if self.collides {
-            self.map.get_hashed_mut(heap, hash(key), |&k, _| k == key).expect("it is there").0 = edge;
+            self.map.get_hashed_mut(heap, hash(key), |&k, _| k == key).expect("it is there").0 =
+                edge;
         } else {
             self.map.get_mut(heap, &key).expect("it is there").0 = edge;
         }

@@ -4,7 +4,9 @@
 use std::ops::ControlFlow::Break;
 
 use gc_core::{Config, Gc, Heap, PinError, Scope, SharedHeap, Weak};
-use gc_tests::support::{KIB, MIB, finish_cycle, heaps, heaps_with, paced_heaps, plan_configs, seed, smallest_slice};
+use gc_tests::support::{
+    KIB, MIB, finish_cycle, heaps, heaps_with, paced_heaps, plan_configs, seed, smallest_slice,
+};
 
 const LIMIT: usize = 256 * KIB;
 
@@ -135,7 +137,9 @@ fn many_roots_that_come_and_go_in_mid_cycle_keep_their_objects() {
                 roots[n] = heap.root(gc);
             }
             finish_cycle(&mut heap);
-            assert!(roots.iter().map(|root| heap.try_get(root.gc()).copied()).eq((0..COUNT).map(Ok)));
+            assert!(
+                roots.iter().map(|root| heap.try_get(root.gc()).copied()).eq((0..COUNT).map(Ok))
+            );
         }
     }
 }

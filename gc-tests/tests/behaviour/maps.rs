@@ -49,7 +49,9 @@ fn agrees_with_an_ordered_map<V: Trace + 'static>(
                     let position = map.position(s, &key).unwrap();
                     match expected.by_key.insert(key, (position, n)) {
                         Some(before) => assert_eq!(Some(before), old.map(|old| (position, old))),
-                        None => assert!(old.is_none() && highest.replace(position) < Some(position)),
+                        None => {
+                            assert!(old.is_none() && highest.replace(position) < Some(position))
+                        }
                     }
                     expected.by_position.insert(position, key);
                 }
@@ -119,15 +121,17 @@ fn filled(s: &mut Scope<'_>, len: usize) -> GcMap<usize, usize> {
 
 /// The keys that a loop by position meets, if it runs `body` for each.
 fn met(len: usize, body: impl Fn(GcMap<usize, usize>, &mut Heap, usize)) -> Vec<usize> {
-    Heap::new().scope(|s| {
-        let (map, mut keys, mut from) = (filled(s, len), Vec::new(), 0);
-        while let Some((position, &key, &value)) = map.next(s, from) {
-            from = position + 1;
-            keys.push(value);
-            body(map, s, key);
-        }
-        gc_core::Untraced(keys)
-    }).0
+    Heap::new()
+        .scope(|s| {
+            let (map, mut keys, mut from) = (filled(s, len), Vec::new(), 0);
+            while let Some((position, &key, &value)) = map.next(s, from) {
+                from = position + 1;
+                keys.push(value);
+                body(map, s, key);
+            }
+            gc_core::Untraced(keys)
+        })
+        .0
 }
 
 #[test]
@@ -139,7 +143,8 @@ fn a_loop_by_position_meets_what_stays_and_what_is_added_but_not_what_is_removed
             (key..key + 3).for_each(|key| _ = map.remove(heap, &key));
         });
         assert!(removing_ahead.into_iter().eq(all().step_by(3)));
-        let adding = met(len, |map, heap, key| _ = map.insert(heap, len + key % len, len + key % len));
+        let adding =
+            met(len, |map, heap, key| _ = map.insert(heap, len + key % len, len + key % len));
         assert!(adding.into_iter().eq(0..2 * len));
         let replacing = met(len, |map, heap, key| _ = map.insert(heap, (key + 1) % len, 7));
         assert!(replacing.into_iter().eq(all().map(|key| key.min(1) * 7)));
@@ -188,7 +193,10 @@ fn hashes_are_the_same_in_every_run_and_release() {
         hasher.finish()
     };
     assert_eq!(MapHasher::default().hash_one(1_u8), 0x9E37_79B9_7F4A_7C15);
-    assert_eq!([hash(0, b"eleven long"), hash(7, b"eleven long")], [0x420B_5933_BB9F_7D53, 0x2C79_1FAF_40CB_A076]);
+    assert_eq!(
+        [hash(0, b"eleven long"), hash(7, b"eleven long")],
+        [0x420B_5933_BB9F_7D53, 0x2C79_1FAF_40CB_A076]
+    );
     assert_ne!(hash(0, b"a"), hash(0, b"\0a"));
     assert_ne!(hash(7, &[0; 8]), hash(7, &[0; 16]));
 }
@@ -200,7 +208,9 @@ fn each_key_and_value_is_dropped_once() {
         heap.scope(|s| {
             let map = s.alloc_map();
             let mut insert = |key| {
-                map.insert_hashed(s, key, (key, drops.on_drop()), drops.on_drop(), |a, b, _| a.0 == b.0)
+                map.insert_hashed(s, key, (key, drops.on_drop()), drops.on_drop(), |a, b, _| {
+                    a.0 == b.0
+                })
             };
             (0..500).chain(0..100).for_each(|key| drop(insert(key)));
             assert_eq!(drops.take(), 2 * 100);
@@ -310,7 +320,10 @@ fn no_call_allocates_or_moves_more_than_a_few_parts() {
         most = (most.0.max(heap.stats().allocated_bytes - before), most.1.max(weighings.take()));
     }
     // The largest allocation is a spine, which has 32 bytes for each part.
-    assert!(map.is_empty(&heap) && most.0 < 40 * KIB as u64 && (20..300).contains(&most.1), "{most:?}");
+    assert!(
+        map.is_empty(&heap) && most.0 < 40 * KIB as u64 && (20..300).contains(&most.1),
+        "{most:?}"
+    );
 }
 
 #[test]

@@ -153,7 +153,8 @@ fn an_item_of_a_gc_vec_has_its_index_in_the_whole_vector() {
 fn an_entry_of_a_gc_map_has_its_number_and_says_whether_it_is_the_key_or_the_value() {
     for (mut heap, len) in heaps().zip([3, 1000].into_iter().cycle()) {
         let (_root, last) = heap.scope(|s| {
-            let (map, pairs) = (s.alloc_map(), Vec::from_iter((0..len).map(|n| [n; 2].map(|n| s.alloc(n)))));
+            let (map, pairs) =
+                (s.alloc_map(), Vec::from_iter((0..len).map(|n| [n; 2].map(|n| s.alloc(n)))));
             pairs.iter().for_each(|&[key, it]| _ = map.insert(s, key, One { it }));
             (Untraced(s.root(map.erase())), pairs[len - 1])
         });

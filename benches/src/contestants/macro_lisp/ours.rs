@@ -153,7 +153,9 @@ fn bind(
 ) -> Result<(Value, Gc<Env>), Thrown> {
     let Closure { parameters, body, env } = s[closure];
     let (fixed, rest_name) = match s[parameters] {
-        [ref names @ .., Value::Symbol(REST_MARK), Value::Symbol(rest)] => (names.len(), Some(rest)),
+        [ref names @ .., Value::Symbol(REST_MARK), Value::Symbol(rest)] => {
+            (names.len(), Some(rest))
+        }
         ref names => (names.len(), None),
     };
     let rest = arguments.get(fixed..).filter(|rest| rest.is_empty() || rest_name.is_some());

@@ -83,6 +83,8 @@ impl Trace for Bucket {
     fn holds_handles() -> bool {
         false
     }
+
+    crate::trace::impls::owns_only!();
 }
 
 /// The size of a row of buckets, whose parts are all alike.

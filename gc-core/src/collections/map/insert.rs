@@ -307,7 +307,8 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
                 Some((link.writable()?.1, Store::Replace { part, offset }))
             }
             Glance::AbsentFromSmall(tags, link) => {
-                let len = Some(tags.get().len()).filter(|_| link.get().gc() != Link::none().gc())?;
+                let len =
+                    Some(tags.get().len()).filter(|_| link.get().gc() != Link::none().gc())?;
                 append(link, len).inspect(|_| tags.set(tags.get().with(len, hash)))
             }
             Glance::AbsentFromLarge(large, probe) => {

@@ -35,7 +35,7 @@ use crate::mode::Exclusive;
 use crate::proof::Container;
 #[cfg(feature = "inspect")]
 use crate::trace::Step;
-use crate::trace::impls::holds_handles_of;
+use crate::trace::impls::{holds_handles_of, owns_only};
 use crate::trace::{Mutability, Trace, Tracer};
 
 pub(crate) struct Map<K, V> {
@@ -46,7 +46,10 @@ pub(crate) struct Map<K, V> {
 
 pub(super) enum Body<K, V> {
     /// The link is dangling until the first insertion.
-    Small { tags: Cell<Tags>, part: Link<[Entry<K, V>]> },
+    Small {
+        tags: Cell<Tags>,
+        part: Link<[Entry<K, V>]>,
+    },
     Large(Link<Large<K, V>>),
 }
 
@@ -71,17 +74,28 @@ pub(super) struct Large<K, V> {
 pub(super) enum Upkeep {
     Idle,
     /// The entries before `kept` have been compacted. The *gap* from there to `next` is unused.
-    Compacting { kept: usize, next: usize },
+    Compacting {
+        kept: usize,
+        next: usize,
+    },
     /// The first `made` parts of the new buckets exist. They have the live entries before `next`,
     /// and have been given `added` spots in all.
-    Rebuilding { shape: Shape, made: usize, next: usize, added: usize },
+    Rebuilding {
+        shape: Shape,
+        made: usize,
+        next: usize,
+        added: usize,
+    },
 }
 
 pub(super) enum Entry<K, V> {
     Live(Live<K, V>),
     /// The 2^`run` entries that start with this one have all been removed. See `removed.rs`.
     /// The unused entries at the end of a part are removed ones too.
-    Removed { position: u64, run: Cell<u8> },
+    Removed {
+        position: u64,
+        run: Cell<u8>,
+    },
 }
 
 pub(crate) struct Live<K, V> {
@@ -296,6 +310,8 @@ impl<K, V> Trace for Map<K, V> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
     }
+
+    owns_only!();
 }
 
 impl<K, V> Trace for Large<K, V> {
@@ -316,6 +332,8 @@ impl<K, V> Trace for Large<K, V> {
     fn edge_mutability(&self) -> Mutability {
         Mutability::Owned
     }
+
+    owns_only!();
 }
 
 impl<K: Trace, V: Trace> Trace for Entry<K, V> {
@@ -336,11 +354,11 @@ impl<K: Trace, V: Trace> Trace for Entry<K, V> {
     }
 
     holds_handles_of!(Owned: K, V);
+    owns_only!(K, V);
 
     #[inline]
     fn outside_bytes(&self) -> usize {
-        self.live().map_or(0, |live| {
-            live.key.outside_bytes().saturating_add(live.value.outside_bytes())
-        })
+        self.live()
+            .map_or(0, |live| live.key.outside_bytes().saturating_add(live.value.outside_bytes()))
     }
 }

@@ -559,6 +559,8 @@ impl<K, V> Trace for GcMap<K, V> {
         Mutability::Owned
     }
 
+    crate::trace::impls::owns_only!();
+
     #[inline(always)]
     fn __list_handles(&self, few: &mut FewHandles) {
         few.add(self.0.handle());
@@ -608,8 +610,9 @@ impl<K, V> Hash for GcMap<K, V> {
 impl<K, V> fmt::Debug for GcMap<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let handle = self.0.handle();
-        printer::with(|printer| printer?.print(handle, f))
-            .unwrap_or_else(|| write!(f, "GcMap<{}, {}>({handle})", type_name::<K>(), type_name::<V>()))
+        printer::with(|printer| printer?.print(handle, f)).unwrap_or_else(|| {
+            write!(f, "GcMap<{}, {}>({handle})", type_name::<K>(), type_name::<V>())
+        })
     }
 }
 

@@ -143,7 +143,9 @@ impl<K: Trace + Hash + Eq + 'static, V: Trace + 'static> MapBuilder<K, V> {
     fn large_body(&mut self, context: &mut Context) -> Result<Body<K, V>, String> {
         let (shape, permit) = (Shape::for_len(self.len), Bucket::permit(ManyThreads));
         let buckets = (0..shape.parts)
-            .map(|_| alloc_slice(context, vec![Bucket::default(); shape.each], permit).map(Link::to))
+            .map(|_| {
+                alloc_slice(context, vec![Bucket::default(); shape.each], permit).map(Link::to)
+            })
             .collect::<Result<_, _>>()?;
         let buckets = alloc_spine(context, buckets, permit)?;
         let entries = AnyRow { context, links: &self.parts };

@@ -41,9 +41,7 @@ impl<K, V> Large<K, V> {
     /// Whether a removal has a step to take.
     #[inline]
     pub(super) fn needs_upkeep(&self) -> bool {
-        !self.is_idle()
-            || self.is_sparse()
-            || self.shape.is_too_large_for(self.len.get())
+        !self.is_idle() || self.is_sparse() || self.shape.is_too_large_for(self.len.get())
     }
 }
 

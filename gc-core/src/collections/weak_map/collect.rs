@@ -1,23 +1,30 @@
 //! How the collector traces a weak map, and removes the entries of dead keys.
 
+use super::doubts::Entry;
 use super::{LockedWeakMap, WeakMap};
-use crate::fallible::shed_map_capacity;
 use crate::handle::{Gc, Handle};
-use crate::object::{Entries, IsLive, WeakEntries};
-use crate::trace::{Mutability, Trace, Tracer, estimate};
+use crate::object::{IsLive, Pruning, Selection, WeakEntries};
+use crate::sharded::SHARD_LEN;
+use crate::trace::{Entries, KeyStatus, Mutability, Trace, Tracer, estimate};
 
 impl<K: ?Sized, V: Trace> WeakMap<K, V> {
-    /// Visits these entries, and keeps track of how the values can change.
+    /// Visits these entries, and keeps track of which are doubted and of how the values can change.
+    /// `are_all` says whether they are the whole map.
     fn trace_entries<'v>(
         &'v self,
-        entries: impl Iterator<Item = (&'v Gc<K>, &'v V)>,
-        which: Entries,
+        entries: impl Iterator<Item = (&'v Gc<K>, &'v Entry<V>)>,
+        are_all: bool,
         tracer: &mut Tracer<'_>,
     ) {
-        let mut saw_every_value = which == Entries::All;
+        let doubts = tracer.verdict_for(self).map(|verdict| self.doubts.await_verdict(verdict));
+        let mut saw_every_value = are_all && tracer.traces_values_whole();
         let mut found = tracer.mutability_of(|tracer| {
-            for (key, value) in entries {
-                saw_every_value &= tracer.visit_ephemeron(self, key.handle(), value);
+            for (key, entry) in entries {
+                let status = tracer.visit_ephemeron(self, key.handle(), &entry.value);
+                saw_every_value &= status != KeyStatus::Skipped;
+                if doubts.is_some() {
+                    self.doubts.set(entry, status != KeyStatus::Live);
+                }
             }
         });
         if !saw_every_value {
@@ -27,8 +34,8 @@ impl<K: ?Sized, V: Trace> WeakMap<K, V> {
         tracer.note(found);
     }
 
-    fn entry(&self, key: Handle) -> Option<(&Gc<K>, &V)> {
-        self.entries.get_key_value(&Gc::from_handle(key))
+    fn entry(&self, key: Handle) -> Option<(&Gc<K>, &Entry<V>)> {
+        self.entries.get(&Gc::from_handle(key))
     }
 }
 
@@ -37,13 +44,12 @@ impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
         if !V::holds_handles() && !tracer.wants_every_key() {
             return;
         }
-        let changes_suffice = tracer.changes_suffice(self, self.changes.identity());
-        match self.changes.keys().filter(|_| changes_suffice) {
-            Some(keys) => {
-                let changed = keys.filter_map(|key| self.entry(key));
-                self.trace_entries(changed, Entries::Changed, tracer);
+        match (tracer.entries_to_trace(self, self.changes.identity()), self.changes.keys()) {
+            (Entries::None, _) => tracer.note(self.changes.mutability()),
+            (Entries::Changed, Some(keys)) => {
+                self.trace_entries(keys.filter_map(|key| self.entry(key)), false, tracer);
             }
-            None => self.trace_entries(self.entries.iter(), Entries::All, tracer),
+            _ => self.trace_entries(self.entries.iter(), true, tracer),
         }
     }
 
@@ -52,30 +58,76 @@ impl<K: ?Sized, V: Trace> Trace for WeakMap<K, V> {
     }
 
     fn outside_bytes(&self) -> usize {
-        let keys = self.entries.capacity() * size_of::<Gc<K>>();
-        keys.saturating_add(estimate::buffer(self.entries.capacity(), self.entries.values()))
+        let (capacity, values) = (self.entries.capacity(), self.entries.iter());
+        let besides_values = capacity * (size_of::<(Gc<K>, Entry<V>)>() - size_of::<V>());
+        let values = estimate::buffer(capacity, values.map(|(_, entry)| &entry.value));
+        besides_values.saturating_add(values)
     }
 }
 
 impl<K: ?Sized + 'static, V: Trace + 'static> WeakEntries for WeakMap<K, V> {
-    fn trace_entry(&self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize> {
-        self.trace_entries(self.entry(key).into_iter(), Entries::Changed, tracer);
-        Some(self.changes.identity())
-    }
-
-    fn prune(&mut self, which: Entries, is_live: IsLive<'_>) {
-        if which == Entries::All || self.changes.is_everything() {
-            self.entries.extract_if(|key, _| !is_live(key.handle())).for_each(drop);
-        } else {
-            while let Some(key) = self.changes.pop() {
-                if !is_live(key) {
-                    self.entries.remove(&Gc::from_handle(key));
-                }
+    fn trace_some(&self, which: Selection, tracer: &mut Tracer<'_>) -> Option<(usize, usize)> {
+        match which {
+            Selection::Key(key) => self.trace_entries(self.entry(key).into_iter(), false, tracer),
+            Selection::Shard(number) => {
+                self.trace_entries(self.entries.shard(number).into_iter().flatten(), false, tracer);
             }
         }
+        Some((self.changes.identity(), self.entries.shard_count()))
+    }
+
+    fn prune(&mut self, which: Pruning<'_>) -> Option<usize> {
+        match which {
+            Pruning::All(is_live) => {
+                self.prune_all(is_live);
+                while self.entries.merge() {}
+            }
+            Pruning::Changed(is_live) if self.changes.is_everything() => self.prune_all(is_live),
+            Pruning::Changed(is_live) => self.prune_changed(is_live),
+            Pruning::Hidden(step) => return self.prune_hidden(step),
+            Pruning::LastShard => return self.drop_last_shard(),
+        }
         self.changes.clear();
-        // Tracing walks the hash table's empty buckets too.
-        shed_map_capacity(&mut self.entries);
+        None
+    }
+}
+
+/// A cycle may be walking through the shards during a young collection, so that merges none.
+impl<K: ?Sized, V> WeakMap<K, V> {
+    fn prune_all(&mut self, is_live: IsLive<'_>) {
+        for number in 0..self.entries.shard_count() {
+            self.prune_shard(number, is_live);
+        }
+    }
+
+    fn prune_changed(&mut self, is_live: IsLive<'_>) {
+        while let Some(key) = self.changes.pop() {
+            if !is_live(key) {
+                self.remove(Gc::from_handle(key));
+            }
+        }
+        self.entries.shed_capacity();
+    }
+
+    fn prune_hidden(&mut self, step: usize) -> Option<usize> {
+        let Some(shard) = self.entries.shard(step) else {
+            return self.entries.merge().then_some(SHARD_LEN);
+        };
+        let entries = shard.len();
+        if self.doubts.hidden() > 0 {
+            self.prune_shard(step, &|_| true);
+        }
+        Some(entries)
+    }
+
+    /// Removes a shard's hidden entries, and those of dead keys.
+    fn prune_shard(&mut self, number: usize, is_live: IsLive<'_>) {
+        let (doubts, hides) = (&self.doubts, self.doubts.hidden() > 0);
+        self.entries.extract_from(
+            number,
+            |key, entry| hides && entry.is_doubted() || !is_live(key.handle()),
+            |entry| doubts.set(&entry, false),
+        );
     }
 }
 
@@ -94,16 +146,16 @@ impl<K: ?Sized, V: Trace> Trace for LockedWeakMap<K, V> {
 }
 
 impl<K: ?Sized + 'static, V: Trace + 'static> WeakEntries for LockedWeakMap<K, V> {
-    fn trace_entry(&self, key: Handle, tracer: &mut Tracer<'_>) -> Option<usize> {
+    fn trace_some(&self, which: Selection, tracer: &mut Tracer<'_>) -> Option<(usize, usize)> {
         tracer.note(Mutability::Cell);
         let Some(map) = self.0.try_lock() else {
             tracer.report_locked();
             return None;
         };
-        map.trace_entry(key, tracer)
+        map.trace_some(which, tracer)
     }
 
-    fn prune(&mut self, which: Entries, is_live: IsLive<'_>) {
-        self.0.get_mut().prune(which, is_live);
+    fn prune(&mut self, which: Pruning<'_>) -> Option<usize> {
+        self.0.get_mut().prune(which)
     }
 }

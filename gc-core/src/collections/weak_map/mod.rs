@@ -3,16 +3,18 @@
 mod alloc;
 mod changes;
 mod collect;
+mod doubts;
 
 use core::fmt;
 use core::iter::FusedIterator;
+use core::mem::needs_drop;
 use core::ops::{Deref, DerefMut};
 
-use hashbrown::{HashMap, hash_map};
-
 use self::changes::Changes;
-use crate::handle::{Gc, HandleHash};
+use self::doubts::{Doubts, Entry};
+use crate::handle::Gc;
 use crate::platform::sync::{Lock, LockGuard};
+use crate::sharded::{self, Sharded};
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///
@@ -36,25 +38,33 @@ use crate::platform::sync::{Lock, LockGuard};
 /// });
 /// ```
 pub struct WeakMap<K: ?Sized, V> {
-    entries: HashMap<Gc<K>, V, HandleHash>,
+    entries: Sharded<Gc<K>, Entry<V>>,
     changes: Changes,
+    doubts: Doubts,
 }
 
 impl<K: ?Sized, V> WeakMap<K, V> {
     fn new() -> Self {
-        Self { entries: HashMap::default(), changes: Changes::new() }
+        Self { entries: Sharded::default(), changes: Changes::new(), doubts: Doubts::default() }
     }
 
     /// Sets the value of `key`, and gives the one that it had. See [`WeakMap`] for an example.
     pub fn insert(&mut self, key: Gc<K>, value: V) -> Option<V> {
         self.changes.note_write(key.handle(), self.entries.len());
-        self.entries.insert(key, value)
+        self.entries.insert(key, Entry::new(value)).and_then(|old| self.doubts.release(old))
     }
 
     /// The value of `key`. See [`WeakMap`] for an example.
     #[must_use]
     pub fn get(&self, key: Gc<K>) -> Option<&V> {
-        self.entries.get(&key).inspect(|_| self.changes.note_read(Some(key.handle()), self.len()))
+        let value = self.find(key)?;
+        self.changes.note_read(Some(key.handle()), self.entries.len());
+        Some(value)
+    }
+
+    fn find(&self, key: Gc<K>) -> Option<&V> {
+        let (_, entry) = self.entries.get(&key)?;
+        (!self.doubts.hides(entry)).then_some(&entry.value)
     }
 
     /// The value of `key`, to change.
@@ -70,39 +80,61 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// });
     /// ```
     pub fn get_mut(&mut self, key: Gc<K>) -> Option<&mut V> {
-        let len = self.len();
-        self.entries.get_mut(&key).inspect(|_| self.changes.note_write(key.handle(), len))
+        let len = self.entries.len();
+        let entry = self.entries.get_mut(&key).filter(|entry| !self.doubts.hides(entry))?;
+        self.changes.note_write(key.handle(), len);
+        Some(&mut entry.value)
     }
 
     /// Whether `key` has a value. See [`get_mut`](Self::get_mut) for an example.
     #[must_use]
     pub fn contains_key(&self, key: Gc<K>) -> bool {
-        self.entries.contains_key(&key)
+        self.find(key).is_some()
     }
 
     /// Removes the entry of `key`, and gives its value.
     /// See [`get_mut`](Self::get_mut) for an example.
     pub fn remove(&mut self, key: Gc<K>) -> Option<V> {
-        self.entries.remove(&key)
+        self.entries.remove(&key).and_then(|entry| self.doubts.release(entry))
     }
 
     /// The number of entries whose keys have not yet been found dead.
     /// See [`iter`](Self::iter) for an example.
     #[must_use]
     pub fn len(&self) -> usize {
-        self.entries.len()
+        self.entries.len() - self.doubts.hidden()
     }
 
     /// Whether there is no entry. See [`WeakMap`] for an example.
     #[must_use]
     pub fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.len() == 0
     }
 
     /// Removes every entry. See [`iter`](Self::iter) for an example.
     pub fn clear(&mut self) {
-        // Unlike `HashMap::clear`, this still drops the other values if one destructor panics.
-        self.entries.drain().for_each(drop);
+        /// Drops the other values if one destructor panics.
+        struct Rest<'a, K: ?Sized, V>(&'a mut WeakMap<K, V>);
+
+        impl<K: ?Sized, V> Drop for Rest<'_, K, V> {
+            fn drop(&mut self) {
+                while self.0.drop_last_shard().is_some() {}
+            }
+        }
+
+        let rest = Rest(self);
+        while rest.0.drop_last_shard().is_some() {}
+    }
+
+    /// Takes one step of emptying the map, and returns the work in destructors. `None` if the map
+    /// is empty.
+    fn drop_last_shard(&mut self) -> Option<usize> {
+        self.doubts = Doubts::default();
+        let shard = self.entries.pop_shard()?;
+        let destructors = if needs_drop::<V>() { shard.len() } else { 0 };
+        // Unlike dropping the table, this still drops the other values if one destructor panics.
+        shard.into_iter().take(destructors).for_each(drop);
+        Some(destructors.max(1))
     }
 
     /// The entries, in an order that repeats from run to run if the program does. The keys are not
@@ -122,16 +154,18 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// });
     /// ```
     pub fn iter(&self) -> WeakMapIter<'_, K, V> {
-        self.changes.note_read(None, self.len());
-        WeakMapIter(self.entries.iter())
+        self.changes.note_read(None, self.entries.len());
+        WeakMapIter {
+            entries: self.entries.iter(),
+            hides: self.doubts.hidden() > 0,
+            left: self.len(),
+        }
     }
 }
 
 impl<K: ?Sized, V> Extend<(Gc<K>, V)> for WeakMap<K, V> {
     fn extend<I: IntoIterator<Item = (Gc<K>, V)>>(&mut self, entries: I) {
-        let len = self.len();
-        let note = |(key, _): &(Gc<K>, V)| self.changes.note_write(key.handle(), len);
-        self.entries.extend(entries.into_iter().inspect(note));
+        entries.into_iter().for_each(|(key, value)| _ = self.insert(key, value));
     }
 }
 
@@ -146,17 +180,24 @@ impl<'a, K: ?Sized, V> IntoIterator for &'a WeakMap<K, V> {
 
 /// The entries of a [`WeakMap`]. See [`WeakMap::iter`] for an example.
 #[must_use = "an iterator does nothing until it is consumed"]
-pub struct WeakMapIter<'a, K: ?Sized, V>(hash_map::Iter<'a, Gc<K>, V>);
+pub struct WeakMapIter<'a, K: ?Sized, V> {
+    entries: sharded::Iter<'a, Gc<K>, Entry<V>>,
+    /// Whether the doubted entries are hidden.
+    hides: bool,
+    left: usize,
+}
 
 impl<'a, K: ?Sized, V> Iterator for WeakMapIter<'a, K, V> {
     type Item = (Gc<K>, &'a V);
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.0.next().map(|(&key, value)| (key, value))
+        self.left = self.left.checked_sub(1)?;
+        let (&key, entry) = self.entries.find(|(_, entry)| !(self.hides && entry.is_doubted()))?;
+        Some((key, &entry.value))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        self.0.size_hint()
+        (self.left, Some(self.left))
     }
 }
 
@@ -165,13 +206,13 @@ impl<K: ?Sized, V> FusedIterator for WeakMapIter<'_, K, V> {}
 
 impl<K: ?Sized, V> Clone for WeakMapIter<'_, K, V> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { entries: self.entries.clone(), ..*self }
     }
 }
 
 impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMapIter<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        f.debug_list().entries(self.clone()).finish()
     }
 }
 
@@ -183,8 +224,7 @@ impl<K: ?Sized, V> Drop for WeakMap<K, V> {
 
 impl<K: ?Sized, V: fmt::Debug> fmt::Debug for WeakMap<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.changes.note_read(None, self.len());
-        self.entries.fmt(f)
+        f.debug_map().entries(self).finish()
     }
 }
 

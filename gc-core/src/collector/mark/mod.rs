@@ -250,7 +250,13 @@ impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
                 let mut drain = || self.drain_stack::<true, true>(scratch, budget);
                 let drain = || if is_rough { estimate::roughly(drain) } else { drain() };
                 self.marks.old.found.files += estimate::counting_files(drain).1;
-            } else if C::IS_PARALLEL || !self.wake_entries(scratch) {
+            } else if !C::IS_PARALLEL
+                && let Some(work) = self.wake_entry(scratch)
+            {
+                if self.rules.pass == Pass::Increment && !budget.spend(work) {
+                    return false;
+                }
+            } else {
                 return true;
             }
         }
@@ -283,6 +289,11 @@ impl<'a, 's, C: Strategy<'s>> Marker<'a, C> {
 
     pub(super) fn is_young(&self, index: Index) -> bool {
         self.groups.get(index.group()).is_some_and(|group| group.young & index.bit() != 0)
+    }
+
+    #[inline(never)]
+    pub(super) fn handle_at(&self, index: Index) -> Option<Handle> {
+        Some(Handle::new(index, self.slots.object(index)?.header().stamp()))
     }
 
     fn state_of(&mut self, index: Index) -> &mut MarkState {

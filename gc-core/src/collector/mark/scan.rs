@@ -307,7 +307,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let Some(object) = self.slots.object(index) else { return };
         let handle = Handle::new(index, object.header().stamp());
         if object.descriptor().is_weak_table() {
-            self.marks.failed |= self.marks.weak_maps.try_push(handle).is_err();
+            self.note_weak_map(handle);
         }
         self.watch(handle, object, mutability);
     }

@@ -90,7 +90,7 @@ impl Marks {
             return;
         }
         if object.header().has(Flags::KEY) {
-            self.wake(object, handle);
+            self.wake(object, handle, group);
         }
         if let Some(to_space) = strategy.to_space()
             && location == Location::Bump
@@ -112,9 +112,10 @@ impl Marks {
     }
 
     #[cold]
-    fn wake(&mut self, key: Object<'_>, handle: Handle) {
+    fn wake(&mut self, key: Object<'_>, handle: Handle, group: &Group) {
         key.change_flags(Flags::KEY, Flags::NONE);
-        self.failed |= self.woken.try_push(handle).is_err();
+        let state = self.of(group.young & handle.index().bit() == 0);
+        self.failed |= state.waiting.woken.try_push(handle).is_err();
     }
 }
 

@@ -5,7 +5,7 @@ use core::ops::Range;
 use super::{Generations, Marker, Pass, Strategy};
 use crate::fallible::FallibleVec;
 use crate::handle::{Handle, Index, ShortHandle};
-use crate::trace::{KeyStatus, LongSlice, Sink};
+use crate::trace::{Entries, KeyStatus, LongSlice, Sink, Verdict};
 
 /// With fewer handles than this, there are too few misses to overlap.
 const WORTH_SIFTING: usize = 8;
@@ -63,6 +63,11 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         matters.then(|| self.slots.widen(short))?
     }
 
+    /// A cycle that prunes in increments must know beforehand which entries to hide.
+    fn wants_every_key(&self) -> bool {
+        self.serves_increments()
+    }
+
     fn key_status(&mut self, map: Option<Index>, key: Handle) -> KeyStatus {
         self.wait_for_key(map, key)
     }
@@ -77,8 +82,12 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         }
     }
 
-    fn changes_suffice(&mut self, map: Index, identity: usize) -> bool {
-        self.needs_only_changes(map, identity)
+    fn entries_to_trace(&mut self, map: Index, identity: usize) -> Entries {
+        self.choose_entries(map, identity)
+    }
+
+    fn verdict(&mut self) -> Option<Verdict> {
+        self.verdict_of_cycle()
     }
 
     fn range_to_trace(&mut self, owner: Index, slice: LongSlice) -> Range<usize> {

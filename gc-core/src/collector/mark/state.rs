@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::mem;
 
-use super::ephemerons::Waiting;
+use super::ephemerons::{Waiting, WeakMaps};
 use super::long_slices::LongSlices;
 use crate::blocked::BlockCause;
 use crate::collector::conservative::AddressIndex;
@@ -25,12 +25,10 @@ pub(crate) struct MarkState {
     /// The black objects.
     pub(crate) found: Tally,
     /// The weak map entries that wait for keys in this generation.
-    pub(super) waiting: Waiting,
+    pub(crate) waiting: Waiting,
     pub(super) addresses: AddressIndex,
     /// The long slices that an incremental cycle has set aside.
     pub(crate) long_slices: LongSlices,
-    /// The weak maps that the cycle has traced whole, each with the identity of its entries.
-    pub(super) maps_seen: WordMap,
     /// The addresses of the large shared `Rc`s that the cycle has traced. The cycle holds no `Weak`
     /// to them, since the program could notice one. An address can be reused, or its value changed,
     /// only by a write to an owner, and the young collection that rescans the owner removes the
@@ -92,12 +90,7 @@ pub(crate) struct Marks {
     pub(crate) young: MarkState,
     pub(crate) old: MarkState,
     pub(super) young_stamp: Stamp,
-    /// Keys that were marked while entries waited for them.
-    pub(crate) woken: Vec<Handle>,
-    /// The weak maps that have been traced, and how many of them had been before this young
-    /// collection.
-    pub(crate) weak_maps: Vec<Handle>,
-    pub(crate) weak_maps_before_pause: usize,
+    pub(crate) weak_maps: WeakMaps,
     /// Traced objects that no barrier can watch.
     pub(crate) always_remembered: Vec<Handle>,
     /// The scope roots below this have yet to be marked by the cycle.
@@ -139,29 +132,30 @@ impl Marks {
         }
     }
 
-    pub(crate) fn forget(&mut self) {
+    pub(crate) fn forget(&mut self, is_sweeping: bool) {
         self.young.finish();
         self.old.finish();
-        self.woken.clear();
         self.shared = SharedTargets::default();
         (self.deferred, self.deferred_addresses) = (Vec::new(), Vec::new());
-        self.weak_maps.clear();
+        // A cycle whose marking is over still has its maps to prune.
+        let of_cycle = mem::take(&mut self.weak_maps).of_cycle;
+        if is_sweeping {
+            self.weak_maps.of_cycle = of_cycle;
+        }
         self.always_remembered.clear();
         (self.rescanned, self.rescanned_outside, self.held_by_old) = (0, 0, 0);
     }
 
     pub(crate) fn bytes(&self) -> usize {
         let stacks = list_bytes(&self.young.grey) + list_bytes(&self.old.grey);
-        let handles = [&self.woken, &self.weak_maps, &self.always_remembered].map(list_bytes);
-        stacks + handles.iter().sum::<usize>() + self.stack.bytes()
+        let for_weak_maps = self.old.waiting.bytes() + self.weak_maps.bytes();
+        stacks + for_weak_maps + list_bytes(&self.always_remembered) + self.stack.bytes()
     }
 
     /// Keeps no more room than a heap of this many objects could need.
     pub(crate) fn shed_capacity(&mut self, objects: usize) {
         self.old.grey.shed_capacity_above(objects);
         self.young.grey.shed_capacity_above(objects);
-        self.woken.shed_capacity();
-        self.weak_maps.shed_capacity();
         self.always_remembered.shed_capacity_above(objects);
     }
 }

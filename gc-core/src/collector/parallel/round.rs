@@ -81,7 +81,8 @@ impl Marks {
         let outcomes = [
             self.young.grey.try_extend(&other.young.grey),
             self.old.grey.try_extend(&other.old.grey),
-            self.woken.try_extend(&other.woken),
+            self.young.waiting.woken.try_extend(&other.young.waiting.woken),
+            self.old.waiting.woken.try_extend(&other.old.waiting.woken),
             self.always_remembered.try_extend(&other.always_remembered),
             self.deferred.try_extend(&other.deferred),
             self.deferred_addresses.try_extend(&other.deferred_addresses),

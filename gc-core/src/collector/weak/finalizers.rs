@@ -1,79 +1,79 @@
 //! Finalization: queues registered objects for the program once they are unreachable.
 //!
-//! When marking has found all that it can, every registered object that is still white becomes a
-//! root on a queue, and marking goes on from those.
+//! When marking has found all that it can, every registered object that is still white is *due*.
+//! Each due object becomes a root on a queue, and marking goes on from those. A cycle first finds
+//! all that are due, so that one of them cannot keep another from being queued. It does both steps
+//! in closing increments, when a white object is known to be unreachable.
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::any::TypeId;
 
-use hashbrown::HashMap;
-
 use crate::collector::budget::Budget;
-use crate::collector::mark::{MainMarker, Scratch};
+use crate::collector::mark::{Generations, MainMarker, Scratch};
 use crate::collector::probe::Event;
+use crate::collector::{Collector, Phase};
 use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, list_bytes, shed_map_capacity};
-use crate::handle::{Handle, HandleHash};
+use crate::fallible::{FallibleVec, list_bytes};
+use crate::handle::{Handle, Index};
 use crate::object::WORD;
-use crate::roots::{Registration, RootKind, RootList, RootSet};
+use crate::roots::{CHUNK_LEN, Registration, RootKind, RootList, RootSet};
+use crate::segmented::Queue;
+use crate::table::{GROUP_LEN, groups_of};
+
+/// The work of one step of a cycle, and of finding and of queueing one object.
+const STEP: usize = 2048;
+const FINDING: usize = 4 * WORD;
+const QUEUEING: usize = 16 * WORD;
 
 /// A heap's finalizers. The first registration makes the registry, which is a trait object so that
 /// a program with no finalizers does not link its code.
 #[derive(Default)]
 pub(crate) struct Finalizers(Option<Box<dyn Registry>>);
 
+impl Collector {
+    /// Registers a live object, for the queue of this type.
+    pub(crate) fn register_finalizer(&mut self, handle: Handle, queue: TypeId) {
+        let (index, is_marking) = (handle.index(), self.phase() == Phase::Marking);
+        let is_white = self.spaces.table.is(index, |group| Generations::OLD.white(group));
+        let registry = self.finalizers.0.get_or_insert_with(|| Box::<Registered>::default());
+        registry.register(index, queue);
+        if is_marking && is_white {
+            registry.rewind_to(index.group());
+        }
+    }
+
+    pub(crate) fn cancel_finalizer(&mut self, handle: Handle) -> bool {
+        self.is_live(handle)
+            && self.finalizers.0.as_mut().is_some_and(|registry| registry.cancel(handle.index()))
+    }
+
+    pub(crate) fn take_finalized(&mut self, queue: TypeId) -> Option<Registration> {
+        self.finalizers.0.as_mut()?.take(queue)
+    }
+}
+
 impl Finalizers {
-    pub(crate) fn register(&mut self, handle: Handle, queue: TypeId) {
-        self.0.get_or_insert_with(|| Box::<Registered>::default()).register(handle, queue);
-    }
-
-    pub(crate) fn cancel(&mut self, handle: Handle) -> bool {
-        self.0.as_mut().is_some_and(|registry| registry.cancel(handle))
-    }
-
-    pub(crate) fn take(&mut self, queue: TypeId) -> Option<Registration> {
-        self.0.as_mut()?.take(queue)
-    }
-
     pub(in crate::collector) fn bytes(&self) -> usize {
         self.0.as_ref().map_or(0, |registry| registry.bytes())
     }
 
-    /// Gives back the capacity that a burst left behind.
     pub(in crate::collector) fn shed_capacity(&mut self) {
         self.0.iter_mut().for_each(|registry| registry.shed_capacity());
     }
 
-    /// Notes that every registered object has survived a collection.
-    pub(in crate::collector) fn age(&mut self) {
-        self.0.iter_mut().for_each(|registry| registry.age());
-    }
-
     pub(in crate::collector) fn forget_marks(&mut self) {
-        self.0.iter_mut().for_each(|registry| registry.forget_marks());
+        self.0.iter_mut().for_each(|registry| registry.rewind_to(0));
     }
 
-    /// Moves the registrations of marked objects to the front, so that the last increment of
-    /// marking has fewer to examine. Says whether it has examined all the old ones.
-    pub(in crate::collector) fn set_aside_marked(
-        &mut self,
-        marker: &MainMarker<'_, '_>,
-        budget: &mut Budget,
-    ) -> bool {
-        self.0.as_mut().is_none_or(|registry| registry.set_aside_marked(marker, budget))
-    }
-
-    /// Queues the white objects, among the new registrations or among all, and shades them. Says
-    /// whether there were any.
-    pub(in crate::collector) fn queue_unreached(
+    /// Finds or queues a few due objects, and returns the work done. `None` if none is left. Every
+    /// white object must be unreachable.
+    pub(in crate::collector) fn step(
         &mut self,
         marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
-        set: RootSet,
-    ) -> bool {
-        self.0.as_mut().is_some_and(|registry| registry.queue_unreached(marker, roots, set))
+    ) -> Option<usize> {
+        self.0.as_mut()?.step(marker, roots)
     }
 
     /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
@@ -84,105 +84,118 @@ impl Finalizers {
         set: RootSet,
         scratch: &mut Scratch,
     ) {
-        if !marker.marks.failed && self.queue_unreached(marker, roots, set) {
+        if let Some(registry) = self.0.as_mut().filter(|_| !marker.marks.failed) {
+            marker.marks.failed |= registry.queue_unreached(marker, roots, set).is_err();
             marker.drain(scratch, &mut Budget::unlimited());
         }
     }
 }
 
-/// The work behind the methods of [`Finalizers`] that have the same names.
+/// The work behind the methods above.
 trait Registry: Send {
-    fn register(&mut self, handle: Handle, queue: TypeId);
-    fn cancel(&mut self, handle: Handle) -> bool;
+    fn register(&mut self, index: Index, queue: TypeId);
+    fn cancel(&mut self, index: Index) -> bool;
     fn take(&mut self, queue: TypeId) -> Option<Registration>;
     fn bytes(&self) -> usize;
     fn shed_capacity(&mut self);
-    fn age(&mut self);
-    fn forget_marks(&mut self);
-    fn set_aside_marked(&mut self, marker: &MainMarker<'_, '_>, budget: &mut Budget) -> bool;
+    /// Has the cycle look for due objects again, from this group on.
+    fn rewind_to(&mut self, group: usize);
+    fn step(&mut self, marker: &mut MainMarker<'_, '_>, roots: &mut RootList) -> Option<usize>;
+    /// Queues and shades the white objects, among the young ones or among all.
     fn queue_unreached(
         &mut self,
         marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
         set: RootSet,
-    ) -> bool;
+    ) -> Result<(), AllocErrorKind>;
+}
+
+/// A position in `Registered::queues`.
+type QueueNumber = u16;
+
+/// The registrations of one group of slots. A registered object is never freed, so its slot is
+/// enough to name it.
+struct Row {
+    registered: u64,
+    queues: [QueueNumber; GROUP_LEN],
 }
 
 #[derive(Default)]
 struct Registered {
-    /// For each registered object, the type whose queue it joins, and a ticket. Only the entry of
-    /// `order` that has this ticket is current.
-    registered: HashMap<Handle, (TypeId, u64), HandleHash>,
-    order: Vec<(Handle, u64)>,
-    /// `order[..old]` are old objects, and the cycle has marked `order[..marked]`.
-    old: usize,
-    marked: usize,
-    /// How far the cycle's increments have looked for marked objects.
-    examined: usize,
-    tickets: u64,
+    /// A row for each group that has a registration, and how many such groups there are.
+    rows: Vec<Option<Box<Row>>>,
+    row_count: usize,
+    /// The cycle has looked for due objects in the groups before this one.
+    next_group: usize,
+    /// The due objects that a cycle has found. No marking ends until they are queued.
+    due: Queue<(Index, QueueNumber)>,
     /// A program finalizes few types, so a list is searched as fast as a map.
-    queues: Vec<(TypeId, VecDeque<Registration>)>,
+    queues: Vec<(TypeId, Queue<Registration>)>,
 }
 
 impl Registry for Registered {
-    fn register(&mut self, handle: Handle, queue: TypeId) {
-        self.tickets += 1;
-        let (known_queue, ticket) = self.registered.entry(handle).or_insert((queue, self.tickets));
-        *known_queue = queue;
-        if *ticket == self.tickets {
-            self.order.push((handle, *ticket));
+    fn register(&mut self, index: Index, queue: TypeId) {
+        let number = self.queues.iter().take_while(|(id, _)| *id != queue).count();
+        if number == self.queues.len() {
+            self.queues.push((queue, Queue::default()));
         }
+        self.rows.resize_with(self.rows.len().max(index.group() + 1), || None);
+        let row = self.rows[index.group()].get_or_insert_with(|| {
+            self.row_count += 1;
+            Box::new(Row { registered: 0, queues: [0; GROUP_LEN] })
+        });
+        row.registered |= index.bit();
+        row.queues[index.offset()] =
+            number.try_into().expect("a heap has finalizers for at most 65,536 types");
     }
 
-    fn cancel(&mut self, handle: Handle) -> bool {
-        self.registered.remove(&handle).is_some()
+    fn cancel(&mut self, index: Index) -> bool {
+        let Some(Some(row)) = self.rows.get_mut(index.group()) else { return false };
+        let was_registered = row.registered & index.bit() != 0;
+        row.registered &= !index.bit();
+        if row.registered == 0 {
+            (self.rows[index.group()], self.row_count) = (None, self.row_count - 1);
+        }
+        was_registered
     }
 
     fn take(&mut self, queue: TypeId) -> Option<Registration> {
         let (_, queue) = self.queues.iter_mut().find(|(id, _)| *id == queue)?;
-        let root = queue.pop_front()?;
-        root.set_kind(RootKind::Root);
-        Some(root)
+        queue.pop().inspect(|root| root.set_kind(RootKind::Root))
     }
 
     fn bytes(&self) -> usize {
-        let queued: usize = self.queues.iter().map(|(_, queue)| queue.capacity()).sum();
-        self.registered.allocation_size()
-            + list_bytes(&self.order)
-            + queued * size_of::<Registration>()
+        let queued: usize = self.queues.iter().map(|(_, queue)| queue.bytes()).sum();
+        list_bytes(&self.rows) + self.row_count * size_of::<Row>() + self.due.bytes() + queued
     }
 
     fn shed_capacity(&mut self) {
-        shed_map_capacity(&mut self.registered);
-        self.order.shed_capacity();
-        let queues = self.queues.iter_mut().map(|(_, queue)| queue);
-        for queue in queues.filter(|queue| queue.capacity() / 4 > queue.len()) {
-            let mut waiting = Vec::from(core::mem::take(queue));
-            waiting.shed_capacity();
-            *queue = waiting.into();
+        while self.rows.pop_if(|row| row.is_none()).is_some() {}
+        self.rows.shed_capacity();
+    }
+
+    fn rewind_to(&mut self, group: usize) {
+        self.next_group = self.next_group.min(group);
+    }
+
+    fn step(&mut self, marker: &mut MainMarker<'_, '_>, roots: &mut RootList) -> Option<usize> {
+        let mut work = 0;
+        while work < STEP && self.next_group < self.rows.len() {
+            let found = self.withdraw(self.next_group, Generations::OLD, marker, |this, due, _| {
+                Ok(this.due.try_push(due)?)
+            });
+            marker.marks.failed |= found.is_err();
+            work += WORD + found.unwrap_or(0) * FINDING;
+            self.next_group += 1;
         }
-    }
-
-    fn age(&mut self) {
-        self.old = self.order.len();
-    }
-
-    fn forget_marks(&mut self) {
-        (self.marked, self.examined) = (0, 0);
-    }
-
-    fn set_aside_marked(&mut self, marker: &MainMarker<'_, '_>, budget: &mut Budget) -> bool {
-        while self.examined < self.old && !budget.is_exhausted() {
-            if !marker.is_white(self.order[self.examined].0.index())
-                && self.is_current(self.examined)
-            {
-                self.order.swap(self.marked, self.examined);
-                self.marked += 1;
-            }
-            self.examined += 1;
-            budget.spend(8 * WORD);
+        if self.next_group < self.rows.len() {
+            return Some(work);
         }
-        self.examined >= self.old
+        // Later registrations lengthen the list, and rewind the search if they need to.
+        self.next_group = usize::MAX;
+        let queued = self.queue_due(CHUNK_LEN, marker, roots);
+        marker.marks.failed |= queued.is_err();
+        (queued != Ok(0)).then(|| work + queued.unwrap_or(0) * QUEUEING)
     }
 
     fn queue_unreached(
@@ -190,55 +203,78 @@ impl Registry for Registered {
         marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
         set: RootSet,
-    ) -> bool {
-        let only_new = set == RootSet::New;
-        let (first, mut queued) = (if only_new { self.old } else { self.marked }, false);
-        let (mut kept, old) = (first, self.old);
-        for position in first..self.order.len() {
-            let handle = self.order[position].0;
-            let mut keep = self.is_current(position);
-            // A young collection cannot tell whether an old object is reachable, whatever its
-            // colour.
-            if keep
-                && marker.is_white(handle.index())
-                && (!only_new || marker.is_young(handle.index()))
-            {
-                keep = self.queue(handle, roots).is_err();
-                marker.marks.failed |= keep;
-                if !keep {
-                    marker.slots.serials.clear(handle.index().group(), handle.index().bit());
-                    marker.marks.probe.note(Event::Queued);
-                    marker.shade(handle);
-                    queued = true;
-                }
-            }
-            self.order.swap(kept, position);
-            kept += usize::from(keep);
-            self.old -= usize::from(!keep && position < old);
+    ) -> Result<(), AllocErrorKind> {
+        let (table, groups) = (marker.table, 0..self.rows.len());
+        let mut queue_from = |group, generations| {
+            let queue = |this: &mut Self, due, marker: &mut _| this.queue(due, marker, roots);
+            self.withdraw(group, generations, marker, queue).map(drop)
+        };
+        if set == RootSet::New {
+            let mut young = table.young_pages().iter().flat_map(|&page| groups_of(page));
+            return young.try_for_each(|group| queue_from(group, Generations::YOUNG));
         }
-        self.order.truncate(kept);
-        self.examined = self.examined.min(self.old);
-        queued
+        groups.into_iter().try_for_each(|group| queue_from(group, Generations::BOTH))?;
+        // A cycle that was aborted may have left some.
+        self.queue_due(usize::MAX, marker, roots).map(drop)
     }
 }
 
 impl Registered {
-    fn is_current(&self, position: usize) -> bool {
-        let (handle, ticket) = self.order[position];
-        self.registered.get(&handle).is_some_and(|known| known.1 == ticket)
+    /// Gives `take` each registered object of `group` that is white in `generations`. Then it
+    /// withdraws the registration and clears the object's weak references. Returns their number.
+    fn withdraw<'a, 's>(
+        &mut self,
+        group: usize,
+        generations: Generations,
+        marker: &mut MainMarker<'a, 's>,
+        mut take: impl FnMut(
+            &mut Self,
+            (Index, QueueNumber),
+            &mut MainMarker<'a, 's>,
+        ) -> Result<(), AllocErrorKind>,
+    ) -> Result<usize, AllocErrorKind> {
+        let Some(Some(row)) = self.rows.get(group) else { return Ok(0) };
+        let due = row.registered & generations.white(&marker.table.groups[group]);
+        if due != 0 {
+            let queues = row.queues;
+            for index in Index::each(group, due) {
+                take(self, (index, queues[index.offset()]), marker)?;
+                self.cancel(index);
+                marker.slots.serials.clear(group, index.bit());
+            }
+        }
+        Ok(due.count_ones() as usize)
     }
 
-    fn queue(&mut self, handle: Handle, roots: &mut RootList) -> Result<(), AllocErrorKind> {
-        roots.reserve()?;
-        let (wanted, _) = self.registered[&handle];
-        let position = self.queues.iter().take_while(|(id, _)| *id != wanted).count();
-        if position == self.queues.len() {
-            self.queues.try_push((wanted, VecDeque::new()))?;
+    /// Queues at most `most` of the due objects that a cycle has found, and returns how many.
+    fn queue_due(
+        &mut self,
+        most: usize,
+        marker: &mut MainMarker<'_, '_>,
+        roots: &mut RootList,
+    ) -> Result<usize, AllocErrorKind> {
+        let mut queued = 0;
+        while queued < most
+            && let Some(&due) = self.due.peek()
+        {
+            self.queue(due, marker, roots)?;
+            self.due.pop();
+            queued += 1;
         }
-        let (_, queue) = &mut self.queues[position];
-        queue.try_reserve(1)?;
-        queue.push_back(roots.add(handle, RootKind::Finalized));
-        self.registered.remove(&handle);
+        Ok(queued)
+    }
+
+    fn queue(
+        &mut self,
+        (index, queue): (Index, QueueNumber),
+        marker: &mut MainMarker<'_, '_>,
+        roots: &mut RootList,
+    ) -> Result<(), AllocErrorKind> {
+        let Some(handle) = marker.handle_at(index) else { return Ok(()) };
+        roots.reserve()?;
+        self.queues[usize::from(queue)].1.try_push(roots.add(handle, RootKind::Finalized))?;
+        marker.marks.probe.note(Event::Queued);
+        marker.shade(handle);
         Ok(())
     }
 }

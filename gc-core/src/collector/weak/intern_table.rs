@@ -7,12 +7,14 @@
 use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 use core::hash::{BuildHasher, Hasher};
+use core::ops::Range;
 use core::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use hashbrown::DefaultHashBuilder;
 
 use crate::fallible::list_bytes;
 use crate::handle::Handle;
+use crate::platform::hints;
 use crate::platform::sync::RelaxedU64;
 
 /// The hash of an entry that has never been used. No text hashes to this value.
@@ -38,42 +40,68 @@ pub(crate) struct InternTable {
 }
 
 impl InternTable {
-    /// Returns a table with the live entries of `old`, and the number of those entries. It has room
-    /// for at least half as many again, which amortises the cost of rebuilding.
-    pub(super) fn rebuilt(
-        old: Option<&Self>,
-        is_live: impl Fn(Handle) -> bool,
-    ) -> Result<(Self, usize), TryReserveError> {
-        let len = old.map_or(0, |old| old.forget_dead(is_live));
-        let size = (2 * len + 4).next_power_of_two();
-        let hasher = old.map(|old| old.hasher.clone()).unwrap_or_default();
-        let fresh = Self { hashes: zeroed(size)?, handles: zeroed(size)?, hasher };
-        for (hash, handle) in old.iter().flat_map(|old| old.hashes.iter().zip(&old.handles)) {
-            if let Some(handle) = Handle::from_bits(handle.get()) {
-                let hash = hash.load(Relaxed);
-                fresh.fill(
-                    fresh.probe(hash, |_, _| false).expect_err("nothing matches"),
-                    hash,
-                    handle,
-                );
-            }
-        }
-        Ok((fresh, len))
+    /// A table that has the memory for `size` entries, and the hashes of `like`. It is ready once
+    /// `extend` has finished.
+    pub(super) fn reserved(size: usize, like: Option<&Self>) -> Result<Self, TryReserveError> {
+        let (mut hashes, mut handles) = (Vec::new(), Vec::new());
+        hashes.try_reserve_exact(size)?;
+        handles.try_reserve_exact(size)?;
+        Ok(Self {
+            hashes,
+            handles,
+            hasher: like.map(|like| like.hasher.clone()).unwrap_or_default(),
+        })
     }
 
-    /// Clears the handles of dead strings, and returns the number of entries that remain.
-    fn forget_dead(&self, is_live: impl Fn(Handle) -> bool) -> usize {
+    /// The bytes that a table of `size` entries takes.
+    pub(super) fn bytes_for(size: usize) -> usize {
+        size * (size_of::<AtomicU32>() + size_of::<RelaxedU64>())
+    }
+
+    /// The number of entries, used or not.
+    pub(super) fn size(&self) -> usize {
+        self.hashes.len()
+    }
+
+    /// Adds unused entries to a reserved table, until it has `size`.
+    pub(super) fn extend(&mut self, size: usize) {
+        self.hashes.resize_with(size, AtomicU32::default);
+        self.handles.resize_with(size, RelaxedU64::default);
+    }
+
+    /// Cuts a table that is no longer used down to `size`, and gives that memory to the system, so
+    /// that freeing the table is quick.
+    pub(super) fn cut(&mut self, size: usize) {
+        self.hashes.truncate(size);
+        self.handles.truncate(size);
+        hints::discard_spare_capacity(&mut self.hashes);
+        hints::discard_spare_capacity(&mut self.handles);
+    }
+
+    /// Clears the handles of dead strings in some entries, and returns how many others there are.
+    pub(super) fn forget_dead(
+        &self,
+        entries: Range<usize>,
+        is_live: impl Fn(Handle) -> bool,
+    ) -> usize {
         let remains = |handle: &&RelaxedU64| {
             let live = Handle::from_bits(handle.get()).filter(|&handle| is_live(handle));
             handle.set(live.map_or(0, Handle::to_bits));
             live.is_some()
         };
-        self.handles.iter().filter(remains).count()
+        self.handles[entries].iter().filter(remains).count()
     }
 
-    /// How many entries may be used. Beyond that, searches get long.
-    pub(super) fn capacity(&self) -> usize {
-        self.hashes.len() / 4 * 3
+    /// Copies some entries to `fresh`, which must have room.
+    pub(super) fn copy(&self, entries: Range<usize>, fresh: &Self) {
+        for (hash, handle) in self.hashes[entries.clone()].iter().zip(&self.handles[entries]) {
+            if let Some(handle) = Handle::from_bits(handle.get()) {
+                let hash = hash.load(Relaxed);
+                if let Err(unused) = fresh.probe(hash, |_, known| known == handle) {
+                    fresh.fill(unused, hash, handle);
+                }
+            }
+        }
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -159,23 +187,25 @@ impl InternTable {
         }
     }
 
-    /// Like `find`, but adds `fresh` if the text is absent. It reuses a stale entry with the same
-    /// hash, so that a text which keeps dying does not lengthen the probe sequence. The table must
-    /// have room, and no other thread may be adding.
+    /// Like `find`, but adds `fresh` if the text is absent, and then the error is its position. It
+    /// reuses a stale entry with the same hash, so that a text which keeps dying does not lengthen
+    /// the probe sequence. The table must have room, and no other thread may be adding.
     #[inline]
     pub(super) fn find_or_add<'t>(
         &self,
         text: &str,
         fresh: Handle,
         text_of: impl Fn(Handle) -> Option<&'t str>,
-    ) -> Option<Handle> {
+    ) -> Result<Handle, usize> {
         let (hash, mut stale) = (self.hash(text), None);
         let found = self.probe(hash, |at, handle| {
             let known = text_of(handle);
             stale = stale.or(known.is_none().then_some(at));
             known == Some(text)
         });
-        found.inspect_err(|&unused| self.fill(stale.unwrap_or(unused), hash, fresh)).ok()
+        found
+            .map_err(|unused| stale.unwrap_or(unused))
+            .inspect_err(|&at| self.fill(at, hash, fresh))
     }
 
     #[inline]
@@ -183,13 +213,6 @@ impl InternTable {
         self.hashes[at].store(hash, Relaxed);
         self.handles[at].set(handle.to_bits());
     }
-}
-
-fn zeroed<T: Default>(len: usize) -> Result<Vec<T>, TryReserveError> {
-    let mut list = Vec::new();
-    list.try_reserve_exact(len)?;
-    list.resize_with(len, T::default);
-    Ok(list)
 }
 
 /// Compares two texts, one of which is at most `SHORT`.

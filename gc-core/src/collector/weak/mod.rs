@@ -1,9 +1,10 @@
-//! What depends on an object's death: finalization, and interned strings. The entries of weak maps
-//! are in `mark/ephemerons.rs`.
+//! What depends on an object's death: finalization, interned strings, and the pruning of weak maps.
+//! `mark/ephemerons.rs` traces their entries.
 
 mod finalizers;
 mod intern_table;
 mod interned;
+mod pruning;
 
 pub(crate) use finalizers::Finalizers;
 #[cfg(not(target_os = "none"))]

@@ -17,7 +17,12 @@ impl Machine<'_> {
     pub(super) fn make_class(&mut self, name: Gc<str>) -> Outcome {
         let class = self.allocate(|Machine { heap, .. }| {
             let members = heap.try_alloc_map_unrooted()?;
-            Ok(heap.try_alloc_unrooted(Class { name, initializer: None, members, field_count: 0 })?)
+            Ok(heap.try_alloc_unrooted(Class {
+                name,
+                initializer: None,
+                members,
+                field_count: 0,
+            })?)
         })?;
         self.push(Value::Class(class));
         Ok(())
