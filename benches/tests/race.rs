@@ -178,6 +178,7 @@ fn every_target_gets_a_verdict() {
     assert_eq!(verdicts_in(&printed(&mut race("cores --smoke"))), 8);
     assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 3 + with_unreleased);
     assert_eq!(verdicts_in(&printed(&mut race("dom --smoke"))), 1);
+    assert_eq!(verdicts_in(&printed(&mut race("stalls --smoke"))), 11);
     let pauses = printed(&mut race("pauses --smoke --chart pauses.svg"));
     assert_eq!(verdicts_in(&pauses), 3 + 2 * with_peers);
     assert_eq!(take_chart("pauses.svg").matches("<rect").count(), 3 + 2 * with_peers);

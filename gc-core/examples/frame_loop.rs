@@ -1,4 +1,4 @@
-//! A game's frame loop on a large heap. A pause target keeps each pause short, and `step` moves
+//! A game's frame loop on a large heap. A pause target keeps each pause short, and `idle` moves
 //! collection into the time that a frame has to spare.
 //!
 //! Run it with `cargo run --release --example frame_loop`.
@@ -53,26 +53,21 @@ fn main() -> Result<(), ConfigError> {
     let mut world: Vec<_> = (0..REGIONS).map(|_| load_region(&mut heap, 0)).collect();
 
     let mut frame_times = Vec::new();
-    let mut cycles = 0;
     for frame in 0..FRAMES {
         let started = Instant::now();
         for n in 0..REGIONS_LOADED_PER_FRAME {
             world[(frame * REGIONS_LOADED_PER_FRAME + n) % REGIONS] = load_region(&mut heap, frame);
         }
-        // Allocation alone would drive the cycle, but any work done here shortens the pauses in
-        // later frames. With no cycle in progress, `step` would start one and use all the time it
-        // is given.
-        if heap.stats().cycle_in_progress {
-            cycles += usize::from(heap.step(FRAME_BUDGET.saturating_sub(started.elapsed())));
-        }
+        // Allocation alone would drive the collector, but any work done here shortens the pauses in
+        // later frames.
+        heap.idle(FRAME_BUDGET.saturating_sub(started.elapsed()));
         frame_times.push(started.elapsed());
     }
 
     world.iter().for_each(|region| check_region(&heap, region));
     frame_times.sort();
-    println!(
-        "{FRAMES} frames with a budget of {FRAME_BUDGET:?}; {cycles} cycles ended in spare time."
-    );
+    let cycles = heap.stats().full_collections;
+    println!("{FRAMES} frames with a budget of {FRAME_BUDGET:?}, and {cycles} full collections.");
     println!(
         "Frame time: median {:.2?}, 99th percentile {:.2?}, longest {:.2?}.",
         frame_times[FRAMES / 2],

@@ -52,6 +52,14 @@ impl<T> Segmented<T> {
         self.0.try_push(segment)
     }
 
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn try_extend(&mut self, other: &Self) -> Result<(), TryReserveError>
+    where
+        T: Copy,
+    {
+        other.iter().try_for_each(|&item| self.try_push(item))
+    }
+
     #[inline(never)]
     pub(crate) fn pop(&mut self) -> Option<T> {
         let item = self.0.last_mut()?.pop();

@@ -13,8 +13,6 @@ use crate::process::thread_cpu_time;
 
 /// The pause target.
 pub const TARGET: Duration = Duration::from_millis(1);
-/// A gap spans this many calls, since reading the clock costs more than one call.
-const CALLS: usize = 16;
 
 /// What there is a million of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
@@ -69,9 +67,7 @@ impl Laps {
         self.skip();
         for n in 0..times {
             s.scope(|s| call(s, n));
-            if n % CALLS == 0 {
-                self.lap();
-            }
+            self.lap();
         }
     }
 

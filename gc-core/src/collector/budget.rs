@@ -4,6 +4,7 @@
 use core::time::Duration;
 
 use crate::platform::clock::{Clock, Stopwatch};
+use crate::platform::hints;
 
 /// The most work between two readings of the clock: about a hundred small objects.
 const COARSEST_GRAIN: usize = 4096;
@@ -19,6 +20,7 @@ struct Timer {
     stopwatch: Stopwatch,
     spent_at_start: usize,
     last_read: Duration,
+    last_merged: Duration,
 }
 
 impl Timer {
@@ -52,7 +54,8 @@ impl Budget {
     /// This budget, but also ending when `allowed` has passed from now.
     pub(crate) fn within(self, allowed: Duration, clock: Clock) -> Self {
         let (stopwatch, spent) = (clock.start(), self.spent);
-        let timer = Timer { allowed, stopwatch, spent_at_start: spent, last_read: Duration::ZERO };
+        let (last_read, last_merged) = (Duration::ZERO, Duration::ZERO);
+        let timer = Timer { allowed, stopwatch, spent_at_start: spent, last_read, last_merged };
         Self { timer: Some(timer), spent, next_check: 0, ..Self::of_work(self.quota) }
     }
 
@@ -75,6 +78,11 @@ impl Budget {
     fn check(&mut self) -> bool {
         self.exhausted |= self.spent >= self.quota;
         if let Some(timer) = &mut self.timer {
+            // The increment that frees memory must also pay for what the allocator would put off.
+            if timer.last_read.saturating_sub(timer.last_merged) > SLOW_GRAIN {
+                hints::merge_freed_blocks();
+                timer.last_merged = timer.last_read;
+            }
             let now = timer.elapsed(self.spent);
             self.exhausted |= now >= timer.allowed;
             let is_slow = now.saturating_sub(timer.last_read) > SLOW_GRAIN;

@@ -27,6 +27,9 @@ use crate::space::ToSpace;
 use crate::table::groups_of;
 use crate::trace::{Sink, Verdict};
 
+/// The most that one step of an increment cuts off a stack of roots.
+const LARGEST_CUT: usize = 1 << 20;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
     Unfinished,
@@ -164,7 +167,14 @@ impl Collector {
 
     /// Returns spare memory beyond `keep` to the system, unless that is `None`. The result is
     /// `Finished` if that has ended the cycle.
-    pub(crate) fn trim(&mut self, keep: Option<usize>, budget: &mut Budget) -> Progress {
+    pub(crate) fn trim(
+        &mut self,
+        keep: Option<usize>,
+        budget: &mut Budget,
+        program: &mut Program<'_>,
+    ) -> Progress {
+        // Each cut may copy the stack, so only a budget that is timed gets small ones.
+        let most = if budget.is_timed() { LARGEST_CUT } else { usize::MAX };
         while !self.has_waiting_destructors() && !budget.is_exhausted() {
             if let Some(work) = self.marks.weak_maps.retired.release_some() {
                 budget.spend(work);
@@ -173,6 +183,7 @@ impl Collector {
             } else if keep.is_some_and(|keep| self.spaces.memory.trim_once(keep))
                 || self.spaces.blocks.trim_once()
                 || self.account.trim_once()
+                || program.mutators.iter_mut().any(|each| each.roots.shed_capacity(most))
             {
                 budget.spend(UNIT);
             } else {
@@ -205,8 +216,7 @@ impl Collector {
         self.finalizers.shed_capacity();
         let mut freed = self.roots.shed_capacity();
         for mutator in &mut *program.mutators {
-            freed +=
-                mutator.roots.shed_capacity(usize::MAX) + mutator.listed.get_mut().shed_capacity();
+            freed += mutator.listed.get_mut().shed_capacity();
             mutator.log.shed_capacity();
         }
         freed

@@ -5,6 +5,7 @@ use super::Context;
 use crate::checks::Use;
 use crate::error::{AccessError, AccessFault};
 use crate::handle::{Gc, Handle, ShortHandle};
+use crate::mutator::barrier::WrittenEntries;
 use crate::object::{Access, Flags, Header, Object};
 use crate::pacing::CHEAP_RESCANS;
 use crate::proof::ManyThreads;
@@ -77,6 +78,11 @@ impl Context {
             self.fire_barrier(object, handle);
         }
         Ok(object)
+    }
+
+    /// The counter for a new weak map. Only a heap with a pause target needs one.
+    pub(crate) fn written_entries(&self) -> Option<WrittenEntries> {
+        self.settings.has_pause_target.then(|| self.mutator.log.written_entries()).flatten()
     }
 
     #[inline(always)]

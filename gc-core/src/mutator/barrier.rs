@@ -12,9 +12,12 @@
 //! its barrier or announcing the store.
 
 use alloc::vec::Vec;
-use core::cell::{Cell, RefCell};
+use core::cell::{Cell, OnceCell, RefCell};
 use core::mem;
 use core::ops::Range;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use triomphe::Arc;
 
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::Handle;
@@ -30,6 +33,8 @@ const RESCAN_PER_BYTE: usize = 16;
 /// The sizes at which a rescan is weighed by the byte. A larger object is too large to rescan in
 /// time, and counts as a small one: collecting sooner would only rescan it more often.
 pub(crate) const LARGE_RESCANS: Range<usize> = 1 << 10..8 << 10;
+/// Tracing a weak map's entry takes several hash lookups, and so as long as marking this many bytes.
+const ENTRY_RESCAN: usize = 256;
 
 /// What rescanning an object of this size costs, in bytes of the nursery that take as long to mark.
 #[inline]
@@ -72,12 +77,26 @@ pub(crate) fn arm(object: Object<'_>, mutability: Mutability) -> Watch {
     watch
 }
 
+/// Counts the entries that have been written in a heap's weak maps. A map's barrier fires only
+/// once, however many there are, and the map has no other way to reach its heap.
+#[derive(Clone)]
+pub(crate) struct WrittenEntries(Arc<AtomicUsize>);
+
+impl WrittenEntries {
+    /// The count only paces collections, so a race that loses an increment does no harm.
+    #[inline]
+    pub(crate) fn add_one(&self) {
+        self.0.store(self.0.load(Relaxed).saturating_add(1), Relaxed);
+    }
+}
+
 /// The objects whose barriers one mutator has fired since the last collection.
 #[derive(Default)]
 pub(crate) struct BarrierLog {
     objects: RefCell<Vec<Handle>>,
     /// The cost of rescanning the logged objects, as `rescan_weight` counts it.
     weight: Cell<usize>,
+    entries: OnceCell<WrittenEntries>,
     /// The young targets of announced stores.
     stored: RefCell<Vec<Handle>>,
     /// There was no memory to log an object or a target, so only a full collection can be trusted.
@@ -120,6 +139,21 @@ impl BarrierLog {
         self.weight.get()
     }
 
+    /// The counter for a new weak map, unless there is no memory for one.
+    pub(crate) fn written_entries(&self) -> Option<WrittenEntries> {
+        let make = || {
+            let counter = WrittenEntries(Arc::try_new(AtomicUsize::new(0)).ok()?);
+            Some(self.entries.get_or_init(|| counter))
+        };
+        self.entries.get().or_else(make).cloned()
+    }
+
+    /// The cost of rescanning the logged objects and the weak maps' written entries.
+    pub(crate) fn weight_with_entries(&self) -> usize {
+        let entries = self.entries.get().map_or(0, |entries| entries.0.load(Relaxed));
+        entries.saturating_mul(ENTRY_RESCAN).saturating_add(self.weight())
+    }
+
     /// Whether the log has nothing for the next young collection.
     #[cfg(not(target_os = "none"))]
     pub(crate) fn is_empty(&self) -> bool {
@@ -141,6 +175,7 @@ impl BarrierLog {
         self.objects.get_mut().clear();
         self.stored.get_mut().clear();
         self.weight.set(0);
+        self.entries.get().inspect(|entries| entries.0.store(0, Relaxed));
         self.overflowed.set(false);
     }
 

@@ -84,8 +84,10 @@ impl Increments {
         took: Option<Duration>,
     ) {
         let (allocated, survived) = (survival.allocated, survival.survived);
-        let cost = took
-            .map_or(self.cost, |took| self.cost.after(allocated.inside(), survived.inside(), took));
+        let with_rescans = |tally: Tally| tally.inside().saturating_add(self.rescans);
+        let cost = took.map_or(self.cost, |took| {
+            self.cost.after(with_rescans(allocated), with_rescans(survived), took)
+        });
         (self.cost, self.mass_promotion) = match survivors {
             Survivors::Reachable => (cost, self.mass_promotion.after_marking(allocated, survived)),
             // Mass promotion is cheaper than marking, so its time can only raise the estimate.

@@ -288,7 +288,7 @@ impl Pacer {
         self.count_toward_period(allocated.weight());
         self.increments
             .iter_mut()
-            .for_each(|increments| increments.note_writes(mutator.log.weight()));
+            .for_each(|increments| increments.note_writes(mutator.log.weight_with_entries()));
     }
 
     pub(crate) fn count_toward_period(&mut self, weight: usize) {

@@ -23,6 +23,9 @@ const PER_SURVIVOR: usize = 3;
 /// Under a limit, the young generation takes at most this fraction, which leaves room to promote
 /// it.
 const SHARE_OF_LIMIT: usize = 8;
+/// While rescans are dear, a collection near the limit waits until the room that is left is this
+/// fraction of the young generation.
+const SHARE_KEPT_FREE: usize = 7;
 /// The floor under a pause target, below which a collection's fixed costs dominate.
 pub(super) const SMALLEST_IN_TIME: usize =
     if IS_SMALL || HAS_SMALL_SIZES { SMALLEST / 2 } else { 32 << 10 };
@@ -46,9 +49,13 @@ impl YoungSize {
 
     /// Whether a young generation of this `weight` is due a collection.
     pub(super) fn is_full(&self, weight: usize, collector: &Collector) -> bool {
+        let young = collector.young();
+        // When the limit is what keeps rescans frequent, they get most of the room and not half.
+        let share = if self.floor > self.limit / 2 { SHARE_KEPT_FREE } else { 1 };
+        let (bytes, outside) = (young.inside() / share, young.outside / share);
         weight >= self.size
-            || collector.young().files >= FILES
-            || is_tight(collector, collector.young())
+            || young.files >= FILES
+            || is_tight(collector, Tally { bytes, outside, ..Tally::default() })
     }
 
     pub(super) fn beyond_floor(&self, young: Tally) -> usize {

@@ -287,7 +287,7 @@ impl<'a, 'p> Pause<'a, 'p> {
         // later increments.
         let may_wait = self.pacer.has_pause_target() && effort < Effort::Thorough;
         let keep = (budget.is_timed() || !may_wait).then(|| self.pacer.spare_to_keep(effort));
-        let progress = self.collector.trim(keep, budget);
+        let progress = self.collector.trim(keep, budget, self.program);
         if progress == Progress::Finished {
             let freed = self.collector.shed_capacity(self.program);
             if self.pacer.end_cycle(effort, freed, self.collector) {

@@ -265,6 +265,17 @@ pub(crate) fn trim_allocator() {
     }
 }
 
+/// Has the C allocator merge the small blocks that have been freed. glibc puts that off until the
+/// next large request, which would take 60 ms after a million frees.
+pub(crate) fn merge_freed_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
+    // SAFETY: `free` accepts whatever `malloc` returns.
+    unsafe {
+        const TOO_LARGE_TO_CACHE: usize = 2 << 10;
+        libc::free(core::hint::black_box(libc::malloc(TOO_LARGE_TO_CACHE)));
+    }
+}
+
 /// Roughly where the stack is now. It grows downward.
 #[inline(always)]
 pub(crate) fn stack_pointer() -> usize {

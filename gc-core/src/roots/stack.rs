@@ -210,16 +210,15 @@ impl RootStack {
         self.with(|list| list_bytes(list))
     }
 
-    /// Cuts up to `most` bytes off a buffer that is mostly unused, and returns how many it has. A
-    /// caller that has little time can repeat this until it returns zero. The allocator as a rule
-    /// shortens a buffer without copying it.
-    pub(crate) fn shed_capacity(&mut self, most: usize) -> usize {
+    /// Cuts up to `most` bytes off a buffer that is mostly unused, and says whether it did. The
+    /// allocator as a rule shortens a buffer without copying it.
+    pub(crate) fn shed_capacity(&mut self, most: usize) -> bool {
         self.limit.set(0);
         let handles = self.handles.get_mut();
         let (len, capacity) = (handles.len(), handles.capacity());
         let ample = KEPT_CAPACITY.max(len + len / 2);
         if capacity / 2 <= ample {
-            return 0;
+            return false;
         }
         let wanted = ample.max(capacity.saturating_sub(most / size_of::<Handle>()));
         let cut = &mut handles.spare_capacity_mut()[wanted - len..];
@@ -235,7 +234,7 @@ impl RootStack {
                 ptr::write(handles, Vec::from_raw_parts(start.cast(), len, wanted));
             }
         }
-        (capacity - handles.capacity()) * size_of::<Handle>()
+        handles.capacity() < capacity
     }
 
     #[cfg(feature = "inspect")]

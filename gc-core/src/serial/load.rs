@@ -132,7 +132,7 @@ impl Load {
     /// Checks that what the loader holds outside the heap fits in the total limit.
     fn ask_for_room(&self, context: &mut Context) -> Result<(), String> {
         let tables = list_bytes(&self.table) + self.ahead.len() * AHEAD_BYTES;
-        let held = self.meter.taken().saturating_add(self.queued_weight).saturating_add(tables);
+        let held = self.meter.held().saturating_add(self.queued_weight).saturating_add(tables);
         context.ask_for_room(held, NO_ROOTS).map_err(|failure| failure.to_string())
     }
 

@@ -117,7 +117,11 @@ where
     }
 
     fn visit_seq<A: SeqAccess<'de>>(mut self, mut input: A) -> Result<Self::Value, A::Error> {
+        let meter = load::meter::<A::Error>()?;
+        let before = meter.taken();
         while let Some(entry) = input.next_element()? {
+            // The heap counts the entries itself, as each part fills.
+            meter.rewind_to(before);
             load::with_context::<_, A::Error>(|context| self.0.push(context, entry))?;
         }
         load::with_context(|context| self.0.finish(context)).map(Built)

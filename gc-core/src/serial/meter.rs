@@ -9,12 +9,10 @@ use serde::de::Error;
 
 use super::load;
 use crate::config::Limits;
+use crate::platform::stack::{self, ExtraStack};
 
 /// The loader asks for room each time that it has taken this share of the total limit.
 const SHARE_BETWEEN_ASKS: usize = 64;
-/// How deeply one value may nest under a total limit. Each level takes stack, and some formats have
-/// no bound of their own.
-const DEEPEST: usize = 512;
 
 pub(super) struct Meter {
     pub(super) limits: Limits,
@@ -24,13 +22,22 @@ pub(super) struct Meter {
     unasked: Cell<usize>,
     /// The items of no size in the whole input so far. They take time, and perhaps no input.
     empty_items: Cell<usize>,
-    depth: Cell<usize>,
+    /// The stack address below which a nested value is read on an extra stack. Some formats have no
+    /// bound of their own on depth, so the total limit is the bound.
+    floor: Cell<usize>,
+    stack: ExtraStack,
 }
 
 impl Meter {
     pub(super) fn new(limits: Limits) -> Self {
-        let [taken, unasked, empty_items, depth] = [0; 4].map(Cell::new);
-        Self { limits, taken, unasked, empty_items, depth }
+        let [taken, unasked, empty_items] = [0; 3].map(Cell::new);
+        let floor = Cell::new(if limits.total.is_some() { stack::floor() } else { 0 });
+        Self { limits, taken, unasked, empty_items, floor, stack: ExtraStack::default() }
+    }
+
+    /// All that the values being read take, with the stack that their depth has needed.
+    pub(super) fn held(&self) -> usize {
+        self.taken.get().saturating_add(self.stack.most_bytes())
     }
 
     pub(super) fn taken(&self) -> usize {
@@ -79,18 +86,25 @@ impl Meter {
     /// Runs `read`, which reads the inside of a value.
     #[inline]
     pub(super) fn nested<R, E: Error>(&self, read: impl FnOnce() -> Result<R, E>) -> Result<R, E> {
-        let depth = self.depth.replace(self.depth.get() + 1);
-        let result =
-            if depth < DEEPEST || self.limits.total.is_none() { read() } else { too_deep() };
-        self.depth.set(depth);
-        result
+        if stack::pointer() >= self.floor.get() { read() } else { self.deeply_nested(read) }
     }
-}
 
-#[cold]
-fn too_deep<R, E: Error>() -> Result<R, E> {
-    Err(load::fail(format!(
-        "a value nests more than {DEEPEST} deep, which a heap with `max_total_bytes` refuses. Link \
-         a long chain by `Gc`, whose depth takes no stack"
-    )))
+    #[cold]
+    #[inline(never)]
+    fn deeply_nested<R, E: Error>(&self, read: impl FnOnce() -> Result<R, E>) -> Result<R, E> {
+        let (mut read, mut result) = (Some(read), None);
+        let (floor, known) = (self.floor.get(), self.stack.most_bytes());
+        let mut go_on = |next_floor| {
+            self.floor.set(next_floor);
+            let is_due = self.is_due_after(self.stack.most_bytes() - known);
+            let room = if is_due { load::ask_for_room() } else { Ok(()) };
+            result = read.take().map(|read| room.and_then(|()| read()));
+        };
+        // A target that cannot switch stacks goes on as any other use of serde would.
+        if !self.stack.descend(&mut go_on) {
+            go_on(0);
+        }
+        self.floor.set(floor);
+        result.expect("the value has been read")
+    }
 }

@@ -49,6 +49,7 @@ fn hash(key: u32) -> u64 {
     (key % 2).into()
 }
 
+#[expect(clippy::result_large_err, reason = "the value is wide on purpose")]
 fn insert(
     map: GcMap<u32, Wide>,
     heap: &mut SendHeap,

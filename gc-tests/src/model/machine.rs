@@ -533,6 +533,8 @@ impl Machine {
             (Collection::Slice, false) => _ = heap.step(Duration::ZERO),
             (Collection::Safepoint, true) => _ = heap.safepoint(&stack),
             (Collection::Safepoint, false) => _ = heap.safepoint(&()),
+            (Collection::Idle(budget), true) => heap.idle_with(&stack, budget),
+            (Collection::Idle(budget), false) => heap.idle(budget),
         }
     }
 

@@ -161,6 +161,8 @@ pub(super) enum Collection {
     Full,
     Slice,
     Safepoint,
+    /// Offers this much spare time.
+    Idle(Duration),
 }
 
 impl Program {
@@ -283,7 +285,8 @@ impl Op {
             202 => Self::ManyMut([first, second, third]),
             203 => Self::KeepAll([first, second, third]),
             204 => Self::Print(first),
-            205..237 => return vec![collect(Collection::Slice); 1 << (b % 5)],
+            205..207 => collect(Collection::Idle(Duration::from_secs(u64::from(b % 2)))),
+            207..237 => return vec![collect(Collection::Slice); 1 << (b % 5)],
             237..240 => Self::Burst { words: a % 8, survives: b % 2 == 0 },
             240..244 => Self::Churn(a),
             244 => Self::ReportOutside(a),

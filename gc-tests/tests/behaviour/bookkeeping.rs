@@ -132,9 +132,9 @@ fn many_roots_that_come_and_go_in_mid_cycle_keep_their_objects() {
             // Each object in the range has only its new root, and the cycle may have passed the old.
             (0..random.usize(..COUNT / 4)).for_each(|_| _ = smallest_slice(&mut heap));
             let start = random.usize(..COUNT / 2);
-            for n in start..start + COUNT / 2 {
-                let gc = if n % 500 == 0 { heap.alloc_unrooted(n) } else { roots[n].gc() };
-                roots[n] = heap.root(gc);
+            for (n, root) in roots.iter_mut().enumerate().skip(start).take(COUNT / 2) {
+                let gc = if n % 500 == 0 { heap.alloc_unrooted(n) } else { root.gc() };
+                *root = heap.root(gc);
             }
             finish_cycle(&mut heap);
             assert!(

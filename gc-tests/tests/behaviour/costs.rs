@@ -116,6 +116,50 @@ fn a_deep_stack_of_extra_roots_is_not_read_over_and_over_under_a_limit() {
     assert!(traces.get() < 30 * depth, "{} traces; {}", traces.get(), heap.stats());
 }
 
+/// Every collection must read all the extra roots, and a limit sets the fewest collections that
+/// there can be. A stack in a `GcVec` is not read again.
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
+fn a_stack_that_outgrows_the_limit_is_read_little_more_often_than_the_limit_forces() {
+    const LIMIT: usize = 4 * MIB;
+    const GARBAGE_FOR_EACH_FRAME: usize = 10 * 40;
+    thread_local!(static TRACES: Counter = Counter::default());
+    struct Frame(Gc<u8>);
+    impl Trace for Frame {
+        fn trace(&self, tracer: &mut gc_core::Tracer<'_>) {
+            TRACES.with(Counter::bump);
+            tracer.visit(&self.0);
+        }
+
+        fn edge_mutability(&self) -> gc_core::Mutability {
+            gc_core::Mutability::Owned
+        }
+    }
+    let traces_for_each_frame = |depth: usize, is_in_heap: bool| {
+        let mut heap = Heap::with_config(Config::new().max_heap_bytes(LIMIT)).unwrap();
+        let (code, mut roots) = (heap.alloc_root(0), (heap.alloc_vec_unrooted(), Vec::new()));
+        for _ in 0..depth {
+            (0..10).for_each(|n| _ = heap.alloc_unrooted([n; 3_usize]));
+            let frame = Frame(code.gc());
+            if is_in_heap {
+                roots.0.push(&mut heap, frame)
+            } else {
+                roots.1.push(frame)
+            }
+            heap.safepoint(&roots);
+        }
+        TRACES.with(Counter::take) / depth
+    };
+    for depth in [100_000, 1_000_000] {
+        let (traces, forced) =
+            (traces_for_each_frame(depth, false), depth * GARBAGE_FOR_EACH_FRAME / LIMIT / 2);
+        println!("{depth} frames: {traces} traces each, of which the limit forces {forced}");
+        assert!(traces <= forced * 5 / 4 + 12);
+    }
+    let traces = traces_for_each_frame(200_000, true);
+    assert!(traces <= 12, "{traces}");
+}
+
 /// Checks that no increment of a cycle traces more than a small share of the object that `make`
 /// gives.
 fn assert_marked_in_parts<T: ?Sized>(make: fn(&Heap, Vec<Probed>) -> Gc<T>) {

@@ -118,3 +118,24 @@ fn a_cycle_that_falls_behind_catches_up_without_one_long_pause() {
     }
     assert!(heap.stats().full_collections > 0 && most < 20_000, "{most}; {}", heap.stats());
 }
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
+fn entries_written_to_a_weak_map_bring_a_young_collection_forward_under_a_pause_target() {
+    let collections = |writes: bool| {
+        let config = Config::new().pause_target(Duration::from_millis(1)).clock(|| Duration::ZERO);
+        heap(config).scope(|s| {
+            let (map, key) = (s.alloc_weak_map(), s.alloc(0));
+            for n in 0..100_000 {
+                s.scope(|s| {
+                    let value = s.alloc(n);
+                    if writes {
+                        s[map].insert(key, value);
+                    }
+                });
+            }
+            s.stats().young_collections
+        })
+    };
+    assert!(collections(true) > 3 * collections(false).max(1));
+}

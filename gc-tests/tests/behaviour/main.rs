@@ -39,6 +39,8 @@ mod growth;
 mod helpers;
 mod heuristics;
 mod history;
+#[cfg(not(gc_core_asan))]
+mod idle;
 mod incremental;
 mod interning;
 mod limits;
@@ -72,5 +74,6 @@ mod total_limit;
 mod unsized_objects;
 mod vectors;
 mod weak;
+mod weak_increments;
 mod weak_map_changes;
 mod with_slice;

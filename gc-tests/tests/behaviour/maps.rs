@@ -93,8 +93,8 @@ fn agrees_with_an_ordered_map<V: Trace + 'static>(
 
 #[test]
 fn it_agrees_with_an_ordered_map_whatever_its_size_and_its_values() {
-    let (handle, read): (fn(&mut Scope<'_>, u8) -> Gc<u8>, fn(&Gc<u8>, &Heap) -> u8) =
-        (|s, n| s.alloc(n), |&gc, heap| heap[gc]);
+    let handle = |s: &mut Scope<'_>, n: u8| s.alloc(n);
+    let read = |gc: &Gc<u8>, heap: &Heap| heap[*gc];
     agrees_with_an_ordered_map(heaps(), (12, 600), handle, read);
     agrees_with_an_ordered_map(heaps(), (1500, 12_000), handle, read);
     agrees_with_an_ordered_map(heaps(), (300, 2000), |_, n| Box::new(Aligned(n)), |v, _| v.0);
@@ -311,19 +311,16 @@ fn no_call_allocates_or_moves_more_than_a_few_parts() {
     let (mut heap, weighings) = (Heap::new(), Counter::default());
     let (map, mut most) = (heap.alloc_map_unrooted(), (0, 0));
     for call in 0..2 * LEN {
-        let (before, counter) = (heap.stats().allocated_bytes, weighings.clone());
+        let (before, counter) = (heap.stats().live_bytes, weighings.clone());
         let weigh = move || (counter.bump(), 0).1;
         match call.checked_sub(LEN) {
             None => map.insert_unrooted(&mut heap, call, gc_tests::support::OnWeigh(weigh)),
             Some(turn) => map.remove(&mut heap, &(turn * 7919 % LEN)),
         };
-        most = (most.0.max(heap.stats().allocated_bytes - before), most.1.max(weighings.take()));
+        most = (most.0.max(heap.stats().live_bytes - before), most.1.max(weighings.take()));
     }
     // The largest allocation is a spine, which has 32 bytes for each part.
-    assert!(
-        map.is_empty(&heap) && most.0 < 40 * KIB as u64 && (20..300).contains(&most.1),
-        "{most:?}"
-    );
+    assert!(map.is_empty(&heap) && most.0 < 40 * KIB && (20..300).contains(&most.1), "{most:?}");
 }
 
 #[test]

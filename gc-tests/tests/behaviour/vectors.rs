@@ -316,7 +316,8 @@ fn a_long_addition_that_is_refused_half_way_hands_every_item_back() {
 #[test]
 #[cfg_attr(miri, ignore = "needs a long vector")]
 fn the_spine_shrinks_with_the_vector() {
-    let cuts: [fn(GcVec<[u64; 200]>, &mut Heap); 2] =
+    type Cut = fn(GcVec<[u64; 200]>, &mut Heap);
+    let cuts: [Cut; 2] =
         [|vec, heap| vec.truncate(heap, 5), |vec, heap| (5..3000).for_each(|_| _ = vec.pop(heap))];
     for (mut heap, cut) in heaps().zip(cuts.into_iter().cycle()) {
         heap.scope(|s| {

@@ -17,6 +17,10 @@ fn the_benchmarks_print_what_they_expect() {
         Config::new(),
         include_str!("../../../benches/lox/closures_and_strings.lox"),
     );
+    assert_lox_prints_what_it_expects(
+        Config::new(),
+        include_str!("../../../benches/lox/small_trees.lox"),
+    );
 }
 
 macro_rules! programs {

@@ -1,4 +1,4 @@
-//! Input that would take time or stack out of proportion. `peak_memory.rs` has that for memory.
+//! Input that would take time or stack out of proportion. `bounds/` has that for memory.
 
 use std::collections::BTreeMap;
 
@@ -39,17 +39,17 @@ fn a_declared_length_of_empty_items_is_not_walked() {
 }
 
 #[test]
-#[cfg_attr(miri, ignore = "recurses deeply")]
+#[cfg_attr(any(miri, target_family = "wasm"), ignore = "needs to switch stacks")]
 fn a_value_that_nests_without_end_does_not_overflow_the_stack() {
     #[derive(Trace, Deserialize)]
     struct Chain(Option<Box<Chain>>);
     let nested = |depth| {
         let bytes = [vec![1, 0, 1], vec![1; depth], vec![0]].concat();
-        let mut heap = Heap::with_config(Config::new().max_total_bytes(64 * MIB)).unwrap();
+        let mut heap = Heap::with_config(Config::new().max_total_bytes(16 * MIB)).unwrap();
         heap.scope(|s| Format::Postcard.load::<Gc<Chain>>(s, &bytes).map(drop))
     };
-    assert_eq!(nested(250), Ok(()));
-    assert!(nested(MIB).unwrap_err().to_string().contains("nests more than 512 deep"));
+    assert_eq!(nested(1000), Ok(()));
+    assert!(nested(16 * MIB).unwrap_err().to_string().contains("`max_total_bytes`"));
 }
 
 #[test]

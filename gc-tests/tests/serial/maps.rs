@@ -80,7 +80,7 @@ fn graph(next_position: u64, entries: impl Iterator<Item = (u64, u64)>) -> Strin
 }
 
 fn load(heap: &mut Heap, json: &str) -> Result<usize, String> {
-    heap.try_scope(|s| {
+    heap.scope(|s| {
         let map: GcMap<u64, u8> = s.load(&mut serde_json::Deserializer::from_str(json))?;
         Ok(map.len(s))
     })

@@ -25,6 +25,9 @@ use crate::trace::Trace;
 /// The value that was replaced, if any, or else the key and the value that found no room.
 type Inserted<K, V> = Result<Option<V>, AllocError<(K, V)>>;
 
+/// The part that an insertion writes to, and where in it.
+type Planned<'h, K, V, M> = Option<(Writable<'h, [Entry<K, V>], M>, Store)>;
+
 impl<K: Trace + 'static, V: Trace + 'static> GcMap<K, V> {
     /// Gives `key` this value, and returns the one that it had, whose handles are not rooted. A new
     /// key goes at the end. A key that is already there keeps its position, and `key` is dropped.
@@ -289,11 +292,7 @@ impl<'h, K: 'static, V: 'static, M: Exclusive> Within<'h, Map<K, V>, M> {
     /// If the insertion needs no slow path, this records it everywhere but in the entry's part, and
     /// returns that part.
     #[inline(always)]
-    fn plan(
-        self,
-        hash: ShortHash,
-        is_wanted: impl FnOnce(&K) -> bool,
-    ) -> Option<(Writable<'h, [Entry<K, V>], M>, Store)> {
+    fn plan(self, hash: ShortHash, is_wanted: impl FnOnce(&K) -> bool) -> Planned<'h, K, V, M> {
         let append = |link: PartLink<'h, K, V, M>, offset| {
             let (part, writable) = link.writable()?;
             (offset < part.len()).then(|| {

@@ -41,7 +41,8 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
         let permit = self.mode().permit().container();
-        self.context.try_alloc(WeakTable(WeakMap::new()), permit).map_err(|error| error.map(drop))
+        let map = WeakMap::new(self.context.written_entries());
+        self.context.try_alloc(WeakTable(map), permit).map_err(|error| error.map(drop))
     }
 
     /// Makes an empty [`LockedWeakMap`], as [`alloc`](Self::alloc) does any object.
@@ -76,7 +77,7 @@ impl<M: Mode> GenericScope<'_, M> {
         &mut self,
     ) -> Result<Gc<LockedWeakMap<K, V>>, AllocError> {
         let permit = self.mode().permit().container();
-        let map = LockedWeakMap(Lock::new(WeakMap::new()));
+        let map = LockedWeakMap(Lock::new(WeakMap::new(self.context.written_entries())));
         self.context.try_alloc(WeakTable(map), permit).map_err(|error| error.map(drop))
     }
 }
@@ -121,8 +122,9 @@ impl<M: Mode> GenericHeap<M> {
     pub fn try_alloc_weak_map_unrooted<K: ?Sized + 'static, V: Storable<M>>(
         &self,
     ) -> Result<Gc<WeakMap<K, V>>, AllocError> {
+        let map = WeakMap::new(self.context.written_entries());
         self.context
-            .try_alloc_unrooted(WeakTable(WeakMap::new()), self.mode().permit().container())
+            .try_alloc_unrooted(WeakTable(map), self.mode().permit().container())
             .map_err(|error| error.map(drop))
     }
 }

@@ -11,6 +11,7 @@ use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
 
 use crate::fallible::FallibleVec;
 use crate::handle::Handle;
+use crate::mutator::barrier::WrittenEntries;
 use crate::platform::sync::Lock;
 use crate::trace::Mutability;
 
@@ -44,6 +45,8 @@ pub(super) struct Changes {
     /// The address at which the map was last pruned. A weak map's object never moves, so a
     /// different address means that the entries have been swapped into another object.
     home: usize,
+    /// Under a pause target, it tells the pacer how much the next young collection has to trace.
+    written: Option<WrittenEntries>,
 }
 
 impl RefUnwindSafe for Changes {}
@@ -52,13 +55,14 @@ const MUTABILITIES: [Mutability; 4] =
     [Mutability::NoHandles, Mutability::Owned, Mutability::Cell, Mutability::Outside];
 
 impl Changes {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(written: Option<WrittenEntries>) -> Self {
         static NEXT: AtomicUsize = AtomicUsize::new(0);
         Self {
             log: Lock::new(Log::Keys(Vec::new())),
             mutability: AtomicU8::new(Mutability::Owned as u8),
             identity: NEXT.fetch_add(1, Ordering::Relaxed),
             home: 0,
+            written,
         }
     }
 
@@ -69,6 +73,7 @@ impl Changes {
     #[inline]
     pub(super) fn note_write(&mut self, key: Handle, entries: usize) {
         self.log.get_mut().add(key, entries);
+        self.written.iter().for_each(WrittenEntries::add_one);
     }
 
     /// Logs a read, which counts as a write if the values have interior mutability. A `key` of
@@ -76,6 +81,7 @@ impl Changes {
     #[inline]
     pub(super) fn note_read(&self, key: Option<Handle>, entries: usize) {
         if self.mutability() == Mutability::Cell {
+            self.written.iter().for_each(WrittenEntries::add_one);
             match key {
                 Some(key) => self.log.lock().add(key, entries),
                 None => *self.log.lock() = Log::Everything,

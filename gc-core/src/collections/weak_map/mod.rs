@@ -13,6 +13,7 @@ use core::ops::{Deref, DerefMut};
 use self::changes::Changes;
 use self::doubts::{Doubts, Entry};
 use crate::handle::Gc;
+use crate::mutator::barrier::WrittenEntries;
 use crate::platform::sync::{Lock, LockGuard};
 use crate::sharded::{self, Sharded};
 
@@ -44,8 +45,9 @@ pub struct WeakMap<K: ?Sized, V> {
 }
 
 impl<K: ?Sized, V> WeakMap<K, V> {
-    fn new() -> Self {
-        Self { entries: Sharded::default(), changes: Changes::new(), doubts: Doubts::default() }
+    fn new(written: Option<WrittenEntries>) -> Self {
+        let changes = Changes::new(written);
+        Self { entries: Sharded::default(), changes, doubts: Doubts::default() }
     }
 
     /// Sets the value of `key`, and gives the one that it had. See [`WeakMap`] for an example.

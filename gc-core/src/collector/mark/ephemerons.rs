@@ -10,7 +10,6 @@
 //! few live keys are still white. The entries that change meanwhile are in the map's log, which
 //! young collections trace for the cycle.
 
-use alloc::vec::Vec;
 use core::mem;
 
 use super::{Marker, Pass, Scratch, Strategy};
@@ -38,7 +37,7 @@ pub(crate) struct Waiting {
     /// Each link has a map, and the position of the next link.
     links: Maps,
     /// The keys that have been marked, and whose chains have not ended.
-    pub(crate) woken: Vec<Handle>,
+    pub(crate) woken: Segmented<Handle>,
     /// The maps that the cycle has scanned, by index, each with the identity of its entries.
     maps_seen: Sharded<usize, usize>,
 }
@@ -54,17 +53,22 @@ impl Waiting {
         Ok(())
     }
 
-    /// Takes one of the maps that wait for `key`.
-    fn pop(&mut self, key: Index) -> Option<Handle> {
-        let head = self.heads.get_mut(&(key.0 as usize))?;
-        let (map, next) = *self.links.get(*head)?;
-        *head = next;
-        Some(map)
+    /// Takes the key that was woken last, with one of the maps that wait for it.
+    fn pop(&mut self) -> Option<(Handle, Option<Handle>)> {
+        let key = *self.woken.last_mut()?;
+        let head = self.heads.get_mut(&(key.index().0 as usize));
+        let link = head.and_then(|head| self.links.get(*head).inspect(|link| *head = link.1));
+        if link.is_none_or(|&(_, next)| next == NONE) {
+            self.woken.pop();
+        }
+        Some((key, link.map(|&(map, _)| map)))
     }
 
     /// A hash table takes about twice the size of its entries.
     pub(super) fn bytes(&self) -> usize {
-        self.links.bytes() + (self.heads.len() + self.maps_seen.len()) * 4 * size_of::<usize>()
+        self.links.bytes()
+            + self.woken.bytes()
+            + (self.heads.len() + self.maps_seen.len()) * 4 * size_of::<usize>()
     }
 
     /// Frees a piece of what a cycle has left, and returns the work done. `None` if all is gone.
@@ -174,12 +178,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
     /// such entry. A young collection leaves the old keys to the cycle.
     pub(super) fn wake_entry(&mut self, scratch: &mut Scratch) -> Option<usize> {
         let is_old = self.rules.pass != Pass::Young && self.marks.young.waiting.woken.is_empty();
-        let waiting = &mut self.marks.of(is_old).waiting;
-        let key = *waiting.woken.last()?;
-        let Some(map) = waiting.pop(key.index()) else {
-            waiting.woken.pop();
-            return Some(WORD);
-        };
+        let (key, map) = self.marks.of(is_old).waiting.pop()?;
+        let Some(map) = map else { return Some(WORD) };
         self.marks.probe.note(Event::KeyFound(key.index()));
         Some(self.trace_some(map, Selection::Key(key), scratch).0)
     }

@@ -112,7 +112,7 @@ impl Machine<'_> {
         let Value::Class(superclass) = self.pop() else {
             unreachable!("`Inherit` checked the superclass");
         };
-        let method = self.heap[superclass].member(&self.heap, name).method;
+        let method = self.heap[superclass].member(self.heap, name).method;
         let method = method.ok_or(Fault::UndefinedProperty(name))?;
         self.replace_with_pair(Value::Closure(method), self.peek(0));
         Ok(())
@@ -134,7 +134,7 @@ impl Machine<'_> {
             return Err(Fault::Type("Only instances have fields."));
         };
         let Instance { class, fields } = self.heap[instance];
-        let (position, fields) = match self.heap[class].member(&self.heap, name).field {
+        let (position, fields) = match self.heap[class].member(self.heap, name).field {
             Some(known) => (known, fields),
             // Adding a field may collect, so `fields` is read again after it.
             None => (self.add_field(instance, name)?, self.heap[instance].fields),
@@ -172,7 +172,7 @@ impl Machine<'_> {
             return Err(Fault::Type("Only instances have properties."));
         };
         let Instance { class, fields } = self.heap[instance];
-        let member = self.heap[class].member(&self.heap, name);
+        let member = self.heap[class].member(self.heap, name);
         match (member.field.and_then(|position| *self.heap[fields].get(position)?), member.method) {
             (Some(value), _) => Ok(Property::Field(value)),
             (None, Some(method)) => Ok(Property::Method(method)),
