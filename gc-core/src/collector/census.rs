@@ -53,6 +53,12 @@ impl Collector {
         Tally { outside: self.account.old_estimate(), ..self.census.old }
     }
 
+    /// The weight of one generation, without the guesses at its outside memory.
+    pub(crate) fn known_weight(&self, generation: Generation) -> usize {
+        let tally = if generation == Generation::Young { self.young() } else { self.old() };
+        Tally { outside: self.account.weighed_in(generation).min(tally.outside), ..tally }.weight()
+    }
+
     pub(crate) fn young_by_class(&self) -> &ClassCounts {
         &self.census.young_by_class
     }

@@ -6,6 +6,7 @@
 //! then *idle*: it keeps only its seat and its scopes' roots, which young collections do not read,
 //! and gets a new mutator when it wakes.
 
+use std::alloc::{Layout, handle_alloc_error};
 use std::mem;
 use std::thread::{self, Thread, ThreadId};
 
@@ -106,7 +107,8 @@ impl Seats {
             runtime.collector.expect_latecomers();
         }
         let id = self.vacant.lowest().unwrap_or(self.seats.len());
-        self.vacant.reserve(id + 1).expect("there is memory for a seat");
+        // Entering a scope cannot fail, so it aborts without memory, as the pushes below do.
+        self.vacant.reserve(id + 1).unwrap_or_else(|_| handle_alloc_error(Layout::new::<u64>()));
         self.vacant.remove(id);
         match self.seats.get_mut(id) {
             Some(vacant) => *vacant = seat,

@@ -38,6 +38,11 @@ impl Account {
         self.old.saturating_add(self.old_guessed)
     }
 
+    /// The outside bytes of one generation, without guesses.
+    pub(crate) fn weighed_in(&self, generation: Generation) -> usize {
+        if generation == Generation::Young { self.young } else { self.old }
+    }
+
     /// Takes a mutator's report, and returns what pacing should count as allocated.
     pub(crate) fn report(&mut self, unreported: &Unreported) -> Tally {
         self.reweigh(Generation::Young, self.young, unreported.applied_to(self.young));

@@ -8,6 +8,7 @@ use core::time::Duration;
 use super::growth::{FILES, LEAST_GROWTH};
 use super::young::SMALLEST_IN_TIME;
 use crate::collector::{Collector, Phase, Survival, Survivors};
+use crate::outside::Generation;
 use crate::tally::Tally;
 
 /// The work that increments do for each byte allocated. A cycle marks and sweeps about twice the
@@ -39,8 +40,9 @@ pub(super) struct Increments {
     time: Duration,
     cost: Cost,
     mass_promotion: MassPromotion,
-    /// The old weight when the cycle began.
+    /// The old weight when the cycle began, with guesses and without.
     cycle_start: usize,
+    known_at_start: usize,
     /// Work that earlier increments had no time for.
     owed: usize,
     /// What rescanning the objects in the barrier's log will cost.
@@ -51,7 +53,9 @@ impl Increments {
     pub(super) fn new(pause_target: Duration) -> Self {
         // Half of the target leaves room for the last piece of work to overrun.
         let (time, mass_promotion) = (pause_target / 2, MassPromotion::default());
-        Self { time, cost: Cost::ASSUMED, mass_promotion, cycle_start: 0, owed: 0, rescans: 0 }
+        let (cycle_start, known_at_start, owed, rescans) = (0, 0, 0, 0);
+        let cost = Cost::ASSUMED;
+        Self { time, cost, mass_promotion, cycle_start, known_at_start, owed, rescans }
     }
 
     pub(super) fn time(&self) -> Duration {
@@ -95,8 +99,9 @@ impl Increments {
         };
     }
 
-    pub(super) fn start_cycle(&mut self, old: Tally) {
-        (self.cycle_start, self.owed) = (old.weight(), 0);
+    pub(super) fn start_cycle(&mut self, collector: &Collector) {
+        (self.cycle_start, self.owed) = (collector.old().weight(), 0);
+        self.known_at_start = collector.known_weight(Generation::Old);
     }
 
     pub(super) fn owed(&self) -> usize {
@@ -107,17 +112,24 @@ impl Increments {
         self.owed = work.min(self.cycle_start);
     }
 
-    /// The worst backlog of the cycle, by bytes or by files, and of the waiting destructors.
+    /// The worst backlog of the cycle, by bytes or by files, and of the waiting destructors. A guess
+    /// can hurry the work, but cannot cause a long pause: the sampler may have scaled the growth of
+    /// one large object a thousand times.
     pub(super) fn backlog(&self, collector: &Collector, live: Tally, young_size: usize) -> Backlog {
-        let old = collector.old();
-        let cycle = (collector.phase() != Phase::Idle).then(|| {
-            Backlog::of_cycle(self.cycle_start, old.weight())
-                .max(Backlog::of_files(live.files, old.files))
-        });
-        let destructors = collector
-            .has_waiting_destructors()
-            .then(|| Backlog::of_destructors(collector.young().weight(), young_size));
-        cycle.max(destructors).unwrap_or(Backlog::None)
+        let worst = |old_at_start: usize, old: usize, young: usize| {
+            let cycle = (collector.phase() != Phase::Idle).then(|| {
+                Backlog::of_cycle(old_at_start, old)
+                    .max(Backlog::of_files(live.files, collector.old().files))
+            });
+            let destructors = collector
+                .has_waiting_destructors()
+                .then(|| Backlog::of_destructors(young, young_size));
+            cycle.max(destructors).unwrap_or(Backlog::None)
+        };
+        let guessed = worst(self.cycle_start, collector.old().weight(), collector.young().weight());
+        let [old, young] =
+            [Generation::Old, Generation::Young].map(|of| collector.known_weight(of));
+        guessed.min(Backlog::Behind).max(worst(self.known_at_start, old, young))
     }
 }
 

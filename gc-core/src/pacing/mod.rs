@@ -354,7 +354,7 @@ impl Pacer {
     pub(crate) fn start_cycle(&mut self, collector: &Collector) {
         (self.peak, self.since_increment) = (self.peak.max(collector.footprint()), 0);
         self.idle = IdleTime::default();
-        self.increments.iter_mut().for_each(|increments| increments.start_cycle(collector.old()));
+        self.increments.iter_mut().for_each(|increments| increments.start_cycle(collector));
     }
 
     /// Records the end of a cycle's marking, which `found` this much alive of the old objects

@@ -121,6 +121,22 @@ fn a_cycle_that_falls_behind_catches_up_without_one_long_pause() {
 
 #[test]
 #[cfg_attr(miri, ignore = "needs a large heap")]
+fn a_guess_at_outside_memory_never_finishes_a_cycle_in_one_pause() {
+    for mut heap in paced_heaps() {
+        let traces = Counter::default();
+        let objects = Vec::from_iter((0..50_000).map(|_| heap.alloc_unrooted(traces.on_trace(()))));
+        let _objects = heap.alloc_root(objects);
+        heap.collect();
+        assert!(!heap.step(Duration::ZERO));
+        heap.report_outside_bytes(1000 * MIB);
+        traces.take();
+        heap.safepoint(&());
+        assert!(traces.get() < 10_000 && heap.stats().cycle_in_progress, "{}", traces.get());
+    }
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "needs a large heap")]
 fn entries_written_to_a_weak_map_bring_a_young_collection_forward_under_a_pause_target() {
     let collections = |writes: bool| {
         let config = Config::new().pause_target(Duration::from_millis(1)).clock(|| Duration::ZERO);

@@ -222,6 +222,33 @@ fn rooting_the_same_objects_for_ever_stops_at_the_limit() {
     });
 }
 
+#[test]
+fn a_collection_takes_more_for_weak_map_entries_whose_keys_it_has_not_reached() {
+    assert_peak_in_scope("a chain through a weak map", 2.5, |s| {
+        let (map, first) = (s.alloc_weak_map(), s.alloc(()));
+        let mut link = |key: Gc<()>| {
+            s.scope(|s| {
+                let next = s.try_alloc(()).ok()?;
+                s.try_update(map, |map| _ = map.insert(key, next)).ok().map(|()| next.to_bits())
+            })
+        };
+        let last = iter::successors(Some(first), |&key| link(key).and_then(Gc::from_bits));
+        assert!(last.count() > 10_000);
+    });
+}
+
+#[test]
+fn finalizers_that_come_due_take_a_root_each() {
+    assert_peak_in_scope("finalizers", 2.5, |s| {
+        s.scope(|s| {
+            let mut register = || s.try_alloc(()).ok().map(|gc| s.register_finalizer(gc));
+            assert!(iter::from_fn(&mut register).count() > 10_000);
+        });
+        s.collect();
+        while s.take_finalized::<()>().is_some() {}
+    });
+}
+
 const MANY: usize = 100_000;
 /// The most that one call or increment may move or free of a list of `MANY` entries.
 const ONE_STEP: usize = 300 * KIB;

@@ -10,8 +10,9 @@ use gc_core::{Gc, Mutability, Trace, Tracer};
 
 use crate::counting::RETIRED;
 
-const NANOS_PER_CALL: u64 = 10;
-const BYTES_PER_NANO: u64 = 8;
+const NANOS_PER_CALL: u64 = 5;
+/// Freeing counts little, since the clock cannot tell that a block's pages have gone back already.
+const BYTES_PER_NANO: u64 = 32;
 
 thread_local!(static CALLS: Cell<u64> = const { Cell::new(0) });
 

@@ -31,7 +31,7 @@ fn slices(heap: &Heap, count: usize, bytes: usize) -> Vec<Root<str>> {
 #[track_caller]
 fn assert_shrinks_in_short_steps(heap: &mut Heap, most: usize, call: fn(&mut Heap)) {
     let (held, given_back) = (heap.stats().heap_bytes, GIVEN_BACK.load(Relaxed));
-    for _ in 0..10_000 {
+    for _ in 0..1_000_000 {
         let before = GIVEN_BACK.load(Relaxed);
         call(heap);
         let (now, heap_bytes) = (GIVEN_BACK.load(Relaxed), heap.stats().heap_bytes);
@@ -67,7 +67,7 @@ fn allocation_pays_for_giving_back_a_large_object_that_died_young() {
     alone(|| {
         for mut heap in paced_heaps(usize::MAX) {
             drop(slices(&heap, 1, 48 * MIB));
-            assert_shrinks_in_short_steps(&mut heap, 14 * MIB, |heap| churn(heap, 100));
+            assert_shrinks_in_short_steps(&mut heap, 14 * MIB, |heap| churn(heap, 1));
             assert_eq!(heap.stats().full_collections, 0);
         }
     });

@@ -1,9 +1,10 @@
 //! Estimates of what a value owns outside the heap.
 //!
-//! An exact estimate weighs every item of a collection, if the items can own anything. That takes
+//! An exact estimate weighs every item of a collection, if the items have destructors. That takes
 //! no longer than it took to build the collection, but is too slow to do again and again. So a
-//! *rough* estimate weighs only the first few items. Both kinds follow only a few pointers of a
-//! chain, which bounds the stack and ends the walk on a cycle of `Rc`s.
+//! *rough* estimate weighs only the first few items. A *thorough* one, on which a limit relies,
+//! weighs every item that can own anything. All follow only a few pointers of a chain, which bounds
+//! the stack and ends the walk on a cycle of `Rc`s.
 
 use core::mem::needs_drop;
 
@@ -43,7 +44,7 @@ pub(crate) fn counting_items<R>(work: impl FnOnce() -> R) -> (R, usize) {
     ITEMS.during(work)
 }
 
-/// Has the estimates in `work` follow longer chains, unless they are rough.
+/// Has the estimates in `work` follow longer chains and weigh more items, unless they are rough.
 #[inline]
 pub(crate) fn thoroughly<R>(work: impl FnOnce() -> R) -> R {
     THOROUGHNESS.raised(work)
@@ -118,7 +119,7 @@ pub(crate) fn buffer<'a, T: Trace + 'a>(
     capacity.saturating_mul(size_of::<T>()).saturating_add(behind_pointer(|| owned_by(items)))
 }
 
-/// The outside bytes of `items`. In a rough estimate, each item beyond the sample counts as the
+/// The outside bytes of `items`. If only a sample is weighed, each item beyond it counts as the
 /// second smallest in the sample, so that neither one large item nor one empty item is multiplied
 /// by the length.
 #[inline]
@@ -126,15 +127,9 @@ pub(super) fn owned_by<'a, T: Trace + 'a>(items: impl Iterator<Item = &'a T>) ->
     if !T::__may_own() {
         return 0;
     }
-    if ROUGHNESS.get() == 0 {
-        let len = items.size_hint().0;
-        let bytes = items.map(T::outside_bytes).fold(0, usize::saturating_add);
-        // A hand-written `Trace` always may own, but its items seldom do without a destructor. If
-        // they plainly weigh nothing, the compiler removes all of this.
-        if needs_drop::<T>() || bytes != 0 {
-            ITEMS.add(len);
-        }
-        return bytes;
+    if ROUGHNESS.get() == 0 && (needs_drop::<T>() || THOROUGHNESS.get() > 0) {
+        ITEMS.add(items.size_hint().0);
+        return items.map(T::outside_bytes).fold(0, usize::saturating_add);
     }
     let unsampled = items.size_hint().0.saturating_sub(SAMPLED_ITEMS);
     let (mut sum, mut smallest, mut second) = (0_usize, usize::MAX, usize::MAX);
