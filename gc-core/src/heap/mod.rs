@@ -101,15 +101,16 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// | Create a heap | [`try_new`], [`with_config`] |
 /// | Keep an object alive | [`try_root`], [`alloc_root`], [`try_alloc_root`] |
 /// | Read an object | [`get`], [`try_get`], [`contains`] |
-/// | Recover a handle's type | [`downcast`], [`downcast_vec`], [`resolve_short_bits`] |
+/// | Recover a handle's type | [`downcast`], [`downcast_vec`], [`downcast_map`], [`resolve_short_bits`] |
 /// | Change an object | [`get_mut`], [`try_get_mut`], [`with_mut`], [`try_with_mut`] |
 /// | Change several objects | [`get_disjoint_mut`], [`try_get_disjoint_mut`], [`get_many_mut`], [`try_get_many_mut`] |
 /// | Collect now | [`collect_with`], [`collect_young`], [`collect_young_with`] |
-/// | Collect when due, or in increments | [`safepoint`], [`step`], [`step_with`] |
+/// | Collect when due, or in increments | [`safepoint`], [`idle`], [`idle_with`], [`step`], [`step_with`] |
 /// | Allocate a value, unrooted | [`alloc_unrooted`], [`try_alloc_unrooted`] |
 /// | Allocate text, unrooted | [`alloc_str_unrooted`], [`try_alloc_str_unrooted`], [`intern_unrooted`], [`try_intern_unrooted`] |
 /// | Allocate a slice, unrooted | [`alloc_slice_unrooted`], [`try_alloc_slice_unrooted`], [`alloc_with_slice_unrooted`], [`try_alloc_with_slice_unrooted`] |
 /// | Allocate a collection, unrooted | [`alloc_vec_unrooted`], [`try_alloc_vec_unrooted`], [`alloc_weak_map_unrooted`], [`try_alloc_weak_map_unrooted`] |
+/// | Allocate a map, unrooted | [`alloc_map_unrooted`], [`try_alloc_map_unrooted`], [`alloc_map_with_hasher_unrooted`], [`try_alloc_map_with_hasher_unrooted`] |
 /// | Refer to an object weakly | [`downgrade`], [`try_downgrade`], [`upgrade`] |
 /// | Finalize an object | [`register_finalizer`], [`try_register_finalizer`], [`cancel_finalizer`], [`take_finalized`] |
 /// | Fix an object's address | [`pin`], [`try_pin`] |
@@ -130,6 +131,8 @@ pub type SendHeap = GenericHeap<Sendable>;
     doc = "| Save and load a graph | [`serializable`](Self::serializable), [`allow_loading`](Self::allow_loading), [`try_allow_loading`](Self::try_allow_loading) |"
 )]
 ///
+/// [`alloc_map_unrooted`]: Self::alloc_map_unrooted
+/// [`alloc_map_with_hasher_unrooted`]: Self::alloc_map_with_hasher_unrooted
 /// [`alloc_root`]: Self::alloc_root
 /// [`alloc_slice_unrooted`]: Self::alloc_slice_unrooted
 /// [`alloc_str_unrooted`]: Self::alloc_str_unrooted
@@ -143,12 +146,15 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`collect_young_with`]: Self::collect_young_with
 /// [`contains`]: Self::contains
 /// [`downcast`]: Self::downcast
+/// [`downcast_map`]: Self::downcast_map
 /// [`downcast_vec`]: Self::downcast_vec
 /// [`downgrade`]: Self::downgrade
 /// [`get`]: Self::get
 /// [`get_disjoint_mut`]: Self::get_disjoint_mut
 /// [`get_many_mut`]: Self::get_many_mut
 /// [`get_mut`]: Self::get_mut
+/// [`idle`]: Self::idle
+/// [`idle_with`]: Self::idle_with
 /// [`intern_unrooted`]: Self::intern_unrooted
 /// [`pin`]: Self::pin
 /// [`plan`]: Self::plan
@@ -160,6 +166,8 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`step`]: Self::step
 /// [`step_with`]: Self::step_with
 /// [`take_finalized`]: Self::take_finalized
+/// [`try_alloc_map_unrooted`]: Self::try_alloc_map_unrooted
+/// [`try_alloc_map_with_hasher_unrooted`]: Self::try_alloc_map_with_hasher_unrooted
 /// [`try_alloc_root`]: Self::try_alloc_root
 /// [`try_alloc_slice_unrooted`]: Self::try_alloc_slice_unrooted
 /// [`try_alloc_str_unrooted`]: Self::try_alloc_str_unrooted
