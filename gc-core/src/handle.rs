@@ -10,6 +10,8 @@ use core::hash::{BuildHasherDefault, Hash, Hasher};
 use core::marker::PhantomData;
 use core::num::NonZeroU64;
 
+use ref_cast::{RefCastCustom, ref_cast_custom};
+
 use crate::platform::ambient::ambient;
 
 /// A position in the handle table.
@@ -180,6 +182,7 @@ impl Hasher for HandleHasher {
 ///     assert_eq!(s[a], s[b]);
 /// });
 /// ```
+#[derive(RefCastCustom)]
 #[repr(transparent)]
 pub struct Gc<T: ?Sized> {
     handle: Handle,
@@ -209,6 +212,10 @@ impl<T: ?Sized> Gc<T> {
     pub(crate) fn from_handle(handle: Handle) -> Self {
         Self { handle, target: PhantomData }
     }
+
+    #[ref_cast_custom]
+    #[inline]
+    pub(crate) fn from_handle_ref(handle: &Handle) -> &Self;
 
     #[inline]
     pub(crate) fn handle(self) -> Handle {

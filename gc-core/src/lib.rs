@@ -32,16 +32,19 @@
 //! | Read, change and collect | [`GenericHeap`], which has the methods of [`Heap`] |
 //! | Borrow an object while using the heap | [`lend`](GenericScope::lend), [`with_mut`](GenericHeap::with_mut) |
 //! | Print a graph | [`debug`](GenericHeap::debug) |
-//! | Keep an object alive | a scope, a [`Root`] or a [`Pinned`] |
+//! | Keep an object alive | a scope, a [`Root`], a [`Rooted`] or a [`Pinned`] |
 //! | Refer to it weakly | [`Weak`], [`WeakMap`], [`register_finalizer`](GenericHeap::register_finalizer) |
 //! | Store text, slices and trait objects | [`alloc_str`](GenericScope::alloc_str), [`intern`](GenericScope::intern), [`alloc_slice`](GenericScope::alloc_slice), [`unsize!`] |
 //! | Store a head and its items in one object | [`WithSlice`] |
 //! | Make an object from the contents of others | [`build`](GenericScope::build) |
 //! | Store a vector or a hash map that grows | [`GcVec`], [`GcMap`] |
+//! | Store a function with its captures | [`Callback`] |
+//! | Note something about each object | [`SideTable`] |
+//! | Reach globals from any scope | [`set_data`](GenericHeap::set_data) |
 //! | Set a plan, a limit or a pause target | [`Config`] |
 //! | Bound what a script can take | [`Config::max_total_bytes`], [`try_update`](GenericHeap::try_update) |
 //! | Fit a handle in a NaN | [`Gc::to_short_bits`] |
-//! | Use threads | [`SendHeap`], [`SharedHeap`] |
+//! | Use threads | [`View`], [`SendHeap`], [`SharedHeap`] |
 //!
 //! No safe program can cause undefined behaviour here. A forgotten root or a wrong `Trace` lets an
 //! object die early, and the next access is an [`AccessError`]. With `GC_CHECK_ROOTS=1`, your tests
@@ -56,6 +59,7 @@
 //! | `tracing` | A debug event with the target `gc_core` for each collection |
 //! | `arrayvec`, `hashbrown`, `indexmap`, `slotmap`, `smallvec`, `thin-vec` | `Trace` for those crates' collections |
 //! | `bytes`, `compact_str`, `smol_str`, `num-bigint` | `Trace` for their buffers, strings and numbers |
+//! | `compact_str-0_8`, `compact_str-0_9`, `hashbrown-0_14`, `hashbrown-0_15`, `hashbrown-0_16`, `num-bigint-0_4`, `smol_str-0_2` | The same for those earlier versions |
 //!
 //! The manual is in the repository's `docs` directory.
 
@@ -96,6 +100,7 @@ mod segmented;
 #[cfg(feature = "serde")]
 mod serial;
 mod sharded;
+mod side_table;
 mod sort;
 mod space;
 mod span;
@@ -107,7 +112,9 @@ mod threads;
 mod trace;
 
 pub use blocked::BlockCause;
-pub use collections::{GcMap, GcVec, LockedWeakMap, MapHasher, WeakMap, WeakMapGuard, WeakMapIter};
+pub use collections::{
+    Callback, GcMap, GcVec, LockedWeakMap, MapHasher, Rooted, WeakMap, WeakMapGuard, WeakMapIter,
+};
 pub use config::{Config, ConfigError, Plan};
 #[cfg(not(target_os = "none"))]
 pub use context::Straggler;
@@ -120,13 +127,14 @@ pub use error::{
 pub use handle::{AnyGc, Erased, Gc};
 pub use heap::{GenericHeap, GenericScope, Heap, Pinned, Scope, SendHeap, SendScope, Weak};
 #[cfg(not(target_os = "none"))]
-pub use heap::{SharedHeap, SharedScope};
+pub use heap::{SharedHeap, SharedScope, View};
 pub use object::WithSlice;
 #[doc(hidden)]
-pub use object::view::{__unsize, Unsize as __Unsize};
+pub use object::coercion::{__unsize, Unsize as __Unsize};
 pub use roots::Root;
 #[cfg(feature = "serde")]
-pub use serial::LoadError;
+pub use serial::{LoadError, Loaded};
+pub use side_table::SideTable;
 pub use stats::{Pauses, Stats};
 
 #[cfg(target_has_atomic = "64")]

@@ -98,6 +98,14 @@ pub(crate) mod sealed {
         const CROSSES_THREADS: bool = true;
     }
 
+    #[diagnostic::on_unimplemented(
+        message = "a heap or a scope cannot be used by several threads at once",
+        label = "this would share it with another thread",
+        note = "to read objects in parallel, make `let view = heap.view();` first, and use `view[gc]`",
+        note = "to allocate in parallel, use a `SharedHeap`, and open a scope on each thread"
+    )]
+    pub trait ForManyThreads {}
+
     pub trait Storable<M> {}
     pub trait Lendable<M> {}
 

@@ -11,7 +11,7 @@ use syn::spanned::Spanned;
 use syn::{Ident, Type, WherePredicate, parse_quote};
 
 use crate::bounds::{is_parameter, traced_parameters, type_arguments};
-use crate::input::{Field, Input, unwrapped};
+use crate::input::{Field, Input, Variant, unwrapped};
 
 pub(crate) fn impls(input: &Input<'_>) -> TokenStream {
     let (trace, shape) = (trace_impl(input), shape_impl(input));
@@ -28,10 +28,15 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
     let trace_named = match_fields(input, |fields| {
         fields.iter().map(|(field, value)| visit_named(input, field, value, &tracer)).collect()
     });
-    let outside_bytes = match_fields(input, |fields| {
-        let sizes = fields.iter().filter(|(field, _)| field.with.is_none()).map(
-            |(Field { ty, .. }, value)| quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::outside_bytes(#value)),
-        );
+    let outside_bytes = match_on(input, Variant::owning_fields, |fields| {
+        let sizes = fields.iter().map(|(Field { ty, weigher, .. }, value)| match weigher {
+            Some(weigher) => quote_spanned! {at(ty)=>
+                #library::__derive::weigh_with::<#ty>(#value, |field| #weigher(field))
+            },
+            None => {
+                quote_spanned!(at(ty)=> <#ty as #library::__derive::Field>::outside_bytes(#value))
+            }
+        });
         quote!(0_usize #(.saturating_add(#sizes))*)
     });
     let few = Ident::new("__few", Span::mixed_site());
@@ -48,9 +53,12 @@ fn trace_impl(input: &Input<'_>) -> TokenStream {
         Some(_) => quote!(true),
         None => holds_handles(input, field.ty),
     });
-    let may_own = input.fields().filter(|field| field.with.is_none()).map(|field| {
+    let may_own = input.variants.iter().flat_map(Variant::owning_fields).map(|field| {
         let ty = field.ty;
-        quote!(#library::__derive::Probe::<#ty>::may_own())
+        match field.weigher {
+            Some(_) => quote!(true),
+            None => quote!(#library::__derive::Probe::<#ty>::may_own()),
+        }
     });
     let is_plain = is_plain(input, &quote!(Self));
     quote! {
@@ -190,10 +198,19 @@ fn match_fields(
     input: &Input<'_>,
     body: impl Fn(&[(&Field<'_>, TokenStream)]) -> TokenStream,
 ) -> TokenStream {
+    match_on(input, |variant| variant.fields.iter().collect(), body)
+}
+
+/// Like `match_fields`, for the fields that `choose` picks from each variant.
+fn match_on<'a>(
+    input: &Input<'a>,
+    choose: for<'v> fn(&'v Variant<'a>) -> Vec<&'v Field<'a>>,
+    body: impl Fn(&[(&Field<'_>, TokenStream)]) -> TokenStream,
+) -> TokenStream {
     let library = &input.library;
     let by_reference = (!input.packed).then(|| quote!(ref));
     let arms = input.variants.iter().map(|variant| {
-        let (patterns, fields): (Vec<_>, Vec<_>) = (variant.fields.iter().enumerate())
+        let (patterns, fields): (Vec<_>, Vec<_>) = (choose(variant).into_iter().enumerate())
             .map(|(position, field @ Field { member, ty, .. })| {
                 let binding = format_ident!("__field_{position}", span = at(ty));
                 let value = if input.packed {

@@ -31,8 +31,11 @@ pub(crate) struct Variant<'a> {
     pub(crate) path: TokenStream,
     /// The variant's traced fields. Skipped ones are left out.
     pub(crate) fields: Vec<Field<'a>>,
+    /// The fields that have `outside_bytes`, whether or not they are traced.
+    pub(crate) weighed: Vec<Field<'a>>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Field<'a> {
     pub(crate) member: Member,
     /// What a snapshot calls the field.
@@ -43,15 +46,15 @@ pub(crate) struct Field<'a> {
     /// From the `with` and `mutability` attributes: the function that traces the field, and a
     /// variant of `Mutability`.
     pub(crate) with: Option<(ExprPath, Ident)>,
+    /// From the `outside_bytes` attribute: the function that weighs the field.
+    pub(crate) weigher: Option<ExprPath>,
 }
 
 impl<'a> Input<'a> {
     pub(crate) fn parse(item: &'a DeriveInput) -> Result<Self> {
         let options = Options::parse(&item.attrs, Place::Type)?;
         let variants = match &item.data {
-            Data::Struct(data) => {
-                vec![Variant { path: quote!(Self), fields: traced_fields(None, &data.fields)? }]
-            }
+            Data::Struct(data) => vec![Variant::of(None, &data.fields)?],
             Data::Enum(data) => data.variants.iter().map(Variant::parse).collect::<Result<_>>()?,
             Data::Union(data) => {
                 return Err(Error::new_spanned(
@@ -80,31 +83,38 @@ impl<'a> Input<'a> {
 impl<'a> Variant<'a> {
     fn parse(variant: &'a syn::Variant) -> Result<Self> {
         let skip = Options::parse(&variant.attrs, Place::Variant)?.skip;
-        let name = &variant.ident;
-        let fields = traced_fields(Some(name), &variant.fields)?;
-        Ok(Self { path: quote!(Self::#name), fields: if skip { Vec::new() } else { fields } })
+        let parsed = Self::of(Some(&variant.ident), &variant.fields)?;
+        Ok(if skip { Self { fields: Vec::new(), ..parsed } } else { parsed })
     }
-}
 
-fn traced_fields<'a>(variant: Option<&Ident>, fields: &'a Fields) -> Result<Vec<Field<'a>>> {
-    let mut traced = Vec::new();
-    for (field, member) in fields.iter().zip(fields.members()) {
-        let Options { skip, bound, with, mutability, .. } =
-            Options::parse(&field.attrs, Place::Field)?;
-        let ty = unwrapped(&field.ty);
-        if let (None, Some(mutability)) = (&with, &mutability) {
-            let message = "`mutability` describes a function: add `with = path`, or remove it";
-            return Err(Error::new_spanned(mutability, message));
-        }
-        let with = with.map(|with| (with, mutability.unwrap_or_else(|| parse_quote!(Outside))));
-        // A function pointer is skipped: it holds no handle, and no set of impls covers every
-        // signature.
-        if with.is_some() || !skip && !matches!(ty, Type::FnPtr(_)) {
+    fn of(variant: Option<&Ident>, fields: &'a Fields) -> Result<Self> {
+        let (mut traced, mut weighed) = (Vec::new(), Vec::new());
+        for (field, member) in fields.iter().zip(fields.members()) {
+            let Options { skip, bound, with, mutability, weigher, .. } =
+                Options::parse(&field.attrs, Place::Field)?;
+            let ty = unwrapped(&field.ty);
+            if let (None, Some(mutability)) = (&with, &mutability) {
+                let message = "`mutability` describes a function: add `with = path`, or remove it";
+                return Err(Error::new_spanned(mutability, message));
+            }
+            let with = with.map(|with| (with, mutability.unwrap_or_else(|| parse_quote!(Outside))));
+            // A function pointer is skipped: it holds no handle, and no set of impls covers every
+            // signature.
+            let is_traced = with.is_some() || !skip && !matches!(ty, Type::FnPtr(_));
             let name = field_name(variant, &member, fields.len());
-            traced.push(Field { member, name, ty, bound, with });
+            let field = Field { member, name, ty, bound, with, weigher };
+            weighed.extend(field.weigher.is_some().then(|| field.clone()));
+            traced.extend(is_traced.then_some(field));
         }
+        let path = variant.map_or_else(|| quote!(Self), |name| quote!(Self::#name));
+        Ok(Self { path, fields: traced, weighed })
     }
-    Ok(traced)
+
+    /// The fields that count toward `outside_bytes`: by their own `Trace`, or by a function.
+    pub(crate) fn owning_fields(&self) -> Vec<&Field<'a>> {
+        let by_trace = self.fields.iter().filter(|f| f.with.is_none() && f.weigher.is_none());
+        by_trace.chain(&self.weighed).collect()
+    }
 }
 
 /// `.left` or `.0` in a struct, and `.Branch.left` or `.Branch.0` in an enum. A variant that only
@@ -148,7 +158,7 @@ impl Place {
             Self::Type => r#"a type takes `bound = "…"` and `crate = "…"`"#,
             Self::Variant => "a variant takes only `skip`",
             Self::Field => {
-                r#"a field takes `skip`, `bound = "…"`, `with = path` or `mutability = …`"#
+                r#"a field takes `skip`, `bound = "…"`, `with = path`, `mutability = …` or `outside_bytes = path`"#
             }
         }
     }
@@ -162,6 +172,7 @@ struct Options {
     library: Option<Path>,
     with: Option<ExprPath>,
     mutability: Option<Ident>,
+    weigher: Option<ExprPath>,
 }
 
 impl Options {
@@ -198,6 +209,10 @@ impl Options {
             ("with", Place::Field) => {
                 self.with.replace(bare_or_quoted(option, "with = path::to::function")?).is_some()
             }
+            ("outside_bytes", Place::Field) => {
+                let path = bare_or_quoted(option, "outside_bytes = path::to::function")?;
+                self.weigher.replace(path).is_some()
+            }
             ("mutability", Place::Field) => {
                 let variant: Ident = bare_or_quoted(option, "mutability = Owned")?;
                 if !["Owned", "Cell", "Outside"].iter().any(|known| variant == known) {
@@ -208,7 +223,7 @@ impl Options {
                 }
                 self.mutability.replace(variant).is_some()
             }
-            ("skip" | "bound" | "crate" | "with" | "mutability", _) => {
+            ("skip" | "bound" | "crate" | "with" | "mutability" | "outside_bytes", _) => {
                 return Err(option.error(format!("`{name}` is misplaced: {}", place.accepted())));
             }
             _ => return Err(option.error(format!("unknown option `{name}`: {}", place.accepted()))),

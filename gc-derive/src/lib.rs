@@ -39,7 +39,8 @@ use syn::{DeriveInput, parse_macro_input};
 ///
 /// | Attribute | On | Meaning |
 /// | --- | --- | --- |
-/// | `#[trace(skip)]` | a field or variant | It is not traced and needs no `Trace`. A `Gc` in it keeps nothing alive |
+/// | `#[trace(skip)]` | a field or variant | It is not traced and needs no `Trace`. A `Gc` in it keeps nothing alive, and its memory is not counted |
+/// | `#[trace(outside_bytes = path)]` | a field | It is weighed by that `fn(&Field) -> usize`. Give it with `skip` or `with` to a field that owns memory |
 /// | `#[trace(bound = "T: Trace")]` | the type or a field | Replaces the bounds inferred for it. May be empty |
 /// | `#[trace(with = path)]` | a field | It is traced by that `fn(&Field, &mut Tracer<'_>)`, and needs no `Trace` |
 /// | `#[trace(mutability = Owned)]` | a field that has `with` | How its handles can change: a variant of `Mutability` |
@@ -48,11 +49,14 @@ use syn::{DeriveInput, parse_macro_input};
 /// # Types from other crates
 ///
 /// A field with `with` is taken to change at any time, so its object is rescanned by every young
-/// collection. If it changes only through `&mut`, say `mutability = Owned`. The memory that it owns
-/// is not counted.
+/// collection. If it changes only through `&mut`, say `mutability = Owned`.
+///
+/// The collector cannot see what a field with `skip` or `with` owns, so it may let much garbage
+/// gather before it collects. Give such a field `outside_bytes`.
 ///
 /// ```
 /// use gc_core::{Gc, Trace, Tracer};
+/// use std::io::Cursor;
 /// use std::iter::Peekable;
 ///
 /// type Words = Peekable<std::vec::IntoIter<Gc<str>>>;
@@ -61,8 +65,14 @@ use syn::{DeriveInput, parse_macro_input};
 ///     words.clone().for_each(|word| tracer.visit(&word));
 /// }
 ///
+/// fn source_bytes(source: &Cursor<String>) -> usize {
+///     source.get_ref().capacity()
+/// }
+///
 /// #[derive(Trace)]
 /// struct Parser {
+///     #[trace(skip, outside_bytes = source_bytes)]
+///     source: Cursor<String>,
 ///     #[trace(with = trace_words, mutability = Owned)]
 ///     words: Words,
 /// }

@@ -73,13 +73,20 @@ impl Format {
     /// Both formats.
     pub const ALL: [Self; 2] = [Self::Json, Self::Postcard];
 
-    /// Saves the graph of `value` in this format.
+    /// Saves the graph of `value` in this format, in version 1.
     pub fn save(self, heap: &Heap, value: &impl Serialize) -> Vec<u8> {
+        self.write(&heap.serializable(value))
+    }
+
+    /// The same in version 2.
+    pub fn archive(self, heap: &Heap, value: &impl Serialize) -> Vec<u8> {
+        self.write(&heap.archive(value))
+    }
+
+    fn write(self, graph: &impl Serialize) -> Vec<u8> {
         match self {
-            Self::Json => serde_json::to_vec(&heap.serializable(value)).expect("it can be saved"),
-            Self::Postcard => {
-                postcard::to_stdvec(&heap.serializable(value)).expect("it can be saved")
-            }
+            Self::Json => serde_json::to_vec(graph).expect("it can be saved"),
+            Self::Postcard => postcard::to_stdvec(graph).expect("it can be saved"),
         }
     }
 
@@ -110,9 +117,11 @@ pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
             assert_eq!(s.stats().live_objects, 0);
             return false;
         };
-        let saved = format.save(s, &value);
-        let again: Value = format.load(s, &saved).expect("what was saved loads");
-        assert_eq!(format.save(s, &again), saved);
+        for save in [Format::save, Format::archive] {
+            let saved = save(format, s, &value);
+            let again: Value = format.load(s, &saved).expect("what was saved loads");
+            assert_eq!(save(format, s, &again), saved);
+        }
         true
     })
 }

@@ -18,6 +18,7 @@ pages! {
     pauses: "docs/pauses.md",
     plans: "docs/plans.md",
     readme: "README.md",
+    recipes: "docs/recipes.md",
     replay: "docs/replay.md",
     rooting: "docs/rooting.md",
     saving: "docs/saving.md",

@@ -7,6 +7,8 @@ mod costs;
 pub mod maps;
 mod memory;
 mod reading;
+#[cfg(feature = "unreleased")]
+mod search;
 pub mod stalls;
 pub mod vectors;
 
@@ -43,6 +45,9 @@ pub enum Probe {
     /// under a 1 ms target, is changed, and is emptied.
     #[cfg(feature = "unreleased")]
     MapPauses,
+    /// Seconds for each node in a breadth-first search of this many, on a heap and on slotmap.
+    #[cfg(feature = "unreleased")]
+    Search(usize),
     /// The longest gap and the longest pause, in seconds, with a million of these under a 1 ms
     /// target.
     Stalls(stalls::Subject),
@@ -83,6 +88,8 @@ impl Probe {
             }
             #[cfg(feature = "unreleased")]
             Self::MapPauses => maps::pauses(plan, scale.count(1_000_000)),
+            #[cfg(feature = "unreleased")]
+            Self::Search(len) => search::costs(plan, scale.count(len), scale.count(4_000_000)),
             Self::Stalls(subject) => stalls::longest(plan, subject, scale.count(1_000_000)),
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
             Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),

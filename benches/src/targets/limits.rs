@@ -41,6 +41,9 @@ pub enum Limit {
     /// The gaps as a `GcMap` of a million handles is filled and emptied, under a 1 ms target.
     #[cfg(feature = "unreleased")]
     MapPauses,
+    /// A breadth-first search with a `SideTable`, against one on slotmap.
+    #[cfg(feature = "unreleased")]
+    Search,
 }
 
 impl Limit {
@@ -116,6 +119,15 @@ impl Limit {
                 .collect(),
             #[cfg(feature = "unreleased")]
             Self::Maps => maps(settings),
+            #[cfg(feature = "unreleased")]
+            Self::Search => [1000, 100_000, 1_000_000]
+                .into_iter()
+                .map(|len| {
+                    let [times] = settings.read([Probe::Search(len)])?;
+                    let subject = format!("a search of {len} nodes: gc-core / slotmap");
+                    Ok(Verdict::ratio(subject, times, time, AtMost(1.3)))
+                })
+                .collect(),
             #[cfg(feature = "unreleased")]
             Self::MapPauses => {
                 let [(pause, measured)] = settings.read([Probe::MapPauses])?;

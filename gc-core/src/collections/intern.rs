@@ -120,6 +120,26 @@ impl<M: Mode> GenericHeap<M> {
         }
     }
 
+    /// The interned string with this text, if there is one. It allocates nothing and roots nothing.
+    ///
+    /// A name that was never interned is in no table of names, so a lookup can stop here.
+    ///
+    /// ```
+    /// gc_core::Heap::new().scope(|s| {
+    ///     let known = s.intern("known");
+    ///     assert_eq!((s.interned("known"), s.interned("unknown")), (Some(known), None));
+    /// });
+    /// ```
+    #[inline]
+    #[track_caller]
+    #[must_use]
+    pub fn interned(&self, text: &str) -> Option<Gc<str>> {
+        match self.context.find_interned(text) {
+            Some(known) => Some(Gc::from_handle(known)),
+            None => self.context.find_interned_if_watched(text).map(Gc::from_handle),
+        }
+    }
+
     #[inline(never)]
     #[track_caller]
     fn intern_new_unrooted(&self, text: &str) -> Result<Gc<str>, AllocError> {

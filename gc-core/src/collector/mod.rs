@@ -16,6 +16,8 @@ mod cycle;
 mod drop_queue;
 mod history;
 mod mark;
+#[cfg(feature = "inspect")]
+mod numbering;
 #[cfg(not(target_os = "none"))]
 mod parallel;
 mod phase;
@@ -90,6 +92,8 @@ pub(crate) struct Collector {
     census: Census,
     account: Account,
     history: History,
+    #[cfg(feature = "inspect")]
+    pub(crate) numbering: core::cell::RefCell<numbering::Numbering>,
 
     // What the configuration has fixed.
     barrier: Barrier,
@@ -109,6 +113,8 @@ impl Collector {
             spaces: Spaces { table, blocks, stranded, memory },
             roots: RootList::default(),
             remembered: RememberedSet::default(),
+            #[cfg(feature = "inspect")]
+            numbering: Default::default(),
             finalizers: Finalizers::default(),
             interned: Interned::default(),
             phase: Phase::default(),

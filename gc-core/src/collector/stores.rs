@@ -14,6 +14,12 @@ use crate::roots::{Registration, RootKind, no_memory};
 use crate::tally::Tally;
 
 impl Collector {
+    /// Has the next young collection rescan an old object, whose barrier a view has fired.
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn remember(&mut self, object: Handle) {
+        self.remembered.0.push(object);
+    }
+
     /// Records that an edge to `target` is being stored in an old object. The heap must have one
     /// thread.
     pub(crate) fn note_store(&mut self, target: Handle, mutator: &Mutator) {

@@ -3,7 +3,7 @@
 
 use super::Context;
 use crate::checks::Use;
-use crate::error::{AccessError, AccessFault};
+use crate::error::AccessFault;
 use crate::handle::{Gc, Handle, ShortHandle};
 use crate::mutator::barrier::WrittenEntries;
 use crate::object::{Access, Flags, Header, Object};
@@ -108,13 +108,6 @@ impl Context {
     pub(super) fn access_announced(&self, handle: Handle) -> Result<Object<'_>, AccessFault> {
         let object = self.object_to(Use::Write, handle)?;
         refusal(object.header(), Access::Write).map_or(Ok(object), Err)
-    }
-
-    /// The value of `gc` by the slow path, for callers that do not know the heap's mode.
-    #[track_caller]
-    pub(crate) fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
-        let object = self.access(gc.handle(), Use::Read);
-        object.and_then(Object::cast_ref).map_err(|cause| AccessError::new(gc, cause))
     }
 
     /// Like `get`, for a caller that expects some handles to be dead, and so need not have kept it.

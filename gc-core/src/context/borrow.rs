@@ -13,7 +13,7 @@ use crate::handle::Gc;
 use crate::mode::{Exclusive, Lendable, Mode};
 use crate::mutator::Ticket;
 use crate::object::{Access, AtomicWord, Flags, Object, WORD};
-use crate::proof::{Permit, Threads};
+use crate::proof::{ManyThreads, Permit, Threads};
 use crate::tally::Tally;
 use crate::trace::{Trace, estimate};
 
@@ -380,6 +380,20 @@ impl<M: Mode> TypedContext<M> {
 }
 
 impl Context {
+    /// The value of `gc`, for callers that do not know the heap's mode.
+    #[inline]
+    #[track_caller]
+    pub(crate) fn get<T: ?Sized + 'static>(&self, gc: Gc<T>) -> Result<&T, AccessError> {
+        match self.mutator.find(gc.handle(), Access::Read, ManyThreads) {
+            // SAFETY: invariant 2: the type was checked. Invariant 3: the context stays borrowed.
+            Some((value, _)) if !self.mutator.sweeping.get() => Ok(unsafe { value.as_ref() }),
+            _ => {
+                let object = self.access(gc.handle(), Use::Read);
+                object.and_then(Object::cast_ref).map_err(|cause| AccessError::new(gc, cause))
+            }
+        }
+    }
+
     /// Puts `value` in the room that `alloc_cyclic` or loading has made for it.
     #[track_caller]
     pub(crate) fn initialise<T: Trace + 'static>(

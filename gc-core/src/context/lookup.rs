@@ -1,8 +1,7 @@
 //! Upgrading weak references, finding interned text, and listing roots. On a shared heap, these
 //! seldom need the heap's lock.
 
-use core::cell::RefCell;
-
+use super::stop::Whereabouts;
 use super::{Context, Runtime, RuntimeRef};
 use crate::checks::Use;
 use crate::collector::{NO_ROOTS, Search};
@@ -11,7 +10,9 @@ use crate::handle::Handle;
 use crate::memory::Urgency;
 use crate::mutator::Mutator;
 use crate::proof::OneThread;
-use crate::roots::{Registration, RootKind};
+use crate::roots::Registration;
+#[cfg(not(target_os = "none"))]
+use crate::roots::RootKind;
 use crate::table::Serial;
 
 impl Context {
@@ -66,12 +67,12 @@ impl Context {
     #[inline(never)]
     fn find_own_interned(
         &self,
-        runtime: &RefCell<Runtime>,
+        runtime: &Whereabouts,
         text: &str,
         alone: OneThread,
     ) -> Option<Handle> {
-        let known = runtime.try_borrow().ok().and_then(|runtime| {
-            let table = runtime.collector.intern_table()?;
+        let known = runtime.at_home.try_borrow().ok().and_then(|runtime| {
+            let table = runtime.as_ref()?.collector.intern_table()?;
             table.find_at_once(text, |handle| self.mutator.interned_text(handle, alone))
         });
         known.or_else(|| self.search_own_interned(runtime, text, alone))
@@ -80,11 +81,11 @@ impl Context {
     #[inline(never)]
     fn search_own_interned(
         &self,
-        runtime: &RefCell<Runtime>,
+        runtime: &Whereabouts,
         text: &str,
         alone: OneThread,
     ) -> Option<Handle> {
-        if let Ok(runtime) = runtime.try_borrow() {
+        if let Ok(Some(runtime)) = runtime.at_home.try_borrow().as_deref() {
             let search = runtime
                 .collector
                 .intern_table()?

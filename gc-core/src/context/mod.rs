@@ -11,6 +11,7 @@
 //! | `announce`, `edge_list`, `fix`, `lookup`, `outside`, `rooting` | The other calls |
 //! | `watch` | Telling the watcher, under stress or checking |
 //! | `stop`, `shared`, `world`, `seats`, `new_pages` | Stopping the world, and threads that come and go |
+//! | `view` | Reading from other threads |
 //! | `runtime`, `refill`, `limit` | What runs under a shared heap's lock |
 
 mod access;
@@ -35,6 +36,8 @@ mod seats;
 mod shared;
 mod slices;
 mod stop;
+#[cfg(not(target_os = "none"))]
+mod view;
 mod watch;
 #[cfg(not(target_os = "none"))]
 mod world;
@@ -51,6 +54,8 @@ pub(crate) use runtime::Runtime;
 #[cfg(not(target_os = "none"))]
 use shared::Membership;
 pub(crate) use stop::TypedContext;
+#[cfg(not(target_os = "none"))]
+pub(crate) use view::Viewer;
 pub(crate) use watch::{for_call_at, for_caller};
 #[cfg(not(target_os = "none"))]
 pub use world::Straggler;
@@ -131,11 +136,17 @@ impl Context {
         let mut locked;
         call(match &self.runtime {
             RuntimeRef::Own(runtime, _) => {
-                own = runtime.try_borrow_mut().expect(
-                    "a Trace used its own heap while the heap was being verified or inspected: \
-                     a Trace must only report handles",
-                );
-                &mut own
+                own = runtime.borrow_at_home();
+                match &mut *own {
+                    Some(runtime) => runtime,
+                    #[cfg(not(target_os = "none"))]
+                    None => {
+                        locked = runtime.lock_shared_out();
+                        &mut locked.runtime
+                    }
+                    #[cfg(target_os = "none")]
+                    None => unreachable!("there are no views"),
+                }
             }
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(member) => {
@@ -143,6 +154,26 @@ impl Context {
                 &mut locked.runtime
             }
         })
+    }
+
+    /// Fires the barriers that a vector's open item and the views have left armed.
+    pub(crate) fn catch_up_on_barriers(&self) {
+        self.remember_open_item();
+        #[cfg(not(target_os = "none"))]
+        if let RuntimeRef::Own(own, _) = &self.runtime {
+            own.shared_out.get().inspect(|shared_out| shared_out.fire_barriers(self));
+        }
+    }
+
+    /// Takes back a runtime that views have shared out. The mutable borrow shows that they are gone.
+    #[inline]
+    fn end_views(&mut self) {
+        #[cfg(not(target_os = "none"))]
+        if let RuntimeRef::Own(own, _) = &mut self.runtime
+            && let Some(shared_out) = own.shared_out.take()
+        {
+            shared_out.take_back(self);
+        }
     }
 
     pub(crate) fn stats(&self) -> Stats {

@@ -75,7 +75,10 @@ impl Replacement {
         if self.is_done {
             return Ok(());
         }
-        runtime.flush_counters(program.own());
+        // Only a total limit needs the account to be up to date before each one.
+        if runtime.config.total_limit.is_some() {
+            runtime.flush_counters(program.own());
+        }
         let spaces = runtime.collector.spaces_mut();
         spaces.memory.make_room_outside(self.weight())?;
         let growth = Tally { bytes: (self.replace)(spaces, program)?, ..self.owned };
@@ -101,6 +104,7 @@ impl Context {
         all: &mut Vec<Replacement>,
     ) -> Result<(), AllocError> {
         let mut apply_all = |runtime: &mut Runtime, program: &Program<'_>| -> Result<(), Failure> {
+            runtime.flush_counters(program.own());
             let applied = all.iter_mut().try_for_each(|each| each.apply(runtime, program));
             runtime.flush_counters(program.own());
             runtime.sync(program.own());

@@ -147,7 +147,8 @@ impl Runtime {
             };
             if grown.is_err() {
                 table.offer_every_free_slot();
-            } else if let (PageKind::Thin, Some(alone)) = (kind, self.alone) {
+            } else if let (PageKind::Thin, Some(alone), false) = (kind, self.alone, self.is_viewed)
+            {
                 grow_flat_table_alone(mutator, table, memory, alone);
             }
             if !cache.claim(kind, batch, table)? {

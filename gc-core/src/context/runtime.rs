@@ -2,6 +2,8 @@
 //! lock.
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
+use core::any::TypeId;
 use core::panic::Location;
 use core::time::Duration;
 
@@ -9,10 +11,12 @@ use crate::checks::{self, Site, Watch};
 use crate::collector::{Blocked, Collector, Outcome, Phase, Program, Team};
 use crate::config::Config;
 use crate::error::VerifyError;
+use crate::handle::Erased;
 use crate::mutator::Mutator;
 use crate::pacing::{BATCH_BYTES, Effort, Pacer, Reason, Work};
 use crate::plan::{self, ActivePlan, Pause};
 use crate::proof::{OneThread, Stopped};
+use crate::roots::Root;
 use crate::table::PAGE_LEN;
 
 pub(crate) struct Runtime {
@@ -22,6 +26,10 @@ pub(crate) struct Runtime {
     pub(super) plan: ActivePlan,
     /// The proof that the heap has one thread, or `None` if it is shared.
     pub(super) alone: Option<OneThread>,
+    /// Views may be reading a heap that otherwise has one thread.
+    pub(super) is_viewed: bool,
+    /// The heap's own data, by type.
+    pub(crate) data: Vec<(TypeId, Root<Erased>)>,
     /// `Some` under stress or checking.
     pub(super) watcher: Option<Box<dyn Watch>>,
     /// The call that stopped the world last.
@@ -41,6 +49,8 @@ impl Runtime {
             collector: Collector::new(plan::memory_for(&config), &config, team),
             plan: ActivePlan::new(config.plan),
             call: Location::caller(),
+            is_viewed: false,
+            data: Vec::new(),
             config,
             alone,
         }
@@ -48,7 +58,7 @@ impl Runtime {
 
     /// Whether the next safepoint has anything to do. Under checking, each one is a checkpoint.
     pub(super) fn is_due(&self) -> bool {
-        self.config.checks_roots || self.due().is_some()
+        self.config.checks_roots || self.is_viewed || self.due().is_some()
     }
 
     fn due(&self) -> Option<Work> {

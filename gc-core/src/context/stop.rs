@@ -8,15 +8,19 @@
 use alloc::boxed::Box;
 #[cfg(feature = "serde")]
 use core::any::TypeId;
-use core::cell::{Cell, RefCell};
+#[cfg(not(target_os = "none"))]
+use core::cell::OnceCell;
+use core::cell::{Cell, RefCell, RefMut};
 use core::mem::ManuallyDrop;
 use core::ops::{Deref, DerefMut};
 use core::{mem, slice};
 
+#[cfg(not(target_os = "none"))]
+use super::view::SharedOut;
 use super::{Context, Runtime, RuntimeRef, Settings};
 use crate::collector::{ExtraRoots, Program, Team};
 use crate::config::Config;
-use crate::mode::Exclusive;
+use crate::mode::{Exclusive, sealed};
 use crate::mutator::Mutator;
 use crate::platform::unwind::Panics;
 use crate::proof::{InMode, OneThread, Stopped};
@@ -56,6 +60,10 @@ impl<M> TypedContext<M> {
     }
 }
 
+// SAFETY: no type has that trait, and no other crate can name it. The impl only has the compiler
+// give one error with our advice, in place of one for each cell inside a context.
+unsafe impl<M: sealed::ForManyThreads> Sync for TypedContext<M> {}
+
 impl<M> Deref for TypedContext<M> {
     type Target = Context;
 
@@ -89,18 +97,23 @@ impl Context {
     /// Loading cannot state the bound `Storable`, so a heap that crosses threads takes only the
     /// types that it has been given before.
     #[cfg(feature = "serde")]
+    #[inline]
     pub(crate) fn permit_if_known<T: ?Sized + 'static>(&self) -> Option<Permit<T, ManyThreads>> {
-        macro_rules! ids {
-            ($($ty:ty),+) => { [$(TypeId::of::<$ty>()),+] };
-        }
-        let id = TypeId::of::<T>();
-        let is_known = !self.settings.crosses_threads
-            || ids!(bool, char, f32, f64, String, (), isize, usize).contains(&id)
-            || ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128).contains(&id)
-            || self.with(|runtime| runtime.collector.table().slots.types.knows(id));
+        let is_known = !self.settings.crosses_threads || self.knows(TypeId::of::<T>());
         // SAFETY: invariant 5: a `Heap` holds anything, and any heap holds those plain types. A
         // type has a number only if it came with a permit.
         is_known.then(|| unsafe { Permit::assume(ManyThreads) })
+    }
+
+    /// Whether a type is plain, or has a number in this heap.
+    #[cfg(feature = "serde")]
+    fn knows(&self, id: TypeId) -> bool {
+        macro_rules! ids {
+            ($($ty:ty),+) => { [$(TypeId::of::<$ty>()),+] };
+        }
+        ids!(bool, char, f32, f64, String, (), isize, usize).contains(&id)
+            || ids!(i8, i16, i32, i64, i128, u8, u16, u32, u64, u128).contains(&id)
+            || self.with(|runtime| runtime.collector.table().slots.types.knows(id))
     }
 
     /// Stops the world, and runs `work`. Other threads may collect first. A panic from user code
@@ -128,6 +141,7 @@ impl Context {
         work: Pause<'_>,
     ) -> bool {
         self.mutator.cache.assert_no_room_is_held();
+        self.end_views();
         self.remember_open_item();
         self.mutator.loans.settle();
         self.mutator.epoch = self.mutator.epoch.next();
@@ -161,6 +175,7 @@ impl Context {
 
     /// Runs a batch of paced destructors, if any are waiting. Only a heap with one thread has them.
     pub(super) fn run_destructor_batch(&mut self) {
+        self.end_views();
         #[cfg_attr(
             target_os = "none",
             expect(irrefutable_let_patterns, reason = "no heap is shared there")
@@ -201,28 +216,64 @@ impl Drop for Context {
 
 /// The runtime of a heap with one thread. With a plain `Box`, the compiler would repeat the code
 /// that drops a runtime wherever a heap is dropped, for several KiB each time.
-pub(super) struct OwnRuntime(ManuallyDrop<Box<RefCell<Runtime>>>);
+pub(super) struct OwnRuntime(ManuallyDrop<Box<Whereabouts>>);
+
+/// The runtime is in exactly one of these places.
+pub(super) struct Whereabouts {
+    pub(super) at_home: RefCell<Option<Runtime>>,
+    /// See [`view`](super::view).
+    #[cfg(not(target_os = "none"))]
+    pub(super) shared_out: OnceCell<Box<dyn SharedOut>>,
+}
 
 impl OwnRuntime {
     /// The box is allocated first, so that there is no runtime to drop if that fails.
     #[inline(never)]
     fn new(config: Config, alone: OneThread, team: Option<Box<dyn Team>>) -> Self {
         let place = Box::new_uninit();
-        let runtime = RefCell::new(Runtime::new(config, Some(alone), team));
-        Self(ManuallyDrop::new(Box::write(place, runtime)))
+        let whereabouts = Whereabouts {
+            at_home: RefCell::new(Some(Runtime::new(config, Some(alone), team))),
+            #[cfg(not(target_os = "none"))]
+            shared_out: OnceCell::new(),
+        };
+        Self(ManuallyDrop::new(Box::write(place, whereabouts)))
     }
 
     fn get_mut(&mut self) -> &mut Runtime {
-        self.0.get_mut()
+        self.0.at_home.get_mut().as_mut().expect("the views have been ended")
+    }
+}
+
+impl Whereabouts {
+    #[inline(always)]
+    pub(super) fn borrow_at_home(&self) -> RefMut<'_, Option<Runtime>> {
+        self.at_home.try_borrow_mut().expect(
+            "a Trace used its own heap while the heap was being verified or inspected: a Trace \
+             must only report handles",
+        )
+    }
+
+    #[cfg(not(target_os = "none"))]
+    #[cold]
+    #[inline(never)]
+    pub(super) fn lock_shared_out(&self) -> super::world::Locked<'_> {
+        self.shared_out.get().expect("the runtime is not at home").lock()
     }
 }
 
 impl Deref for OwnRuntime {
-    type Target = RefCell<Runtime>;
+    type Target = Whereabouts;
 
     #[inline(always)]
-    fn deref(&self) -> &RefCell<Runtime> {
+    fn deref(&self) -> &Whereabouts {
         &self.0
+    }
+}
+
+impl DerefMut for OwnRuntime {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Whereabouts {
+        &mut self.0
     }
 }
 

@@ -107,12 +107,7 @@ impl Context {
     #[cold]
     #[inline(never)]
     pub(super) fn fate_of(&self, handle: Handle) -> Fate {
-        self.with(|Runtime { collector, watcher, .. }| {
-            let origin = collector.table().origin(handle);
-            let Some(watcher) = watcher else { return Fate::Unrecorded(origin) };
-            let history = watcher.history(handle).map(String::into_boxed_str);
-            history.map_or(Fate::Forgotten(origin), Fate::Recorded)
-        })
+        self.with(|runtime| runtime.fate_of(handle))
     }
 
     pub(crate) fn vouch_for(&self, id: TypeId) {
@@ -121,7 +116,7 @@ impl Context {
 }
 
 #[track_caller]
-fn raise(mistake: Option<String>) {
+pub(super) fn raise(mistake: Option<String>) {
     // A second panic would abort, and is most likely a consequence of the first.
     if let Some(report) = mistake.filter(|_| !unwind::is_unwinding()) {
         panic!("{report}");
@@ -129,7 +124,14 @@ fn raise(mistake: Option<String>) {
 }
 
 impl Runtime {
-    fn take_mistake(&mut self) -> Option<String> {
+    pub(super) fn fate_of(&self, handle: Handle) -> Fate {
+        let origin = self.collector.table().origin(handle);
+        let Some(watcher) = &self.watcher else { return Fate::Unrecorded(origin) };
+        let history = watcher.history(handle).map(String::into_boxed_str);
+        history.map_or(Fate::Forgotten(origin), Fate::Recorded)
+    }
+
+    pub(super) fn take_mistake(&mut self) -> Option<String> {
         self.watcher.as_mut()?.take_mistake()
     }
 

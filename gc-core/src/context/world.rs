@@ -56,6 +56,18 @@ pub(crate) struct State {
 }
 
 impl State {
+    pub(super) fn new(runtime: Runtime) -> Self {
+        Self {
+            runtime: Box::new(runtime),
+            seats: Seats::default(),
+            stop_requested_at: None,
+            waiting: 0,
+            overdue: 0,
+            worst_straggler: None,
+            last_stop_gave_up: false,
+        }
+    }
+
     /// The threads that a stop is waiting for.
     pub(crate) fn stragglers(&self) -> Vec<Straggler> {
         let Some(delay) = self.stop_requested_at.map(|since| since.elapsed().unwrap_or_default())
@@ -122,15 +134,7 @@ pub(crate) type Locked<'a> = MutexGuard<'a, State>;
 impl World {
     pub(super) fn new(runtime: Runtime, gang: Arc<Gang>) -> Self {
         let checks_roots = runtime.config.checks_roots;
-        let state = State {
-            runtime: Box::new(runtime),
-            seats: Seats::default(),
-            stop_requested_at: None,
-            waiting: 0,
-            overdue: 0,
-            worst_straggler: None,
-            last_stop_gave_up: false,
-        };
+        let state = State::new(runtime);
         Self {
             stop_requested: OwnCacheLine(AtomicBool::new(checks_roots)),
             checks_roots,

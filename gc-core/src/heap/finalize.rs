@@ -86,8 +86,8 @@ impl<M: Mode> GenericHeap<M> {
     pub fn take_finalized<T: ?Sized + 'static>(&self) -> Option<Root<T>> {
         let root =
             self.context.with(|runtime| runtime.collector.take_finalized(TypeId::of::<T>()))?;
-        self.context.note(Use::Find, root.handle());
-        self.context.note(Use::Root, root.handle());
+        self.context.note(Use::Find, *root.handle());
+        self.context.note(Use::Root, *root.handle());
         Some(Root::new(root))
     }
 }

@@ -12,6 +12,7 @@ mod lend;
 mod unrooted;
 mod weak;
 
+mod data;
 mod finalize;
 mod pin;
 
@@ -21,6 +22,8 @@ mod status;
 mod natives;
 #[cfg(not(target_os = "none"))]
 mod shared;
+#[cfg(not(target_os = "none"))]
+mod view;
 
 use core::fmt;
 
@@ -32,6 +35,8 @@ pub use pin::Pinned;
 pub use scope::{GenericScope, Scope, SendScope};
 #[cfg(not(target_os = "none"))]
 pub use shared::{SharedHeap, SharedScope};
+#[cfg(not(target_os = "none"))]
+pub use view::View;
 pub use weak::Weak;
 
 use crate::context::{HasContext, TypedContext};
@@ -111,12 +116,15 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// | Allocate a slice, unrooted | [`alloc_slice_unrooted`], [`try_alloc_slice_unrooted`], [`alloc_with_slice_unrooted`], [`try_alloc_with_slice_unrooted`] |
 /// | Allocate a collection, unrooted | [`alloc_vec_unrooted`], [`try_alloc_vec_unrooted`], [`alloc_weak_map_unrooted`], [`try_alloc_weak_map_unrooted`] |
 /// | Allocate a map, unrooted | [`alloc_map_unrooted`], [`try_alloc_map_unrooted`], [`alloc_map_with_hasher_unrooted`], [`try_alloc_map_with_hasher_unrooted`] |
+/// | Look up interned text | [`interned`] |
+/// | Keep the heap's own data | [`set_data`], [`try_set_data`], [`data`], [`data_mut`], [`remove_data`] |
 /// | Refer to an object weakly | [`downgrade`], [`try_downgrade`], [`upgrade`] |
 /// | Finalize an object | [`register_finalizer`], [`try_register_finalizer`], [`cancel_finalizer`], [`take_finalized`] |
 /// | Fix an object's address | [`pin`], [`try_pin`] |
 /// | Grow a buffer under a limit | [`try_update`], [`try_update_with`] |
 /// | Count outside memory | [`try_reserve_outside_bytes`], [`try_reserve_outside_bytes_with`], [`report_outside_bytes`] |
 /// | Query and check the heap | [`plan`], [`stats`], [`verify`], [`vouch_for`] |
+#[cfg_attr(not(target_os = "none"), doc = "| Read from other threads | [`view`](Self::view) |")]
 #[cfg_attr(not(target_os = "none"), doc = "| Print objects | [`debug`](Self::debug) |")]
 #[cfg_attr(
     feature = "inspect",
@@ -128,7 +136,7 @@ pub type SendHeap = GenericHeap<Sendable>;
 )]
 #[cfg_attr(
     feature = "serde",
-    doc = "| Save and load a graph | [`serializable`](Self::serializable), [`allow_loading`](Self::allow_loading), [`try_allow_loading`](Self::try_allow_loading) |"
+    doc = "| Save and load a graph | [`archive`](Self::archive), [`serializable`](Self::serializable), [`allow_loading`](Self::allow_loading), [`try_allow_loading`](Self::try_allow_loading) |"
 )]
 ///
 /// [`alloc_map_unrooted`]: Self::alloc_map_unrooted
@@ -145,6 +153,8 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`collect_young`]: Self::collect_young
 /// [`collect_young_with`]: Self::collect_young_with
 /// [`contains`]: Self::contains
+/// [`data`]: Self::data
+/// [`data_mut`]: Self::data_mut
 /// [`downcast`]: Self::downcast
 /// [`downcast_map`]: Self::downcast_map
 /// [`downcast_vec`]: Self::downcast_vec
@@ -156,12 +166,15 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`idle`]: Self::idle
 /// [`idle_with`]: Self::idle_with
 /// [`intern_unrooted`]: Self::intern_unrooted
+/// [`interned`]: Self::interned
 /// [`pin`]: Self::pin
 /// [`plan`]: Self::plan
 /// [`register_finalizer`]: Self::register_finalizer
+/// [`remove_data`]: Self::remove_data
 /// [`report_outside_bytes`]: Self::report_outside_bytes
 /// [`resolve_short_bits`]: Self::resolve_short_bits
 /// [`safepoint`]: Self::safepoint
+/// [`set_data`]: Self::set_data
 /// [`stats`]: Self::stats
 /// [`step`]: Self::step
 /// [`step_with`]: Self::step_with
@@ -187,6 +200,7 @@ pub type SendHeap = GenericHeap<Sendable>;
 /// [`try_reserve_outside_bytes`]: Self::try_reserve_outside_bytes
 /// [`try_reserve_outside_bytes_with`]: Self::try_reserve_outside_bytes_with
 /// [`try_root`]: Self::try_root
+/// [`try_set_data`]: Self::try_set_data
 /// [`try_update`]: Self::try_update
 /// [`try_update_with`]: Self::try_update_with
 /// [`try_with_mut`]: Self::try_with_mut

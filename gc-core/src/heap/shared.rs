@@ -9,9 +9,11 @@ use super::{GenericHeap, GenericScope};
 use crate::collector::NO_ROOTS;
 use crate::config::{Config, ConfigError, Plan, Sharing};
 use crate::context::{Settings, State, Straggler, TypedContext, World, for_call_at};
-use crate::error::{OrPanic, VerifyError};
+use crate::error::{AllocError, OrPanic, VerifyError};
 use crate::mode::{Mode, Shared};
+use crate::roots::Root;
 use crate::stats::Stats;
+use crate::trace::Trace;
 
 /// One thread's visit to a [`SharedHeap`]. Its methods are on [`GenericScope`].
 /// See [`SharedHeap`] for an example.
@@ -128,6 +130,45 @@ impl SharedHeap {
         TypedContext::visit(&self.world, self.settings, |context| {
             body(GenericScope::of(GenericHeap::visiting(context)))
         })
+    }
+
+    /// Allocates an object and roots it, as [`GenericHeap::alloc_root`] does.
+    ///
+    /// # Panics
+    ///
+    /// As for [`GenericScope::alloc`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let heap = gc_core::SharedHeap::new();
+    /// let seven = heap.alloc_root(7);
+    /// assert_eq!(heap.scope(|s| s[&seven]), 7);
+    /// ```
+    #[track_caller]
+    pub fn alloc_root<T: Trace + Send + Sync + 'static>(&self, value: T) -> Root<T> {
+        self.try_alloc_root(value).or_panic()
+    }
+
+    /// [`alloc_root`](Self::alloc_root), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// As for [`GenericScope::try_alloc`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert!(gc_core::SharedHeap::new().try_alloc_root('x').is_ok());
+    /// ```
+    #[track_caller]
+    pub fn try_alloc_root<T: Trace + Send + Sync + 'static>(
+        &self,
+        value: T,
+    ) -> Result<Root<T>, AllocError<T>> {
+        let site = Location::caller();
+        let root = self.scope(|s| for_call_at(site, s, |s| s.try_alloc_root(value)))?;
+        Ok(root.made_by_caller())
     }
 
     /// Stops the world, and does as [`GenericHeap::collect`]. See [`SharedHeap`] for an example.

@@ -9,7 +9,7 @@ use crate::context::Context;
 use crate::error::{AccessError, OrPanic};
 use crate::handle::{Gc, Handle};
 use crate::mode::Mode;
-use crate::object::view::Unsize;
+use crate::object::coercion::Unsize;
 use crate::table::Serial;
 use crate::trace::{Mutability, Trace, Tracer};
 

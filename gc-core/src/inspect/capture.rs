@@ -48,7 +48,7 @@ pub(super) fn capture(
 }
 
 fn list_objects(collector: &Collector) -> Snapshot {
-    let table = collector.table();
+    let (table, mut numbering) = (collector.table(), collector.numbering.borrow_mut());
     let (mut nodes, mut ids) = (Vec::new(), vec![None; table.groups.len() * GROUP_LEN]);
     nodes.reserve(table.groups.iter().map(|group| group.used().count_ones() as usize).sum());
     for index in table.indices(Group::used) {
@@ -58,7 +58,8 @@ fn list_objects(collector: &Collector) -> Snapshot {
             ids[index.0 as usize] = Some(Id(nodes.len() as u32));
             nodes.push(Node {
                 handle,
-                type_name: object.type_name(),
+                number: numbering.number(handle),
+                descriptor: object.descriptor(),
                 address: object.address(),
                 bytes: object.footprint(),
                 outside_bytes: 0,

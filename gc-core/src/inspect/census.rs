@@ -6,7 +6,7 @@ use std::fmt;
 
 use super::{ObjectInfo, Snapshot};
 
-/// Objects counted by type. It prints as a table.
+/// Objects counted by type. Two types that share a name have a row each. It prints as a table.
 ///
 /// ```
 /// let heap = gc_core::Heap::new();
@@ -77,13 +77,16 @@ impl Census {
 /// ```
 impl<'a> FromIterator<ObjectInfo<'a>> for Census {
     fn from_iter<I: IntoIterator<Item = ObjectInfo<'a>>>(objects: I) -> Self {
-        let mut counts = HashMap::new();
+        // Two types may have one name, if they come from two versions of a crate or from two blocks.
+        let (mut types, mut positions) = (Vec::new(), HashMap::new());
         for object in objects {
-            let count =
-                counts.entry(object.type_name()).or_insert_with_key(|&name| TypeCount::none(name));
-            count.add(1, object.bytes(), object.outside_bytes());
+            let position =
+                *positions.entry(object.node().descriptor.type_id).or_insert_with(|| {
+                    types.push(TypeCount::none(object.type_name()));
+                    types.len() - 1
+                });
+            types[position].add(1, object.bytes(), object.outside_bytes());
         }
-        let mut types: Vec<TypeCount> = counts.into_values().collect();
         types.sort_by_key(|t| (Reverse(t.bytes.saturating_add(t.outside_bytes)), t.type_name));
         Self { types }
     }

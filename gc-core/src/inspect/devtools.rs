@@ -34,10 +34,7 @@ const NODE_TYPES: [&str; 13] = [
 const EDGE_TYPES: [&str; 7] =
     ["context", "element", "property", "internal", "hidden", "shortcut", "weak"];
 /// Ids below twice this number are reserved for the nodes that come before the objects.
-const RESERVED_IDS: usize = 8;
-/// Ids are computed as if the handle table had at least this many slots. So an object keeps its id
-/// while the table grows, and two files can be compared.
-const USUAL_TABLE: usize = 1 << 23;
+const RESERVED_IDS: u32 = 8;
 
 /// Positions in [`NODE_TYPES`].
 #[derive(Clone, Copy)]
@@ -221,14 +218,9 @@ impl<'a> Export<'a> {
         self.add_edge(EdgeType::Internal, name, self.position(value));
     }
 
-    /// An odd number that identifies the object in every snapshot. The developer tools allow 32
-    /// bits, so the number is the slot's index with as much of the stamp as fits.
+    /// An odd number that identifies the object in every snapshot of its heap.
     fn stable_id(&self, id: Id) -> u32 {
-        let handle = self.snapshot.node(id).handle;
-        let table = (self.snapshot.ids.len() + RESERVED_IDS).next_power_of_two().max(USUAL_TABLE);
-        let number = (handle.stamp().0).wrapping_mul(table as u32)
-            | (handle.index().0 + RESERVED_IDS as u32);
-        number << 1 | 1
+        self.snapshot.node(id).number.wrapping_add(RESERVED_IDS) << 1 | 1
     }
 
     fn position(&self, id: Id) -> usize {

@@ -59,7 +59,7 @@ impl<'a> ObjectInfo<'a> {
     /// The object's type, as [`std::any::type_name`] gives it.
     #[must_use]
     pub fn type_name(self) -> &'static str {
-        self.node().type_name
+        self.node().descriptor.name()
     }
 
     /// The object's size with its header, as [`Stats::live_bytes`](crate::Stats::live_bytes) counts

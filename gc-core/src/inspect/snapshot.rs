@@ -16,7 +16,9 @@ pub(super) struct Id(pub(super) u32);
 #[derive(Clone)]
 pub(super) struct Node {
     pub(super) handle: Handle,
-    pub(super) type_name: &'static str,
+    /// The object's number in every snapshot of its heap.
+    pub(super) number: u32,
+    pub(super) descriptor: &'static crate::object::Descriptor,
     pub(super) address: usize,
     pub(super) bytes: usize,
     pub(super) outside_bytes: usize,

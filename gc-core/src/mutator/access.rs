@@ -149,6 +149,68 @@ impl Mutator {
     }
 }
 
+/// A view's copies of the flat table, the directory and the types. They may lack the newest pages
+/// and types, and stay valid while the mutator is borrowed: what has been outgrown is kept, and the
+/// flat table does not move while there are views.
+#[cfg(not(target_os = "none"))]
+#[derive(Clone, Copy)]
+pub(crate) struct Reader<'h> {
+    flat: crate::table::FlatRef,
+    directory: crate::table::DirectoryRef,
+    types: crate::object::TypeRows,
+    mutator: core::marker::PhantomData<&'h ()>,
+}
+
+// SAFETY: invariant 7: a reader makes only atomic loads of the table, and its caller gives out only
+// values that are `Sync`.
+#[cfg(not(target_os = "none"))]
+unsafe impl Sync for Reader<'_> {}
+
+#[cfg(not(target_os = "none"))]
+impl Mutator {
+    /// Unless the heap is shared, its runtime must have been shared out.
+    pub(crate) fn reader(&self) -> Reader<'_> {
+        let (flat, directory, types) = (self.flat.get(), self.directory.get(), self.types.get());
+        Reader { flat, directory, types, mutator: core::marker::PhantomData }
+    }
+}
+
+/// These are the mutator's own lookups, for any thread.
+#[cfg(not(target_os = "none"))]
+impl<'h> Reader<'h> {
+    #[inline(always)]
+    fn header_of(self, handle: Handle) -> Option<(NonNull<AtomicWord>, Header)> {
+        // SAFETY: invariants 1 and 7: the copies are valid, and a slot leads to a header.
+        let (at, header) = unsafe {
+            match self.flat.target(handle.index(), ManyThreads) {
+                Some(at) => (at, at.as_ref().load().header()),
+                None => self.directory.header(handle.index(), ManyThreads)?,
+            }
+        };
+        (header.stamp() == handle.stamp()).then_some((at, header))
+    }
+
+    #[inline(always)]
+    pub(crate) fn find<T: Sync + ?Sized + 'static>(self, handle: Handle) -> Option<&'h T> {
+        let (at, header) = self.header_of(handle)?;
+        // SAFETY: invariant 2: the type is checked. Invariant 3: the mutator stays borrowed.
+        // Invariant 7: a `T` may be read on any thread.
+        unsafe { Some(Object::admit(at, header, Access::Read, self.types, ManyThreads)?.as_ref()) }
+    }
+
+    pub(crate) fn resolve(self, handle: Handle) -> Option<Object<'h>> {
+        let (at, header) = self.header_of(handle).filter(|(_, header)| header.is_live())?;
+        // SAFETY: invariants 2 and 3, as in `Mutator::resolve`.
+        unsafe { Object::new(at, header, self.types, ManyThreads) }
+    }
+
+    /// Like `resolve`, but through this heap's `table`, whose lock is held.
+    pub(crate) fn resolve_in(self, table: &Table, handle: Handle) -> Option<Object<'h>> {
+        // SAFETY: invariant 3, as in `Mutator::resolve_in`.
+        table.slots.resolve(handle).map(|object| unsafe { object.with_lifetime() })
+    }
+}
+
 /// Grows the flat table between collections, if it should grow. A reference to an object stays
 /// valid, since the flat table holds only forwarding words.
 pub(crate) fn grow_flat_table_alone(

@@ -18,6 +18,8 @@ mod unfinished;
 use ::alloc::boxed::Box;
 use core::cell::{Cell, RefCell};
 
+#[cfg(not(target_os = "none"))]
+pub(crate) use access::Reader;
 pub(crate) use access::{Epoch, grow_flat_table_alone, resize_flat_table};
 pub(crate) use alloc::{AllocRequest, Rooting, Search};
 use barrier::BarrierLog;

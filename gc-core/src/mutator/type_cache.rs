@@ -25,9 +25,11 @@ pub(crate) struct TypeCache {
     descriptors: [Cell<&'static Descriptor>; LINES + PROBES],
     headers: [Cell<Header>; LINES + PROBES],
     stamp: Cell<Stamp>,
-    /// A blind mutator uses only the lines beyond `LINES`, which are no type's home. So each of its
-    /// allocations misses on the fast path.
     pub(super) is_blind: bool,
+    /// While views may be reading the heap, this is set. A cache that is blind or diverted uses only
+    /// the lines beyond `LINES`, which are no type's home. So each allocation misses on the fast
+    /// path.
+    is_diverted: Cell<bool>,
 }
 
 impl Default for TypeCache {
@@ -37,6 +39,7 @@ impl Default for TypeCache {
             headers: [const { Cell::new(Header::FREE) }; LINES + PROBES],
             stamp: Cell::default(),
             is_blind: false,
+            is_diverted: Cell::new(false),
         }
     }
 }
@@ -79,6 +82,12 @@ impl TypeCache {
         Some(self.headers[home].get())
     }
 
+    #[cfg(not(target_os = "none"))]
+    pub(crate) fn set_diverted(&self, is_diverted: bool) {
+        self.is_diverted.set(is_diverted);
+        self.descriptors.iter().for_each(|line| line.set(&VACANT));
+    }
+
     /// The stamp of the young objects.
     pub(super) fn stamp(&self) -> Stamp {
         self.stamp.get()
@@ -108,7 +117,8 @@ impl TypeCache {
 
     /// The lines in which a type may be, from the best.
     fn lines_of(&self, id: TypeId) -> impl Iterator<Item = usize> {
-        let (first, home) = if self.is_blind { (LINES, 0) } else { (0, home_of(id)) };
+        let avoids_homes = self.is_blind || self.is_diverted.get();
+        let (first, home) = if avoids_homes { (LINES, 0) } else { (0, home_of(id)) };
         (home..home + PROBES).map(move |line| first + line % LINES)
     }
 }

@@ -75,8 +75,11 @@ impl Mutator {
         let mut slice = Unfinished::new(self, room, len, Rooting::Unrooted);
         // With one thread, the iterator could verify the heap or move its flat table. So the filler
         // is published at once, and the slot is not touched again.
-        if let Some(alone) = alone {
-            slice.publish_filler(alone);
+        match (alone, search) {
+            (Some(alone), Search::Current) => slice.publish_filler(alone),
+            // Only this path can be taken while views are reading the table.
+            (Some(_), Search::Cache) => slice.publish_filler(ManyThreads),
+            (None, _) => {}
         }
         Some(slice)
     }
@@ -196,14 +199,13 @@ impl<'m, S: Tailed + ?Sized> Unfinished<'m, S> {
         let slice = ManuallyDrop::new(self);
         let room = &slice.room;
         // SAFETY: invariant 2: the value is whole before the header says what it is. If the filler
-        // is visible, no other thread can be reading it, and its slot already leads here.
+        // is visible, its slot already leads here, and a view can be reading only its header.
         unsafe {
             room.cell.add(PREFIX).cast().write(head);
             room.cell.add(WORD).cast().write(slice.len);
             if slice.is_visible {
-                room.cell
-                    .cast()
-                    .write(AtomicWord::new(room.header.changed(Flags::NONE, flags).into()));
+                let header = room.header.changed(Flags::NONE, flags).into();
+                room.cell.cast::<AtomicWord>().as_ref().write(header, ManyThreads);
             } else {
                 room.publish(room.cell.cast(), room.header, flags, threads);
             }

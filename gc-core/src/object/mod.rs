@@ -9,6 +9,7 @@
 //! space whose padding is zero can be walked.
 #![allow(unsafe_code)]
 
+pub(crate) mod coercion;
 mod contents;
 mod descriptor;
 mod gather;
@@ -16,7 +17,6 @@ mod header;
 mod part;
 mod size_class;
 mod types;
-pub(crate) mod view;
 mod with_slice;
 
 use core::any::TypeId;
@@ -393,8 +393,8 @@ impl<'a> Object<'a> {
             return Err(AccessFault::Borrowed);
         }
         // SAFETY: invariant 6: the header has just shown that no `&mut` to the value is out.
-        let viewed = || unsafe { view::get(self) }.map(NonNull::from);
-        self.exactly().or_else(viewed).ok_or_else(|| self.mismatch())
+        let coerced = || unsafe { coercion::get(self) }.map(NonNull::from);
+        self.exactly().or_else(coerced).ok_or_else(|| self.mismatch())
     }
 
     /// Like `cast`, but returns a reference.
@@ -407,7 +407,7 @@ impl<'a> Object<'a> {
     /// through it.
     pub(crate) fn cast_raw<T: ?Sized + 'static>(self) -> Result<*mut T, AccessFault> {
         let exact = self.exactly().map(NonNull::as_ptr);
-        exact.or_else(|| view::get_raw(self)).ok_or_else(|| self.mismatch())
+        exact.or_else(|| coercion::get_raw(self)).ok_or_else(|| self.mismatch())
     }
 
     /// # Safety
@@ -418,7 +418,7 @@ impl<'a> Object<'a> {
         // SAFETY: invariant 2: the type is checked. The caller promises exclusive access.
         unsafe {
             let exact = self.exactly().map(|mut value| value.as_mut());
-            exact.or_else(|| view::get_mut(self)).ok_or_else(|| self.mismatch())
+            exact.or_else(|| coercion::get_mut(self)).ok_or_else(|| self.mismatch())
         }
     }
 

@@ -42,6 +42,11 @@ mod plain {
         pub(crate) fn get_mut(&mut self) -> &mut T {
             self.0.get_mut().unwrap_or_else(PoisonError::into_inner)
         }
+
+        #[cfg(not(loom))]
+        pub(super) fn into_inner(self) -> T {
+            self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
+        }
     }
 
     impl<T: fmt::Debug> fmt::Debug for Lock<T> {
@@ -180,6 +185,10 @@ mod imp {
             Self { value: Lock::new(value), turn: Lock::new(()) }
         }
 
+        pub(crate) fn into_inner(self) -> T {
+            self.value.into_inner()
+        }
+
         #[inline(always)]
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {
             self.value.try_lock().unwrap_or_else(|| self.lock_in_turn())
@@ -229,6 +238,10 @@ mod imp {
     impl<T> Mutex<T> {
         pub(crate) fn new(value: T) -> Self {
             Self(loom::sync::Mutex::new(value))
+        }
+
+        pub(crate) fn into_inner(self) -> T {
+            self.0.into_inner().unwrap_or_else(PoisonError::into_inner)
         }
 
         pub(crate) fn lock(&self) -> MutexGuard<'_, T> {

@@ -345,8 +345,8 @@ pub(crate) struct Registration {
 
 impl Registration {
     #[inline]
-    pub(crate) fn handle(&self) -> Handle {
-        self.handle
+    pub(crate) fn handle(&self) -> &Handle {
+        &self.handle
     }
 
     #[cfg(feature = "inspect")]

@@ -4,6 +4,8 @@ mod list;
 mod positions;
 mod stack;
 
+use core::borrow::Borrow;
+use core::cmp::Ordering;
 use core::fmt;
 use core::hash::{Hash, Hasher};
 use core::marker::PhantomData;
@@ -45,16 +47,23 @@ impl<T: ?Sized> Root<T> {
     #[inline]
     #[cfg_attr(feature = "inspect", track_caller)]
     pub(crate) fn new(registration: Registration) -> Self {
+        Self { registration, target: PhantomData }.made_by_caller()
+    }
+
+    /// Has snapshots say that the caller made this root.
+    #[inline]
+    #[cfg_attr(feature = "inspect", track_caller)]
+    pub(crate) fn made_by_caller(self) -> Self {
         #[cfg(feature = "inspect")]
-        registration.note_origin();
-        Self { registration, target: PhantomData }
+        self.registration.note_origin();
+        self
     }
 
     /// The object's handle. See [`Root`] for an example.
     #[inline]
     #[must_use]
     pub fn gc(&self) -> Gc<T> {
-        Gc::from_handle(self.registration.handle())
+        *self.borrow()
     }
 }
 
@@ -71,6 +80,26 @@ impl<T: ?Sized> PartialEq for Root<T> {
 }
 
 impl<T: ?Sized> Eq for Root<T> {}
+
+impl<T: ?Sized> PartialOrd for Root<T> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<T: ?Sized> Ord for Root<T> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.gc().cmp(&other.gc())
+    }
+}
+
+/// A root is equal, ordered and hashed as its handle is, so a `Gc` can look it up in a set or a map.
+impl<T: ?Sized> Borrow<Gc<T>> for Root<T> {
+    #[inline]
+    fn borrow(&self) -> &Gc<T> {
+        Gc::from_handle_ref(self.registration.handle())
+    }
+}
 
 impl<T: ?Sized> Hash for Root<T> {
     fn hash<H: Hasher>(&self, state: &mut H) {

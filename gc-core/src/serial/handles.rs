@@ -13,10 +13,11 @@ use crate::heap::Weak;
 use crate::object::WithSlice;
 use crate::trace::{AtomicGc, Trace};
 
-/// Works only inside [`serializable`](crate::GenericHeap::serializable).
+/// Works only inside [`archive`](crate::GenericHeap::archive) and
+/// [`serializable`](crate::GenericHeap::serializable).
 impl<T: Serialize + ?Sized + 'static> Serialize for Gc<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u64(save::position(*self)?)
+        save::handle(*self, serializer)
     }
 }
 
@@ -25,7 +26,7 @@ macro_rules! deserialize {
         /// Works only inside [`deserialize`](crate::GenericScope::deserialize).
         impl<'de, $($generics)*> Deserialize<'de> for Gc<$target> {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                load::handle_at(u64::deserialize(deserializer)?)
+                load::handle::<$target, D>(deserializer).map(Gc::from_handle)
             }
         }
     )+};
@@ -49,21 +50,20 @@ impl<H: Serialize, T: Serialize> Serialize for WithSlice<H, T> {
 
 impl<T: Serialize + 'static> Serialize for GcVec<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u64(save::vector_position(*self)?)
+        save::vector(*self, serializer)
     }
 }
 
 impl<'de, T: Trace + DeserializeOwned + 'static> Deserialize<'de> for GcVec<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let gc = load::handle_at::<VectorOf<T>, D::Error>(u64::deserialize(deserializer)?)?;
-        Ok(Self(Gc::from_handle(gc.handle())))
+        load::handle::<VectorOf<T>, D>(deserializer).map(Gc::from_handle).map(Self)
     }
 }
 
 /// A `Weak` is saved as empty unless strong handles lead to its object too.
 impl<T: Serialize + ?Sized + 'static> Serialize for Weak<T> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        save::weak_position::<T, S::Error>(self)?.serialize(serializer)
+        save::weak::<T, S::Error>(self)?.serialize(serializer)
     }
 }
 

@@ -3,36 +3,40 @@
 //! The input is untrusted. Every object is rooted from when it is first referred to, so the heap
 //! may collect at any time, and an error leaves only garbage. Under a total limit, the loader
 //! keeps asking for room for what it holds itself: its tables, and the values that it is reading.
+//!
+//! An object that only a skipped field has named has no type yet. It is *set aside*, and is read at
+//! the end if some later object turns out to refer to it.
 
 use std::any::{TypeId, type_name};
-use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::cell::{Cell, RefCell, RefMut};
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
-use serde::de::{Deserialize, DeserializeSeed, Deserializer, Error};
+use serde::de::{DeserializeSeed, Deserializer, Error};
 
-use super::form;
+use super::buffered::Buffered;
+use super::index::{Index, SavedTypes};
 use super::meter::Meter;
 use super::metered::Metered;
 use super::objects::{Loadable, SMALL};
+use super::{Version, reference};
 use crate::collector::NO_ROOTS;
 use crate::config::Limits;
-use crate::context::{Context, Replacement, for_caller};
-use crate::error::{AllocError, Failure, OrPanic};
+use crate::context::{Context, Replacement};
+use crate::error::AllocError;
 use crate::fallible::list_bytes;
 use crate::handle::{Gc, Handle};
-use crate::heap::{GenericHeap, GenericScope, Weak};
-use crate::mode::{Mode, Storable};
+use crate::heap::{GenericScope, Weak};
+use crate::mode::Mode;
 use crate::platform::ambient::ambient;
-use crate::trace::Trace;
 
 /// A graph could not be loaded. See [`load`](GenericScope::load) for an example.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("cannot load {place}: {cause}")]
 pub struct LoadError {
-    place: Place,
+    pub(super) place: Place,
     cause: String,
 }
 
@@ -55,7 +59,7 @@ impl fmt::Display for Place {
     }
 }
 
-type Read = fn(Handle, &mut dyn erased_serde::Deserializer<'_>) -> erased_serde::Result<()>;
+type Read = fn(Handle, &Meter, &mut dyn erased_serde::Deserializer<'_>) -> erased_serde::Result<()>;
 
 /// How to load objects of one type.
 struct Kind {
@@ -71,13 +75,12 @@ impl Kind {
         &const {
             Self {
                 id: TypeId::of::<T>(),
-                name: type_name::<T>,
+                name: T::name,
                 is_storable: |context| T::permit(context).is_some(),
                 reserve: T::reserve,
-                read: |at, input| {
-                    let meter = meter::<erased_serde::Error>()?;
+                read: |at, meter, input| {
                     let before = meter.taken();
-                    let contents = Metered(&meter, PhantomData).deserialize(input)?;
+                    let contents = Metered(meter, PhantomData).deserialize(input)?;
                     meter.rewind_to(before);
                     with_load(|context, load| {
                         match T::fill(context, at, contents).map_err(|error| error.to_string())? {
@@ -85,7 +88,9 @@ impl Kind {
                             // The value may own more than the meter could tell from its input.
                             None if context.may_be_over_total(false) => load.ask_for_room(context),
                             None => Ok(()),
-                        }
+                        }?;
+                        load.place = Place::Graph;
+                        Ok(())
                     })
                 },
             }
@@ -100,15 +105,26 @@ const AHEAD_BYTES: usize = 2 * size_of::<(u64, Entry)>();
 
 struct Load {
     meter: Rc<Meter>,
-    /// Objects that are waiting to replace their placeholders. Replacing stops the world on a
-    /// shared heap, so they are queued until `queued_weight` exceeds `batch`.
+    /// Objects that are waiting to replace their placeholders. Replacing stops the world, so
+    /// they are queued until `queued_weight` exceeds `batch`.
     queued: Vec<Replacement>,
     queued_weight: usize,
     batch: usize,
     /// The objects that have been referred to, by position. `table` has positions 0, 1, 2 and so
     /// on, and `ahead` has any beyond a gap, so that a huge position in the input takes no room.
-    table: Vec<Entry>,
+    /// An object that has been set aside has `None`.
+    table: Vec<Option<Entry>>,
     ahead: BTreeMap<u64, Entry>,
+    /// The positions of the first object of the input's table, and of the next.
+    first: usize,
+    next: usize,
+    set_aside: HashMap<usize, Buffered>,
+    /// Those of the objects set aside that have since been referred to.
+    wanted: Vec<usize>,
+    saved_types: SavedTypes,
+    /// How many strong handles the input has, if it says, and how many have been read.
+    handles_saved: Option<u64>,
+    handles_read: u64,
     place: Place,
     /// The message of the loader's last error, kept because some formats discard it.
     fault: Option<String>,
@@ -116,14 +132,21 @@ struct Load {
 
 impl Load {
     fn new(limits: Limits, is_shared: bool) -> Self {
-        let batch = SHARED_BATCH.min(limits.inside.bytes / SHARE_FOR_BATCH);
+        let batch = if is_shared { SHARED_BATCH } else { BATCH };
         Self {
             meter: Rc::new(Meter::new(limits)),
             queued: Vec::new(),
             queued_weight: 0,
-            batch: if is_shared { batch } else { 0 },
+            batch: batch.min(limits.inside.bytes / SHARE_FOR_BATCH),
             table: Vec::new(),
             ahead: BTreeMap::new(),
+            first: 0,
+            next: 0,
+            set_aside: HashMap::new(),
+            wanted: Vec::new(),
+            saved_types: SavedTypes::default(),
+            handles_saved: None,
+            handles_read: 0,
             place: Place::default(),
             fault: None,
         }
@@ -150,26 +173,81 @@ impl Load {
         context.replace_placeholders(&mut self.queued).map_err(|error| error.to_string())
     }
 
+    /// The handle for position `to`. `deserializer` is the name of the type that has read it.
+    #[inline]
     fn refer(
         &mut self,
         context: &mut Context,
-        to: u64,
-        kind: &'static Kind,
+        (to, kind): (u64, &'static Kind),
+        deserializer: &str,
     ) -> Result<Handle, String> {
         let listed = usize::try_from(to).ok().and_then(|to| self.table.get(to));
-        if let Some(&(handle, known)) = listed.or_else(|| self.ahead.get(&to)) {
-            return (known.id == kind.id).then_some(handle).ok_or_else(|| {
+        let handle = match listed.map_or_else(|| self.ahead.get(&to), Option::as_ref) {
+            Some(&(handle, known)) if known.id == kind.id => handle,
+            Some((_, known)) => {
                 let (known, wanted) = ((known.name)(), (kind.name)());
-                format!("it refers to object {to} as a `{wanted}`, but that is a `{known}`. {CURE}")
-            });
-        }
-        if !(kind.is_storable)(context) {
-            return Err(format!(
-                "this heap crosses threads, and does not know that a `{}` can. Name the type, or the \
-                 head and the item of a slice or a vector, to `allow_loading` first",
+                return Err(format!(
+                    "it refers to object {to} as a `{wanted}`, but that is a `{known}`. {CURE}"
+                ));
+            }
+            None => {
+                self.check_type(context, (to, kind), deserializer)?;
+                self.reserve(context, to, kind)?
+            }
+        };
+        // An earlier error was only that of a variant which serde has tried.
+        self.fault.take();
+        self.handles_read += 1;
+        Ok(handle)
+    }
+
+    /// Checks that an object which has no type yet may be given this one.
+    fn check_type(
+        &mut self,
+        context: &Context,
+        (to, kind): (u64, &'static Kind),
+        deserializer: &str,
+    ) -> Result<(), String> {
+        let entry = usize::try_from(to).unwrap_or(usize::MAX) - self.first;
+        let is_a_try = || reference::is_one_of_several_tries(deserializer);
+        self.saved_types.check(entry, (kind.id, kind.name), is_a_try).map_err(|saved| {
+            format!(
+                "object {to} was saved as a `{saved}`, and is wanted as a `{}`. In an untagged enum \
+                 or a flattened map, the type of a handle must keep its name",
                 (kind.name)()
-            ));
+            )
+        })?;
+        if (kind.is_storable)(context) {
+            return Ok(());
         }
+        Err(format!(
+            "this heap crosses threads, and does not know that a `{}` can. Name the type, or the \
+             head and the item of a slice or a vector, to `allow_loading` first",
+            (kind.name)()
+        ))
+    }
+
+    fn reserve(
+        &mut self,
+        context: &mut Context,
+        at: u64,
+        kind: &'static Kind,
+    ) -> Result<Handle, String> {
+        self.make_room_for_entry(context)?;
+        let handle = (kind.reserve)(context).map_err(|error| error.to_string())?;
+        if at == self.table.len() as u64 {
+            self.push(Some((handle, kind)));
+        } else if at > self.table.len() as u64 {
+            self.ahead.insert(at, (handle, kind));
+        } else {
+            self.table[at as usize] = Some((handle, kind));
+            self.wanted.push(at as usize);
+        }
+        Ok(handle)
+    }
+
+    #[inline]
+    fn make_room_for_entry(&mut self, context: &mut Context) -> Result<(), String> {
         // The table has room for the entries that are ahead too, since one may close the gap. It
         // grows by a quarter, so that little of the limit goes to its spare room.
         let (wanted, len) = (self.ahead.len() + 1, self.table.len());
@@ -178,23 +256,56 @@ impl Load {
             self.table.try_reserve_exact(more).map_err(|error| error.to_string())?;
         }
         if self.meter.is_due_after(SMALL + AHEAD_BYTES) {
-            self.ask_for_room(context)?;
-        }
-        let handle = (kind.reserve)(context).map_err(|error| error.to_string())?;
-        if to == self.table.len() as u64 {
-            self.table.push((handle, kind));
+            self.ask_for_room(context)
         } else {
-            self.ahead.insert(to, (handle, kind));
+            Ok(())
         }
-        while let Some(next) = self.ahead.remove(&(self.table.len() as u64)) {
-            self.table.push(next);
+    }
+
+    #[inline]
+    fn push(&mut self, entry: Option<Entry>) {
+        self.table.push(entry);
+        while let Some(next) = self.ahead.first_entry()
+            && *next.key() == self.table.len() as u64
+        {
+            self.table.push(Some(next.remove()));
         }
-        Ok(handle)
+    }
+
+    /// Adds the likely cause to a format's own error, which says only what it has found.
+    fn explain(&self, said: String) -> String {
+        match self.handles_saved {
+            Some(_) => format!("{said}. {CURE}, such as a handle where there is now a value"),
+            None => said,
+        }
+    }
+
+    /// Checks that the input had every object that was referred to, and that no handle has been read
+    /// as something else.
+    fn check_whole(&self) -> Result<(), String> {
+        let last = self.table.len().checked_sub(1).filter(|&last| last >= self.next);
+        if let Some(missing) = self.ahead.keys().next_back().copied().or(last.map(|at| at as u64)) {
+            let len = self.next;
+            return Err(format!(
+                "object {missing} is referred to, but the table has only {len}. {CURE}"
+            ));
+        }
+        let (read, seen) = (self.handles_read, &self.meter.seen);
+        match self.handles_saved {
+            Some(saved)
+                if read < saved && seen.stray_reference.get()
+                    || read != saved && !seen.may_have_skipped() =>
+            {
+                Err(format!("{saved} handles were saved, and {read} were read as handles. {CURE}"))
+            }
+            _ => Ok(()),
+        }
     }
 }
 
-/// How many bytes a shared heap loads between stops of the world: enough that a stop costs little
-/// compared with reading them.
+/// How many bytes are loaded between stops of the world: enough that a stop costs little compared
+/// with reading them. On a shared heap a stop costs far more.
+const BATCH: usize = 16 << 10;
 const SHARED_BATCH: usize = 256 << 10;
 /// Under a limit, a batch is no more than this share of it.
 const SHARE_FOR_BATCH: usize = 16;
@@ -202,34 +313,73 @@ const SHARE_FOR_BATCH: usize = 16;
 const CURE: &str = "The input is damaged, or was saved from other types";
 
 trait Loading {
-    /// Runs `work` on the load in progress. It does nothing on re-entry, which happens if the
-    /// load's own allocation runs a `Trace` or a `Drop` that deserializes.
-    fn run(&self, work: &mut dyn FnMut(&mut Context, &mut Load));
+    /// The heap and the load in progress. `None` on re-entry, which happens if the load's own
+    /// allocation runs a `Trace` or a `Drop` that deserializes.
+    fn borrow(&self) -> Option<(RefMut<'_, Context>, RefMut<'_, Load>)>;
+
+    /// `None` until the version has been read.
+    fn version(&self) -> &Cell<Option<Version>>;
+
+    fn intern(&self, text: &str) -> Option<Result<Gc<str>, AllocError>>;
 }
 
-impl Loading for RefCell<(&mut Context, Load)> {
-    fn run(&self, work: &mut dyn FnMut(&mut Context, &mut Load)) {
-        if let Ok((context, load)) = self.try_borrow_mut().as_deref_mut() {
-            work(context, load);
-        }
+struct Loader<'a, 's, M: Mode> {
+    version: Cell<Option<Version>>,
+    state: RefCell<(&'a mut GenericScope<'s, M>, Load)>,
+}
+
+impl<M: Mode> Loading for Loader<'_, '_, M> {
+    fn borrow(&self) -> Option<(RefMut<'_, Context>, RefMut<'_, Load>)> {
+        let state = self.state.try_borrow_mut().ok()?;
+        Some(RefMut::map_split(state, |(scope, load)| (&mut *scope.context, load)))
+    }
+
+    fn version(&self) -> &Cell<Option<Version>> {
+        &self.version
+    }
+
+    fn intern(&self, text: &str) -> Option<Result<Gc<str>, AllocError>> {
+        Some(self.state.try_borrow_mut().ok()?.0.try_intern(text))
     }
 }
 
+/// Runs `read`, whose handles are loaded into the heap of `scope`.
+pub(super) fn run<M: Mode, T, E: fmt::Display>(
+    scope: &mut GenericScope<'_, M>,
+    read: impl FnOnce() -> Result<T, E>,
+) -> Result<T, (E, LoadError)> {
+    let load = Load::new(scope.context.settings.limits, M::SHARED);
+    let loader = Loader { version: Cell::new(None), state: RefCell::new((scope, load)) };
+    current::set(&loader, read).map_err(|original| {
+        let (mut load, said) = (loader.state.into_inner().1, original.to_string());
+        let (place, cause) = match load.fault.take() {
+            // The format's message may add a line and a column to ours.
+            Some(fault) => (load.place, if said.contains(&fault) { said } else { fault }),
+            None => (load.place, load.explain(said)),
+        };
+        (original, LoadError { place, cause })
+    })
+}
+
+const OUTSIDE: &str =
+    "a handle cannot be deserialized without a heap: use `scope.deserialize(deserializer)`";
+
 ambient!(mod current: Loading);
 
+#[inline(always)]
 fn with_load<R, E: Error>(
     work: impl FnOnce(&mut Context, &mut Load) -> Result<R, String>,
 ) -> Result<R, E> {
-    let (mut work, mut result) = (Some(work), None);
-    let mut once = |context: &mut Context, load: &mut Load| {
-        result = work
-            .take()
-            .map(|work| work(context, load).inspect_err(|e| load.fault = Some(e.clone())));
-    };
-    current::with(|loading| loading.into_iter().for_each(|loading| loading.run(&mut once)));
-    let outside =
-        "a handle cannot be deserialized without a heap: use `scope.deserialize(deserializer)`";
-    result.unwrap_or_else(|| Err(outside.into())).map_err(E::custom)
+    #[cold]
+    fn report<E: Error>(load: &mut Load, cause: String) -> E {
+        E::custom(load.fault.insert(cause))
+    }
+
+    current::with(|loading| {
+        let (mut context, mut load) =
+            loading.and_then(Loading::borrow).ok_or_else(|| E::custom(OUTSIDE))?;
+        work(&mut context, &mut load).map_err(|cause| report(&mut load, cause))
+    })
 }
 
 pub(super) fn fail<E: Error>(cause: String) -> E {
@@ -252,8 +402,44 @@ pub(super) fn enter<E: Error>(place: Place) -> Result<(), E> {
     })
 }
 
-pub(super) fn handle_at<T: Loadable + ?Sized, E: Error>(position: u64) -> Result<Gc<T>, E> {
-    with_load(|context, load| load.refer(context, position, Kind::of::<T>())).map(Gc::from_handle)
+pub(super) fn begin<E: Error>(version: Version) -> Result<(), E> {
+    match current::with(|loading| loading.map(|loading| loading.version().replace(Some(version)))) {
+        Some(None) => Ok(()),
+        _ => Err(fail("`load_by` reads one graph: call it again for the next".into())),
+    }
+}
+
+/// Interns the strings of a version 2 graph, and notes what else its index says.
+pub(super) fn use_index<E: Error>(index: Index<String>) -> Result<(), E> {
+    for text in index.interned {
+        let string = current::with(|loading| loading?.intern(&text));
+        with_load::<_, E>(|context, load| {
+            let string = string.ok_or(OUTSIDE)?.map_err(|error| error.to_string())?;
+            load.make_room_for_entry(context)?;
+            load.push(Some((string.handle(), Kind::of::<str>())));
+            Ok(())
+        })?;
+    }
+    with_load(|_, load| {
+        (load.first, load.next) = (load.table.len(), load.table.len());
+        load.saved_types = SavedTypes::new(index.objects, index.types);
+        load.handles_saved = Some(index.handles);
+        Ok(())
+    })
+}
+
+/// Reads a handle to a `T`.
+#[inline]
+pub(super) fn handle<'de, T: Loadable + ?Sized, D: Deserializer<'de>>(
+    input: D,
+) -> Result<Handle, D::Error> {
+    let version = current::with(|loading| loading?.version().get());
+    let position = reference::read(version.ok_or_else(|| D::Error::custom(OUTSIDE))?, input)?;
+    refer(position, Kind::of::<T>(), type_name::<D>())
+}
+
+fn refer<E: Error>(position: u64, kind: &'static Kind, deserializer: &str) -> Result<Handle, E> {
+    with_load(|context, load| load.refer(context, (position, kind), deserializer))
 }
 
 /// Runs `work` on the heap, for an object that goes into it piece by piece as it is read.
@@ -264,174 +450,75 @@ pub(super) fn with_context<R, E: Error>(
 }
 
 pub(super) fn downgrade<T: ?Sized, E: Error>(gc: Gc<T>) -> Result<Weak<T>, E> {
-    with_load(|context, _| Weak::of(gc, context).map_err(|error| error.to_string()))
-}
-
-/// Reads the entry at `position`. Each is read once, in order.
-pub(super) fn read_object<'de, D: Deserializer<'de>>(
-    position: usize,
-    input: D,
-) -> Result<(), D::Error> {
-    let (handle, kind) = with_load::<_, D::Error>(|_, load| {
-        let unused = || format!("nothing before object {position} refers to it. {CURE}");
-        load.table.get(position).copied().ok_or_else(unused)
-    })?;
-    enter::<D::Error>(Place::Object(position, (kind.name)()))?;
-    match (kind.read)(handle, &mut <dyn erased_serde::Deserializer<'de>>::erase(input)) {
-        Ok(()) => enter(Place::Graph),
-        Err(error) => {
-            with_load(|_, load| Err(load.fault.take().unwrap_or_else(|| error.to_string())))
-        }
-    }
-}
-
-/// Checks that a table of `len` entries has every object that was referred to, and replaces the
-/// remaining placeholders.
-pub(super) fn finish<E: Error>(len: usize) -> Result<(), E> {
     with_load(|context, load| {
-        let last = load.table.len().checked_sub(1).filter(|&last| last >= len);
-        match load.ahead.keys().next_back().copied().or(last.map(|last| last as u64)) {
-            Some(missing) => Err(format!(
-                "object {missing} is referred to, but the table has only {len}. {CURE}"
-            )),
-            None => load.flush(context),
-        }
+        load.handles_read = load.handles_read.saturating_sub(1);
+        Weak::of(gc, context).map_err(|error| error.to_string())
     })
 }
 
-/// # Loading graphs
-impl<M: Mode> GenericScope<'_, M> {
-    /// Loads what [`serializable`](GenericHeap::serializable) saved, and roots its handles until
-    /// the scope ends. It may collect.
-    ///
-    /// A heap that crosses threads must first know the types: see
-    /// [`allow_loading`](GenericHeap::allow_loading).
-    ///
-    /// # Errors
-    ///
-    /// If the input is cut short, damaged or of other types, or does not fit in the heap. What had
-    /// been loaded is then garbage. For a format whose errors carry no message, use
-    /// [`load`](Self::load).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// use gc_core::{Gc, Heap, Trace};
-    /// use serde::{Deserialize, Serialize};
-    ///
-    /// #[derive(Trace, Serialize, Deserialize)]
-    /// struct Ring(Gc<Ring>);
-    ///
-    /// Heap::new().scope(|s| {
-    ///     let ring = s.alloc_cyclic(|_, this| Ring(this));
-    ///     let json = serde_json::to_string(&s.serializable(&ring))?;
-    ///     let copy: Gc<Ring> = s.deserialize(&mut serde_json::Deserializer::from_str(&json))?;
-    ///     assert!(copy != ring && s[copy].0 == copy);
-    ///     Ok::<_, serde_json::Error>(())
-    /// })?;
-    /// # Ok::<_, serde_json::Error>(())
-    /// ```
-    #[track_caller]
-    pub fn deserialize<'de, T, D>(&mut self, deserializer: D) -> Result<T, D::Error>
-    where
-        T: Deserialize<'de> + Trace,
-        D: Deserializer<'de>,
-    {
-        for_caller(self, |s| s.read_graph(deserializer)).map_err(|(original, error)| {
-            let explained = D::Error::custom(&error);
-            let keeps_messages = explained.to_string().contains(&error.place.to_string());
-            if keeps_messages { explained } else { original }
-        })
+/// Reads the next entry of the input's table, or sets it aside.
+pub(super) fn read_next_object<'de, D: Deserializer<'de>>(
+    meter: &Meter,
+    input: D,
+) -> Result<(), D::Error> {
+    let (position, entry) = with_load::<_, D::Error>(|_, load| {
+        let (position, seen) = (load.next, &load.meter.seen);
+        let entry = load.table.get(position).copied().flatten();
+        // In version 1, a handle in one of serde's buffers may have been read as a number.
+        let is_excused = || match load.handles_saved {
+            Some(_) => seen.may_have_skipped(),
+            None => seen.ignored_value.get(),
+        };
+        match entry {
+            Some((_, kind)) => {
+                (load.place, load.fault) = (Place::Object(position, (kind.name)()), None)
+            }
+            None if is_excused() => {}
+            None => {
+                return Err(format!("nothing before object {position} refers to it. {CURE}"));
+            }
+        }
+        load.next += 1;
+        Ok((position, entry))
+    })?;
+    if let Some(entry) = entry {
+        return read_object(entry, meter, input);
     }
-
-    /// [`deserialize`](Self::deserialize), with an error that says what is wrong and where in any
-    /// format.
-    ///
-    /// # Errors
-    ///
-    /// As for [`deserialize`](Self::deserialize).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// gc_core::Heap::new().scope(|s| {
-    ///     let mut input = serde_json::Deserializer::from_str(r#"[1, 0, ["seven"]]"#);
-    ///     let error = s.load::<gc_core::Gc<u8>, _>(&mut input).unwrap_err();
-    ///     assert!(error.to_string().starts_with("cannot load object 0, a `u8`: invalid type"));
-    /// });
-    /// ```
-    #[track_caller]
-    pub fn load<'de, T, D>(&mut self, deserializer: D) -> Result<T, LoadError>
-    where
-        T: Deserialize<'de> + Trace,
-        D: Deserializer<'de>,
-    {
-        for_caller(self, |s| s.read_graph(deserializer)).map_err(|(_, error)| error)
-    }
-
-    fn read_graph<'de, T, D>(&mut self, deserializer: D) -> Result<T, (D::Error, LoadError)>
-    where
-        T: Deserialize<'de> + Trace,
-        D: Deserializer<'de>,
-    {
-        self.try_scope(|s| {
-            let load = Load::new(s.context.settings.limits, M::SHARED);
-            let loading = RefCell::new((&mut *s.context, load));
-            current::set(&loading, || form::read(deserializer)).map_err(|original| {
-                let (Load { place, fault, .. }, said) =
-                    (loading.into_inner().1, original.to_string());
-                // Prefers the format's message if it includes ours, since it may add a line and a
-                // column.
-                let cause = fault.filter(|fault| !said.contains(fault)).unwrap_or(said);
-                (original, LoadError { place, cause })
-            })
-        })
-    }
+    meter.take::<D::Error>(2 * size_of::<(usize, Buffered)>())?;
+    let value = Metered(meter, PhantomData).deserialize(input)?;
+    with_load(|context, load| {
+        load.make_room_for_entry(context)?;
+        load.set_aside.insert(position, value);
+        load.push(None);
+        Ok(())
+    })
 }
 
-/// # Allowing types to be loaded
-impl<M: Mode> GenericHeap<M> {
-    /// Lets a [`SendHeap`](crate::SendHeap) or a [`SharedHeap`](crate::SharedHeap) load objects of
-    /// type `T`, and slices of it. For a [`WithSlice`](crate::WithSlice), allow both the head's
-    /// type and the item's. `Deserialize` cannot check that a type may cross threads, so this
-    /// call's bound does.
-    ///
-    /// It is not needed for text, primitives, or a type that this heap has already allocated.
-    ///
-    /// # Panics
-    ///
-    /// With the message of an [`AllocError`], if there is no memory to record the type.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// gc_core::SendHeap::new().scope(|s| {
-    ///     s.allow_loading::<Vec<u8>>();
-    ///     let mut input = serde_json::Deserializer::from_str("[1, 0, [[7]]]");
-    ///     let bytes: gc_core::Gc<Vec<u8>> = s.load(&mut input).unwrap();
-    ///     assert_eq!(s[bytes], [7]);
-    /// });
-    /// ```
-    #[track_caller]
-    pub fn allow_loading<T: Storable<M>>(&self) {
-        self.try_allow_loading::<T>().or_panic();
-    }
+fn read_object<'de, D: Deserializer<'de>>(
+    (handle, kind): Entry,
+    meter: &Meter,
+    input: D,
+) -> Result<(), D::Error> {
+    let read = (kind.read)(handle, meter, &mut <dyn erased_serde::Deserializer<'de>>::erase(input));
+    read.or_else(|error| {
+        with_load(|_, load| {
+            Err(load.fault.take().unwrap_or_else(|| load.explain(error.to_string())))
+        })
+    })
+}
 
-    /// [`allow_loading`](Self::allow_loading), without the panic.
-    ///
-    /// # Errors
-    ///
-    /// If there is no memory to record the type.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    /// assert!(gc_core::SendHeap::new().try_allow_loading::<Vec<u8>>().is_ok());
-    /// ```
-    pub fn try_allow_loading<T: Storable<M>>(&self) -> Result<(), AllocError> {
-        self.context
-            .register_type::<T>(self.mode().permit())
-            .map(drop)
-            .map_err(|kind| Failure::from(kind).holding(()))
+/// Reads the objects that were set aside and are wanted after all, checks the whole, and replaces
+/// the remaining placeholders.
+pub(super) fn finish<E: Error>(meter: &Meter) -> Result<(), E> {
+    let next_wanted = |_: &mut Context, load: &mut Load| {
+        let Some(position) = load.wanted.pop() else { return Ok(None) };
+        let (entry, value) =
+            load.table[position].zip(load.set_aside.remove(&position)).expect("it was set aside");
+        (load.place, load.fault) = (Place::Object(position, (entry.1.name)()), None);
+        Ok(Some((entry, value)))
+    };
+    while let Some((entry, value)) = with_load::<_, E>(next_wanted)? {
+        read_object(entry, meter, value.replay::<E>())?;
     }
+    with_load(|context, load| load.check_whole().and_then(|()| load.flush(context)))
 }

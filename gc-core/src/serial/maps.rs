@@ -1,5 +1,6 @@
 //! The stored form of a `GcMap`: a tuple of its seed, its next position and a sequence of entries.
 
+use std::any::type_name;
 use std::fmt;
 use std::hash::Hash;
 use std::marker::PhantomData;
@@ -17,7 +18,7 @@ use crate::trace::Trace;
 
 impl<K: Serialize + 'static, V: Serialize + 'static> Serialize for GcMap<K, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_u64(save::map_position(*self)?)
+        save::map(*self, serializer)
     }
 }
 
@@ -28,8 +29,7 @@ where
     V: Trace + DeserializeOwned + 'static,
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let gc = load::handle_at::<MapOf<K, V>, D::Error>(u64::deserialize(deserializer)?)?;
-        Ok(Self(Gc::from_handle(gc.handle())))
+        load::handle::<MapOf<K, V>, D>(deserializer).map(Gc::from_handle).map(Self)
     }
 }
 
@@ -46,6 +46,10 @@ where
 {
     type Contents = Built<K, V>;
     type Object = Map<K, V>;
+
+    fn name() -> &'static str {
+        type_name::<GcMap<K, V>>()
+    }
 
     fn permit(context: &Context) -> Option<Known<Self::Object>> {
         let each = || Some(context.permit_if_known::<K>()?.and(context.permit_if_known::<V>()?));

@@ -14,8 +14,26 @@ use crate::platform::stack::{self, ExtraStack};
 /// The loader asks for room each time that it has taken this share of the total limit.
 const SHARE_BETWEEN_ASKS: usize = 64;
 
+/// What has been read that bears on whether every handle should have been.
+#[derive(Default)]
+pub(super) struct Seen {
+    /// A type has passed over a value, as a struct does a field that it no longer has.
+    pub(super) ignored_value: Cell<bool>,
+    /// A type has taken a value of any shape, and may have passed over some of it unseen.
+    pub(super) any_value: Cell<bool>,
+    /// A type that wanted text or a field's name has been given what looks like a reference.
+    pub(super) stray_reference: Cell<bool>,
+}
+
+impl Seen {
+    pub(super) fn may_have_skipped(&self) -> bool {
+        self.ignored_value.get() || self.any_value.get()
+    }
+}
+
 pub(super) struct Meter {
     pub(super) limits: Limits,
+    pub(super) seen: Seen,
     /// The estimated bytes of the root, and of the object that is being read.
     taken: Cell<usize>,
     /// The bytes of any kind that the load has taken since it last asked for room.
@@ -32,7 +50,8 @@ impl Meter {
     pub(super) fn new(limits: Limits) -> Self {
         let [taken, unasked, empty_items] = [0; 3].map(Cell::new);
         let floor = Cell::new(if limits.total.is_some() { stack::floor() } else { 0 });
-        Self { limits, taken, unasked, empty_items, floor, stack: ExtraStack::default() }
+        let (seen, stack) = Default::default();
+        Self { limits, seen, taken, unasked, empty_items, floor, stack }
     }
 
     /// All that the values being read take, with the stack that their depth has needed.

@@ -1,4 +1,5 @@
-//! A deserializer that passes everything on, and tells the [`Meter`] what the value will take.
+//! A deserializer that passes everything on, and tells the [`Meter`] what the value will take, and
+//! whether any of it is skipped.
 //!
 //! It goes by the sizes of the types that are asked for. A value takes memory for each item of a
 //! sequence or a map, for its owned text, and for anything too large to lie in its parent, which
@@ -11,6 +12,7 @@ use serde::de::{
 };
 
 use super::meter::Meter;
+use super::reference;
 
 /// A seed, or the input of an enum or a variant.
 pub(super) struct Metered<'m, T>(pub(super) &'m Meter, pub(super) T);
@@ -34,6 +36,8 @@ struct Visit<'m, V> {
     meter: &'m Meter,
     visitor: V,
     keeps: Keeps,
+    /// The request was for text or bytes of the program's own, which a reference is not.
+    is_plain: bool,
 }
 
 /// The items of a sequence, or the entries of a map.
@@ -62,14 +66,16 @@ impl<'de, S: DeserializeSeed<'de>> DeserializeSeed<'de> for Metered<'_, S> {
 }
 
 macro_rules! requests {
-    ($keeps:ident: $($method:ident($($argument:ident: $ty:ty),*))+) => {$(
+    ($keeps:ident, $is_plain:literal: $($method:ident($($argument:ident: $ty:ty),*) $(sets $flag:ident)?),+) => {$(
         #[inline]
         fn $method<V: Visitor<'de>>(self, $($argument: $ty,)* visitor: V) -> Result<V::Value, D::Error> {
             let Self { meter, input, room } = self;
+            $(meter.seen.$flag.set(true);)?
             if size_of::<V::Value>() > room {
                 meter.take::<D::Error>(size_of::<V::Value>())?;
             }
-            input.$method($($argument,)* Visit { meter, visitor, keeps: Keeps::$keeps })
+            let (keeps, is_plain) = (Keeps::$keeps, $is_plain);
+            input.$method($($argument,)* Visit { meter, visitor, keeps, is_plain })
         }
     )+};
 }
@@ -79,22 +85,20 @@ type Name = &'static str;
 impl<'de, D: Deserializer<'de>> Deserializer<'de> for Input<'_, D> {
     type Error = D::Error;
 
-    requests! {
-        InBuffer:
-        deserialize_any() deserialize_seq() deserialize_map() deserialize_string()
-        deserialize_byte_buf()
-    }
+    requests!(InBuffer, false: deserialize_any() sets any_value, deserialize_seq(), deserialize_map());
+    requests!(InBuffer, true: deserialize_string(), deserialize_byte_buf());
+    requests!(Inline, true: deserialize_str(), deserialize_identifier());
 
     requests! {
-        Inline:
-        deserialize_bool() deserialize_char() deserialize_f32() deserialize_f64()
-        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
-        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
-        deserialize_str() deserialize_bytes() deserialize_option() deserialize_unit()
-        deserialize_identifier() deserialize_ignored_any() deserialize_unit_struct(name: Name)
-        deserialize_newtype_struct(name: Name) deserialize_tuple(len: usize)
-        deserialize_tuple_struct(name: Name, len: usize)
-        deserialize_struct(name: Name, fields: &'static [Name])
+        Inline, false:
+        deserialize_bool(), deserialize_char(), deserialize_f32(), deserialize_f64(),
+        deserialize_i8(), deserialize_i16(), deserialize_i32(), deserialize_i64(),
+        deserialize_u8(), deserialize_u16(), deserialize_u32(), deserialize_u64(),
+        deserialize_i128(), deserialize_u128(), deserialize_bytes(), deserialize_option(),
+        deserialize_unit(), deserialize_ignored_any() sets ignored_value,
+        deserialize_unit_struct(name: Name), deserialize_newtype_struct(name: Name),
+        deserialize_tuple(len: usize), deserialize_tuple_struct(name: Name, len: usize),
+        deserialize_struct(name: Name, fields: &'static [Name]),
         deserialize_enum(name: Name, variants: &'static [Name])
     }
 
@@ -118,6 +122,9 @@ macro_rules! texts {
         fn $method<E: Error>(self, text: $ty) -> Result<V::Value, E> {
             if self.keeps == Keeps::InBuffer {
                 self.meter.take::<E>(text.len())?;
+            }
+            if self.is_plain && reference::looks_like_one(text.as_ref()) {
+                self.meter.seen.stray_reference.set(true);
             }
             self.visitor.$method(text)
         }
@@ -157,13 +164,13 @@ impl<'de, V: Visitor<'de>> Visitor<'de> for Visit<'_, V> {
 
     #[inline]
     fn visit_seq<A: SeqAccess<'de>>(self, access: A) -> Result<V::Value, A::Error> {
-        let Self { meter, visitor, keeps } = self;
+        let Self { meter, visitor, keeps, .. } = self;
         meter.nested(|| visitor.visit_seq(Items::new(meter, access, keeps)))
     }
 
     #[inline]
     fn visit_map<A: MapAccess<'de>>(self, access: A) -> Result<V::Value, A::Error> {
-        let Self { meter, visitor, keeps } = self;
+        let Self { meter, visitor, keeps, .. } = self;
         meter.nested(|| visitor.visit_map(Items::new(meter, access, keeps)))
     }
 
@@ -275,7 +282,10 @@ impl<'de, A: VariantAccess<'de>> VariantAccess<'de> for Metered<'_, A> {
 
     #[inline]
     fn tuple_variant<V: Visitor<'de>>(self, len: usize, visitor: V) -> Result<V::Value, A::Error> {
-        self.1.tuple_variant(len, Visit { meter: self.0, visitor, keeps: Keeps::Inline })
+        self.1.tuple_variant(
+            len,
+            Visit { meter: self.0, visitor, keeps: Keeps::Inline, is_plain: false },
+        )
     }
 
     #[inline]
@@ -284,6 +294,9 @@ impl<'de, A: VariantAccess<'de>> VariantAccess<'de> for Metered<'_, A> {
         fields: &'static [Name],
         visitor: V,
     ) -> Result<V::Value, A::Error> {
-        self.1.struct_variant(fields, Visit { meter: self.0, visitor, keeps: Keeps::Inline })
+        self.1.struct_variant(
+            fields,
+            Visit { meter: self.0, visitor, keeps: Keeps::Inline, is_plain: false },
+        )
     }
 }

@@ -3,13 +3,14 @@
 //! starts as a placeholder of fixed size. No length in the input can then make the loader allocate
 //! much.
 
+use std::any::type_name;
 use std::marker::PhantomData;
 use std::{fmt, iter};
 
 use serde::de::{Deserialize, DeserializeOwned, Deserializer, SeqAccess, Visitor};
 
 use super::load;
-use crate::collections::Vector;
+use crate::collections::{GcVec, Vector};
 use crate::context::{Context, Replacement};
 use crate::error::{AllocError, Failure};
 use crate::handle::{Gc, Handle};
@@ -29,6 +30,11 @@ pub(super) trait Loadable: 'static {
 
     /// The type of the object in the heap.
     type Object: ?Sized;
+
+    /// The type as the program knows it.
+    fn name() -> &'static str {
+        type_name::<Self>()
+    }
 
     /// `None` if the heap crosses threads, and does not know that it may hold the object.
     fn permit(context: &Context) -> Option<Known<Self::Object>>;
@@ -178,6 +184,10 @@ pub(super) struct VectorOf<T>(PhantomData<T>);
 impl<T: Trace + DeserializeOwned + 'static> Loadable for VectorOf<T> {
     type Contents = Items<T>;
     type Object = Vector<T>;
+
+    fn name() -> &'static str {
+        type_name::<GcVec<T>>()
+    }
 
     fn permit(context: &Context) -> Option<Known<Self::Object>> {
         context.permit_if_known::<T>().map(Permit::container).or_else(|| context.permit_if_known())

@@ -7,23 +7,42 @@ use std::collections::HashMap;
 
 use serde::ser::{Error, Serialize, SerializeStruct, Serializer};
 
+use super::index::{self, Index};
+use super::keyed::Keyed;
+use super::reference::{self, Style};
 use super::scout::Scout;
-use super::{FIELDS, NAME, VERSION};
+use super::{FIELDS, NAME, Version};
 use crate::collections::{GcMap, GcVec, Items, Map, Vector};
 use crate::context::Context;
 use crate::error::AccessError;
-use crate::handle::{Gc, Handle, HandleHash};
+use crate::handle::{Erased, Gc, Handle, HandleHash};
 use crate::heap::{GenericHeap, Weak};
 use crate::mode::Mode;
 use crate::platform::ambient::ambient;
+use crate::side_table::SideTable;
 
-type Write<'a> = &'a mut dyn FnMut(&dyn erased_serde::Serialize);
+/// What is to be done with an object's value.
+enum Pass<'a> {
+    /// The first pass knows its serializer, and so needs no erasure.
+    Scout(Scout, &'a mut Result<(), serde::de::value::Error>),
+    Write(&'a mut dyn FnMut(&dyn erased_serde::Serialize)),
+}
+
+impl Pass<'_> {
+    #[inline]
+    fn take(self, value: impl Serialize) {
+        match self {
+            Self::Scout(scout, outcome) => *outcome = value.serialize(scout),
+            Self::Write(write) => write(&value),
+        }
+    }
+}
 
 /// How to save objects of one type.
 struct Kind {
     id: TypeId,
     name: fn() -> &'static str,
-    write: fn(&Context, Handle, Write<'_>) -> Result<(), AccessError>,
+    visit: fn(&Context, Handle, Pass<'_>) -> Result<(), AccessError>,
 }
 
 impl Kind {
@@ -32,8 +51,8 @@ impl Kind {
             Self {
                 id: TypeId::of::<T>(),
                 name: type_name::<T>,
-                write: |context, handle, write| {
-                    context.get(Gc::<T>::from_handle(handle)).map(|value| write(&value))
+                visit: |context, handle, pass| {
+                    context.get(Gc::<T>::from_handle(handle)).map(|value| pass.take(value))
                 },
             }
         }
@@ -49,21 +68,32 @@ impl<I: Iterator<Item: Serialize> + Clone> Serialize for Sequence<I> {
     }
 }
 
-pub(super) fn vector_position<T: Serialize + 'static, E: Error>(vec: GcVec<T>) -> Result<u64, E> {
+#[inline]
+pub(super) fn handle<T, S: Serializer>(gc: Gc<T>, to: S) -> Result<S::Ok, S::Error>
+where
+    T: Serialize + ?Sized + 'static,
+{
+    strong::<S::Error>(gc.handle(), Kind::of::<T>())?.serialize(to)
+}
+
+pub(super) fn vector<T, S: Serializer>(vec: GcVec<T>, to: S) -> Result<S::Ok, S::Error>
+where
+    T: Serialize + 'static,
+{
     let kind = &const {
         Kind {
             id: TypeId::of::<Vector<T>>(),
             name: type_name::<GcVec<T>>,
-            write: |context, handle, write| {
+            visit: |context, handle, pass| {
                 Items::<T>::of(Gc::from_handle(handle), context)
-                    .map(|items| write(&Sequence(items)))
+                    .map(|items| pass.take(Sequence(items)))
             },
         }
     };
-    with_saver(|saver| saver.add(vec.0.handle(), kind))
+    strong::<S::Error>(vec.0.handle(), kind)?.serialize(to)
 }
 
-pub(super) fn map_position<K, V, E: Error>(map: GcMap<K, V>) -> Result<u64, E>
+pub(super) fn map<K, V, S: Serializer>(map: GcMap<K, V>, to: S) -> Result<S::Ok, S::Error>
 where
     K: Serialize + 'static,
     V: Serialize + 'static,
@@ -72,92 +102,205 @@ where
         Kind {
             id: TypeId::of::<Map<K, V>>(),
             name: type_name::<GcMap<K, V>>,
-            write: |context, handle, write| {
+            visit: |context, handle, pass| {
                 Map::<K, V>::to_store(Gc::from_handle(handle), context)
-                    .map(|(seed, next, entries)| write(&(seed, next, Sequence(entries))))
+                    .map(|(seed, next, entries)| pass.take((seed, next, Sequence(entries))))
             },
         }
     };
-    with_saver(|saver| saver.add(map.0.handle(), kind))
+    strong::<S::Error>(map.0.handle(), kind)?.serialize(to)
+}
+
+/// A handle as it is saved.
+pub(super) struct Position(u32, Style);
+
+impl Serialize for Position {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        reference::write(self.0, self.1, serializer)
+    }
+}
+
+/// Where an object is, among the interned strings or in the table.
+#[derive(Clone, Copy)]
+enum Number {
+    Interned(u32),
+    InTable(u32),
+}
+
+#[derive(Default)]
+struct Objects<'a> {
+    numbers: SideTable<Erased, Number>,
+    interned: Vec<&'a str>,
+    table: Vec<(Handle, &'static Kind)>,
+    /// The strong handles that this pass has met.
+    handles: u64,
 }
 
 struct Saver<'a> {
     context: &'a Context,
-    positions: RefCell<HashMap<Handle, usize, HandleHash>>,
-    table: RefCell<Vec<(Handle, &'static Kind)>>,
+    style: Style,
+    objects: RefCell<Objects<'a>>,
     is_numbered: Cell<bool>,
 }
 
+/// An error's message. It is boxed so that a result fits in registers.
+type Fault = Box<String>;
+
 trait Saving {
-    fn saver(&self) -> &Saver<'_>;
+    fn strong(&self, handle: Handle, kind: &'static Kind) -> Result<Position, Fault>;
+
+    /// The position of an object that is alive, and that strong handles have put in the graph.
+    fn weak(
+        &self,
+        upgrade: &dyn Fn(&Context) -> Option<Handle>,
+        kind: &'static Kind,
+    ) -> Result<Option<Position>, Fault>;
 }
 
 impl Saving for Saver<'_> {
-    fn saver(&self) -> &Saver<'_> {
-        self
+    fn strong(&self, handle: Handle, kind: &'static Kind) -> Result<Position, Fault> {
+        let objects = &mut *self.objects.borrow_mut();
+        objects.handles += 1;
+        self.position(objects, handle, kind)
+    }
+
+    fn weak(
+        &self,
+        upgrade: &dyn Fn(&Context) -> Option<Handle>,
+        kind: &'static Kind,
+    ) -> Result<Option<Position>, Fault> {
+        let (handle, objects) = (upgrade(self.context), &mut *self.objects.borrow_mut());
+        let saved = handle.filter(|&handle| objects.numbers.contains_key(Gc::from_handle(handle)));
+        saved.map(|handle| self.position(objects, handle, kind)).transpose()
     }
 }
 
 ambient!(mod current: Saving);
 
-fn with_saver<R, E: Error>(work: impl FnOnce(&Saver<'_>) -> Result<R, String>) -> Result<R, E> {
+#[inline]
+fn with_saver<R, E: Error>(work: impl FnOnce(&dyn Saving) -> Result<R, Fault>) -> Result<R, E> {
     current::with(|saving| match saving {
-        Some(saving) => work(saving.saver()).map_err(E::custom),
+        Some(saving) => work(saving).map_err(E::custom),
         None => Err(E::custom(
             "a handle cannot be serialized without its heap: pass the serializer \
-             `heap.serializable(&value)`",
+             `heap.archive(&value)` or `heap.serializable(&value)`",
         )),
     })
 }
 
-/// The object's position in the saved table. An object that is not yet there is added.
-pub(super) fn position<T: Serialize + ?Sized + 'static, E: Error>(gc: Gc<T>) -> Result<u64, E> {
-    with_saver(|saver| saver.add(gc.handle(), Kind::of::<T>()))
+fn strong<E: Error>(handle: Handle, kind: &'static Kind) -> Result<Position, E> {
+    with_saver(|saver| saver.strong(handle, kind))
 }
 
-/// The position of the object, if it is alive and strong handles have put it in the table.
-pub(super) fn weak_position<T, E: Error>(weak: &Weak<T>) -> Result<Option<u64>, E>
+pub(super) fn weak<T, E: Error>(weak: &Weak<T>) -> Result<Option<Position>, E>
 where
     T: Serialize + ?Sized + 'static,
 {
-    with_saver(|saver| {
-        let handle = weak.upgrade_in(saver.context).map(Gc::handle);
-        let saved = handle.filter(|handle| saver.positions.borrow().contains_key(handle));
-        saved.map(|handle| saver.add(handle, Kind::of::<T>())).transpose()
-    })
+    let upgrade = |context: &Context| weak.upgrade_in(context).map(Gc::handle);
+    with_saver(|saver| saver.weak(&upgrade, Kind::of::<T>()))
 }
 
-impl Saver<'_> {
-    fn add(&self, handle: Handle, kind: &'static Kind) -> Result<u64, String> {
-        let (mut positions, mut table) = (self.positions.borrow_mut(), self.table.borrow_mut());
-        let position = *positions.entry(handle).or_insert(table.len());
-        match table.get(position) {
-            Some((_, known)) if known.id != kind.id => {
-                let (known, other) = ((known.name)(), (kind.name)());
-                return Err(format!(
-                    "object {position} is held both as a `{known}` and as a `{other}`: use one type \
-                     of handle for it"
-                ));
+const CHANGED: &str = "the graph changed while it was being saved: keep it still";
+
+#[cold]
+fn two_types(position: u32, known: &Kind, other: &Kind) -> Fault {
+    let (known, other) = ((known.name)(), (other.name)());
+    Box::new(format!(
+        "object {position} is held both as a `{known}` and as a `{other}`: use one type of handle for it"
+    ))
+}
+
+impl<'a> Saver<'a> {
+    /// The object's position, which is right once all are numbered. A new object is added.
+    #[inline(always)]
+    fn position(
+        &self,
+        objects: &mut Objects<'a>,
+        handle: Handle,
+        kind: &'static Kind,
+    ) -> Result<Position, Fault> {
+        let number = match objects.numbers.get(Gc::from_handle(handle)) {
+            Some(&number) => number,
+            None if self.is_numbered.get() => return Err(Box::new(CHANGED.into())),
+            None => self.add(objects, handle, kind),
+        };
+        let (position, known) = match number {
+            Number::Interned(at) => (at, Kind::of::<str>()),
+            Number::InTable(at) => {
+                (objects.interned.len() as u32 + at, objects.table[at as usize].1)
             }
-            Some(_) => {}
-            None if self.is_numbered.get() => {
-                positions.remove(&handle);
-                return Err("the graph changed while it was being saved: keep it still".into());
-            }
-            None => table.push((handle, kind)),
+        };
+        if known.id == kind.id {
+            Ok(Position(position, self.style))
+        } else {
+            Err(two_types(position, known, kind))
         }
-        Ok(position as u64)
     }
 
-    fn object(&self, position: usize) -> Option<Object<'_>> {
-        let (handle, kind) = *self.table.borrow().get(position)?;
-        Some(Object { context: self.context, position, handle, kind })
+    #[inline(never)]
+    fn add(&self, objects: &mut Objects<'a>, handle: Handle, kind: &'static Kind) -> Number {
+        let Objects { numbers, interned, table, .. } = objects;
+        let object = self.context.live_object(handle);
+        let text = object
+            .filter(|_| self.style != Style::Number)
+            .and_then(|object| object.interned_text());
+        let number = if let Some(text) = text.filter(|_| kind.id == TypeId::of::<str>()) {
+            interned.push(text);
+            Number::Interned(interned.len() as u32 - 1)
+        } else {
+            table.push((handle, kind));
+            Number::InTable(table.len() as u32 - 1)
+        };
+        // A dead handle's index may be anything. It ends the save once the scout comes to it.
+        if object.is_some() {
+            numbers.insert(Gc::from_handle(handle), number);
+        }
+        number
+    }
+
+    #[inline]
+    fn object(&self, at: usize) -> Option<Object<'a>> {
+        let (handle, kind) = *self.objects.borrow().table.get(at)?;
+        Some(Object { context: self.context, handle, kind })
+    }
+
+    fn number_objects(&self, root: &(impl Serialize + ?Sized), scout: Scout) -> Result<(), String> {
+        root.serialize(scout).map_err(|cause| format!("cannot save the root: {cause}"))?;
+        for (at, Object { context, handle, kind }) in
+            (0..).map_while(|at| self.object(at)).enumerate()
+        {
+            let mut outcome = Ok(());
+            let found = (kind.visit)(context, handle, Pass::Scout(scout, &mut outcome));
+            let outcome = found.map_err(Error::custom).and(outcome);
+            outcome.map_err(|cause| {
+                format!("cannot save object {at}, a `{}`: {cause}", (kind.name)())
+            })?;
+        }
+        self.is_numbered.set(true);
+        Ok(())
+    }
+
+    /// The index of a graph that has been numbered. It restarts the count of handles.
+    fn index(&self) -> Index<&'a str> {
+        let Objects { interned, table, handles, .. } = &mut *self.objects.borrow_mut();
+        let (mut positions, mut names) = (HashMap::<_, _, HandleHash>::default(), Vec::new());
+        let mut objects = Vec::with_capacity(table.len());
+        for run in table.chunk_by(|(_, a), (_, b)| std::ptr::eq(*a, *b)) {
+            let kind = run[0].1;
+            let position = *positions.entry(kind.id).or_insert_with(|| {
+                names.push((kind.name)());
+                names.len() as u32 - 1
+            });
+            objects.extend(std::iter::repeat_n(position, run.len()));
+        }
+        let (handles, types) = (std::mem::take(handles), index::names_to_save(&names));
+        Index { handles, interned: interned.clone(), objects, types }
     }
 }
 
 struct Object<'a> {
     context: &'a Context,
-    position: usize,
     handle: Handle,
     kind: &'static Kind,
 }
@@ -168,66 +311,94 @@ impl Serialize for Object<'_> {
         let mut write = |value: &dyn erased_serde::Serialize| {
             written = serializer.take().map(|to| erased_serde::serialize(value, to));
         };
-        (self.kind.write)(self.context, self.handle, &mut write).map_err(S::Error::custom)?;
+        (self.kind.visit)(self.context, self.handle, Pass::Write(&mut write))
+            .map_err(S::Error::custom)?;
         written.expect("an object that was found has been written")
     }
 }
 
+/// The table.
 impl Serialize for Saver<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let len = self.table.borrow().len();
-        serializer
-            .collect_seq((0..len).map(|position| self.object(position).expect("it is listed")))
+        let len = self.objects.borrow().table.len();
+        serializer.collect_seq((0..len).map(|at| self.object(at).expect("it is listed")))
     }
 }
 
 struct Graph<'a, V: ?Sized> {
     context: &'a Context,
     root: &'a V,
+    version: Version,
 }
 
 impl<V: Serialize + ?Sized> Graph<'_, V> {
-    fn number_objects(&self, saver: &Saver<'_>, scout: Scout) -> Result<(), String> {
-        self.root.serialize(scout).map_err(|cause| format!("cannot save the root: {cause}"))?;
-        (0..).map_while(|position| saver.object(position)).try_for_each(|object| {
-            object.serialize(scout).map_err(|cause| {
-                let (position, name) = (object.position, (object.kind.name)());
-                format!("cannot save object {position}, a `{name}`: {cause}")
-            })
-        })
+    fn write<S: Serializer>(&self, saver: &Saver<'_>, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut graph = serializer.serialize_struct(NAME, FIELDS.len())?;
+        graph.serialize_field(FIELDS[0], &(self.version as u32))?;
+        let index = (self.version == Version::Two).then(|| saver.index());
+        match &index {
+            Some(index) => graph.serialize_field(FIELDS[1], &(index, self.root))?,
+            None => graph.serialize_field(FIELDS[1], self.root)?,
+        }
+        graph.serialize_field(FIELDS[2], saver)?;
+        if index.is_some_and(|index| index.handles != saver.objects.borrow().handles) {
+            return Err(S::Error::custom(CHANGED));
+        }
+        graph.end()
     }
 }
 
 impl<V: Serialize + ?Sized> Serialize for Graph<'_, V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let saver = Saver {
-            context: self.context,
-            positions: RefCell::default(),
-            table: RefCell::default(),
-            is_numbered: Cell::new(false),
+        let is_human_readable = serializer.is_human_readable();
+        let style = match (self.version, is_human_readable) {
+            (Version::One, _) => Style::Number,
+            (Version::Two, false) => Style::Bytes,
+            (Version::Two, true) => Style::Readable,
         };
+        let (objects, is_numbered) = Default::default();
+        let saver = Saver { context: self.context, style, objects, is_numbered };
         current::set(&saver, || {
-            let scout = Scout { is_human_readable: serializer.is_human_readable() };
-            self.number_objects(&saver, scout).map_err(S::Error::custom)?;
-            saver.is_numbered.set(true);
-            let mut graph = serializer.serialize_struct(NAME, FIELDS.len())?;
-            graph.serialize_field(FIELDS[0], &VERSION)?;
-            graph.serialize_field(FIELDS[1], self.root)?;
-            graph.serialize_field(FIELDS[2], &saver)?;
-            graph.end()
+            saver
+                .number_objects(self.root, Scout { is_human_readable })
+                .map_err(S::Error::custom)?;
+            match style {
+                Style::Readable => self.write(&saver, Keyed::value(serializer)),
+                Style::Number | Style::Bytes => self.write(&saver, serializer),
+            }
         })
     }
 }
 
 /// # Saving graphs
 impl<M: Mode> GenericHeap<M> {
-    /// `value` and every object that its `Serialize` leads to, with their cycles and sharing, for
-    /// any serializer. [`deserialize`](crate::GenericScope::deserialize) loads it, and has an
-    /// example.
+    /// `value` and every object that its `Serialize` leads to, with their cycles and sharing, for a
+    /// serializer. [`load`](crate::GenericScope::load) reads it back.
     ///
-    /// Each value is serialized twice, and must give the same handles both times. Serializing fails
-    /// if one of those cannot be accessed.
+    /// It writes version 2 of the stored form, which goes on loading as your types change, and
+    /// keeps interned strings interned. Each value is serialized twice, and must give the same
+    /// handles both times. Serializing fails if one of those cannot be accessed.
+    ///
+    /// ```
+    /// use gc_core::{Gc, Heap};
+    ///
+    /// let json = Heap::new().scope(|s| {
+    ///     let name = s.intern("pi");
+    ///     serde_json::to_string(&s.archive(&name)).unwrap()
+    /// });
+    /// Heap::new().scope(|s| {
+    ///     let name: Gc<str> = s.load_by(|| serde_json::from_str(&json)).unwrap();
+    ///     assert_eq!(name, s.intern("pi"));
+    /// });
+    /// ```
+    pub fn archive<'a, V: Serialize + ?Sized>(&'a self, value: &'a V) -> impl Serialize + 'a {
+        Graph { context: &self.context, root: value, version: Version::Two }
+    }
+
+    /// Like [`archive`](Self::archive), but in version 1 of the stored form, where a handle is a
+    /// bare number. It is smaller, and is for data whose types will not change.
+    /// [`deserialize`](crate::GenericScope::deserialize) has an example.
     pub fn serializable<'a, V: Serialize + ?Sized>(&'a self, value: &'a V) -> impl Serialize + 'a {
-        Graph { context: &self.context, root: value }
+        Graph { context: &self.context, root: value, version: Version::One }
     }
 }

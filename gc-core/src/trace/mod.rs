@@ -64,6 +64,7 @@ pub use wrappers::{OutsideBytes, Untraced};
     label = "the collector cannot look inside this",
     note = "if the type is yours, add `#[derive(Trace)]` to it",
     note = "if it holds no `Gc`, mark the field `#[trace(skip)]` or wrap the value in `Untraced`",
+    note = "both hide its memory: if it owns any, write `#[trace(skip, outside_bytes = path)]`",
     note = "a `Root` or `Pinned` inside an object would leak cycles: store its `Gc` instead"
 )]
 pub trait Trace {

@@ -1,10 +1,11 @@
 //! The operations that borrow objects and leave the graph as it is.
 
-use gc_core::{AccessError, AccessErrorKind, SendHeap};
+use gc_core::{AccessError, AccessErrorKind, AnyGc, SendHeap, SideTable};
 
 use super::Event;
 use super::graph::Id;
 use super::machine::Machine;
+use crate::support::address;
 use crate::support::fields::Edge;
 
 fn fault<T>(outcome: Result<T, AccessError>) -> Option<AccessErrorKind> {
@@ -37,6 +38,28 @@ impl Machine {
             heap.verify().unwrap_or_else(|error| panic!("{error}"));
         });
         assert_eq!(fault(outcome), self.obstacle(id));
+    }
+
+    pub(super) fn view(&self, heap: &SendHeap, reachable: &[Id]) {
+        self.faults.script().enabled = false;
+        let (view, handles) =
+            (heap.view(), Vec::from_iter(reachable.iter().map(|&id| self.gc(id))));
+        let addresses = || {
+            let address = |&gc: &AnyGc| (gc, std::ptr::from_ref(view.get(gc)).addr());
+            handles.iter().map(address).collect::<SideTable<_, _>>()
+        };
+        let allocate = || {
+            for n in 0..20 {
+                assert!(heap.try_alloc_unrooted(n).map_or(true, |young| view[young] == n));
+            }
+        };
+        let found = std::thread::scope(|threads| {
+            // WebAssembly cannot start a thread.
+            let other = std::thread::Builder::new().spawn_scoped(threads, addresses);
+            allocate();
+            other.map_or_else(|_| addresses(), |other| other.join().expect("it reads them all"))
+        });
+        assert!(handles.iter().all(|&gc| found[gc] == address(heap, gc)));
     }
 
     pub(super) fn many_mut(&self, heap: &mut SendHeap, ids @ [a, b, c]: [Id; 3]) {

@@ -86,7 +86,7 @@ impl Machine {
     pub(super) fn check_all_garbage_is_gone(&mut self, heap: &SendHeap) {
         self.audit(heap);
         let retained = self.retained();
-        let (mut live_objects, mut spare) = (0, 0);
+        let (mut live_objects, mut spare) = (usize::from(self.data.is_some()), 0);
         for (id, object) in self.objects.iter_mut().enumerate() {
             if !retained.contains(&id) {
                 assert!(

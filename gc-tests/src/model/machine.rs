@@ -79,6 +79,8 @@ pub(super) struct Machine {
     pins: Vec<(Id, Pinned<Erased>)>,
     stack: Vec<(Id, Word)>,
     weaks: Vec<(Id, Weak<Erased>)>,
+    /// The object that the heap's own data holds.
+    pub(super) data: Option<Id>,
     /// The object that was last made ready for a loan, if there was room.
     fixed: Option<Id>,
     /// The lent objects, and their addresses.
@@ -128,6 +130,7 @@ impl Machine {
             pins: Vec::new(),
             stack: Vec::new(),
             weaks: Vec::new(),
+            data: None,
             fixed: None,
             loans: Vec::new(),
         }
@@ -142,7 +145,15 @@ impl Machine {
         let pins = self.pins.iter().map(|(id, _)| id);
         let stack = self.stack.iter().map(|(id, _)| id);
         let loans = self.loans.iter().map(|(id, _)| id);
-        self.scopes.iter().flatten().chain(roots).chain(pins).chain(stack).chain(loans).copied()
+        self.scopes
+            .iter()
+            .flatten()
+            .chain(roots)
+            .chain(pins)
+            .chain(stack)
+            .chain(loans)
+            .chain(&self.data)
+            .copied()
     }
 
     fn reachable(&self) -> Vec<Id> {
@@ -365,6 +376,22 @@ impl Machine {
                 }
                 ids.into_iter().for_each(|id| self.keep(id));
             }
+            Op::View => self.view(s, &reachable),
+            Op::SetData(pick) => match s.try_set_data(self.gc(object(pick)?)) {
+                Ok(()) => self.data = object(pick),
+                Err(error) => self.note_refusal(error.kind()),
+            },
+            Op::Call(pick) => {
+                let gc = self.gc(object(pick)?);
+                let called = s.try_scope(|s| {
+                    let callback = s.try_alloc_callback(gc, |s, gc, ()| {
+                        s.collect_young();
+                        s.contains(gc)
+                    });
+                    callback.map(|callback| assert!(callback.call(s, &())))
+                });
+                self.note_refusal(called.err()?.kind());
+            }
             Op::Print(pick) => self.print(s, object(pick)?),
             Op::Enter(_) | Op::Leave(_) => {}
         }
@@ -552,6 +579,7 @@ impl Machine {
         self.faults.script().doomed_roots.clear();
         self.pins.clear();
         self.stack.clear();
+        assert_eq!(s.remove_data::<AnyGc>(), self.data.take().is_some());
         // Each round finalizes at least one object, and the last one frees them.
         for _ in 0..=self.awaiting_finalizer().count() {
             self.roots.clear();

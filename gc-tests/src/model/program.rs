@@ -93,6 +93,12 @@ pub(super) enum Op {
     WithMut(Pick),
     ManyMut([Pick; 3]),
     KeepAll([Pick; 3]),
+    /// Reads every reachable object through a view, on two threads, while the owner allocates.
+    View,
+    /// Makes an object the heap's own data.
+    SetData(Pick),
+    /// Captures an object in a callback, collects, and calls that.
+    Call(Pick),
     /// Prints an object, and what it leads to.
     Print(Pick),
     Leave(Exit),
@@ -250,7 +256,10 @@ impl Op {
             64..80 => {
                 Self::Write { object: first, slot: c, target: (d % 4 != 0).then_some(second) }
             }
-            80..96 => Self::MoveEdge { from: first, to: second, slot: c },
+            80 => Self::View,
+            81 if b % 2 == 0 => Self::SetData(first),
+            81 => Self::Call(first),
+            82..96 => Self::MoveEdge { from: first, to: second, slot: c },
             96..98 => Self::Keep(first),
             98..102 => Self::Root(first),
             102..104 => Self::CloneRoot(first),

@@ -21,6 +21,7 @@ mod compaction;
 #[cfg(not(gc_core_asan))]
 mod config;
 #[cfg(not(gc_core_asan))]
+mod conveniences;
 mod costs;
 mod cyclic;
 mod destructors;
@@ -61,6 +62,7 @@ mod roots;
 mod send_heap;
 mod shared_heap;
 mod short_bits;
+mod side_tables;
 mod small_results;
 #[cfg(not(any(miri, gc_core_asan)))]
 mod sorting;

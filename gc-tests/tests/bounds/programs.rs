@@ -51,6 +51,9 @@ enum Action {
     ScopeRoots,
     Text,
     Load,
+    Data,
+    Callback,
+    View,
     Churn,
     Step,
     Idle,
@@ -63,7 +66,7 @@ impl Action {
     }
 }
 
-const ACTIONS: [Action; 28] = {
+const ACTIONS: [Action; 31] = {
     use Action::*;
     [
         Push,
@@ -90,6 +93,9 @@ const ACTIONS: [Action; 28] = {
         ScopeRoots,
         Text,
         Load,
+        Data,
+        Callback,
+        View,
         Churn,
         Step,
         Idle,
@@ -145,7 +151,7 @@ impl Host {
     fn new(seed: u64) -> Self {
         let saved = Heap::new().scope(|s| {
             let texts = Vec::from_iter((0..5000).map(|_| s.alloc("x".repeat(100))));
-            Format::Postcard.save(s, &texts)
+            Format::Postcard.archive(s, &texts)
         });
         let (roots, pins) = (Vec::with_capacity(MOST), Vec::with_capacity(MOST));
         Self {
@@ -171,6 +177,7 @@ impl Host {
                 assert!(self.longest(s) <= allowed, "{:?}", self.longest(s));
             }
         });
+        heap.remove_data::<Item>();
         self.roots.clear();
         self.pins.clear();
     }
@@ -274,6 +281,9 @@ impl Host {
                 s.try_update(text, |text| text.extend(std::iter::repeat_n('x', 100))).ok()?;
                 texts.try_push(s, text).ok()?;
             }
+            Action::Data => s.try_set_data(Item(latest)).ok()?,
+            Action::Callback => s.try_alloc_callback(latest, |_, _, ()| ()).ok()?.call(s, &()),
+            Action::View if n < 10_000 => item(s, latest).map(|edge| _ = s.view().get(edge.0))?,
             Action::Churn => (0..4).try_for_each(|_| item(s, latest).map(drop))?,
             Action::Step => (!s.step(TARGET / 2)).then_some(())?,
             Action::Idle if n < 10_000 => s.idle(TARGET / 2),

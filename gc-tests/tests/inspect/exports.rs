@@ -50,3 +50,25 @@ fn a_failed_write_is_reported() {
     let written = Heap::new().snapshot().write_heapsnapshot(&mut too_small[..]);
     assert_eq!(written.unwrap_err().kind(), io::ErrorKind::WriteZero);
 }
+
+/// The ids of the nodes that are called `name`, in a file for the developer tools.
+fn ids(heap: &Heap, name: &str) -> Vec<u64> {
+    let mut file = Vec::new();
+    heap.snapshot().write_heapsnapshot(&mut file).unwrap();
+    let file: serde_json::Value = serde_json::from_slice(&file).unwrap();
+    let nodes = file["nodes"].as_array().unwrap().chunks(6);
+    let named = nodes.filter(|node| file["strings"][node[1].as_u64().unwrap() as usize] == name);
+    named.map(|node| node[2].as_u64().unwrap()).collect()
+}
+
+#[test]
+fn an_object_keeps_its_id_and_no_later_object_in_its_slot_gets_it() {
+    let mut heap = Heap::new();
+    let _kept = heap.alloc_root('k');
+    let (kept, mut seen) = (ids(&heap, "char"), std::collections::HashSet::new());
+    for _ in 0..600 {
+        heap.alloc_unrooted(0_u8);
+        assert!(seen.insert(ids(&heap, "u8")) && ids(&heap, "char") == kept);
+        heap.collect();
+    }
+}

@@ -289,3 +289,20 @@ fn a_slice_that_is_being_written_shows_as_unfinished_and_has_no_edges() {
         assert_eq!((object.type_name(), object.edges().len()), ("unfinished slice", 0));
     }
 }
+
+#[test]
+fn two_types_that_share_a_name_have_a_row_each() {
+    let heap = Heap::new();
+    {
+        #[derive(gc_core::Trace)]
+        struct Twin;
+        heap.alloc_unrooted(Twin);
+    }
+    {
+        #[derive(gc_core::Trace)]
+        struct Twin;
+        heap.alloc_unrooted(Twin);
+    }
+    let census = heap.snapshot().census();
+    assert!(matches!(census.types(), [a, b] if a.type_name == b.type_name && a.objects == 1));
+}

@@ -7,17 +7,19 @@ use gc_tests::support::{
 };
 use serde::Deserialize;
 
-fn saved(format: Format) -> Vec<u8> {
-    Heap::new().scope(|s| {
-        let value = sample(s);
-        format.save(s, &value)
+/// The sample in each format and each version.
+fn saved() -> impl Iterator<Item = (Format, Vec<u8>)> {
+    Format::ALL.into_iter().flat_map(|format| {
+        Heap::new().scope(|s| {
+            let value = sample(s);
+            [(format, format.save(s, &value)), (format, format.archive(s, &value))]
+        })
     })
 }
 
 #[test]
 fn every_truncation_is_an_error() {
-    for format in Format::ALL {
-        let bytes = saved(format);
+    for (format, bytes) in saved() {
         for len in 0..=bytes.len() {
             assert_eq!(try_loading(format, Plan::ALL[len % 3], &bytes[..len]), len == bytes.len());
         }
@@ -27,8 +29,8 @@ fn every_truncation_is_an_error() {
 #[test]
 fn random_damage_leaves_the_heap_whole() {
     let mut random = fastrand::Rng::with_seed(gc_tests::support::seed());
-    for format in Format::ALL {
-        let (whole, trials) = (saved(format), scaled(1500));
+    for (format, whole) in saved() {
+        let trials = scaled(1000);
         let loads = |trial: &usize| {
             let mut bytes = whole.clone();
             for _ in 0..random.usize(1..4) {
@@ -51,10 +53,10 @@ fn json_error<T: Trace + for<'de> Deserialize<'de>>(json: &str) -> String {
 #[test]
 fn an_error_says_what_and_where() {
     for (message, parts) in [
-        (json_error::<u8>("[2, 0, []]"), ["the graph", "version 2"]),
+        (json_error::<u8>("[3, 0, []]"), ["the graph", "version 3"]),
         (json_error::<u8>("7"), ["the graph", "a graph that `serializable` saved"]),
-        (json_error::<u8>(r#"{"root": 1}"#), ["`gc_graph` is not next", "line 1"]),
-        (json_error::<u8>("[1, 0]"), ["the graph", "`table` is not next"]),
+        (json_error::<u8>(r#"{"root": 1}"#), ["`gc_graph` is missing", "line 1"]),
+        (json_error::<u8>("[1, 0]"), ["the graph", "`table` is missing"]),
         (json_error::<Gc<u8>>("[1, -1, []]"), ["the root", "column 6"]),
         (json_error::<Gc<u8>>("[1, 0, []]"), ["object 0 is referred to", "has only 0"]),
         (json_error::<Gc<u8>>("[1, 9, [1]]"), ["nothing before object 0", "damaged"]),

@@ -2,7 +2,10 @@
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]
 
+mod archives;
 mod bad_input;
+mod changed_types;
+mod formats;
 mod limits;
 mod maps;
 mod round_trips;

@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 #![cfg(not(loom))]
 
+mod coercions;
 mod comparisons;
 mod forged_handles;
 mod hostile_keys;

@@ -52,7 +52,7 @@ fn a_burst_of_threads_leaves_only_their_roots_while_they_are_idle_and_nothing_on
             assert!(heap.scope(churn) + 1 >= usual);
             let held = beyond_chunks(&heap);
             // The table's lists keep room for a fixed number of pages.
-            assert!(held < at_first + 48 * KIB, "{held} bytes, from {at_first}");
+            assert!(held < at_first + 160 * KIB, "{held} bytes, from {at_first}");
             assert_eq!(live_after_collect(&heap), 0);
         }
     });

@@ -87,3 +87,31 @@ fn a_native_function_derives_behind_an_alias() {
         assert!(matches!(result, Value::Count(count) if s[count] == 1));
     });
 }
+
+#[test]
+fn a_field_is_weighed_by_its_function_whether_it_is_skipped_or_traced() {
+    fn bytes<T>(foreign: &Foreign<Vec<T>>) -> usize {
+        foreign.0.len()
+    }
+    #[derive(Trace)]
+    enum Holder<T> {
+        Skipped(#[trace(skip, outside_bytes = bytes)] Foreign<Vec<T>>, gc_core::OutsideBytes),
+        Traced(#[trace(with = by::field, outside_bytes = "bytes")] Foreign<Vec<Handle>>),
+        Replaced(#[trace(outside_bytes = str::len)] String),
+    }
+    #[derive(Trace)]
+    #[repr(C, packed)]
+    struct Packed(u8, #[trace(skip, outside_bytes = usize::clone)] usize);
+
+    let skipped =
+        || Holder::Skipped(Foreign(vec![Foreign(()), Foreign(())]), gc_core::OutsideBytes(5));
+    assert_eq!(
+        [skipped(), Holder::Replaced("abc".into())].map(|holder| holder.outside_bytes()),
+        [7, 3]
+    );
+    assert_keeps(|[a]| Holder::<()>::Traced(Foreign(vec![a])));
+    let mut heap = Heap::new();
+    let _kept = (heap.alloc_root(Packed(0, 1000)), heap.alloc_root([skipped(), skipped()]));
+    heap.collect();
+    assert_eq!(heap.stats().outside_bytes, 1014);
+}

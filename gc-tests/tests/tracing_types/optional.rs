@@ -21,20 +21,32 @@ fn arrayvec_is_traced_and_owns_no_buffer() {
     assert_eq!(ArrayVec::from([0_u64; 8]).outside_bytes(), 0);
 }
 
-#[test]
-#[cfg(feature = "hashbrown")]
-fn hashbrown_tables_are_traced() {
-    use hashbrown::{HashMap, HashSet, HashTable};
-    use std::hash::RandomState;
-    assert_keeps(|[a, b]| HashMap::<_, _, RandomState>::from_iter([(a, b)]));
-    assert_keeps::<3, _>(HashSet::<_, RandomState>::from_iter);
-    assert_keeps(|[a]| {
-        let mut table = HashTable::new();
-        table.insert_unique(0, a, |_| 0);
-        table
-    });
-    assert!(HashTable::<u64>::with_capacity(100).outside_bytes() >= 800);
+macro_rules! hashbrown_tables_are_traced_with_any_allocator {
+    ($($feature:literal => $krate:ident),+) => {$(
+        #[test]
+        #[cfg(feature = $feature)]
+        fn $krate() {
+            use allocator_api2::alloc::Global;
+            use $krate::{HashMap, HashSet, HashTable};
+            use std::hash::RandomState;
+            assert_keeps(|[a, b]| HashMap::<_, _, RandomState>::from_iter([(a, b)]));
+            assert_keeps::<3, _>(HashSet::<_, RandomState>::from_iter);
+            assert_keeps(|[a]| {
+                let mut table = HashTable::new_in(&Global);
+                table.insert_unique(0, a, |_| 0);
+                table
+            });
+            assert!(HashTable::<u64>::with_capacity(100).outside_bytes() >= 800);
+        }
+    )+};
 }
+
+hashbrown_tables_are_traced_with_any_allocator!(
+    "hashbrown" => hashbrown,
+    "hashbrown-0_14" => hashbrown_0_14,
+    "hashbrown-0_15" => hashbrown_0_15,
+    "hashbrown-0_16" => hashbrown_0_16
+);
 
 #[test]
 #[cfg(feature = "indexmap")]
@@ -99,4 +111,22 @@ fn buffers_strings_and_numbers_count_what_they_own() {
     assert_eq!(["short", &long].map(smol_str::SmolStr::new).map(weigh), [0, 1000]);
     assert_eq!(weigh(num_bigint::BigInt::from(-1) << 7999), 1000);
     assert_eq!(weigh(num_bigint::BigUint::from(1_u8) << 7999), 1000);
+}
+
+#[test]
+#[cfg(all(
+    feature = "compact_str-0_8",
+    feature = "compact_str-0_9",
+    feature = "num-bigint-0_4",
+    feature = "smol_str-0_2"
+))]
+fn earlier_versions_count_what_they_own() {
+    let long = "x".repeat(1000);
+    let weights = [
+        compact_str_0_8::CompactString::new(&long).outside_bytes(),
+        compact_str_0_9::CompactString::new(&long).outside_bytes(),
+        smol_str_0_2::SmolStr::new(&long).outside_bytes(),
+        (num_bigint_0_4::BigInt::from(-1) << 7999_u32).outside_bytes(),
+    ];
+    assert_eq!(weights, [1000; 4]);
 }

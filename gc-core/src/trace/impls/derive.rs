@@ -133,6 +133,7 @@ impl<T: ?Sized, Item: ?Sized> Fallback for Probe<T, Item> {}
     message = "this field cannot be traced: `{Self}` does not implement `Trace`",
     label = "the collector cannot look inside this",
     note = "derive `Trace` for the type or, if the field holds no `Gc`, mark it `#[trace(skip)]`",
+    note = "`skip` hides the field's memory: if it owns any, write `#[trace(skip, outside_bytes = path)]`",
     note = "to trace a type from another crate, give a function with `#[trace(with = path)]`",
     note = "a `Root` or `Pinned` would leak cycles: store its `Gc` instead",
     note = "if a type parameter lacks a bound, give it with `#[trace(bound = \"…\")]`"
@@ -208,4 +209,11 @@ impl<T: Copy> PackedField for T {}
 #[inline]
 pub fn copy_packed<T: PackedField>(field: T) -> T {
     field
+}
+
+/// Weighs a field that has `outside_bytes`. The bound gives the user's function a clear error if its
+/// type is wrong.
+#[inline]
+pub fn weigh_with<T: ?Sized>(field: &T, weigh: impl FnOnce(&T) -> usize) -> usize {
+    weigh(field)
 }

@@ -1,4 +1,5 @@
-//! The collections, strings and numbers of other crates, each behind the feature of its name.
+//! The collections, strings and numbers of other crates, each behind the feature of its name. The
+//! feature for an earlier version has that version in its name too.
 
 #[cfg(feature = "arrayvec")]
 mod for_arrayvec {
@@ -11,14 +12,26 @@ mod for_arrayvec {
     leaves!(for[const N: usize] ArrayString<N>);
 }
 
-#[cfg(feature = "hashbrown")]
-mod for_hashbrown {
-    use hashbrown::{HashMap, HashSet, HashTable};
+macro_rules! hashbrown {
+    ($($feature:literal => $krate:ident),+) => {$(
+        #[cfg(feature = $feature)]
+        const _: () = {
+            use allocator_api2::alloc::Allocator;
+            use $krate::{HashMap, HashSet, HashTable};
 
-    map!([S] HashMap<K, V, S>, capacity);
-    sequence!([S] HashSet<T, S>, |set| set.iter(), set.capacity());
-    sequence!([] HashTable<T>, |table| table.iter(), table.capacity());
+            map!([S, A: Allocator] HashMap<K, V, S, A>, capacity);
+            sequence!([S, A: Allocator] HashSet<T, S, A>, |set| set.iter(), set.capacity());
+            sequence!([A: Allocator] HashTable<T, A>, |table| table.iter(), table.capacity());
+        };
+    )+};
 }
+
+hashbrown!(
+    "hashbrown" => hashbrown,
+    "hashbrown-0_14" => hashbrown_0_14,
+    "hashbrown-0_15" => hashbrown_0_15,
+    "hashbrown-0_16" => hashbrown_0_16
+);
 
 #[cfg(feature = "indexmap")]
 mod for_indexmap {
@@ -81,15 +94,30 @@ macro_rules! buffer {
 buffer!(bytes::Bytes, |self| self.len());
 #[cfg(feature = "bytes")]
 buffer!(bytes::BytesMut, |self| self.capacity());
-#[cfg(feature = "smol_str")]
-buffer!(smol_str::SmolStr, |self| if self.is_heap_allocated() { self.len() } else { 0 });
-#[cfg(feature = "compact_str")]
-buffer!(compact_str::CompactString, |self| if self.is_heap_allocated() {
-    self.capacity()
-} else {
-    0
-});
-#[cfg(feature = "num-bigint")]
-buffer!(num_bigint::BigUint, |self| self.iter_u64_digits().len() * size_of::<u64>());
-#[cfg(feature = "num-bigint")]
-buffer!(num_bigint::BigInt, |self| self.magnitude().outside_bytes());
+
+/// `buffer!` for a string that is inline while it is short, and otherwise owns `$method()` bytes.
+macro_rules! short_strings {
+    ($method:ident: $($feature:literal => $ty:ty),+) => {$(
+        #[cfg(feature = $feature)]
+        buffer!($ty, |self| if self.is_heap_allocated() { self.$method() } else { 0 });
+    )+};
+}
+
+short_strings!(len: "smol_str" => smol_str::SmolStr, "smol_str-0_2" => smol_str_0_2::SmolStr);
+short_strings!(
+    capacity:
+    "compact_str" => compact_str::CompactString,
+    "compact_str-0_8" => compact_str_0_8::CompactString,
+    "compact_str-0_9" => compact_str_0_9::CompactString
+);
+
+macro_rules! big_integers {
+    ($($feature:literal => $krate:ident),+) => {$(
+        #[cfg(feature = $feature)]
+        buffer!($krate::BigUint, |self| self.iter_u64_digits().len() * size_of::<u64>());
+        #[cfg(feature = $feature)]
+        buffer!($krate::BigInt, |self| self.magnitude().outside_bytes());
+    )+};
+}
+
+big_integers!("num-bigint" => num_bigint, "num-bigint-0_4" => num_bigint_0_4);

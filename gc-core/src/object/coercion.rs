@@ -73,7 +73,7 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     let key = (TypeId::of::<T>(), TypeId::of::<U>());
     let mut link = bucket(key);
     loop {
-        let view = link.get_or_init(|| {
+        let coercion = link.get_or_init(|| {
             // SAFETY: invariant 2: the functions are only stored; their callers restore their
             // types.
             let (shared, exclusive, raw) = unsafe {
@@ -83,20 +83,20 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
                     transmute::<fn(*const T) -> *const U, fn()>(raw),
                 )
             };
-            Box::new(View { key, shared, exclusive, raw, next: Once::new() })
+            Box::new(Coercion { key, shared, exclusive, raw, next: Once::new() })
         });
-        if view.key == key {
+        if coercion.key == key {
             return Gc::from_handle(gc.handle());
         }
-        link = &view.next;
+        link = &coercion.next;
     }
 }
 
 /// The stored type, and the type that it is seen as.
 type Key = (TypeId, TypeId);
-type Link = Once<Box<View>>;
+type Link = Once<Box<Coercion>>;
 
-struct View {
+struct Coercion {
     key: Key,
     shared: fn(),
     exclusive: fn(),
@@ -117,16 +117,16 @@ fn bucket(key: Key) -> &'static Link {
 }
 
 #[inline]
-fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
+fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static Coercion> {
     if !is_wide::<U>() {
         return None;
     }
     let key = (*object.row.descriptor.type_id, TypeId::of::<U>());
-    let mut view = bucket(key).get()?;
-    while view.key != key {
-        view = view.next.get()?;
+    let mut coercion = bucket(key).get()?;
+    while coercion.key != key {
+        coercion = coercion.next.get()?;
     }
-    Some(view)
+    Some(coercion)
 }
 
 /// # Safety
@@ -134,10 +134,10 @@ fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static View> {
 /// The value is not mutably borrowed during `'a`.
 #[inline]
 pub(super) unsafe fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a U> {
-    let view = find::<U>(object)?;
+    let coercion = find::<U>(object)?;
     // SAFETY: invariant 2: the key says that the function takes this object's type, which is sized,
     // and gives a `U`. A reference to a sized type is passed as `NonNull` is.
-    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a U>(view.shared)(object.value()) })
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a U>(coercion.shared)(object.value()) })
 }
 
 /// # Safety
@@ -145,15 +145,17 @@ pub(super) unsafe fn get<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<
 /// Nothing else refers to the value during `'a`.
 #[inline]
 pub(super) unsafe fn get_mut<'a, U: ?Sized + 'static>(object: Object<'a>) -> Option<&'a mut U> {
-    let view = find::<U>(object)?;
+    let coercion = find::<U>(object)?;
     // SAFETY: invariant 2, as in `get`. The caller promises exclusive access.
-    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(view.exclusive)(object.value()) })
+    Some(unsafe {
+        transmute::<fn(), fn(NonNull<u8>) -> &'a mut U>(coercion.exclusive)(object.value())
+    })
 }
 
 /// A raw pointer that is not derived from a reference, so that later writes leave it valid. The
 /// function that makes it is the user's, so this crate must not read through it.
 pub(super) fn get_raw<U: ?Sized + 'static>(object: Object<'_>) -> Option<*mut U> {
-    let view = find::<U>(object)?;
+    let coercion = find::<U>(object)?;
     // SAFETY: invariant 2, as in `get`. A raw pointer to a sized type is passed as `NonNull` is.
-    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> *mut U>(view.raw)(object.value()) })
+    Some(unsafe { transmute::<fn(), fn(NonNull<u8>) -> *mut U>(coercion.raw)(object.value()) })
 }
