@@ -130,7 +130,7 @@ pub use heap::{GenericHeap, GenericScope, Heap, Pinned, Scope, SendHeap, SendSco
 pub use heap::{SharedHeap, SharedScope, View};
 pub use object::WithSlice;
 #[doc(hidden)]
-pub use object::coercion::{__unsize, Unsize as __Unsize};
+pub use object::coercion::{__coerce, __unsize, Unsize as __Unsize};
 pub use roots::Root;
 #[cfg(feature = "serde")]
 pub use serial::{LoadError, Loaded};

@@ -36,16 +36,17 @@ const BARRIER_CURE: &str = "Its `Trace::edge_mutability`, or a field's, promises
 
 impl Collector {
     /// `mutators` are all the mutators, and no other thread is running. `bump` is the plan's bump
-    /// space.
+    /// space. If the heap `is_viewed`, other threads may be storing handles in its cells.
     #[inline]
     pub(crate) fn verify(
         &self,
         mutators: &[Mutator],
         bump: Option<&BumpSpace>,
+        is_viewed: bool,
     ) -> Result<(), VerifyError> {
         let checked = self.check_bitmaps().and_then(|()| self.check_slots(mutators));
         let checked = checked.and_then(|()| self.check_spaces(mutators, bump));
-        checked.and_then(|()| self.check_edges(mutators)).map_err(VerifyError)
+        checked.and_then(|()| self.check_edges(mutators, is_viewed)).map_err(VerifyError)
     }
 
     #[inline]
@@ -179,7 +180,7 @@ impl Collector {
     /// An old object that is not remembered points at nothing young but what was announced, and if
     /// black at nothing white.
     #[inline]
-    fn check_edges(&self, mutators: &[Mutator]) -> Checked {
+    fn check_edges(&self, mutators: &[Mutator], is_viewed: bool) -> Checked {
         let logs: Option<Vec<_>> = mutators.iter().map(|mutator| mutator.log.to_vec()).collect();
         let (Barrier::Used, Some(logs)) = (self.barrier, logs) else { return Ok(()) };
         let remembered: HashSet<&Handle> =
@@ -200,6 +201,7 @@ impl Collector {
                 || !self.is_live(handle)
                 || remembered.contains(&handle)
                 || object.is_borrowed()
+                || is_viewed && header.has(Flags::READ_ARMED)
             {
                 continue;
             }

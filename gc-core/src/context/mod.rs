@@ -156,15 +156,6 @@ impl Context {
         })
     }
 
-    /// Fires the barriers that a vector's open item and the views have left armed.
-    pub(crate) fn catch_up_on_barriers(&self) {
-        self.remember_open_item();
-        #[cfg(not(target_os = "none"))]
-        if let RuntimeRef::Own(own, _) = &self.runtime {
-            own.shared_out.get().inspect(|shared_out| shared_out.fire_barriers(self));
-        }
-    }
-
     /// Takes back a runtime that views have shared out. The mutable borrow shows that they are gone.
     #[inline]
     fn end_views(&mut self) {

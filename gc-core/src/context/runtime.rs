@@ -174,6 +174,6 @@ impl Runtime {
     /// `mutators` are all the mutators, and no other thread is running.
     #[inline]
     pub(crate) fn verify(&self, mutators: &[Mutator]) -> Result<(), VerifyError> {
-        self.collector.verify(mutators, self.plan.bump_space())
+        self.collector.verify(mutators, self.plan.bump_space(), self.is_viewed)
     }
 }

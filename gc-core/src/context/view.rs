@@ -53,10 +53,7 @@ impl Viewed for World {
 /// A runtime that has been shared out. The context knows it only by this trait, so that a program
 /// with no views does not link their code.
 pub(super) trait SharedOut: Viewed + Send {
-    /// Fires the barriers of the armed objects that views have given out so far.
-    fn fire_barriers(&self, context: &Context);
-
-    /// Gives the runtime back to its context.
+    /// Gives the runtime back to its context, and fires the barriers that the views have left.
     fn take_back(self: Box<Self>, context: &mut Context);
 }
 
@@ -85,28 +82,18 @@ impl Viewed for Sharing {
 }
 
 impl SharedOut for Sharing {
-    fn fire_barriers(&self, context: &Context) {
-        let Some(unfired) = self.unfired.get() else { return };
-        let words = unfired.iter().enumerate().filter(|(_, word)| word.load(Relaxed) != 0);
-        let indices = words.flat_map(|(at, word)| {
-            Bits(word.swap(0, Relaxed)).map(move |bit| Index((at * 64 + bit) as u32))
-        });
-        let state = self.lock();
-        let collector = &state.runtime.collector;
-        for index in indices {
-            let Some(object) = collector.table().slots.object(index) else { continue };
-            let handle = Handle::new(index, object.header().stamp());
-            // The flags of an object that `with_mut` has borrowed are what keeps readers out.
-            let is_armed = object.header().has(Flags::READ_ARMED) && !object.is_borrowed();
-            if is_armed && collector.is_live(handle) {
-                context.mutator.log.fire(object, handle, ManyThreads);
+    fn take_back(self: Box<Self>, context: &mut Context) {
+        let mut runtime = self.state.into_inner().runtime;
+        for (at, word) in self.unfired.into_inner().into_iter().flatten().enumerate() {
+            for index in Bits(word.into_inner()).map(|bit| Index((at * 64 + bit) as u32)) {
+                let Some(object) = runtime.collector.table().slots.object(index) else { continue };
+                let handle = Handle::new(index, object.header().stamp());
+                // The owner may have fired it since.
+                if object.header().has(Flags::READ_ARMED) && runtime.collector.is_live(handle) {
+                    context.mutator.log.fire(object, handle, ManyThreads);
+                }
             }
         }
-    }
-
-    fn take_back(self: Box<Self>, context: &mut Context) {
-        self.fire_barriers(context);
-        let mut runtime = self.state.into_inner().runtime;
         runtime.is_viewed = false;
         context.mutator.cache.types.set_diverted(false);
         runtime.sync(&context.mutator);
@@ -159,7 +146,7 @@ impl<'h> Viewer<'h> {
         }
         let fault = |cause| AccessError::new(gc, cause);
         let object = self.object(gc.handle()).map_err(fault)?;
-        let value = object.cast_ref().map_err(fault)?;
+        let value = object.cast_for_view().map_err(fault)?;
         if object.header().has(Flags::READ_ARMED) {
             self.heap.remember(object, gc.handle());
         }

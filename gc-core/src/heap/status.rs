@@ -74,7 +74,7 @@ impl<M: Exclusive> GenericHeap<M> {
     /// assert_eq!(heap.verify(), Ok(()));
     /// ```
     pub fn verify(&self) -> Result<(), VerifyError> {
-        self.context.catch_up_on_barriers();
+        self.context.remember_open_item();
         self.context.with(|runtime| runtime.verify(slice::from_ref(&self.context.mutator)))
     }
 }

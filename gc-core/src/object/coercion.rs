@@ -33,7 +33,9 @@ use crate::platform::sync::Once;
 macro_rules! unsize {
     ($gc:expr => $target:ty) => {
         $crate::__Unsize::convert($gc, |gc| {
-            $crate::__unsize::<_, $target>(gc, |value| value, |value| value, |pointer| pointer)
+            let coerce = $crate::__coerce::<_, $target>;
+            // SAFETY: each function only coerces its argument.
+            unsafe { coerce(gc, |value| value, |value| value, |pointer| pointer) }
         })
     };
 }
@@ -59,15 +61,42 @@ impl<T: ?Sized> Unsize<T> for Gc<T> {
     }
 }
 
-/// What [`unsize!`] expands to. It is safe whatever the functions do, since they are safe code.
+/// What [`unsize!`] expands to.
+///
+/// # Safety
+///
+/// `shared` does not read the value. A view calls it on any thread, whether or not `T` is `Sync`.
+#[doc(hidden)]
+#[inline]
+pub unsafe fn __coerce<T: 'static, U: ?Sized + 'static>(
+    gc: Gc<T>,
+    shared: fn(&T) -> &U,
+    exclusive: fn(&mut T) -> &mut U,
+    // Unlike references, raw pointers do not coerce through `Deref`, so this also rules that out.
+    raw: fn(*const T) -> *const U,
+) -> Gc<U> {
+    register(gc, (shared, exclusive, raw), true)
+}
+
+/// Like `__coerce`, with any functions. It is safe whatever they do, since a view never calls them.
 #[doc(hidden)]
 #[inline]
 pub fn __unsize<T: 'static, U: ?Sized + 'static>(
     gc: Gc<T>,
     shared: fn(&T) -> &U,
     exclusive: fn(&mut T) -> &mut U,
-    // Unlike references, raw pointers do not coerce through `Deref`, so this also rules that out.
     raw: fn(*const T) -> *const U,
+) -> Gc<U> {
+    register(gc, (shared, exclusive, raw), false)
+}
+
+type Functions<T, U> = (fn(&T) -> &U, fn(&mut T) -> &mut U, fn(*const T) -> *const U);
+
+#[inline]
+fn register<T: 'static, U: ?Sized + 'static>(
+    gc: Gc<T>,
+    (shared, exclusive, raw): Functions<T, U>,
+    only_coerces: bool,
 ) -> Gc<U> {
     const { assert!(is_wide::<U>(), "unsize! needs a trait object, such as `dyn Trait`") };
     let key = (TypeId::of::<T>(), TypeId::of::<U>());
@@ -83,7 +112,7 @@ pub fn __unsize<T: 'static, U: ?Sized + 'static>(
                     transmute::<fn(*const T) -> *const U, fn()>(raw),
                 )
             };
-            Box::new(Coercion { key, shared, exclusive, raw, next: Once::new() })
+            Box::new(Coercion { key, shared, exclusive, raw, only_coerces, next: Once::new() })
         });
         if coercion.key == key {
             return Gc::from_handle(gc.handle());
@@ -101,6 +130,7 @@ struct Coercion {
     shared: fn(),
     exclusive: fn(),
     raw: fn(),
+    only_coerces: bool,
     next: Link,
 }
 
@@ -127,6 +157,12 @@ fn find<U: ?Sized + 'static>(object: Object<'_>) -> Option<&'static Coercion> {
         coercion = coercion.next.get()?;
     }
     Some(coercion)
+}
+
+/// Whether any thread may see `object` as a `U` by a coercion. Once that is so, it stays so.
+#[cfg(not(target_os = "none"))]
+pub(super) fn suits_any_thread<U: ?Sized + 'static>(object: Object<'_>) -> bool {
+    find::<U>(object).is_some_and(|coercion| coercion.only_coerces)
 }
 
 /// # Safety

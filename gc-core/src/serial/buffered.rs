@@ -4,6 +4,7 @@
 //! Only a format that describes itself can give one. Serde's own buffer is private, and does not
 //! turn a key back into the number that JSON has made text of.
 
+use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -15,7 +16,16 @@ use serde::de::{
 
 pub(super) struct Buffered {
     value: Value,
-    is_human_readable: bool,
+    format: Format,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Binary,
+    Readable,
+    /// RON describes its values only in part, and serde has no way for it to say so. It gives the
+    /// names of variants only to serde's own buffer, and a newtype struct as a sequence.
+    Ron,
 }
 
 enum Value {
@@ -35,26 +45,25 @@ enum Value {
 
 impl<'de> Deserialize<'de> for Buffered {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        /// RON gives the names of variants only to serde's own buffer, which this goes through.
         #[derive(serde::Deserialize)]
         #[serde(untagged)]
-        enum Twice {
+        enum ThroughSerdesBuffer {
             Read(Value),
         }
 
-        let is_human_readable = input.is_human_readable();
-        let value = match is_human_readable {
-            true => Twice::deserialize(input).map(|Twice::Read(value)| value)?,
-            false => Value::deserialize(input)?,
-        };
-        Ok(Self { value, is_human_readable })
+        if type_name::<D>().contains("ron::de::") {
+            let ThroughSerdesBuffer::Read(value) = Deserialize::deserialize(input)?;
+            return Ok(Self { value, format: Format::Ron });
+        }
+        let format = if input.is_human_readable() { Format::Readable } else { Format::Binary };
+        Ok(Self { value: Value::deserialize(input)?, format })
     }
 }
 
 impl Buffered {
     pub(super) fn replay<E>(self) -> Replay<E> {
-        let Self { value, is_human_readable } = self;
-        Replay { value, is_human_readable, is_key: false, error: PhantomData }
+        let Self { value, format } = self;
+        Replay { value, format, is_key: false, error: PhantomData }
     }
 }
 
@@ -121,7 +130,7 @@ impl<'de> Visitor<'de> for Anything {
 /// The deserializer of a buffered value.
 pub(super) struct Replay<E> {
     value: Value,
-    is_human_readable: bool,
+    format: Format,
     is_key: bool,
     error: PhantomData<E>,
 }
@@ -129,8 +138,8 @@ pub(super) struct Replay<E> {
 impl<E> Replay<E> {
     /// Splits off the value, from a way to replay each of its parts.
     fn open(self) -> (Value, impl Fn(Value) -> Self + Copy) {
-        let Self { value, is_human_readable, is_key, error } = self;
-        (value, move |value| Self { value, is_human_readable, is_key, error })
+        let Self { value, format, is_key, error } = self;
+        (value, move |value| Self { value, format, is_key, error })
     }
 }
 
@@ -210,10 +219,12 @@ impl<'de, E: Error> Deserializer<'de> for Replay<E> {
         _: &str,
         visitor: V,
     ) -> Result<V::Value, E> {
-        match self.value {
-            Value::Newtype(_) => self.deserialize_any(visitor),
-            _ => visitor.visit_newtype_struct(self),
-        }
+        let (is_ron, (value, part)) = (self.format == Format::Ron, self.open());
+        visitor.visit_newtype_struct(part(match value {
+            Value::Newtype(inner) => *inner,
+            Value::Sequence(mut items) if is_ron && items.len() == 1 => items.remove(0),
+            other => other,
+        }))
     }
 
     /// A variant is its name, or a map from its name to its contents.
@@ -249,6 +260,6 @@ impl<'de, E: Error> Deserializer<'de> for Replay<E> {
     }
 
     fn is_human_readable(&self) -> bool {
-        self.is_human_readable
+        self.format != Format::Binary
     }
 }

@@ -108,7 +108,7 @@ impl<'de, T: Deserialize<'de>> Graph<T> {
             }
         };
         load::begin::<F::Error>(version)?;
-        let root = fields.read(Field::Root, Root(version, PhantomData))?;
+        let root = fields.read(Field::Root, RootField(version, PhantomData))?;
         load::enter::<F::Error>(Place::Graph)?;
         fields.read(Field::Table, Table)?;
         Ok(root)
@@ -119,7 +119,7 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Graph<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a graph that `serializable` or `archive` saved")
+        f.write_str("a graph that `archive` or `serializable` saved")
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, fields: A) -> Result<T, A::Error> {
@@ -134,9 +134,9 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Graph<T> {
 }
 
 /// The field `root`. In version 2 it is a pair of the index and the value.
-struct Root<T>(Version, PhantomData<T>);
+struct RootField<T>(Version, PhantomData<T>);
 
-impl<'de, T: Deserialize<'de>> DeserializeSeed<'de> for Root<T> {
+impl<'de, T: Deserialize<'de>> DeserializeSeed<'de> for RootField<T> {
     type Value = T;
 
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<T, D::Error> {
@@ -150,7 +150,7 @@ impl<'de, T: Deserialize<'de>> DeserializeSeed<'de> for Root<T> {
     }
 }
 
-impl<'de, T: Deserialize<'de>> Visitor<'de> for Root<T> {
+impl<'de, T: Deserialize<'de>> Visitor<'de> for RootField<T> {
     type Value = T;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -163,7 +163,7 @@ impl<'de, T: Deserialize<'de>> Visitor<'de> for Root<T> {
         let index =
             pair.next_element_seed(Metered(&meter, PhantomData))?.ok_or_else(|| short(0))?;
         load::use_index::<A::Error>(index)?;
-        pair.next_element_seed(Root(Version::One, PhantomData))?.ok_or_else(|| short(1))
+        pair.next_element_seed(RootField(Version::One, PhantomData))?.ok_or_else(|| short(1))
     }
 }
 

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Index<Text> {
-    /// How many strong handles were written. In a format that does not describe itself, only this
+    /// How many handles were written. In a format that does not describe itself, only this
     /// shows that one has been read as something else.
     pub(super) handles: u64,
     /// The interned strings, which have the first positions. A handle to one cannot be made until
@@ -48,8 +48,8 @@ pub(super) fn names_to_save(full: &[&str]) -> Vec<String> {
 #[derive(Default)]
 pub(super) struct SavedTypes {
     objects: Vec<u32>,
-    /// Each name, with the type that last stood for it.
-    types: Vec<(String, Option<TypeId>)>,
+    /// Each name, with the type that was last compared with it, and whether that has the name.
+    types: Vec<(String, Option<(TypeId, bool)>)>,
 }
 
 impl SavedTypes {
@@ -67,14 +67,12 @@ impl SavedTypes {
         may_be_another_variant: impl FnOnce() -> bool,
     ) -> Result<(), &str> {
         let saved = self.objects.get(entry).and_then(|&at| self.types.get_mut(at as usize));
-        let Some((saved, stands_for)) = saved else { return Ok(()) };
-        if *stands_for != Some(id) {
-            if may_be_another_variant() && saved != name() && *saved != without_modules(name()) {
-                return Err(saved);
-            }
-            *stands_for = Some(id);
-        }
-        Ok(())
+        let Some((saved, compared)) = saved else { return Ok(()) };
+        let has_the_name = match *compared {
+            Some((known, has_the_name)) if known == id => has_the_name,
+            _ => compared.insert((id, saved == name() || *saved == without_modules(name()))).1,
+        };
+        if has_the_name || !may_be_another_variant() { Ok(()) } else { Err(saved) }
     }
 }
 

@@ -122,7 +122,7 @@ struct Load {
     /// Those of the objects set aside that have since been referred to.
     wanted: Vec<usize>,
     saved_types: SavedTypes,
-    /// How many strong handles the input has, if it says, and how many have been read.
+    /// How many handles the input has, if it says, and how many have been read.
     handles_saved: Option<u64>,
     handles_read: u64,
     place: Place,
@@ -450,10 +450,7 @@ pub(super) fn with_context<R, E: Error>(
 }
 
 pub(super) fn downgrade<T: ?Sized, E: Error>(gc: Gc<T>) -> Result<Weak<T>, E> {
-    with_load(|context, load| {
-        load.handles_read = load.handles_read.saturating_sub(1);
-        Weak::of(gc, context).map_err(|error| error.to_string())
-    })
+    with_load(|context, _| Weak::of(gc, context).map_err(|error| error.to_string()))
 }
 
 /// Reads the next entry of the input's table, or sets it aside.

@@ -40,10 +40,13 @@ pub(super) fn write<S: Serializer>(position: u32, style: Style, to: S) -> Result
     }
 }
 
-/// Whether these bytes or this text could be the start of a reference.
+/// Whether these bytes or this text could be a reference, or the key of one.
 #[inline]
 pub(super) fn looks_like_one(bytes: &[u8]) -> bool {
-    bytes.starts_with(MARK.as_bytes()) || bytes.len() <= 5 && bytes.first() == Some(&FIRST_BYTE)
+    match bytes.strip_prefix(KEY_PREFIX.as_bytes()) {
+        Some(digits) => digits.iter().all(u8::is_ascii_digit),
+        None => bytes == MARK.as_bytes() || bytes.len() <= 5 && bytes.first() == Some(&FIRST_BYTE),
+    }
 }
 
 /// Reads a handle's position.

@@ -133,8 +133,10 @@ struct Objects<'a> {
     numbers: SideTable<Erased, Number>,
     interned: Vec<&'a str>,
     table: Vec<(Handle, &'static Kind)>,
-    /// The strong handles that this pass has met.
+    /// The handles that this pass has met. The first pass cannot tell yet which of the weak ones will
+    /// be written, so it lists those.
     handles: u64,
+    weak: Vec<Handle>,
 }
 
 struct Saver<'a> {
@@ -172,6 +174,10 @@ impl Saving for Saver<'_> {
     ) -> Result<Option<Position>, Fault> {
         let (handle, objects) = (upgrade(self.context), &mut *self.objects.borrow_mut());
         let saved = handle.filter(|&handle| objects.numbers.contains_key(Gc::from_handle(handle)));
+        match self.is_numbered.get() {
+            true => objects.handles += u64::from(saved.is_some()),
+            false => objects.weak.extend(handle),
+        }
         saved.map(|handle| self.position(objects, handle, kind)).transpose()
     }
 }
@@ -283,7 +289,9 @@ impl<'a> Saver<'a> {
 
     /// The index of a graph that has been numbered. It restarts the count of handles.
     fn index(&self) -> Index<&'a str> {
-        let Objects { interned, table, handles, .. } = &mut *self.objects.borrow_mut();
+        let Objects { numbers, interned, table, handles, weak } = &mut *self.objects.borrow_mut();
+        *handles +=
+            weak.iter().filter(|&&to| numbers.contains_key(Gc::from_handle(to))).count() as u64;
         let (mut positions, mut names) = (HashMap::<_, _, HandleHash>::default(), Vec::new());
         let mut objects = Vec::with_capacity(table.len());
         for run in table.chunk_by(|(_, a), (_, b)| std::ptr::eq(*a, *b)) {

@@ -239,7 +239,8 @@ fn a_collection_takes_more_for_weak_map_entries_whose_keys_it_has_not_reached() 
 
 #[test]
 fn finalizers_that_come_due_take_a_root_each() {
-    assert_peak_in_scope("finalizers", 2.5, |s| {
+    // For a snapshot, a root also remembers where it was made.
+    assert_peak_in_scope("finalizers", if cfg!(feature = "inspect") { 4.0 } else { 2.5 }, |s| {
         s.scope(|s| {
             let mut register = || s.try_alloc(()).ok().map(|gc| s.register_finalizer(gc));
             assert!(iter::from_fn(&mut register).count() > 10_000);

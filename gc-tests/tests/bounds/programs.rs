@@ -281,7 +281,7 @@ impl Host {
                 s.try_update(text, |text| text.extend(std::iter::repeat_n('x', 100))).ok()?;
                 texts.try_push(s, text).ok()?;
             }
-            Action::Data => s.try_set_data(Item(latest)).ok()?,
+            Action::Data => s.try_set_data(Item(latest)).ok().map(|()| _ = s.safepoint(&()))?,
             Action::Callback => s.try_alloc_callback(latest, |_, _, ()| ()).ok()?.call(s, &()),
             Action::View if n < 10_000 => item(s, latest).map(|edge| _ = s.view().get(edge.0))?,
             Action::Churn => (0..4).try_for_each(|_| item(s, latest).map(drop))?,

@@ -54,7 +54,7 @@ fn json_error<T: Trace + for<'de> Deserialize<'de>>(json: &str) -> String {
 fn an_error_says_what_and_where() {
     for (message, parts) in [
         (json_error::<u8>("[3, 0, []]"), ["the graph", "version 3"]),
-        (json_error::<u8>("7"), ["the graph", "a graph that `serializable` saved"]),
+        (json_error::<u8>("7"), ["the graph", "`archive` or `serializable` saved"]),
         (json_error::<u8>(r#"{"root": 1}"#), ["`gc_graph` is missing", "line 1"]),
         (json_error::<u8>("[1, 0]"), ["the graph", "`table` is missing"]),
         (json_error::<Gc<u8>>("[1, -1, []]"), ["the root", "column 6"]),

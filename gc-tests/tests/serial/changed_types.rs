@@ -154,6 +154,8 @@ fn a_handle_is_never_read_as_a_value_nor_a_value_as_a_handle() {
             assert!(format.convert::<(Gc<str>, String)>(s, (text, text)).is_err());
             assert!(format.convert::<(Gc<Vec<u8>>, Vec<u8>)>(s, (bytes, bytes)).is_err());
             assert!(format.convert::<(Gc<Options>, Options)>(s, (options, options)).is_err());
+            let weak = (options, s.downgrade(options));
+            assert!(format.convert::<(Gc<Options>, Option<Options>)>(s, weak).is_err());
             assert!(format.convert::<HashMap<String, u32>>(s, counts).is_err());
             assert!(
                 format.convert::<HashMap<String, u8>>(s, HashMap::from([(text, 1_u8)])).is_err()
@@ -311,6 +313,24 @@ fn a_weak_reference_to_what_only_a_removed_field_held_is_soon_empty() {
             let owner = s.alloc(1);
             let New { weak } = format.convert(s, Old { owner, weak: s.downgrade(owner) }).unwrap();
             assert_eq!(s.upgrade(&weak), None);
+        },
+    );
+}
+
+#[test]
+fn a_type_that_has_changed_elsewhere_does_not_change_an_untagged_variant() {
+    #[derive(Trace, Serialize, Deserialize)]
+    #[serde(untagged)]
+    enum Number {
+        Wide(Gc<u64>),
+        Narrow(Gc<u8>),
+    }
+    in_formats(
+        |format| format.describes_itself,
+        |s, format| {
+            let saved = (s.alloc(1_u8), Number::Narrow(s.alloc(2)));
+            let (_, number): (Gc<u64>, Number) = format.convert(s, saved).unwrap();
+            assert!(matches!(number, Number::Narrow(_)));
         },
     );
 }

@@ -40,9 +40,15 @@ fn with_helpers(test: impl Fn(&mut SendHeap, fn(&mut SendHeap))) {
 }
 
 /// The threads that have traced. The first waits until there is a second, so that a second is sure
-/// to take part.
-#[derive(Clone, Default)]
-struct Tracers(Arc<Mutex<HashSet<ThreadId>>>);
+/// to take part. It does not wait in a value's first trace, which is the watcher's under stress.
+#[derive(Default)]
+struct Tracers(Arc<Mutex<HashSet<ThreadId>>>, AtomicBool);
+
+impl Clone for Tracers {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0), AtomicBool::new(false))
+    }
+}
 
 impl Tracers {
     fn count(&self) -> usize {
@@ -53,7 +59,7 @@ impl Tracers {
 impl Trace for Tracers {
     fn trace(&self, _: &mut Tracer<'_>) {
         self.0.lock().unwrap().insert(thread::current().id());
-        if self.count() == 1 {
+        if self.1.swap(true, Relaxed) && self.count() == 1 {
             thread::sleep(Duration::from_millis(1));
         }
     }

@@ -37,13 +37,18 @@ fn number_in(Cells(atomic, lock): &Cells) -> Gc<usize> {
 fn no_edge_is_lost_when_threads_store_through_a_view() {
     for mut heap in heaps().chain(watched_heaps()) {
         let cells = Vec::from_iter((0..200).map(|_| heap.alloc_unrooted(Cells::default())));
-        for verifies_first in [false, true] {
+        for verifies_meanwhile in [false, true] {
             heap.collect_with(&cells);
             cells.iter().for_each(|&holder| heap[holder] = Cells::default());
             heap.collect_with(&cells);
             let young = Vec::from_iter((0..cells.len()).map(|n| heap.alloc_unrooted(n)));
-            fill(heap.view(), &cells, &young);
-            assert!(!verifies_first || heap.verify().is_ok());
+            let view = heap.view();
+            thread::scope(|threads| {
+                let filling = threads.spawn(|| fill(view, &cells, &young));
+                while verifies_meanwhile && !filling.is_finished() {
+                    heap.verify().unwrap();
+                }
+            });
             heap.collect_young_with(&cells);
             assert!(cells.iter().map(|&holder| heap[number_in(&heap[holder])]).eq(0..cells.len()));
         }
@@ -134,7 +139,7 @@ fn threads_read_objects_of_new_types_and_pages_that_are_younger_than_the_view() 
 #[test]
 fn threads_read_folded_pages_while_the_owner_unfolds_them() {
     for mut heap in generational_heaps() {
-        let all = population::<1>(&mut heap, scaled(120_000));
+        let all = population::<1>(&mut heap, scaled(300_000));
         keep_one_in(&mut heap, 64, &all);
         heap.collect();
         let (view, kept, folded) = (heap.view(), &heap[&all], heap.stats().heap_bytes);
@@ -177,6 +182,19 @@ fn a_view_reads_trait_objects() {
     let shown = unsize!(heap.alloc_unrooted(7_u8) => dyn ToString + Sync);
     let view = heap.view();
     assert_eq!(on_threads(2, |_| view[shown].to_string()), ["7", "7"]);
+}
+
+#[test]
+fn a_view_never_runs_a_conversion_that_could_read_a_value_that_is_not_sync() {
+    fn count(cell: &Cell<u64>) -> &str {
+        cell.set(cell.get() + 1);
+        ""
+    }
+    let heap = Heap::new();
+    let cell = heap.alloc_unrooted(Cell::new(0_u64));
+    let text = gc_core::__unsize(cell, count, |_| unreachable!(), |_| unreachable!());
+    assert_eq!(heap.view().try_get(text).unwrap_err().kind(), AccessErrorKind::WrongType);
+    assert_eq!((&heap[text], heap[cell].get()), ("", 1));
 }
 
 #[test]
