@@ -40,9 +40,6 @@ fn the_samples_of_version_2_load_and_are_what_archive_writes() {
             env!("CARGO_MANIFEST_DIR"),
             format.name
         );
-        if !std::path::Path::new(&path).exists() {
-            std::fs::write(&path, &written).unwrap();
-        } //ONCE
         let stored = std::fs::read(path).unwrap();
         assert_eq!(written, stored, "a new form needs a new version");
         for mut heap in watched_heaps().chain([Heap::new()]) {
