@@ -3,7 +3,7 @@
 use core::fmt;
 use core::hash::{Hash, Hasher};
 
-use crate::error::{AllocError, OrPanic};
+use crate::error::{AccessError, AllocError, OrPanic};
 use crate::handle::{AnyGc, Gc};
 use crate::heap::GenericScope;
 use crate::mode::{Exclusive, Local, Storable};
@@ -144,11 +144,29 @@ impl<A: ?Sized, R, M: Exclusive> Callback<A, R, M> {
     ///
     /// # Panics
     ///
-    /// If the callback has been collected, or is another heap's. `heap.contains(callback.erase())`
-    /// tells that beforehand.
+    /// If the callback has been collected, or is another heap's.
     #[track_caller]
     pub fn call(self, s: &mut GenericScope<'_, M>, argument: &A) -> R {
-        (self.call)(s.keep(self.closure), s, argument)
+        self.try_call(s, argument).or_panic()
+    }
+
+    /// [`call`](Self::call), without the panic.
+    ///
+    /// # Errors
+    ///
+    /// If the callback has been collected, or is another heap's.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let mut heap = gc_core::Heap::new();
+    /// let lost = heap.scope(|s| s.alloc_callback(1, |_, one, (): &()| one));
+    /// heap.collect();
+    /// assert!(heap.scope(|s| lost.try_call(s, &())).is_err());
+    /// ```
+    #[track_caller]
+    pub fn try_call(self, s: &mut GenericScope<'_, M>, argument: &A) -> Result<R, AccessError> {
+        Ok((self.call)(s.try_keep(self.closure)?, s, argument))
     }
 
     /// The callback's object, for a root or a weak reference.

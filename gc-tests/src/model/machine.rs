@@ -388,7 +388,7 @@ impl Machine {
                         s.collect_young();
                         s.contains(gc)
                     });
-                    callback.map(|callback| assert!(callback.call(s, &())))
+                    callback.map(|callback| assert_eq!(callback.try_call(s, &()), Ok(true)))
                 });
                 self.note_refusal(called.err()?.kind());
             }
