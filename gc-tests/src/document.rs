@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use gc_core::{Config, Gc, Heap, LoadError, Plan, Scope, Trace, Weak};
+use gc_core::{Config, Gc, GcMap, GcVec, Heap, LoadError, Plan, Scope, Trace, Weak};
 use serde::{Deserialize, Serialize};
 
 use crate::support::KIB;
@@ -56,6 +56,26 @@ pub fn sample(s: &mut Scope<'_>) -> Value {
     Value::Record(top)
 }
 
+/// What the samples of version 2 hold: a document, with collections and interned names around it.
+#[derive(Trace, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Notebook {
+    pub document: Value,
+    pub globals: GcMap<Gc<str>, u32>,
+    pub history: GcVec<Gc<str>>,
+    pub units: BTreeMap<Gc<str>, char>,
+}
+
+/// A notebook around [`sample`], in which one text is both interned and plain.
+pub fn notebook(s: &mut Scope<'_>) -> Notebook {
+    let (document, globals, history) = (sample(s), s.alloc_map(), s.alloc_vec());
+    let [pi, e, plain] = [s.intern("pi"), s.intern("e"), s.alloc_str("pi")];
+    globals.insert(s, pi, 3);
+    globals.insert(s, e, 2);
+    history.extend(s, [plain, e]);
+    Notebook { document, globals, history, units: BTreeMap::from([(pi, 'r')]) }
+}
+
 /// The graph's contents and shape.
 pub fn describe(heap: &Heap, value: &Value) -> String {
     format!("{:?}", heap.debug(value).with::<Record>().with::<[Value]>().with::<Matrix>())
@@ -103,13 +123,24 @@ impl Format {
     }
 }
 
-/// Tries to load arbitrary bytes, and returns whether they loaded. It checks that the heap stays
-/// consistent and small, that an error leaves only garbage, and that whatever loads can be saved
-/// and loaded again.
+/// Tries to load arbitrary bytes as a [`Value`] and as a [`Notebook`], and returns whether either
+/// loaded. It checks that the heap stays consistent and small, that an error leaves only garbage, and
+/// that whatever loads can be saved and loaded again.
 pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
+    // A notebook has handles as keys, whose order does not survive loading.
+    try_loading_as::<Value>(format, plan, bytes, true)
+        | try_loading_as::<Notebook>(format, plan, bytes, false)
+}
+
+fn try_loading_as<T: Trace + Serialize + for<'de> Deserialize<'de>>(
+    format: Format,
+    plan: Plan,
+    bytes: &[u8],
+    saves_alike: bool,
+) -> bool {
     let mut heap = Heap::with_config(Config::new().plan(plan)).expect("a valid configuration");
     heap.scope(|s| {
-        let loaded = format.load::<Value>(s, bytes);
+        let loaded = format.load::<T>(s, bytes);
         assert!(s.stats().heap_bytes <= 64 * KIB + 200 * bytes.len(), "{}", s.stats());
         s.verify().expect("a whole heap");
         s.collect();
@@ -119,8 +150,8 @@ pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
         };
         for save in [Format::save, Format::archive] {
             let saved = save(format, s, &value);
-            let again: Value = format.load(s, &saved).expect("what was saved loads");
-            assert_eq!(save(format, s, &again), saved);
+            let again: T = format.load(s, &saved).expect("what was saved loads");
+            assert!(!saves_alike || save(format, s, &again) == saved);
         }
         true
     })

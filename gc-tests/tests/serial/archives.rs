@@ -3,37 +3,19 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
 
-use gc_core::{Config, Gc, GcMap, GcVec, Heap, Loaded, Scope, SharedHeap, Trace};
-use gc_tests::document::{Value, describe, sample};
+use gc_core::{Config, Gc, Heap, Loaded, SharedHeap, Trace};
+use gc_tests::document::{Notebook, Value, describe, notebook, sample};
 use gc_tests::support::{MIB, heaps_with, live_after_collect, watched_heaps};
 use serde::{Deserialize, Serialize, Serializer};
 
 use crate::formats;
 
-/// The stored samples were saved from this type, so it never changes.
-#[derive(Trace, Serialize, Deserialize)]
-struct Session {
-    document: Value,
-    globals: GcMap<Gc<str>, u32>,
-    history: GcVec<Gc<str>>,
-    units: BTreeMap<Gc<str>, char>,
-}
-
-fn session(s: &mut Scope<'_>) -> Session {
-    let (document, globals, history) = (sample(s), s.alloc_map(), s.alloc_vec());
-    let [pi, e, plain] = [s.intern("pi"), s.intern("e"), s.alloc_str("pi")];
-    globals.insert(s, pi, 3);
-    globals.insert(s, e, 2);
-    history.extend(s, [plain, e]);
-    Session { document, globals, history, units: BTreeMap::from([(pi, 'r')]) }
-}
-
 #[test]
 fn the_samples_of_version_2_load_and_are_what_archive_writes() {
     for format in formats::all() {
         let written = Heap::new().scope(|s| {
-            let session = session(s);
-            format.write(s.archive(&session))
+            let notebook = notebook(s);
+            format.write(s.archive(&notebook))
         });
         let path = format!(
             "{}/tests/serial/samples/version-2.{}",
@@ -45,7 +27,7 @@ fn the_samples_of_version_2_load_and_are_what_archive_writes() {
         for mut heap in watched_heaps().chain([Heap::new()]) {
             heap.scope(|s| {
                 let e = s.intern("e");
-                let loaded: Session = format.load(s, &stored).unwrap();
+                let loaded: Notebook = format.load(s, &stored).unwrap();
                 s.collect();
                 let pi = s.interned("pi").unwrap();
                 assert!(

@@ -1,18 +1,19 @@
 //! Input that is cut short, damaged or of other types gives an error, and leaves only garbage.
 
 use gc_core::{Gc, Heap, Plan, Trace};
-use gc_tests::document::{Format, Matrix, Value, sample, try_loading};
+use gc_tests::document::{Format, Matrix, Value, notebook, sample, try_loading};
 use gc_tests::support::{
     Counter, DropProbe, KIB, heaps, live_after_collect, panic_message, scaled,
 };
 use serde::Deserialize;
 
-/// The sample in each format and each version.
+/// The samples in each format and each version.
 fn saved() -> impl Iterator<Item = (Format, Vec<u8>)> {
     Format::ALL.into_iter().flat_map(|format| {
         Heap::new().scope(|s| {
-            let value = sample(s);
-            [(format, format.save(s, &value)), (format, format.archive(s, &value))]
+            let (value, notebook) = (sample(s), notebook(s));
+            [format.save(s, &value), format.archive(s, &value), format.archive(s, &notebook)]
+                .map(|bytes| (format, bytes))
         })
     })
 }
