@@ -170,10 +170,15 @@ fn every_target_gets_a_verdict() {
     assert_eq!(verdicts_in(&printed(&mut race("--smoke"))), 1 + (10 + 3) * with_peers);
     // Three calls on a vector at three lengths, and the pauses of three kinds of write.
     let of_vectors = 3 * 3 + 3;
-    // Three calls on a map with two types of key at four lengths, its pauses, and three searches.
-    let of_maps = with_unreleased * (3 * 2 * 4 + 1 + 3);
+    // Three calls on a map with two types of key at four lengths, and its pauses.
+    let of_maps = with_unreleased * (3 * 2 * 4 + 1);
+    // Searches of three sizes, and copies of two.
+    let of_graphs = with_unreleased * (3 + 2);
     let limits = printed(&mut race("limits --smoke"));
-    assert_eq!(verdicts_in(&limits), 7 + of_vectors + of_maps + 2 * Workload::RACE.len());
+    assert_eq!(
+        verdicts_in(&limits),
+        7 + of_vectors + of_maps + of_graphs + 2 * Workload::RACE.len()
+    );
     assert_eq!(verdicts_in(&printed(&mut race("threads --smoke"))), 3 + with_peers);
     assert_eq!(verdicts_in(&printed(&mut race("cores --smoke"))), 8);
     assert_eq!(verdicts_in(&printed(&mut race("lisp --smoke"))), 3 + with_unreleased);

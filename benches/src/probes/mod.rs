@@ -1,6 +1,8 @@
 //! Small programs that each measure one property of gc-core: how its memory or its costs behave at
 //! an extreme.
 
+#[cfg(feature = "unreleased")]
+mod copying;
 pub mod cores;
 mod costs;
 #[cfg(feature = "unreleased")]
@@ -48,6 +50,9 @@ pub enum Probe {
     /// Seconds for each node in a breadth-first search of this many, on a heap and on slotmap.
     #[cfg(feature = "unreleased")]
     Search(usize),
+    /// Seconds for each object in a deep copy of this many, through serde and by hand.
+    #[cfg(feature = "unreleased")]
+    DeepCopy(usize),
     /// The longest gap and the longest pause, in seconds, with a million of these under a 1 ms
     /// target.
     Stalls(stalls::Subject),
@@ -90,6 +95,8 @@ impl Probe {
             Self::MapPauses => maps::pauses(plan, scale.count(1_000_000)),
             #[cfg(feature = "unreleased")]
             Self::Search(len) => search::costs(plan, scale.count(len), scale.count(4_000_000)),
+            #[cfg(feature = "unreleased")]
+            Self::DeepCopy(len) => copying::costs(plan, scale.count(len), scale.count(1_000_000)),
             Self::Stalls(subject) => stalls::longest(plan, subject, scale.count(1_000_000)),
             Self::Marking(shape) => cores::marking(plan, shape, scale.count(8_000_000)),
             Self::MarkingApart => cores::marking_apart(plan, scale.count(8_000_000)),

@@ -44,6 +44,9 @@ pub enum Limit {
     /// A breadth-first search with a `SideTable`, against one on slotmap.
     #[cfg(feature = "unreleased")]
     Search,
+    /// A deep copy by saving and loading, against one written by hand.
+    #[cfg(feature = "unreleased")]
+    DeepCopy,
 }
 
 impl Limit {
@@ -126,6 +129,15 @@ impl Limit {
                     let [times] = settings.read([Probe::Search(len)])?;
                     let subject = format!("a search of {len} nodes: gc-core / slotmap");
                     Ok(Verdict::ratio(subject, times, time, AtMost(1.3)))
+                })
+                .collect(),
+            #[cfg(feature = "unreleased")]
+            Self::DeepCopy => [1000, 100_000]
+                .into_iter()
+                .map(|len| {
+                    let [times] = settings.read([Probe::DeepCopy(len)])?;
+                    let subject = format!("a copy of {len} objects: through serde / by hand");
+                    Ok(Verdict::ratio(subject, times, time, AtMost(2.2)))
                 })
                 .collect(),
             #[cfg(feature = "unreleased")]
