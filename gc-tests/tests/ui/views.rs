@@ -4,13 +4,17 @@ use std::cell::Cell;
 
 use gc_core::{Gc, Heap, Scope};
 
+// These stand for std's two ways to spawn a thread, whose errors vary with the installed components.
+fn spawn_scoped(_: impl FnOnce() -> u8 + Send) {}
+fn spawn(_: impl FnOnce() -> u8 + Send + 'static) {}
+
 fn only_what_is_sync(heap: &Heap, cell: Gc<Cell<u8>>) {
     heap.view()[cell].set(1);
     heap.view().get(cell);
 }
 
 fn the_heap_itself_stays_on_its_thread(heap: &Heap, gc: Gc<u8>) {
-    std::thread::scope(|threads| drop(threads.spawn(|| heap[gc])));
+    spawn_scoped(|| heap[gc]);
 }
 
 fn no_collection_meanwhile(s: &mut Scope<'_>, gc: Gc<u8>) -> u8 {
@@ -27,7 +31,7 @@ fn no_write_meanwhile(heap: &mut Heap, gc: Gc<u8>) -> u8 {
 
 fn no_thread_that_outlives_the_borrow(heap: Heap, gc: Gc<u8>) {
     let view = heap.view();
-    std::thread::spawn(move || view[gc]);
+    spawn(move || view[gc]);
 }
 
 fn a_callback_captures_nothing_by_itself(s: &mut Scope<'_>, gc: Gc<u8>) {
