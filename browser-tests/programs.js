@@ -18,7 +18,8 @@ process.on("exit", () => rmSync(folder, { recursive: true }));
 
 function buildExample(name) {
   // The Rust tests of the features have these options, so the libraries are built once.
-  const options = ["--profile=test", "--all-features"];
+  const unoptimised = "--config=profile.test.package.gc-tests.opt-level=0";
+  const options = ["--profile=test", "--all-features", unoptimised];
   const messages = execFileSync(
     "cargo",
     ["build", ...options, "--example", name, "--message-format=json-render-diagnostics"],
