@@ -46,7 +46,7 @@ impl BitQueue {
         Ok(())
     }
 
-    #[inline]
+    #[inline(never)]
     pub(crate) fn insert(&mut self, member: usize) {
         self.words[member / 64] |= 1 << (member % 64);
         self.first = self.first.min(member / 64);

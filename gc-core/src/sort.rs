@@ -4,31 +4,36 @@
 //! bytes, and also needs no memory and never takes quadratic time.
 
 /// Sorts `items` by `key`, in no particular order among equal keys.
+#[inline(never)]
 pub(crate) fn by_key<T>(items: &mut [T], key: impl Fn(&T) -> usize) {
     if items.is_sorted_by_key(&key) {
         return;
     }
-    for root in (0..items.len() / 2).rev() {
-        sift_down(items, root, &key);
-    }
-    for last in (1..items.len()).rev() {
-        items.swap(0, last);
-        sift_down(&mut items[..last], 0, &key);
+    // The first rounds build a binary heap from its last parent up. Each later round moves the
+    // greatest item out to the end.
+    let (mut unbuilt, mut len) = (items.len() / 2, items.len());
+    while len > 1 {
+        if unbuilt > 0 {
+            unbuilt -= 1;
+        } else {
+            len -= 1;
+            items.swap(0, len);
+        }
+        sift_down(&mut items[..len], unbuilt, &key);
     }
 }
 
 /// Moves the item at `parent` down a binary heap until neither of its children is greater.
-#[inline(never)]
 fn sift_down<T>(heap: &mut [T], mut parent: usize, key: &impl Fn(&T) -> usize) {
     loop {
-        let children = (2 * parent + 1..heap.len()).take(2);
-        match children.max_by_key(|&child| key(&heap[child])) {
-            Some(child) if key(&heap[child]) > key(&heap[parent]) => {
-                heap.swap(parent, child);
-                parent = child;
-            }
-            _ => return,
+        let key_at = |position| heap.get(position).map(key);
+        let left = 2 * parent + 1;
+        let child = left + usize::from(key_at(left + 1) > key_at(left));
+        if key_at(child) <= key_at(parent) {
+            return;
         }
+        heap.swap(parent, child);
+        parent = child;
     }
 }
 

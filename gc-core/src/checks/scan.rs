@@ -56,7 +56,7 @@ impl<'a> Scanner<'a> {
     /// Whether the object's own `Trace` says that no barrier can watch it, as a hand-written one
     /// does by default.
     pub(super) fn is_unwatchable(&self, handle: Handle) -> bool {
-        let object = self.collector.table().slots.resolve(handle);
+        let object = self.collector.resolve(handle);
         object.is_some_and(|object| object.edge_mutability() == Mutability::Outside)
     }
 
@@ -66,7 +66,7 @@ impl<'a> Scanner<'a> {
         handle: Handle,
         seen: &mut Seen,
     ) -> Result<Option<Scan>, Blocked> {
-        let Some(object) = self.collector.table().slots.resolve(handle) else { return Ok(None) };
+        let Some(object) = self.collector.resolve(handle) else { return Ok(None) };
         let Report { mutability, .. } = self.run(&|tracer| _ = object.trace(tracer), seen)?;
         let (edges, met_shared) = (mem::take(&mut self.edges), mem::take(&mut self.met_shared));
         Ok(Some(Scan { descriptor: object.descriptor(), edges, mutability, met_shared }))
@@ -97,7 +97,7 @@ impl Sink for Scanner<'_> {
     fn object_at(&mut self, address: usize) -> Option<Handle> {
         let table = self.collector.table();
         self.collector.memory().extent().contains(&address).then_some(())?;
-        self.addresses.find(address, &table.slots, &mut table.indices(Group::used)).ok()?
+        self.addresses.find(address, &table.slots, table.indices(Group::used)).ok()?
     }
 
     fn ambiguous(&mut self, word: u64) -> [Option<Handle>; 2] {

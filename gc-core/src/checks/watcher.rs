@@ -61,7 +61,7 @@ impl Watch for Watcher {
                 self.require(handle, Mistake::Use(usage, site));
             }
             Use::Allocate(_) => {
-                let Some(object) = collector.table().slots.resolve(handle) else { return };
+                let Some(object) = collector.resolve(handle) else { return };
                 self.graph.add(handle, object.descriptor(), site);
             }
             Use::Fill | Use::Peek | Use::Find => {}
@@ -167,6 +167,7 @@ impl Watcher {
     }
 
     /// Reports `mistake` unless the program may use `handle`.
+    #[inline(never)]
     fn require(&mut self, handle: Handle, mistake: Mistake<'_>) {
         if self.checks_roots && self.mistake.is_none() && !self.graph.may_use(handle) {
             self.mistake = report::forgotten_root(&self.graph, handle, mistake, self.checkpoint);

@@ -138,7 +138,7 @@ impl Compactor<'_> {
         let table = &self.spaces.table;
         for group in groups_of(page) {
             for index in Index::each(group, table.groups[group].old) {
-                let resident = table.slots.object_in(Location::Resident, index);
+                let resident = table.slots.look_up_in(Location::Resident, index);
                 if resident.is_some_and(|(_, object)| !object.is_movable()) {
                     return false;
                 }
@@ -160,7 +160,7 @@ impl Compactor<'_> {
                 .is_some_and(|(used, cells)| self.kind.is_worthwhile(cells, used)),
             Location::Bump => false,
         };
-        let (_, object) = should_move.then(|| table.slots.object_in(word.location(), index))??;
+        let (_, object) = should_move.then(|| table.slots.look_up_in(word.location(), index))??;
         object.is_movable().then_some(())?;
         match self.spaces.move_to_blocks(index, word.location(), &mut self.cells, self.stopped) {
             Moved::Copied(bytes) => Some(bytes),

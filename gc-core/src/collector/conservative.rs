@@ -26,7 +26,7 @@ impl AddressIndex {
         &mut self,
         address: usize,
         slots: &Slots,
-        indices: &mut dyn Iterator<Item = Index>,
+        indices: impl Iterator<Item = Index>,
     ) -> Result<Option<Handle>, TryReserveError> {
         let objects = match &mut self.objects {
             Some(objects) => objects,
@@ -42,7 +42,7 @@ impl AddressIndex {
 
 fn build(
     slots: &Slots,
-    indices: &mut dyn Iterator<Item = Index>,
+    indices: impl Iterator<Item = Index>,
 ) -> Result<Vec<(Range<usize>, Handle)>, TryReserveError> {
     let mut objects = Vec::new();
     for index in indices {

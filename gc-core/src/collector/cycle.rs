@@ -25,7 +25,7 @@ use crate::proof::Stopped;
 use crate::roots::{CHUNK_LEN, RootSet};
 use crate::space::ToSpace;
 use crate::table::groups_of;
-use crate::trace::{Sink, Verdict};
+use crate::trace::Sink;
 
 /// The most that one step of an increment cuts off a stack of roots.
 const LARGEST_CUT: usize = 1 << 20;
@@ -138,9 +138,7 @@ impl Collector {
     /// Ends the marking and starts the sweep. There must be no young objects.
     pub(crate) fn end_marking(&mut self) {
         self.phase.advance(Event::Marked);
-        self.marks.weak_maps.verdict.take().into_iter().for_each(Verdict::give);
-        self.marks.weak_maps.retired = mem::take(&mut self.marks.old.waiting);
-        let found = self.marks.old.finish();
+        let found = self.marks.finish_cycle();
         self.marks.stack.end_marking();
         self.account.end_full_collection(found.outside);
         self.census.old = found.without_outside();

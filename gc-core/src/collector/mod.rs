@@ -59,6 +59,7 @@ use crate::handle::Handle;
 use crate::memory::Memory;
 use crate::mutator::barrier::RememberedSet;
 use crate::mutator::{Mutator, resize_flat_table};
+use crate::object::Object;
 use crate::outside::Account;
 use crate::platform::unwind::{self, Panics};
 use crate::proof::Stopped;
@@ -186,6 +187,12 @@ impl Collector {
         self.phase
     }
 
+    /// The object that `handle` names, if it has not been swept.
+    #[inline(never)]
+    pub(crate) fn resolve(&self, handle: Handle) -> Option<Object<'_>> {
+        self.table().slots.resolve(handle)
+    }
+
     /// Whether `handle` names an object that has not been found dead.
     pub(crate) fn is_live(&self, handle: Handle) -> bool {
         self.phase().is_live(&self.spaces.table, handle)
@@ -201,6 +208,7 @@ impl Collector {
 
     /// Takes back every mutator's free slots and cells, and counts the mutators that were
     /// allocating and that the pause holds up.
+    #[inline(never)]
     fn retire_caches(&mut self, program: &mut Program<'_>) -> usize {
         let Spaces { table, blocks, memory, .. } = &mut self.spaces;
         let retire = |mutator: &mut Mutator| {

@@ -81,7 +81,7 @@ impl Phase {
     }
 
     /// Whether `handle` names an object that has not been found dead.
-    #[inline]
+    #[inline(never)]
     pub(super) fn is_live(self, table: &Table, handle: Handle) -> bool {
         table.slots.resolve(handle).is_some() && !self.condemns(table, handle.index())
     }

@@ -75,7 +75,7 @@ impl Collector {
 
     /// Frees the slots that `dead` selects, or queues their objects for their destructors. The
     /// caller has already removed them from their generation.
-    #[inline(always)]
+    #[inline(never)]
     fn free(&mut self, group: usize, dead: u64, live: u64, stopped: Stopped<'_>) {
         if dead | live != 0 {
             self.marks.probe.note(Event::Swept { group, dead, live });

@@ -300,7 +300,7 @@ fn root_addresses(
                 (runtime.collector.memory().extent(), AddressIndex::default());
             addresses.iter().filter(|address| extent.contains(address)).all(|&address| {
                 let (collector, table) = (&runtime.collector, runtime.collector.table());
-                let Ok(found) = index.find(address, &table.slots, &mut table.indices(Group::used))
+                let Ok(found) = index.find(address, &table.slots, table.indices(Group::used))
                 else {
                     return false;
                 };

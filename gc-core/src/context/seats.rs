@@ -7,8 +7,8 @@
 //! and gets a new mutator when it wakes.
 
 use std::alloc::{Layout, handle_alloc_error};
-use std::mem;
 use std::thread::{self, Thread, ThreadId};
+use std::{iter, mem};
 
 use super::Runtime;
 use crate::bits::BitQueue;
@@ -147,8 +147,8 @@ impl Seats {
     /// Takes the mutator of a thread that is no longer running.
     #[inline(always)]
     pub(super) fn park(&mut self, id: SeatId, mutator: impl FnOnce() -> Mutator, status: Status) {
-        assert!(self.mutators.len() < self.mutators.capacity(), "each mutator has room");
-        self.mutators.push(mutator());
+        // Unlike `push`, this finds the room first, and so copies the mutator only once.
+        self.mutators.extend(iter::once_with(mutator));
         self.ids.push(id);
         self.seats[id.0].status = status;
     }

@@ -202,8 +202,8 @@ impl Sink for Walk<'_> {
     }
 
     fn object_at(&mut self, address: usize) -> Option<Handle> {
-        let mut indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
-        self.addresses.find(address, self.slots, &mut indices).expect("no memory for a snapshot")
+        let indices = self.snapshot.nodes.iter().map(|node| node.handle.index());
+        self.addresses.find(address, self.slots, indices).expect("no memory for a snapshot")
     }
 
     fn ambiguous(&mut self, word: u64) -> [Option<Handle>; 2] {

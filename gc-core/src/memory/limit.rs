@@ -60,7 +60,7 @@ impl Limit {
     }
 
     /// The most that may be in use after a request of this urgency.
-    #[inline]
+    #[inline(never)]
     pub(super) fn ceiling(&self, urgency: Urgency) -> usize {
         let cushion = if urgency == Urgency::Ordinary {
             LARGEST_CUSHION.min(self.bytes / SHARE_FOR_CUSHION)

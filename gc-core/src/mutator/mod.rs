@@ -72,7 +72,7 @@ impl Mutator {
     }
 
     /// Refreshes the copies of the flat table, the directory and the types, and the stamp.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn see(&self, table: &Table) {
         if !self.cache.types.is_blind {
             self.flat.set(table.slots.flat());

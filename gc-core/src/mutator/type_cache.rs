@@ -94,7 +94,7 @@ impl TypeCache {
     }
 
     /// Gives the next objects this stamp.
-    #[inline]
+    #[inline(never)]
     pub(super) fn set_stamp(&self, stamp: Stamp) {
         if self.stamp.replace(stamp) != stamp {
             let restamped = |header: Header| Header::new(stamp, header.type_number(), Flags::NONE);

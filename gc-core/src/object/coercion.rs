@@ -130,6 +130,7 @@ struct Coercion {
     shared: fn(),
     exclusive: fn(),
     raw: fn(),
+    #[cfg_attr(target_os = "none", expect(dead_code, reason = "only views read it"))]
     only_coerces: bool,
     next: Link,
 }

@@ -184,10 +184,12 @@ impl<'a, 'p> Pause<'a, 'p> {
         self.increment_for(time)
     }
 
+    #[inline(never)]
     fn increment_for(&mut self, time: Duration) -> Tried {
         self.increment(Budget::unlimited().within(time, self.clock))
     }
 
+    #[inline(never)]
     fn increment(&mut self, mut budget: Budget) -> Tried {
         self.advance(Effort::Routine, &mut budget)?;
         self.collector.return_memory(self.pacer.spare_to_keep(Effort::Routine), &mut budget);

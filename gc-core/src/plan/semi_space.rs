@@ -14,13 +14,13 @@ use crate::collector::{Blocked, Budget, Collector, Program, Survival};
 use crate::error::AllocErrorKind;
 use crate::handle::Index;
 use crate::memory::{Chunk, Memory, UNIT};
-use crate::object::{Location, Object, SizeClass, WORD};
+use crate::object::{Location, SizeClass, WORD};
 use crate::pacing::Effort;
 use crate::proof::Stopped;
 use crate::sort;
 use crate::space::{BumpSpace, Spaces, ToSpace};
 use crate::span::Span;
-use crate::table::{GROUP_LEN, Group, Slot, Slots};
+use crate::table::{GROUP_LEN, Group, Slots};
 
 #[derive(Default)]
 pub(crate) struct SemiSpace {
@@ -41,6 +41,7 @@ impl SemiSpace {
     }
 
     /// Sets aside room to copy the space and `more`.
+    #[inline(never)]
     fn reserve(&self, more: usize, memory: &mut Memory) -> Result<(), AllocErrorKind> {
         let spare = self.spare.as_ref().map_or(0, Chunk::len);
         memory.reserve((self.space.used() + more).saturating_sub(spare))
@@ -62,8 +63,8 @@ impl SemiSpace {
             } else {
                 // Nothing may be freed, so whatever was not reached is copied too.
                 let table = collector.table();
-                let mut unreached = table.indices(|group| group.used() & !group.marked.get());
-                copy_each(&mut unreached, &table.slots, to_space);
+                let unreached = table.indices(|group| group.used() & !group.marked.get());
+                unreached.for_each(|index| copy(index, &table.slots, to_space));
             }
         });
         let survival = match flipped {
@@ -114,13 +115,14 @@ impl SemiSpace {
     ) -> Result<Survival, Blocked> {
         let survival = MarkSweep::collect(false, collector, program)?;
         let table = collector.table();
-        let survivors =
-            table.indices(Group::used).filter_map(|index| in_bump_space(index, &table.slots));
+        let survivors = table
+            .indices(Group::used)
+            .filter_map(|index| table.slots.look_up_in(Location::Bump, index));
         let size = survivors.map(|(_, object)| object.footprint()).sum();
         // If there is not even that much, the survivors stay among the dead.
         let _ = self.flip(collector, effort, size, program.stopped, &mut |collector, to_space| {
             let table = collector.table();
-            copy_each(&mut table.indices(Group::used), &table.slots, to_space);
+            table.indices(Group::used).for_each(|index| copy(index, &table.slots, to_space));
         });
         Ok(survival)
     }
@@ -197,7 +199,8 @@ impl SemiSpace {
             return;
         }
         let table = collector.table();
-        let located = |index| Some((in_bump_space(index, &table.slots)?.1.address(), index));
+        let located =
+            |index| Some((table.slots.look_up_in(Location::Bump, index)?.1.address(), index));
         survivors.extend(table.indices(Group::used).filter_map(located));
         sort::by_key(&mut survivors, |&(address, _)| address);
         // If there is no memory for the smaller chunk, the large one stays.
@@ -207,8 +210,8 @@ impl SemiSpace {
             self.space.used(),
             stopped,
             &mut |collector, to_space| {
-                let mut in_order = survivors.iter().map(|&(_, index)| index);
-                copy_each(&mut in_order, &collector.table().slots, to_space);
+                let slots = &collector.table().slots;
+                survivors.iter().for_each(|&(_, index)| copy(index, slots, to_space));
             },
         );
     }
@@ -220,7 +223,7 @@ impl SemiSpace {
 fn stray_at(index: Index, spaces: &mut Spaces) -> Option<usize> {
     let Spaces { table, blocks, memory, .. } = spaces;
     table.is(index, Group::used).then_some(())?;
-    let (_, object) = table.slots.object_in(Location::Block, index)?;
+    let (_, object) = table.slots.look_up_in(Location::Block, index)?;
     let is_sparse = |(used, cells)| 2 * used < cells;
     let leaves = object.is_movable()
         && SizeClass::of(object.footprint()).is_some()
@@ -230,14 +233,8 @@ fn stray_at(index: Index, spaces: &mut Spaces) -> Option<usize> {
 }
 
 #[inline(never)]
-fn in_bump_space(index: Index, slots: &Slots) -> Option<(Slot<'_>, Object<'_>)> {
-    slots.object_in(Location::Bump, index)
-}
-
-fn copy_each(indices: &mut dyn Iterator<Item = Index>, slots: &Slots, to_space: &mut ToSpace<'_>) {
-    for index in indices {
-        if let Some((slot, object)) = in_bump_space(index, slots) {
-            to_space.copy(index, slot, object);
-        }
+fn copy(index: Index, slots: &Slots, to_space: &mut ToSpace<'_>) {
+    if let Some((slot, object)) = slots.object_in(Location::Bump, index) {
+        to_space.copy(index, slot, object);
     }
 }

@@ -53,6 +53,7 @@ impl Drop for Panics {
 
 /// Drops a panic's payload. If its destructor panics too, the second payload is leaked, since
 /// dropping that could panic again.
+#[inline(never)]
 fn discard(payload: Payload) {
     if let Err(next) = imp::catch(|| drop(payload)) {
         mem::forget(next);

@@ -167,6 +167,7 @@ impl BlockSpace {
     }
 
     /// Takes back the cells of a run that were not used.
+    #[inline(never)]
     pub(crate) fn give_run(&mut self, run: CellRun, memory: &mut Memory) {
         if run.free != 0 {
             self.set_free(run.block, run.word as usize, run.free, run.remaining(), memory);

@@ -65,9 +65,9 @@ impl Spaces {
         let dying = |offset| unsafe { object_in(slots.slot(offset), types, stopped) };
         let prefetch = |object: Object<'_>| object.prefetch_buffers(stopped);
         let mut ahead = Bits(groups[group].dying).filter_map(dying);
-        ahead.by_ref().take(PREFETCH_AHEAD).for_each(prefetch);
+        let mut to_prefetch = 1 + PREFETCH_AHEAD;
         for offset in Bits(groups[group].dying) {
-            ahead.next().into_iter().for_each(prefetch);
+            ahead.by_ref().take(core::mem::replace(&mut to_prefetch, 1)).for_each(prefetch);
             if let Some(map) = dying(offset).filter(|dead| dead.descriptor().is_weak_table()) {
                 // SAFETY: invariant 4: the map is dying, so it is whole and no handle reaches it.
                 while let Some(dropped) = unsafe { prune(map, Pruning::LastShard, panics) } {
@@ -105,6 +105,7 @@ impl Spaces {
 
     /// Removes entries from the weak map `map`, which drops their values. A lent map keeps its dead
     /// entries, and its log of changes, until a later collection.
+    #[inline(never)]
     pub(crate) fn prune_weak_map(
         &self,
         map: Handle,

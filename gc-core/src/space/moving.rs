@@ -127,7 +127,7 @@ impl Spaces {
         index: Index,
         stopped: Stopped<'_>,
     ) -> Result<(), AllocErrorKind> {
-        if let Some((slot, object)) = self.table.slots.object_in(Location::Bump, index)
+        if let Some((slot, object)) = self.table.slots.look_up_in(Location::Bump, index)
             && !object.header().is_fixed()
         {
             let cell = self.blocks.take_cell(object.footprint(), &mut self.memory)?;
@@ -145,7 +145,7 @@ impl Spaces {
         space: &mut BumpSpace,
         stopped: Stopped<'_>,
     ) {
-        if let Some((slot, object)) = self.table.slots.object_in(Location::Block, index)
+        if let Some((slot, object)) = self.table.slots.look_up_in(Location::Block, index)
             && object.is_movable()
         {
             let (cell, address) = (space.take_buffer(object.footprint()), object.header_address());

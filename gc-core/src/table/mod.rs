@@ -258,7 +258,7 @@ impl Table {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn offer(&mut self, group: usize, least_free: u32) {
         // Counting bits is slow on the baseline x86-64, and most of a nursery's groups are wholly
         // free.
@@ -323,6 +323,7 @@ impl Table {
 
     /// The number of the next page of this kind: a folded page's, else an absent one's, else a new
     /// one. A thin page takes a number that the flat table can cover, if there is any.
+    #[inline(never)]
     fn next_page(&mut self, kind: PageKind) -> usize {
         let first_sized = self.first_sized_page;
         let mut vacant_in = |numbers: Range<usize>| {
@@ -337,6 +338,7 @@ impl Table {
 
     /// The length in pages that the flat table needs to cover the thin pages that have been added
     /// beyond its end. `None` if there are no such pages, or if memory is short.
+    #[inline(never)]
     pub(crate) fn larger_flat_table(&mut self, memory: &Memory) -> Option<usize> {
         let wanted = core::mem::take(&mut self.wanted_flat_pages);
         let pages = wanted.next_power_of_two().min(self.first_sized_page);

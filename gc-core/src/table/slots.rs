@@ -120,6 +120,16 @@ impl Slots {
         Some((slot, self.object_if(slot, Header::is_live)?))
     }
 
+    /// [`object_in`](Self::object_in) as a call, for the loops that seldom run.
+    #[inline(never)]
+    pub(crate) fn look_up_in(
+        &self,
+        location: Location,
+        index: Index,
+    ) -> Option<(Slot<'_>, Object<'_>)> {
+        self.object_in(location, index)
+    }
+
     #[inline(always)]
     pub(crate) fn page(&self, number: usize) -> Option<&Page> {
         self.pages.get(number)?.as_ref()
@@ -202,10 +212,10 @@ impl Slots {
     /// the flat table is refreshed before it is used again.
     pub(crate) unsafe fn resize_flat(&mut self, pages: usize, memory: &mut Memory) {
         let Ok(flat) = Flat::new(pages, memory) else { return };
-        let moved = (0..pages.max(self.flat.pages())).filter(|&number| self.is_whole(number));
+        let covered = pages.max(self.flat.pages());
         let mut homes: Vec<(usize, Page)> = Vec::new();
-        let has_room = homes.try_reserve_exact(moved.clone().count()).is_ok()
-            && moved.into_iter().all(|number| {
+        let has_room = homes.try_reserve_exact(covered).is_ok()
+            && (0..covered).filter(|&number| self.is_whole(number)).all(|number| {
                 let own = || Page::new(PageKind::Thin, memory).ok();
                 let home = flat.page_memory(number).map(Page::in_flat_table).or_else(own);
                 home.map(|home| homes.push((number, home))).is_some()

@@ -44,7 +44,7 @@ pub(crate) struct Waiting {
 
 impl Waiting {
     fn add(&mut self, key: Index, map: Handle) -> Result<(), AllocErrorKind> {
-        let head = self.heads.get_mut(&(key.0 as usize)).map_or(NONE, |head| *head);
+        let head = entry_of(key, &mut self.heads).map_or(NONE, |head| *head);
         // Each young collection during a cycle may trace the same entry.
         if self.links.get(head).is_none_or(|&(latest, _)| latest != map) {
             self.links.try_push((map, head))?;
@@ -56,7 +56,7 @@ impl Waiting {
     /// Takes the key that was woken last, with one of the maps that wait for it.
     fn pop(&mut self) -> Option<(Handle, Option<Handle>)> {
         let key = *self.woken.last_mut()?;
-        let head = self.heads.get_mut(&(key.index().0 as usize));
+        let head = entry_of(key.index(), &mut self.heads);
         let link = head.and_then(|head| self.links.get(*head).inspect(|link| *head = link.1));
         if link.is_none_or(|&(_, next)| next == NONE) {
             self.woken.pop();
@@ -76,6 +76,11 @@ impl Waiting {
         let shard = || self.heads.pop_shard().or_else(|| self.maps_seen.pop_shard()).map(drop);
         self.links.pop_segment().map(drop).or_else(shard).map(|()| SEGMENT_LEN)
     }
+}
+
+#[inline(never)]
+fn entry_of(index: Index, table: &mut Sharded<usize, usize>) -> Option<&mut usize> {
+    table.get_mut(&(index.0 as usize))
 }
 
 /// The weak maps that marking has met.
@@ -138,7 +143,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let Some(map) = self.handle_at(index).filter(|_| self.serves_increments()) else {
             return if pass == Pass::Young { Entries::Changed } else { Entries::All };
         };
-        let seen = self.marks.old.waiting.maps_seen.get_mut(&position).copied();
+        let seen = entry_of(index, &mut self.marks.old.waiting.maps_seen).copied();
         // An old map that the cycle has not seen is grey, so an increment will come to it.
         if pass == Pass::Young && seen.map_or(!self.is_young(index), |seen| seen == identity) {
             return Entries::Changed;
@@ -202,7 +207,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let (identity, shards) = traced.unwrap_or((NONE, 0));
         // The program has swapped this map's entries for others. If the earlier ones come back,
         // they must be traced afresh.
-        if let Some(seen) = self.marks.old.waiting.maps_seen.get_mut(&(handle.index().0 as usize))
+        if let Some(seen) = entry_of(handle.index(), &mut self.marks.old.waiting.maps_seen)
             && *seen != identity
         {
             *seen = NONE;

@@ -134,6 +134,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
     }
 
     /// Traces old objects that may have gained edges.
+    #[inline(never)]
     pub(in crate::collector) fn rescan_all(&mut self, objects: &[Handle], scratch: &mut Scratch) {
         let mut indices = [Index(0); RUN];
         for run in objects.chunks(self.longest_run()) {

@@ -41,12 +41,12 @@ impl<'s, C: Strategy<'s>> Sink for Marker<'_, C> {
         }
         let (slots, mut found) = (self.slots, Ok(None));
         if self.rules.pass != Pass::Increment {
-            let mut young = self.table.young_indices();
-            found = self.marks.young.addresses.find(address, slots, &mut young);
+            let young = self.table.young_indices();
+            found = self.marks.young.addresses.find(address, slots, young);
         }
         if self.rules.generations.old != 0 && found == Ok(None) {
-            let mut old = self.table.indices(|group| group.old);
-            found = self.marks.old.addresses.find(address, slots, &mut old);
+            let old = self.table.indices(|group| group.old);
+            found = self.marks.old.addresses.find(address, slots, old);
         }
         self.marks.failed |= found.is_err();
         let found = found.unwrap_or(None);

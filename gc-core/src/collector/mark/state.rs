@@ -16,7 +16,7 @@ use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index, Stamp};
 use crate::table::Group;
 use crate::tally::Tally;
-use crate::trace::SharedTargets;
+use crate::trace::{SharedTargets, Verdict};
 
 /// The state of marking in one generation.
 #[derive(Default)]
@@ -130,6 +130,14 @@ impl Marks {
         if cause.is_some() {
             (self.failed, self.cause) = (true, cause);
         }
+    }
+
+    /// Ends a cycle's marking, and returns the tally of its black objects.
+    #[inline(never)]
+    pub(crate) fn finish_cycle(&mut self) -> Tally {
+        self.weak_maps.verdict.take().into_iter().for_each(Verdict::give);
+        self.weak_maps.retired = mem::take(&mut self.old.waiting);
+        self.old.finish()
     }
 
     pub(crate) fn forget(&mut self, is_sweeping: bool) {

@@ -14,6 +14,7 @@ use crate::segmented::Segmented;
 const ENTRY_WORK: usize = 4 * WORD;
 
 impl Collector {
+    #[inline(never)]
     pub(in crate::collector) fn prune_at_once(
         &mut self,
         mut maps: Segmented<(Handle, usize)>,
