@@ -99,7 +99,6 @@ mod roots;
 mod segmented;
 #[cfg(feature = "serde")]
 mod serial;
-mod sharded;
 mod side_table;
 mod sort;
 mod space;

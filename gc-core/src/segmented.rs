@@ -4,7 +4,7 @@ use alloc::collections::TryReserveError;
 use alloc::vec::Vec;
 
 use crate::fallible::FallibleVec;
-use crate::platform::HAS_SMALL_SIZES;
+use crate::platform::{HAS_SMALL_SIZES, hints};
 
 pub(crate) const SEGMENT_LEN: usize = if HAS_SMALL_SIZES { 4 } else { 1024 };
 
@@ -32,6 +32,10 @@ impl<T> Segmented<T> {
 
     pub(crate) fn get(&self, position: usize) -> Option<&T> {
         self.0.get(position / SEGMENT_LEN)?.get(position % SEGMENT_LEN)
+    }
+
+    pub(crate) fn get_mut(&mut self, position: usize) -> Option<&mut T> {
+        self.0.get_mut(position / SEGMENT_LEN)?.get_mut(position % SEGMENT_LEN)
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = &T> {
@@ -67,8 +71,13 @@ impl<T> Segmented<T> {
         item
     }
 
-    pub(crate) fn pop_segment(&mut self) -> Option<Vec<T>> {
-        self.0.pop()
+    /// Frees the last segment, and says whether there was one. Its pages go back to the system
+    /// first, so that the allocator has few to return when it has merged many segments.
+    pub(crate) fn release_segment(&mut self) -> bool {
+        let Some(mut segment) = self.0.pop() else { return false };
+        segment.clear();
+        hints::discard_spare_capacity(&mut segment);
+        true
     }
 }
 

@@ -1,10 +1,10 @@
 //! How the collector traces a weak map, and removes the entries of dead keys.
 
 use super::doubts::Entry;
+use super::sharded::SHARD_LEN;
 use super::{LockedWeakMap, WeakMap};
 use crate::handle::{Gc, Handle};
 use crate::object::{IsLive, Pruning, Selection, WeakEntries};
-use crate::sharded::SHARD_LEN;
 use crate::trace::{Entries, KeyStatus, Mutability, Trace, Tracer, estimate};
 
 impl<K: ?Sized, V: Trace> WeakMap<K, V> {

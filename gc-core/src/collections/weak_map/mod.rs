@@ -4,6 +4,7 @@ mod alloc;
 mod changes;
 mod collect;
 mod doubts;
+mod sharded;
 
 use core::fmt;
 use core::iter::FusedIterator;
@@ -12,10 +13,10 @@ use core::ops::{Deref, DerefMut};
 
 use self::changes::Changes;
 use self::doubts::{Doubts, Entry};
+use self::sharded::Sharded;
 use crate::handle::Gc;
 use crate::mutator::barrier::WrittenEntries;
 use crate::platform::sync::{Lock, LockGuard};
-use crate::sharded::{self, Sharded};
 
 /// A map from objects to values, in which an entry is removed when its key dies.
 ///

@@ -12,13 +12,13 @@
 
 use core::mem;
 
+use super::by_index::ByIndex;
 use super::{Marker, Pass, Scratch, Strategy};
 use crate::collector::probe::Event;
 use crate::error::AllocErrorKind;
 use crate::handle::{Handle, Index};
 use crate::object::{Flags, Selection, WORD};
 use crate::segmented::{SEGMENT_LEN, Segmented};
-use crate::sharded::Sharded;
 use crate::trace::{Entries, KeyStatus, Mutability, Tracer, Verdict};
 
 /// The end of a chain, and an identity that no map's entries have.
@@ -33,22 +33,22 @@ type Maps = Segmented<(Handle, usize)>;
 #[derive(Default)]
 pub(crate) struct Waiting {
     /// For each key's index, the position of the first link of its chain.
-    heads: Sharded<usize, usize>,
+    heads: ByIndex,
     /// Each link has a map, and the position of the next link.
     links: Maps,
     /// The keys that have been marked, and whose chains have not ended.
     pub(crate) woken: Segmented<Handle>,
     /// The maps that the cycle has scanned, by index, each with the identity of its entries.
-    maps_seen: Sharded<usize, usize>,
+    maps_seen: ByIndex,
 }
 
 impl Waiting {
     fn add(&mut self, key: Index, map: Handle) -> Result<(), AllocErrorKind> {
-        let head = entry_of(key, &mut self.heads).map_or(NONE, |head| *head);
+        let head = self.heads.get_mut(key).map_or(NONE, |head| *head);
         // Each young collection during a cycle may trace the same entry.
         if self.links.get(head).is_none_or(|&(latest, _)| latest != map) {
             self.links.try_push((map, head))?;
-            self.heads.try_insert(key.0 as usize, self.links.len() - 1)?;
+            self.heads.try_insert(key, self.links.len() - 1)?;
         }
         Ok(())
     }
@@ -56,7 +56,7 @@ impl Waiting {
     /// Takes the key that was woken last, with one of the maps that wait for it.
     fn pop(&mut self) -> Option<(Handle, Option<Handle>)> {
         let key = *self.woken.last_mut()?;
-        let head = entry_of(key.index(), &mut self.heads);
+        let head = self.heads.get_mut(key.index());
         let link = head.and_then(|head| self.links.get(*head).inspect(|link| *head = link.1));
         if link.is_none_or(|&(_, next)| next == NONE) {
             self.woken.pop();
@@ -64,23 +64,15 @@ impl Waiting {
         Some((key, link.map(|&(map, _)| map)))
     }
 
-    /// A hash table takes about twice the size of its entries.
     pub(super) fn bytes(&self) -> usize {
-        self.links.bytes()
-            + self.woken.bytes()
-            + (self.heads.len() + self.maps_seen.len()) * 4 * size_of::<usize>()
+        self.links.bytes() + self.woken.bytes() + self.heads.bytes() + self.maps_seen.bytes()
     }
 
     /// Frees a piece of what a cycle has left, and returns the work done. `None` if all is gone.
     pub(crate) fn release_some(&mut self) -> Option<usize> {
-        let shard = || self.heads.pop_shard().or_else(|| self.maps_seen.pop_shard()).map(drop);
-        self.links.pop_segment().map(drop).or_else(shard).map(|()| SEGMENT_LEN)
+        (self.links.release_segment() || self.heads.release_some() || self.maps_seen.release_some())
+            .then_some(SEGMENT_LEN)
     }
-}
-
-#[inline(never)]
-fn entry_of(index: Index, table: &mut Sharded<usize, usize>) -> Option<&mut usize> {
-    table.get_mut(&(index.0 as usize))
 }
 
 /// The weak maps that marking has met.
@@ -139,20 +131,19 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
 
     /// The entries to trace now of the weak map at `index`, which is being scanned.
     pub(super) fn choose_entries(&mut self, index: Index, identity: usize) -> Entries {
-        let (pass, position) = (self.rules.pass, index.0 as usize);
+        let pass = self.rules.pass;
         let Some(map) = self.handle_at(index).filter(|_| self.serves_increments()) else {
             return if pass == Pass::Young { Entries::Changed } else { Entries::All };
         };
-        let seen = entry_of(index, &mut self.marks.old.waiting.maps_seen).copied();
+        let seen = self.marks.old.waiting.maps_seen.get_mut(index).copied();
         // An old map that the cycle has not seen is grey, so an increment will come to it.
         if pass == Pass::Young && seen.map_or(!self.is_young(index), |seen| seen == identity) {
             return Entries::Changed;
         }
         let (lists, is_increment) = (&mut self.marks.weak_maps, pass == Pass::Increment);
-        self.marks.failed |=
-            self.marks.old.waiting.maps_seen.try_insert(position, identity).is_err()
-                || lists.of_cycle.try_push((map, 0)).is_err()
-                || is_increment && lists.untraced.try_push((map, 0)).is_err();
+        self.marks.failed |= self.marks.old.waiting.maps_seen.try_insert(index, identity).is_err()
+            || lists.of_cycle.try_push((map, 0)).is_err()
+            || is_increment && lists.untraced.try_push((map, 0)).is_err();
         if is_increment { Entries::None } else { Entries::All }
     }
 
@@ -207,7 +198,7 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
         let (identity, shards) = traced.unwrap_or((NONE, 0));
         // The program has swapped this map's entries for others. If the earlier ones come back,
         // they must be traced afresh.
-        if let Some(seen) = entry_of(handle.index(), &mut self.marks.old.waiting.maps_seen)
+        if let Some(seen) = self.marks.old.waiting.maps_seen.get_mut(handle.index())
             && *seen != identity
         {
             *seen = NONE;

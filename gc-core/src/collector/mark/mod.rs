@@ -11,6 +11,7 @@
 //! `parallel` runs the marker on several threads. Except in an increment, scanning an object also
 //! arms its barrier, according to the interior mutability that the tracer found in it.
 
+mod by_index;
 mod ephemerons;
 mod long_slices;
 mod roots;

@@ -11,18 +11,17 @@ use core::{mem, slice};
 
 use hashbrown::{HashMap, hash_map};
 
-use crate::error::AllocErrorKind;
-use crate::fallible::{FallibleVec, reserve_entry, shed_map_capacity};
+use crate::fallible::{FallibleVec, shed_map_capacity};
 use crate::handle::HandleHash;
 use crate::platform::HAS_SMALL_SIZES;
 
 /// The average length of a shard. One that is about to be split has twice as many entries, which
 /// just fit in a table of 512.
-pub(crate) const SHARD_LEN: usize = if HAS_SMALL_SIZES { 4 } else { 200 };
+pub(super) const SHARD_LEN: usize = if HAS_SMALL_SIZES { 4 } else { 200 };
 
 type Shard<K, V> = HashMap<K, V, HandleHash>;
 
-pub(crate) struct Sharded<K, V> {
+pub(super) struct Sharded<K, V> {
     /// A small map has only this shard, and so costs what a plain one does.
     first: Shard<K, V>,
     rest: Vec<Shard<K, V>>,
@@ -36,15 +35,15 @@ impl<K, V> Default for Sharded<K, V> {
 }
 
 impl<K, V> Sharded<K, V> {
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.len
     }
 
-    pub(crate) fn shard_count(&self) -> usize {
+    pub(super) fn shard_count(&self) -> usize {
         self.rest.len() + 1
     }
 
-    pub(crate) fn shard(&self, number: usize) -> Option<&Shard<K, V>> {
+    pub(super) fn shard(&self, number: usize) -> Option<&Shard<K, V>> {
         if number == 0 { Some(&self.first) } else { self.rest.get(number - 1) }
     }
 
@@ -52,17 +51,17 @@ impl<K, V> Sharded<K, V> {
         if number == 0 { &mut self.first } else { &mut self.rest[number - 1] }
     }
 
-    pub(crate) fn capacity(&self) -> usize {
+    pub(super) fn capacity(&self) -> usize {
         self.first.capacity() + self.rest.iter().map(Shard::capacity).sum::<usize>()
     }
 
-    pub(crate) fn iter(&self) -> Iter<'_, K, V> {
+    pub(super) fn iter(&self) -> Iter<'_, K, V> {
         Iter { entries: self.first.iter().chain(self.rest.iter().flatten()), left: self.len }
     }
 
     /// Removes the last shard, or empties the only one. Other keys can no longer be found, so this
     /// is for a map that is being taken apart.
-    pub(crate) fn pop_shard(&mut self) -> Option<Shard<K, V>> {
+    pub(super) fn pop_shard(&mut self) -> Option<Shard<K, V>> {
         let only = || (self.first.capacity() > 0).then(|| mem::take(&mut self.first));
         let shard = self.rest.pop().or_else(only)?;
         self.len -= shard.len();
@@ -77,17 +76,17 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
     }
 
     #[inline]
-    pub(crate) fn get(&self, key: &K) -> Option<(&K, &V)> {
+    pub(super) fn get(&self, key: &K) -> Option<(&K, &V)> {
         self.shard(self.shard_of(key))?.get_key_value(key)
     }
 
     #[inline]
-    pub(crate) fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+    pub(super) fn get_mut(&mut self, key: &K) -> Option<&mut V> {
         self.shard_mut(self.shard_of(key)).get_mut(key)
     }
 
     #[inline]
-    pub(crate) fn insert(&mut self, key: K, value: V) -> Option<V> {
+    pub(super) fn insert(&mut self, key: K, value: V) -> Option<V> {
         let old = self.shard_mut(self.shard_of(&key)).insert(key, value);
         self.len += usize::from(old.is_none());
         if self.len > self.shard_count() * SHARD_LEN {
@@ -97,14 +96,8 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
         old
     }
 
-    #[inline(never)]
-    pub(crate) fn try_insert(&mut self, key: K, value: V) -> Result<Option<V>, AllocErrorKind> {
-        reserve_entry(self.shard_mut(self.shard_of(&key)))?;
-        Ok(self.insert(key, value))
-    }
-
     #[inline]
-    pub(crate) fn remove(&mut self, key: &K) -> Option<V> {
+    pub(super) fn remove(&mut self, key: &K) -> Option<V> {
         let old = self.shard_mut(self.shard_of(key)).remove(key);
         self.len -= usize::from(old.is_some());
         old
@@ -112,7 +105,7 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
 
     /// Removes the entries of one shard that pass `test`, and gives each value to `take`. The map
     /// is whole whenever `take` is called.
-    pub(crate) fn extract_from(
+    pub(super) fn extract_from(
         &mut self,
         number: usize,
         mut test: impl FnMut(&K, &V) -> bool,
@@ -127,7 +120,7 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
     }
 
     /// Shrinks the table of a map that has only one shard, if most of it is unused.
-    pub(crate) fn shed_capacity(&mut self) {
+    pub(super) fn shed_capacity(&mut self) {
         if self.rest.is_empty() {
             shed_map_capacity(&mut self.first);
         }
@@ -148,7 +141,7 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
 
     /// Merges the last shard into another if the map has far more than it needs, and says whether
     /// it did.
-    pub(crate) fn merge(&mut self) -> bool {
+    pub(super) fn merge(&mut self) -> bool {
         let last = self.rest.len();
         let Some(moving) = self.rest.last().filter(|_| self.len < last * SHARD_LEN / 2) else {
             return false;
@@ -184,7 +177,7 @@ fn sibling_of(number: usize) -> usize {
 
 type Shards<'a, K, V> = Flatten<slice::Iter<'a, Shard<K, V>>>;
 
-pub(crate) struct Iter<'a, K, V> {
+pub(super) struct Iter<'a, K, V> {
     entries: Chain<hash_map::Iter<'a, K, V>, Shards<'a, K, V>>,
     left: usize,
 }
