@@ -109,6 +109,27 @@ fn a_removed_field_is_an_error_where_fields_have_no_names() {
 }
 
 #[test]
+fn an_object_with_an_internal_tag_loads_in_each_format_that_names_fields_but_ron() {
+    #[derive(Trace, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Tagged {
+        Scale { weight: Gc<u16> },
+    }
+    in_formats(
+        |format| format.names_fields,
+        |s, format| {
+            let weight = s.alloc(2);
+            let scale = s.alloc(Tagged::Scale { weight });
+            let loaded = format.convert::<Gc<Tagged>>(s, scale).ok().map(|scale| {
+                let Tagged::Scale { weight } = s[scale];
+                s[weight]
+            });
+            assert_eq!(loaded, (format.name != "ron").then_some(2));
+        },
+    );
+}
+
+#[test]
 fn a_field_is_removed_from_a_tagged_enum() {
     #[derive(Serialize)]
     #[serde(tag = "kind")]
