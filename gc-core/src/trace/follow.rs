@@ -17,7 +17,7 @@ use crate::platform::{HAS_SMALL_SIZES, stack};
 
 /// A slice of at least this many bytes is worth marking a range of its items at a time, one range
 /// in each increment.
-pub(crate) const LONG_SLICE: usize = if HAS_SMALL_SIZES { 256 } else { 16 << 10 };
+pub(crate) const LONG_SLICE: usize = if HAS_SMALL_SIZES { 512 } else { 16 << 10 };
 /// An `Rc` with fewer elements costs less to trace again than to remember.
 const WORTH_REMEMBERING: usize = 32;
 

@@ -103,7 +103,7 @@ fn an_incremental_cycle_defers_destructors_to_later_increments() {
 fn an_incremental_cycle_marks_a_long_slice_in_ranges_while_the_program_writes_to_it() {
     for mut heap in paced_heaps() {
         let traces = Counter::default();
-        let items = Vec::from_iter(numbered::<1>(&heap, 100).into_iter().map(Some));
+        let items = Vec::from_iter(numbered::<1>(&heap, 200).into_iter().map(Some));
         let holder = heap.root(heap.alloc_unrooted(traces.on_trace(items)));
         heap.collect();
         traces.take();
@@ -119,7 +119,7 @@ fn an_incremental_cycle_marks_a_long_slice_in_ranges_while_the_program_writes_to
         }
         heap[&holder].value.rotate_right(turns);
         assert_numbered(&heap, 1, &Vec::from_iter(heap[&holder].value.iter().flatten().copied()));
-        assert!(turns > 1 && live_after_collect(&mut heap) == 101);
+        assert!(turns > 1 && live_after_collect(&mut heap) == 201);
     }
 }
 

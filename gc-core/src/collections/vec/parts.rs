@@ -27,10 +27,12 @@ use crate::mode::Exclusive;
 use crate::object::{NewPart, Part, WORD};
 use crate::platform::{HAS_SMALL_SIZES, IS_SMALL};
 use crate::proof::{Container, Permit, Threads};
-use crate::trace::{Mutability, Trace, Tracer};
+use crate::trace::{LONG_SLICE, Mutability, Trace, Tracer};
 
 /// The footprint of a full part, which is that of a size class.
 const PART_BYTES: usize = if IS_SMALL || HAS_SMALL_SIZES { 512 } else { 4096 };
+// Items move within a part unannounced, so a part must be marked in one piece.
+const _: () = assert!(PART_BYTES <= LONG_SLICE);
 /// The bytes before a part's items: its header, its capacity and its length.
 const PART_PREFIX: usize = 3 * WORD;
 /// The smallest capacity of a part, in items, and of a spine, in parts.
