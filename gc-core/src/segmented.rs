@@ -95,6 +95,10 @@ impl<T> Default for Queue<T> {
 }
 
 impl<T> Queue<T> {
+    pub(crate) fn len(&self) -> usize {
+        self.front.len() + self.back.len()
+    }
+
     pub(crate) fn bytes(&self) -> usize {
         size_of_val(&self.front[..]) + self.back.bytes()
     }

@@ -204,6 +204,7 @@ impl Collector {
         let (table, index) = (&self.spaces.table, handle.index());
         table.slots.serials.rows().and_then(|rows| rows.get(index)) == Some(serial)
             && !self.phase().condemns(table, index)
+            && !(self.marks.is_finalizing && self.clear_weaks_if_white(handle))
     }
 
     /// Takes back every mutator's free slots and cells, and counts the mutators that were

@@ -2,7 +2,7 @@
 //! verifying and taking a snapshot are each a [`Sink`].
 
 use core::ops::Range;
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use triomphe::Arc;
 
@@ -111,19 +111,36 @@ pub(crate) enum Entries {
 /// Tells every weak map at once that a cycle has ended its marking, and so that each key which the
 /// cycle has not reached is dead. A heap that marks in increments has one thread.
 #[derive(Clone)]
-pub(crate) struct Verdict(Arc<AtomicBool>);
+pub(crate) struct Verdict(Arc<AtomicU8>);
 
 impl Verdict {
+    const PENDING: u8 = 0;
+    const PROVISIONAL: u8 = 1;
+    const GIVEN: u8 = 2;
+
     pub(crate) fn pending() -> Option<Self> {
-        Arc::try_new(AtomicBool::new(false)).ok().map(Self)
+        Arc::try_new(AtomicU8::new(Self::PENDING)).ok().map(Self)
+    }
+
+    /// Hides the entries of the keys that have not been reached, though some may be reached yet.
+    pub(crate) fn give_provisionally(&self) {
+        self.0.store(Self::PROVISIONAL, Relaxed);
+    }
+
+    pub(crate) fn withdraw(self) {
+        self.0.store(Self::PENDING, Relaxed);
     }
 
     pub(crate) fn give(self) {
-        self.0.store(true, Relaxed);
+        self.0.store(Self::GIVEN, Relaxed);
+    }
+
+    pub(crate) fn hides(&self) -> bool {
+        self.0.load(Relaxed) != Self::PENDING
     }
 
     pub(crate) fn is_given(&self) -> bool {
-        self.0.load(Relaxed)
+        self.0.load(Relaxed) == Self::GIVEN
     }
 }
 

@@ -29,6 +29,16 @@ impl Machine {
         reach(&self.graph, self.root_ids().chain(self.awaiting_finalizer()))
     }
 
+    /// The objects that must have their entries and their `Weak`s. A cycle that is queueing objects
+    /// takes for dead what only those reach, until it has marked it.
+    pub(super) fn settled(&self, heap: &SendHeap) -> BTreeSet<Id> {
+        if self.setup.pause_target.is_some() && heap.stats().cycle_in_progress {
+            reach(&self.graph, self.root_ids())
+        } else {
+            self.retained()
+        }
+    }
+
     /// Whether the graph knows of everything that could keep an object alive.
     pub(super) fn is_predictable(&self) -> bool {
         let meddles = |o: &Object| o.specimen.is_fickle() && o.times_dropped() == Some(0);
@@ -67,14 +77,14 @@ impl Machine {
     /// Compares the contents of every live object with the graph.
     pub(super) fn audit(&self, heap: &SendHeap) {
         heap.verify().unwrap_or_else(|error| panic!("{error}"));
-        let retained = self.retained();
+        let (retained, settled) = (self.retained(), self.settled(heap));
         for &id in &retained {
             let (Object { specimen, home, .. }, vertex) = (&self.objects[id], &self.graph[id]);
             let edges: Vec<_> = vertex.edges.iter().map(|e| e.map(|to| self.gc(to))).collect();
             assert_eq!(specimen.edges(heap), edges, "the edges of {id}");
             assert!(home.is_none_or(|home| home == specimen.extent(heap).0), "{id} has moved");
             let Some(map) = specimen.as_map() else { continue };
-            for (&key, &value) in vertex.entries.iter().filter(|(key, _)| retained.contains(key)) {
+            for (&key, &value) in vertex.entries.iter().filter(|(key, _)| settled.contains(key)) {
                 let found = map.read(heap, |map| map.get(self.gc(key)).copied());
                 assert_eq!(found, Some(self.gc(value)), "the entry of {id} for {key}");
             }

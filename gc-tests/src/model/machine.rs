@@ -38,6 +38,7 @@ pub(super) struct Object {
     /// Whether the object has ever been unreachable while registered for finalization. Weak
     /// references to it may then have been cleared.
     pub(super) may_have_been_queued: bool,
+    has_lost_weaks: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -443,6 +444,7 @@ impl Machine {
             home,
             finalizer,
             may_have_been_queued: false,
+            has_lost_weaks: false,
         });
         if site == Site::Scope { self.keep(id) } else { self.stack.push((id, Word::Handle(gc))) }
     }
@@ -496,7 +498,8 @@ impl Machine {
         let (id, weak) = pick.of(&self.weaks)?.clone();
         let Some(gc) = (if in_scope { s.upgrade(&weak) } else { SendHeap::upgrade(s, &weak) })
         else {
-            let excused = self.objects[id].may_have_been_queued || !self.retained().contains(&id);
+            self.objects[id].has_lost_weaks |= !self.settled(s).contains(&id);
+            let excused = self.objects[id].may_have_been_queued || self.objects[id].has_lost_weaks;
             assert!(excused, "a weak reference to the live object {id} was cleared");
             self.events.insert(Event::ClearedWeak);
             return None;

@@ -4,7 +4,9 @@
 use std::iter;
 
 use gc_core::{Gc, Heap, Root, WeakMap};
-use gc_tests::support::{at_every_point_of_a_cycle, finish_cycle, scaled};
+use gc_tests::support::{
+    at_every_point_of_a_cycle, finish_cycle, paced_heaps, scaled, smallest_slice,
+};
 
 /// Enough for several shards and steps.
 const MANY: usize = scaled(500);
@@ -71,6 +73,96 @@ fn each_finalizer_is_either_cancelled_or_queued_once() {
         assert_eq!(cancelled + queued.len(), MANY);
         assert!(queued.iter().all(|root| heap.contains(root.gc())));
     });
+}
+
+#[test]
+fn what_is_revived_under_a_cycle_leads_to_nothing_that_the_cycle_queues() {
+    let prepare = |heap: &mut Heap| {
+        let map = heap.root(heap.alloc_weak_map_unrooted::<Gc<usize>, ()>());
+        let wrappers = Vec::from_iter((0..MANY).map(|n| {
+            let file = heap.alloc_unrooted(n);
+            heap.register_finalizer(file);
+            heap.alloc_unrooted(file)
+        }));
+        heap[&map].insert(wrappers[1], ());
+        heap.collect_with(&wrappers);
+        (heap.downgrade(wrappers[0]), map)
+    };
+    at_every_point_of_a_cycle(prepare, |heap, (weak, map)| {
+        let (upgraded, keys) = (heap.upgrade(&weak), heap[&map].iter().map(|(key, ())| key));
+        let revived = Vec::from_iter(upgraded.into_iter().chain(keys).map(|gc| heap.root(gc)));
+        finish_cycle(heap);
+        let queued = Vec::from_iter(iter::from_fn(|| heap.take_finalized::<usize>()));
+        assert!(revived.iter().all(|wrapper| queued.iter().all(|file| file.gc() != heap[wrapper])));
+        assert_eq!((queued.len() + revived.len(), heap.upgrade(&weak)), (MANY, upgraded));
+    });
+}
+
+#[test]
+fn an_object_can_be_taken_only_once_its_weaks_and_entries_are_settled() {
+    let prepare = |heap: &mut Heap| {
+        let map = heap.root(heap.alloc_weak_map_unrooted::<usize, usize>());
+        let (earlier, peer) = (heap.alloc_unrooted(None::<Gc<usize>>), heap.alloc_unrooted(7));
+        let holders = Vec::from_iter((0..MANY).map(|_| heap.alloc_unrooted(Some(peer))));
+        holders.iter().chain([&earlier]).for_each(|&gc| heap.register_finalizer(gc));
+        heap[&map].insert(peer, 8);
+        heap.collect_with(&holders);
+        (earlier, heap.downgrade(peer), map)
+    };
+    at_every_point_of_a_cycle(prepare, |heap, (earlier, weak, map)| {
+        let take = || heap.take_finalized::<Option<Gc<usize>>>();
+        assert_eq!(take().map(|root| root.gc()), Some(earlier));
+        if let Some(holder) = take() {
+            let peer = heap[&holder].unwrap();
+            assert_eq!((heap.upgrade(&weak), heap[&map].get(peer)), (Some(peer), Some(&8)));
+        }
+    });
+}
+
+#[test]
+fn dead_entries_that_are_swapped_past_the_pruning_never_come_back() {
+    let prepare = |heap: &mut Heap| {
+        let (first, keys) = half_dead_map(heap);
+        let second = heap.root(heap.alloc_weak_map_unrooted::<usize, Gc<usize>>());
+        let key = heap[&keys][0];
+        heap[&second].insert(key, key);
+        let all = Vec::from_iter(heap[&first].iter().map(|(key, _)| key));
+        heap.collect_with(&all);
+        (first, second, keys)
+    };
+    at_every_point_of_a_cycle(prepare, |heap, (first, second, _keys)| {
+        let (a, b) = heap.get_disjoint_mut(first.gc(), second.gc());
+        std::mem::swap(a, b);
+        let mut cycles = 0;
+        while cycles < 3 {
+            cycles += usize::from(smallest_slice(heap));
+            for map in [&heap[&first], &heap[&second]] {
+                assert_eq!(map.iter().filter(|&(key, _)| heap.contains(key)).count(), map.len());
+            }
+        }
+        assert_eq!(heap[&first].len() + heap[&second].len(), MANY.div_ceil(2) + 1);
+    });
+}
+
+#[test]
+fn an_iterator_over_a_lent_map_skips_no_live_entry_in_later_cycles() {
+    for mut heap in paced_heaps() {
+        let (map, keys) = half_dead_map(&mut heap);
+        // This key is reached only through the map, so each cycle doubts its entry for a time.
+        let (first, late) = (heap[&keys][0], heap.alloc_unrooted(MANY));
+        heap[&map].extend([(first, late), (late, first)]);
+        heap.collect_young();
+        heap.scope(|s| {
+            s.lend(map.gc(), |s, map| {
+                finish_cycle(s);
+                let entries = map.iter();
+                while !smallest_slice(s) {
+                    assert!(entries.clone().any(|(key, _)| key == late));
+                    assert_eq!(map.len(), MANY.div_ceil(2) + 1);
+                }
+            });
+        });
+    }
 }
 
 #[test]

@@ -17,9 +17,10 @@ impl<K: ?Sized, V: Trace> WeakMap<K, V> {
         tracer: &mut Tracer<'_>,
     ) {
         let doubts = tracer.verdict_for(self).map(|verdict| self.doubts.await_verdict(verdict));
+        let dead = self.doubts.dead();
         let mut saw_every_value = are_all && tracer.traces_values_whole();
         let mut found = tracer.mutability_of(|tracer| {
-            for (key, entry) in entries {
+            for (key, entry) in entries.filter(|(_, entry)| !dead.has(entry)) {
                 let status = tracer.visit_ephemeron(self, key.handle(), &entry.value);
                 saw_every_value &= status != KeyStatus::Skipped;
                 if doubts.is_some() {
@@ -114,7 +115,7 @@ impl<K: ?Sized, V> WeakMap<K, V> {
             return self.entries.merge().then_some(SHARD_LEN);
         };
         let entries = shard.len();
-        if self.doubts.hidden() > 0 {
+        if self.doubts.dead().count > 0 {
             self.prune_shard(step, &|_| true);
         }
         Some(entries)
@@ -122,11 +123,11 @@ impl<K: ?Sized, V> WeakMap<K, V> {
 
     /// Removes a shard's hidden entries, and those of dead keys.
     fn prune_shard(&mut self, number: usize, is_live: IsLive<'_>) {
-        let (doubts, hides) = (&self.doubts, self.doubts.hidden() > 0);
+        let (doubts, dead) = (&self.doubts, self.doubts.dead());
         self.entries.extract_from(
             number,
-            |key, entry| hides && entry.is_doubted() || !is_live(key.handle()),
-            |entry| doubts.set(&entry, false),
+            |key, entry| dead.has(entry) || !is_live(key.handle()),
+            |entry| doubts.forget(&entry),
         );
     }
 }

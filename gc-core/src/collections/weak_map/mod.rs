@@ -12,7 +12,7 @@ use core::mem::needs_drop;
 use core::ops::{Deref, DerefMut};
 
 use self::changes::Changes;
-use self::doubts::{Doubts, Entry};
+use self::doubts::{Doubts, Entry, Hidden};
 use self::sharded::Sharded;
 use crate::handle::Gc;
 use crate::mutator::barrier::WrittenEntries;
@@ -105,7 +105,7 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// See [`iter`](Self::iter) for an example.
     #[must_use]
     pub fn len(&self) -> usize {
-        self.entries.len() - self.doubts.hidden()
+        self.entries.len() - self.doubts.hidden().count
     }
 
     /// Whether there is no entry. See [`WeakMap`] for an example.
@@ -158,11 +158,7 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// ```
     pub fn iter(&self) -> WeakMapIter<'_, K, V> {
         self.changes.note_read(None, self.entries.len());
-        WeakMapIter {
-            entries: self.entries.iter(),
-            hides: self.doubts.hidden() > 0,
-            left: self.len(),
-        }
+        WeakMapIter { entries: self.entries.iter(), hidden: self.doubts.hidden(), left: self.len() }
     }
 }
 
@@ -185,8 +181,7 @@ impl<'a, K: ?Sized, V> IntoIterator for &'a WeakMap<K, V> {
 #[must_use = "an iterator does nothing until it is consumed"]
 pub struct WeakMapIter<'a, K: ?Sized, V> {
     entries: sharded::Iter<'a, Gc<K>, Entry<V>>,
-    /// Whether the doubted entries are hidden.
-    hides: bool,
+    hidden: Hidden,
     left: usize,
 }
 
@@ -195,7 +190,7 @@ impl<'a, K: ?Sized, V> Iterator for WeakMapIter<'a, K, V> {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.left = self.left.checked_sub(1)?;
-        let (&key, entry) = self.entries.find(|(_, entry)| !(self.hides && entry.is_doubted()))?;
+        let (&key, entry) = self.entries.find(|(_, entry)| !self.hidden.has(entry))?;
         Some((key, &entry.value))
     }
 

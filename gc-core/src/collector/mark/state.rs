@@ -116,6 +116,8 @@ pub(crate) struct Marks {
     pub(super) cause: Option<BlockCause>,
     /// Since the cycle began, a young collection has met what may be the address of an old object.
     pub(crate) met_unknown_address: bool,
+    /// The cycle has found an object due for finalization, so no white object may be revived.
+    pub(crate) is_finalizing: bool,
     pub(crate) probe: Probe,
 }
 
@@ -135,6 +137,7 @@ impl Marks {
     /// Ends a cycle's marking, and returns the tally of its black objects.
     #[inline(never)]
     pub(crate) fn finish_cycle(&mut self) -> Tally {
+        self.is_finalizing = false;
         self.weak_maps.verdict.take().into_iter().for_each(Verdict::give);
         self.weak_maps.retired = mem::take(&mut self.old.waiting);
         self.old.finish()
@@ -145,6 +148,8 @@ impl Marks {
         self.old.finish();
         self.shared = SharedTargets::default();
         (self.deferred, self.deferred_addresses) = (Vec::new(), Vec::new());
+        self.is_finalizing = false;
+        self.weak_maps.verdict.take().into_iter().for_each(Verdict::withdraw);
         // A cycle whose marking is over still has its maps to prune.
         let of_cycle = mem::take(&mut self.weak_maps).of_cycle;
         if is_sweeping {

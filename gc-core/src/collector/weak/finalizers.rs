@@ -4,10 +4,15 @@
 //! Each due object becomes a root on a queue, and marking goes on from those. A cycle first finds
 //! all that are due, so that one of them cannot keep another from being queued. It does both steps
 //! in closing increments, when a white object is known to be unreachable.
+//!
+//! The program runs between those increments, and must not revive an object that leads to a due one.
+//! So from the first due object until the marking ends, it has no way to a white object: a `Weak` to
+//! one is cleared, weak maps hide their entries, and what is queued meanwhile cannot be taken.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::any::TypeId;
+use core::mem;
 
 use crate::collector::budget::Budget;
 use crate::collector::mark::{Generations, MainMarker, Scratch};
@@ -20,6 +25,7 @@ use crate::object::WORD;
 use crate::roots::{CHUNK_LEN, Registration, RootKind, RootList, RootSet};
 use crate::segmented::Queue;
 use crate::table::{GROUP_LEN, groups_of};
+use crate::trace::Verdict;
 
 /// The work of one step of a cycle, and of finding and of queueing one object.
 const STEP: usize = 2048;
@@ -49,7 +55,20 @@ impl Collector {
     }
 
     pub(crate) fn take_finalized(&mut self, queue: TypeId) -> Option<Registration> {
-        self.finalizers.0.as_mut()?.take(queue)
+        self.finalizers.0.as_mut()?.take(queue, self.marks.is_finalizing)
+    }
+
+    /// Clears the weak references to an object that the cycle has not reached, and says whether it
+    /// did. An interned string is spared, since the program can find it by its text.
+    #[cold]
+    pub(in crate::collector) fn clear_weaks_if_white(&self, handle: Handle) -> bool {
+        let (table, index) = (&self.spaces.table, handle.index());
+        let clears = table.is(index, |group| Generations::OLD.white(group))
+            && self.resolve(handle).is_some_and(|object| object.interned_text().is_none());
+        if clears {
+            table.slots.serials.clear(index.group(), index.bit());
+        }
+        clears
     }
 }
 
@@ -95,7 +114,7 @@ impl Finalizers {
 trait Registry: Send {
     fn register(&mut self, index: Index, queue: TypeId);
     fn cancel(&mut self, index: Index) -> bool;
-    fn take(&mut self, queue: TypeId) -> Option<Registration>;
+    fn take(&mut self, queue: TypeId, is_finalizing: bool) -> Option<Registration>;
     fn bytes(&self) -> usize;
     fn shed_capacity(&mut self);
     /// Has the cycle look for due objects again, from this group on.
@@ -130,14 +149,22 @@ struct Registered {
     /// The due objects that a cycle has found. No marking ends until they are queued.
     due: Queue<(Index, QueueNumber)>,
     /// A program finalizes few types, so a list is searched as fast as a map.
-    queues: Vec<(TypeId, Queue<Registration>)>,
+    queues: Vec<Finalized>,
+}
+
+/// The queue for one type.
+struct Finalized {
+    id: TypeId,
+    roots: Queue<Registration>,
+    /// How many of them were queued before the cycle found its first due object.
+    earlier: usize,
 }
 
 impl Registry for Registered {
     fn register(&mut self, index: Index, queue: TypeId) {
-        let number = self.queues.iter().take_while(|(id, _)| *id != queue).count();
+        let number = self.queues.iter().take_while(|each| each.id != queue).count();
         if number == self.queues.len() {
-            self.queues.push((queue, Queue::default()));
+            self.queues.push(Finalized { id: queue, roots: Queue::default(), earlier: 0 });
         }
         self.rows.resize_with(self.rows.len().max(index.group() + 1), || None);
         let row = self.rows[index.group()].get_or_insert_with(|| {
@@ -159,13 +186,16 @@ impl Registry for Registered {
         was_registered
     }
 
-    fn take(&mut self, queue: TypeId) -> Option<Registration> {
-        let (_, queue) = self.queues.iter_mut().find(|(id, _)| *id == queue)?;
-        queue.pop().inspect(|root| root.set_kind(RootKind::Root))
+    fn take(&mut self, queue: TypeId, is_finalizing: bool) -> Option<Registration> {
+        let queue = self.queues.iter_mut().find(|each| each.id == queue)?;
+        if is_finalizing {
+            queue.earlier = queue.earlier.checked_sub(1)?;
+        }
+        queue.roots.pop().inspect(|root| root.set_kind(RootKind::Root))
     }
 
     fn bytes(&self) -> usize {
-        let queued: usize = self.queues.iter().map(|(_, queue)| queue.bytes()).sum();
+        let queued: usize = self.queues.iter().map(|queue| queue.roots.bytes()).sum();
         list_bytes(&self.rows) + self.row_count * size_of::<Row>() + self.due.bytes() + queued
     }
 
@@ -185,6 +215,10 @@ impl Registry for Registered {
                 Ok(this.due.try_push(due)?)
             });
             marker.marks.failed |= found.is_err();
+            if found != Ok(0) && !mem::replace(&mut marker.marks.is_finalizing, true) {
+                marker.marks.weak_maps.verdict.iter().for_each(Verdict::give_provisionally);
+                self.queues.iter_mut().for_each(|queue| queue.earlier = queue.roots.len());
+            }
             work += WORD + found.unwrap_or(0) * FINDING;
             self.next_group += 1;
         }
@@ -272,7 +306,7 @@ impl Registered {
     ) -> Result<(), AllocErrorKind> {
         let Some(handle) = marker.handle_at(index) else { return Ok(()) };
         roots.reserve()?;
-        self.queues[usize::from(queue)].1.try_push(roots.add(handle, RootKind::Finalized))?;
+        self.queues[usize::from(queue)].roots.try_push(roots.add(handle, RootKind::Finalized))?;
         marker.marks.probe.note(Event::Queued);
         marker.shade(handle);
         Ok(())
