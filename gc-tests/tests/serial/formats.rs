@@ -1,4 +1,4 @@
-//! The formats that are tested. All but JSON and postcard need the feature `formats`.
+//! The formats that are tested.
 
 use gc_core::{LoadError, Scope, Trace};
 use serde::Serialize;
@@ -23,8 +23,7 @@ pub fn all() -> impl Iterator<Item = Format> {
         ("cbor", true, true),
         ("ron", true, true),
     ];
-    let formats = formats.into_iter().take(if cfg!(feature = "formats") { usize::MAX } else { 2 });
-    formats.map(|(name, describes_itself, names_fields)| {
+    formats.into_iter().map(|(name, describes_itself, names_fields)| {
         println!("in {name}");
         Format { name, describes_itself, names_fields }
     })
@@ -35,19 +34,14 @@ impl Format {
         match self.name {
             "json" => serde_json::to_vec(&graph).unwrap(),
             "postcard" => postcard::to_stdvec(&graph).unwrap(),
-            #[cfg(feature = "formats")]
             "bincode" => bincode::serialize(&graph).unwrap(),
-            #[cfg(feature = "formats")]
             "msgpack" => rmp_serde::to_vec_named(&graph).unwrap(),
-            #[cfg(feature = "formats")]
             "msgpack-arrays" => rmp_serde::to_vec(&graph).unwrap(),
-            #[cfg(feature = "formats")]
             "cbor" => {
                 let mut bytes = Vec::new();
                 ciborium::into_writer(&graph, &mut bytes).unwrap();
                 bytes
             }
-            #[cfg(feature = "formats")]
             "ron" => ron::to_string(&graph).unwrap().into_bytes(),
             other => unreachable!("{other}"),
         }
@@ -61,13 +55,9 @@ impl Format {
         match self.name {
             "json" => s.load_by(|| serde_json::from_slice(bytes)),
             "postcard" => s.load_by(|| postcard::from_bytes(bytes)),
-            #[cfg(feature = "formats")]
             "bincode" => s.load_by(|| bincode::deserialize(bytes)),
-            #[cfg(feature = "formats")]
             "msgpack" | "msgpack-arrays" => s.load_by(|| rmp_serde::from_slice(bytes)),
-            #[cfg(feature = "formats")]
             "cbor" => s.load_by(|| ciborium::from_reader(bytes)),
-            #[cfg(feature = "formats")]
             "ron" => s.load_by(|| ron::de::from_bytes(bytes)),
             other => unreachable!("{other}"),
         }
