@@ -1,7 +1,7 @@
 //! Runs petgraph's algorithms on a graph of objects, where it lies in the heap.
 //!
-//! petgraph asks for a few traits on a `Copy` type that stands for the graph. A handle is the id of a
-//! node, and a `SideTable` is the set of visited ones.
+//! petgraph asks for a few traits on a `Copy` type that stands for the graph. A handle is the id of
+//! a node, and a `SideTable` is the set of visited ones.
 
 use std::iter::Copied;
 use std::slice;

@@ -29,8 +29,8 @@ type Page<V> = Box<[Entry<V>; PAGE_LEN]>;
 /// mistaken for that object's. For entries that die with their keys, use a
 /// [`WeakMap`](crate::WeakMap).
 ///
-/// It takes room for 256 neighbouring objects at a time, so a few objects that are scattered through
-/// a large heap are better kept in a `HashMap`. It iterates in the order of its keys.
+/// It takes room for 256 neighbouring objects at a time, so a few objects that are scattered
+/// through a large heap are better kept in a `HashMap`. It iterates in the order of its keys.
 ///
 /// ```
 /// use gc_core::{Gc, Heap, SideTable, Trace};

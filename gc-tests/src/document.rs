@@ -124,8 +124,8 @@ impl Format {
 }
 
 /// Tries to load arbitrary bytes as a [`Value`] and as a [`Notebook`], and returns whether either
-/// loaded. It checks that the heap stays consistent and small, that an error leaves only garbage, and
-/// that whatever loads can be saved and loaded again.
+/// loaded. It checks that the heap stays consistent and small, that an error leaves only garbage,
+/// and that whatever loads can be saved and loaded again.
 pub fn try_loading(format: Format, plan: Plan, bytes: &[u8]) -> bool {
     // A notebook has handles as keys, whose order does not survive loading.
     try_loading_as::<Value>(format, plan, bytes, true)

@@ -1,5 +1,5 @@
-//! A breadth-first search of a random graph, on a heap with a `SideTable`, and on a `SlotMap` with a
-//! `SecondaryMap`.
+//! A breadth-first search of a random graph, on a heap with a `SideTable`, and on a `SlotMap` with
+//! a `SecondaryMap`.
 
 use std::collections::VecDeque;
 use std::time::Instant;

@@ -72,7 +72,8 @@ pub(super) struct Record {
 static_assertions::const_assert!(size_of::<Record>() <= 200 && size_of::<Edge>() <= 16);
 
 impl Record {
-    /// The call that probably made the object's latest store. A store into a cell looks like a read.
+    /// The call that probably made the object's latest store. A store into a cell looks like a
+    /// read.
     pub(super) fn latest_store(&self) -> Site {
         match self.mutability {
             Mutability::Owned => self.written.unwrap_or(self.allocated),
@@ -248,8 +249,8 @@ impl Graph {
             }
         }
         self.has_broken_a_path |= has_let_go && !was_changing;
-        // Every hand-written `Trace` is `Outside` by default, so such a type counts as changing only
-        // once it has been seen to change.
+        // Every hand-written `Trace` is `Outside` by default, so such a type counts as changing
+        // only once it has been seen to change.
         if mutability == Mutability::Cell || has_let_go {
             self.note_change(*descriptor.type_id, None);
         }

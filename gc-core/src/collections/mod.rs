@@ -1,4 +1,5 @@
-//! The collections that live in the heap, and the other objects that have handles of their own type.
+//! The collections that live in the heap, and the other objects that have handles of their own
+//! type.
 
 mod callback;
 mod intern;

@@ -43,8 +43,8 @@ impl Context {
     }
 
     /// Asks the collector for an object that the mutator cannot vouch for: a sweep is under way,
-    /// the object is on a folded page, another thread has added its page or its type, or the mutator
-    /// is blind.
+    /// the object is on a folded page, another thread has added its page or its type, or the
+    /// mutator is blind.
     #[inline(never)]
     fn ask_for(&self, handle: Handle) -> Option<Object<'_>> {
         self.with(|runtime| {

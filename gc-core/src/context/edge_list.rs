@@ -51,7 +51,8 @@ impl Context {
     /// change them. `None` if there is no room for it, or if only tracing the items again would be
     /// right. It never collects, and the heap must have one thread.
     pub(crate) fn list_edges<T: Trace>(&self, items: &[T]) -> Option<Gc<[AnyGc]>> {
-        // The watcher would not count the handles as held if the program changes lists of this type.
+        // The watcher would not count the handles as held if the program changes lists of this
+        // type.
         if self.settings.checks_roots {
             return None;
         }

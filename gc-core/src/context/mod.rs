@@ -156,7 +156,8 @@ impl Context {
         })
     }
 
-    /// Takes back a runtime that views have shared out. The mutable borrow shows that they are gone.
+    /// Takes back a runtime that views have shared out. The mutable borrow shows that they are
+    /// gone.
     #[inline]
     fn end_views(&mut self) {
         #[cfg(not(target_os = "none"))]

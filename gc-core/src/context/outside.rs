@@ -214,7 +214,8 @@ impl Context {
         })
     }
 
-    /// Calls `admit` with the counters up to date, and again after each collection while it refuses.
+    /// Calls `admit` with the counters up to date, and again after each collection while it
+    /// refuses.
     #[track_caller]
     fn collecting_until(&mut self, extra: ExtraRoots<'_>, admit: Admit<'_>) -> Result<(), Failure> {
         let ask = |runtime: &mut Runtime, own: &Mutator, urgency| {

@@ -190,7 +190,8 @@ impl Context {
         !is_there || self.mutator.roots.push_if_below_limit(handle) || self.root_slowly(handle)
     }
 
-    /// For a stack that is full, or a safepoint that is due, as one always is if there is a watcher.
+    /// For a stack that is full, or a safepoint that is due, as one always is if there is a
+    /// watcher.
     #[cold]
     #[inline(never)]
     #[track_caller]

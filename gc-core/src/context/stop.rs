@@ -384,8 +384,9 @@ mod shared {
             let mut memory = MaybeUninit::<Self>::uninit();
             let place = memory.as_mut_ptr().cast::<Context>();
             // SAFETY: the promise that `assume_init_mut` needs: every field is written first. The
-            // proof of the mode has no size, and holds because the heap is a `SharedHeap`. The world
-            // outlives the context, which `body` cannot keep or swap: its type names this call.
+            // proof of the mode has no size, and holds because the heap is a `SharedHeap`. The
+            // world outlives the context, which `body` cannot keep or swap: its type names this
+            // call.
             let visit = Visit(unsafe {
                 let id = world.enter(|mutator| (&raw mut (*place).mutator).write(mutator));
                 let member = Membership::new(&*ptr::from_ref(world), id, &PATHS);

@@ -1,4 +1,5 @@
-//! Views: reading a heap from other threads, while its owner has it borrowed and may go on using it.
+//! Views: reading a heap from other threads, while its owner has it borrowed and may go on using
+//! it.
 //!
 //! A view's fast path is a [`Reader`], which only loads. Whatever that cannot find, the view looks
 //! up under a lock. A shared heap has that lock already. For a heap with one thread, the first view

@@ -40,8 +40,8 @@ pub struct View<'h>(Viewer<'h>);
 impl<M: Mode> GenericHeap<M> {
     /// A [`View`] of the heap, which has an example.
     ///
-    /// From now until the next call that may collect, a `Heap` or a `SendHeap` allocates by its slow
-    /// path. So make one view for a piece of parallel work, and not one for each object.
+    /// From now until the next call that may collect, a `Heap` or a `SendHeap` allocates by its
+    /// slow path. So make one view for a piece of parallel work, and not one for each object.
     #[must_use]
     pub fn view(&self) -> View<'_> {
         View(self.context.viewer())
@@ -49,8 +49,8 @@ impl<M: Mode> GenericHeap<M> {
 }
 
 impl<'h> View<'h> {
-    /// The object, as `view[gc]` gives it, but for as long as the heap is borrowed. See [`View`] for
-    /// an example.
+    /// The object, as `view[gc]` gives it, but for as long as the heap is borrowed. See [`View`]
+    /// for an example.
     ///
     /// # Panics
     ///

@@ -77,7 +77,8 @@ impl Census {
 /// ```
 impl<'a> FromIterator<ObjectInfo<'a>> for Census {
     fn from_iter<I: IntoIterator<Item = ObjectInfo<'a>>>(objects: I) -> Self {
-        // Two types may have one name, if they come from two versions of a crate or from two blocks.
+        // Two types may have one name, if they come from two versions of a crate or from two
+        // blocks.
         let (mut types, mut positions) = (Vec::new(), HashMap::new());
         for object in objects {
             let position =

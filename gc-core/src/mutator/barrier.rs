@@ -33,7 +33,8 @@ const RESCAN_PER_BYTE: usize = 16;
 /// The sizes at which a rescan is weighed by the byte. A larger object is too large to rescan in
 /// time, and counts as a small one: collecting sooner would only rescan it more often.
 pub(crate) const LARGE_RESCANS: Range<usize> = 1 << 10..8 << 10;
-/// Tracing a weak map's entry takes several hash lookups, and so as long as marking this many bytes.
+/// Tracing a weak map's entry takes several hash lookups, and so as long as marking this many
+/// bytes.
 const ENTRY_RESCAN: usize = 256;
 
 /// What rescanning an object of this size costs, in bytes of the nursery that take as long to mark.

@@ -26,9 +26,9 @@ pub(crate) struct TypeCache {
     headers: [Cell<Header>; LINES + PROBES],
     stamp: Cell<Stamp>,
     pub(super) is_blind: bool,
-    /// While views may be reading the heap, this is set. A cache that is blind or diverted uses only
-    /// the lines beyond `LINES`, which are no type's home. So each allocation misses on the fast
-    /// path.
+    /// While views may be reading the heap, this is set. A cache that is blind or diverted uses
+    /// only the lines beyond `LINES`, which are no type's home. So each allocation misses on the
+    /// fast path.
     is_diverted: Cell<bool>,
 }
 

@@ -38,8 +38,8 @@ pub(crate) unsafe trait Contents: Sized {
         0
     }
 
-    /// Whether marking can pass the object over: no value of its type holds a handle, or owns memory
-    /// outside the heap.
+    /// Whether marking can pass the object over: no value of its type holds a handle, or owns
+    /// memory outside the heap.
     #[inline(always)]
     fn is_leaf() -> bool {
         false

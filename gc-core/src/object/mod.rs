@@ -403,8 +403,8 @@ impl<'a> Object<'a> {
         self.cast().map(|value| unsafe { value.as_ref() })
     }
 
-    /// Like `cast_ref`, for a thread other than the heap's. The stored type need not be `Sync`, so no
-    /// code may read the value on the way to a `T`.
+    /// Like `cast_ref`, for a thread other than the heap's. The stored type need not be `Sync`, so
+    /// no code may read the value on the way to a `T`.
     #[cfg(not(target_os = "none"))]
     pub(crate) fn cast_for_view<T: Sync + ?Sized + 'static>(self) -> Result<&'a T, AccessFault> {
         let is_allowed = self.exactly::<T>().is_some() || coercion::suits_any_thread::<T>(self);

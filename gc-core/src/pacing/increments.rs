@@ -112,9 +112,9 @@ impl Increments {
         self.owed = work.min(self.cycle_start);
     }
 
-    /// The worst backlog of the cycle, by bytes or by files, and of the waiting destructors. A guess
-    /// can hurry the work, but cannot cause a long pause: the sampler may have scaled the growth of
-    /// one large object a thousand times.
+    /// The worst backlog of the cycle, by bytes or by files, and of the waiting destructors. A
+    /// guess can hurry the work, but cannot cause a long pause: the sampler may have scaled the
+    /// growth of one large object a thousand times.
     pub(super) fn backlog(&self, collector: &Collector, live: Tally, young_size: usize) -> Backlog {
         let worst = |old_at_start: usize, old: usize, young: usize| {
             let cycle = (collector.phase() != Phase::Idle).then(|| {

@@ -4,9 +4,9 @@
 //! touches only that count, so the list needs no lock. An entry whose node has no other owner is
 //! dead, and is removed when it is next read.
 //!
-//! An entry starts in a short list of recent ones, where a dead entry's node can be reused, and then
-//! moves to a chunk. So no step copies or prunes more than a bounded number of entries. The chunks
-//! that may have young objects come last, so that a young collection need not read the rest.
+//! An entry starts in a short list of recent ones, where a dead entry's node can be reused, and
+//! then moves to a chunk. So no step copies or prunes more than a bounded number of entries. The
+//! chunks that may have young objects come last, so that a young collection need not read the rest.
 
 use alloc::alloc::{Layout, handle_alloc_error};
 use alloc::vec::Vec;
@@ -23,7 +23,8 @@ use crate::sort;
 /// The most roots that one call of `read` returns: few enough to mark between two readings of the
 /// clock.
 pub(crate) const CHUNK_LEN: usize = 32;
-/// The recent entries are pruned only once there are this many, to spread the fixed cost of pruning.
+/// The recent entries are pruned only once there are this many, to spread the fixed cost of
+/// pruning.
 const LEAST_TO_PRUNE: usize = 16;
 /// The recent entries move to chunks once pruning leaves this many.
 const MOST_RECENT: usize = 32 * CHUNK_LEN;

@@ -93,7 +93,8 @@ impl<T: ?Sized> Ord for Root<T> {
     }
 }
 
-/// A root is equal, ordered and hashed as its handle is, so a `Gc` can look it up in a set or a map.
+/// A root is equal, ordered and hashed as its handle is, so a `Gc` can look it up in a set or a
+/// map.
 impl<T: ?Sized> Borrow<Gc<T>> for Root<T> {
     #[inline]
     fn borrow(&self) -> &Gc<T> {

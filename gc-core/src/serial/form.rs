@@ -1,5 +1,5 @@
-//! Reading the three fields of a saved graph, whether or not the format names them. Named fields may
-//! come in any order.
+//! Reading the three fields of a saved graph, whether or not the format names them. Named fields
+//! may come in any order.
 
 use std::fmt;
 use std::marker::PhantomData;

@@ -280,8 +280,8 @@ impl Load {
         }
     }
 
-    /// Checks that the input had every object that was referred to, and that no handle has been read
-    /// as something else.
+    /// Checks that the input had every object that was referred to, and that no handle has been
+    /// read as something else.
     fn check_whole(&self) -> Result<(), String> {
         let last = self.table.len().checked_sub(1).filter(|&last| last >= self.next);
         if let Some(missing) = self.ahead.keys().next_back().copied().or(last.map(|at| at as u64)) {

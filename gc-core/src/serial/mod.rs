@@ -1,8 +1,8 @@
 //! Saving and loading graphs with serde.
 //!
 //! The form is flat, so depth costs no stack: a version, the root value, and a table of objects in
-//! the order in which they are first met. A handle is its object's position. A handle to each object
-//! is read before the object, and gives the type to read it as.
+//! the order in which they are first met. A handle is its object's position. A handle to each
+//! object is read before the object, and gives the type to read it as.
 //!
 //! | File | Job |
 //! | --- | --- |

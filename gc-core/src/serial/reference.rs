@@ -63,8 +63,8 @@ pub(super) fn read<'de, D: Deserializer<'de>>(version: Version, from: D) -> Resu
 }
 
 // Serde reads a flattened struct and a tagged or untagged enum into a buffer first. It does not say
-// whether it will try other variants on that buffer, but it uses a different deserializer if so. The
-// tests of changed types fail if these names change.
+// whether it will try other variants on that buffer, but it uses a different deserializer if so.
+// The tests of changed types fail if these names change.
 
 /// Whether an error from the deserializer of this name may only make serde try another variant.
 pub(super) fn is_one_of_several_tries(deserializer: &str) -> bool {

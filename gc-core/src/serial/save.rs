@@ -133,8 +133,8 @@ struct Objects<'a> {
     numbers: SideTable<Erased, Number>,
     interned: Vec<&'a str>,
     table: Vec<(Handle, &'static Kind)>,
-    /// The handles that this pass has met. The first pass cannot tell yet which of the weak ones will
-    /// be written, so it lists those.
+    /// The handles that this pass has met. The first pass cannot tell yet which of the weak ones
+    /// will be written, so it lists those.
     handles: u64,
     weak: Vec<Handle>,
 }

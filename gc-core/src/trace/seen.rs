@@ -105,7 +105,8 @@ struct Records {
     deep_repeats: usize,
     more_held: Vec<Lock>,
     shared: SharedTargets,
-    /// It is shared with the call that switches stacks, since the tracer is in use during that call.
+    /// It is shared with the call that switches stacks, since the tracer is in use during that
+    /// call.
     extra_stack: Option<rc::Rc<ExtraStack>>,
 }
 

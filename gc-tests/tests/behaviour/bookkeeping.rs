@@ -129,7 +129,8 @@ fn many_roots_that_come_and_go_in_mid_cycle_keep_their_objects() {
     for mut heap in paced_heaps() {
         let mut roots = Vec::from_iter((0..COUNT).map(|n| heap.alloc_root(n)));
         for _ in 0..12 {
-            // Each object in the range has only its new root, and the cycle may have passed the old.
+            // Each object in the range has only its new root, and the cycle may have passed the
+            // old.
             (0..random.usize(..COUNT / 4)).for_each(|_| _ = smallest_slice(&mut heap));
             let start = random.usize(..COUNT / 2);
             for (n, root) in roots.iter_mut().enumerate().skip(start).take(COUNT / 2) {

@@ -45,8 +45,8 @@ impl<T: Trace + 'static> GcVec<T> {
         });
     }
 
-    /// Sorts the items by a comparison that may do anything, such as call a script's function. Equal
-    /// items keep their order. It may collect, as [`push`](Self::push) does.
+    /// Sorts the items by a comparison that may do anything, such as call a script's function.
+    /// Equal items keep their order. It may collect, as [`push`](Self::push) does.
     ///
     /// Each call of `compare` runs in a nested scope, and gets copies of two items, whose handles
     /// are rooted. It need not be a total order.

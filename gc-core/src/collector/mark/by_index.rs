@@ -1,8 +1,9 @@
 //! A map from an object's index to a number, which only grows and is then freed in pieces.
 //!
 //! It uses linear hashing with chains: there is a bucket for each entry, and each new entry splits
-//! one bucket. Unlike a library's table, it lies in segments whose pages can be discarded before they
-//! are freed. glibc would otherwise merge them all, and return them to the system in one long call.
+//! one bucket. Unlike a library's table, it lies in segments whose pages can be discarded before
+//! they are freed. glibc would otherwise merge them all, and return them to the system in one long
+//! call.
 
 use alloc::collections::TryReserveError;
 use core::mem;
@@ -46,8 +47,8 @@ impl ByIndex {
         }
         let new = self.0.len();
         self.0.try_push(Entry { key, value, next: NONE, bucket: NONE })?;
-        // The new bucket takes some of the entries of the one whose number lacks its top bit. The new
-        // entry is put in its bucket along with those.
+        // The new bucket takes some of the entries of the one whose number lacks its top bit. The
+        // new entry is put in its bucket along with those.
         let split = new.checked_ilog2().map_or(0, |top| new ^ 1 << top);
         self.at(new).next = mem::replace(&mut self.at(split).bucket, NONE);
         let mut position = new as u32;

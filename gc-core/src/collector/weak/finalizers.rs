@@ -5,9 +5,10 @@
 //! all that are due, so that one of them cannot keep another from being queued. It does both steps
 //! in closing increments, when a white object is known to be unreachable.
 //!
-//! The program runs between those increments, and must not revive an object that leads to a due one.
-//! So from the first due object until the marking ends, it has no way to a white object: a `Weak` to
-//! one is cleared, weak maps hide their entries, and what is queued meanwhile cannot be taken.
+//! The program runs between those increments, and must not revive an object that leads to a due
+//! one. So from the first due object until the marking ends, it has no way to a white object: a
+//! `Weak` to one is cleared, weak maps hide their entries, and what is queued meanwhile cannot be
+//! taken.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;

@@ -211,8 +211,8 @@ pub fn copy_packed<T: PackedField>(field: T) -> T {
     field
 }
 
-/// Weighs a field that has `outside_bytes`. The bound gives the user's function a clear error if its
-/// type is wrong.
+/// Weighs a field that has `outside_bytes`. The bound gives the user's function a clear error if
+/// its type is wrong.
 #[inline]
 pub fn weigh_with<T: ?Sized>(field: &T, weigh: impl FnOnce(&T) -> usize) -> usize {
     weigh(field)
