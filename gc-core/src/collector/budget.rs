@@ -67,6 +67,11 @@ impl Budget {
         }
     }
 
+    /// Allows `work` more, even if the quota or the time runs out meanwhile.
+    pub(crate) fn allow_at_least(&mut self, work: usize) {
+        self.next_check = self.spent.saturating_add(work);
+    }
+
     /// Counts work that has been done, and says whether there is budget for more.
     #[inline(always)]
     pub(crate) fn spend(&mut self, work: usize) -> bool {

@@ -120,7 +120,7 @@ impl Collector {
                 } else if let Some(work) = marker.trace_next_shard(scratch) {
                     work
                 } else if kind == Increment::Closing
-                    && let Some(work) = finalizers.step(marker, roots)
+                    && let Some(work) = finalizers.step(marker, roots, budget)
                 {
                     work
                 } else {

@@ -120,6 +120,18 @@ fn an_object_can_be_taken_only_once_its_weaks_and_entries_are_settled() {
 }
 
 #[test]
+fn a_weak_to_what_one_queued_object_reaches_upgrades_throughout_the_cycle() {
+    let prepare = |heap: &mut Heap| {
+        let peer = heap.alloc_unrooted(heap.alloc_str_unrooted("printer"));
+        let connection = heap.alloc_unrooted(heap.alloc_unrooted(peer));
+        heap.register_finalizer(connection);
+        heap.collect_with(&connection);
+        heap.downgrade(peer)
+    };
+    at_every_point_of_a_cycle(prepare, |heap, peer| assert!(heap.upgrade(&peer).is_some()));
+}
+
+#[test]
 fn dead_entries_that_are_swapped_past_the_pruning_never_come_back() {
     let prepare = |heap: &mut Heap| {
         let (first, keys) = half_dead_map(heap);

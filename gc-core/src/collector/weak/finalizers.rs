@@ -22,7 +22,7 @@ use crate::collector::{Collector, Phase};
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
 use crate::handle::{Handle, Index};
-use crate::object::WORD;
+use crate::object::{Flags, Object, WORD};
 use crate::roots::{CHUNK_LEN, Registration, RootKind, RootList, RootSet};
 use crate::segmented::Queue;
 use crate::table::{GROUP_LEN, groups_of};
@@ -32,6 +32,9 @@ use crate::trace::Verdict;
 const STEP: usize = 2048;
 const FINDING: usize = 4 * WORD;
 const QUEUEING: usize = 16 * WORD;
+/// The work that is always allowed after the first due object, so that the program does not run in
+/// the middle of queueing a few.
+const GRACE: usize = 16 << 10;
 
 /// A heap's finalizers. The first registration makes the registry, which is a trait object so that
 /// a program with no finalizers does not link its code.
@@ -60,12 +63,17 @@ impl Collector {
     }
 
     /// Clears the weak references to an object that the cycle has not reached, and says whether it
-    /// did. An interned string is spared, since the program can find it by its text.
+    /// did. It spares an object that leads to no other, and an interned string, which the program
+    /// can find by its text anyway.
     #[cold]
     pub(in crate::collector) fn clear_weaks_if_white(&self, handle: Handle) -> bool {
         let (table, index) = (&self.spaces.table, handle.index());
+        let is_spared = |object: Object<'_>| {
+            let has = |flag| object.header().has(flag);
+            has(Flags::LEAF) && !has(Flags::KEY) || has(Flags::INTERNED)
+        };
         let clears = table.is(index, |group| Generations::OLD.white(group))
-            && self.resolve(handle).is_some_and(|object| object.interned_text().is_none());
+            && !self.resolve(handle).is_some_and(is_spared);
         if clears {
             table.slots.serials.clear(index.group(), index.bit());
         }
@@ -92,8 +100,14 @@ impl Finalizers {
         &mut self,
         marker: &mut MainMarker<'_, '_>,
         roots: &mut RootList,
+        budget: &mut Budget,
     ) -> Option<usize> {
-        self.0.as_mut()?.step(marker, roots)
+        let was_finalizing = marker.marks.is_finalizing;
+        let work = self.0.as_mut()?.step(marker, roots);
+        if marker.marks.is_finalizing && !was_finalizing {
+            budget.allow_at_least(GRACE);
+        }
+        work
     }
 
     /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
