@@ -86,6 +86,7 @@ mod handle;
 pub mod inspect;
 #[cfg(all(test, not(loom), not(miri)))]
 mod limits_tests;
+mod linear_hashing;
 mod memory;
 pub mod mode;
 mod mutator;

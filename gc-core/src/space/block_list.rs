@@ -14,6 +14,7 @@ use super::block::{Block, NO_BLOCK};
 use crate::bits::BitQueue;
 use crate::error::AllocErrorKind;
 use crate::fallible::{FallibleVec, list_bytes};
+use crate::linear_hashing::{bucket_of, parent_of};
 use crate::memory::UNIT;
 
 /// How many unused numbers one step of trimming drops.
@@ -78,9 +79,7 @@ impl BlockList {
     fn bucket_of(&self, unit: usize) -> usize {
         // Neighbouring units keep different buckets, and large objects that lie a power of two
         // apart get different ones too.
-        let hash = unit ^ unit >> 6 ^ unit >> 12;
-        let mask = self.entries.len().next_power_of_two() - 1;
-        if hash & mask < self.entries.len() { hash & mask } else { hash & mask >> 1 }
+        bucket_of(unit ^ unit >> 6 ^ unit >> 12, self.entries.len())
     }
 
     /// Adds the block that `make` gives, at the lowest unused number. It must have no neighbour.
@@ -94,9 +93,7 @@ impl BlockList {
             self.unused.reserve(number + 1)?;
             self.entries.try_push(Entry { block: None, bucket: NO_BLOCK })?;
             self.unused.insert(number);
-            // The new bucket takes some of the blocks of the one whose number lacks its top bit.
-            let split = number.checked_ilog2().map_or(0, |top| number ^ 1 << top);
-            let chain = mem::replace(&mut self.entries[split].bucket, NO_BLOCK);
+            let chain = mem::replace(&mut self.entries[parent_of(number)].bucket, NO_BLOCK);
             self.hash_chain(chain);
         }
         let mut place = Vec::new();

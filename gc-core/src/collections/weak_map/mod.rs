@@ -158,7 +158,12 @@ impl<K: ?Sized, V> WeakMap<K, V> {
     /// ```
     pub fn iter(&self) -> WeakMapIter<'_, K, V> {
         self.changes.note_read(None, self.entries.len());
-        WeakMapIter { entries: self.entries.iter(), hidden: self.doubts.hidden(), left: self.len() }
+        let hidden = self.doubts.hidden();
+        WeakMapIter {
+            entries: self.entries.iter(),
+            left: self.entries.len() - hidden.count,
+            hidden,
+        }
     }
 }
 

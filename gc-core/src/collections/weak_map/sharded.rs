@@ -1,6 +1,6 @@
 //! A hash map in shards, so that no call rehashes or frees more than one of them.
 //!
-//! It uses Litwin's linear hashing: as the map grows, each shard in turn is split in two. A split
+//! It uses linear hashing: as the map grows, each shard in turn is split in two. A split
 //! moves entries only into a new last shard. So a walk through the shards in order misses no entry,
 //! however the map grows meanwhile, unless shards are merged.
 
@@ -13,6 +13,7 @@ use hashbrown::{HashMap, hash_map};
 
 use crate::fallible::{FallibleVec, shed_map_capacity};
 use crate::handle::HandleHash;
+use crate::linear_hashing::{bucket_of, parent_of};
 use crate::platform::HAS_SMALL_SIZES;
 
 /// The average length of a shard. One that is about to be split has twice as many entries, which
@@ -131,7 +132,7 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
     fn split(&mut self) -> Option<()> {
         let (new, mut upper) = (self.shard_count(), Shard::default());
         self.rest.try_reserve(1).ok()?;
-        let lower = self.shard_mut(sibling_of(new));
+        let lower = self.shard_mut(parent_of(new));
         upper.try_reserve(lower.len()).ok()?;
         for (key, value) in lower.extract_if(|key, _| shard_among(new + 1, key) == new) {
             upper.insert(key, value);
@@ -147,11 +148,11 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
             return false;
         };
         let more = moving.len();
-        if self.shard_mut(sibling_of(last)).try_reserve(more).is_err() {
+        if self.shard_mut(parent_of(last)).try_reserve(more).is_err() {
             return false;
         }
         for (key, value) in self.rest.pop().into_iter().flatten() {
-            self.shard_mut(sibling_of(last)).insert(key, value);
+            self.shard_mut(parent_of(last)).insert(key, value);
         }
         if self.rest.is_empty() {
             self.rest = Vec::new();
@@ -165,14 +166,7 @@ impl<K: Hash + Eq, V> Sharded<K, V> {
 #[inline]
 fn shard_among(count: usize, key: &impl Hash) -> usize {
     // A shard's own table uses the lowest and the highest bits of the hash.
-    let hash = (HandleHash::default().hash_one(key) >> u32::BITS) as usize;
-    let mask = usize::MAX >> count.leading_zeros();
-    if hash & mask < count { hash & mask } else { hash & mask >> 1 }
-}
-
-/// The shard that the one with this `number` was split from.
-fn sibling_of(number: usize) -> usize {
-    number - (1 << number.ilog2())
+    bucket_of((HandleHash::default().hash_one(key) >> u32::BITS) as usize, count)
 }
 
 type Shards<'a, K, V> = Flatten<slice::Iter<'a, Shard<K, V>>>;

@@ -9,6 +9,7 @@ use alloc::collections::TryReserveError;
 use core::mem;
 
 use crate::handle::Index;
+use crate::linear_hashing::{bucket_of, parent_of};
 use crate::segmented::Segmented;
 
 /// The end of a chain. No entry has this position, since each is for another object.
@@ -31,32 +32,45 @@ impl ByIndex {
     }
 
     #[inline(never)]
-    pub(super) fn get_mut(&mut self, key: Index) -> Option<&mut usize> {
+    fn position_of(&self, key: Index) -> Option<usize> {
         let mut position = self.0.get(self.bucket_of(key))?.bucket as usize;
-        while let Some(entry) = self.0.get(position).filter(|entry| entry.key != key) {
-            position = entry.next as usize;
+        loop {
+            match self.0.get(position)? {
+                entry if entry.key == key => return Some(position),
+                entry => position = entry.next as usize,
+            }
         }
-        self.0.get_mut(position).map(|entry| &mut entry.value)
     }
 
+    pub(super) fn get_mut(&mut self, key: Index) -> Option<&mut usize> {
+        self.position_of(key).map(|position| &mut self.at(position).value)
+    }
+
+    /// The value for `key`, which is set to `default` if there was none.
     #[inline(never)]
-    pub(super) fn try_insert(&mut self, key: Index, value: usize) -> Result<(), TryReserveError> {
-        if let Some(known) = self.get_mut(key) {
-            *known = value;
-            return Ok(());
-        }
+    pub(super) fn try_entry(
+        &mut self,
+        key: Index,
+        default: usize,
+    ) -> Result<&mut usize, TryReserveError> {
+        let position = match self.position_of(key) {
+            Some(known) => known,
+            None => self.try_add(key, default)?,
+        };
+        Ok(&mut self.at(position).value)
+    }
+
+    fn try_add(&mut self, key: Index, value: usize) -> Result<usize, TryReserveError> {
         let new = self.0.len();
         self.0.try_push(Entry { key, value, next: NONE, bucket: NONE })?;
-        // The new bucket takes some of the entries of the one whose number lacks its top bit. The
-        // new entry is put in its bucket along with those.
-        let split = new.checked_ilog2().map_or(0, |top| new ^ 1 << top);
-        self.at(new).next = mem::replace(&mut self.at(split).bucket, NONE);
+        // The new entry is put in its bucket along with those of the bucket that is split.
+        self.at(new).next = mem::replace(&mut self.at(parent_of(new)).bucket, NONE);
         let mut position = new as u32;
         while let Some(entry) = self.0.get(position as usize) {
             let before = mem::replace(&mut self.at(self.bucket_of(entry.key)).bucket, position);
             position = mem::replace(&mut self.at(position as usize).next, before);
         }
-        Ok(())
+        Ok(new)
     }
 
     /// Frees some entries, and says whether there were any. The rest can no longer be found.
@@ -71,10 +85,8 @@ impl ByIndex {
     /// Neighbouring indices get neighbouring buckets, and those that lie a power of two apart get
     /// different ones. No choice of keys makes a chain longer than the slots over the entries.
     fn bucket_of(&self, key: Index) -> usize {
-        let (index, len) = (key.0 as usize, self.0.len());
-        let hash = index ^ index >> 6 ^ index >> 13 ^ index >> 21;
-        let mask = len.next_power_of_two() - 1;
-        if hash & mask < len { hash & mask } else { hash & mask >> 1 }
+        let index = key.0 as usize;
+        bucket_of(index ^ index >> 6 ^ index >> 13 ^ index >> 21, self.0.len())
     }
 }
 
@@ -90,8 +102,8 @@ mod tests {
             let mut map = ByIndex::default();
             for n in 0..MANY {
                 assert_eq!(map.get_mut(Index(n * stride)), None);
-                map.try_insert(Index(n * stride), 0).unwrap();
-                map.try_insert(Index(n / 2 * stride), n as usize / 2).unwrap();
+                assert_eq!(map.try_entry(Index(n * stride), 0), Ok(&mut 0));
+                *map.try_entry(Index(n / 2 * stride), 1).unwrap() = n as usize / 2;
             }
             for n in 0..MANY {
                 let expected = if n < MANY / 2 { n as usize } else { 0 };

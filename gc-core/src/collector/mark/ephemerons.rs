@@ -44,11 +44,11 @@ pub(crate) struct Waiting {
 
 impl Waiting {
     fn add(&mut self, key: Index, map: Handle) -> Result<(), AllocErrorKind> {
-        let head = self.heads.get_mut(key).map_or(NONE, |head| *head);
+        let head = self.heads.try_entry(key, NONE)?;
         // Each young collection during a cycle may trace the same entry.
-        if self.links.get(head).is_none_or(|&(latest, _)| latest != map) {
-            self.links.try_push((map, head))?;
-            self.heads.try_insert(key, self.links.len() - 1)?;
+        if self.links.get(*head).is_none_or(|&(latest, _)| latest != map) {
+            self.links.try_push((map, *head))?;
+            *head = self.links.len() - 1;
         }
         Ok(())
     }
@@ -141,7 +141,8 @@ impl<'s, C: Strategy<'s>> Marker<'_, C> {
             return Entries::Changed;
         }
         let (lists, is_increment) = (&mut self.marks.weak_maps, pass == Pass::Increment);
-        self.marks.failed |= self.marks.old.waiting.maps_seen.try_insert(index, identity).is_err()
+        let seen = self.marks.old.waiting.maps_seen.try_entry(index, identity);
+        self.marks.failed |= seen.map(|seen| *seen = identity).is_err()
             || lists.of_cycle.try_push((map, 0)).is_err()
             || is_increment && lists.untraced.try_push((map, 0)).is_err();
         if is_increment { Entries::None } else { Entries::All }

@@ -102,12 +102,7 @@ impl Finalizers {
         roots: &mut RootList,
         budget: &mut Budget,
     ) -> Option<usize> {
-        let was_finalizing = marker.marks.is_finalizing;
-        let work = self.0.as_mut()?.step(marker, roots);
-        if marker.marks.is_finalizing && !was_finalizing {
-            budget.allow_at_least(GRACE);
-        }
-        work
+        self.0.as_mut()?.step(marker, roots, budget)
     }
 
     /// Ends the marking of one pause: queues what is unreachable, and marks what that reaches.
@@ -134,7 +129,12 @@ trait Registry: Send {
     fn shed_capacity(&mut self);
     /// Has the cycle look for due objects again, from this group on.
     fn rewind_to(&mut self, group: usize);
-    fn step(&mut self, marker: &mut MainMarker<'_, '_>, roots: &mut RootList) -> Option<usize>;
+    fn step(
+        &mut self,
+        marker: &mut MainMarker<'_, '_>,
+        roots: &mut RootList,
+        budget: &mut Budget,
+    ) -> Option<usize>;
     /// Queues and shades the white objects, among the young ones or among all.
     fn queue_unreached(
         &mut self,
@@ -223,7 +223,12 @@ impl Registry for Registered {
         self.next_group = self.next_group.min(group);
     }
 
-    fn step(&mut self, marker: &mut MainMarker<'_, '_>, roots: &mut RootList) -> Option<usize> {
+    fn step(
+        &mut self,
+        marker: &mut MainMarker<'_, '_>,
+        roots: &mut RootList,
+        budget: &mut Budget,
+    ) -> Option<usize> {
         let mut work = 0;
         while work < STEP && self.next_group < self.rows.len() {
             let found = self.withdraw(self.next_group, Generations::OLD, marker, |this, due, _| {
@@ -233,6 +238,7 @@ impl Registry for Registered {
             if found != Ok(0) && !mem::replace(&mut marker.marks.is_finalizing, true) {
                 marker.marks.weak_maps.verdict.iter().for_each(Verdict::give_provisionally);
                 self.queues.iter_mut().for_each(|queue| queue.earlier = queue.roots.len());
+                budget.allow_at_least(GRACE);
             }
             work += WORD + found.unwrap_or(0) * FINDING;
             self.next_group += 1;
