@@ -151,21 +151,10 @@ impl Context {
     #[inline]
     pub(crate) fn add_root(&self, handle: Handle) -> Registration {
         match &self.runtime {
-            RuntimeRef::Own(own, _) => {
-                if let Some(runtime) = &mut *own.borrow_at_home() {
-                    return runtime.collector.add_root(handle);
-                }
-                self.add_root_while_viewed(handle)
-            }
+            RuntimeRef::Own(..) => self.with(|runtime| runtime.collector.add_root(handle)),
             #[cfg(not(target_os = "none"))]
             RuntimeRef::Shared(_) => self.mutator.listed.borrow_mut().add(handle, RootKind::Root),
         }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn add_root_while_viewed(&self, handle: Handle) -> Registration {
-        self.with(|runtime| runtime.collector.add_root(handle))
     }
 }
 

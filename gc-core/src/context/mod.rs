@@ -131,29 +131,31 @@ impl Context {
     /// any object.
     #[inline]
     pub(crate) fn with<R>(&self, call: impl FnOnce(&mut Runtime) -> R) -> R {
-        let mut own;
-        #[cfg(not(target_os = "none"))]
-        let mut locked;
-        call(match &self.runtime {
-            RuntimeRef::Own(runtime, _) => {
-                own = runtime.borrow_at_home();
-                match &mut *own {
-                    Some(runtime) => runtime,
-                    #[cfg(not(target_os = "none"))]
-                    None => {
-                        locked = runtime.lock_shared_out();
-                        &mut locked.runtime
-                    }
-                    #[cfg(target_os = "none")]
-                    None => unreachable!("there are no views"),
-                }
+        match &self.runtime {
+            RuntimeRef::Own(own, _) if let Some(runtime) = &mut *own.borrow_at_home() => {
+                call(runtime)
             }
             #[cfg(not(target_os = "none"))]
-            RuntimeRef::Shared(member) => {
-                locked = (member.paths.lock)(member.world);
-                &mut locked.runtime
+            _ => self.with_locked(call),
+            #[cfg(target_os = "none")]
+            _ => unreachable!("there are no views"),
+        }
+    }
+
+    /// `with`, for a runtime that views or other threads share.
+    #[cfg(not(target_os = "none"))]
+    #[inline(never)]
+    fn with_locked<R>(&self, call: impl FnOnce(&mut Runtime) -> R) -> R {
+        // While this is borrowed, re-entry panics, and so does not wait for the lock for ever.
+        let _at_home;
+        let mut locked = match &self.runtime {
+            RuntimeRef::Own(own, _) => {
+                _at_home = own.borrow_at_home();
+                own.lock_shared_out()
             }
-        })
+            RuntimeRef::Shared(member) => (member.paths.lock)(member.world),
+        };
+        call(&mut locked.runtime)
     }
 
     /// Takes back a runtime that views have shared out. The mutable borrow shows that they are

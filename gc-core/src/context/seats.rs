@@ -147,6 +147,7 @@ impl Seats {
     /// Takes the mutator of a thread that is no longer running.
     #[inline(always)]
     pub(super) fn park(&mut self, id: SeatId, mutator: impl FnOnce() -> Mutator, status: Status) {
+        debug_assert!(self.mutators.len() < self.mutators.capacity(), "each mutator has room");
         // Unlike `push`, this finds the room first, and so copies the mutator only once.
         self.mutators.extend(iter::once_with(mutator));
         self.ids.push(id);
