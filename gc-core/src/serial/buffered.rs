@@ -28,6 +28,10 @@ enum Format {
     Ron,
 }
 
+pub(super) fn is_ron<Deserializer>() -> bool {
+    type_name::<Deserializer>().contains("ron::de::")
+}
+
 enum Value {
     Unit,
     Bool(bool),
@@ -51,7 +55,7 @@ impl<'de> Deserialize<'de> for Buffered {
             Read(Value),
         }
 
-        if type_name::<D>().contains("ron::de::") {
+        if is_ron::<D>() {
             let ThroughSerdesBuffer::Read(value) = Deserialize::deserialize(input)?;
             return Ok(Self { value, format: Format::Ron });
         }

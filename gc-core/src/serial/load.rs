@@ -16,7 +16,7 @@ use std::rc::Rc;
 
 use serde::de::{DeserializeSeed, Deserializer, Error};
 
-use super::buffered::Buffered;
+use super::buffered::{Buffered, is_ron};
 use super::index::{Index, SavedTypes};
 use super::meter::Meter;
 use super::metered::Metered;
@@ -311,6 +311,8 @@ const SHARED_BATCH: usize = 256 << 10;
 const SHARE_FOR_BATCH: usize = 16;
 
 const CURE: &str = "The input is damaged, or was saved from other types";
+const RON_LIMIT: &str = ". Or the object has an enum with an internal tag, or an untagged enum that \
+                         holds an enum, which RON cannot load: use another kind of tag or format";
 
 trait Loading {
     /// The heap and the load in progress. `None` on re-entry, which happens if the load's own
@@ -499,7 +501,8 @@ fn read_object<'de, D: Deserializer<'de>>(
     let read = (kind.read)(handle, meter, &mut <dyn erased_serde::Deserializer<'de>>::erase(input));
     read.or_else(|error| {
         with_load(|_, load| {
-            Err(load.fault.take().unwrap_or_else(|| load.explain(error.to_string())))
+            let limit = if is_ron::<D>() { RON_LIMIT } else { "" };
+            Err(load.fault.take().unwrap_or_else(|| load.explain(error.to_string()) + limit))
         })
     })
 }

@@ -120,11 +120,14 @@ fn an_object_with_an_internal_tag_loads_in_each_format_that_names_fields_but_ron
         |s, format| {
             let weight = s.alloc(2);
             let scale = s.alloc(Tagged::Scale { weight });
-            let loaded = format.convert::<Gc<Tagged>>(s, scale).ok().map(|scale| {
-                let Tagged::Scale { weight } = s[scale];
-                s[weight]
-            });
-            assert_eq!(loaded, (format.name != "ron").then_some(2));
+            let loaded = format.convert::<Gc<Tagged>>(s, scale);
+            if format.name == "ron" {
+                let error = loaded.unwrap_err().to_string();
+                assert!(error.contains("which RON cannot load"), "{error}");
+            } else {
+                let Tagged::Scale { weight } = s[loaded.unwrap()];
+                assert_eq!(s[weight], 2);
+            }
         },
     );
 }
