@@ -60,7 +60,8 @@ fn the_lists_of_roots_and_finalizers_shrink_after_a_burst() {
         for config in plan_configs() {
             let mut heap = Heap::with_config(config).unwrap();
             let object = heap.alloc_root(0);
-            let roots: Vec<_> = (0..1_000_000).map(|_| heap.root(object.gc())).collect();
+            // Enough to take 16 MiB on a 32-bit target too, so that glibc is asked to trim.
+            let roots: Vec<_> = (0..1_200_000).map(|_| heap.root(object.gc())).collect();
             let _scattered: Box<[_]> = roots.iter().step_by(20_000).cloned().collect();
             drop(roots);
             heap.collect();

@@ -319,8 +319,10 @@ fn no_call_allocates_or_moves_more_than_a_few_parts() {
         };
         most = (most.0.max(heap.stats().live_bytes - before), most.1.max(weighings.take()));
     }
-    // The largest allocation is a spine, which has 32 bytes for each part. A part has 512 entries.
-    assert!(map.is_empty(&heap) && most.0 < 40 * KIB && (20..=512).contains(&most.1), "{most:?}");
+    // The largest allocation is a spine, which has 32 bytes for each part. A part has 4 KiB.
+    let in_four_parts = 16 * KIB / if cfg!(target_pointer_width = "64") { 32 } else { 20 };
+    assert!(map.is_empty(&heap) && most.0 < 40 * KIB, "{most:?}");
+    assert!((20..=in_four_parts).contains(&most.1), "{most:?}");
 }
 
 #[test]

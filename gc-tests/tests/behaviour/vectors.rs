@@ -368,7 +368,8 @@ enum Plain {
 
 #[test]
 fn what_get_mut_stores_survives_whatever_comes_next() {
-    const LEN: usize = 600;
+    // The first item, the last, and the one a third of the way along are in different parts.
+    const LEN: usize = 14 * KIB / size_of::<Plain>();
     let sequels: [fn(GcVec<Plain>, &mut Heap); 9] = [
         |_, _| {},
         |_, heap| heap.verify().unwrap(),

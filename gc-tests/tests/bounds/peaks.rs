@@ -91,7 +91,7 @@ fn loading_counts_what_no_input_stands_for() {
 
 #[test]
 fn loading_stops_in_the_middle_of_a_value_that_outgrows_the_limit() {
-    let (declared, undeclared) = (stored_list(500_000, 1_000_000), stored_list(1 << 40, 500_000));
+    let (declared, undeclared) = (stored_list(500_000, 1_000_000), stored_list(1 << 31, 500_000));
     for bytes in [&declared, &undeclared] {
         assert_refused::<Gc<[Wide]>>("a slice", 1.2, Format::Postcard, bytes);
         assert_refused::<GcVec<Wide>>("a vector", 1.2, Format::Postcard, bytes);
@@ -240,7 +240,7 @@ fn a_collection_takes_more_for_weak_map_entries_whose_keys_it_has_not_reached() 
 #[test]
 fn finalizers_that_come_due_take_a_root_each() {
     // For a snapshot, a root also remembers where it was made.
-    assert_peak_in_scope("finalizers", if cfg!(feature = "inspect") { 4.0 } else { 2.5 }, |s| {
+    assert_peak_in_scope("finalizers", if cfg!(feature = "inspect") { 3.4 } else { 2.5 }, |s| {
         s.scope(|s| {
             let mut register = || s.try_alloc(()).ok().map(|gc| s.register_finalizer(gc));
             assert!(iter::from_fn(&mut register).count() > 10_000);

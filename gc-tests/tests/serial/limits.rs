@@ -20,7 +20,7 @@ fn load<T: Trace + DeserializeOwned>(config: Config, graph: impl Serialize) -> R
 #[cfg_attr(miri, ignore = "counts to the limit")]
 fn a_declared_length_of_empty_items_is_not_walked() {
     for config in [Config::new().max_total_bytes(LIMIT), Config::new().max_heap_bytes(LIMIT)] {
-        let (config, endless) = (|| config.clone(), (1_u32, 0_u8, [1_u64, 1 << 60]));
+        let (config, endless) = (|| config.clone(), (1_u32, 0_u8, [1, usize::MAX]));
         // Each of these lists is short enough, but together they are not.
         let many = (1_u32, Vec::from_iter(0..100_u64), vec![LIMIT as u64 / 2; 100]);
         for outcome in [
@@ -28,7 +28,7 @@ fn a_declared_length_of_empty_items_is_not_walked() {
             load::<GcVec<()>>(config(), endless),
             load::<Gc<Vec<[u8; 0]>>>(config(), endless),
             load::<Gc<BTreeMap<(), ()>>>(config(), endless),
-            load::<Vec<()>>(config(), (1_u32, 1_u64 << 60)),
+            load::<Vec<()>>(config(), (1_u32, usize::MAX)),
             load::<Vec<Gc<Vec<()>>>>(config(), many),
         ] {
             let error = outcome.unwrap_err();
