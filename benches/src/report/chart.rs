@@ -35,7 +35,7 @@ fn panel(svg: &mut Svg, (left, mut y): (f64, f64), field: &[&Entry]) {
     for entry in field {
         y += LINE;
         let colour = match entry.contestant {
-            Contestant::Heap(_) | Contestant::SharedHeap(_) => BLUE,
+            ours if ours.is_ours() => BLUE,
             Contestant::ReleaseHeap(_) | Contestant::ReleaseSharedHeap(_) => PURPLE,
             Contestant::Peer(_) => ORANGE,
             _ => GREY,
